@@ -1,0 +1,314 @@
+//! Bit strings, and the descriptors of H.265 7.2.
+//!
+//! A syntax table is written once, as a function over [`Io`]. Given a [`Reader`] it fills in its
+//! structure; given a [`Writer`] it writes that structure out. Ranges are checked both ways.
+
+use std::{
+    fmt,
+    ops::{Range, RangeInclusive},
+};
+
+use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
+
+pub type Result<T = ()> = std::result::Result<T, SyntaxError>;
+
+/// The largest value that ue(v) can carry.
+pub const UE_MAX: u32 = u32::MAX - 1;
+
+/// A syntax element that cannot be read or written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SyntaxError {
+    #[error("the data ends inside {0}")]
+    Truncated(&'static str),
+    #[error("{name} is {value}, outside {min} to {max}")]
+    Range { name: &'static str, value: i64, min: i64, max: i64 },
+    #[error("{0} {1}")]
+    Invalid(&'static str, &'static str),
+}
+
+/// Fails unless `value` is in `range`.
+pub fn within<T: Into<i64> + Copy>(name: &'static str, value: T, range: RangeInclusive<T>) -> Result {
+    let (value, min, max) = (value.into(), (*range.start()).into(), (*range.end()).into());
+    if (min..=max).contains(&value) { Ok(()) } else { Err(SyntaxError::Range { name, value, min, max }) }
+}
+
+/// The length of `value` as ue(v).
+pub const fn ue_bits(value: u32) -> u32 {
+    2 * (value as u64 + 1).ilog2() + 1
+}
+
+/// Ceil(Log2(count)): the width of an index into `count` things.
+pub const fn index_bits(count: usize) -> u32 {
+    count.next_power_of_two().ilog2()
+}
+
+/// A string of bits, padded with zeros to whole bytes.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Bits {
+    bytes: Vec<u8>,
+    len: usize,
+}
+
+impl Bits {
+    /// The bits that `syntax` writes.
+    pub fn write(syntax: impl FnOnce(&mut Writer) -> Result) -> Result<Self> {
+        let mut writer = Writer { bits: BitWriter::new(Vec::with_capacity(32)), position: 0 };
+        syntax(&mut writer)?;
+        let len = writer.position;
+        writer.u("padding", (len.next_multiple_of(8) - len) as u32, &mut 0)?;
+        Ok(Self { bytes: writer.bits.into_writer(), len })
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
+impl fmt::Display for Bits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (0..self.len).try_for_each(|i| write!(f, "{}", self.bytes[i / 8] >> (7 - i % 8) & 1))
+    }
+}
+
+/// One direction of the syntax: reading or writing.
+pub trait Io: Sized {
+    /// Bits passed so far.
+    fn position(&self) -> usize;
+
+    /// u(n), for `width` up to 32.
+    fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result;
+
+    /// ue(v) over its whole range.
+    fn code_num(&mut self, name: &'static str, value: &mut u32) -> Result;
+
+    /// A structure that rpsopt never edits: `parse` checks it, and its bits are kept as they are.
+    fn verbatim(&mut self, bits: &mut Bits, parse: impl FnOnce(&mut Reader<'_>) -> Result) -> Result;
+
+    #[inline]
+    fn flag(&mut self, name: &'static str, flag: &mut bool) -> Result {
+        let mut bit = u32::from(*flag);
+        self.u(name, 1, &mut bit)?;
+        *flag = bit == 1;
+        Ok(())
+    }
+
+    #[inline]
+    fn ue(&mut self, name: &'static str, value: &mut u32, max: u32) -> Result {
+        self.code_num(name, value)?;
+        within(name, *value, 0..=max)
+    }
+
+    fn se(&mut self, name: &'static str, value: &mut i32, range: RangeInclusive<i32>) -> Result {
+        let mut code = value.unsigned_abs().saturating_mul(2) - u32::from(*value > 0);
+        self.code_num(name, &mut code)?;
+        let magnitude = code.div_ceil(2) as i32;
+        *value = if code % 2 == 1 { magnitude } else { -magnitude };
+        within(name, *value, range)
+    }
+
+    /// u(v) of Ceil(Log2(count)) bits that picks one of `count` things.
+    fn index(&mut self, name: &'static str, value: &mut u32, count: usize) -> Result {
+        self.u(name, index_bits(count), value)?;
+        within(name, i64::from(*value), 0..=count as i64 - 1)
+    }
+
+    /// f(n).
+    fn fixed(&mut self, name: &'static str, width: u32, expected: u32) -> Result {
+        let mut value = expected;
+        self.u(name, width, &mut value)?;
+        within(name, value, expected..=expected)
+    }
+
+    /// Bits left before the next byte boundary.
+    fn to_boundary(&self) -> u32 {
+        (self.position().wrapping_neg() % 8) as u32
+    }
+
+    /// rbsp_trailing_bits( ).
+    fn rbsp_trailing_bits(&mut self) -> Result {
+        self.fixed("rbsp_stop_one_bit", 1, 1)?;
+        self.fixed("rbsp_alignment_zero_bit", self.to_boundary(), 0)
+    }
+
+    /// Runs `syntax` and returns the number of bits that it passed.
+    fn measure(&mut self, syntax: impl FnOnce(&mut Self) -> Result) -> Result<u32> {
+        let start = self.position();
+        syntax(self)?;
+        Ok((self.position() - start) as u32)
+    }
+}
+
+/// Codes one field of a structure under the field's own name: `element!(io.ue(self.sps_id, 15))`.
+macro_rules! element {
+    ($io:ident.u($owner:ident.$field:ident, $width:expr)) => {
+        $io.u(stringify!($field), $width, &mut $owner.$field)?
+    };
+    ($io:ident.flag($owner:ident.$field:ident)) => {
+        $io.flag(stringify!($field), &mut $owner.$field)?
+    };
+    ($io:ident.$descriptor:ident($owner:ident.$field:ident, $range:expr)) => {{
+        let range = $range;
+        $io.$descriptor(stringify!($field), &mut $owner.$field, range)?
+    }};
+}
+pub(crate) use element;
+
+pub struct Reader<'a> {
+    data: &'a [u8],
+    bits: BitReader<&'a [u8], BigEndian>,
+    position: usize,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(data: &'a [u8]) -> Self {
+        Self { data, bits: BitReader::new(data), position: 0 }
+    }
+
+    pub fn read_u(&mut self, name: &'static str, width: u32) -> Result<u32> {
+        let mut value = 0;
+        self.u(name, width, &mut value).map(|()| value)
+    }
+
+    pub fn read_flag(&mut self, name: &'static str) -> Result<bool> {
+        Ok(self.read_u(name, 1)? == 1)
+    }
+
+    pub fn read_ue(&mut self, name: &'static str, max: u32) -> Result<u32> {
+        let mut value = 0;
+        self.ue(name, &mut value, max).map(|()| value)
+    }
+
+    pub fn read_se(&mut self, name: &'static str, range: RangeInclusive<i32>) -> Result<i32> {
+        let mut value = 0;
+        self.se(name, &mut value, range).map(|()| value)
+    }
+
+    pub fn skip(&mut self, name: &'static str, width: usize) -> Result {
+        self.bits.skip(width as u32).map_err(|_| SyntaxError::Truncated(name))?;
+        self.position += width;
+        Ok(())
+    }
+
+    /// Skips all that stands before the stop bit.
+    pub fn skip_rbsp_data(&mut self, name: &'static str) -> Result {
+        let last = self.data.iter().rposition(|&byte| byte != 0).ok_or(SyntaxError::Truncated(name))?;
+        let stop = last * 8 + 7 - self.data[last].trailing_zeros() as usize;
+        self.skip(name, stop.checked_sub(self.position).ok_or(SyntaxError::Truncated(name))?)
+    }
+}
+
+impl Io for Reader<'_> {
+    fn position(&self) -> usize {
+        self.position
+    }
+
+    #[inline]
+    fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result {
+        let read = if width == 1 { self.bits.read_bit().map(u32::from) } else { self.bits.read_var(width) };
+        *value = read.map_err(|_| SyntaxError::Truncated(name))?;
+        self.position += width as usize;
+        Ok(())
+    }
+
+    fn code_num(&mut self, name: &'static str, value: &mut u32) -> Result {
+        let zeros = self.bits.read_unary::<1>().map_err(|_| SyntaxError::Truncated(name))?;
+        if zeros > 31 {
+            return Err(SyntaxError::Invalid(name, "has more than 31 leading zeros"));
+        }
+        self.position += zeros as usize + 1;
+        *value = if zeros == 0 { 0 } else { (1 << zeros) - 1 + self.read_u(name, zeros)? };
+        Ok(())
+    }
+
+    fn verbatim(&mut self, bits: &mut Bits, parse: impl FnOnce(&mut Reader<'_>) -> Result) -> Result {
+        let start = self.position;
+        parse(self)?;
+        *bits = Bits::write(|writer| writer.copy(self.data, start..self.position))?;
+        Ok(())
+    }
+}
+
+pub struct Writer {
+    bits: BitWriter<Vec<u8>, BigEndian>,
+    position: usize,
+}
+
+impl Writer {
+    pub fn append(&mut self, bits: &Bits) -> Result {
+        self.copy(&bits.bytes, 0..bits.len)
+    }
+
+    fn copy(&mut self, data: &[u8], span: Range<usize>) -> Result {
+        const NAME: &str = "copied bits";
+        let mut reader = Reader::new(&data[span.start / 8..]);
+        reader.skip(NAME, span.start % 8)?;
+        for start in span.clone().step_by(32) {
+            let width = (span.end - start).min(32) as u32;
+            self.u(NAME, width, &mut reader.read_u(NAME, width)?)?;
+        }
+        Ok(())
+    }
+}
+
+impl Io for Writer {
+    fn position(&self) -> usize {
+        self.position
+    }
+
+    #[inline]
+    fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result {
+        let too_wide = |_| SyntaxError::Range { name, value: (*value).into(), min: 0, max: (1 << width) - 1 };
+        self.bits.write_var(width, *value).map_err(too_wide)?;
+        self.position += width as usize;
+        Ok(())
+    }
+
+    fn code_num(&mut self, name: &'static str, value: &mut u32) -> Result {
+        within(name, *value, 0..=UE_MAX)?;
+        let zeros = ue_bits(*value) / 2;
+        self.u(name, zeros, &mut 0)?;
+        self.u(name, zeros + 1, &mut (*value + 1))
+    }
+
+    fn verbatim(&mut self, bits: &mut Bits, _: impl FnOnce(&mut Reader<'_>) -> Result) -> Result {
+        self.append(bits)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exp_golomb_codes_match_the_standards_tables() {
+        for (value, code) in [(0, "1"), (1, "010"), (2, "011"), (3, "00100"), (6, "00111"), (7, "0001000")] {
+            let bits = Bits::write(|w| w.ue("v", &mut { value }, UE_MAX)).unwrap();
+            assert_eq!((bits.to_string().as_str(), ue_bits(value) as usize), (code, code.len()));
+        }
+        for (value, code) in [(0, "1"), (1, "010"), (-1, "011"), (2, "00100"), (-2, "00101")] {
+            let bits = Bits::write(|w| w.se("v", &mut { value }, -9..=9)).unwrap();
+            assert_eq!(bits.to_string(), code);
+            assert_eq!(Reader::new(bits.bytes()).read_se("v", -9..=9), Ok(value));
+        }
+    }
+
+    #[test]
+    fn the_largest_code_reads_back_and_a_longer_one_is_refused() {
+        let bits = Bits::write(|w| w.ue("v", &mut { UE_MAX }, UE_MAX)).unwrap();
+        assert_eq!(Reader::new(bits.bytes()).read_ue("v", UE_MAX), Ok(UE_MAX));
+        let error = Reader::new(&[0, 0, 0, 0, 0x80, 0, 0, 0, 0]).read_ue("v", UE_MAX).unwrap_err();
+        assert_eq!(error.to_string(), "v has more than 31 leading zeros");
+    }
+
+    #[test]
+    fn errors_name_the_element() {
+        assert_eq!(Reader::new(&[0]).read_ue("a", 9), Err(SyntaxError::Truncated("a")));
+        assert_eq!(Reader::new(&[0x20]).read_ue("b", 2).unwrap_err().to_string(), "b is 3, outside 0 to 2");
+        assert_eq!(Bits::write(|w| w.u("c", 2, &mut 4)).unwrap_err().to_string(), "c is 4, outside 0 to 3");
+        assert!(Bits::write(|w| w.u("d", 0, &mut 1)).is_err());
+    }
+}

@@ -1,0 +1,109 @@
+//! What went wrong, where, and how to mend it.
+
+use std::{fmt, io};
+
+use itertools::Itertools;
+
+use crate::limits;
+
+/// The result of anything in this crate that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// One fault in an input.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Diagnostic {
+    /// The input's name, if the fault belongs to one.
+    pub file: Option<String>,
+    /// The line in a text input, from 1.
+    pub line: Option<usize>,
+    /// What is wrong. For a stream it starts with the NAL unit's number and offset.
+    pub message: String,
+    /// What to do about it.
+    pub help: String,
+}
+
+impl Diagnostic {
+    pub(crate) fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self { file: None, line: None, message: message.into(), help: help.into() }
+    }
+
+    pub(crate) fn at(self, line: usize) -> Self {
+        Self { line: Some(line), ..self }
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(file) = &self.file {
+            write!(f, "{}: ", printable(file))?;
+        }
+        if let Some(line) = self.line {
+            write!(f, "line {line}: ")?;
+        }
+        write!(f, "{}\n  help: {}", printable(&self.message), printable(&self.help))
+    }
+}
+
+/// All the faults found in an input, in the order of their lines.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}", diagnostics.iter().join("\n"))]
+pub struct Error {
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl Error {
+    /// Each fault on its own. There is always at least one.
+    pub fn diagnostics(&self) -> &[Diagnostic] {
+        &self.diagnostics
+    }
+
+    pub(crate) fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
+        Diagnostic::new(message, help).into()
+    }
+
+    /// A fault in rpsopt itself, caught by one of its own checks.
+    pub(crate) fn internal(what: impl fmt::Display) -> Self {
+        Self::new(format!("internal check failed: {what}"), "this is a bug in rpsopt; please report it with the input")
+    }
+
+    pub(crate) fn reading(error: &io::Error) -> Self {
+        Self::new(format!("cannot read it: {error}"), "check the path and its permissions")
+    }
+
+    pub(crate) fn writing(error: &io::Error) -> Self {
+        let help = "check that the folder exists, is writable and has room; nothing was replaced";
+        Self::new(format!("cannot write it: {error}"), help)
+    }
+
+    /// Fails if there is any fault.
+    pub(crate) fn check(mut diagnostics: Vec<Diagnostic>) -> Result<()> {
+        diagnostics.sort_by(|a, b| (&a.file, a.line).cmp(&(&b.file, b.line)));
+        diagnostics.dedup();
+        if diagnostics.len() > limits::DIAGNOSTICS {
+            let more = diagnostics.split_off(limits::DIAGNOSTICS).len();
+            diagnostics.push(Diagnostic::new(format!("{more} more errors"), "mend the ones above first"));
+        }
+        if diagnostics.is_empty() { Ok(()) } else { Err(Self { diagnostics }) }
+    }
+
+    /// Names the file of each fault that has none yet.
+    pub(crate) fn in_file(mut self, file: impl fmt::Display) -> Self {
+        for diagnostic in &mut self.diagnostics {
+            diagnostic.file.get_or_insert_with(|| file.to_string());
+        }
+        self
+    }
+}
+
+impl From<Diagnostic> for Error {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self { diagnostics: vec![diagnostic] }
+    }
+}
+
+/// Users' text on one line, with nothing that a terminal or a parser would act on.
+pub(crate) fn printable(text: &str) -> String {
+    let acts = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}');
+    text.chars().map(|c| if acts(c) { char::REPLACEMENT_CHARACTER } else { c }).collect()
+}

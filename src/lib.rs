@@ -1,0 +1,6 @@
+//! Finds the cheapest coding of HEVC reference picture sets.
+
+mod bits;
+mod error;
+mod limits;
+mod rps;

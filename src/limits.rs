@@ -1,0 +1,30 @@
+//! Every size that rpsopt refuses to go past. `docs/limits.md` states them for users.
+
+/// Bytes in a TOML file, a `.cfg` file or a baseline.
+pub const TEXT_BYTES: usize = 1 << 20;
+/// Pictures in one GOP.
+pub const GOP_SIZE: usize = 64;
+/// Pictures in a sequence: PicOrderCntVal is a 32-bit signed value.
+pub const FRAMES: u64 = i32::MAX as u64;
+/// Slice headers in a sequence. Keeps every sum of bits far inside 64-bit arithmetic.
+pub const SLICES: u64 = 1 << 41;
+/// Slices in a picture: the most that any level allows.
+pub const SLICES_PER_PICTURE: u64 = 600;
+/// Luma samples along one side of a picture: the most that any level allows.
+pub const SIDE: u32 = 16_888;
+/// Copies of the parameter sets.
+pub const COPIES: u64 = u32::MAX as u64;
+/// Distinct sets in one search.
+pub const SETS: usize = 4096;
+/// Distinct sets that `inspect` tells apart in one stream.
+pub const STREAM_SETS: usize = 1 << 16;
+/// Bytes in one NAL unit.
+pub const NAL_BYTES: u64 = 256 << 20;
+/// Bytes in a parameter set or a slice segment header.
+pub const HEADER_BYTES: usize = 64 << 10;
+/// Pictures in a probe stream.
+pub const PROBE_FRAMES: u64 = 1_000_000;
+/// Bytes in a probe stream, which is built in memory.
+pub const PROBE_BYTES: usize = 64 << 20;
+/// Errors shown for one input.
+pub const DIAGNOSTICS: usize = 100;
