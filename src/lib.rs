@@ -4,3 +4,4 @@ mod bits;
 mod error;
 mod limits;
 mod rps;
+mod hevc;

@@ -1,0 +1,103 @@
+//! The level limits that a GOP and a picture size bear on (H.265 A.4.1, A.4.2).
+
+/// Every level allows a picture to use this many others: NumPicTotalCurr.
+pub const MAX_USED: usize = 8;
+
+struct Level {
+    idc: u32,
+    max_luma_ps: u64,
+    max_luma_sr: u64,
+    max_slice_segments: u64,
+}
+
+const fn level(idc: u32, max_luma_ps: u64, max_luma_sr: u64, max_slice_segments: u64) -> Level {
+    Level { idc, max_luma_ps, max_luma_sr, max_slice_segments }
+}
+
+const LEVELS: [Level; 13] = [
+    level(30, 36_864, 552_960, 16),
+    level(60, 122_880, 3_686_400, 16),
+    level(63, 245_760, 7_372_800, 20),
+    level(90, 552_960, 16_588_800, 30),
+    level(93, 983_040, 33_177_600, 40),
+    level(120, 2_228_224, 66_846_720, 75),
+    level(123, 2_228_224, 133_693_440, 75),
+    level(150, 8_912_896, 267_386_880, 200),
+    level(153, 8_912_896, 534_773_760, 200),
+    level(156, 8_912_896, 1_069_547_520, 200),
+    level(180, 35_651_584, 1_069_547_520, 600),
+    level(183, 35_651_584, 2_139_095_040, 600),
+    level(186, 35_651_584, 4_278_190_080, 600),
+];
+
+impl Level {
+    /// MaxDpbSize, equation A-2.
+    fn max_dpb_size(&self, samples: u64) -> usize {
+        match samples {
+            _ if samples <= self.max_luma_ps >> 2 => 16,
+            _ if samples <= self.max_luma_ps >> 1 => 12,
+            _ if samples <= (3 * self.max_luma_ps) >> 2 => 8,
+            _ => 6,
+        }
+    }
+}
+
+/// What a sequence asks of a decoder.
+#[derive(Clone, Copy, Debug)]
+pub struct Demand {
+    /// The coded size, before cropping.
+    pub width: u64,
+    pub height: u64,
+    pub fps: f64,
+    pub dpb_size: usize,
+    pub slices_per_picture: u64,
+}
+
+/// `general_level_idc` of the lowest level that allows `demand`, or what the highest level lacks.
+pub fn level_idc(demand: Demand) -> Result<u32, String> {
+    let Demand { width, height, fps, dpb_size, slices_per_picture } = demand;
+    let samples = width * height;
+    let mut lack = String::new();
+    for level in &LEVELS {
+        let max_fps = (level.max_luma_sr as f64 / samples as f64).min(300.0);
+        let dpb = level.max_dpb_size(samples);
+        lack = if samples > level.max_luma_ps || width.max(height).pow(2) > 8 * level.max_luma_ps {
+            format!("no HEVC level allows pictures of {width}x{height}")
+        } else if fps > max_fps {
+            format!("no HEVC level allows {fps} fps at {width}x{height}: the most is {}", max_fps.floor())
+        } else if dpb_size > dpb {
+            format!("the DPB must hold {dpb_size} pictures, but no HEVC level allows over {dpb} at {width}x{height}")
+        } else if slices_per_picture > level.max_slice_segments {
+            format!("no HEVC level allows {slices_per_picture} slices in a picture")
+        } else {
+            return Ok(level.idc);
+        };
+    }
+    Err(lack)
+}
+
+/// MaxDpbSize for pictures of `samples` luma samples, if the level is one that we know.
+pub fn max_dpb_size(level_idc: u32, samples: u64) -> Option<usize> {
+    LEVELS.iter().find(|level| level.idc == level_idc).map(|level| level.max_dpb_size(samples))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn common_formats_get_their_well_known_levels() {
+        let level = |width, height, fps, dpb_size| {
+            level_idc(Demand { width, height, fps, dpb_size, slices_per_picture: 1 }).ok()
+        };
+        assert_eq!(level(176, 144, 15.0, 6), Some(30));
+        assert_eq!(level(1280, 720, 30.0, 6), Some(93));
+        assert_eq!(level(1920, 1080, 30.0, 6), Some(120));
+        assert_eq!(level(1920, 1080, 60.0, 6), Some(123));
+        assert_eq!(level(1920, 1080, 60.0, 7), Some(150));
+        assert_eq!(level(3840, 2160, 60.0, 6), Some(153));
+        assert_eq!(level(7680, 4320, 120.0, 6), Some(186));
+        assert_eq!(level(7680, 4320, 30.0, 7), None);
+        assert_eq!(level(4096, 8, 1.0, 1), Some(120));
+    }
+}
