@@ -5,3 +5,4 @@ mod error;
 mod limits;
 mod rps;
 mod hevc;
+mod search;

@@ -1,0 +1,111 @@
+//! Best-first branch and bound, in parallel batches.
+//!
+//! Every node of a batch sees the same incumbent, and results are merged in the batch's order. So the
+//! outcome is the same on any number of threads.
+
+use std::{cmp::Reverse, collections::BTreeMap};
+
+use rayon::prelude::*;
+
+use super::problem::{Cost, NEVER, Solution};
+
+/// The memory that open nodes may take. Past it the bound stays where it is.
+const MEMORY: usize = 96 << 20;
+
+/// Something that closes in on the optimum from below.
+pub trait Prover: Send {
+    /// Works for about `work`, and improves `best` if it can.
+    fn advance(&mut self, work: u64, best: &mut Solution);
+
+    /// No layout is cheaper than both this and the best one found.
+    fn bound(&self) -> Cost;
+}
+
+pub struct Expansion<N> {
+    /// Each with a lower bound on the layouts below it.
+    pub children: Vec<(Cost, N)>,
+    pub found: Option<Solution>,
+    /// The bound of a node that is given up.
+    pub abandoned: Cost,
+    pub work: u64,
+}
+
+impl<N> Default for Expansion<N> {
+    fn default() -> Self {
+        Self { children: Vec::new(), found: None, abandoned: NEVER, work: 0 }
+    }
+}
+
+pub trait Tree: Send + Sync {
+    type Node: Send;
+
+    /// Splits `node`, leaving out what cannot beat `best`.
+    fn expand(&self, node: Self::Node, bound: Cost, best: Cost) -> Expansion<Self::Node>;
+
+    /// Whether `node` still needs expanding, given those expanded before it.
+    fn admit(&mut self, _node: &Self::Node) -> bool {
+        true
+    }
+
+    /// Nodes in a batch.
+    fn batch(&self) -> usize;
+
+    /// About the memory in use with `open` open nodes.
+    fn bytes(&self, open: usize) -> usize;
+}
+
+pub struct Frontier<T: Tree> {
+    tree: T,
+    /// Among equal bounds the newest comes first, so the search dives.
+    open: BTreeMap<(Cost, Reverse<u64>), T::Node>,
+    pushed: u64,
+    abandoned: Cost,
+    /// Work allowed and not yet done. A batch can overdraw it.
+    credit: i64,
+}
+
+impl<T: Tree> Frontier<T> {
+    pub fn new(tree: T, roots: Vec<(Cost, T::Node)>) -> Self {
+        let mut frontier = Self { tree, open: BTreeMap::new(), pushed: 0, abandoned: NEVER, credit: 0 };
+        frontier.push(roots);
+        frontier
+    }
+
+    fn push(&mut self, nodes: Vec<(Cost, T::Node)>) {
+        for (bound, node) in nodes {
+            self.pushed += 1;
+            self.open.insert((bound, Reverse(self.pushed)), node);
+        }
+    }
+}
+
+impl<T: Tree> Prover for Frontier<T> {
+    fn advance(&mut self, work: u64, best: &mut Solution) {
+        self.credit += work as i64;
+        loop {
+            self.open.split_off(&(best.cost, Reverse(u64::MAX)));
+            if self.credit <= 0 || self.open.is_empty() || self.tree.bytes(self.open.len()) > MEMORY {
+                return;
+            }
+            let mut batch = Vec::new();
+            while batch.len() < self.tree.batch()
+                && let Some(((bound, _), node)) = self.open.pop_first()
+            {
+                batch.extend(self.tree.admit(&node).then_some((bound, node)));
+            }
+            let (tree, cost) = (&self.tree, best.cost);
+            let expansions: Vec<_> =
+                batch.into_par_iter().map(|(bound, node)| tree.expand(node, bound, cost)).collect();
+            for expansion in expansions.into_iter().rev() {
+                self.credit -= expansion.work as i64;
+                self.abandoned = self.abandoned.min(expansion.abandoned);
+                best.improve(expansion.found);
+                self.push(expansion.children);
+            }
+        }
+    }
+
+    fn bound(&self) -> Cost {
+        self.open.keys().next().map_or(NEVER, |&(bound, _)| bound).min(self.abandoned)
+    }
+}

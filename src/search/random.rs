@@ -1,0 +1,34 @@
+//! SplitMix64. It is ours, and all in integers, because stored baselines need the same numbers on
+//! every machine and with every version of our dependencies.
+
+pub struct Random(pub u64);
+
+impl Random {
+    pub fn next(&mut self) -> u64 {
+        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let z = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        z ^ z >> 31
+    }
+
+    /// Uniform in `0..count`; 0 if that is empty.
+    pub fn below(&mut self, count: usize) -> usize {
+        (((self.next() >> 32) * count as u64) >> 32) as usize
+    }
+
+    /// Below `count`, and more often small than large.
+    pub fn low(&mut self, count: usize) -> usize {
+        let limit = self.below(count) + 1;
+        self.below(limit)
+    }
+
+    pub fn one_in(&mut self, count: usize) -> bool {
+        self.below(count) == 0
+    }
+
+    /// Close to -Log2 of a uniform number: it passes each further unit half as often.
+    pub fn exponential(&mut self) -> f64 {
+        let bits = self.next();
+        f64::from(bits.leading_zeros()) + (bits & 0xff) as f64 / 256.0
+    }
+}

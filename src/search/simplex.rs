@@ -1,0 +1,223 @@
+//! A small dual simplex for the linear relaxation of a path cover.
+//!
+//! It is ours because a proof needs the dual values: [`Simplex::bound`] turns them into a bound that
+//! holds however inexact the pivots were. The pure-Rust solvers keep their duals to themselves.
+
+use std::rc::Rc;
+
+use itertools::Itertools;
+
+use super::random::Random;
+
+const EPSILON: f64 = 1e-7;
+/// Costs are lowered by up to this much, so that ties do not stall the pivots.
+const PERTURBATION: f64 = 1e-4;
+
+/// Coding set `to` straight after set `from` saves `saving` bits.
+#[derive(Clone, Copy, Debug)]
+pub struct Arc {
+    pub from: usize,
+    pub to: usize,
+    pub saving: u32,
+}
+
+impl Arc {
+    fn inside(&self, sets: u64) -> bool {
+        sets >> self.from & sets >> self.to & 1 == 1
+    }
+}
+
+/// Minimises minus the savings. Row j lets one arc into set j, row n + i one out of set i, and each
+/// further row limits the arcs inside a group of sets. Columns are the arcs, then each row's slack.
+#[derive(Clone)]
+pub struct Simplex {
+    sets: usize,
+    arcs: Rc<[Arc]>,
+    cuts: Vec<u64>,
+    limits: Vec<f64>,
+    costs: Rc<[f64]>,
+    /// The inverse of the basis, by rows.
+    inverse: Vec<Vec<f64>>,
+    basis: Vec<usize>,
+    values: Vec<f64>,
+    duals: Vec<f64>,
+    reduced: Vec<f64>,
+    basic: Vec<bool>,
+    banned: Vec<bool>,
+}
+
+impl Simplex {
+    pub fn new(sets: usize, arcs: Rc<[Arc]>) -> Self {
+        let mut random = Random(1);
+        let cost =
+            |arc: &Arc| -f64::from(arc.saving) - PERTURBATION * random.below(1 << 20) as f64 / f64::from(1 << 20);
+        let costs: Rc<[f64]> = arcs.iter().map(cost).collect();
+        let (rows, columns) = (2 * sets, arcs.len() + 2 * sets);
+        let mut lp = Self {
+            sets,
+            cuts: Vec::new(),
+            limits: vec![1.0; rows],
+            inverse: (0..rows).map(|row| (0..rows).map(|other| f64::from(row == other)).collect()).collect(),
+            basis: (arcs.len()..columns).collect(),
+            values: vec![1.0; rows],
+            duals: vec![0.0; rows],
+            reduced: Vec::new(),
+            basic: (0..columns).map(|column| column >= arcs.len()).collect(),
+            banned: vec![false; columns],
+            arcs,
+            costs,
+        };
+        // Giving every set its best arc is dual feasible.
+        let mut best = vec![None; sets];
+        for (column, arc) in lp.arcs.iter().enumerate() {
+            if lp.costs[column] < lp.duals[arc.to] {
+                (lp.duals[arc.to], best[arc.to]) = (lp.costs[column], Some(column));
+            }
+        }
+        for (row, column) in best.into_iter().enumerate() {
+            column.into_iter().for_each(|column| lp.exchange(row, column));
+        }
+        let priced = lp.price(&lp.duals);
+        lp.reduced = (0..columns).map(|column| lp.costs.get(column).unwrap_or(&0.0) - priced[column]).collect();
+        lp
+    }
+
+    /// The value of each arc that has one.
+    pub fn flows(&self) -> Vec<(usize, f64)> {
+        let pairs = self.basis.iter().copied().zip(self.values.iter().copied());
+        pairs.filter(|&(column, value)| column < self.arcs.len() && value > 10.0 * EPSILON).collect()
+    }
+
+    pub fn reduced_cost(&self, arc: usize) -> f64 {
+        self.reduced[arc]
+    }
+
+    pub fn ban(&mut self, arc: usize) {
+        self.banned[arc] = true;
+    }
+
+    /// Leaves `arc` the only way into its set, and the only way out of its source.
+    pub fn force(&mut self, arc: usize) {
+        let Arc { from, to, .. } = self.arcs[arc];
+        for (column, other) in self.arcs.iter().enumerate() {
+            self.banned[column] |= column != arc && (other.from == from || other.to == to);
+        }
+        self.banned[self.arcs.len() + to] = true;
+    }
+
+    /// Allows at most `limit` arcs inside `sets`.
+    pub fn add_cut(&mut self, sets: u64, limit: u32) {
+        let mut row = vec![0.0; self.basis.len()];
+        let mut slack = f64::from(limit);
+        for (r, &column) in self.basis.iter().enumerate() {
+            if self.arcs.get(column).is_some_and(|arc| arc.inside(sets)) {
+                subtract(&mut row, 1.0, &self.inverse[r]);
+                slack -= self.values[r];
+            }
+        }
+        row.push(1.0);
+        self.inverse.iter_mut().for_each(|row| row.push(0.0));
+        self.inverse.push(row);
+        self.basis.push(self.basic.len());
+        self.cuts.push(sets);
+        self.limits.push(limit.into());
+        self.values.push(slack);
+        self.duals.push(0.0);
+        self.reduced.push(0.0);
+        self.basic.push(true);
+        self.banned.push(false);
+    }
+
+    /// Pivots until the relaxation is solved, and says whether it is. If not, the duals are left where
+    /// they show the most: past any bound if there is no solution.
+    pub fn solve(&mut self, pivots: &mut u64) -> bool {
+        while let Some(row) = self.leaving_row() {
+            let Some(left) = pivots.checked_sub(1) else { return false };
+            *pivots = left;
+            let sign = self.values[row].signum();
+            let alphas = self.price(&self.inverse[row]);
+            let open = |&column: &usize| sign * alphas[column] > EPSILON && !self.basic[column] && !self.banned[column];
+            let ratio = |column: usize| self.reduced[column].max(0.0) / alphas[column].abs();
+            let entering = (0..alphas.len()).filter(open).min_by(|&a, &b| ratio(a).total_cmp(&ratio(b)));
+            let step = sign * entering.map_or(1e5, ratio);
+            subtract(&mut self.reduced, step, &alphas);
+            subtract(&mut self.duals, -step, &self.inverse[row]);
+            match entering {
+                Some(column) => self.exchange(row, column),
+                None => return false,
+            }
+        }
+        true
+    }
+
+    /// A lower bound on minus the savings. It is the Lagrangian of the true costs, so any duals give a valid one.
+    /// Arcs whose use would lift it past `cutoff` are banned.
+    pub fn bound(&mut self, cutoff: f64) -> f64 {
+        let priced = self.price(&self.duals);
+        let arcs = self.arcs.len();
+        let reduced = |column: usize| self.arcs.get(column).map_or(0.0, |arc| -f64::from(arc.saving)) - priced[column];
+        let most = |column: usize| if column < arcs { 1.0 } else { self.limits[column - arcs] };
+        let open = (0..priced.len()).filter(|&column| !self.banned[column]);
+        let bound = self.duals.iter().zip(&self.limits).map(|(dual, limit)| dual * limit).sum::<f64>()
+            + open.map(|column| reduced(column).min(0.0) * most(column)).sum::<f64>()
+            // Far more than the rounding in these sums.
+            - 1e-4;
+        for column in 0..arcs {
+            self.banned[column] |= bound + reduced(column) > cutoff;
+        }
+        bound
+    }
+
+    /// The most infeasible row, by dual steepest edge.
+    fn leaving_row(&self) -> Option<usize> {
+        let infeasible = |&row: &usize| {
+            let value = self.values[row];
+            value < -EPSILON || (value > EPSILON && self.banned[self.basis[row]])
+        };
+        let score =
+            |row: usize| self.values[row] * self.values[row] / self.inverse[row].iter().map(|v| v * v).sum::<f64>();
+        let scored = (0..self.basis.len()).filter(infeasible).map(|row| (row, score(row)));
+        scored.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(row, _)| row)
+    }
+
+    /// `weights` times each column.
+    fn price(&self, weights: &[f64]) -> Vec<f64> {
+        let (into, out_of, cut_weights) = (weights, &weights[self.sets..], &weights[2 * self.sets..]);
+        let mut priced = Vec::with_capacity(self.basic.len());
+        priced.extend(self.arcs.iter().map(|arc| into[arc.to] + out_of[arc.from]));
+        for (&sets, &weight) in self.cuts.iter().zip(cut_weights).filter(|(_, weight)| **weight != 0.0) {
+            for (sum, arc) in priced.iter_mut().zip(self.arcs.iter()) {
+                *sum += if arc.inside(sets) { weight } else { 0.0 };
+            }
+        }
+        priced.extend(weights);
+        priced
+    }
+
+    /// Makes `column` the basic variable of `row`.
+    fn exchange(&mut self, row: usize, column: usize) {
+        let rows = match self.arcs.get(column) {
+            Some(arc) => {
+                let cuts = self.cuts.iter().positions(|&sets| arc.inside(sets)).map(|cut| 2 * self.sets + cut);
+                cuts.chain([arc.to, self.sets + arc.from]).collect()
+            }
+            None => vec![column - self.arcs.len()],
+        };
+        let entering: Vec<f64> = self.inverse.iter().map(|inverse| rows.iter().map(|&r| inverse[r]).sum()).collect();
+        let mut pivot_row = std::mem::take(&mut self.inverse[row]);
+        pivot_row.iter_mut().for_each(|v| *v = if v.abs() < 1e-12 { 0.0 } else { *v / entering[row] });
+        let value = self.values[row] / entering[row];
+        for (r, &factor) in entering.iter().enumerate().filter(|(_, factor)| factor.abs() > 1e-12) {
+            subtract(&mut self.inverse[r], factor, &pivot_row);
+            self.values[r] -= factor * value;
+        }
+        (self.inverse[row], self.values[row]) = (pivot_row, value);
+        self.basic[self.basis[row]] = false;
+        self.basic[column] = true;
+        self.basis[row] = column;
+    }
+}
+
+fn subtract(target: &mut [f64], factor: f64, other: &[f64]) {
+    target.iter_mut().zip(other).for_each(|(value, other)| *value -= factor * other);
+}
