@@ -6,3 +6,6 @@ mod limits;
 mod rps;
 mod hevc;
 mod search;
+mod lists;
+mod gop;
+mod input;

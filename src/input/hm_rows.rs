@@ -1,0 +1,189 @@
+//! HM's `FrameN` rows. Their columns changed twice, and nothing in a file says which it has.
+
+use itertools::Itertools;
+
+use crate::{
+    error::Diagnostic,
+    gop::Row,
+    hevc::{MAX_ACTIVE, SliceType},
+    rps::{Entry, MAX_DELTA, MAX_PICTURES, Rps},
+};
+
+use super::text::{excerpt, foreign_character};
+
+/// The columns between the POC and the temporal id, oldest layout first.
+const LAYOUTS: [&[&str]; 3] = [
+    &["QPoffset", "QPfactor", "tcOffsetDiv2", "betaOffsetDiv2"],
+    &["QPoffset", "CbQPoffset", "CrQPoffset", "QPfactor", "tcOffsetDiv2", "betaOffsetDiv2"],
+    &[
+        "QPoffset",
+        "QPOffsetModelOff",
+        "QPOffsetModelScale",
+        "CbQPoffset",
+        "CrQPoffset",
+        "QPfactor",
+        "tcOffsetDiv2",
+        "betaOffsetDiv2",
+    ],
+];
+
+/// The columns that tune the encoder and say nothing about references.
+#[derive(Clone, Debug, PartialEq)]
+pub struct HmColumns {
+    pub names: &'static [&'static str],
+    /// For each row, as written. All are numbers.
+    pub values: Vec<Vec<String>>,
+}
+
+impl HmColumns {
+    /// HM 18's layout, with one more QP step for each temporal layer.
+    pub fn neutral(rows: &[Row]) -> Self {
+        let values =
+            |row: &Row| format!("{} 0.0 0.0 0 0 1.0 0 0", row.temporal_id + 1).split(' ').map(String::from).collect();
+        Self { names: LAYOUTS[2], values: rows.iter().map(values).collect() }
+    }
+}
+
+/// One row, before temporal ids say which of its references are used.
+pub struct Frame {
+    pub row: Row,
+    tuning: Vec<String>,
+    /// `deltaRPS` and the reference idcs, where `predict` is 1.
+    prediction: Option<(i32, Vec<i32>)>,
+    /// Values after the last column, which HM ignores.
+    surplus: usize,
+}
+
+/// Reads the rows, each with its line, in the one layout that they fit.
+pub fn parse(rows: &[(usize, &str)], warnings: &mut Vec<String>) -> Result<(Vec<Frame>, HmColumns), Vec<Diagnostic>> {
+    let readings =
+        LAYOUTS.map(|names| (names, rows.iter().map(|&(line, text)| frame(names, line, text)).collect_vec()));
+    let score = |frames: &[Result<Frame, Fault>]| {
+        let exact = frames.iter().flatten().filter(|frame| frame.surplus == 0).count();
+        let reached: usize = frames.iter().filter_map(|frame| frame.as_ref().err()).map(|fault| fault.columns).sum();
+        (exact, frames.iter().flatten().count(), reached)
+    };
+    let mut best = readings.into_iter().max_set_by_key(|(_, frames)| score(frames));
+    let rivals = best.iter().map(|(names, _)| names.len().to_string()).join(" or ");
+    let is_ambiguous = best.len() > 1;
+    let (names, frames) = best.swap_remove(0);
+    let (frames, faults): (Vec<_>, Vec<_>) = frames.into_iter().partition_result();
+    if !faults.is_empty() {
+        let layout = if frames.is_empty() {
+            "the rows fit no column layout of HM 10 to 18; the nearest has"
+        } else {
+            "the other rows have"
+        };
+        let help = format!(
+            "{layout} the columns Type POC {} temporal_id #ref_pics_active #ref_pics reference_pictures predict deltaRPS #ref_idcs reference_idcs",
+            names.join(" ")
+        );
+        let diagnostic =
+            |fault: Fault| Diagnostic::new(fault.message, fault.help.unwrap_or_else(|| help.clone())).at(fault.line);
+        return Err(faults.into_iter().map(diagnostic).collect());
+    }
+    if is_ambiguous {
+        let message = format!(
+            "the column layout is ambiguous: the rows can be read with {rivals} columns between POC and temporal_id"
+        );
+        return Err(vec![
+            Diagnostic::new(message, "write QPfactor with a decimal point, or give the GOP in TOML").at(rows[0].0),
+        ]);
+    }
+    // Surplus values can also be the columns of another layout, so they are trusted only beside exact rows.
+    for frame in frames.iter().filter(|frame| frame.surplus > 0) {
+        let message = format!("the row has {} values after its last column", frame.surplus);
+        if frames.iter().all(|frame| frame.surplus > 0) {
+            let message = format!("the rows fit no column layout of HM 10 to 18: {message}");
+            return Err(vec![Diagnostic::new(message, "remove them, or put `#` before them").at(frame.row.line)]);
+        }
+        warnings.push(format!("line {}: {message}; they are ignored, as in HM", frame.row.line));
+    }
+    let values = frames.iter().map(|frame| frame.tuning.clone()).collect();
+    Ok((frames, HmColumns { names, values }))
+}
+
+struct Fault {
+    line: usize,
+    /// How many columns were read before it.
+    columns: usize,
+    message: String,
+    help: Option<String>,
+}
+
+struct Columns<'a> {
+    line: usize,
+    text: &'a str,
+    rest: std::str::SplitAsciiWhitespace<'a>,
+    read: usize,
+}
+
+impl<'a> Columns<'a> {
+    fn fault(&self, message: String) -> Fault {
+        Fault { line: self.line, columns: self.read, message, help: foreign_character(self.text) }
+    }
+
+    fn take<T>(&mut self, name: &str, wanted: &str, convert: impl FnOnce(&'a str) -> Option<T>) -> Result<T, Fault> {
+        let text = self.rest.next().ok_or_else(|| self.fault(format!("the row ends before {name}")))?;
+        let value =
+            convert(text).ok_or_else(|| self.fault(format!("{name} is `{}`, but must be {wanted}", excerpt(text))))?;
+        self.read += 1;
+        Ok(value)
+    }
+
+    fn integer(&mut self, name: &str, least: i32, most: i32) -> Result<i32, Fault> {
+        let convert = |text: &str| text.parse().ok().filter(|value| (least..=most).contains(value));
+        self.take(name, &format!("a whole number from {least} to {most}"), convert)
+    }
+}
+
+fn frame(names: &[&str], line: usize, text: &str) -> Result<Frame, Fault> {
+    let mut columns = Columns { line, text, rest: text.split_ascii_whitespace(), read: 0 };
+    let slice_type = columns.take("Type", "B, P or I", |text| match text {
+        "B" | "b" => Some(SliceType::B),
+        "P" | "p" => Some(SliceType::P),
+        "I" | "i" => Some(SliceType::I),
+        _ => None,
+    })?;
+    let poc = columns.integer("POC", 1, i32::from(i16::MAX))?;
+    let tuning = names.iter().map(|&name| match name.contains("Model") || name == "QPfactor" {
+        true => columns.take(name, "a number with a decimal point, not a comma", |text| {
+            text.parse::<f64>().is_ok_and(f64::is_finite).then(|| text.to_owned())
+        }),
+        false => columns.integer(name, -128, 127).map(|value| value.to_string()),
+    });
+    let tuning = tuning.try_collect()?;
+    let temporal_id = columns.integer("temporal_id", 0, 6)? as u8;
+    let active = columns.integer("#ref_pics_active", i32::from(slice_type != SliceType::I), MAX_ACTIVE as i32 + 1)?;
+    let mut refs = Vec::new();
+    for _ in 0..columns.integer("#ref_pics", 0, MAX_PICTURES as i32)? {
+        let is_new = |delta: &i32| *delta != 0 && delta.unsigned_abs() <= MAX_DELTA as u32 && !refs.contains(delta);
+        refs.push(columns.take("a reference picture", "a POC difference that is not 0 and not repeated", |text| {
+            text.parse().ok().filter(is_new)
+        })?);
+    }
+    let prediction = match columns.integer("predict", 0, 2)? {
+        1 => {
+            let delta_rps = columns.integer("deltaRPS", -MAX_DELTA, MAX_DELTA)?;
+            let count = columns.integer("#ref_idcs", 0, MAX_PICTURES as i32 + 2)?;
+            Some((delta_rps, (0..count).map(|_| columns.integer("a reference idc", 0, 2)).try_collect()?))
+        }
+        // HM works out the prediction itself, and reads one more value without using it.
+        2 => columns.rest.next().and(None),
+        _ => None,
+    };
+    let active = Some([active.clamp(1, MAX_ACTIVE as i32) as u8; 2]);
+    let row = Row { poc, refs, temporal_id, slice_type, active, line, ..Row::default() };
+    Ok(Frame { row, tuning, prediction, surplus: columns.rest.count() })
+}
+
+impl Frame {
+    /// The set that the row's `deltaRPS` and idcs give, if it has those. The inner `None` is no valid set.
+    pub fn predicted_set(&self, previous: Option<&Rps>) -> Option<Option<Rps>> {
+        let (delta_rps, idcs) = self.prediction.as_ref()?;
+        let entry =
+            |(delta, &idc): (i32, &i32)| (idc > 0).then_some(Entry { delta: delta + delta_rps, used: idc == 1 });
+        let previous = previous.filter(|previous| previous.len() + 1 == idcs.len());
+        Some(previous.and_then(|previous| Rps::from_entries(previous.candidates().zip(idcs).filter_map(entry))))
+    }
+}
