@@ -9,3 +9,4 @@ mod search;
 mod lists;
 mod gop;
 mod input;
+mod plan;

@@ -1,0 +1,144 @@
+//! The VPS, SPS and PPS of a plan: made from `[video]`, or the user's own.
+
+use crate::{
+    bits,
+    error::{Diagnostic, Error, Result},
+    gop::Buffering,
+    hevc::{
+        self, Demand, ParameterSet, Pps, ProfileTierLevel, Sps, SubLayerBuffer, SubLayerOrdering, Timing, Vps, Vui,
+    },
+    input::Video,
+};
+
+/// Coded sizes are multiples of the smallest coding block.
+const MIN_BLOCK: u32 = 8;
+
+#[derive(Clone, Debug, Default)]
+pub struct Headers {
+    pub vps: Vps,
+    pub sps: Sps,
+    /// There is at least one, and slices use the first.
+    pub ppss: Vec<Pps>,
+}
+
+/// What a sequence needs of its parameter sets.
+pub struct Needs {
+    /// For each sub-layer.
+    pub buffering: Vec<Buffering>,
+    pub poc_lsb_bits: u32,
+    pub slices_per_picture: u64,
+    /// The sizes are only the least that bare sets show, so larger ones stand.
+    pub at_least: bool,
+}
+
+impl Needs {
+    fn highest(&self) -> Buffering {
+        self.buffering.last().copied().unwrap_or_default()
+    }
+}
+
+impl Headers {
+    /// Main or Main 10, with the coding tools that most encoders use. The reference signalling is left to fill in.
+    pub fn new(video: Video, needs: &Needs) -> Result<Self> {
+        let (width, height) = (video.width.next_multiple_of(MIN_BLOCK), video.height.next_multiple_of(MIN_BLOCK));
+        let demand = Demand {
+            width: width.into(),
+            height: height.into(),
+            fps: f64::from(video.fps.0) / f64::from(video.fps.1),
+            dpb_size: needs.highest().dpb_size,
+            slices_per_picture: needs.slices_per_picture,
+        };
+        let help = "lower the picture size, the frame rate or the number of references";
+        let level =
+            hevc::level_idc(demand).map_err(|lack| Diagnostic { line: video.line, ..Diagnostic::new(lack, help) })?;
+        let sub_layers = needs.buffering.len() as u32 - 1;
+        let profile_tier_level = ProfileTierLevel::main(video.ten_bit, level, sub_layers).map_err(Error::internal)?;
+        let timing = Timing { time_scale: video.fps.0, num_units_in_tick: video.fps.1, ..Timing::default() };
+        let ordering = SubLayerOrdering {
+            sub_layer_ordering_info_present_flag: true,
+            buffers: vec![SubLayerBuffer::default(); needs.buffering.len()],
+        };
+        let vps = Vps {
+            vps_base_layer_internal_flag: true,
+            vps_base_layer_available_flag: true,
+            vps_max_sub_layers_minus1: sub_layers,
+            vps_temporal_id_nesting_flag: sub_layers == 0,
+            vps_reserved_0xffff_16bits: 0xffff,
+            profile_tier_level: profile_tier_level.clone(),
+            ordering: ordering.clone(),
+            ..Vps::default()
+        };
+        let extra_depth = if video.ten_bit { 2 } else { 0 };
+        let sps = Sps {
+            sps_max_sub_layers_minus1: sub_layers,
+            sps_temporal_id_nesting_flag: sub_layers == 0,
+            profile_tier_level,
+            chroma_format_idc: 1,
+            pic_width_in_luma_samples: width,
+            pic_height_in_luma_samples: height,
+            conformance_window_flag: (width, height) != (video.width, video.height),
+            conf_win_offsets: [0, (width - video.width) / 2, 0, (height - video.height) / 2],
+            bit_depth_luma_minus8: extra_depth,
+            bit_depth_chroma_minus8: extra_depth,
+            // 8 bits, as in HM and x265, unless the sets reach too far for that.
+            log2_max_pic_order_cnt_lsb_minus4: needs.poc_lsb_bits.max(8) - 4,
+            ordering,
+            log2_diff_max_min_luma_coding_block_size: 3,
+            log2_diff_max_min_luma_transform_block_size: 3,
+            max_transform_hierarchy_depth_inter: 2,
+            max_transform_hierarchy_depth_intra: 2,
+            amp_enabled_flag: true,
+            sample_adaptive_offset_enabled_flag: true,
+            sps_temporal_mvp_enabled_flag: true,
+            strong_intra_smoothing_enabled_flag: true,
+            vui_parameters_present_flag: true,
+            vui: Vui::with_timing(timing).map_err(Error::internal)?,
+            ..Sps::default()
+        };
+        let pps = Pps { pps_loop_filter_across_slices_enabled_flag: true, ..Pps::default() };
+        Ok(Self { vps, sps, ppss: vec![pps] })
+    }
+
+    /// The NAL units of the VPS, of the SPS, and of each PPS.
+    pub fn units(&self) -> bits::Result<[Vec<Vec<u8>>; 3]> {
+        let ppss = self.ppss.iter().map(Pps::to_unit).collect::<bits::Result<_>>()?;
+        Ok([vec![self.vps.to_unit()?], vec![self.sps.to_unit()?], ppss])
+    }
+
+    /// The highest temporal id that pictures may have. Nesting would demand switching points, so it allows only 0.
+    pub fn highest_temporal_id(&self) -> u8 {
+        if self.sps.sps_temporal_id_nesting_flag { 0 } else { self.sps.sps_max_sub_layers_minus1 as u8 }
+    }
+
+    pub fn set_buffer_sizes(&mut self, needs: &Needs) {
+        for ordering in [&mut self.vps.ordering, &mut self.sps.ordering] {
+            let count = ordering.buffers.len();
+            for (layer, buffer) in ordering.buffers.iter_mut().enumerate() {
+                let wanted =
+                    needs.buffering.get(layer).copied().filter(|_| layer + 1 < count).unwrap_or(needs.highest());
+                let floor = if needs.at_least { *buffer } else { SubLayerBuffer::default() };
+                buffer.max_dec_pic_buffering_minus1 =
+                    floor.max_dec_pic_buffering_minus1.max(wanted.dpb_size as u32 - 1);
+                buffer.max_num_reorder_pics = floor.max_num_reorder_pics.max(wanted.reorder as u32);
+                if buffer.max_latency_increase_plus1 > 0 {
+                    let increase = (wanted.latency as u32).saturating_sub(buffer.max_num_reorder_pics);
+                    buffer.max_latency_increase_plus1 = buffer.max_latency_increase_plus1.max(increase + 1);
+                }
+            }
+        }
+    }
+
+    /// What the declared level does not allow.
+    pub fn level_warning(&self) -> Option<String> {
+        let (sps, level) = (&self.sps, self.sps.profile_tier_level.general_level_idc);
+        let samples = u64::from(sps.pic_width_in_luma_samples) * u64::from(sps.pic_height_in_luma_samples);
+        let (most, size) =
+            (hevc::max_dpb_size(level, samples)?, sps.ordering.highest().max_dec_pic_buffering_minus1 + 1);
+        (size as usize > most).then(|| {
+            format!(
+                "the DPB must hold {size} pictures, but the template's level {} allows {most}",
+                f64::from(level) / 30.0
+            )
+        })
+    }
+}

@@ -1,0 +1,83 @@
+//! Sets that no slice selects, but that may pay for their place in the table as a source for others.
+
+use std::cmp::Reverse;
+
+use itertools::Itertools;
+use rayon::prelude::*;
+
+use crate::{
+    bits::ue_bits,
+    rps::{CodedSet, Coding, Entry, MAX_DELTA, Predictor, Rps, Selection, explicit_bits},
+    search::Cost,
+};
+
+use super::{
+    Options, Prediction,
+    task::{Signalling, Task},
+};
+
+/// The costliest sets, whose pairs are merged; and the most promising merges, which join the search.
+const PARENTS: usize = 64;
+const CANDIDATES: usize = 24;
+
+/// Unions of two sets, each laid over the other so that it is no larger than the largest real set.
+/// The DPB size then stays as it is.
+pub fn candidates(task: &Task, draft: &Signalling, options: &Options) -> Vec<Rps> {
+    let table = draft.table.meanings().collect_vec();
+    let bits_of = |set: &CodedSet, index: usize| match (set.coding, draft.table.source(set, index)) {
+        (Coding::Predicted { predictor, .. }, Some(source)) => predictor.bits(table[source]),
+        _ => explicit_bits(&set.rps),
+    };
+    let members = (0..).zip(&draft.table.sets).map(|(index, set)| (&set.rps, bits_of(set, index))).collect_vec();
+    let in_slices = options.prediction != Some(Prediction::Sps);
+    let inline = draft.selections.iter().zip(&task.usage).filter_map(|(selection, usage)| match selection {
+        Selection::Inline(set) if in_slices => {
+            let naming =
+                if let Coding::Predicted { distance, .. } = set.coding { ue_bits(distance as u32 - 1) } else { 0 };
+            Some((&set.rps, bits_of(set, table.len()) + naming, usage.slices))
+        }
+        _ => None,
+    });
+    let inline =
+        inline.sorted_by_key(|&(_, bits, slices)| Reverse(Cost::from(bits) * slices)).take(4 * PARENTS).collect_vec();
+
+    let copies = task.copies as Cost;
+    let all = members.iter().map(|&(set, bits)| (set, bits, copies)).chain(inline.iter().copied());
+    let parents = all
+        .sorted_by_key(|&(_, bits, times)| Reverse(Cost::from(bits) * times))
+        .take(PARENTS)
+        .map(|(set, ..)| set)
+        .collect_vec();
+    let largest = task.sets.iter().map(Rps::len).max().unwrap_or(0);
+    let merges = parents.iter().cartesian_product(&parents).flat_map(|(a, b)| unions(a, b, largest));
+    let merges = merges.sorted().dedup().filter(|set| !task.sets.contains(set)).collect_vec();
+
+    let from = |source: &Rps, target: &Rps| {
+        let predicted = Predictor::best(source, target).map_or(u32::MAX, |predictor| predictor.bits(source));
+        Cost::from(predicted.min(explicit_bits(target)))
+    };
+    let promise = |spare: &Rps| {
+        let own = |index: usize| {
+            index.checked_sub(1).map_or(explicit_bits(spare).into(), |before| from(table[before], spare))
+        };
+        let next = |index: usize| members.get(index).map_or(0, |&(set, bits)| from(spare, set) - Cost::from(bits));
+        let detour = (0..=table.len()).map(|index| 1 + own(index) + next(index)).min().unwrap_or(0);
+        // As if it stood near the table's end.
+        let served =
+            inline.iter().map(|&(set, bits, slices)| slices * (Cost::from(bits) - from(spare, set) - 3).max(0));
+        served.sum::<Cost>() - copies * detour
+    };
+    let ranked: Vec<_> = merges.into_par_iter().map(|spare| (Reverse(promise(&spare)), spare)).collect();
+    ranked.into_iter().k_smallest(CANDIDATES).map(|(_, spare)| spare).collect()
+}
+
+/// `a` with `b` shifted so that they share pictures. The smallest few are enough.
+fn unions(a: &Rps, b: &Rps, largest: usize) -> impl Iterator<Item = Rps> {
+    let shifts = a.candidates().cartesian_product(b.candidates()).map(|(x, y)| x - y).sorted().dedup();
+    let union = |shift: i32| {
+        let deltas = a.candidates().chain(b.entries().iter().map(|entry| entry.delta + shift)).sorted().dedup();
+        let set = Rps::from_entries(deltas.filter(|&delta| delta != 0).map(|delta| Entry { delta, used: true }))?;
+        (set.len() <= largest && set.candidates().all(|delta| delta.abs() <= MAX_DELTA / 2)).then_some(set)
+    };
+    shifts.filter_map(union).sorted_by_key(Rps::len).take(4)
+}

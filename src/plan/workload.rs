@@ -1,0 +1,184 @@
+//! An input with the sequence options applied: its pictures, and the sets that they signal.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+
+use crate::{
+    bits::{self, Bits},
+    error::{Diagnostic, Error, Result},
+    gop::{Gop, Row, Schedule},
+    hevc::{ActiveCounts, MAX_USED, SliceType},
+    input::{Content, Input, Targets},
+    limits,
+    lists::j0055,
+    rps::{MAX_PICTURES, Rps},
+};
+
+use super::Options;
+
+/// Totals of bits by name, in the order that reports show them.
+pub type Totals = Vec<(&'static str, u64)>;
+
+#[derive(Clone, Debug)]
+pub struct Workload {
+    pub input: Input,
+    /// `None` for bare sets.
+    pub schedule: Option<Schedule>,
+    pub targets: Targets,
+}
+
+impl Workload {
+    pub fn new(input: &Input, options: &Options) -> Result<Self> {
+        let mut input = input.clone();
+        let (schedule, targets) = match &mut input.content {
+            Content::Sets(targets) => {
+                if options.frames.or(options.intra_period).is_some() {
+                    input.warnings.push("--frames and --intra-period do nothing to bare sets".into());
+                }
+                (None, targets.clone())
+            }
+            Content::Gop(gop) => {
+                override_sequence(gop, options)?;
+                let schedule = Schedule::new(gop)?;
+                input.warnings.extend(review(gop, &schedule)?);
+                let targets = targets(gop, &schedule);
+                (Some(schedule), targets)
+            }
+        };
+        if let Some(set) = targets.sets.iter().find(|set| set.refs().count() > MAX_USED) {
+            input
+                .warnings
+                .push(format!("the set {set} uses more than the {MAX_USED} pictures that every HEVC level allows"));
+        }
+        Ok(Self { input, schedule, targets })
+    }
+
+    pub fn gop(&self) -> Option<(&Gop, &Schedule)> {
+        match &self.input.content {
+            Content::Gop(gop) => Some((gop, self.schedule.as_ref()?)),
+            Content::Sets(_) => None,
+        }
+    }
+
+    /// The PPS's default active counts that cost least over the sequence, and that cost.
+    pub fn default_active(&self) -> (ActiveCounts, u64) {
+        let mut slices = BTreeMap::<ActiveCounts, u64>::new();
+        if let Some((gop, schedule)) = self.gop() {
+            for (picture, count) in schedule.counted() {
+                *slices.entry(picture.active()).or_default() += count * gop.sequence.slices_per_picture;
+            }
+        }
+        let cost = |defaults: ActiveCounts| {
+            let in_slices: u64 =
+                slices.iter().map(|(counts, slices)| slices * u64::from(counts.slice_bits(defaults))).sum();
+            (defaults, in_slices + self.targets.copies * u64::from(defaults.bits()))
+        };
+        let candidates = ActiveCounts::candidates(slices.keys().copied());
+        candidates.into_iter().map(cost).min_by_key(|&(_, bits)| bits).unwrap_or((ActiveCounts::ONE, 0))
+    }
+
+    /// The bits of list modification and of weight tables, where the input has any.
+    pub fn other_totals(&self) -> Result<Totals> {
+        let mut totals = self.list_totals().map_err(Error::internal)?;
+        if !self.input.weights.is_empty() {
+            let mut sums = [0; 3];
+            for weights in &self.input.weights {
+                let costs = weights.context.costs(&weights.table).map_err(Error::internal)?;
+                sums.iter_mut().zip(costs).for_each(|(sum, bits)| *sum += weights.slices * bits as u64);
+            }
+            totals.extend(j0055::TOTALS.into_iter().zip(sums));
+        }
+        Ok(totals)
+    }
+
+    fn list_totals(&self) -> bits::Result<Totals> {
+        let Some((gop, schedule)) = self.gop() else { return Ok(Vec::new()) };
+        // A layer pays for the syntax only if one of its pictures needs it.
+        let (mut base, mut layer) = (0, [(0, false); 3]);
+        for (picture, count) in schedule.counted().filter(|(picture, _)| !picture.header().is_irap()) {
+            let slices = count * gop.sequence.slices_per_picture;
+            if picture.can_modify() {
+                let bits = Bits::write(|writer| {
+                    picture.modification().code(writer, picture.active(), picture.rps.refs().count())
+                })?;
+                base += slices * bits.len() as u64;
+            }
+            if let Some(enhancement) = &gop.enhancement {
+                for (sum, (bits, needed)) in
+                    layer.iter_mut().zip(enhancement.lists(&picture.rps, &picture.lists).costs()?)
+                {
+                    *sum = (sum.0 + slices * bits as u64, sum.1 || needed);
+                }
+            }
+        }
+        let base = if schedule.modifies_lists() { base } else { 0 };
+        let states_lists = gop.structure.rows().iter().any(Row::states_lists);
+        let shown = if gop.enhancement.is_some() { 3 } else { usize::from(states_lists) };
+        let totals = layer.map(|(bits, needed)| base + if needed { bits } else { 0 });
+        Ok(["lists", "n0216", "lists-published"].into_iter().zip(totals).take(shown).collect())
+    }
+}
+
+fn override_sequence(gop: &mut Gop, options: &Options) -> Result<()> {
+    for (name, value, least) in [("--frames", options.frames, 1), ("--intra-period", options.intra_period, 0)] {
+        if let Some(value) = value.filter(|value| !(least..=limits::FRAMES).contains(value)) {
+            return Err(Error::new(
+                format!("{name} is {value}"),
+                format!("the limit is {least} to {}", limits::FRAMES),
+            ));
+        }
+    }
+    let sequence = &mut gop.sequence;
+    sequence.frames = options.frames.or(sequence.frames);
+    if let Some(period) = options.intra_period {
+        (sequence.intra_period, sequence.intra_period_line) = (Some(period).filter(|&period| period > 0), None);
+    }
+    Ok(())
+}
+
+/// Fails if the pictures that wait for output overfill the DPB. Returns what is legal but may surprise.
+fn review(gop: &Gop, schedule: &Schedule) -> Result<Option<String>> {
+    let rows = gop.structure.rows();
+    if let Some(needs) = schedule.buffering().pop().filter(|needs| needs.dpb_size > MAX_PICTURES + 1) {
+        let message = format!(
+            "the DPB is too large: with up to {} pictures that wait for output it must hold {}, but HEVC allows 16",
+            needs.reorder, needs.dpb_size
+        );
+        return Err(Diagnostic::new(message, "code the pictures nearer to their output order").at(rows[0].line).into());
+    }
+    let mut bereft = schedule.counted().map(|(picture, _)| picture).filter(|picture| {
+        let was_inter = || rows[gop.structure.row_of(picture.poc)].slice_type != SliceType::I;
+        !picture.header().is_irap() && picture.rps.refs().next().is_none() && was_inter()
+    });
+    Ok(bereft.next().map(|picture| {
+        format!(
+            "POC {} loses all its references at a random access point or at the end, and is an I picture there",
+            picture.poc
+        )
+    }))
+}
+
+/// The full sets in coding order, then the others as they first occur.
+fn targets(gop: &Gop, schedule: &Schedule) -> Targets {
+    let mut slices = BTreeMap::<&Rps, u64>::new();
+    let mut copies = 0;
+    for (picture, count) in schedule.counted() {
+        copies += count * u64::from(picture.header().is_irap());
+        if let Some(set) = picture.signalled() {
+            *slices.entry(set).or_default() += count * gop.sequence.slices_per_picture;
+        }
+    }
+    let signalled = schedule.counted().filter_map(|(picture, _)| picture.signalled());
+    let sets = gop
+        .structure
+        .sets()
+        .iter()
+        .chain(signalled)
+        .filter(|set| slices.contains_key(set))
+        .unique()
+        .cloned()
+        .collect_vec();
+    let slices = sets.iter().map(|set| slices[set]).collect();
+    Targets { sets, slices, counted: true, copies: if gop.sequence.repeat_headers { copies } else { 1 } }
+}
