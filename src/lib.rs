@@ -10,3 +10,5 @@ mod lists;
 mod gop;
 mod input;
 mod plan;
+mod output;
+mod stream;
