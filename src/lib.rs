@@ -1,14 +1,44 @@
-//! Finds the cheapest coding of HEVC reference picture sets.
+//! Finds the cheapest coding of HEVC reference picture sets, proves how good it is, and writes the bits.
+//!
+//! The main job has three steps: load an [`Input`], [`optimize`] it into a [`Plan`], and [`Plan::emit`] that.
+//!
+//! ```
+//! use rpsopt::{Format, Input, Options};
+//!
+//! let toml = "[gop]\nstructure = \"hierarchical\"\nsize = 8\nrefs = 2";
+//! let input = Input::read("ra8.toml", toml.as_bytes())?;
+//! let plan = rpsopt::optimize(&input, &Options::default())?;
+//! assert!(plan.is_optimal());
+//!
+//! let headers = plan.emit(Format::Annexb)?;
+//! assert!(headers.bytes.starts_with(&[0, 0, 0, 1, 0x40, 0x01]));
+//! # Ok::<(), rpsopt::Error>(())
+//! ```
+//!
+//! [`compare`], [`inspect`], [`rewrite`] and [`check`] do what the commands of those names do. Each result
+//! prints as its text report and has `to_json`. The library itself never prints or exits.
 
 mod bits;
+mod emit;
 mod error;
-mod limits;
-mod rps;
-mod hevc;
-mod search;
-mod lists;
 mod gop;
+mod hevc;
 mod input;
-mod plan;
+mod limits;
+mod lists;
 mod output;
+mod plan;
+mod report;
+mod rps;
+mod search;
 mod stream;
+
+pub use emit::{Format, Output};
+pub use error::{Diagnostic, Error, Result};
+pub use input::Input;
+pub use plan::{Objective, Options, Plan, PlannedSet, Prediction, Progress, SetCoding, optimize};
+pub use report::{
+    Change, Check, CheckOptions, CheckedInput, Comparison, DialectBits, Status, Tolerance, check, compare,
+};
+pub use rps::{Dialect, Rps};
+pub use stream::{Destination, Inspection, Rewrite, Source, StreamSet, Template, inspect, rewrite};

@@ -1,0 +1,64 @@
+//! Standard output, standard error, and the progress bar.
+
+use std::{
+    fmt::Display,
+    io::{self, ErrorKind, IsTerminal, Write},
+    sync::{Arc, OnceLock},
+    time::{Duration, Instant},
+};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use rpsopt::Progress;
+
+/// Work that ends sooner shows no bar.
+const PATIENCE: Duration = Duration::from_millis(300);
+
+/// Standard output. Once its reader has gone, the rest is dropped, so the exit status stays the command's own.
+pub struct Stdout;
+
+fn unless_closed<T>(result: io::Result<T>, closed: T) -> io::Result<T> {
+    result.or_else(|error| if error.kind() == ErrorKind::BrokenPipe { Ok(closed) } else { Err(error) })
+}
+
+impl Write for Stdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        unless_closed(io::stdout().write(bytes), bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        unless_closed(io::stdout().flush(), ())
+    }
+}
+
+/// Writes to standard error. If that fails, there is nowhere left to say so.
+pub fn tell(text: impl Display) {
+    let _ = io::stderr().write_all(text.to_string().as_bytes());
+}
+
+pub fn warn(warnings: &[String]) {
+    warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}\n")));
+}
+
+/// Runs `work` with a bar that appears if it takes long and standard error is a terminal.
+pub fn with_progress<T>(work: impl FnOnce(Progress) -> T) -> T {
+    if !io::stderr().is_terminal() {
+        return work(Progress::default());
+    }
+    let (start, bar) = (Instant::now(), Arc::new(OnceLock::new()));
+    let shown = bar.clone();
+    let result = work(Progress::new(move |stage, done, total| {
+        if start.elapsed() < PATIENCE {
+            return;
+        }
+        let bar: &ProgressBar = shown.get_or_init(ProgressBar::no_length);
+        if bar.message() != stage {
+            let template = if total == 0 { "{spinner} {msg} {bytes}" } else { "{msg:9} {wide_bar} {percent:>3}%" };
+            bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+            bar.set_message(stage.to_owned());
+        }
+        bar.set_length(total);
+        bar.set_position(done);
+    }));
+    bar.get().inspect(|bar| bar.finish_and_clear());
+    result
+}

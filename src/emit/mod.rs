@@ -1,0 +1,125 @@
+//! The files that a plan can become.
+
+mod cabac;
+mod draft;
+mod flat_slice;
+mod hm;
+mod packaging;
+mod probe;
+mod svg;
+mod toml;
+mod vulkan;
+
+use std::{fmt, path::Path};
+
+use clap::ValueEnum;
+
+use crate::{
+    error::{Error, Result},
+    gop::{Gop, Schedule},
+    output,
+    plan::Plan,
+    rps::Dialect,
+};
+
+/// A kind of output file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[non_exhaustive]
+pub enum Format {
+    /// The VPS, SPS and PPS with start codes
+    Annexb,
+    /// A small, decodable stream that follows the plan
+    Probe,
+    /// An HEVCDecoderConfigurationRecord
+    Hvcc,
+    /// An SDP description with sprop-vps, sprop-sps and sprop-pps
+    Sdp,
+    /// A C header for Vulkan Video
+    Vulkan,
+    /// FrameN rows for the HM encoder
+    Hm,
+    /// The input, with its GOP listed picture by picture
+    Toml,
+    /// A picture of the GOP and its sets
+    Svg,
+    /// The table's bits; for g198-partial, the whole draft PPS
+    Payload,
+}
+
+impl Format {
+    /// Parameter sets for the published standard, and the bare payload for a draft.
+    pub fn default_for(dialect: Dialect) -> Self {
+        if dialect == Dialect::Hevc { Self::Annexb } else { Self::Payload }
+    }
+
+    /// Whether the output is text.
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Sdp | Self::Vulkan | Self::Hm | Self::Toml | Self::Svg)
+    }
+
+    /// Fails if the format is for real encoders or decoders, and `dialect` is a draft.
+    pub fn check(self, dialect: Dialect) -> Result<()> {
+        if dialect == Dialect::Hevc || matches!(self, Self::Toml | Self::Svg | Self::Payload) {
+            return Ok(());
+        }
+        let message = format!("no real decoder reads the draft dialect {dialect}, so there is no {self} output for it");
+        Err(Error::new(message, "use --dialect hevc, or --format payload, toml or svg"))
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.to_possible_value().as_ref().map_or("", |value| value.get_name()))
+    }
+}
+
+/// The content of an output file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Output {
+    /// The file's bytes.
+    pub bytes: Vec<u8>,
+    /// What of the plan the format cannot hold.
+    pub warnings: Vec<String>,
+}
+
+impl Output {
+    /// Writes a temporary file beside `path` and renames it, so a failure leaves any old file as it was.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        output::save(path.as_ref(), &self.bytes)
+    }
+}
+
+impl Plan {
+    /// The plan as a file in `format`.
+    pub fn emit(&self, format: Format) -> Result<Output> {
+        format.check(self.options.dialect)?;
+        let mut warnings = Vec::new();
+        let text = |write: &dyn Fn(&mut String) -> fmt::Result| {
+            let mut text = String::new();
+            write(&mut text).map(|()| text.into_bytes()).map_err(Error::internal)
+        };
+        let bytes = match format {
+            Format::Annexb => packaging::annexb(&self.headers).map_err(Error::internal),
+            Format::Hvcc => packaging::hvcc(&self.headers),
+            Format::Sdp => packaging::sdp(&self.headers).map_err(Error::internal),
+            Format::Payload => draft::payload(self).map_err(Error::internal),
+            Format::Probe => probe::stream(self),
+            Format::Hm => hm::rows(self, &mut warnings),
+            Format::Vulkan => text(&|out| vulkan::header(out, self)),
+            Format::Toml => text(&|out| toml::listing(out, &self.workload)),
+            Format::Svg => text(&|out| svg::picture(out, self)),
+        };
+        Ok(Output { bytes: bytes.map_err(|error| error.in_file(self.name()))?, warnings })
+    }
+
+    fn require_gop(&self, format: Format) -> Result<(&Gop, &Schedule)> {
+        let missing = || {
+            Error::new(
+                format!("--format {format} needs pictures, and bare sets have none"),
+                "describe the GOP under [gop]",
+            )
+        };
+        self.workload.gop().ok_or_else(missing)
+    }
+}

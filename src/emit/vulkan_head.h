@@ -1,0 +1,31 @@
+/* Reference picture sets for Vulkan Video, written by rpsopt. C99 or C++20. */
+#ifndef RPSOPT_SETS_H
+#define RPSOPT_SETS_H
+
+#include <stdint.h>
+#include <vk_video/vulkan_video_codecs_common.h>
+#include <vk_video/vulkan_video_codec_h265std.h>
+
+typedef struct rpsopt_selection {
+    uint8_t short_term_ref_pic_set_sps_flag;
+    uint8_t short_term_ref_pic_set_idx;
+    const StdVideoH265ShortTermRefPicSet *set; /* null in an IDR picture */
+} rpsopt_selection;
+
+typedef struct rpsopt_picture {
+    uint8_t poc; /* from the end of the GOP before */
+    uint8_t nal_unit_type;
+    uint8_t temporal_id;
+    uint8_t slice_type; /* a StdVideoH265SliceType */
+    const rpsopt_selection *selection;
+    uint8_t num_ref_idx_active_override_flag;
+    uint8_t num_ref_idx_active[2]; /* 0 for a list that the slice does not have */
+    uint8_t ref_pic_list_modification_flag[2];
+    uint8_t list_entry[2][15];
+} rpsopt_picture;
+
+/* `repeat` equal GOPs, or equal periods, of `frames` pictures each. `first` is their first picture, or first GOP. */
+typedef struct rpsopt_run {
+    uint32_t repeat, first, frames;
+} rpsopt_run;
+

@@ -1,0 +1,50 @@
+//! An input of either kind, text or stream, as `compare` and `check` take it.
+
+use std::io::Read;
+
+use crate::{
+    error::{Error, Result},
+    input::{self, Input, Targets},
+    plan::{Options, Totals, Workload},
+    stream::{self, Inspection, Source},
+};
+
+pub enum Measured {
+    Described(Workload),
+    Stream(Inspection),
+}
+
+impl Measured {
+    pub fn read(source: Source<'_>, options: &Options) -> Result<Self> {
+        let name = source.name.clone();
+        let (mut reader, size) = source.open()?;
+        let mut start = Vec::new();
+        reader.by_ref().take(1024).read_to_end(&mut start).map_err(|error| Error::reading(&error).in_file(&name))?;
+        let reader = start.as_slice().chain(reader);
+        if input::is_binary(&start) {
+            return stream::inspect_sized(&name, reader, size, &options.progress).map(Self::Stream);
+        }
+        Workload::new(&Input::read(&name, reader)?, options).map(Self::Described).map_err(|error| error.in_file(&name))
+    }
+
+    pub fn targets(&self) -> Targets {
+        match self {
+            Self::Described(workload) => workload.targets.clone(),
+            Self::Stream(inspection) => inspection.targets(),
+        }
+    }
+
+    pub fn other_totals(&self) -> Result<Totals> {
+        match self {
+            Self::Described(workload) => workload.other_totals(),
+            Self::Stream(inspection) => Ok(inspection.other_totals()),
+        }
+    }
+
+    pub fn warnings(&self) -> &[String] {
+        match self {
+            Self::Described(workload) => &workload.input.warnings,
+            Self::Stream(inspection) => &inspection.warnings,
+        }
+    }
+}

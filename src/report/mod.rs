@@ -1,0 +1,38 @@
+//! Reports for people and for programs, and the two commands that only report: `compare` and `check`.
+
+mod baseline;
+mod check;
+mod compare;
+mod grid;
+mod measured;
+mod plan_json;
+mod plan_text;
+mod streams;
+
+pub use check::{Change, Check, CheckOptions, CheckedInput, Status, Tolerance, check};
+pub use compare::{Comparison, DialectBits, compare};
+
+use serde::Serialize;
+
+/// A JSON report: the schema's number, then the fields of `report`.
+fn json(report: &impl Serialize) -> String {
+    #[derive(Serialize)]
+    struct Versioned<'a, T> {
+        schema: u32,
+        #[serde(flatten)]
+        report: &'a T,
+    }
+    // Only a map whose keys are not strings could fail, and there is none.
+    serde_json::to_string_pretty(&Versioned { schema: 1, report }).unwrap_or_default()
+}
+
+/// How much less `after` is than `before`.
+fn saving(before: u64, after: u64) -> String {
+    let percent = 100.0 * (before as f64 - after as f64) / before.max(1) as f64;
+    format!("{percent:.*}%", if percent != 0.0 && percent.abs() < 1.0 { 2 } else { 1 })
+}
+
+/// A count with its noun.
+fn counted(count: impl TryInto<u64> + std::fmt::Display + Copy, noun: &str) -> String {
+    format!("{count} {noun}{}", if count.try_into().is_ok_and(|count| count == 1) { "" } else { "s" })
+}

@@ -1,0 +1,101 @@
+//! The JSON report of `optimize`. `docs/json.md` describes its keys.
+
+use itertools::Itertools;
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+
+use crate::{
+    bits::{self, Bits},
+    gop::{GopRun, Picture},
+    hevc::{References, SliceType},
+    plan::Plan,
+    rps::{Control, Dialect},
+};
+
+/// A picture's slice header, from its type to its lists.
+#[derive(Serialize)]
+struct PictureReport<'a> {
+    poc: i32,
+    nal_unit_type: u8,
+    temporal_id: u8,
+    slice_type: SliceType,
+    set: Option<usize>,
+    rps_bits: &'a str,
+    active: [u8; 2],
+    active_bits: String,
+    lists: &'a [Vec<i32>; 2],
+    list_entries: [Vec<u32>; 2],
+    list_modification_bits: String,
+}
+
+impl Plan {
+    /// The JSON report, with all that an encoder needs to write any picture's references.
+    pub fn to_json(&self) -> String {
+        let (sps, pps, is_hevc) = (&self.headers.sps, &self.headers.ppss[0], self.options.dialect == Dialect::Hevc);
+        let buffers = sps.ordering.buffers.iter();
+        let hex = |units: &Vec<Vec<u8>>| {
+            units.iter().map(|unit| unit.iter().map(|byte| format!("{byte:02x}")).join("")).collect_vec()
+        };
+        let units = self.headers.units().ok().filter(|_| is_hevc).map(|units| units.iter().flat_map(hex).collect_vec());
+        let control = self.coded.table.syntax.control;
+        let gop = self.workload.gop();
+        let periods = gop.iter().flat_map(|(_, schedule)| &schedule.periods);
+        let run = |run: &GopRun| json!({ "repeat": run.repeat, "span": run.span(), "pictures": run.pictures.iter().map(|p| self.picture(p)).collect_vec() });
+        let periods =
+            periods.map(|period| json!({ "repeat": period.repeat, "gops": period.gops.iter().map(run).collect_vec() }));
+        super::json(&json!({
+            "input": self.name(),
+            "dialect": self.options.dialect,
+            "draft": !is_hevc,
+            "objective": self.coded.objective,
+            "table_bits": self.table_bits(),
+            "payload": self.payload(),
+            "table_copies": self.table_copies(),
+            "slice_bits": self.slice_bits(),
+            "rps_bits": self.rps_bits(),
+            "lower_bound": self.lower_bound(),
+            "optimal": self.is_optimal(),
+            "bound_covers": super::plan_text::space(&self.options, self.coded.objective),
+            "baselines": { "inline": self.baselines[0], "explicit_table": self.baselines[1] },
+            "other_bits": self.other_totals.iter().map(|&(name, bits)| (name.to_owned(), bits.into())).collect::<Map<String, Value>>(),
+            "prediction_disabled": control == Control::Disabled,
+            "unified_delta_idx": if let Control::Unified(distance) = control { Some(distance) } else { None },
+            "sets": self.sets(),
+            "general_profile_idc": sps.profile_tier_level.general_profile_idc,
+            "general_level_idc": sps.profile_tier_level.general_level_idc,
+            "log2_max_pic_order_cnt_lsb": sps.poc_lsb_bits(),
+            "sub_layers": buffers.map(|b| json!({ "dpb_size": b.max_dec_pic_buffering_minus1 + 1, "reorder": b.max_num_reorder_pics })).collect_vec(),
+            "default_active": pps.default_active().0,
+            "active_count_bits": gop.map(|_| self.workload.default_active().1),
+            "lists_modification_present_flag": pps.lists_modification_present_flag,
+            "parameter_sets": units,
+            "frames": gop.map(|(gop, _)| gop.frames()),
+            "schedule": periods.collect_vec(),
+            "warnings": self.warnings(),
+        }))
+    }
+
+    fn picture<'a>(&'a self, picture: &'a Picture) -> PictureReport<'a> {
+        let (pps, set, active) = (&self.headers.ppss[0], self.set_of(picture), picture.active());
+        let mut refs = References::for_lists(active, picture.modification(), pps);
+        // The schedule's counts and entries are in range, so these cannot fail.
+        let shown = |wanted: bool, bits: bits::Result<Bits>| {
+            bits.ok().filter(|_| wanted).map(|bits| bits.to_string()).unwrap_or_default()
+        };
+        let active_bits = Bits::write(|writer| refs.code_active(writer, active.lists(), pps.default_active()));
+        let list_bits = Bits::write(|writer| refs.modification.code(writer, active, picture.rps.refs().count()));
+        PictureReport {
+            poc: picture.poc,
+            nal_unit_type: picture.nal_unit_type,
+            temporal_id: picture.temporal_id,
+            slice_type: picture.slice_type,
+            set,
+            rps_bits: set.map_or("", |set| &self.sets()[set].slice_header_bits),
+            active: active.0,
+            active_bits: shown(active.lists() > 0, active_bits),
+            lists: &picture.lists,
+            list_entries: refs.modification.0,
+            list_modification_bits: shown(pps.lists_modification_present_flag && picture.can_modify(), list_bits),
+        }
+    }
+}
