@@ -14,6 +14,8 @@ pub struct Class {
     pub sizes: RangeInclusive<usize>,
     /// What covering each set is worth: multipliers that already give a fair bound.
     pub worth: Vec<Cost>,
+    /// What a place in the table is worth.
+    pub margin: Cost,
     pub bound: Cost,
     /// The best table of the class so far.
     pub best: Solution,
@@ -76,7 +78,7 @@ impl Class {
             let others = ranked.iter().copied().filter(|&set| Some(set) != rules.never_first).take(size).collect_vec();
             best.improve((others.len() >= low).then(|| problem.solution(chain(problem, &others))));
         }
-        Self { sizes, worth, bound, best }
+        Self { sizes, worth, margin, bound, best }
     }
 }
 

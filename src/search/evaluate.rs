@@ -1,5 +1,7 @@
 //! The exact cost of a layout, and the codings that reach it.
 
+use itertools::Itertools;
+
 use crate::rps::Reach;
 
 use super::problem::{Cost, Layout, NEVER, NO_BITS, Problem, Solution};
@@ -16,31 +18,45 @@ struct Slot {
 /// Prices layouts, and keeps its buffers between them.
 pub struct Evaluator<'a> {
     problem: &'a Problem<'a>,
+    /// For each set, its best prediction from the last table priced, and from this one. Padded to whole words.
     inline_bits: Vec<u8>,
+    fresh_bits: Vec<u8>,
+    /// Each set's price inline under `inline_bits`, and their sum.
+    inline_prices: Vec<Cost>,
+    all_inline: Cost,
     slots: Vec<Slot>,
 }
 
 impl Problem<'_> {
     /// The cheapest coding of `set` after `earlier`: its bits after the flag, and the distance to its source.
+    #[inline]
     pub fn best_coding(&self, set: usize, earlier: &[u16], reach: Reach) -> (u32, Option<usize>) {
+        let from = |distance: usize| self.predicted.get(earlier[earlier.len().checked_sub(distance)?].into(), set);
         let mut best = (self.explicit[set], None);
-        let distances = match reach {
-            Reach::None => return best,
-            Reach::Fixed(distance) => distance..distance + 1,
-            Reach::Coded => 1..earlier.len() + 1,
-        };
-        let Some(cheapest) = self.predicted.sources(set).first() else { return best };
-        for distance in distances.take_while(|&distance| distance <= earlier.len()) {
-            let naming = reach.bits(distance).unwrap_or(0);
-            if u32::from(cheapest.bits) + naming >= best.0 {
-                break;
-            }
-            match self.predicted.get(earlier[earlier.len() - distance].into(), set) {
-                Some(bits) if bits + naming < best.0 => best = (bits + naming, Some(distance)),
-                _ => {}
+        match reach {
+            Reach::None => {}
+            // A link is always cheaper than the explicit coding.
+            Reach::Fixed(distance) => best = from(distance).map_or(best, |bits| (bits, Some(distance))),
+            Reach::Coded => {
+                let cheapest = self.predicted.sources(set).first().map_or(best.0, |source| source.bits.into());
+                for distance in 1..=earlier.len() {
+                    let naming = reach.bits(distance).unwrap_or(0);
+                    if cheapest + naming >= best.0 {
+                        break;
+                    }
+                    best = from(distance)
+                        .map(|bits| (bits + naming, Some(distance)))
+                        .filter(|new| new.0 < best.0)
+                        .unwrap_or(best);
+                }
             }
         }
         best
+    }
+
+    /// The bits of `set` with a prediction of `predicted` bits and `naming` more on offer.
+    pub fn at_most_explicit(&self, set: usize, predicted: u8, naming: u32) -> u32 {
+        if predicted == NO_BITS { self.explicit[set] } else { self.explicit[set].min(u32::from(predicted) + naming) }
     }
 
     pub fn solution(&self, layout: Layout) -> Solution {
@@ -55,7 +71,11 @@ pub fn cycle_flags(from: usize, to: usize, full: usize) -> u32 {
 
 impl<'a> Evaluator<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
-        Self { problem, inline_bits: vec![NO_BITS; problem.count()], slots: Vec::new() }
+        let none = vec![NO_BITS; problem.count().next_multiple_of(8)];
+        let inline_prices =
+            (0..problem.count()).map(|set| problem.inline_price(set, 1, problem.explicit[set])).collect_vec();
+        let all_inline = inline_prices.iter().sum();
+        Self { problem, inline_bits: none.clone(), fresh_bits: none, inline_prices, all_inline, slots: Vec::new() }
     }
 
     pub fn cost(&mut self, layout: &Layout) -> Cost {
@@ -76,23 +96,34 @@ impl<'a> Evaluator<'a> {
 
     pub fn slice_cost(&mut self, layout: &Layout) -> Cost {
         let (problem, size) = (self.problem, layout.order.len());
-        self.inline_bits.fill(NO_BITS);
-        for (distance, &source) in (1..).zip(layout.order.iter().rev()) {
-            let Some(naming) = problem.rules.inline_reach.bits(distance) else { continue };
-            for (best, bits) in self.inline_bits.iter_mut().zip(problem.predicted.row(source.into())) {
-                *best = (*best).min(bits.saturating_add(naming as u8));
+        if size == 0 {
+            return (0..problem.count()).map(|set| problem.inline_price(set, 0, problem.explicit[set])).sum();
+        }
+        if problem.rules.inline_reach != Reach::None {
+            self.fresh_bits.fill(NO_BITS);
+            for (distance, &source) in (1..).zip(layout.order.iter().rev()) {
+                let Some(naming) = problem.rules.inline_reach.bits(distance) else { continue };
+                let offers = problem.predicted.row(source.into()).iter().map(|bits| bits.saturating_add(naming as u8));
+                self.fresh_bits.iter_mut().zip(offers).for_each(|(best, bits)| *best = bits.min(*best));
+            }
+            self.reprice();
+        }
+        let indexed = |&set: &u16| problem.indexed_price(set.into(), size) - self.inline_prices[usize::from(set)];
+        self.all_inline + layout.order.iter().map(indexed).sum::<Cost>()
+    }
+
+    /// One layout differs little from the last, so only the sets whose best prediction changed are priced again.
+    fn reprice(&mut self) {
+        const RUN: usize = 8;
+        let runs = self.fresh_bits.chunks_exact(RUN).zip(self.inline_bits.chunks_exact(RUN));
+        for run in runs.positions(|(fresh, known)| fresh != known) {
+            for set in (run * RUN..(run + 1) * RUN).filter(|&set| self.fresh_bits[set] != self.inline_bits[set]) {
+                let price =
+                    self.problem.inline_price(set, 1, self.problem.at_most_explicit(set, self.fresh_bits[set], 0));
+                self.all_inline += price - std::mem::replace(&mut self.inline_prices[set], price);
             }
         }
-        let inline = |set: usize| {
-            let (explicit, predicted) = (problem.explicit[set], self.inline_bits[set]);
-            problem.inline_price(
-                set,
-                size,
-                if predicted == NO_BITS { explicit } else { explicit.min(predicted.into()) },
-            )
-        };
-        let indexed = |&set: &u16| problem.indexed_price(set.into(), size) - inline(set.into());
-        (0..problem.count()).map(inline).sum::<Cost>() + layout.order.iter().map(indexed).sum::<Cost>()
+        std::mem::swap(&mut self.fresh_bits, &mut self.inline_bits);
     }
 
     /// The place of each partial set's source, on the cheapest way round the cycle.

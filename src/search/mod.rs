@@ -4,8 +4,11 @@
 //! adds rounds, and cannot give a worse result.
 
 mod anneal;
+mod ascent;
 mod class;
 mod evaluate;
+mod families;
+mod forest;
 mod frontier;
 mod in_order;
 mod paths;
@@ -15,6 +18,7 @@ mod relaxation;
 mod simplex;
 mod subsets;
 mod tails;
+mod walks;
 
 pub use evaluate::{Evaluator, cycle_flags};
 pub use problem::{Cost, Layout, Links, NEVER, Problem, Rules, Usage};

@@ -14,6 +14,10 @@ use super::{
 
 /// Far more than any table that we have met needs. It only makes sure that the search ends.
 const PIVOTS: u64 = 100_000;
+/// The most open relaxations, each of which takes a few hundred kilobytes.
+const OPEN: usize = 128;
+/// Splits tried at each node.
+const SPLITS: usize = 8;
 /// Flows below this count as none.
 const TRACE: f64 = 1e-4;
 
@@ -59,43 +63,60 @@ struct Search {
 }
 
 impl Search {
-    /// Depth first. Returns a bound on the saving of any cover.
+    /// Best first. Returns a bound on the saving of any cover.
     fn branch_and_cut(&mut self, root: Simplex) -> u32 {
-        let (mut open, mut unsettled) = (vec![root], 0);
-        while let Some(mut lp) = open.pop() {
-            loop {
-                let solved = lp.solve(&mut self.pivots);
-                let flows = lp.flows();
-                if solved {
-                    self.round(&lp, &flows);
-                }
-                let most = (-lp.bound(-f64::from(self.saving + 1))) as u32;
-                if most <= self.saving {
+        let (mut open, mut unsettled) = (Vec::from_iter(self.tighten(root)), 0.0f64);
+        while let Some(next) = open.iter().position_max_by_key(|(most, _)| *most as u32) {
+            let (most, lp) = open.remove(next);
+            if (most as u32) <= self.saving {
+                break;
+            }
+            // Many sets have sources that are nearly alike, so ruling out one arc seldom moves the bound.
+            // Several splits are therefore tried, slacks first, and the one that moves it most is kept.
+            let doubt = |&(column, value): &(usize, f64)| (!lp.is_slack(column), ((value - 0.5).abs() * 100.0) as u32);
+            let mut best: Option<(f64, Vec<_>)> = None;
+            for (column, _) in lp.fractional().sorted_by_key(doubt).take(SPLITS) {
+                if self.pivots == 0 || open.len() > OPEN || best.as_ref().is_some_and(|(_, parts)| parts.len() < 2) {
                     break;
                 }
-                let cuts = if solved { self.cycles(&flows) } else { Vec::new() };
-                if !cuts.is_empty() {
-                    cuts.into_iter().for_each(|sets| lp.add_cut(sets, sets.count_ones() - 1));
-                    continue;
+                let parts = lp.split(column).into_iter().filter_map(|part| self.tighten(part)).collect_vec();
+                let gain =
+                    if parts.len() < 2 { f64::MAX } else { parts.iter().map(|part| most - part.0 + 0.05).product() };
+                if best.as_ref().is_none_or(|best| gain > best.0) {
+                    best = Some((gain, parts));
                 }
-                let doubt = |&(arc, flow): &(usize, f64)| flow.min(1.0 - flow) * f64::from(self.arcs[arc].saving);
-                let fractional = flows.iter().filter(|&&(_, flow)| solved && flow > TRACE && flow < 1.0 - TRACE);
-                let Some(&(arc, _)) = fractional.max_by(|a, b| doubt(a).total_cmp(&doubt(b))) else {
-                    unsettled = unsettled.max(most);
-                    break;
-                };
-                let mut without = lp.clone();
-                without.ban(arc);
-                open.push(without);
-                lp.force(arc);
+            }
+            match best {
+                Some((_, parts)) => open.extend(parts.into_iter().map(|(bound, part)| (bound.min(most), part))),
+                None => unsettled = unsettled.max(most),
             }
         }
-        unsettled.max(self.saving)
+        self.saving.max(unsettled as u32)
+    }
+
+    /// Solves `lp` and cuts off its cycles. Returns it with a bound on its saving, unless that is no better than the best.
+    fn tighten(&mut self, mut lp: Simplex) -> Option<(f64, Simplex)> {
+        loop {
+            let solved = lp.solve(&mut self.pivots);
+            let most = -lp.bound(-f64::from(self.saving + 1));
+            let flows = lp.flows();
+            if solved && most as u32 > self.saving {
+                self.round(&lp, &flows);
+            }
+            if most as u32 <= self.saving {
+                return None;
+            }
+            let cuts = if solved { self.cycles(&flows) } else { Vec::new() };
+            if cuts.is_empty() {
+                return Some((most, lp));
+            }
+            cuts.into_iter().for_each(|sets| lp.add_cut(sets, sets.count_ones() - 1));
+        }
     }
 
     /// Builds a cover greedily, from the arcs that the relaxation likes best.
     fn round(&mut self, lp: &Simplex, flows: &[(usize, f64)]) {
-        let mut liking = (0..self.arcs.len()).map(|arc| (arc, -lp.reduced_cost(arc))).collect_vec();
+        let mut liking = (0..self.arcs.len()).map(|arc| (arc, -lp.reduced_cost(arc).abs())).collect_vec();
         flows.iter().for_each(|&(arc, flow)| liking[arc].1 = flow);
         let (mut liked, others): (Vec<_>, Vec<_>) = liking.into_iter().partition(|&(_, liking)| liking > TRACE);
         // For the first and the last set of each path, its other end.

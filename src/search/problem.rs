@@ -25,7 +25,7 @@ pub struct Source {
     pub bits: u8,
 }
 
-/// The bits of coding each set from each other one, where that can pay.
+/// The bits of coding each set from each other one, where that is fewer than its explicit bits.
 #[derive(Clone, Debug)]
 pub struct Links {
     /// A row for each source, so that one source is offered to all sets in one vector loop.
@@ -57,6 +57,7 @@ impl Links {
         &self.matrix[source * self.sources.len()..][..self.sources.len()]
     }
 
+    #[inline]
     pub fn get(&self, source: usize, target: usize) -> Option<u32> {
         let bits = self.matrix[source * self.sources.len() + target];
         (bits != NO_BITS).then_some(bits.into())
@@ -92,6 +93,7 @@ impl Usage {
         }
     }
 
+    #[inline]
     pub fn price(&self, bits: u32) -> Cost {
         self.slices * Cost::from(bits) + self.padding[bits as usize % 8]
     }
@@ -179,11 +181,13 @@ impl Problem<'_> {
     }
 
     /// The slices' cost when `set` is one of a table of `size`.
+    #[inline]
     pub fn indexed_price(&self, set: usize, size: usize) -> Cost {
         self.usage[set].price(1 + index_bits(size))
     }
 
     /// The slices' cost when `set` is sent inline in `bits`, beside a table of `size`.
+    #[inline]
     pub fn inline_price(&self, set: usize, size: usize, bits: u32) -> Cost {
         let usage = &self.usage[set];
         if usage.required { LEFT_OUT } else { usage.price(1 + self.flag(size) + bits) }

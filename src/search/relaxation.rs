@@ -1,9 +1,8 @@
-//! A Lagrangian lower bound on the tables that end in a given run of sets.
+//! What the two Lagrangian bounds share: the problem in scaled integers, and the sets' earnings as sources.
 //!
-//! Drop the rule that every set is coded exactly once, and pay a multiplier for each time it is. The
-//! best table is then a shortest walk over (place, set), which may repeat sets but not step straight
-//! back. Places count from the table's end, since that is what `delta_idx_minus1` pays for. Any
-//! multipliers give a valid bound, and the sums are exact integers.
+//! Both drop the rule that every set is coded exactly once, and pay a multiplier for each time it is. Any
+//! multipliers give a valid bound, and the sums are exact. Places count from the table's end, since that
+//! is what `delta_idx_minus1` pays for.
 
 use std::ops::RangeInclusive;
 
@@ -11,11 +10,13 @@ use itertools::Itertools;
 
 use crate::rps::{MAX_TABLE, Reach};
 
-use super::problem::{Cost, NEVER, Problem};
+use super::{
+    families::{Families, KIN, Tolls},
+    problem::{Cost, NEVER, Problem},
+};
 
 /// Sources beyond a set's cheapest few are folded into one step from anywhere.
-const ARCS: usize = 40;
-const NO_SET: u16 = u16::MAX;
+const STEPS: usize = 40;
 
 /// The end of a table, fixed.
 #[derive(Clone, Debug)]
@@ -29,57 +30,26 @@ pub struct Tail {
     pub inline: Vec<Option<Cost>>,
 }
 
-/// The cheapest way to fill the table from its start up to some set at some place.
-#[derive(Clone, Copy, Debug)]
-struct Label {
-    cost: Cost,
-    before: u16,
-}
-
-const NO_LABEL: Label = Label { cost: NEVER, before: NO_SET };
-
-/// The two cheapest labels that come from different sets.
-#[derive(Clone, Copy, Debug)]
-struct Labels([Label; 2]);
-
-impl Labels {
-    /// `label` must come from a set that none before it came from.
-    fn offer(&mut self, label: Label) {
-        let [first, second] = &mut self.0;
-        if label.cost < first.cost {
-            *second = std::mem::replace(first, label);
-        } else if label.cost < second.cost {
-            *second = label;
-        }
-    }
-
-    fn avoiding(&self, set: u16) -> Label {
-        self.0[usize::from(self.0[0].before == set)]
+impl Tail {
+    pub fn free(&self) -> impl Iterator<Item = usize> {
+        self.inline.iter().positions(Option::is_some)
     }
 }
 
-/// The problem in scaled costs, so that multipliers can be fractions of a bit.
+/// Costs here are scaled, so that multipliers can be fractions of a bit.
 pub struct Relaxation<'a> {
     pub problem: &'a Problem<'a>,
     pub scale: Cost,
-    /// For each set: from which sets it is cheaper than `from_anywhere`, cheapest first.
-    arcs: Vec<Vec<(u16, Cost)>>,
-    from_anywhere: Vec<Cost>,
-    as_first: Vec<Cost>,
-    heads: Vec<Cost>,
-    /// The distinct costs of naming a source in a slice header, rising, and each place's.
+    /// For each set: after which sets it is cheaper than `from_anywhere`, cheapest first.
+    pub steps: Vec<Vec<(u16, Cost)>>,
+    pub from_anywhere: Vec<Cost>,
+    families: Families,
+    pub as_first: Vec<Cost>,
+    /// By the table's size.
+    pub heads: Vec<Cost>,
+    /// The distinct costs of naming a source in a slice header, rising. A band is the places that share one.
     namings: Vec<u32>,
-    naming_of: Vec<Option<usize>>,
-}
-
-/// The shortest walks under some multipliers.
-#[derive(Default)]
-pub struct Walks {
-    labels: Vec<Labels>,
-    profits: Vec<Cost>,
-    /// For each set, the bound if it is placed next. Scaled.
-    pub next: Vec<Cost>,
-    pub work: u64,
+    pub band_of: Vec<Option<usize>>,
 }
 
 impl<'a> Relaxation<'a> {
@@ -95,13 +65,13 @@ impl<'a> Relaxation<'a> {
         let steps = |set: usize| {
             let sources = problem.predicted.sources(set).iter().filter(move |source| problem.may_precede(source, set));
             let bits = |rank, naming: Option<u32>| Some(u32::from(sources.clone().nth(rank)?.bits) + naming?);
-            let full = [bits(0, far), bits(ARCS, near)].into_iter().flatten().fold(problem.explicit[set], u32::min);
+            let full = [bits(0, far), bits(STEPS, near)].into_iter().flatten().fold(problem.explicit[set], u32::min);
             let anywhere = price((problem.flag(1) + full).min(problem.least_partial_bits(set).unwrap_or(u32::MAX)));
-            let arcs = sources
+            let steps = sources
                 .filter_map(|source| Some((source.set, price(problem.flag(1) + u32::from(source.bits) + near?))));
-            (arcs.take_while(|&(_, cost)| cost < anywhere).collect_vec(), anywhere)
+            (steps.take_while(|&(_, cost)| cost < anywhere).collect_vec(), anywhere)
         };
-        let (arcs, from_anywhere) = sets.clone().map(steps).unzip();
+        let (steps, from_anywhere): (Vec<_>, _) = sets.clone().map(steps).unzip();
         let as_first =
             |set| if Some(set) == rules.never_first { NEVER } else { price(problem.flag(0) + problem.explicit[set]) };
         let naming = (1..=MAX_TABLE).map(|distance| rules.inline_reach.bits(distance));
@@ -109,68 +79,22 @@ impl<'a> Relaxation<'a> {
         Self {
             problem,
             scale,
-            arcs,
+            families: Families::new(problem, &steps),
+            steps,
             from_anywhere,
             as_first: sets.map(as_first).collect(),
             heads: (0..=MAX_TABLE).map(|size| price(problem.least_head(size))).collect(),
-            naming_of: naming.map(|bits| namings.iter().position(|&other| Some(other) == bits)).collect(),
+            band_of: naming.map(|bits| namings.iter().position(|&other| Some(other) == bits)).collect(),
             namings,
         }
     }
 
-    /// Fills `walks`. Returns the scaled bound on all tables that have at least one set before `tail`.
-    pub fn solve(&self, tail: &Tail, multipliers: &[Cost], walks: &mut Walks) -> Cost {
-        let (count, depth, high) = (self.problem.count(), tail.placed.len(), *tail.sizes.end());
-        let free = (0..count).filter(|&set| tail.inline[set].is_some()).collect_vec();
-        self.fill_profits(tail, multipliers, &free, walks);
-        walks.labels.clear();
-        walks.labels.resize((high + 1 - depth) * count, Labels([NO_LABEL; 2]));
-        let mut steps = 0;
-        for place in (depth..high).rev() {
-            let (row, earlier) = walks.labels[(place - depth) * count..].split_at_mut(count);
-            let profits = self.naming_of[place].map(|naming| &walks.profits[naming * count..]);
-            let cheapest = |among: &mut Labels, set: usize| {
-                among.offer(Label { cost: earlier[set].0[0].cost, before: set as u16 })
-            };
-            let mut any = Labels([NO_LABEL; 2]);
-            if !self.problem.rules.keep_order {
-                free.iter().for_each(|&set| cheapest(&mut any, set));
-            }
-            for &set in &free {
-                let opening =
-                    if place + 1 >= *tail.sizes.start() { self.heads[place + 1] + self.as_first[set] } else { NEVER };
-                // A step from anywhere stands for steps from many sets, so no later step is kept from undoing it.
-                let cost = opening.min(any.avoiding(set as u16).cost + self.from_anywhere[set]);
-                let mut labels = Labels([Label { cost, before: NO_SET }; 2]);
-                for &(before, cost) in &self.arcs[set] {
-                    if any.0[0].cost + cost >= labels.0[1].cost {
-                        break;
-                    }
-                    steps += 1;
-                    labels.offer(Label { cost: earlier[usize::from(before)].avoiding(set as u16).cost + cost, before });
-                }
-                let own = self.scale * self.problem.indexed_price(set, high)
-                    - multipliers[set]
-                    - profits.map_or(0, |p| p[set]);
-                row[set] = Labels(labels.0.map(|label| {
-                    if label.cost >= NEVER { NO_LABEL } else { Label { cost: label.cost + own, ..label } }
-                }));
-                if self.problem.rules.keep_order {
-                    cheapest(&mut any, set);
-                }
-            }
-        }
-        walks.work += (3 * steps + 12 * (high - depth + 8) * free.len()) as u64;
-        let fixed = self.scale * tail.cost + free.iter().map(|&set| multipliers[set]).sum::<Cost>();
-        let total = |set: usize| match (walks.labels[set].0[0].cost, self.link(tail, set)) {
-            (NEVER, _) | (_, None) => NEVER,
-            (cost, Some(link)) => fixed + cost + self.scale * link,
-        };
-        walks.next = (0..count).map(total).collect();
-        walks.next.iter().copied().min().unwrap_or(NEVER)
+    /// A scaled bound in whole bits.
+    pub fn unscaled(&self, bound: Cost) -> Cost {
+        if bound == NEVER { NEVER } else { (bound + self.scale - 1).div_euclid(self.scale) }
     }
 
-    /// What the earliest set of `tail` costs in the table with `set` before it, if that may stand there.
+    /// What the earliest set of `tail` costs in the table with `set` before it, if that may stand there. Not scaled.
     pub fn link(&self, tail: &Tail, set: usize) -> Option<Cost> {
         let Some(&after) = tail.placed.last() else { return Some(0) };
         let (problem, rules) = (self.problem, &self.problem.rules);
@@ -178,80 +102,98 @@ impl<'a> Relaxation<'a> {
         (!rules.keep_order || set < after.into()).then_some(rules.copies * Cost::from(bits))
     }
 
-    /// What each set earns at each naming cost, by serving as a source for inline sets.
-    fn fill_profits(&self, tail: &Tail, multipliers: &[Cost], free: &[usize], walks: &mut Walks) {
+    /// Calls `pay` with each source that `set` would pay to be predicted from inline, whether that is of its
+    /// family, a band from `nearest` on, and the amount. Only sources that pass `wanted` are looked into.
+    fn offers(
+        &self,
+        set: usize,
+        multipliers: &[Cost],
+        nearest: usize,
+        wanted: impl Fn(usize) -> bool,
+        mut pay: impl FnMut(usize, bool, usize, Cost),
+    ) {
+        let Some(&least) = self.namings.get(nearest) else { return };
+        let margin = |bits: u32| multipliers[set] - self.scale * self.problem.inline_price(set, 1, bits);
+        let sources =
+            self.problem.predicted.sources(set).iter().take_while(|source| margin(u32::from(source.bits) + least) > 0);
+        for (rank, source) in sources.enumerate().filter(|(_, source)| wanted(source.set.into())) {
+            let toll = if rank < KIN { multipliers[self.problem.count() + set] } else { 0 };
+            let amounts = (nearest..self.namings.len())
+                .map(|band| (band, margin(u32::from(source.bits) + self.namings[band]) - toll));
+            amounts
+                .take_while(|&(_, amount)| amount > 0)
+                .for_each(|(band, amount)| pay(source.set.into(), rank < KIN, band, amount));
+        }
+    }
+
+    /// Fills `prices`, and returns the work. The multipliers start with each set's cover, then each set's family.
+    pub fn fill_prices(&self, tail: &Tail, multipliers: &[Cost], prices: &mut Prices) -> u64 {
         let count = self.problem.count();
-        walks.profits.clear();
-        walks.profits.resize(self.namings.len() * count, 0);
-        let nearest = self.naming_of[tail.placed.len()..].iter().flatten().next();
-        let Some(&nearest) = nearest else { return };
-        for &set in free {
-            for source in self.problem.predicted.sources(set) {
-                let profit = |naming: usize| {
-                    multipliers[set] - self.inline_price(set, u32::from(source.bits) + self.namings[naming])
-                };
-                let mut gains = (nearest..self.namings.len())
-                    .map(|naming| (naming, profit(naming)))
-                    .take_while(|gain| gain.1 > 0)
-                    .peekable();
-                if gains.peek().is_none() {
-                    break;
-                }
-                for (naming, profit) in gains {
-                    walks.profits[naming * count + usize::from(source.set)] += profit;
-                    walks.work += 4;
-                }
-            }
+        let mut work = self.families.fill_tolls(&multipliers[count..], &mut prices.tolls) + 30 * count as u64;
+        let indexed = |set| self.scale * self.problem.indexed_price(set, *tail.sizes.end());
+        prices.members.clear();
+        prices.members.extend((0..count).map(|set| indexed(set) + prices.tolls.sets[set] - multipliers[set]));
+        self.namings.iter().for_each(|_| prices.members.extend_from_within(..count));
+        if let Some(&nearest) = self.band_of[tail.placed.len()..].iter().flatten().next() {
+            let mut pay = |source: usize, _, band: usize, amount: Cost| {
+                prices.members[(band + 1) * count + source] -= amount;
+                work += 10;
+            };
+            tail.free().for_each(|set| self.offers(set, multipliers, nearest, |_| true, &mut pay));
         }
+        work
     }
 
-    fn inline_price(&self, set: usize, bits: u32) -> Cost {
-        self.scale * self.problem.inline_price(set, 1, bits)
-    }
-
-    /// The shortest walk after [`Self::solve`], from the set next to `tail` back to the table's first.
-    pub fn walk(&self, tail: &Tail, walks: &Walks) -> Vec<u16> {
-        let (count, depth) = (self.problem.count(), tail.placed.len());
-        let mut walk: Vec<u16> = walks.next.iter().position_min().map(|set| set as u16).into_iter().collect();
-        let mut after = None;
-        while let Some(&set) = walk.last() {
-            let labels = walks.labels[(walk.len() - 1) * count + usize::from(set)];
-            let before = after.map_or(labels.0[0], |after| labels.avoiding(after)).before;
-            if before != NO_SET {
-                after = Some(set);
-                walk.push(before);
-                continue;
-            }
-            let (index, size) = (usize::from(set), depth + walk.len());
-            let earlier =
-                &walks.labels[walk.len() * count..][..if self.problem.rules.keep_order { index } else { count }];
-            let other =
-                (0..earlier.len()).filter(|&other| other != index).min_by_key(|&other| earlier[other].0[0].cost);
-            let ending = if size >= *tail.sizes.start() { self.heads[size] + self.as_first[index] } else { NEVER };
-            match other.filter(|&other| earlier[other].0[0].cost + self.from_anywhere[index] < ending.min(NEVER)) {
-                Some(other) => walk.push(other as u16),
-                None => break,
-            }
-            after = None;
+    /// The slopes of the cover and family multipliers, if `members` make the table.
+    pub fn gradient(&self, tail: &Tail, multipliers: &[Cost], members: &[Member]) -> Vec<f64> {
+        let count = self.problem.count();
+        let mut gradient =
+            tail.inline.iter().map(|price| f64::from(price.is_some())).pad_using(2 * count, |_| 0.0).collect_vec();
+        // How often each set stands in each band.
+        let (mut times, mut present) = (vec![0u8; self.namings.len() * count], vec![false; count]);
+        for &Member { set, from, band } in members {
+            gradient[set] -= 1.0;
+            self.families.add_slopes(set, from, &mut gradient[count..]);
+            band.into_iter().for_each(|band| times[band * count + set] += 1);
+            present[set] = true;
         }
-        walk
-    }
-
-    /// For each set, 1 less the times that `walk` codes it.
-    pub fn subgradient(&self, tail: &Tail, multipliers: &[Cost], walk: &[u16]) -> Vec<f64> {
-        let mut gradient = tail.inline.iter().map(|price| f64::from(price.is_some())).collect_vec();
-        for (place, &source) in (tail.placed.len()..).zip(walk) {
-            gradient[usize::from(source)] -= 1.0;
-            let Some(naming) = self.naming_of[place] else { continue };
-            for set in (0..gradient.len()).filter(|&set| tail.inline[set].is_some()) {
-                let price = self
-                    .problem
-                    .predicted
-                    .get(source.into(), set)
-                    .map(|bits| self.inline_price(set, bits + self.namings[naming]));
-                gradient[set] -= f64::from(price.is_some_and(|price| price < multipliers[set]));
-            }
+        for set in tail.free() {
+            self.offers(
+                set,
+                multipliers,
+                0,
+                |source| present[source],
+                |source, is_kin, band, _| {
+                    gradient[set] -= f64::from(times[band * count + source]);
+                    gradient[count + set] += f64::from(u8::from(is_kin) * times[band * count + source]);
+                },
+            );
         }
         gradient
+    }
+}
+
+/// A set in a relaxed table.
+#[derive(Clone, Copy)]
+pub struct Member {
+    pub set: usize,
+    /// The source of its step, unless it comes from anywhere.
+    pub from: Option<usize>,
+    pub band: Option<usize>,
+}
+
+/// The costs of a relaxed table under some multipliers.
+#[derive(Default)]
+pub struct Prices {
+    pub tolls: Tolls,
+    /// A row for no band, then one for each.
+    members: Vec<Cost>,
+}
+
+impl Prices {
+    /// What each set costs in `band`, less what it earns there; its coding in the table comes on top.
+    pub fn members(&self, band: Option<usize>) -> &[Cost] {
+        let count = self.tolls.sets.len();
+        &self.members[band.map_or(0, |band| band + 1) * count..][..count]
     }
 }

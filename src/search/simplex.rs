@@ -92,17 +92,35 @@ impl Simplex {
         self.reduced[arc]
     }
 
-    pub fn ban(&mut self, arc: usize) {
-        self.banned[arc] = true;
+    /// The columns whose value is between 0 and 1, with that value. Slacks count too: they say whether a set opens a
+    /// run, whether it ends one, and whether a group is entered a second time.
+    pub fn fractional(&self) -> impl Iterator<Item = (usize, f64)> {
+        let pairs = self.basis.iter().copied().zip(self.values.iter().copied());
+        pairs.filter(|&(_, value)| value > 1e-3 && value < 1.0 - 1e-3)
     }
 
-    /// Leaves `arc` the only way into its set, and the only way out of its source.
-    pub fn force(&mut self, arc: usize) {
-        let Arc { from, to, .. } = self.arcs[arc];
-        for (column, other) in self.arcs.iter().enumerate() {
-            self.banned[column] |= column != arc && (other.from == from || other.to == to);
+    /// This relaxation with `column` at 0, and with it at 1 or more.
+    pub fn split(&self, column: usize) -> [Self; 2] {
+        let (mut without, mut with) = (self.clone(), self.clone());
+        without.banned[column] = true;
+        let mut ban_arcs = |rival: &dyn Fn(&Arc) -> bool| {
+            self.arcs.iter().positions(rival).for_each(|arc| with.banned[arc] |= arc != column)
+        };
+        match column.checked_sub(self.arcs.len()) {
+            None => {
+                let Arc { from, to, .. } = self.arcs[column];
+                ban_arcs(&|arc| arc.from == from || arc.to == to);
+                with.banned[self.arcs.len() + to] = true;
+            }
+            Some(row) if row < self.sets => ban_arcs(&|arc| arc.to == row),
+            Some(row) if row < 2 * self.sets => ban_arcs(&|arc| arc.from == row - self.sets),
+            Some(row) => with.add_cut(self.cuts[row - 2 * self.sets], self.limits[row] as u32 - 1),
         }
-        self.banned[self.arcs.len() + to] = true;
+        [without, with]
+    }
+
+    pub fn is_slack(&self, column: usize) -> bool {
+        column >= self.arcs.len()
     }
 
     /// Allows at most `limit` arcs inside `sets`.

@@ -97,7 +97,7 @@ impl<'a> Subsets<'a> {
             }
             for set in members(mask as Mask) {
                 let before = mask ^ 1 << set;
-                let far = predicted_or_explicit(problem, set, nearest[before * count + set], naming(2));
+                let far = problem.at_most_explicit(set, nearest[before * count + set], naming(2));
                 let neighbours = problem.predicted.sources(set).iter().map(|source| {
                     u32::from(ordered[before * count + usize::from(source.set)]) + u32::from(source.bits) + naming(1)
                 });
@@ -122,7 +122,7 @@ impl<'a> Subsets<'a> {
         let at_best = |set: usize, index: usize| {
             let possible =
                 self.nearest[waiting_full as usize * count + set].saturating_add(naming(index + 1 - waiting) as u8);
-            predicted_or_explicit(problem, set, state.predicted[set].min(possible), 0)
+            problem.at_most_explicit(set, state.predicted[set].min(possible), 0)
         };
         let mut bits = problem.head(full, size - full) + state.partial_bits;
         bits += match state.placed[..full - waiting].split_last() {
@@ -143,7 +143,7 @@ impl<'a> Subsets<'a> {
                 return indexed;
             }
             let from_partial = self.nearest[(waiting_partial | state.undecided) as usize * count + set];
-            let from_partial = predicted_or_explicit(problem, set, from_partial, naming(1));
+            let from_partial = problem.at_most_explicit(set, from_partial, naming(1));
             let predictable = problem.rules.inline_reach != Reach::None;
             let bits = if predictable { at_best(set, size).min(from_partial) } else { problem.explicit[set] };
             let inline = problem.inline_price(set, size, bits);
@@ -209,10 +209,6 @@ impl<'a> Subsets<'a> {
             }
         }
     }
-}
-
-fn predicted_or_explicit(problem: &Problem<'_>, set: usize, predicted: u8, naming: u32) -> u32 {
-    if predicted == NO_BITS { problem.explicit[set] } else { problem.explicit[set].min(u32::from(predicted) + naming) }
 }
 
 impl Tree for Subsets<'_> {

@@ -1,4 +1,7 @@
-//! Branch and bound that builds the table from its end, under the bound of [`super::relaxation`].
+//! Branch and bound that builds the table from its end.
+//!
+//! Each class of sizes is bounded by a forest first, then by walks. If that does not settle it, it splits
+//! on its last set, each part on the set before that, and so on.
 
 use std::sync::Arc;
 
@@ -6,33 +9,27 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::{
+    ascent::{Ascent, LIMIT},
     class::Class,
+    forest::Forest,
     frontier::{Expansion, Frontier, Tree},
     problem::{Cost, Layout, NEVER, Problem},
-    relaxation::{Relaxation, Tail, Walks},
+    relaxation::{Relaxation, Tail},
+    walks::{Network, Walks},
 };
 
-/// The most updates of the multipliers at a root, and at any other node.
-const ROOT_UPDATES: u32 = 1500;
-const NODE_UPDATES: u32 = 12;
-/// The work after which a root goes back in the queue, so that batches stay short.
+/// The most updates of the multipliers: for a forest, for the walks of a class, and for those of a tail.
+const FOREST_UPDATES: u32 = 2000;
+const CLASS_UPDATES: u32 = 2000;
+const TAIL_UPDATES: u32 = 12;
+/// The work after which a class goes back in the queue, so that batches stay short.
 const SLICE: u64 = 1 << 21;
-
-/// Multipliers on their way up, by the volume algorithm: steps follow an average of subgradients,
-/// because single walks are far too lopsided to steer by.
-#[derive(Clone)]
-struct Ascent {
-    multipliers: Vec<Cost>,
-    direction: Vec<f64>,
-    step: f64,
-    failures: u32,
-    updates: u32,
-}
 
 #[derive(Clone)]
 pub struct Branch {
     tail: Tail,
     ascent: Ascent,
+    in_forest: bool,
 }
 
 /// A branch, with one more set placed before it. Siblings share the rest.
@@ -40,6 +37,7 @@ pub struct Node(Arc<Branch>, Option<u16>);
 
 pub struct Tails<'a> {
     relaxation: Relaxation<'a>,
+    network: Network,
     /// Tails met so far, by their sizes, their members and their earliest set.
     seen: FxHashMap<(usize, u64, u16), Vec<Tail>>,
     admitted: usize,
@@ -51,12 +49,16 @@ pub fn prover<'a>(problem: &'a Problem<'a>, classes: impl Iterator<Item = Class>
         let inline =
             (0..problem.count()).map(|set| Some(problem.inline_price(set, 1, problem.explicit[set]))).collect();
         let tail = Tail { sizes: class.sizes, placed: Vec::new(), cost: 0, inline };
-        let multipliers = class.worth.iter().map(|worth| worth * relaxation.scale).collect();
-        let ascent = Ascent { multipliers, direction: Vec::new(), step: 0.1, failures: 0, updates: 0 };
-        (class.bound, Node(Arc::new(Branch { tail, ascent }), None))
+        let mut multipliers = class.worth.iter().map(|worth| worth * relaxation.scale).collect_vec();
+        multipliers.resize(3 * problem.count(), 0);
+        multipliers.resize(Forest::new(&relaxation, &tail).len(), class.margin * relaxation.scale);
+        (class.bound, Node(Arc::new(Branch { tail, ascent: Ascent::new(multipliers), in_forest: true }), None))
     };
     let roots = classes.map(root).collect();
-    Frontier::new(Tails { relaxation, seen: FxHashMap::default(), admitted: 0 }, roots)
+    Frontier::new(
+        Tails { network: Network::new(&relaxation), relaxation, seen: FxHashMap::default(), admitted: 0 },
+        roots,
+    )
 }
 
 impl Tails<'_> {
@@ -79,9 +81,11 @@ impl Tails<'_> {
 
     /// Prices the table made of `walk` and `tail`, if that is one.
     fn try_table(&self, tail: &Tail, walk: &[u16], best: &mut Cost, expansion: &mut Expansion<Node>) {
-        let mut order = tail.placed.iter().chain(walk).rev().copied().collect_vec();
-        if tail.sizes.contains(&order.len()) && (1..walk.len()).all(|i| !walk[..i].contains(&walk[i])) {
-            let solution = self.relaxation.problem.solution(Layout::all_full(std::mem::take(&mut order)));
+        if tail.sizes.contains(&(tail.placed.len() + walk.len()))
+            && (1..walk.len()).all(|i| !walk[..i].contains(&walk[i]))
+        {
+            let order = tail.placed.iter().chain(walk).rev().copied().collect();
+            let solution = self.relaxation.problem.solution(Layout::all_full(order));
             if solution.cost < *best {
                 *best = solution.cost;
                 expansion.found = Some(solution);
@@ -89,84 +93,77 @@ impl Tails<'_> {
         }
     }
 
-    /// Raises the bound. Returns the bound for each set that could be placed next, or `None` if the
-    /// root has more climbing to do; and the bound of the node.
-    fn climb(&self, branch: &mut Branch, best: &mut Cost, expansion: &mut Expansion<Node>) -> Vec<Cost> {
-        let (Branch { tail, ascent }, relaxation) = (branch, &self.relaxation);
-        let scale = relaxation.scale;
-        let ceilings = tail.inline.iter().map(|price| price.unwrap_or(0) * scale).collect_vec();
-        let mut trial =
-            ascent.multipliers.iter().zip(&ceilings).map(|(&value, &ceiling)| value.min(ceiling)).collect_vec();
-        let (mut walks, mut highest) = (Walks::default(), -NEVER);
-        let mut bounds = vec![0; trial.len()];
-        for update in 0.. {
-            let value = relaxation.solve(tail, &trial, &mut walks);
-            for (bound, &next) in bounds.iter_mut().zip(&walks.next) {
-                *bound = (*bound).max(if next == NEVER { NEVER } else { (next + scale - 1).div_euclid(scale) });
+    /// Two bits of the table, scaled: the usual difference between two codings of a set.
+    fn two_bits(&self) -> Cost {
+        2 * self.relaxation.scale * self.relaxation.problem.rules.copies
+    }
+
+    /// The next multipliers. A set's cover is never worth more than sending it inline as things stand.
+    fn trial(&self, Branch { tail, ascent, .. }: &Branch, best: Cost) -> Vec<Cost> {
+        let (scale, count) = (self.relaxation.scale, tail.inline.len());
+        // Aiming past the incumbent keeps the steps from dying away as the bound nears it.
+        ascent.trial(best * scale + self.two_bits(), |index| match tail.inline.get(index) {
+            Some(Some(price)) => -LIMIT..=price * scale,
+            Some(None) => 0..=0,
+            None if index < 3 * count => 0..=LIMIT,
+            None => -LIMIT..=LIMIT,
+        })
+    }
+
+    /// Raises the forest's bound, and returns it. Once it has risen all it can, the branch goes on to walks.
+    fn grow(&self, branch: &mut Branch, best: Cost, expansion: &mut Expansion<Node>) -> Cost {
+        let tail = branch.tail.clone();
+        let mut forest = Forest::new(&self.relaxation, &tail);
+        loop {
+            let trial = self.trial(branch, best);
+            let grown = forest.grow(&trial);
+            branch.ascent.update(trial, grown.bound, grown.gradient);
+            let (bound, ascent) = (self.relaxation.unscaled(branch.ascent.value), &mut branch.ascent);
+            branch.in_forest = ascent.updates < FOREST_UPDATES && !ascent.has_stalled();
+            if !branch.in_forest {
+                *ascent = Ascent::new(forest.grow(&ascent.multipliers).for_walks);
             }
+            if !branch.in_forest || bound >= best || forest.work > SLICE {
+                expansion.work += forest.work;
+                return bound;
+            }
+        }
+    }
+
+    /// Raises the walks' bound. Returns it for each set that could be placed next.
+    fn walk(&self, branch: &mut Branch, best: &mut Cost, expansion: &mut Expansion<Node>) -> Vec<Cost> {
+        let (relaxation, mut walks) = (&self.relaxation, Walks::default());
+        let mut bounds = vec![0; branch.tail.inline.len()];
+        loop {
+            let (trial, tail) = (self.trial(branch, *best), &branch.tail);
+            let value = self.network.solve(relaxation, tail, &trial, &mut walks);
+            bounds
+                .iter_mut()
+                .zip(&walks.next)
+                .for_each(|(bound, &next)| *bound = relaxation.unscaled(next).max(*bound));
             if bounds.iter().all(|bound| bound >= best) {
                 break;
             }
-            let walk = relaxation.walk(tail, &walks);
-            self.try_table(tail, &walk, best, expansion);
-            let mut gradient = relaxation.subgradient(tail, &trial, &walk);
-            walks.work += 2 * (walk.len() * trial.len()) as u64;
-            if update > 0 || ascent.direction.is_empty() {
-                ascent.steer(&mut gradient, value > highest);
+            let walk = walks.shortest(&relaxation.band_of[tail.placed.len()..]);
+            self.try_table(tail, &walk.iter().map(|member| member.set as u16).collect_vec(), best, expansion);
+            let gradient = relaxation.gradient(tail, &trial, &walk);
+            branch.ascent.update(trial, value, gradient);
+            if branch.tail.placed.is_empty() && branch.ascent.has_stalled() {
+                branch.ascent.shake(bounds.len(), self.two_bits());
             }
-            if value > highest {
-                highest = value;
-                ascent.multipliers.clone_from(&trial);
-            }
-            if update > 0 && (ascent.is_done(tail) || walks.work > SLICE) {
+            if branch.has_walked() || walks.work > SLICE {
                 break;
             }
-            ascent.step_into(&mut trial, &ceilings, tail, (*best * scale - highest) as f64);
         }
         expansion.work += walks.work;
         bounds
     }
 }
 
-impl Ascent {
-    fn is_done(&self, tail: &Tail) -> bool {
-        if tail.placed.is_empty() {
-            self.updates >= ROOT_UPDATES || self.step < 1e-4
-        } else {
-            self.updates >= NODE_UPDATES
-        }
-    }
-
-    fn steer(&mut self, gradient: &mut Vec<f64>, improved: bool) {
-        self.updates += 1;
-        if self.direction.is_empty() {
-            self.direction = std::mem::take(gradient);
-            return;
-        }
-        let agreement: f64 = gradient.iter().zip(&self.direction).map(|(a, b)| a * b).sum();
-        let share = if self.updates < 100 && self.step > 0.05 { 0.1 } else { 0.03 };
-        self.direction.iter_mut().zip(gradient).for_each(|(average, new)| *average += share * (*new - *average));
-        self.failures = if improved { 0 } else { self.failures + 1 };
-        if improved && agreement >= 0.0 {
-            self.step = (self.step * 1.1).min(2.0);
-        } else if self.failures >= 20 {
-            (self.step, self.failures) = (self.step * 0.66, 0);
-        }
-    }
-
-    /// A step from the best multipliers, sized by the `gap` that is left.
-    fn step_into(&self, trial: &mut [Cost], ceilings: &[Cost], tail: &Tail, gap: f64) {
-        let slope = |set: usize| {
-            let held = self.direction[set] > 0.0 && self.multipliers[set] >= ceilings[set];
-            if held || tail.inline[set].is_none() { 0.0 } else { self.direction[set] }
-        };
-        let norm: f64 = (0..trial.len()).map(|set| slope(set) * slope(set)).sum();
-        let length = self.step * gap / norm.max(0.01);
-        for (set, trial) in trial.iter_mut().enumerate() {
-            *trial = self.multipliers[set]
-                .saturating_add((length * slope(set)) as Cost)
-                .clamp(-(NEVER >> 14), ceilings[set]);
-        }
+impl Branch {
+    fn has_walked(&self) -> bool {
+        let most = if self.tail.placed.is_empty() { CLASS_UPDATES } else { TAIL_UPDATES };
+        self.ascent.updates >= most || self.ascent.has_stalled()
     }
 }
 
@@ -175,25 +172,28 @@ impl Tree for Tails<'_> {
 
     fn expand(&self, node: Node, bound: Cost, mut best: Cost) -> Expansion<Node> {
         let mut expansion = Expansion { work: 2000, ..Expansion::default() };
-        let mut branch = Branch { tail: self.tail(&node), ascent: node.0.ascent.clone() };
-        let is_root = node.1.is_none();
-        if !is_root {
-            (branch.ascent.updates, branch.ascent.step) = (0, 0.1);
-            self.try_table(&branch.tail, &[], &mut best, &mut expansion);
+        let (is_class, ascent) = (node.1.is_none(), &node.0.ascent);
+        let ascent = if is_class { ascent.clone() } else { ascent.resumed() };
+        let mut branch = Branch { tail: self.tail(&node), ascent, in_forest: node.0.in_forest };
+        if branch.in_forest {
+            let bound = self.grow(&mut branch, best, &mut expansion).max(bound);
+            expansion.children.push((bound, Node(Arc::new(branch), None)));
+            return expansion;
         }
+        self.try_table(&branch.tail, &[], &mut best, &mut expansion);
         if branch.tail.placed.len() == *branch.tail.sizes.end() {
             return expansion;
         }
-        let bounds = self.climb(&mut branch, &mut best, &mut expansion);
+        let bounds = self.walk(&mut branch, &mut best, &mut expansion);
         let least = bounds.iter().copied().min().unwrap_or(NEVER).max(bound);
-        let (climbing, branch) = (is_root && !branch.ascent.is_done(&branch.tail), Arc::new(branch));
+        let (climbing, branch) = (is_class && !branch.has_walked(), Arc::new(branch));
         if climbing {
             expansion.children.push((least, Node(branch, None)));
         } else if self.relaxation.problem.is_chain() {
             let open = (0..).zip(bounds).filter(|&(_, next)| next < best).sorted_by_key(|&(_, next)| -next);
             expansion.children.extend(open.map(|(set, next)| (next.max(bound), Node(branch.clone(), Some(set)))));
         } else {
-            // Elsewhere a tail's cost depends on more than its neighbours, so only the root's bound holds.
+            // Elsewhere a tail's cost depends on more than its neighbours, so only the class's bound holds.
             expansion.abandoned = least;
         }
         expansion

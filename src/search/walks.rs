@@ -1,0 +1,197 @@
+//! A lower bound on the tables that end in a given tail: the shortest walk over (place, set).
+//!
+//! A walk may repeat sets. But it remembers those near the set that it stands on and does not step back
+//! onto one, as in the ng-routes of vehicle routing. That keeps it out of the shortest cycles.
+
+use arrayvec::ArrayVec;
+use itertools::Itertools;
+
+use super::{
+    families::Tolls,
+    problem::{Cost, NEVER},
+    relaxation::{Member, Prices, Relaxation, Tail},
+};
+
+/// Labels at each place and set, and the sets that are near one.
+const LABELS: usize = 4;
+const NEAR: usize = 12;
+
+/// One way to fill the table from its start up to some set at some place.
+#[derive(Clone, Copy, Debug)]
+struct Label {
+    cost: Cost,
+    /// The sets near this one that it has been on, each as the bit of its number modulo 32.
+    memory: u32,
+    /// The set and the label before it.
+    before: Option<(u16, u8)>,
+    /// Whether it came by a step of the network, and not from anywhere.
+    stepped: bool,
+}
+
+/// Cheapest first. None is beaten in both cost and memory, and the last remembers nothing.
+#[derive(Clone, Debug, Default)]
+struct Labels(ArrayVec<Label, LABELS>);
+
+impl Labels {
+    fn cheapest(&self) -> Cost {
+        self.0.first().map_or(NEVER, |label| label.cost)
+    }
+
+    /// The cost from which a further label is of no use.
+    fn ceiling(&self) -> Cost {
+        self.0.last().filter(|label| label.memory == 0).map_or(NEVER, |label| label.cost)
+    }
+
+    fn offer(&mut self, new: Label) {
+        let beats = |a: &Label, b: &Label| a.cost <= b.cost && a.memory & !b.memory == 0;
+        if self.0.iter().any(|old| beats(old, &new)) {
+            return;
+        }
+        self.0.retain(|old| !beats(&new, old));
+        let at = self.0.iter().take_while(|old| old.cost <= new.cost).count();
+        if at < LABELS {
+            self.0.truncate(LABELS - 1);
+            self.0.insert(at, new);
+        }
+        // With its memory gone, the last stands for all that there was no room for.
+        if let Some(last) = self.0.get_mut(LABELS - 1) {
+            last.memory = 0;
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Step {
+    from: u16,
+    cost: Cost,
+    /// The memory that survives the step, and the memory that forbids it.
+    kept: u32,
+    barred: u32,
+}
+
+fn bit(set: usize) -> u32 {
+    1 << (set % 32)
+}
+
+pub struct Network {
+    steps: Vec<Vec<Step>>,
+}
+
+/// The shortest walks under some multipliers.
+#[derive(Default)]
+pub struct Walks {
+    labels: Vec<Labels>,
+    prices: Prices,
+    /// For each set, the scaled bound if it is placed next.
+    pub next: Vec<Cost>,
+    pub work: u64,
+}
+
+impl Network {
+    pub fn new(relaxation: &Relaxation<'_>) -> Self {
+        let near_to = |(set, steps): (usize, &Vec<(u16, Cost)>)| {
+            // In a kept order no walk can come back.
+            let sources =
+                steps.iter().map(|&(from, _)| usize::from(from)).filter(|_| !relaxation.problem.rules.keep_order);
+            [set].into_iter().chain(sources).unique_by(|&set| bit(set)).take(NEAR).collect_vec()
+        };
+        let near = relaxation.steps.iter().enumerate().map(near_to).collect_vec();
+        let step = |to: usize, &(from, cost): &(u16, Cost)| {
+            let remembered = &near[usize::from(from)];
+            let kept = near[to][1..].iter().filter(|set| remembered.contains(set)).map(|&set| bit(set)).sum();
+            Step { from, cost, kept, barred: if remembered.contains(&to) { bit(to) } else { 0 } }
+        };
+        let steps =
+            relaxation.steps.iter().enumerate().map(|(to, steps)| steps.iter().map(|from| step(to, from)).collect());
+        Self { steps: steps.collect() }
+    }
+
+    /// Fills `walks`. Returns the scaled bound on all tables that have at least one set before `tail`.
+    pub fn solve(&self, relaxation: &Relaxation<'_>, tail: &Tail, multipliers: &[Cost], walks: &mut Walks) -> Cost {
+        let (problem, depth, high) = (relaxation.problem, tail.placed.len(), *tail.sizes.end());
+        let (count, keep_order, free) = (problem.count(), problem.rules.keep_order, tail.free().collect_vec());
+        walks.work += relaxation.fill_prices(tail, multipliers, &mut walks.prices);
+        walks.labels.resize((high + 1 - depth) * count, Labels::default());
+        for place in (depth..high).rev() {
+            let (row, earlier) = walks.labels[(place - depth) * count..].split_at_mut(count);
+            let own = walks.prices.members(relaxation.band_of[place]);
+            // The two cheapest sets at the place before; in a kept order, among those passed so far.
+            let mut leaders = [(NEVER, 0); 2];
+            let rank = |[first, second]: [(Cost, usize); 2], set: usize| {
+                let new = (earlier[set].cheapest(), set);
+                [first.min(new), first.max(new).min(second)]
+            };
+            if !keep_order {
+                leaders = free.iter().copied().fold(leaders, rank);
+            }
+            for &set in &free {
+                let (cost, leader) = leaders[usize::from(leaders[0].1 == set)];
+                let mut plain = Label {
+                    cost: cost + relaxation.from_anywhere[set],
+                    memory: 0,
+                    before: Some((leader as u16, 0)),
+                    stepped: false,
+                };
+                let opening = relaxation.heads[place + 1] + relaxation.as_first[set];
+                if place + 1 >= *tail.sizes.start() && opening < plain.cost {
+                    plain = Label { cost: opening, before: None, ..plain };
+                }
+                let labels = &mut row[set];
+                labels.0.clear();
+                labels.0.extend((plain.cost < NEVER).then_some(plain));
+                walks.work += 20 + self.extend(labels, set, &walks.prices.tolls, earlier, leaders[0].0);
+                labels.0.iter_mut().for_each(|label| label.cost += own[set]);
+                if keep_order {
+                    leaders = rank(leaders, set);
+                }
+            }
+        }
+        let fixed = relaxation.scale * tail.cost + free.iter().map(|&set| multipliers[set]).sum::<Cost>();
+        let total = |set: usize| match (walks.labels[set].cheapest(), relaxation.link(tail, set)) {
+            (NEVER, _) | (_, None) => NEVER,
+            (cost, Some(link)) => fixed + cost + relaxation.scale * link,
+        };
+        walks.next = (0..count).map(total).collect();
+        walks.next.iter().copied().min().unwrap_or(NEVER)
+    }
+
+    /// Offers `set` every step from the labels at the place before, none of which is below `floor`. Returns the work.
+    fn extend(&self, labels: &mut Labels, set: usize, tolls: &Tolls, earlier: &[Labels], floor: Cost) -> u64 {
+        let (mut ceiling, mut work) = (labels.ceiling(), 0);
+        for (step, toll) in self.steps[set].iter().zip(&tolls.steps[set]) {
+            if floor >= NEVER || floor + step.cost >= ceiling {
+                break;
+            }
+            work += 4;
+            for (index, label) in (0..).zip(&earlier[usize::from(step.from)].0) {
+                let cost = label.cost + step.cost + toll;
+                if cost >= ceiling {
+                    break;
+                }
+                if label.memory & step.barred == 0 {
+                    let memory = (label.memory | bit(step.from.into())) & step.kept;
+                    labels.offer(Label { cost, memory, before: Some((step.from, index)), stepped: true });
+                    (ceiling, work) = (labels.ceiling(), work + 25);
+                }
+            }
+        }
+        work
+    }
+}
+
+impl Walks {
+    /// The shortest walk, from the set next to the tail back to the table's first. `bands` are those of its places.
+    pub fn shortest(&self, bands: &[Option<usize>]) -> Vec<Member> {
+        let (mut walk, mut at) = (Vec::new(), self.next.iter().position_min().map(|set| (set, 0)));
+        while let Some((set, index)) = at {
+            let label = self.labels[walk.len() * self.next.len() + set].0[index];
+            at = label.before.map(|(set, index)| (set.into(), index.into()));
+            walk.push(Member {
+                set,
+                from: at.filter(|_| label.stepped).map(|(from, _)| from),
+                band: bands[walk.len()],
+            });
+        }
+        walk
+    }
+}
