@@ -26,7 +26,7 @@ pub struct Run {
 /// About the nanoseconds that one step takes with a table of `size`.
 pub fn step_work(problem: &Problem<'_>, size: usize) -> u64 {
     let (count, rules) = (problem.count(), &problem.rules);
-    let table = if rules.table_reach == Reach::Coded { size * (size + 12) / 2 } else { size * 4 };
+    let table = if rules.table_reach == Reach::Coded { size * (size + 40) / 5 } else { size * 4 };
     let inline = if rules.inline_reach == Reach::Coded { size * (count + 128) / 32 } else { 0 };
     (60 + table + inline + count) as u64
 }

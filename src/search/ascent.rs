@@ -43,11 +43,13 @@ impl Ascent {
         }
     }
 
-    /// Starts again from the best multipliers, on a problem that has changed a little.
-    pub fn resumed(&self) -> Self {
+    /// Starts again from the best multipliers, on a problem that has changed a little; or, if `hardly`, goes
+    /// on at the same pace.
+    pub fn resumed(&self, hardly: bool) -> Self {
         let best =
             self.unshaken.as_ref().filter(|(value, _)| *value > self.value).map_or(&self.multipliers, |(_, best)| best);
-        Self { direction: self.direction.clone(), ..Self::new(best.clone()) }
+        let fresh = Self { direction: self.direction.clone(), ..Self::new(best.clone()) };
+        if hardly { Self { step: self.step, share: self.share, ..fresh } } else { fresh }
     }
 
     pub fn has_stalled(&self) -> bool {
@@ -82,10 +84,10 @@ impl Ascent {
         slopes.iter().enumerate().map(moved).collect()
     }
 
-    /// Takes in what `trial` gave.
-    pub fn update(&mut self, trial: Vec<Cost>, value: Cost, gradient: Vec<f64>) {
-        let improved = value > self.value;
-        if improved {
+    /// Takes in what `trial` gave. A gain that is tiny beside `unit` is kept, but does not count as progress.
+    pub fn update(&mut self, trial: Vec<Cost>, value: Cost, gradient: Vec<f64>, unit: Cost) {
+        let improved = value > self.value + unit / 128;
+        if value > self.value {
             (self.multipliers, self.value) = (trial, value);
         }
         self.updates += 1;

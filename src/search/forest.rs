@@ -52,6 +52,20 @@ impl<'a> Forest<'a> {
         3 * self.relaxation.problem.count() + self.bands.len()
     }
 
+    /// For each set, a scaled bound on the tables that have it, given the `bound` that the last growth reached.
+    pub fn bounds_with(&self, multipliers: &[Cost], bound: Cost) -> impl Iterator<Item = Cost> {
+        let (relaxation, count) = (self.relaxation, self.relaxation.problem.count());
+        let (successors, rents) = multipliers[2 * count..].split_at(count);
+        (0..count).map(move |set| {
+            let stays = self.bands.iter().zip(rents).map(|(&(band, _), rent)| self.prices.members(band)[set] + rent);
+            let steps = relaxation.steps[set].iter().zip(&self.prices.tolls.steps[set]);
+            let steps = steps.map(|(&(from, cost), toll)| cost + toll + successors[usize::from(from)]);
+            bound
+                + (stays.min().unwrap_or(0) - successors[set] + steps.fold(relaxation.from_anywhere[set], Cost::min))
+                    .max(0)
+        })
+    }
+
     pub fn grow(&mut self, multipliers: &[Cost]) -> Grown {
         let (relaxation, problem, count) = (self.relaxation, self.relaxation.problem, self.relaxation.problem.count());
         let [covers, families, successors] = [0, 1, 2].map(|part| &multipliers[part * count..][..count]);

@@ -30,6 +30,10 @@ pub struct Branch {
     tail: Tail,
     ascent: Ascent,
     in_forest: bool,
+    /// For each set, the forest's bound on the tables that have it.
+    bounds_with: Arc<[Cost]>,
+    /// It is all that is left of its class, and so is worth as many updates.
+    whole: bool,
 }
 
 /// A branch, with one more set placed before it. Siblings share the rest.
@@ -52,7 +56,19 @@ pub fn prover<'a>(problem: &'a Problem<'a>, classes: impl Iterator<Item = Class>
         let mut multipliers = class.worth.iter().map(|worth| worth * relaxation.scale).collect_vec();
         multipliers.resize(3 * problem.count(), 0);
         multipliers.resize(Forest::new(&relaxation, &tail).len(), class.margin * relaxation.scale);
-        (class.bound, Node(Arc::new(Branch { tail, ascent: Ascent::new(multipliers), in_forest: true }), None))
+        (
+            class.bound,
+            Node(
+                Arc::new(Branch {
+                    tail,
+                    ascent: Ascent::new(multipliers),
+                    in_forest: true,
+                    bounds_with: Arc::default(),
+                    whole: true,
+                }),
+                None,
+            ),
+        )
     };
     let roots = classes.map(root).collect();
     Frontier::new(
@@ -98,16 +114,23 @@ impl Tails<'_> {
         2 * self.relaxation.scale * self.relaxation.problem.rules.copies
     }
 
-    /// The next multipliers. A set's cover is never worth more than sending it inline as things stand.
-    fn trial(&self, Branch { tail, ascent, .. }: &Branch, best: Cost) -> Vec<Cost> {
+    /// The next multipliers. A set's cover is never worth more than sending it inline as things stand. If the
+    /// set is in no better table, its multipliers need not leave the range of its inline prices.
+    fn trial(&self, Branch { tail, ascent, bounds_with, .. }: &Branch, best: Cost) -> Vec<Cost> {
         let (scale, count) = (self.relaxation.scale, tail.inline.len());
+        let range = |index: usize| {
+            let (part, set) = (index / count, index % count);
+            let is_out = bounds_with.get(set).is_some_and(|&bound| bound >= best);
+            match (part, tail.inline[set].map(|price| price * scale)) {
+                (0 | 1, None) => 0..=0,
+                (0 | 1, Some(most)) if is_out => 0..=most,
+                (0, Some(most)) => -LIMIT..=most,
+                (1 | 2, _) => 0..=LIMIT,
+                _ => -LIMIT..=LIMIT,
+            }
+        };
         // Aiming past the incumbent keeps the steps from dying away as the bound nears it.
-        ascent.trial(best * scale + self.two_bits(), |index| match tail.inline.get(index) {
-            Some(Some(price)) => -LIMIT..=price * scale,
-            Some(None) => 0..=0,
-            None if index < 3 * count => 0..=LIMIT,
-            None => -LIMIT..=LIMIT,
-        })
+        ascent.trial(best * scale + self.two_bits(), range)
     }
 
     /// Raises the forest's bound, and returns it. Once it has risen all it can, the branch goes on to walks.
@@ -117,11 +140,14 @@ impl Tails<'_> {
         loop {
             let trial = self.trial(branch, best);
             let grown = forest.grow(&trial);
-            branch.ascent.update(trial, grown.bound, grown.gradient);
+            branch.ascent.update(trial, grown.bound, grown.gradient, self.two_bits());
             let (bound, ascent) = (self.relaxation.unscaled(branch.ascent.value), &mut branch.ascent);
             branch.in_forest = ascent.updates < FOREST_UPDATES && !ascent.has_stalled();
             if !branch.in_forest {
-                *ascent = Ascent::new(forest.grow(&ascent.multipliers).for_walks);
+                let grown = forest.grow(&ascent.multipliers);
+                let bounds = forest.bounds_with(&ascent.multipliers, grown.bound);
+                branch.bounds_with = bounds.map(|bound| self.relaxation.unscaled(bound)).collect();
+                *ascent = Ascent::new(grown.for_walks);
             }
             if !branch.in_forest || bound >= best || forest.work > SLICE {
                 expansion.work += forest.work;
@@ -130,25 +156,35 @@ impl Tails<'_> {
         }
     }
 
+    /// Whether to climb no further. Either at most one set can come next, and can simply be placed; or what is left
+    /// is far less than a bit of the table, which branching settles sooner.
+    fn is_narrowed(&self, bounds: &[Cost], best: Cost) -> bool {
+        let (problem, open) = (self.relaxation.problem, bounds.iter().filter(|&&bound| bound < best));
+        let can_branch = problem.is_chain();
+        open.clone().count() <= usize::from(can_branch)
+            || (can_branch && open.min() >= Some(&(best - problem.rules.copies / 16)))
+    }
+
     /// Raises the walks' bound. Returns it for each set that could be placed next.
     fn walk(&self, branch: &mut Branch, best: &mut Cost, expansion: &mut Expansion<Node>) -> Vec<Cost> {
         let (relaxation, mut walks) = (&self.relaxation, Walks::default());
-        let mut bounds = vec![0; branch.tail.inline.len()];
+        let mut bounds = branch.bounds_with.to_vec();
+        let free = branch.tail.free().filter(|&set| bounds[set] < *best).collect_vec();
         loop {
             let (trial, tail) = (self.trial(branch, *best), &branch.tail);
-            let value = self.network.solve(relaxation, tail, &trial, &mut walks);
+            let value = self.network.solve(relaxation, tail, &free, &trial, &mut walks);
             bounds
                 .iter_mut()
                 .zip(&walks.next)
                 .for_each(|(bound, &next)| *bound = relaxation.unscaled(next).max(*bound));
-            if bounds.iter().all(|bound| bound >= best) {
+            if self.is_narrowed(&bounds, *best) {
                 break;
             }
             let walk = walks.shortest(&relaxation.band_of[tail.placed.len()..]);
             self.try_table(tail, &walk.iter().map(|member| member.set as u16).collect_vec(), best, expansion);
             let gradient = relaxation.gradient(tail, &trial, &walk);
-            branch.ascent.update(trial, value, gradient);
-            if branch.tail.placed.is_empty() && branch.ascent.has_stalled() {
+            branch.ascent.update(trial, value, gradient, self.two_bits());
+            if branch.whole && branch.ascent.has_stalled() {
                 branch.ascent.shake(bounds.len(), self.two_bits());
             }
             if branch.has_walked() || walks.work > SLICE {
@@ -162,7 +198,7 @@ impl Tails<'_> {
 
 impl Branch {
     fn has_walked(&self) -> bool {
-        let most = if self.tail.placed.is_empty() { CLASS_UPDATES } else { TAIL_UPDATES };
+        let most = if self.whole { CLASS_UPDATES } else { TAIL_UPDATES };
         self.ascent.updates >= most || self.ascent.has_stalled()
     }
 }
@@ -172,9 +208,9 @@ impl Tree for Tails<'_> {
 
     fn expand(&self, node: Node, bound: Cost, mut best: Cost) -> Expansion<Node> {
         let mut expansion = Expansion { work: 2000, ..Expansion::default() };
-        let (is_class, ascent) = (node.1.is_none(), &node.0.ascent);
-        let ascent = if is_class { ascent.clone() } else { ascent.resumed() };
-        let mut branch = Branch { tail: self.tail(&node), ascent, in_forest: node.0.in_forest };
+        let (requeued, ascent) = (node.1.is_none(), &node.0.ascent);
+        let ascent = if requeued { ascent.clone() } else { ascent.resumed(node.0.whole) };
+        let mut branch = Branch { tail: self.tail(&node), ascent, bounds_with: node.0.bounds_with.clone(), ..*node.0 };
         if branch.in_forest {
             let bound = self.grow(&mut branch, best, &mut expansion).max(bound);
             expansion.children.push((bound, Node(Arc::new(branch), None)));
@@ -186,7 +222,10 @@ impl Tree for Tails<'_> {
         }
         let bounds = self.walk(&mut branch, &mut best, &mut expansion);
         let least = bounds.iter().copied().min().unwrap_or(NEVER).max(bound);
-        let (climbing, branch) = (is_class && !branch.has_walked(), Arc::new(branch));
+        let narrowed = self.is_narrowed(&bounds, best);
+        let climbing = branch.whole && !narrowed && !branch.has_walked();
+        branch.whole &= climbing || narrowed;
+        let branch = Arc::new(branch);
         if climbing {
             expansion.children.push((least, Node(branch, None)));
         } else if self.relaxation.problem.is_chain() {

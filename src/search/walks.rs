@@ -106,10 +106,17 @@ impl Network {
         Self { steps: steps.collect() }
     }
 
-    /// Fills `walks`. Returns the scaled bound on all tables that have at least one set before `tail`.
-    pub fn solve(&self, relaxation: &Relaxation<'_>, tail: &Tail, multipliers: &[Cost], walks: &mut Walks) -> Cost {
+    /// Fills `walks`. Returns the scaled bound on all tables that have one or more sets of `free` before `tail`.
+    pub fn solve(
+        &self,
+        relaxation: &Relaxation<'_>,
+        tail: &Tail,
+        free: &[usize],
+        multipliers: &[Cost],
+        walks: &mut Walks,
+    ) -> Cost {
         let (problem, depth, high) = (relaxation.problem, tail.placed.len(), *tail.sizes.end());
-        let (count, keep_order, free) = (problem.count(), problem.rules.keep_order, tail.free().collect_vec());
+        let (count, keep_order) = (problem.count(), problem.rules.keep_order);
         walks.work += relaxation.fill_prices(tail, multipliers, &mut walks.prices);
         walks.labels.resize((high + 1 - depth) * count, Labels::default());
         for place in (depth..high).rev() {
@@ -124,7 +131,7 @@ impl Network {
             if !keep_order {
                 leaders = free.iter().copied().fold(leaders, rank);
             }
-            for &set in &free {
+            for &set in free {
                 let (cost, leader) = leaders[usize::from(leaders[0].1 == set)];
                 let mut plain = Label {
                     cost: cost + relaxation.from_anywhere[set],
@@ -146,7 +153,7 @@ impl Network {
                 }
             }
         }
-        let fixed = relaxation.scale * tail.cost + free.iter().map(|&set| multipliers[set]).sum::<Cost>();
+        let fixed = relaxation.scale * tail.cost + tail.free().map(|set| multipliers[set]).sum::<Cost>();
         let total = |set: usize| match (walks.labels[set].cheapest(), relaxation.link(tail, set)) {
             (NEVER, _) | (_, None) => NEVER,
             (cost, Some(link)) => fixed + cost + relaxation.scale * link,
