@@ -8,7 +8,7 @@ use std::{
     ops::{Range, RangeInclusive},
 };
 
-use bitstream_io::{BigEndian, BitRead, BitReader, BitWrite, BitWriter};
+use bitstream_io::{BigEndian, BitWrite, BitWriter};
 
 pub type Result<T = ()> = std::result::Result<T, SyntaxError>;
 
@@ -27,6 +27,7 @@ pub enum SyntaxError {
 }
 
 /// Fails unless `value` is in `range`.
+#[inline]
 pub fn within<T: Into<i64> + Copy>(name: &'static str, value: T, range: RangeInclusive<T>) -> Result {
     let (value, min, max) = (value.into(), (*range.start()).into(), (*range.end()).into());
     if (min..=max).contains(&value) { Ok(()) } else { Err(SyntaxError::Range { name, value, min, max }) }
@@ -157,17 +158,27 @@ macro_rules! element {
 }
 pub(crate) use element;
 
+/// Reads through a 64-bit window. A rewrite parses every slice header four times, so a byte-wise reader
+/// shows in its time.
 pub struct Reader<'a> {
     data: &'a [u8],
-    bits: BitReader<&'a [u8], BigEndian>,
     position: usize,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(data: &'a [u8]) -> Self {
-        Self { data, bits: BitReader::new(data), position: 0 }
+        Self { data, position: 0 }
     }
 
+    /// At least the next 57 bits, with zeros past the end.
+    #[inline]
+    fn window(&self) -> u64 {
+        let rest = &self.data[self.position / 8..];
+        let padded = || rest.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)) << 8 << (8 * (7 - rest.len()));
+        rest.first_chunk().map_or_else(padded, |&bytes| u64::from_be_bytes(bytes)) << (self.position % 8)
+    }
+
+    #[inline]
     pub fn read_u(&mut self, name: &'static str, width: u32) -> Result<u32> {
         let mut value = 0;
         self.u(name, width, &mut value).map(|()| value)
@@ -187,17 +198,23 @@ impl<'a> Reader<'a> {
         self.se(name, &mut value, range).map(|()| value)
     }
 
+    #[inline]
     pub fn skip(&mut self, name: &'static str, width: usize) -> Result {
-        self.bits.skip(width as u32).map_err(|_| SyntaxError::Truncated(name))?;
+        if width > self.data.len() * 8 - self.position {
+ return Err(SyntaxError::Truncated(name));
+ }
         self.position += width;
         Ok(())
     }
 
-    /// Skips all that stands before the stop bit.
+    /// The number of bits before the stop bit, if that is still to come.
+    pub fn rbsp_data_left(&self) -> Option<usize> {
+        let last = self.data.iter().rposition(|&byte| byte != 0)?;
+        (last * 8 + 7 - self.data[last].trailing_zeros() as usize).checked_sub(self.position)
+    }
+
     pub fn skip_rbsp_data(&mut self, name: &'static str) -> Result {
-        let last = self.data.iter().rposition(|&byte| byte != 0).ok_or(SyntaxError::Truncated(name))?;
-        let stop = last * 8 + 7 - self.data[last].trailing_zeros() as usize;
-        self.skip(name, stop.checked_sub(self.position).ok_or(SyntaxError::Truncated(name))?)
+        self.skip(name, self.rbsp_data_left().ok_or(SyntaxError::Truncated(name))?)
     }
 }
 
@@ -208,19 +225,18 @@ impl Io for Reader<'_> {
 
     #[inline]
     fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result {
-        let read = if width == 1 { self.bits.read_bit().map(u32::from) } else { self.bits.read_var(width) };
-        *value = read.map_err(|_| SyntaxError::Truncated(name))?;
-        self.position += width as usize;
-        Ok(())
+        *value = (self.window() >> 32 >> (32 - width)) as u32;
+        self.skip(name, width as usize)
     }
 
+    #[inline]
     fn code_num(&mut self, name: &'static str, value: &mut u32) -> Result {
-        let zeros = self.bits.read_unary::<1>().map_err(|_| SyntaxError::Truncated(name))?;
+        let zeros = self.window().leading_zeros().min(32);
+        self.skip(name, zeros as usize + 1)?;
         if zeros > 31 {
             return Err(SyntaxError::Invalid(name, "has more than 31 leading zeros"));
         }
-        self.position += zeros as usize + 1;
-        *value = if zeros == 0 { 0 } else { (1 << zeros) - 1 + self.read_u(name, zeros)? };
+        *value = (1 << zeros) - 1 + self.read_u(name, zeros)?;
         Ok(())
     }
 
@@ -262,7 +278,8 @@ impl Io for Writer {
     #[inline]
     fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result {
         let too_wide = |_| SyntaxError::Range { name, value: (*value).into(), min: 0, max: (1 << width) - 1 };
-        self.bits.write_var(width, *value).map_err(too_wide)?;
+        let written = if width == 1 && *value < 2 { self.bits.write_bit(*value == 1) } else { self.bits.write_var(width, *value) };
+ written.map_err(too_wide)?;
         self.position += width as usize;
         Ok(())
     }

@@ -56,11 +56,15 @@ pub fn hvcc(headers: &Headers) -> Result<Vec<u8>> {
 pub fn sdp(headers: &Headers) -> bits::Result<Vec<u8>> {
     let profile = &headers.sps.profile_tier_level;
     let [vps, sps, pps] = headers.units()?.map(|units| units.iter().map(|unit| STANDARD.encode(unit)).join(","));
+    let [high, low] = profile.general_constraint_flags;
     let fmtp = format!(
-        "a=fmtp:96 profile-id={};tier-flag={};level-id={};sprop-vps={vps};sprop-sps={sps};sprop-pps={pps}",
+        "a=fmtp:96 profile-space={};profile-id={};tier-flag={};level-id={};interop-constraints={high:06X}{low:06X};\
+         profile-compatibility-indicator={:08X};sprop-vps={vps};sprop-sps={sps};sprop-pps={pps}",
+        profile.general_profile_space,
         profile.general_profile_idc,
         u8::from(profile.general_tier_flag),
-        profile.general_level_idc
+        profile.general_level_idc,
+        profile.general_profile_compatibility_flags
     );
     let lines = [
         "v=0",

@@ -46,10 +46,10 @@ pub fn stream(plan: &Plan) -> Result<Vec<u8>> {
             let data = &slice.data[usize::from(picture.slice_type == SliceType::I)];
             header.first_slice_segment_in_pic_flag = slice.address == 0;
             header.slice_segment_address = slice.address as u32;
-            header.entry_point_offset_minus1 =
+            header.entry_point_offset_minus1.0 =
                 data[..data.len() - 1].iter().map(|substream| substream.len() as u32 - 1).collect();
             header.offset_len_minus1 =
-                header.entry_point_offset_minus1.iter().fold(1, |all, offset| all | offset).ilog2();
+                header.entry_point_offset_minus1.0.iter().fold(1, |all, offset| all | offset).ilog2();
             stream.extend(nal::START_CODE);
             stream.extend(header.write_unit(nal, sps, pps).map_err(Error::internal)?.0);
             stream.extend(data.iter().flatten());

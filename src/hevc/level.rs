@@ -31,6 +31,22 @@ const LEVELS: [Level; 13] = [
 ];
 
 impl Level {
+    fn lack(&self, Demand { width, height, fps, dpb_size, slices_per_picture }: Demand) -> Option<String> {
+        let (samples, name) = (width * height, f64::from(self.idc) / 30.0);
+        let (max_fps, dpb) = ((self.max_luma_sr as f64 / samples as f64).min(300.0), self.max_dpb_size(samples));
+        let in_time = (self.max_slice_segments * self.max_luma_sr) as f64 / self.max_luma_ps as f64 / fps;
+        let slices = (in_time as u64).clamp(1, self.max_slice_segments);
+        if samples > self.max_luma_ps || width.max(height).pow(2) > 8 * self.max_luma_ps {
+            Some(format!("level {name} does not allow pictures of {width}x{height}"))
+        } else if fps > max_fps {
+            Some(format!("level {name} allows {} fps at {width}x{height}, not {fps}", max_fps.floor()))
+        } else if dpb_size > dpb {
+            Some(format!("the DPB must hold {dpb_size} pictures, but level {name} allows {dpb} at {width}x{height}"))
+        } else {
+            (slices_per_picture > slices).then(|| format!("level {name} allows {slices} slices in a picture, not {slices_per_picture}"))
+        }
+    }
+
     /// MaxDpbSize, equation A-2.
     fn max_dpb_size(&self, samples: u64) -> usize {
         match samples {
@@ -55,30 +71,13 @@ pub struct Demand {
 
 /// `general_level_idc` of the lowest level that allows `demand`, or what the highest level lacks.
 pub fn level_idc(demand: Demand) -> Result<u32, String> {
-    let Demand { width, height, fps, dpb_size, slices_per_picture } = demand;
-    let samples = width * height;
-    let mut lack = String::new();
-    for level in &LEVELS {
-        let max_fps = (level.max_luma_sr as f64 / samples as f64).min(300.0);
-        let dpb = level.max_dpb_size(samples);
-        lack = if samples > level.max_luma_ps || width.max(height).pow(2) > 8 * level.max_luma_ps {
-            format!("no HEVC level allows pictures of {width}x{height}")
-        } else if fps > max_fps {
-            format!("no HEVC level allows {fps} fps at {width}x{height}: the most is {}", max_fps.floor())
-        } else if dpb_size > dpb {
-            format!("the DPB must hold {dpb_size} pictures, but no HEVC level allows over {dpb} at {width}x{height}")
-        } else if slices_per_picture > level.max_slice_segments {
-            format!("no HEVC level allows {slices_per_picture} slices in a picture")
-        } else {
-            return Ok(level.idc);
-        };
-    }
-    Err(lack)
+    let lowest = LEVELS.iter().find(|level| level.lack(demand).is_none());
+    lowest.map(|level| level.idc).ok_or_else(|| LEVELS[LEVELS.len() - 1].lack(demand).unwrap_or_default())
 }
 
-/// MaxDpbSize for pictures of `samples` luma samples, if the level is one that we know.
-pub fn max_dpb_size(level_idc: u32, samples: u64) -> Option<usize> {
-    LEVELS.iter().find(|level| level.idc == level_idc).map(|level| level.max_dpb_size(samples))
+/// What a level lacks for `demand`, if it is one that we know.
+pub fn level_lack(level_idc: u32, demand: Demand) -> Option<String> {
+    LEVELS.iter().find(|level| level.idc == level_idc)?.lack(demand)
 }
 
 #[cfg(test)]
@@ -99,5 +98,7 @@ mod tests {
         assert_eq!(level(7680, 4320, 120.0, 6), Some(186));
         assert_eq!(level(7680, 4320, 30.0, 7), None);
         assert_eq!(level(4096, 8, 1.0, 1), Some(120));
+        let sliced = |slices_per_picture| level_idc(Demand { width: 1280, height: 720, fps: 60.0, dpb_size: 2, slices_per_picture });
+        assert_eq!([sliced(37), sliced(38)], [Ok(120), Ok(123)]);
     }
 }

@@ -7,6 +7,7 @@ pub mod nal;
 mod pps;
 mod profile;
 mod scaling;
+pub mod sei;
 mod slice;
 mod slice_refs;
 mod sps;
@@ -14,7 +15,7 @@ mod vps;
 mod vui;
 mod weights;
 
-pub use level::{Demand, MAX_USED, level_idc, max_dpb_size};
+pub use level::{Demand, MAX_USED, level_idc, level_lack};
 pub use pps::Pps;
 pub use profile::{ProfileTierLevel, SubLayerBuffer, SubLayerOrdering};
 pub use slice::{SliceBits, SliceHeader, SliceType};

@@ -12,6 +12,7 @@ pub const CRA: u8 = 21;
 pub const VPS: u8 = 32;
 pub const SPS: u8 = 33;
 pub const PPS: u8 = 34;
+pub const PREFIX_SEI: u8 = 39;
 
 /// With the `zero_byte` that parameter sets and the first unit of an access unit need.
 pub const START_CODE: [u8; 4] = [0, 0, 0, 1];
@@ -75,6 +76,11 @@ impl NalHeader {
     }
 }
 
+/// Without an early exit, so that it compiles to vector code.
+fn has_two_zeros(bytes: &[u8]) -> bool {
+    bytes.iter().zip(bytes.iter().skip(1)).fold(false, |found, (a, b)| found | (a | b == 0))
+}
+
 /// Appends `rbsp` with emulation prevention bytes.
 pub fn escape(rbsp: &[u8], out: &mut Vec<u8>) {
     let mut zeros = 0;
@@ -94,6 +100,10 @@ pub fn escape(rbsp: &[u8], out: &mut Vec<u8>) {
 pub fn unescape(payload: &[u8], rbsp: &mut Vec<u8>) -> Result {
     const NAME: &str = "emulation_prevention_three_byte";
     rbsp.clear();
+    if !has_two_zeros(payload) {
+ rbsp.extend_from_slice(payload);
+ return Ok(());
+ }
     let mut zeros = 0;
     for (i, &byte) in payload.iter().enumerate() {
         match byte {
@@ -111,7 +121,7 @@ pub fn unescape(payload: &[u8], rbsp: &mut Vec<u8>) -> Result {
 
 /// The length of `rbsp` once it is escaped.
 pub fn escaped_len(rbsp: &[u8]) -> usize {
-    if !rbsp.contains(&0) {
+    if !has_two_zeros(rbsp) {
         return rbsp.len();
     }
     let mut escaped = Vec::new();

@@ -30,6 +30,11 @@ impl ProfileTierLevel {
         })
     }
 
+    /// Main Still Picture, or `general_intra_constraint_flag`, or `general_one_picture_only_constraint_flag`.
+    pub fn is_intra_only(&self) -> bool {
+        self.general_profile_idc == 3 || self.general_constraint_flags[0] & 0x1800 != 0
+    }
+
     pub fn code(&mut self, io: &mut impl Io, max_sub_layers_minus1: u32) -> Result {
         self.code_general(io)?;
         io.verbatim(&mut self.sub_layers, |reader| sub_layers(reader, max_sub_layers_minus1))

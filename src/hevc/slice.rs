@@ -24,6 +24,17 @@ impl SliceType {
     }
 }
 
+/// A list that most headers have empty. It is compared by a loop: on some processors, `memcmp` of two empty
+/// vectors takes longer than parsing the header.
+#[derive(Clone, Debug, Default, Eq)]
+pub struct Values(pub Vec<u32>);
+
+impl PartialEq for Values {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.iter().eq(&other.0)
+    }
+}
+
 /// Where a header's bits went.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SliceBits {
@@ -71,8 +82,8 @@ pub struct SliceHeader {
     pub slice_tc_offset_div2: i32,
     pub slice_loop_filter_across_slices_enabled_flag: bool,
     pub offset_len_minus1: u32,
-    pub entry_point_offset_minus1: Vec<u32>,
-    pub slice_segment_header_extension_data: Vec<u32>,
+    pub entry_point_offset_minus1: Values,
+    pub slice_segment_header_extension_data: Values,
 }
 
 impl SliceHeader {
@@ -244,18 +255,18 @@ impl SliceHeader {
         if pps.tiles_enabled_flag || pps.entropy_coding_sync_enabled_flag {
             let wavefronts = pps.entropy_coding_sync_enabled_flag;
             let rows = if wavefronts { sps.size_in_ctbs().1 as u32 } else { pps.num_tile_rows_minus1 + 1 };
-            let mut count = self.entry_point_offset_minus1.len() as u32;
+            let mut count = self.entry_point_offset_minus1.0.len() as u32;
             io.ue("num_entry_point_offsets", &mut count, ((pps.num_tile_columns_minus1 + 1) * rows - 1).min(1 << 16))?;
-            self.entry_point_offset_minus1.resize(count as usize, 0);
+            self.entry_point_offset_minus1.0.resize(count as usize, 0);
             if count > 0 {
                 element!(io.ue(self.offset_len_minus1, 31));
             }
-            for offset in &mut self.entry_point_offset_minus1 {
+            for offset in &mut self.entry_point_offset_minus1.0 {
                 io.u("entry_point_offset_minus1", self.offset_len_minus1 + 1, offset)?;
             }
         }
         if pps.slice_segment_header_extension_present_flag {
-            let data = &mut self.slice_segment_header_extension_data;
+            let data = &mut self.slice_segment_header_extension_data.0;
             let mut length = data.len() as u32;
             io.ue("slice_segment_header_extension_length", &mut length, 256)?;
             data.resize(length as usize, 0);

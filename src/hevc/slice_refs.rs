@@ -76,8 +76,15 @@ impl RefPic {
 }
 
 /// `list_entry_lX` for each list; empty where the list is not modified.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, Eq)]
 pub struct ListModification(pub [Vec<u32>; 2]);
+
+impl PartialEq for ListModification {
+    /// By a loop, for the reason given at [`super::slice::Values`].
+ fn eq(&self, other: &Self) -> bool {
+ self.0.iter().zip(&other.0).all(|(a, b)| a.iter().eq(b))
+ }
+}
 
 impl ListModification {
     /// ref_pic_lists_modification( ), where `total` is NumPicTotalCurr.

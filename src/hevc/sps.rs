@@ -60,6 +60,8 @@ pub struct Sps {
     pub extension_bits: Bits,
     /// What `extension_bits` say.
     pub extensions: SpsExtensions,
+    /// x265 writes `vui_hrd_parameters_present_flag` even without timing, which leaves one 0 over. Decoders ignore it.
+    pub surplus: Bits,
 }
 
 impl ParameterSet for Sps {
@@ -98,7 +100,9 @@ impl ParameterSet for Sps {
         if self.sps_extension_present_flag {
             let (depths, components) = (self.bit_depths(), if self.chroma_format_idc == 0 { 1 } else { 3 });
             io.verbatim(&mut self.extension_bits, |reader| self.extensions.parse(reader, depths, components))?;
-        }
+        } else if self.vui_parameters_present_flag && !self.vui.vui_timing_info_present_flag {
+ io.verbatim(&mut self.surplus, |r| r.fixed("rbsp_trailing_bits", (r.rbsp_data_left() == Some(1)).into(), 0))?;
+ }
         Ok(())
     }
 }

@@ -50,7 +50,7 @@ impl Headers {
         };
         let help = "lower the picture size, the frame rate or the number of references";
         let level =
-            hevc::level_idc(demand).map_err(|lack| Diagnostic { line: video.line, ..Diagnostic::new(lack, help) })?;
+            hevc::level_idc(demand).map_err(|lack| Diagnostic { line: video.line, ..Diagnostic::new(format!("no HEVC level is high enough: {lack}"), help) })?;
         let sub_layers = needs.buffering.len() as u32 - 1;
         let profile_tier_level = ProfileTierLevel::main(video.ten_bit, level, sub_layers).map_err(Error::internal)?;
         let timing = Timing { time_scale: video.fps.0, num_units_in_tick: video.fps.1, ..Timing::default() };
@@ -111,6 +111,8 @@ impl Headers {
     }
 
     pub fn set_buffer_sizes(&mut self, needs: &Needs) {
+        // A picture that refers to itself is held twice, before and after the loop filters.
+        let extra = u32::from(self.ppss.iter().any(|pps| pps.extensions.pps_curr_pic_ref_enabled_flag));
         for ordering in [&mut self.vps.ordering, &mut self.sps.ordering] {
             let count = ordering.buffers.len();
             for (layer, buffer) in ordering.buffers.iter_mut().enumerate() {
@@ -118,7 +120,7 @@ impl Headers {
                     needs.buffering.get(layer).copied().filter(|_| layer + 1 < count).unwrap_or(needs.highest());
                 let floor = if needs.at_least { *buffer } else { SubLayerBuffer::default() };
                 buffer.max_dec_pic_buffering_minus1 =
-                    floor.max_dec_pic_buffering_minus1.max(wanted.dpb_size as u32 - 1);
+                    floor.max_dec_pic_buffering_minus1.max(wanted.dpb_size as u32 - 1 + extra).min(15);
                 buffer.max_num_reorder_pics = floor.max_num_reorder_pics.max(wanted.reorder as u32);
                 if buffer.max_latency_increase_plus1 > 0 {
                     let increase = (wanted.latency as u32).saturating_sub(buffer.max_num_reorder_pics);
@@ -128,17 +130,19 @@ impl Headers {
         }
     }
 
-    /// What the declared level does not allow.
-    pub fn level_warning(&self) -> Option<String> {
-        let (sps, level) = (&self.sps, self.sps.profile_tier_level.general_level_idc);
-        let samples = u64::from(sps.pic_width_in_luma_samples) * u64::from(sps.pic_height_in_luma_samples);
-        let (most, size) =
-            (hevc::max_dpb_size(level, samples)?, sps.ordering.highest().max_dec_pic_buffering_minus1 + 1);
-        (size as usize > most).then(|| {
-            format!(
-                "the DPB must hold {size} pictures, but the template's level {} allows {most}",
-                f64::from(level) / 30.0
-            )
-        })
+    /// What the declared profile and level do not allow. Only a template's can fall short.
+    pub fn shortfalls(&self, needs: &Needs) -> Vec<String> {
+        let (sps, profile) = (&self.sps, &self.sps.profile_tier_level);
+        let demand = Demand {
+            width: sps.pic_width_in_luma_samples.into(),
+            height: sps.pic_height_in_luma_samples.into(),
+            // The frame rate is the template's own affair.
+            fps: 1.0,
+            dpb_size: sps.ordering.highest().max_dec_pic_buffering_minus1 as usize + 1,
+            slices_per_picture: needs.slices_per_picture,
+        };
+        let level = hevc::level_lack(profile.general_level_idc, demand).map(|lack| format!("the template's level is too low: {lack}"));
+        let intra = (profile.is_intra_only() && demand.dpb_size > 1).then(|| "the template's profile allows only intra pictures".into());
+        level.into_iter().chain(intra).collect()
     }
 }

@@ -60,7 +60,8 @@ impl Plan {
                 pps.lists_modification_present_flag |= schedule.modifies_lists();
             }
         }
-        workload.input.warnings.extend(headers.level_warning());
+        let shortfalls = headers.shortfalls(&needs(&workload));
+ workload.input.warnings.extend(shortfalls);
         let cautious = matches!(options.prediction, Some(Prediction::Sps | Prediction::None));
         if cautious && headers.sps.table.meanings().next().is_some_and(Rps::is_empty) {
             workload
@@ -137,8 +138,7 @@ impl Plan {
 
 fn needs(workload: &Workload) -> Needs {
     let sets = &workload.targets.sets;
-    let span = |set: &Rps| set.candidates().max().unwrap_or(0).abs_diff(set.candidates().min().unwrap_or(0)) as usize;
-    let reach = sets.iter().map(span).max().unwrap_or(0);
+    let reach = sets.iter().map(Rps::span).max().unwrap_or(0);
     let (buffering, slices_per_picture, span) = match workload.gop() {
         Some((gop, schedule)) => {
             (schedule.buffering(), gop.sequence.slices_per_picture, reach.max(schedule.poc_span()))

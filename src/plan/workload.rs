@@ -12,7 +12,7 @@ use crate::{
     input::{Content, Input, Targets},
     limits,
     lists::j0055,
-    rps::{MAX_PICTURES, Rps},
+    rps::{MAX_DELTA, MAX_PICTURES, Rps},
 };
 
 use super::Options;
@@ -51,6 +51,9 @@ impl Workload {
                 .warnings
                 .push(format!("the set {set} uses more than the {MAX_USED} pictures that every HEVC level allows"));
         }
+        if let Some(set) = targets.sets.iter().find(|set| set.span() > MAX_DELTA as usize) {
+ input.warnings.push(format!("the set {set} can be coded, but no stream may use POCs more than {MAX_DELTA} apart at once"));
+ }
         Ok(Self { input, schedule, targets })
     }
 

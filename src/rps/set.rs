@@ -83,6 +83,11 @@ impl Rps {
         self.entries.iter().map(|entry| entry.delta).chain([0])
     }
 
+    /// From the lowest POC to the highest, with the picture's own.
+    pub(crate) fn span(&self) -> usize {
+        self.candidates().minmax().into_option().map_or(0, |(low, high)| high.abs_diff(low) as usize)
+    }
+
     pub(crate) fn find(&self, delta: i32) -> Option<Entry> {
         self.entries.iter().find(|entry| entry.delta == delta).copied()
     }

@@ -114,7 +114,7 @@ impl Inspection {
                 Item::Sps(sps) => counts.add_table(sps.sps_seq_parameter_set_id, &sps.table)?,
                 Item::Pps(pps) => counts.active_count_bits += u64::from(pps.default_active().bits()),
                 Item::Slice(slice) => counts.add_slice(slice, &mut known)?,
-                Item::Vps(_) | Item::Other => {}
+                Item::Vps(_) | Item::NestedSets | Item::Other => {}
             }
         }
         if counts.sps_units == 0 {

@@ -1,6 +1,7 @@
 //! Annex B streams: read in constant memory, counted, and re-signalled.
 
 mod annexb;
+mod follow;
 mod hex;
 mod inspect;
 mod resignal;

@@ -23,7 +23,8 @@ use super::survey::{Group, Survey, Use};
 const SEARCHED_SETS: usize = 512;
 /// Choices of defaults that get a quick search.
 const STARTS: usize = 4;
-/// A rewrite claims no optimum, so it does with an eighth of the work.
+/// A rewrite claims no optimum, so it does with an eighth of the work; and with an eighth of that where sets
+/// take under a thousandth of the file.
 const HALVINGS: u32 = 3;
 
 /// A group's new table.
@@ -42,6 +43,14 @@ pub struct Resignalling {
     pub defaults: Vec<ActiveCounts>,
     /// The bytes that depend on these choices, but for emulation prevention in slice headers.
     bytes: u64,
+}
+
+impl Resignalling {
+    /// Whether the stream would come out any different.
+    pub fn changes(&self, survey: &Survey) -> bool {
+        let mut defaults = survey.ppss.items.iter().zip(&self.defaults);
+        survey.overrides_in_vain || self.tables.iter().any(Option::is_some) || defaults.any(|((pps, _), &new)| pps.default_active() != new)
+    }
 }
 
 struct Chooser<'a> {
@@ -158,7 +167,8 @@ impl Chooser<'_> {
 
         let whole = Bits::write(|writer| group.first.clone().code(writer)).map_err(Error::internal)?;
         let other_bits = (whole.len() - own.bits().map_err(Error::internal)?.len()) as u32;
-        let halvings = HALVINGS + self.survey.groups.items.len().ilog2();
+        let is_trifle = self.survey.rps_bits / 8 < self.survey.bytes / 1000;
+ let halvings = (HALVINGS << u32::from(is_trifle)) + self.survey.groups.items.len().ilog2();
         let mut task = Task { sets, usage, copies: group.copies, padded_after: Some(other_bits), halvings };
         if options.objective == Some(Objective::Table) {
             if task.sets.len() > MAX_TABLE {

@@ -11,12 +11,13 @@ use serde::Serialize;
 use crate::{
     error::{Error, Result},
     output::Staged,
-    plan::{Options, Prediction},
+    plan::{Options, Prediction, Progress},
     rps::Dialect,
 };
 
 use super::{
     Origin, Source,
+    follow::{Cursor, follow},
     resignal::{self, Resignalling},
     survey::Survey,
     transcode::{self, Written},
@@ -80,10 +81,10 @@ fn run(source: Source<'_>, destination: Destination<'_>, options: &Options) -> R
     };
     let (input, survey) = survey(source, options)?;
     let plan = survey.hazard.is_none().then(|| resignal::choose(&survey, options)).transpose()?;
-    let job = Job { input: &input, survey: &survey, plan: plan.as_ref(), options };
+    let job = Job { input: &input, survey: &survey, plan: plan.as_ref().filter(|plan| plan.changes(&survey)), options };
     let dry_run = matches!(destination, Destination::DryRun);
     let written = match destination {
-        Destination::DryRun => job.transcode(io::sink())?,
+        Destination::DryRun => job.transcode(io::sink(), &options.progress)?,
         Destination::Path(path) => job.to_path(path, in_place).map_err(|error| error.in_file(path.display()))?,
         Destination::Writer(writer) => job.to_writer(writer)?,
     };
@@ -160,17 +161,24 @@ fn rewound(mut file: &File) -> Result<&File> {
 
 impl Job<'_> {
     /// `None` if the result is no smaller than the input.
-    fn transcode(&self, output: impl Write) -> Result<Option<Written>> {
+    fn transcode(&self, output: impl Write, progress: &Progress) -> Result<Option<Written>> {
         let Some(plan) = self.plan else { return Ok(None) };
-        let output = BufWriter::with_capacity(256 << 10, output);
-        let written = transcode::write(rewound(self.input)?, output, self.survey, plan, &self.options.progress)?;
+        let output = BufWriter::with_capacity(128 << 10, output);
+        let written = transcode::write(Cursor::new(self.input), output, self.survey, plan, progress)?;
         Ok(Some(written).filter(|written| written.bytes < self.survey.bytes))
     }
 
     fn transcode_and_verify(&self, output: &File) -> Result<Option<Written>> {
-        let Some(written) = self.transcode(output)? else { return Ok(None) };
-        transcode::verify(rewound(self.input)?, rewound(output)?, self.survey.bytes, &self.options.progress)?;
-        Ok(Some(written))
+        if self.plan.is_none() {
+            return Ok(None);
+        }
+        let (leader, follower) = follow(output);
+        // The first of the two always starts at once, so the second cannot wait for it in vain.
+        let (written, verified) = rayon::join(
+            || self.transcode(leader, &Progress::default()),
+            || transcode::verify(Cursor::new(self.input), follower, self.survey.bytes, &self.options.progress),
+        );
+        written.and_then(|written| verified.map(|()| written))
     }
 
     fn to_path(&self, path: &Path, in_place: bool) -> Result<Option<Written>> {

@@ -98,6 +98,8 @@ pub struct Survey {
     pub rps_bits: u64,
     pub slices: u64,
     pub cbr: bool,
+    /// Whether a slice overrides the default active counts with the same ones.
+    pub overrides_in_vain: bool,
     /// Why the stream must stay as it is.
     pub hazard: Option<String>,
 }
@@ -113,7 +115,7 @@ impl Survey {
             bytes: 0,
             rps_bits: 0,
             slices: 0,
-            cbr: false,
+            cbr: false, overrides_in_vain: false,
             hazard: None,
         };
         let mut walker = Walker::new(reader)?;
@@ -129,7 +131,7 @@ impl Survey {
                     let group = group_of[slice.sps.sps_seq_parameter_set_id as usize];
                     survey.add_slice(slice, group, kind_of[slice.pps.pps_pic_parameter_set_id as usize]);
                 }
-                Item::Other => {}
+                Item::NestedSets | Item::Other => {}
             }
         }
         survey.bytes = walker.scanner.offset();
@@ -158,6 +160,7 @@ impl Survey {
     fn add_slice(&mut self, slice: Slice<'_>, group: Option<usize>, pps: Option<usize>) {
         let (header, bits, rps) = (slice.header, slice.bits, slice.header.rps(slice.sps));
         self.slices += 1;
+ self.overrides_in_vain |= bits.active > header.refs.active.slice_bits(slice.pps.default_active());
         self.rps_bits += u64::from(bits.rps);
         let group = group.filter(|_| slice.has_set());
         if let Some(group) = group {

@@ -41,7 +41,7 @@ pub fn write(
             put(walker.scanner.take(length))?;
         }
         let Some(unit) = walker.next()? else { break };
-        unit.place.report(progress, "writing", survey.bytes);
+        unit.place.report(progress, "measuring", survey.bytes);
         let coded = match unit.item {
             Item::Sps(sps) => {
                 let group = survey.groups.find(&TableKey::new(survey.prediction, unit.bytes, sps));
@@ -75,7 +75,7 @@ pub fn write(
                     bytes
                 })
             }
-            Item::Vps(_) | Item::Other => Ok(unit.bytes.to_vec()),
+            Item::Vps(_) | Item::NestedSets | Item::Other => Ok(unit.bytes.to_vec()),
         };
         put(&coded.map_err(Error::internal)?)?;
     }
@@ -92,7 +92,7 @@ pub fn verify(before: impl Read, after: impl Read, size: u64, progress: &Progres
             (None, None) => return Ok(()),
             (Some(old), Some(new)) => {
                 number = old.place.number;
-                old.place.report(progress, "verifying", size);
+                old.place.report(progress, "rewriting", size);
                 let same = match (old.item, new.item) {
                     (Item::Sps(a), Item::Sps(b)) => {
                         Sps { table: Table::default(), ..a.clone() } == Sps { table: Table::default(), ..b.clone() }

@@ -8,6 +8,7 @@ use crate::{
     hevc::{
         ParameterSet, Pps, SliceBits, SliceHeader, Sps, Vps,
         nal::{self, NalHeader},
+        sei,
     },
     limits,
 };
@@ -15,7 +16,7 @@ use crate::{
 use super::annexb::{Place, Scanner};
 
 /// Nearly every slice header is shorter, so no more is unescaped unless it proves not to be.
-const SHORT_HEADER: usize = 40;
+const SHORT_HEADER: usize = 33;
 
 #[derive(Clone, Copy)]
 pub struct Slice<'a> {
@@ -37,6 +38,8 @@ pub enum Item<'a> {
     Sps(&'a Sps),
     Pps(&'a Pps),
     Slice(Slice<'a>),
+    /// An SEI with parameter sets inside.
+    NestedSets,
     /// Not parsed: any other type, or any unit of a higher layer.
     Other,
 }
@@ -57,6 +60,7 @@ impl Unit<'_> {
             Item::Sps(sps) if sps.profile_tier_level.general_profile_space != 0 => unknown("general_profile_space"),
             Item::Sps(sps) => unknown(sps.extensions.unknown?),
             Item::Pps(pps) => unknown(pps.extensions.unknown?),
+            Item::NestedSets => "tile extraction information, whose own parameter sets must match the slices".into(),
             Item::Other if self.nal.nuh_layer_id > 0 => {
                 format!("layer {}, and layers above the base can depend on its parameter sets", self.nal.nuh_layer_id)
             }
@@ -119,7 +123,8 @@ impl<R: Read> Walker<R> {
         let nal = nal.map_err(|error| place.fault("header", error, DAMAGED))?;
         let is_set = matches!(nal.nal_unit_type, nal::VPS..=nal::PPS);
         if nal.nuh_layer_id > 0 || !(is_set || nal.is_slice()) {
-            return Ok(Some(Unit { place, nal, bytes: &[], item: Item::Other }));
+            let item = if sei::carries_parameter_sets(nal, head) { Item::NestedSets } else { Item::Other };
+ return Ok(Some(Unit { place, nal, bytes: &[], item }));
         }
         if is_set && !whole {
             return Err(place.fault(
