@@ -201,8 +201,8 @@ impl<'a> Reader<'a> {
     #[inline]
     pub fn skip(&mut self, name: &'static str, width: usize) -> Result {
         if width > self.data.len() * 8 - self.position {
- return Err(SyntaxError::Truncated(name));
- }
+            return Err(SyntaxError::Truncated(name));
+        }
         self.position += width;
         Ok(())
     }
@@ -277,9 +277,9 @@ impl Io for Writer {
 
     #[inline]
     fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result {
-        let too_wide = |_| SyntaxError::Range { name, value: (*value).into(), min: 0, max: (1 << width) - 1 };
-        let written = if width == 1 && *value < 2 { self.bits.write_bit(*value == 1) } else { self.bits.write_var(width, *value) };
- written.map_err(too_wide)?;
+        within(name, i64::from(*value), 0..=(1 << width) - 1)?;
+        let written = if width == 1 { self.bits.write_bit(*value == 1) } else { self.bits.write_var(width, *value) };
+        written.map_err(|_| SyntaxError::Invalid(name, "cannot be written"))?;
         self.position += width as usize;
         Ok(())
     }

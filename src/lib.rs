@@ -21,6 +21,9 @@
 mod bits;
 mod emit;
 mod error;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod gop;
 mod hevc;
 mod input;

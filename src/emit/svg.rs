@@ -34,7 +34,7 @@ pub fn picture(out: &mut String, plan: &Plan) -> Result {
         Some((gop, _)) => Diagram::new(&gop.structure).draw(&mut body, plan)?,
         None => (0.0, 44.0),
     };
-    let (table_width, bottom) = table(&mut body, plan, top)?;
+    let (table_width, bottom) = table(&mut body, plan, top, diagram_width)?;
     let title_width = title.chars().count() as f64 * 9.5 + MARGIN;
     let (width, height) = ((diagram_width.max(table_width).max(title_width) + MARGIN).ceil(), (bottom + MARGIN).ceil());
     writeln!(
@@ -89,7 +89,8 @@ impl<'a> Diagram<'a> {
 
     /// How far an arc within a layer bends away from it.
     fn bend(&self, from: i32, to: i32) -> f64 {
-        2.2 * (self.centre(from).0 - self.centre(to).0).abs().sqrt()
+        let slope = if self.highest == 0 { 4.5 } else { 2.2 };
+        slope * (self.centre(from).0 - self.centre(to).0).abs().sqrt()
     }
 
     /// The room that the arcs within `layer` take.
@@ -113,9 +114,20 @@ impl<'a> Diagram<'a> {
             format!("M{x0:.1} {:.1}L{x1:.1} {:.1}", y0 + up * side, y1 - up * side)
         };
         let dashes = if used { "" } else { r#" stroke-dasharray="4 3""# };
+        // The nearest picture on each side shows the shape of the GOP, and the others would hide it.
+        let between = self.structure.sets()[self.structure.row_of(to)]
+            .refs()
+            .any(|delta| (from - to - delta) * delta.signum() > 0);
+        let opacity = if used && !between {
+            1.0
+        } else if used {
+            0.25
+        } else {
+            0.45
+        };
         writeln!(
             out,
-            r##"<path d="{path}" fill="none" stroke="#444" stroke-opacity="0.55" marker-end="url(#head)"{dashes}/>"##
+            r##"<path d="{path}" fill="none" stroke="#333" opacity="{opacity}" marker-end="url(#head)"{dashes}/>"##
         )
     }
 
@@ -154,7 +166,7 @@ impl<'a> Diagram<'a> {
                 writeln!(out, r#"<text x="{x:.1}" y="{y:.1}" text-anchor="middle">{label}</text>"#)?;
             }
         }
-        let legend = "Boxes give type and POC; grey ones are of earlier GOPs. Arrows run from a reference; a dashed one is only kept.";
+        let legend = "Boxes: type and POC, grey in earlier GOPs. Arrows run from a reference: dark if nearest, dashed if only kept.";
         writeln!(
             out,
             r##"<text x="{MARGIN}" y="{:.1}" fill="#666" font-size="11">{legend}</text>"##,
@@ -164,8 +176,8 @@ impl<'a> Diagram<'a> {
     }
 }
 
-/// Returns the right and the bottom edge.
-fn table(out: &mut String, plan: &Plan, top: f64) -> std::result::Result<(f64, f64), std::fmt::Error> {
+/// In as many columns as fit in `room`. Returns the right and the bottom edge.
+fn table(out: &mut String, plan: &Plan, top: f64, room: f64) -> std::result::Result<(f64, f64), std::fmt::Error> {
     let cells = |set: usize| {
         let set = &plan.sets()[set];
         let index = set.index.map_or("inline".into(), |index| index.to_string());
@@ -182,13 +194,18 @@ fn table(out: &mut String, plan: &Plan, top: f64) -> std::result::Result<(f64, f
     let width = |column: usize| (lines.iter().map(|line| line[column].len()).max().unwrap_or(0) + 3) as f64 * CHARACTER;
     let lefts = (0..=5).map(|column| MARGIN + (0..column).map(width).sum::<f64>()).collect_vec();
     writeln!(out, r#"<g font-family="monospace">"#)?;
-    for (number, line) in lines.iter().enumerate() {
-        let (y, weight) = (top + (number + 1) as f64 * LINE, if number == 0 { r#" font-weight="bold""# } else { "" });
-        line.iter()
-            .zip(&lefts)
-            .try_for_each(|(cell, x)| write!(out, r#"<text x="{x:.1}" y="{y:.1}"{weight}>{cell}</text>"#))?;
-        writeln!(out)?;
+    let pitch = lefts[5] + MARGIN;
+    let depth = (lines.len() - 1).div_ceil(((room / pitch) as usize).max(1)).max(1);
+    for (block, rows) in lines[1..].chunks(depth).enumerate() {
+        for (number, line) in lines[..1].iter().chain(rows).enumerate() {
+            let (y, weight) =
+                (top + (number + 1) as f64 * LINE, if number == 0 { r#" font-weight="bold""# } else { "" });
+            for (cell, x) in line.iter().zip(&lefts) {
+                write!(out, r#"<text x="{:.1}" y="{y:.1}"{weight}>{cell}</text>"#, x + block as f64 * pitch)?;
+            }
+            writeln!(out)?;
+        }
     }
     writeln!(out, "</g>")?;
-    Ok((lefts[5], top + lines.len() as f64 * LINE))
+    Ok((lefts[5], top + (depth + 1) as f64 * LINE))
 }

@@ -43,7 +43,8 @@ impl Level {
         } else if dpb_size > dpb {
             Some(format!("the DPB must hold {dpb_size} pictures, but level {name} allows {dpb} at {width}x{height}"))
         } else {
-            (slices_per_picture > slices).then(|| format!("level {name} allows {slices} slices in a picture, not {slices_per_picture}"))
+            (slices_per_picture > slices)
+                .then(|| format!("level {name} allows {slices} slices in a picture, not {slices_per_picture}"))
         }
     }
 
@@ -98,7 +99,9 @@ mod tests {
         assert_eq!(level(7680, 4320, 120.0, 6), Some(186));
         assert_eq!(level(7680, 4320, 30.0, 7), None);
         assert_eq!(level(4096, 8, 1.0, 1), Some(120));
-        let sliced = |slices_per_picture| level_idc(Demand { width: 1280, height: 720, fps: 60.0, dpb_size: 2, slices_per_picture });
+        let sliced = |slices_per_picture| {
+            level_idc(Demand { width: 1280, height: 720, fps: 60.0, dpb_size: 2, slices_per_picture })
+        };
         assert_eq!([sliced(37), sliced(38)], [Ok(120), Ok(123)]);
     }
 }

@@ -19,6 +19,8 @@ pub use level::{Demand, MAX_USED, level_idc, level_lack};
 pub use pps::Pps;
 pub use profile::{ProfileTierLevel, SubLayerBuffer, SubLayerOrdering};
 pub use slice::{SliceBits, SliceHeader, SliceType};
+#[cfg(any(test, fuzzing))]
+pub use slice_refs::LongTermPic;
 pub use slice_refs::{ActiveCounts, ListModification, MAX_ACTIVE, RefPic, References};
 pub use sps::Sps;
 pub use vps::Vps;

@@ -101,9 +101,9 @@ pub fn unescape(payload: &[u8], rbsp: &mut Vec<u8>) -> Result {
     const NAME: &str = "emulation_prevention_three_byte";
     rbsp.clear();
     if !has_two_zeros(payload) {
- rbsp.extend_from_slice(payload);
- return Ok(());
- }
+        rbsp.extend_from_slice(payload);
+        return Ok(());
+    }
     let mut zeros = 0;
     for (i, &byte) in payload.iter().enumerate() {
         match byte {

@@ -81,9 +81,9 @@ pub struct ListModification(pub [Vec<u32>; 2]);
 
 impl PartialEq for ListModification {
     /// By a loop, for the reason given at [`super::slice::Values`].
- fn eq(&self, other: &Self) -> bool {
- self.0.iter().zip(&other.0).all(|(a, b)| a.iter().eq(b))
- }
+    fn eq(&self, other: &Self) -> bool {
+        self.0.iter().zip(&other.0).all(|(a, b)| a.iter().eq(b))
+    }
 }
 
 impl ListModification {

@@ -101,8 +101,10 @@ impl ParameterSet for Sps {
             let (depths, components) = (self.bit_depths(), if self.chroma_format_idc == 0 { 1 } else { 3 });
             io.verbatim(&mut self.extension_bits, |reader| self.extensions.parse(reader, depths, components))?;
         } else if self.vui_parameters_present_flag && !self.vui.vui_timing_info_present_flag {
- io.verbatim(&mut self.surplus, |r| r.fixed("rbsp_trailing_bits", (r.rbsp_data_left() == Some(1)).into(), 0))?;
- }
+            io.verbatim(&mut self.surplus, |r| {
+                r.fixed("rbsp_trailing_bits", (r.rbsp_data_left() == Some(1)).into(), 0)
+            })?;
+        }
         Ok(())
     }
 }

@@ -101,7 +101,8 @@ impl Draft {
         sent[list0.len()..].iter().map(|&(_, entry)| entry).collect()
     }
 
-    /// The fewest bits that decode to the weights and offsets of `table`.
+    /// The proposal's flags that decode to the weights and offsets of `table` in the fewest bits. An entry that is
+    /// sent keeps its own fields, even a flag that brings only default values.
     pub fn cheapest(context: &Context, table: &PredWeightTable, method: Method) -> Self {
         let meaning = |entry: &WeightEntry| table.meaning(context.format, entry);
         let wanted = &table.lists[1];

@@ -49,8 +49,10 @@ impl Headers {
             slices_per_picture: needs.slices_per_picture,
         };
         let help = "lower the picture size, the frame rate or the number of references";
-        let level =
-            hevc::level_idc(demand).map_err(|lack| Diagnostic { line: video.line, ..Diagnostic::new(format!("no HEVC level is high enough: {lack}"), help) })?;
+        let level = hevc::level_idc(demand).map_err(|lack| Diagnostic {
+            line: video.line,
+            ..Diagnostic::new(format!("no HEVC level is high enough: {lack}"), help)
+        })?;
         let sub_layers = needs.buffering.len() as u32 - 1;
         let profile_tier_level = ProfileTierLevel::main(video.ten_bit, level, sub_layers).map_err(Error::internal)?;
         let timing = Timing { time_scale: video.fps.0, num_units_in_tick: video.fps.1, ..Timing::default() };
@@ -141,8 +143,10 @@ impl Headers {
             dpb_size: sps.ordering.highest().max_dec_pic_buffering_minus1 as usize + 1,
             slices_per_picture: needs.slices_per_picture,
         };
-        let level = hevc::level_lack(profile.general_level_idc, demand).map(|lack| format!("the template's level is too low: {lack}"));
-        let intra = (profile.is_intra_only() && demand.dpb_size > 1).then(|| "the template's profile allows only intra pictures".into());
+        let level = hevc::level_lack(profile.general_level_idc, demand)
+            .map(|lack| format!("the template's level is too low: {lack}"));
+        let intra = (profile.is_intra_only() && demand.dpb_size > 1)
+            .then(|| "the template's profile allows only intra pictures".into());
         level.into_iter().chain(intra).collect()
     }
 }

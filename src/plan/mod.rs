@@ -61,7 +61,7 @@ impl Plan {
             }
         }
         let shortfalls = headers.shortfalls(&needs(&workload));
- workload.input.warnings.extend(shortfalls);
+        workload.input.warnings.extend(shortfalls);
         let cautious = matches!(options.prediction, Some(Prediction::Sps | Prediction::None));
         if cautious && headers.sps.table.meanings().next().is_some_and(Rps::is_empty) {
             workload

@@ -52,8 +52,10 @@ impl Workload {
                 .push(format!("the set {set} uses more than the {MAX_USED} pictures that every HEVC level allows"));
         }
         if let Some(set) = targets.sets.iter().find(|set| set.span() > MAX_DELTA as usize) {
- input.warnings.push(format!("the set {set} can be coded, but no stream may use POCs more than {MAX_DELTA} apart at once"));
- }
+            input.warnings.push(format!(
+                "the set {set} can be coded, but no stream may use POCs more than {MAX_DELTA} apart at once"
+            ));
+        }
         Ok(Self { input, schedule, targets })
     }
 

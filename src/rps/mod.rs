@@ -9,3 +9,6 @@ pub use coding::{CodedSet, Coding, Predictor, explicit_bits, partial_flags};
 pub use dialect::{Control, Dialect, Reach, Syntax};
 pub use set::{Entry, MAX_DELTA, MAX_PICTURES, Rps};
 pub use table::{MAX_TABLE, Selection, Table};
+
+#[cfg(test)]
+mod tests;

@@ -164,3 +164,6 @@ fn plan_runs(problem: &Problem<'_>, classes: &[Class], round: u64, work: u64) ->
     };
     ((0..RUNS).filter_map(run).collect(), spent)
 }
+
+#[cfg(test)]
+mod tests;

@@ -49,7 +49,9 @@ impl Resignalling {
     /// Whether the stream would come out any different.
     pub fn changes(&self, survey: &Survey) -> bool {
         let mut defaults = survey.ppss.items.iter().zip(&self.defaults);
-        survey.overrides_in_vain || self.tables.iter().any(Option::is_some) || defaults.any(|((pps, _), &new)| pps.default_active() != new)
+        survey.overrides_in_vain
+            || self.tables.iter().any(Option::is_some)
+            || defaults.any(|((pps, _), &new)| pps.default_active() != new)
     }
 }
 
@@ -156,9 +158,8 @@ impl Chooser<'_> {
         }
         let own = &group.first.table;
         let sets = usage.into_iter().map(|(set, usage)| (set, self.survey.sets.items[usize::from(set)].clone(), usage));
-        // Some decoders refuse an SPS that has a set larger than its DPB, so such a set stays inline.
         let searched = sets
-            .filter(|(_, rps, _)| rps.len() <= group.room)
+            .filter(|(_, rps, _)| rps.len() <= group.room())
             .k_smallest_by_key(SEARCHED_SETS, |(set, _, usage)| (Reverse(usage.slices), *set));
         let given_order = searched.sorted_by_cached_key(|(set, rps, _)| {
             (own.meanings().position(|other| other == rps).unwrap_or(usize::MAX), *set)
@@ -168,7 +169,7 @@ impl Chooser<'_> {
         let whole = Bits::write(|writer| group.first.clone().code(writer)).map_err(Error::internal)?;
         let other_bits = (whole.len() - own.bits().map_err(Error::internal)?.len()) as u32;
         let is_trifle = self.survey.rps_bits / 8 < self.survey.bytes / 1000;
- let halvings = (HALVINGS << u32::from(is_trifle)) + self.survey.groups.items.len().ilog2();
+        let halvings = (HALVINGS << u32::from(is_trifle)) + self.survey.groups.items.len().ilog2();
         let mut task = Task { sets, usage, copies: group.copies, padded_after: Some(other_bits), halvings };
         if options.objective == Some(Objective::Table) {
             if task.sets.len() > MAX_TABLE {

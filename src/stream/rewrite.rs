@@ -19,7 +19,7 @@ use super::{
     Origin, Source,
     follow::{Cursor, follow},
     resignal::{self, Resignalling},
-    survey::Survey,
+    survey::{Group, Survey},
     transcode::{self, Written},
 };
 
@@ -92,6 +92,9 @@ fn run(source: Source<'_>, destination: Destination<'_>, options: &Options) -> R
     let mut warnings = Vec::new();
     if survey.cbr && written.is_some() {
         warnings.push("the stream declares a CBR HRD (cbr_flag); with smaller units its buffer can overflow, so check conformance again".into());
+    }
+    if survey.groups.items.iter().any(Group::overfills_dpb) {
+        warnings.push("the input's slices have sets larger than sps_max_dec_pic_buffering_minus1 allows, so strict decoders refuse it, rewritten or not".into());
     }
     if written.is_none()
         && plan.is_some()

@@ -68,10 +68,28 @@ impl TableKey {
 pub struct Group {
     pub first: Sps,
     pub copies: u64,
-    /// The most pictures that a set may have under all of its SPS units.
-    pub room: usize,
+    /// For each `sps_max_dec_pic_buffering_minus1` among its SPS units: that, or the largest set that a slice
+    /// signals under it, if the stream is already past it.
+    rooms: [Option<usize>; 16],
     /// Whether a slice predicts its set.
     pub predicts_inline: bool,
+}
+
+fn declared_room(sps: &Sps) -> usize {
+    sps.ordering.highest().max_dec_pic_buffering_minus1 as usize
+}
+
+impl Group {
+    /// The most pictures that a set of its table may have. Strict parsers refuse a set larger than the DPB, in a
+    /// table or inline alike; so a stream that passes them still must, and one that fails them loses nothing.
+    pub fn room(&self) -> usize {
+        self.rooms.iter().flatten().copied().min().unwrap_or(0)
+    }
+
+    /// Whether slices signal sets larger than their SPS allows.
+    pub fn overfills_dpb(&self) -> bool {
+        self.rooms.iter().enumerate().any(|(declared, &room)| room > Some(declared))
+    }
 }
 
 /// Slice headers that any signalling makes equally long, but for whole bytes.
@@ -115,7 +133,8 @@ impl Survey {
             bytes: 0,
             rps_bits: 0,
             slices: 0,
-            cbr: false, overrides_in_vain: false,
+            cbr: false,
+            overrides_in_vain: false,
             hazard: None,
         };
         let mut walker = Walker::new(reader)?;
@@ -142,12 +161,16 @@ impl Survey {
         self.cbr |= sps.vui.hrd.cbr;
         self.rps_bits += sps.table.bits().map_err(Error::internal)?.len() as u64;
         let key = TableKey::new(self.prediction, bytes, sps);
-        let number =
-            self.groups.add(&key, || Group { first: sps.clone(), copies: 0, room: usize::MAX, predicts_inline: false });
+        let number = self.groups.add(&key, || Group {
+            first: sps.clone(),
+            copies: 0,
+            rooms: [None; 16],
+            predicts_inline: false,
+        });
         Ok(number.inspect(|&number| {
             let group = &mut self.groups.items[number];
             group.copies += 1;
-            group.room = group.room.min(sps.ordering.highest().max_dec_pic_buffering_minus1 as usize);
+            group.rooms[declared_room(sps)].get_or_insert(declared_room(sps));
         }))
     }
 
@@ -160,11 +183,14 @@ impl Survey {
     fn add_slice(&mut self, slice: Slice<'_>, group: Option<usize>, pps: Option<usize>) {
         let (header, bits, rps) = (slice.header, slice.bits, slice.header.rps(slice.sps));
         self.slices += 1;
- self.overrides_in_vain |= bits.active > header.refs.active.slice_bits(slice.pps.default_active());
+        self.overrides_in_vain |= bits.active > header.refs.active.slice_bits(slice.pps.default_active());
         self.rps_bits += u64::from(bits.rps);
         let group = group.filter(|_| slice.has_set());
         if let Some(group) = group {
-            self.groups.items[group].predicts_inline |= header.refs.selection.predicts();
+            let group = &mut self.groups.items[group];
+            group.predicts_inline |= header.refs.selection.predicts();
+            let room = &mut group.rooms[declared_room(slice.sps)];
+            *room = Some(rps.len()).max(*room);
         }
         let set = group.and_then(|group| Some((group as u16, self.sets.add(rps, || rps.clone())? as u16)));
         // Under an unknown PPS the active counts stay as they are.

@@ -1,1 +1,147 @@
+use std::{io::Read, process::Command};
 
+use itertools::Itertools;
+use serde_json::Value;
+
+use crate::{
+    Options, Prediction, Progress,
+    fuzzing::fixtures::{Extension, elaborate},
+    hevc::{ParameterSet, nal},
+};
+
+use super::{annexb::Scanner, *};
+
+fn rewritten(stream: &[u8], prediction: Prediction) -> (Vec<u8>, Rewrite) {
+    let (mut output, options) = (Vec::new(), Options { prediction: Some(prediction), ..Options::default() });
+    let report = rewrite(Source::reader("test", stream), Destination::Writer(&mut output), &options).unwrap();
+    (output, report)
+}
+
+fn inspected(stream: &[u8]) -> Inspection {
+    inspect(Source::reader("test", stream), &Progress::default()).unwrap()
+}
+
+/// Three coded video sequences: the second has another SPS id, and the third replaces the first's SPS.
+fn changing() -> Vec<u8> {
+    [elaborate(40, 0, Extension::None), elaborate(30, 3, Extension::None), elaborate(21, 0, Extension::Range)].concat()
+}
+
+#[test]
+fn the_scanner_finds_start_codes_across_its_buffer_edges() {
+    /// Gives a few bytes at a time, as a pipe may.
+    struct Trickle<'a>(&'a [u8]);
+    impl Read for Trickle<'_> {
+        fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+            let count = buffer.len().min(4093);
+            self.0.read(&mut buffer[..count])
+        }
+    }
+    for length in (256 * 1024 - 12..256 * 1024 + 4).chain([65_530, 65_536, 600_000]) {
+        let stream =
+            [&[0, 0, 0, 1][..], &vec![0x4e; length], &[0, 0, 0, 1, 0x46, 0x01, 0, 0, 1, 0x50, 0x01, 0, 0]].concat();
+        let (mut scanner, mut heads) = (Scanner::new(Trickle(&stream)).unwrap(), Vec::new());
+        while let Some(place) = scanner.advance().unwrap() {
+            heads.push((place.offset as usize, scanner.head().0.len(), scanner.head().1));
+        }
+        assert_eq!(heads, [(4, length.min(65_536), length <= 65_536), (length + 8, 2, true), (length + 13, 2, true)]);
+        assert_eq!(scanner.offset() as usize, stream.len());
+    }
+}
+
+#[test]
+fn long_term_pictures_and_changing_parameter_sets_are_rewritten() {
+    let stream = changing();
+    let before = inspected(&stream);
+    assert!(before.list_modification_bits > 0 && before.weight_table_bits > 0);
+    for prediction in [Prediction::Everywhere, Prediction::Sps, Prediction::None] {
+        let (output, report) = rewritten(&stream, prediction);
+        let after = inspected(&output);
+        assert!(output.len() < stream.len() && after.active_count_bits < before.active_count_bits);
+        assert_eq!((report.rps_bits_before, report.rps_bits_after), (before.rps_bits, after.rps_bits));
+        assert_eq!((report.bytes_before, report.bytes_after), (before.bytes, after.bytes));
+        let tables = after.tables.iter().map(|known| &known.table).unique().count();
+        assert_eq!(tables == 1, prediction != Prediction::Everywhere, "a table that did not change must not start to");
+    }
+}
+
+#[test]
+fn verification_catches_any_change_of_meaning() {
+    let stream = elaborate(9, 0, Extension::None);
+    let output = rewritten(&stream, Prediction::Sps).0;
+    let verify = |output: &[u8]| transcode::verify(&stream[..], output, 0, &Progress::default());
+    assert!(verify(&output).is_ok());
+    // Every bit of the slices means something. A table can have bits that do not.
+    let first_slice = output.windows(5).position(|bytes| bytes == [0, 0, 1, nal::IDR_N_LP << 1, 1]).unwrap();
+    let passed = (first_slice * 8..output.len() * 8).filter(|bit| {
+        let mut damaged = output.clone();
+        damaged[bit / 8] ^= 0x80 >> (bit % 8);
+        verify(&damaged).is_ok()
+    });
+    assert_eq!(passed.collect_vec(), [0; 0]);
+    assert!(
+        verify(&output[..output.len() - 1]).is_err() && verify(&[&output[..], &[0, 0, 1, 0x48, 1]].concat()).is_err()
+    );
+}
+
+#[test]
+fn what_cannot_be_proved_safe_is_copied_with_the_reason() {
+    let with = |unit: &[u8]| [&elaborate(30, 0, Extension::None)[..], &nal::START_CODE, unit].concat();
+    for (stream, reason) in [
+        (elaborate(30, 0, Extension::Reserved), "sps_extension_4bits"),
+        (with(&[0x02, 0x09, 0xaa]), "layer 1"),
+        (with(&[22 << 1, 0x01, 0xaa]), "reserved slice type 22"),
+        (with(&[0x4e, 0x01, 5, 1, 0x77, 158, 1, 0x77, 0x80]), "tile extraction"),
+    ] {
+        let (output, report) = rewritten(&stream, Prediction::Sps);
+        assert!(output == stream && report.unchanged.unwrap().contains(reason));
+    }
+    // The same byte inside another message is no reason.
+    assert_eq!(rewritten(&with(&[0x4e, 0x01, 5, 2, 158, 1, 0x80]), Prediction::Sps).1.unchanged, None);
+}
+
+/// A stream whose sets have up to three pictures, but whose SPS declares room for one.
+fn with_small_dpb(frames: u32) -> Vec<u8> {
+    let stream = elaborate(frames, 0, Extension::None);
+    let mut walker = Walker::new(&stream[..]).unwrap();
+    walker.next().unwrap();
+    let Some(walker::Unit { item: Item::Sps(sps), bytes, place, .. }) = walker.next().unwrap() else { panic!() };
+    let (mut small, start) = (sps.clone(), place.offset as usize);
+    small.ordering.buffers[0].max_dec_pic_buffering_minus1 = 1;
+    [&stream[..start], &small.to_unit().unwrap(), &stream[start + bytes.len()..]].concat()
+}
+
+#[test]
+fn no_sps_gets_a_set_larger_than_its_dpb_unless_its_slices_have_one_already() {
+    let largest = |stream: &[u8]| {
+        let (output, report) = rewritten(stream, Prediction::Sps);
+        (inspected(&output).sps_sets.iter().map(|set| set.len()).max(), report.warnings.len())
+    };
+    // Three frames stay within that room, and the table is shared with the longer sequence after them.
+    assert_eq!(largest(&[with_small_dpb(3), elaborate(60, 0, Extension::None)].concat()), (Some(1), 0));
+    assert_eq!(largest(&with_small_dpb(60)), (Some(3), 1));
+}
+
+#[test]
+#[ignore = "needs FFmpeg and ../shared"]
+fn ffmpeg_agrees_on_the_rare_syntax() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = |name: &str, bytes: &[u8]| {
+        std::fs::write(folder.path().join(name), bytes).unwrap();
+        folder.path().join(name)
+    };
+    let referee = || Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/tools/referee.py"));
+    for (stream, decodable) in [(changing(), true), (elaborate(30, 0, Extension::ScreenContent), false)] {
+        let (input, output) = (file("in.265", &stream), rewritten(&stream, Prediction::Everywhere).0);
+        assert!(output.len() < stream.len());
+        for (path, stream) in [(input.clone(), &stream), (file("out.265", &output), &output)] {
+            let counted = referee().arg("count").arg(path).output().unwrap();
+            let theirs: Value = serde_json::from_slice(&counted.stdout).unwrap_or_else(|_| panic!("{counted:?}"));
+            let ours = serde_json::to_value(inspected(stream)).unwrap();
+            theirs.as_object().unwrap().iter().skip(1).for_each(|(key, value)| assert_eq!(&ours[key], value, "{key}"));
+        }
+        if decodable {
+            let same = referee().arg("same").arg(input).arg(folder.path().join("out.265")).output().unwrap();
+            assert!(String::from_utf8_lossy(&same.stdout).contains(" 91 pictures"), "{same:?}");
+        }
+    }
+}

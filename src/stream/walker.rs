@@ -124,7 +124,7 @@ impl<R: Read> Walker<R> {
         let is_set = matches!(nal.nal_unit_type, nal::VPS..=nal::PPS);
         if nal.nuh_layer_id > 0 || !(is_set || nal.is_slice()) {
             let item = if sei::carries_parameter_sets(nal, head) { Item::NestedSets } else { Item::Other };
- return Ok(Some(Unit { place, nal, bytes: &[], item }));
+            return Ok(Some(Unit { place, nal, bytes: &[], item }));
         }
         if is_set && !whole {
             return Err(place.fault(

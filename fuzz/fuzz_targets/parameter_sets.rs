@@ -1,0 +1,5 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(init: rpsopt::fuzzing::fixtures::plant("parameter_sets"), |data: &[u8]| {
+    rpsopt::fuzzing::parameter_sets(data);
+});
