@@ -2,6 +2,8 @@
 
 /// Bytes in a TOML file, a `.cfg` file or a baseline.
 pub const TEXT_BYTES: usize = 1 << 20;
+/// Brackets, braces and dots outside a TOML file's comment lines. Each can make a table, which takes over a kilobyte.
+pub const TOML_OPENERS: usize = 65_536;
 /// Pictures in one GOP.
 pub const GOP_SIZE: usize = 64;
 /// Pictures in a sequence: PicOrderCntVal is a 32-bit signed value.

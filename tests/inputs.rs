@@ -119,8 +119,9 @@ fn limits_are_refused() {
     refused(&sets(65), &["65 distinct sets", "--objective sequence"]);
     refused(&sets(4097), &["limit is 1 to 4096"]);
     refused(&"# filler\n".repeat(120_000), &["limit of 1 MiB"]);
-    refused(&format!("a = {}", "[".repeat(200_000)), &["not valid TOML"]);
-    refused(&format!("{} = 1", vec!["a"; 200_000].join(".")), &["not valid TOML"]);
+    refused(&format!("a = {}", "[".repeat(20_000)), &["not valid TOML"]);
+    refused(&format!("{} = 1", vec!["a"; 20_000].join(".")), &["not valid TOML"]);
+    refused(&format!("a = [{}]", "{a=1},".repeat(70_000)), &["too many tables"]);
     refused("sequence.frames = 2147483648\ngop.structure = 'low-delay'", &["1 to 2147483647"]);
     refused(&format!("[[set]]\nrefs = [{}]", (1..=16).join(",")), &["16 pictures"]);
     let largest =
@@ -155,8 +156,7 @@ fn what_hm_would_misread_is_named() {
     refused(&changed("-4.5", "-4,5"), &["line 11", "not a comma"]);
     refused(&changed("1 1 0 1", "1 1"), &["line 11: the row ends before"]);
     refused(&changed("0.5 0 0", "0.5 0 0 0 0 0"), &["no column layout"]);
-    refused("GOPSize: 1\nFrame1: B 1 1 1 0 0 0 1 2 -1 -2 1 2 3 1 1 0\nFrame1: P 1 1 0 0 0 0 1 0 1 0 2 0", &["line 3"]);
-    refused("GOPSize: 1\nFrame1: I 1 1 0 0 0 0 1 2 1 2 2 1 2 1", &["line 2"]);
+    refused("GOPSize: 1\nFrame1: B 1 1 0 0 0 0 1 3 2 1 -1 0", &["line 2: the column layout is ambiguous"]);
     assert_has(
         &plan(&changed("1 1 0 1", "1 1 1 1"), |_| {}).warnings()[0],
         &["line 11", "do not give the row's references"],

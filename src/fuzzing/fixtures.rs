@@ -160,8 +160,8 @@ fn elaborate_slice(header: &mut SliceHeader, rps: &crate::Rps, number: u32) {
     let poc = header.slice_pic_order_cnt_lsb as i32;
     (header.slice_reserved_flags, header.pic_output_flag) = (number % 4, true);
     (header.slice_cb_qp_offset, header.slice_cr_qp_offset) = (number as i32 % 5, -2);
-    header.deblocking_filter_override_flag = number % 3 > 0;
-    (header.slice_deblocking_filter_disabled_flag, header.slice_beta_offset_div2) = (number % 2 == 0, 3);
+    header.deblocking_filter_override_flag = !number.is_multiple_of(3);
+    (header.slice_deblocking_filter_disabled_flag, header.slice_beta_offset_div2) = (number.is_multiple_of(2), 3);
     // Zeros, so that some headers need emulation prevention.
     header.slice_segment_header_extension_data.0 = vec![0; number as usize % 7 * (1 + number as usize % 2 * 9)];
     if header.slice_type == SliceType::I {
@@ -174,7 +174,7 @@ fn elaborate_slice(header: &mut SliceHeader, rps: &crate::Rps, number: u32) {
     let first = LongTermPic {
         lt_idx_sps: 1,
         used_by_curr_pic_lt_flag: true,
-        delta_poc_msb_present_flag: number % 3 == 0,
+        delta_poc_msb_present_flag: number.is_multiple_of(3),
         ..Default::default()
     };
     refs.long_term = vec![first];

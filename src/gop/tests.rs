@@ -46,7 +46,7 @@ fn decode(gop: &Gop) {
     let (mut references, mut irap, mut irap_before) = (BTreeMap::<i64, &Picture>::new(), 0, 0);
     let (mut tid0, span) = (0, schedule.poc_span() as i64);
     for (poc, picture) in schedule.expand() {
-        let is_due = gop.sequence.intra_period.is_some_and(|period| poc as u64 % period == 0);
+        let is_due = gop.sequence.intra_period.is_some_and(|period| (poc as u64).is_multiple_of(period));
         assert_eq!(picture.header().is_irap(), poc == 0 || (is_due && gop.sequence.refresh != Refresh::None));
         if picture.header().is_irap() {
             (irap_before, irap) = (irap, poc);

@@ -19,10 +19,19 @@ use super::{
 };
 
 pub fn parse(text: &str) -> Result<Input> {
+    let code = text.lines().filter(|line| !line.trim_start().starts_with('#')).flat_map(str::bytes);
+    if code.filter(|byte| b"[{.".contains(byte)).count() > limits::TOML_OPENERS {
+        let help = format!(
+            "the limit is {} brackets, braces and dots; check that this is the right file",
+            limits::TOML_OPENERS
+        );
+        return Err(Error::new("the file has too many tables and lists", help));
+    }
     let document = Document::new(text);
     let root = DeTable::parse(text).map_err(|error| {
         let line = document.line(error.span().map_or(0, |span| span.start));
-        let help = text.lines().nth(line - 1).and_then(text::foreign_character);
+        let fence = |line: &str| line.starts_with("```").then(|| "remove the ``` lines that came with pasting".into());
+        let help = text.lines().nth(line - 1).and_then(|line| fence(line).or_else(|| text::foreign_character(line)));
         let help = help.unwrap_or_else(|| "mend the TOML there; `rpsopt init` prints a valid file".into());
         Diagnostic::new(format!("not valid TOML: {}", text::excerpt_to(error.message(), 200)), help).at(line)
     })?;

@@ -15,7 +15,8 @@ use super::{
 
 #[test]
 fn default_lists_match_the_table_in_j0055() {
-    let table: [(i32, &[i32], &[i32], &[i32]); 8] = [
+    type Pocs = &'static [i32];
+    let table: [(i32, Pocs, Pocs, Pocs); 8] = [
         (16, &[8, 6, 4, 0], &[8, 6, 4, 0], &[8, 6, 4, 0]),
         (12, &[8, 6, 16], &[8, 6], &[16, 8]),
         (10, &[8, 6, 12, 16], &[8, 6], &[12, 16]),

@@ -82,9 +82,9 @@ impl Task {
                 rules,
             };
             let enough = best.as_ref().map_or(NEVER, |best| best.cost);
-            // There can be 63 longer distances, so they share the work of about two searches.
+            // There can be 63 longer distances, and they are seldom best, so they share half the work of one search.
             let halvings = self.halvings
-                + if let Control::Unified(2..) = syntax.control { sets.len().min(MAX_TABLE).ilog2() - 1 } else { 0 };
+                + if let Control::Unified(2..) = syntax.control { sets.len().min(MAX_TABLE).ilog2() + 1 } else { 0 };
             let budget = Budget { effort: options.effort, halvings, enough };
             let outcome = search::solve(&problem, start.clone(), budget, &|done, total| {
                 options.progress.report("searching", done, total)

@@ -10,8 +10,8 @@ use crate::{
 };
 
 pub enum Measured {
-    Described(Workload),
-    Stream(Inspection),
+    Described(Box<Workload>),
+    Stream(Box<Inspection>),
 }
 
 impl Measured {
@@ -22,9 +22,12 @@ impl Measured {
         reader.by_ref().take(1024).read_to_end(&mut start).map_err(|error| Error::reading(&error).in_file(&name))?;
         let reader = start.as_slice().chain(reader);
         if input::is_binary(&start) {
-            return stream::inspect_sized(&name, reader, size, &options.progress).map(Self::Stream);
+            return stream::inspect_sized(&name, reader, size, &options.progress).map(Box::new).map(Self::Stream);
         }
-        Workload::new(&Input::read(&name, reader)?, options).map(Self::Described).map_err(|error| error.in_file(&name))
+        Workload::new(&Input::read(&name, reader)?, options)
+            .map(Box::new)
+            .map(Self::Described)
+            .map_err(|error| error.in_file(&name))
     }
 
     pub fn targets(&self) -> Targets {

@@ -31,7 +31,7 @@ pub struct Place {
 impl Place {
     /// Tells of the way through a stream of `size` bytes, every so many units.
     pub fn report(self, progress: &Progress, stage: &str, size: u64) {
-        if self.number % 256 == 0 {
+        if self.number.is_multiple_of(256) {
             progress.report(stage, self.offset, size);
         }
     }

@@ -1,0 +1,49 @@
+//! `cargo bench`: the searches, and the passes over a stream.
+#![allow(missing_docs)]
+
+use clap::ValueEnum;
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use itertools::Itertools;
+use rpsopt::{Destination, Dialect, Input, Objective, Options, Progress, Source};
+
+const STREAM: &[u8] = include_bytes!("../tests/fixtures/weights-wavefronts.265");
+
+fn config(name: &str) -> Input {
+    Input::load(format!("{}/configs/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+fn searches(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("search");
+    group.sample_size(10);
+    let mut bench = |name: &str, input: &Input, change: &dyn Fn(&mut Options)| {
+        let mut options = Options::default();
+        change(&mut options);
+        group.bench_function(name, |bencher| bencher.iter(|| rpsopt::optimize(input, &options).unwrap().rps_bits()));
+    };
+    for &dialect in Dialect::value_variants() {
+        let change = |options: &mut Options| (options.dialect, options.objective) = (dialect, Some(Objective::Table));
+        bench(&format!("table/g198-ra/{dialect}"), &config("g198-ra"), &change);
+    }
+    let triples = (-7..4).filter(|&delta| delta != 0).combinations(3).take(64);
+    let sets = triples.map(|refs| format!("[[set]]\nrefs = {refs:?}\n")).join("");
+    bench("table/64 sets", &Input::read("sets", sets.as_bytes()).unwrap(), &|_| {});
+    for (name, frames) in ["low-delay-b", "ra16", "ra32"].into_iter().cartesian_product([1000, 10_000_000]) {
+        bench(&format!("sequence/{name}/{frames} frames"), &config(name), &|options| options.frames = Some(frames));
+    }
+}
+
+fn streams(criterion: &mut Criterion) {
+    let stream = STREAM.repeat(1000);
+    let mut group = criterion.benchmark_group("stream");
+    group.sample_size(10).throughput(Throughput::Bytes(stream.len() as u64));
+    let (source, mut options) = (|| Source::reader("stream", &stream[..]), Options::default());
+    options.effort = 0;
+    group
+        .bench_function("inspect", |bencher| bencher.iter(|| rpsopt::inspect(source(), &Progress::default()).unwrap()));
+    group.bench_function("rewrite", |bencher| {
+        bencher.iter(|| rpsopt::rewrite(source(), Destination::Writer(&mut std::io::sink()), &options).unwrap());
+    });
+}
+
+criterion_group!(benches, searches, streams);
+criterion_main!(benches);
