@@ -193,10 +193,10 @@ def sizes() -> Rows:
 
 
 def spares() -> Rows:
-    yield ["Stream", "RPS bits", "With spare sets", "Table of the 64 most used", "With spare sets"]
-    for stream in sorted(SHARED.glob("streams/*.265")):
+    yield ["Stream", "RPS bits", "With spare sets", "Table of the 30 most used", "With spare sets"]
+    for stream in [*sorted(SHARED.glob("streams/*.265")), irregular()]:
         row: list[object] = [stream.stem]
-        for count, copies in ((4096, rpsopt("inspect", stream, runs=1)[1]["sps_units"]), (64, None)):
+        for count, copies in ((300, rpsopt("inspect", stream, runs=1)[1]["sps_units"]), (30, None)):
             sets = write_sets(most_used(stream, count), copies)
             row += [rpsopt("optimize", sets, *more, runs=1)[1]["rps_bits"] for more in ([], ["--spare-sets"])]
         yield row

@@ -16,12 +16,11 @@ use super::{
     task::{Signalling, Task},
 };
 
-/// The costliest sets, whose pairs are merged; and the most promising merges, which join the search.
+/// The costliest sets, that candidates are made from; and the most promising candidates, which join the search.
 const PARENTS: usize = 64;
-const CANDIDATES: usize = 24;
+const CANDIDATES: usize = 32;
 
-/// Unions of two sets, each laid over the other so that it is no larger than the largest real set.
-/// The DPB size then stays as it is.
+/// Stepping stones to one set, and unions of two. None is larger than the largest real set, so the DPB size stays.
 pub fn candidates(task: &Task, draft: &Signalling, options: &Options) -> Vec<Rps> {
     let table = draft.table.meanings().collect_vec();
     let bits_of = |set: &CodedSet, index: usize| match (set.coding, draft.table.source(set, index)) {
@@ -50,7 +49,12 @@ pub fn candidates(task: &Task, draft: &Signalling, options: &Options) -> Vec<Rps
         .collect_vec();
     let largest = task.sets.iter().map(Rps::len).max().unwrap_or(0);
     let merges = parents.iter().cartesian_product(&parents).flat_map(|(a, b)| unions(a, b, largest));
-    let merges = merges.sorted().dedup().filter(|set| !task.sets.contains(set)).collect_vec();
+    let merges = merges
+        .chain(parents.iter().flat_map(|set| steps_to(set)))
+        .sorted()
+        .dedup()
+        .filter(|set| !task.sets.contains(set))
+        .collect_vec();
 
     let from = |source: &Rps, target: &Rps| {
         let predicted = Predictor::best(source, target).map_or(u32::MAX, |predictor| predictor.bits(source));
@@ -61,7 +65,9 @@ pub fn candidates(task: &Task, draft: &Signalling, options: &Options) -> Vec<Rps
             index.checked_sub(1).map_or(explicit_bits(spare).into(), |before| from(table[before], spare))
         };
         let next = |index: usize| members.get(index).map_or(0, |&(set, bits)| from(spare, set) - Cost::from(bits));
-        let detour = (0..=table.len()).map(|index| 1 + own(index) + next(index)).min().unwrap_or(0);
+        // As if the table could be reordered around it.
+        let least = |cost: &dyn Fn(usize) -> Cost| (0..=table.len()).map(cost).min().unwrap_or(0);
+        let detour = 1 + least(&own) + least(&next);
         // As if it stood near the table's end.
         let served =
             inline.iter().map(|&(set, bits, slices)| slices * (Cost::from(bits) - from(spare, set) - 3).max(0));
@@ -71,13 +77,23 @@ pub fn candidates(task: &Task, draft: &Signalling, options: &Options) -> Vec<Rps
     ranked.into_iter().k_smallest(CANDIDATES).map(|(_, spare)| spare).collect()
 }
 
+/// `set` as seen from each of its own pictures. Each predicts `set`, and has one picture less.
+fn steps_to(set: &Rps) -> impl Iterator<Item = Rps> {
+    set.entries().iter().filter_map(|origin| all_used(set.entries().iter().map(|entry| entry.delta - origin.delta)))
+}
+
+/// Used entries are the cheapest to predict.
+fn all_used(deltas: impl Iterator<Item = i32>) -> Option<Rps> {
+    let set = Rps::from_entries(deltas.filter(|&delta| delta != 0).map(|delta| Entry { delta, used: true }))?;
+    (set.span() <= MAX_DELTA as usize).then_some(set)
+}
+
 /// `a` with `b` shifted so that they share pictures. The smallest few are enough.
 fn unions(a: &Rps, b: &Rps, largest: usize) -> impl Iterator<Item = Rps> {
     let shifts = a.candidates().cartesian_product(b.candidates()).map(|(x, y)| x - y).sorted().dedup();
     let union = |shift: i32| {
         let deltas = a.candidates().chain(b.entries().iter().map(|entry| entry.delta + shift)).sorted().dedup();
-        let set = Rps::from_entries(deltas.filter(|&delta| delta != 0).map(|delta| Entry { delta, used: true }))?;
-        (set.len() <= largest && set.candidates().all(|delta| delta.abs() <= MAX_DELTA / 2)).then_some(set)
+        all_used(deltas).filter(|set| set.len() <= largest)
     };
     shifts.filter_map(union).sorted_by_key(Rps::len).take(4)
 }

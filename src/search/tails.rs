@@ -18,11 +18,9 @@ use super::{
     walks::{Network, Walks},
 };
 
-/// The most updates of the multipliers: for a forest, for the walks of a class, and for those of a tail.
-const FOREST_UPDATES: u32 = 2000;
-const CLASS_UPDATES: u32 = 2000;
-const TAIL_UPDATES: u32 = 12;
-/// The work after which a class goes back in the queue, so that batches stay short.
+/// The most updates of the multipliers in one climb.
+const UPDATES: u32 = 2000;
+/// The work after which a branch goes back in the queue, so that batches stay short.
 const SLICE: u64 = 1 << 21;
 
 #[derive(Clone)]
@@ -32,7 +30,7 @@ pub struct Branch {
     in_forest: bool,
     /// For each set, the forest's bound on the tables that have it.
     bounds_with: Arc<[Cost]>,
-    /// It is all that is left of its class, and so is worth as many updates.
+    /// It is all that is left of its class, and so is worth more updates.
     whole: bool,
 }
 
@@ -142,7 +140,7 @@ impl Tails<'_> {
             let grown = forest.grow(&trial);
             branch.ascent.update(trial, grown.bound, grown.gradient, self.two_bits());
             let (bound, ascent) = (self.relaxation.unscaled(branch.ascent.value), &mut branch.ascent);
-            branch.in_forest = ascent.updates < FOREST_UPDATES && !ascent.has_stalled();
+            branch.in_forest = ascent.updates < UPDATES && !ascent.has_stalled();
             if !branch.in_forest {
                 let grown = forest.grow(&ascent.multipliers);
                 let bounds = forest.bounds_with(&ascent.multipliers, grown.bound);
@@ -184,10 +182,10 @@ impl Tails<'_> {
             self.try_table(tail, &walk.iter().map(|member| member.set as u16).collect_vec(), best, expansion);
             let gradient = relaxation.gradient(tail, &trial, &walk);
             branch.ascent.update(trial, value, gradient, self.two_bits());
-            if branch.whole && branch.ascent.has_stalled() {
+            if branch.ascent.has_stalled() {
                 branch.ascent.shake(bounds.len(), self.two_bits());
             }
-            if branch.has_walked() || walks.work > SLICE {
+            if branch.has_walked(&bounds, *best, relaxation.problem.is_chain()) || walks.work > SLICE {
                 break;
             }
         }
@@ -197,9 +195,11 @@ impl Tails<'_> {
 }
 
 impl Branch {
-    fn has_walked(&self) -> bool {
-        let most = if self.whole { CLASS_UPDATES } else { TAIL_UPDATES };
-        self.ascent.updates >= most || self.ascent.has_stalled()
+    /// Whether to stop climbing. The more sets could come next, the more a further climb can save.
+    fn has_walked(&self, bounds: &[Cost], best: Cost, can_branch: bool) -> bool {
+        let open = bounds.iter().filter(|&&bound| bound < best).count() as u32;
+        let most = 3 * open * open + if self.whole { 20 * open } else { 4 + 2 * open };
+        self.ascent.updates >= if can_branch { most.min(UPDATES) } else { UPDATES } || self.ascent.has_stalled()
     }
 }
 
@@ -223,12 +223,13 @@ impl Tree for Tails<'_> {
         let bounds = self.walk(&mut branch, &mut best, &mut expansion);
         let least = bounds.iter().copied().min().unwrap_or(NEVER).max(bound);
         let narrowed = self.is_narrowed(&bounds, best);
-        let climbing = branch.whole && !narrowed && !branch.has_walked();
+        let can_branch = self.relaxation.problem.is_chain();
+        let climbing = !narrowed && !branch.has_walked(&bounds, best, can_branch);
         branch.whole &= climbing || narrowed;
         let branch = Arc::new(branch);
         if climbing {
             expansion.children.push((least, Node(branch, None)));
-        } else if self.relaxation.problem.is_chain() {
+        } else if can_branch {
             let open = (0..).zip(bounds).filter(|&(_, next)| next < best).sorted_by_key(|&(_, next)| -next);
             expansion.children.extend(open.map(|(set, next)| (next.max(bound), Node(branch.clone(), Some(set)))));
         } else {
