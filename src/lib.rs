@@ -45,3 +45,8 @@ pub use report::{
 };
 pub use rps::{Dialect, Rps};
 pub use stream::{Destination, Inspection, Rewrite, Source, StreamSet, Template, inspect, rewrite};
+
+/// Compiles the README's example.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -1,0 +1,82 @@
+//! The README and the docs say what is so.
+
+mod common;
+
+use std::{fs, path::Path, process::Command};
+
+use common::*;
+use itertools::Itertools;
+
+fn blocks(page: &str, language: &str) -> Vec<String> {
+    let text = fs::read_to_string(page).unwrap();
+    text.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).map(String::from).collect()
+}
+
+fn pages() -> Vec<String> {
+    [files(&path("docs"), "md"), vec![path("README.md")]].concat()
+}
+
+#[test]
+#[cfg(unix)]
+fn the_readmes_commands_work() {
+    let scratch = Scratch::new();
+    std::os::unix::fs::symlink(path("configs"), scratch.path("configs")).unwrap();
+    // This run is `cargo test`, and the binary that it built stands for the installed one.
+    let script = blocks(&path("README.md"), "sh").concat().replace("cargo run --release --", "rpsopt");
+    let (cargo, commands): (Vec<_>, Vec<_>) = script.lines().partition(|line| line.starts_with("cargo"));
+    assert_eq!(cargo.iter().map(|line| line.split('#').next().unwrap().trim()).collect_vec(), ["cargo test", "cargo install --path ."]);
+    let folder = Path::new(env!("CARGO_BIN_EXE_rpsopt")).parent().unwrap();
+    let output = Command::new("/bin/sh").args(["-ec", &commands.join("\n")]).env("PATH", folder).current_dir(scratch.path("")).output().unwrap();
+    assert!(output.status.success(), "{}", text(&output.stderr));
+    let made = ["bits.json", "configs", "gop.svg", "gop.toml", "headers.265", "probe.265", "rpsopt.bash", "smaller.265"];
+    assert_eq!(scratch.names(), made);
+    assert_has(&text(&output.stdout), &["every set inline", "an explicit table", "Proven optimal"]);
+}
+
+#[test]
+fn the_readmes_picture_is_current() {
+    let svg = fs::read(path("docs/ra8.svg")).unwrap();
+    rpsopt().current_dir(path("")).args(["optimize", "configs/ra8.toml", "--format", "svg"]).assert().success().stdout(svg);
+}
+
+#[test]
+fn the_toml_in_the_docs_works() {
+    let examples = pages().iter().flat_map(|page| blocks(page, "toml")).collect_vec();
+    assert!(examples.len() >= 5);
+    examples.iter().for_each(|toml| assert_eq!(plan(toml, |options| options.effort = 0).warnings(), [""; 0], "{toml}"));
+}
+
+#[test]
+fn every_link_leads_somewhere() {
+    for page in pages() {
+        for link in fs::read_to_string(&page).unwrap().split("](").skip(1).map(|rest| rest.split(')').next().unwrap()) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone().into() } else { Path::new(&page).with_file_name(file) };
+            let text = fs::read_to_string(&target).unwrap_or_else(|_| panic!("{page}: {link}"));
+            let slug = |line: &str| line.trim_start_matches(['#', ' ']).replace('`', "").replace(' ', "-").to_lowercase();
+            assert!(anchor.is_empty() || text.lines().any(|line| line.starts_with('#') && slug(line) == anchor), "{page}: {link}");
+        }
+    }
+}
+
+#[test]
+fn imports_run_one_way() {
+    let page = fs::read_to_string(path("docs/architecture.md")).unwrap();
+    let table = page.split("## ").find(|section| section.starts_with("Modules")).unwrap();
+    let order = table.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect_vec();
+    let mut seen = Vec::new();
+    for entry in walkdir::WalkDir::new(path("src")).min_depth(1).into_iter().map(Result::unwrap) {
+        let module = entry.path().strip_prefix(path("src")).unwrap().iter().next().unwrap().to_str().unwrap().trim_end_matches(".rs");
+        if entry.path().extension() != Some("rs".as_ref()) || ["lib", "main"].contains(&module) || entry.file_name() == "tests.rs" {
+            continue;
+        }
+        let rank = order.iter().position(|name| *name == module).unwrap_or_else(|| panic!("{module} is not in the table"));
+        seen.push(rank);
+        let code = fs::read_to_string(entry.path()).unwrap().lines().filter(|line| !line.trim_start().starts_with("//")).join(" ");
+        for import in code.split("crate::").skip(1).map(|rest| rest.split([';', '(']).next().unwrap()) {
+            let mut words = import.split(|c: char| !c.is_alphanumeric() && c != '_');
+            assert_eq!(words.find(|word| order[..rank].contains(word)), None, "{}", entry.path().display());
+        }
+    }
+    assert_eq!(seen.iter().unique().count(), order.len());
+}
