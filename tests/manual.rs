@@ -9,7 +9,12 @@ use itertools::Itertools;
 
 fn blocks(page: &str, language: &str) -> Vec<String> {
     let text = fs::read_to_string(page).unwrap();
-    text.split("```").skip(1).step_by(2).filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).map(String::from).collect()
+    text.split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n'))
+        .map(String::from)
+        .collect()
 }
 
 fn pages() -> Vec<String> {
@@ -24,11 +29,20 @@ fn the_readmes_commands_work() {
     // This run is `cargo test`, and the binary that it built stands for the installed one.
     let script = blocks(&path("README.md"), "sh").concat().replace("cargo run --release --", "rpsopt");
     let (cargo, commands): (Vec<_>, Vec<_>) = script.lines().partition(|line| line.starts_with("cargo"));
-    assert_eq!(cargo.iter().map(|line| line.split('#').next().unwrap().trim()).collect_vec(), ["cargo test", "cargo install --path ."]);
+    assert_eq!(
+        cargo.iter().map(|line| line.split('#').next().unwrap().trim()).collect_vec(),
+        ["cargo test", "cargo install --path ."]
+    );
     let folder = Path::new(env!("CARGO_BIN_EXE_rpsopt")).parent().unwrap();
-    let output = Command::new("/bin/sh").args(["-ec", &commands.join("\n")]).env("PATH", folder).current_dir(scratch.path("")).output().unwrap();
+    let output = Command::new("/bin/sh")
+        .args(["-ec", &commands.join("\n")])
+        .env("PATH", folder)
+        .current_dir(scratch.path(""))
+        .output()
+        .unwrap();
     assert!(output.status.success(), "{}", text(&output.stderr));
-    let made = ["bits.json", "configs", "gop.svg", "gop.toml", "headers.265", "probe.265", "rpsopt.bash", "smaller.265"];
+    let made =
+        ["bits.json", "configs", "gop.svg", "gop.toml", "headers.265", "probe.265", "rpsopt.bash", "smaller.265"];
     assert_eq!(scratch.names(), made);
     assert_has(&text(&output.stdout), &["every set inline", "an explicit table", "Proven optimal"]);
 }
@@ -36,7 +50,12 @@ fn the_readmes_commands_work() {
 #[test]
 fn the_readmes_picture_is_current() {
     let svg = fs::read(path("docs/ra8.svg")).unwrap();
-    rpsopt().current_dir(path("")).args(["optimize", "configs/ra8.toml", "--format", "svg"]).assert().success().stdout(svg);
+    rpsopt()
+        .current_dir(path(""))
+        .args(["optimize", "configs/ra8.toml", "--format", "svg"])
+        .assert()
+        .success()
+        .stdout(svg);
 }
 
 #[test]
@@ -53,8 +72,12 @@ fn every_link_leads_somewhere() {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
             let target = if file.is_empty() { page.clone().into() } else { Path::new(&page).with_file_name(file) };
             let text = fs::read_to_string(&target).unwrap_or_else(|_| panic!("{page}: {link}"));
-            let slug = |line: &str| line.trim_start_matches(['#', ' ']).replace('`', "").replace(' ', "-").to_lowercase();
-            assert!(anchor.is_empty() || text.lines().any(|line| line.starts_with('#') && slug(line) == anchor), "{page}: {link}");
+            let slug =
+                |line: &str| line.trim_start_matches(['#', ' ']).replace('`', "").replace(' ', "-").to_lowercase();
+            assert!(
+                anchor.is_empty() || text.lines().any(|line| line.starts_with('#') && slug(line) == anchor),
+                "{page}: {link}"
+            );
         }
     }
 }
@@ -66,13 +89,30 @@ fn imports_run_one_way() {
     let order = table.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next()).collect_vec();
     let mut seen = Vec::new();
     for entry in walkdir::WalkDir::new(path("src")).min_depth(1).into_iter().map(Result::unwrap) {
-        let module = entry.path().strip_prefix(path("src")).unwrap().iter().next().unwrap().to_str().unwrap().trim_end_matches(".rs");
-        if entry.path().extension() != Some("rs".as_ref()) || ["lib", "main"].contains(&module) || entry.file_name() == "tests.rs" {
+        let module = entry
+            .path()
+            .strip_prefix(path("src"))
+            .unwrap()
+            .iter()
+            .next()
+            .unwrap()
+            .to_str()
+            .unwrap()
+            .trim_end_matches(".rs");
+        if entry.path().extension() != Some("rs".as_ref())
+            || ["lib", "main"].contains(&module)
+            || entry.file_name() == "tests.rs"
+        {
             continue;
         }
-        let rank = order.iter().position(|name| *name == module).unwrap_or_else(|| panic!("{module} is not in the table"));
+        let rank =
+            order.iter().position(|name| *name == module).unwrap_or_else(|| panic!("{module} is not in the table"));
         seen.push(rank);
-        let code = fs::read_to_string(entry.path()).unwrap().lines().filter(|line| !line.trim_start().starts_with("//")).join(" ");
+        let code = fs::read_to_string(entry.path())
+            .unwrap()
+            .lines()
+            .filter(|line| !line.trim_start().starts_with("//"))
+            .join(" ");
         for import in code.split("crate::").skip(1).map(|rest| rest.split([';', '(']).next().unwrap()) {
             let mut words = import.split(|c: char| !c.is_alphanumeric() && c != '_');
             assert_eq!(words.find(|word| order[..rank].contains(word)), None, "{}", entry.path().display());

@@ -23,6 +23,8 @@ mod walks;
 pub use evaluate::{Evaluator, cycle_flags};
 pub use problem::{Cost, Layout, Links, NEVER, Problem, Rules, Usage};
 
+use std::collections::BTreeMap;
+
 use itertools::Itertools;
 use rayon::prelude::*;
 
@@ -32,8 +34,19 @@ use class::Class;
 use frontier::Prover;
 use problem::Solution;
 
-/// Annealing runs in a round. It is fixed, so that the result does not depend on the threads.
-const RUNS: usize = 6;
+/// The annealing runs of a round: their 64ths of its work, the rank of their class, and their heat. They are
+/// fixed, so that the result does not depend on the threads; and the short ones are last, so that threads
+/// finish together.
+const RUNS: [(u64, Option<usize>, f64); 8] = [
+    (8, Some(0), 0.7),
+    (7, Some(1), 1.0),
+    (7, Some(0), 1.2),
+    (5, Some(2), 1.0),
+    (4, None, 0.7),
+    (3, Some(0), 0.4),
+    (1, Some(1), 0.4),
+    (1, Some(0), 0.3),
+];
 /// Log2 of the work in the first round and in the longest. A unit of work is roughly a nanosecond.
 const FIRST_ROUND: u64 = 18;
 const LONGEST_ROUND: u64 = 29;
@@ -119,10 +132,14 @@ pub fn solve(problem: &Problem<'_>, start: Option<Layout>, budget: Budget, progr
         let (runs, spent) = plan_runs(problem, &classes, round, work);
         let mut proved = best.clone();
         let prove = || provers.iter_mut().for_each(|prover| prover.advance(work.saturating_sub(spent), &mut proved));
-        let anneal =
-            || runs.into_par_iter().with_max_len(1).map(|run| anneal::anneal(problem, run)).collect::<Vec<_>>();
+        let anneal = || {
+            runs.into_iter()
+                .par_bridge()
+                .map(|run| (run.seed, anneal::anneal(problem, run)))
+                .collect::<BTreeMap<_, _>>()
+        };
         let ((), found) = rayon::join(prove, anneal);
-        for solution in found.into_iter().chain([proved]) {
+        for solution in found.into_values().chain([proved]) {
             if let Some(class) = classes.iter_mut().find(|class| class.sizes.contains(&solution.layout.order.len())) {
                 class.best.improve(Some(solution.clone()));
             }
@@ -149,20 +166,18 @@ fn exhaustive_prover<'a>(problem: &'a Problem<'a>, work: u64, best: Cost) -> Opt
     }
 }
 
-/// This round's annealing, and its work. Most goes to the classes that have done best.
+/// This round's annealing, and its work. Most goes to the classes that have done best, and the others take turns.
 fn plan_runs(problem: &Problem<'_>, classes: &[Class], round: u64, work: u64) -> (Vec<Run>, u64) {
     let mut spent = 0;
-    let run = |run: usize| {
-        let rank = [0, 1, 0, 2, 0, 1 + round as usize][run];
-        let class = classes.get(rank.checked_rem(classes.len())?)?;
+    let run = |(seed, (share, rank, heat)): (u64, (u64, Option<usize>, f64))| {
+        let class = classes.get(rank.unwrap_or(1 + round as usize).checked_rem(classes.len())?)?;
         let step_work = anneal::step_work(problem, *class.sizes.end());
         // Few sets need few steps, and the proof can use the time.
-        let steps = (work / 2 / RUNS as u64 / step_work).min(4 * (problem.count() as u64).pow(3));
+        let steps = share * (work / 64 / step_work).min((problem.count() as u64).pow(3) / 2);
         spent += steps * step_work;
-        let (seed, heat) = (round * RUNS as u64 + run as u64, [0.7, 1.0, 0.4, 1.0, 1.4, 0.7][run]);
         Some(Run { start: class.best.clone(), sizes: class.sizes.clone(), seed, steps, heat })
     };
-    ((0..RUNS).filter_map(run).collect(), spent)
+    ((round * RUNS.len() as u64..).zip(RUNS).filter_map(run).collect(), spent)
 }
 
 #[cfg(test)]
