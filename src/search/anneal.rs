@@ -10,7 +10,7 @@ use super::{
     random::Random,
 };
 
-/// The temperature at the end of a run, in bits of one copy of the table.
+/// The temperature at the end of a run, in bits.
 const COLD: f64 = 0.1;
 
 /// One run: where it may go, and for how long.
@@ -21,6 +21,8 @@ pub struct Run {
     pub steps: u64,
     /// The temperature at the start.
     pub heat: f64,
+    /// The cost of the bit that temperatures count in.
+    pub grain: Cost,
 }
 
 /// About the nanoseconds that one step takes with a table of `size`.
@@ -46,7 +48,7 @@ pub fn anneal(problem: &Problem<'_>, run: Run) -> Solution {
             continue;
         }
         let temperature = run.heat + (COLD - run.heat) * step as f64 / run.steps as f64;
-        let allowed = (temperature * problem.rules.copies as f64 * mover.random.exponential()) as Cost;
+        let allowed = (temperature * run.grain as f64 * mover.random.exponential()) as Cost;
         let order_matters = problem.rules.inline_reach != Reach::None && next.order.len() < problem.count();
         let cost = match change {
             Change::Order if !order_matters => current.cost - table + next_table,

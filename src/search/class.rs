@@ -17,6 +17,9 @@ pub struct Class {
     /// What a place in the table is worth.
     pub margin: Cost,
     pub bound: Cost,
+    /// What a bit is worth where it matters most: in the table's copies, or in the slices of the heaviest set
+    /// that cannot fit in it.
+    pub grain: Cost,
     /// The best table of the class so far.
     pub best: Solution,
 }
@@ -78,7 +81,9 @@ impl Class {
             let others = ranked.iter().copied().filter(|&set| Some(set) != rules.never_first).take(size).collect_vec();
             best.improve((others.len() >= low).then(|| problem.solution(chain(problem, &others))));
         }
-        Self { sizes, worth, margin, bound, best }
+        let heaviest_left = problem.usage.iter().map(|usage| usage.slices).sorted_unstable().nth_back(high);
+        let grain = rules.copies.max(heaviest_left.filter(|_| rules.inline_reach != Reach::None).unwrap_or(0) / 2);
+        Self { sizes, worth, margin, bound, grain, best }
     }
 }
 

@@ -175,7 +175,9 @@ fn plan_runs(problem: &Problem<'_>, classes: &[Class], round: u64, work: u64) ->
         // Few sets need few steps, and the proof can use the time.
         let steps = share * (work / 64 / step_work).min((problem.count() as u64).pow(3) / 2);
         spent += steps * step_work;
-        Some(Run { start: class.best.clone(), sizes: class.sizes.clone(), seed, steps, heat })
+        // The cool runs polish the table itself, which the others hardly feel if slices outweigh it.
+        let grain = if heat > 0.5 { class.grain } else { problem.rules.copies };
+        Some(Run { grain, start: class.best.clone(), sizes: class.sizes.clone(), seed, steps, heat })
     };
     ((round * RUNS.len() as u64..).zip(RUNS).filter_map(run).collect(), spent)
 }

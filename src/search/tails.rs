@@ -32,6 +32,8 @@ pub struct Branch {
     bounds_with: Arc<[Cost]>,
     /// It is all that is left of its class, and so is worth more updates.
     whole: bool,
+    /// Two bits of its class's grain, scaled: the usual difference between two codings of a set.
+    unit: Cost,
 }
 
 /// A branch, with one more set placed before it. Siblings share the rest.
@@ -63,6 +65,7 @@ pub fn prover<'a>(problem: &'a Problem<'a>, classes: impl Iterator<Item = Class>
                     in_forest: true,
                     bounds_with: Arc::default(),
                     whole: true,
+                    unit: 2 * class.grain * relaxation.scale,
                 }),
                 None,
             ),
@@ -107,14 +110,9 @@ impl Tails<'_> {
         }
     }
 
-    /// Two bits of the table, scaled: the usual difference between two codings of a set.
-    fn two_bits(&self) -> Cost {
-        2 * self.relaxation.scale * self.relaxation.problem.rules.copies
-    }
-
     /// The next multipliers. A set's cover is never worth more than sending it inline as things stand. If the
     /// set is in no better table, its multipliers need not leave the range of its inline prices.
-    fn trial(&self, Branch { tail, ascent, bounds_with, .. }: &Branch, best: Cost) -> Vec<Cost> {
+    fn trial(&self, Branch { tail, ascent, bounds_with, unit, .. }: &Branch, best: Cost) -> Vec<Cost> {
         let (scale, count) = (self.relaxation.scale, tail.inline.len());
         let range = |index: usize| {
             let (part, set) = (index / count, index % count);
@@ -128,7 +126,7 @@ impl Tails<'_> {
             }
         };
         // Aiming past the incumbent keeps the steps from dying away as the bound nears it.
-        ascent.trial(best * scale + self.two_bits(), range)
+        ascent.trial(best * scale + unit, range)
     }
 
     /// Raises the forest's bound, and returns it. Once it has risen all it can, the branch goes on to walks.
@@ -138,7 +136,7 @@ impl Tails<'_> {
         loop {
             let trial = self.trial(branch, best);
             let grown = forest.grow(&trial);
-            branch.ascent.update(trial, grown.bound, grown.gradient, self.two_bits());
+            branch.ascent.update(trial, grown.bound, grown.gradient, branch.unit);
             let (bound, ascent) = (self.relaxation.unscaled(branch.ascent.value), &mut branch.ascent);
             branch.in_forest = ascent.updates < UPDATES && !ascent.has_stalled();
             if !branch.in_forest {
@@ -181,9 +179,9 @@ impl Tails<'_> {
             let walk = walks.shortest(&relaxation.band_of[tail.placed.len()..]);
             self.try_table(tail, &walk.iter().map(|member| member.set as u16).collect_vec(), best, expansion);
             let gradient = relaxation.gradient(tail, &trial, &walk);
-            branch.ascent.update(trial, value, gradient, self.two_bits());
+            branch.ascent.update(trial, value, gradient, branch.unit);
             if branch.ascent.has_stalled() {
-                branch.ascent.shake(bounds.len(), self.two_bits());
+                branch.ascent.shake(bounds.len(), branch.unit);
             }
             if branch.has_walked(&bounds, *best, relaxation.problem.is_chain()) || walks.work > SLICE {
                 break;
