@@ -155,20 +155,21 @@ def drafts() -> Rows:
 
 
 def sequences() -> Rows:
-    yield ["Input", "Sets", "RPS bits", "Gap", "2 threads, ms", "1 thread, ms", "Speed-up"]
+    yield ["Input", "Sets", "Encoder's bits", "Our bits", "Gap", "2 threads, ms", "1 thread, ms", "Speed-up"]
 
-    def row(name: str, *args: object) -> list[object]:
+    def row(name: str, stream: str | None, *args: object) -> list[object]:
         (two, plan), (one, same) = (rpsopt("optimize", *args, "--threads", threads) for threads in (2, 1))
         if plan != same:
             sys.exit(f"{name}: the threads change the result")
-        return [name, len(plan["sets"]), plan["rps_bits"], gap(plan), ms(two), ms(one), f"{one / two:.2f}"]
+        theirs = rpsopt("inspect", SHARED / f"streams/{stream}.265", runs=1)[1]["rps_bits"] if stream else ""
+        return [name, len(plan["sets"]), theirs, plan["rps_bits"], gap(plan), ms(two), ms(one), f"{one / two:.2f}"]
 
     for name in ("hm18-ra16", "hm18-ra8", "hm18-ld8"):
-        yield row(name, SHARED / f"encoder-configs/{name}.cfg", "--frames", 129)
+        yield row(name, name.replace("hm18", "hm"), SHARED / f"encoder-configs/{name}.cfg", "--frames", 129)
     for name in ("akiyo-x265", "x265-default"):
-        yield row(name, SHARED / f"inputs/{name}-sets.toml")
+        yield row(name, name, SHARED / f"inputs/{name}-sets.toml")
     for count, copies in ((25, 8), (300, 1), (300, 8)):
-        yield row(f"irregular x{copies}", write_sets(most_used(irregular(), count), copies))
+        yield row(f"irregular, sent {copies}x", None, write_sets(most_used(irregular(), count), copies))
 
 
 def lengths() -> Rows:

@@ -114,6 +114,18 @@ fn what_is_not_a_whole_hevc_stream_is_named_and_nothing_is_written() {
 }
 
 #[test]
+fn parameter_sets_without_their_slices_are_left_as_they_are() {
+    let scratch = Scratch::new();
+    let (headers, out) = (scratch.path("headers.265"), scratch.path("out.265"));
+    json(&["optimize", &path("configs/ra8.toml"), "-o", &headers]);
+    let own = fs::read(&headers).unwrap();
+    assert_has(json(&["rewrite", &headers, "-o", &out])["unchanged"].as_str().unwrap(), &["no slices"]);
+    assert_eq!(fs::read(&out).unwrap(), own);
+    let both = scratch.write("both.265", [fs::read(fixture("weights-wavefronts.265")).unwrap(), own.clone()].concat());
+    assert!(json(&["rewrite", &both, "-o", &out])["unchanged"].is_null() && fs::read(&out).unwrap().ends_with(&own));
+}
+
+#[test]
 fn an_endless_nal_unit_is_refused() {
     use std::io::Read;
     let endless = [0, 0, 1, 0x4e, 1].chain(std::io::repeat(0x55));
@@ -133,6 +145,7 @@ fn usage_that_cannot_work_is_refused() {
         &["limit is 1000000"],
     );
     assert_has(&refusal(&["rewrite", &stream, "-n", "--dialect", "wd7"]), &["no real decoder"]);
+    assert_has(&refusal(&["check", &gop, "--baseline", "-", "--update"]), &["cannot take -"]);
     assert_has(&refusal(&["inspect", "--hex", "42 01 zz"]), &["`zz` is not hexadecimal"]);
     assert_has(json(&["rewrite", &stream, "-n"])["warnings"][0].as_str().unwrap(), &["CBR"]);
 }
@@ -178,7 +191,10 @@ fn check_follows_a_folder_through_its_changes() {
     let recorded = fs::read_to_string(&baseline).unwrap();
     assert_has(&recorded, &["\"prediction\": \"sps\"", "\"rps_bits\": 618", "\"j0055-2\""]);
     expect(&["--threads", "1"], "unchanged", "unchanged", 0);
-    assert_has(&refusal(&["check", &folder, "--baseline", &baseline, "--prediction", "none"]), &["other options"]);
+    assert_has(
+        &refusal(&["check", &folder, "--baseline", &baseline, "--prediction", "none"]),
+        &["prediction from \"sps\" to \"none\""],
+    );
     assert_eq!(check(&[&stream, "--baseline", &baseline]).0[0], "../in/a.TOML skipped");
 
     gop(101);
@@ -197,6 +213,12 @@ fn check_follows_a_folder_through_its_changes() {
     fs::rename(scratch.path("work"), scratch.path("moved")).unwrap();
     let moved = check(&[&scratch.path("moved/in"), "--baseline", &scratch.path("moved/ci/bits.json")]);
     assert_eq!(moved, (vec!["../in/a.TOML unchanged".to_owned()], 0));
+    let args = ["check", &scratch.path("moved/in"), "--baseline", &scratch.path("moved/ci/bits.json")];
+    assert_has(
+        json(&[&args[..], &["--update", "--effort", "1"]].concat())["warnings"][0].as_str().unwrap(),
+        &["prediction from", "effort from 3 to 1"],
+    );
+    assert_eq!(json(&[&args[..], &["--effort", "1", "--prediction", "everywhere"]].concat())["passed"], true);
 }
 
 #[test]

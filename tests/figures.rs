@@ -70,6 +70,24 @@ fn every_shipped_configuration_is_proven_optimal() {
 }
 
 #[test]
+fn a_long_sequence_with_one_table_ends_near_its_bound() {
+    let plan = json(&["optimize", &path("configs/ra32.toml"), "--frames", "10000000"]);
+    assert!(bits(&plan, "lower_bound") * 1000 >= bits(&plan, "rps_bits") * 999);
+}
+
+#[test]
+fn a_spare_set_can_be_a_stepping_stone() {
+    // A prediction brings in only one new picture, and the second set has two: -1 and -3.
+    let toml = "set = [{ refs = [-40, -300, -900, -2000] }, { refs = [-1, -3, -43, -303, -903] }]";
+    let (plain, spared) = (plan(toml, |_| {}), plan(toml, |options| options.spare_sets = true));
+    assert!(plain.is_optimal() && spared.rps_bits() < plain.rps_bits());
+    assert_eq!(
+        spared.sets().iter().map(|set| (set.index, set.slices)).collect_vec(),
+        [(Some(0), 1), (Some(2), 1), (Some(1), 0)]
+    );
+}
+
+#[test]
 fn real_sps_units_are_read_however_they_are_pasted() {
     let set = |refs: &[i32], keep: &[i32]| json!({ "refs": refs, "keep": keep });
     for (hex, sets, bits) in [

@@ -11,7 +11,7 @@ use std::{
     process::ExitCode,
 };
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, Parser, ValueEnum};
 use rpsopt::{CheckOptions, Destination, Format, Input, Options, Progress, Source, Template};
 
 use args::{Cli, Command, Search, Sequence};
@@ -112,6 +112,10 @@ fn output_of(args: &args::Optimize, format: Format) -> Result<Option<PathBuf>> {
     if is_standard(path) && !format.is_text() {
         refuse_terminal()?;
     }
+    let implied = path.extension().and_then(|extension| Format::from_str(extension.to_str()?, true).ok());
+    if let Some(implied) = implied.filter(|_| args.format.is_none()).filter(|&implied| implied != format) {
+        warn(&[format!("the output is in the {format} format, whatever its name; --format {implied} gives the other")]);
+    }
     let is_output =
         |input: &&PathBuf| input.canonicalize().is_ok_and(|input| path.canonicalize().is_ok_and(|path| path == input));
     match [&args.input].into_iter().chain(&args.template).filter(|input| input.is_file()).find(is_output) {
@@ -183,6 +187,12 @@ fn rewrite(args: &args::Rewrite) -> Result {
 }
 
 fn check(args: &args::Check) -> Result {
+    if args.paths.iter().chain([&args.baseline]).any(|path| is_standard(path)) {
+        return Err(Failure::Usage(
+            "check tracks files by their paths, so it cannot take -".into(),
+            "save it to a file first",
+        ));
+    }
     let check = searching(&args.search, &args.sequence, |options| {
         let mut how = CheckOptions::default();
         how.update = args.update;

@@ -15,7 +15,7 @@ use walkdir::WalkDir;
 
 use crate::{
     error::{Error, Result, printable},
-    plan::{Coded, Options, Progress},
+    plan::{Coded, Options, Prediction, Progress},
     stream::Source,
 };
 
@@ -148,15 +148,14 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
     };
     let options =
         Options { progress: Progress::default(), ..how.options.clone().unwrap_or_else(|| old.options.clone()) };
-    if !how.update && serde_json::to_value(&options).ok() != serde_json::to_value(&old.options).ok() {
-        return Err(fault(
-            "the baseline was recorded with other options",
-            "leave the options out to use its own, or record these with --update",
-        ));
+    let changed = changed_options(&old.options, &options);
+    if !how.update && !changed.is_empty() {
+        let help = "leave the options out to use its own, or record these with --update";
+        return Err(fault(&format!("the baseline was recorded with other options: {changed}"), help));
     }
     let folder = real_folder(file).map_err(|error| Error::writing(&error).in_file(file.display()))?;
     let mut found = find_inputs(paths, &folder, file, &old)?;
-    if how.options.is_some() && how.update {
+    if !changed.is_empty() {
         // Totals from other options must not stay beside these.
         let tracked = old.inputs.keys().map(|key| (key.clone(), folder.join(key))).filter(|(_, path)| path.is_file());
         found = tracked.chain(found).collect();
@@ -183,7 +182,20 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
         Baseline::new(options, today).save(file)?;
     }
     let passed = how.update || !inputs.iter().any(|input| matches!(input.status, Status::Regressed | Status::Gone));
-    Ok(Check { passed, updated: how.update, inputs, warnings: warnings.concat() })
+    let notice =
+        (!changed.is_empty() && !old.inputs.is_empty()).then(|| format!("the baseline's options change: {changed}"));
+    Ok(Check { passed, updated: how.update, inputs, warnings: notice.into_iter().chain(warnings.concat()).collect() })
+}
+
+/// Each option that means something else in `new`, with both values.
+fn changed_options(old: &Options, new: &Options) -> String {
+    let values = |options: &Options| {
+        let prediction = options.prediction.or(Some(Prediction::Everywhere));
+        serde_json::to_value(Options { prediction, ..options.clone() }).unwrap_or_default()
+    };
+    let (old, new) = (values(old), values(new));
+    let differing = old.as_object().into_iter().flatten().filter(|&(name, value)| new[name] != *value);
+    differing.map(|(name, value)| format!("{name} from {value} to {}", new[name])).join(", ")
 }
 
 /// The folder that `file` is in, with no symbolic links.
@@ -329,7 +341,7 @@ impl fmt::Display for Check {
                 ]
             })
         });
-        grid(f, ["input", "total", ">before", ">after", ">difference", ""], rows)?;
+        grid(f, ["input, from the baseline's folder", "total", ">before", ">after", ">difference", ""], rows)?;
         let count = |status| self.inputs.iter().filter(|input| input.status == status).count();
         match (self.updated, self.passed, count(Status::Improved) + count(Status::New)) {
             (true, ..) => writeln!(f, "\nThe baseline is updated."),

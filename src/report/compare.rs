@@ -84,6 +84,13 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
         dialects.push(bits);
     }
     dialects.sort_by_key(|bits| (bits.dialect == Dialect::Hevc, bits.dialect as u8));
+    let mut warnings = measured.warnings().to_vec();
+    if options.dialect != Dialect::default() {
+        warnings.push("--dialect does nothing here: every dialect is compared".into());
+    }
+    if matches!(measured, Measured::Stream(_)) && options.frames.or(options.intra_period).is_some() {
+        warnings.push("--frames and --intra-period do nothing to a stream".into());
+    }
     Ok(Comparison {
         objective: results[0].objective,
         keep_order: options.keep_order,
@@ -91,7 +98,7 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
         dialects,
         as_coded: if let Measured::Stream(inspection) = &measured { Some(inspection.rps_bits) } else { None },
         other: measured.other_totals().map_err(|error| error.in_file(&name))?,
-        warnings: measured.warnings().to_vec(),
+        warnings,
         name,
     })
 }

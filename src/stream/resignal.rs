@@ -23,9 +23,10 @@ use super::survey::{Group, Survey, Use};
 const SEARCHED_SETS: usize = 512;
 /// Choices of defaults that get a quick search.
 const STARTS: usize = 4;
-/// A rewrite claims no optimum, so it does with an eighth of the work; and with an eighth of that where sets
-/// take under a thousandth of the file.
+/// A rewrite claims no optimum, so it does with an eighth of the work; and with an eighth of that where slices
+/// are so large, in bytes, that sets take about a thousandth of the file or less.
 const HALVINGS: u32 = 3;
+const LARGE_SLICE: u64 = 2000;
 
 /// A group's new table.
 #[derive(Clone)]
@@ -66,12 +67,13 @@ pub fn choose(survey: &Survey, options: &Options) -> Result<Resignalling> {
     let quick = Options { effort: 0, spare_sets: false, ..options.clone() };
     let ranked: Vec<_> = (0..survey.ppss.items.len()).map(|kind| chooser.defaults_by_bits(kind)).collect();
     let start = |rank: usize| ranked.iter().map(|choices| choices[rank.min(choices.len() - 1)]).collect_vec();
+    // The stream's own table has no say in the starts, so that a second rewrite repeats the first.
     let tries: Vec<_> =
-        (0..STARTS).map(start).dedup().map(|defaults| chooser.search(&defaults, &quick)).try_collect()?;
+        (0..STARTS).map(start).dedup().map(|defaults| chooser.search(&defaults, &quick, false)).try_collect()?;
     let best =
         tries.into_iter().min_by_key(|found| found.bytes).ok_or_else(|| Error::internal("no defaults to try"))?;
-    let full = chooser.search(&best.defaults, &options)?;
-    Ok(if full.bytes < best.bytes { full } else { best })
+    let full = chooser.search(&best.defaults, &options, true)?;
+    Ok(if full.bytes <= best.bytes { full } else { best })
 }
 
 impl Chooser<'_> {
@@ -79,14 +81,16 @@ impl Chooser<'_> {
         self.uses.iter().filter(move |(key, _)| key.pps == Some(kind as u16))
     }
 
-    /// The PPS's own defaults, then all others that can be best.
+    /// The PPS's own defaults, then all others that can be best. One that no slice here uses stays as it is.
     fn candidates<'a>(
         &self,
         kind: usize,
         uses: impl Iterator<Item = &'a (Use, u64)>,
     ) -> impl Iterator<Item = ActiveCounts> {
         let own = self.survey.ppss.items[kind].0.default_active();
-        [own].into_iter().chain(ActiveCounts::candidates(uses.map(|(key, _)| key.active))).unique()
+        let mut counts = uses.map(|(key, _)| key.active).peekable();
+        let others = counts.peek().is_some().then(|| ActiveCounts::candidates(counts));
+        [own].into_iter().chain(others.unwrap_or_default()).unique()
     }
 
     fn defaults_by_bits(&self, kind: usize) -> Vec<ActiveCounts> {
@@ -94,14 +98,16 @@ impl Chooser<'_> {
         let bits = |&defaults: &ActiveCounts| {
             uses.iter().map(|(key, count)| count * u64::from(key.active.slice_bits(defaults))).sum::<u64>()
         };
-        self.candidates(kind, uses.iter().copied()).sorted_by_cached_key(bits).collect()
+        self.candidates(kind, uses.iter().copied())
+            .sorted_by_cached_key(|defaults| (bits(defaults), *defaults))
+            .collect()
     }
 
     /// The best tables under `defaults`, and then the best defaults for those.
-    fn search(&self, defaults: &[ActiveCounts], options: &Options) -> Result<Resignalling> {
+    fn search(&self, defaults: &[ActiveCounts], options: &Options, may_keep: bool) -> Result<Resignalling> {
         let groups = self.survey.groups.items.iter().enumerate();
         let tables: Vec<_> =
-            groups.map(|(number, group)| self.table(number, group, defaults, options)).try_collect()?;
+            groups.map(|(number, group)| self.table(number, group, defaults, options, may_keep)).try_collect()?;
         let rps_bits =
             |key: &Use| self.rps_bits(key, key.set.and_then(|(group, _)| tables[usize::from(group)].as_ref()));
         let mut bytes: u64 = self
@@ -136,14 +142,18 @@ impl Chooser<'_> {
         selection.map_or(key.rps_bits.into(), |&(_, bits)| bits)
     }
 
-    /// A new table for the group, unless its own is allowed and as good.
+    /// A new table for the group, unless `may_keep`, and its own is allowed and as good.
     fn table(
         &self,
         number: usize,
         group: &Group,
         defaults: &[ActiveCounts],
         options: &Options,
+        may_keep: bool,
     ) -> Result<Option<NewTable>> {
+        if !group.has_slices {
+            return Ok(None);
+        }
         let defaults_of = |key: &Use| key.pps.map_or(ActiveCounts::ONE, |kind| defaults[usize::from(kind)]);
         let uses = self
             .uses
@@ -162,13 +172,13 @@ impl Chooser<'_> {
             .filter(|(_, rps, _)| rps.len() <= group.room())
             .k_smallest_by_key(SEARCHED_SETS, |(set, _, usage)| (Reverse(usage.slices), *set));
         let given_order = searched.sorted_by_cached_key(|(set, rps, _)| {
-            (own.meanings().position(|other| other == rps).unwrap_or(usize::MAX), *set)
+            (own.meanings().position(|other| options.keep_order && other == rps).unwrap_or(usize::MAX), *set)
         });
         let (sets, usage): (Vec<_>, Vec<_>) = given_order.map(|(_, rps, usage)| (rps, usage)).unzip();
 
         let whole = Bits::write(|writer| group.first.clone().code(writer)).map_err(Error::internal)?;
         let other_bits = (whole.len() - own.bits().map_err(Error::internal)?.len()) as u32;
-        let is_trifle = self.survey.rps_bits / 8 < self.survey.bytes / 1000;
+        let is_trifle = self.survey.bytes / self.survey.slices.max(1) > LARGE_SLICE;
         let halvings = (HALVINGS << u32::from(is_trifle)) + self.survey.groups.items.len().ilog2();
         let mut task = Task { sets, usage, copies: group.copies, padded_after: Some(other_bits), halvings };
         if options.objective == Some(Objective::Table) {
@@ -194,7 +204,7 @@ impl Chooser<'_> {
                 .sum();
             sps_bytes(group, new).map(|bytes| bytes + in_slices).map_err(Error::internal)
         };
-        let keep = obeys(group, self.survey.prediction) && bytes(None)? <= bytes(Some(&new))?;
+        let keep = may_keep && obeys(group, self.survey.prediction) && bytes(None)? <= bytes(Some(&new))?;
         Ok((!keep).then_some(new))
     }
 }

@@ -96,6 +96,9 @@ fn run(source: Source<'_>, destination: Destination<'_>, options: &Options) -> R
     if survey.groups.items.iter().any(Group::overfills_dpb) {
         warnings.push("the input's slices have sets larger than sps_max_dec_pic_buffering_minus1 allows, so strict decoders refuse it, rewritten or not".into());
     }
+    if survey.groups.items.iter().any(Group::is_cramped) {
+        warnings.push("SPS units with different DPB sizes share one table, so that it never changes; --prediction everywhere gives each its own, which can save more".into());
+    }
     if written.is_none()
         && plan.is_some()
         && !survey.groups.items.iter().all(|group| resignal::obeys(group, survey.prediction))

@@ -32,9 +32,12 @@ pub fn expect_hevc(start: &[u8]) -> Result<()> {
         let message = if start.is_empty() {
             "the file is empty"
         } else {
-            "there is no start code at offset 0, so this is not an Annex B stream"
+            "there is no start code at offset 0, so this is not a whole Annex B stream"
         };
-        return Err(Error::new(message, "give a raw HEVC stream, as encoders write to .265 or .hevc files"));
+        return Err(Error::new(
+            message,
+            "give a raw HEVC stream, as encoders write to .265 or .hevc files; if it was cut, start it at the 00 00 01 before a VPS",
+        ));
     }
     // The first SPS tells the codecs apart.
     let codec = |at: usize| match start[at + 3..] {

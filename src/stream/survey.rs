@@ -73,6 +73,8 @@ pub struct Group {
     rooms: [Option<usize>; 16],
     /// Whether a slice predicts its set.
     pub predicts_inline: bool,
+    /// Whether any slice refers to it. If none does, its slices may be elsewhere.
+    pub has_slices: bool,
 }
 
 fn declared_room(sps: &Sps) -> usize {
@@ -84,6 +86,11 @@ impl Group {
     /// table or inline alike; so a stream that passes them still must, and one that fails them loses nothing.
     pub fn room(&self) -> usize {
         self.rooms.iter().flatten().copied().min().unwrap_or(0)
+    }
+
+    /// Whether one of its SPS units keeps sets out of the table that another's slices could use.
+    pub fn is_cramped(&self) -> bool {
+        self.rooms.iter().flatten().any(|&room| room > self.room())
     }
 
     /// Whether slices signal sets larger than their SPS allows.
@@ -154,6 +161,11 @@ impl Survey {
             }
         }
         survey.bytes = walker.scanner.offset();
+        if survey.slices == 0 {
+            survey.hazard.get_or_insert_with(|| {
+                "it has no slices, and those that use its parameter sets may need them as they are".into()
+            });
+        }
         if survey.groups.items.is_empty() { Err(no_sps()) } else { Ok(survey) }
     }
 
@@ -166,6 +178,7 @@ impl Survey {
             copies: 0,
             rooms: [None; 16],
             predicts_inline: false,
+            has_slices: false,
         });
         Ok(number.inspect(|&number| {
             let group = &mut self.groups.items[number];
@@ -185,6 +198,7 @@ impl Survey {
         self.slices += 1;
         self.overrides_in_vain |= bits.active > header.refs.active.slice_bits(slice.pps.default_active());
         self.rps_bits += u64::from(bits.rps);
+        group.into_iter().for_each(|group| self.groups.items[group].has_slices = true);
         let group = group.filter(|_| slice.has_set());
         if let Some(group) = group {
             let group = &mut self.groups.items[group];
