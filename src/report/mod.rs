@@ -29,7 +29,11 @@ fn json(report: &impl Serialize) -> String {
 /// How much less `after` is than `before`.
 fn saving(before: u64, after: u64) -> String {
     let percent = 100.0 * (before as f64 - after as f64) / before.max(1) as f64;
-    format!("{percent:.*}%", if percent != 0.0 && percent.abs() < 1.0 { 2 } else { 1 })
+    match percent.abs() {
+        small if small > 0.0 && small < 0.01 => "under 0.01%".into(),
+        small if small > 0.0 && small < 1.0 => format!("{percent:.2}%"),
+        _ => format!("{percent:.1}%"),
+    }
 }
 
 /// A count with its noun.
