@@ -167,8 +167,8 @@ fn hvcc_and_sdp_carry_the_same_units() {
         (2, 120, 2, 3)
     );
 
-    let session = sdp_types::Session::parse(&emit(&plan, Format::Sdp)).unwrap();
-    let fmtp = session.medias[0]
+    let description = sdp_types::Session::parse(&emit(&plan, Format::Sdp)).unwrap();
+    let fmtp = description.medias[0]
         .attributes
         .iter()
         .find(|attribute| attribute.attribute == "fmtp")

@@ -114,11 +114,14 @@ fn with_small_dpb(frames: u32) -> Vec<u8> {
 fn no_sps_gets_a_set_larger_than_its_dpb_unless_its_slices_have_one_already() {
     let largest = |stream: &[u8]| {
         let (output, report) = rewritten(stream, Prediction::Sps);
-        (inspected(&output).sps_sets.iter().map(|set| set.len()).max(), report.warnings.len())
+        (
+            inspected(&output).sps_sets.iter().map(|set| set.len()).max(),
+            ["share one table", "strict decoders"].map(|part| report.warnings.concat().contains(part)),
+        )
     };
     // Three frames stay within that room, and the table is shared with the longer sequence after them.
-    assert_eq!(largest(&[with_small_dpb(3), elaborate(60, 0, Extension::None)].concat()), (Some(1), 0));
-    assert_eq!(largest(&with_small_dpb(60)), (Some(3), 1));
+    assert_eq!(largest(&[with_small_dpb(3), elaborate(60, 0, Extension::None)].concat()), (Some(1), [true, false]));
+    assert_eq!(largest(&with_small_dpb(60)), (Some(3), [false, true]));
 }
 
 #[test]
