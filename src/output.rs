@@ -10,6 +10,11 @@ use tempfile::NamedTempFile;
 
 use crate::error::{Error, Result};
 
+/// The folder that `file` is in: `.` for a bare name.
+pub fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
 /// A temporary file that takes its target's name once it is complete.
 pub struct Staged {
     file: NamedTempFile,
@@ -29,7 +34,7 @@ impl Staged {
         }
         // Through any symbolic link, so that the link stays one.
         let target = fs::canonicalize(target).unwrap_or_else(|_| target.to_owned());
-        let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let folder = folder_of(&target);
         fs::metadata(folder)?;
         // Created as any new file is, and not private as temporary files are.
         let create = |path: &Path| OpenOptions::new().read(true).write(true).create_new(true).open(path);

@@ -44,23 +44,26 @@ pub fn optimize(input: &Input, options: &Options) -> Result<Plan> {
 impl Plan {
     pub(crate) fn new(input: &Input, options: &Options, template: Option<&Headers>) -> Result<Self> {
         let mut workload = Workload::new(input, options)?;
-        let mut headers = match template {
-            Some(template) => fit_to(template, &mut workload)?,
-            None => Headers::new(input.video, &needs(&workload))?,
+        let fitted = template.map(|template| fit_to(template, &mut workload)).transpose()?;
+        let needs = needs(&workload);
+        let mut headers = match fitted {
+            Some(headers) => headers,
+            None => Headers::new(input.video, &needs)?,
         };
         let coded = Coded::search(&workload.targets, options)?;
-        headers.set_buffer_sizes(&needs(&workload));
+        headers.set_buffer_sizes(&needs);
         if options.dialect == Dialect::Hevc {
             headers.sps.table = coded.table.clone();
         }
         if let Some((_, schedule)) = workload.gop() {
+            let (default_active, modifies_lists) = (workload.default_active().0, schedule.modifies_lists());
             for pps in &mut headers.ppss {
-                pps.set_default_active(workload.default_active().0);
+                pps.set_default_active(default_active);
                 // A template's own flag stands: its encoder may modify lists of its own accord.
-                pps.lists_modification_present_flag |= schedule.modifies_lists();
+                pps.lists_modification_present_flag |= modifies_lists;
             }
         }
-        let shortfalls = headers.shortfalls(&needs(&workload));
+        let shortfalls = headers.shortfalls(&needs);
         workload.input.warnings.extend(shortfalls);
         let cautious = matches!(options.prediction, Some(Prediction::Sps | Prediction::None));
         if cautious && headers.sps.table.meanings().next().is_some_and(Rps::is_empty) {

@@ -15,6 +15,7 @@ use walkdir::WalkDir;
 
 use crate::{
     error::{Error, Result, printable},
+    output::folder_of,
     plan::{Coded, Options, Prediction, Progress},
     stream::Source,
 };
@@ -200,7 +201,7 @@ fn changed_options(old: &Options, new: &Options) -> String {
 
 /// The folder that `file` is in, with no symbolic links.
 fn real_folder(file: &Path) -> std::io::Result<PathBuf> {
-    fs::canonicalize(file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new(".")))
+    fs::canonicalize(folder_of(file))
 }
 
 /// Each input by its path from `folder`.

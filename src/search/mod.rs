@@ -106,8 +106,9 @@ pub fn solve(problem: &Problem<'_>, start: Option<Layout>, budget: Budget, progr
         }
         if bound >= best.cost {
             // The tables that hold every set are settled.
-            sizes.extend(sizes.clone().pop().map(|last| *last.start()..=count - 1));
-            sizes.retain(|sizes| !sizes.is_empty() && *sizes.end() < count);
+            if let Some(last) = sizes.pop().filter(|last| *last.start() < count) {
+                sizes.push(*last.start()..=count - 1);
+            }
         }
     }
     let mut classes = sizes.into_iter().map(|sizes| Class::new(problem, sizes)).collect_vec();
