@@ -18,7 +18,11 @@
 //! [`compare`], [`inspect`], [`rewrite`] and [`check`] do what the commands of those names do. Each result
 //! prints as its text report and has `to_json`. The library itself never prints or exits.
 
+mod analysis;
 mod bits;
+mod check;
+mod compare;
+mod container;
 mod emit;
 mod error;
 #[cfg(any(test, fuzzing))]
@@ -29,22 +33,26 @@ mod hevc;
 mod input;
 mod limits;
 mod lists;
+mod load;
 mod output;
 mod plan;
+mod progress;
 mod report;
+mod rewrite;
 mod rps;
 mod search;
-mod stream;
 
+pub use analysis::{Inspection, StreamSet, Template, inspect};
+pub use check::{Change, Check, CheckOptions, CheckedInput, Status, Tolerance, check};
+pub use compare::{Comparison, DialectBits, compare};
+pub use container::Source;
 pub use emit::{Format, Output};
 pub use error::{Diagnostic, Error, Result};
 pub use input::Input;
-pub use plan::{Objective, Options, Plan, PlannedSet, Prediction, Progress, SetCoding, optimize};
-pub use report::{
-    Change, Check, CheckOptions, CheckedInput, Comparison, DialectBits, Status, Tolerance, check, compare,
-};
+pub use plan::{Objective, Options, Plan, PlannedSet, Prediction, SetCoding, optimize};
+pub use progress::Progress;
+pub use rewrite::{Destination, Rewrite, rewrite};
 pub use rps::{Dialect, Rps};
-pub use stream::{Destination, Inspection, Rewrite, Source, StreamSet, Template, inspect, rewrite};
 
 /// Compiles the README's example.
 #[cfg(doctest)]

@@ -4,10 +4,10 @@ use clap::ValueEnum;
 
 use crate::{
     Dialect, Format, Input, Options,
+    analysis::{Item, Walker},
     bits::{Bits, Io, Result, Writer},
     hevc::{LongTermPic, ParameterSet, Pps, ProfileTierLevel, SliceHeader, SliceType, Sps, Vps, WeightEntry, nal},
     rps::{CodedSet, Selection, Table},
-    stream::{Item, Walker},
 };
 
 pub const CFG: &str = include_str!("../../tests/fixtures/gop4.cfg");

@@ -8,11 +8,11 @@ use clap::ValueEnum;
 
 use crate::{
     Destination, Dialect, Format, Input, Options, Source,
+    analysis::{Item, Walker},
     bits::{Bits, Io, Reader},
     hevc::{ParameterSet, Pps, Sps, Vps, nal::NalHeader},
     plan::Workload,
     rps::{Selection, Syntax, Table},
-    stream::{Item, Walker},
 };
 
 /// Whatever parses is written back bit for bit, start codes and all.

@@ -9,7 +9,7 @@ mod workload;
 
 pub use coded::{Coded, PlannedSet, SetCoding};
 pub use headers::Headers;
-pub use options::{Objective, Options, Prediction, Progress};
+pub use options::{Objective, Options, Prediction};
 pub use task::{Signalling, Task};
 pub use workload::{Totals, Workload};
 

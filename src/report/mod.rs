@@ -1,16 +1,11 @@
-//! Reports for people and for programs, and the two commands that only report: `compare` and `check`.
+//! Reports for people and for programs. This module only formats.
 
-mod baseline;
 mod check;
 mod compare;
 mod grid;
-mod measured;
 mod plan_json;
 mod plan_text;
 mod streams;
-
-pub use check::{Change, Check, CheckOptions, CheckedInput, Status, Tolerance, check};
-pub use compare::{Comparison, DialectBits, compare};
 
 use serde::Serialize;
 

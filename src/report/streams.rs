@@ -5,10 +5,11 @@ use std::{cmp::Reverse, fmt};
 use itertools::Itertools;
 
 use crate::{
+    analysis::{Inspection, StreamSet},
     error::printable,
     plan::SetCoding,
+    rewrite::Rewrite,
     rps::CodedSet,
-    stream::{Inspection, Rewrite, StreamSet},
 };
 
 use super::{counted, grid::grid, json, saving};

@@ -1,5 +1,9 @@
 //! A rewrite from end to end: where its bytes come from, and how they reach their destination safely.
 
+mod resignal;
+mod survey;
+mod transcode;
+
 use std::{
     fs::{self, File},
     io::{self, BufWriter, Read, Seek, Write},
@@ -9,19 +13,17 @@ use std::{
 use serde::Serialize;
 
 use crate::{
+    container::{Cursor, Origin, Source, follow},
     error::{Error, Result},
     output::Staged,
-    plan::{Options, Prediction, Progress},
+    plan::{Options, Prediction},
+    progress::Progress,
     rps::Dialect,
 };
 
-use super::{
-    Origin, Source,
-    follow::{Cursor, follow},
-    resignal::{self, Resignalling},
-    survey::{Group, Survey},
-    transcode::{self, Written},
-};
+use resignal::Resignalling;
+use survey::{Group, Survey};
+use transcode::Written;
 
 /// Where a rewritten stream goes.
 #[non_exhaustive]
@@ -212,3 +214,6 @@ impl Job<'_> {
         Ok(written)
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -5,11 +5,13 @@ use serde_json::Value;
 
 use crate::{
     Options, Prediction, Progress,
+    analysis::{Inspection, Item, Unit, Walker, inspect},
+    container::Scanner,
     fuzzing::fixtures::{Extension, elaborate},
     hevc::{ParameterSet, nal},
 };
 
-use super::{annexb::Scanner, *};
+use super::*;
 
 fn rewritten(stream: &[u8], prediction: Prediction) -> (Vec<u8>, Rewrite) {
     let (mut output, options) = (Vec::new(), Options { prediction: Some(prediction), ..Options::default() });
@@ -104,7 +106,7 @@ fn with_small_dpb(frames: u32) -> Vec<u8> {
     let stream = elaborate(frames, 0, Extension::None);
     let mut walker = Walker::new(&stream[..]).unwrap();
     walker.next().unwrap();
-    let Some(walker::Unit { item: Item::Sps(sps), bytes, place, .. }) = walker.next().unwrap() else { panic!() };
+    let Some(Unit { item: Item::Sps(sps), bytes, place, .. }) = walker.next().unwrap() else { panic!() };
     let (mut small, start) = (sps.clone(), place.offset as usize);
     small.ordering.buffers[0].max_dec_pic_buffering_minus1 = 1;
     [&stream[..start], &small.to_unit().unwrap(), &stream[start + bytes.len()..]].concat()

@@ -10,7 +10,7 @@ use memchr::memmem::Finder;
 use crate::{
     error::{Error, Result},
     limits,
-    plan::Progress,
+    progress::Progress,
 };
 
 use super::sniff;

@@ -3,10 +3,11 @@
 use std::io::Read;
 
 use crate::{
+    analysis::{self, Inspection},
+    container::Source,
     error::{Error, Result},
     input::{self, Input, Targets},
     plan::{Options, Totals, Workload},
-    stream::{self, Inspection, Source},
 };
 
 pub enum Measured {
@@ -22,7 +23,7 @@ impl Measured {
         reader.by_ref().take(1024).read_to_end(&mut start).map_err(|error| Error::reading(&error).in_file(&name))?;
         let reader = start.as_slice().chain(reader);
         if input::is_binary(&start) {
-            return stream::inspect_sized(&name, reader, size, &options.progress).map(Box::new).map(Self::Stream);
+            return analysis::inspect_sized(&name, reader, size, &options.progress).map(Box::new).map(Self::Stream);
         }
         Workload::new(&Input::read(&name, reader)?, options)
             .map(Box::new)

@@ -4,6 +4,7 @@ use std::io::Read;
 
 use crate::{
     bits::{self, Io, Reader, SyntaxError},
+    container::{Place, Scanner},
     error::Result,
     hevc::{
         ParameterSet, Pps, SliceBits, SliceHeader, Sps, Vps,
@@ -12,8 +13,6 @@ use crate::{
     },
     limits,
 };
-
-use super::annexb::{Place, Scanner};
 
 /// Nearly every slice header is shorter, so no more is unescaped unless it proves not to be.
 const SHORT_HEADER: usize = 33;

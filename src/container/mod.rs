@@ -1,22 +1,12 @@
-//! Annex B streams: read in constant memory, counted, and re-signalled.
+//! Where NAL units come from.
 
 mod annexb;
 mod follow;
 mod hex;
-mod inspect;
-mod resignal;
-mod rewrite;
 mod sniff;
-mod survey;
-mod template;
-mod transcode;
-mod walker;
 
-pub use inspect::{Inspection, StreamSet, inspect, inspect_sized};
-pub use rewrite::{Destination, Rewrite, rewrite};
-pub use template::Template;
-#[cfg(any(test, fuzzing))]
-pub use walker::{Item, Walker};
+pub use annexb::{Place, Scanner};
+pub use follow::{Cursor, follow};
 
 use std::{
     fs::File,
@@ -29,10 +19,10 @@ use crate::error::{Error, Result};
 /// Where an input comes from.
 pub struct Source<'a> {
     pub(crate) name: String,
-    origin: Origin<'a>,
+    pub(crate) origin: Origin<'a>,
 }
 
-enum Origin<'a> {
+pub enum Origin<'a> {
     Path(&'a Path),
     Reader(Box<dyn Read + 'a>),
 }
@@ -65,6 +55,3 @@ impl<'a> Source<'a> {
         }
     }
 }
-
-#[cfg(test)]
-mod tests;

@@ -3,17 +3,17 @@
 use std::io::{Read, Write};
 
 use crate::{
+    analysis::{Item, Slice, Walker},
+    container::Scanner,
     error::{Error, Result},
     hevc::{ParameterSet, Pps, References, SliceHeader, Sps},
-    plan::Progress,
+    progress::Progress,
     rps::{CodedSet, Selection, Table},
 };
 
 use super::{
-    annexb::Scanner,
     resignal::Resignalling,
     survey::{Survey, TableKey},
-    walker::{Item, Slice, Walker},
 };
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -5,16 +5,13 @@ use std::{hash::Hash, io::Read};
 use rustc_hash::FxHashMap;
 
 use crate::{
+    analysis::{Item, Slice, Walker, no_sps},
     error::{Error, Result},
     hevc::{ActiveCounts, Pps, Sps},
     limits,
-    plan::{Prediction, Progress},
+    plan::Prediction,
+    progress::Progress,
     rps::{Rps, Table},
-};
-
-use super::{
-    inspect::no_sps,
-    walker::{Item, Slice, Walker},
 };
 
 // Past these, further things are left as they are or not counted. The result is still checked.

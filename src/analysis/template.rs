@@ -3,15 +3,13 @@
 use std::io::Read;
 
 use crate::{
+    container::Source,
     error::{Error, Result},
     input::Input,
     plan::{Headers, Options, Plan},
 };
 
-use super::{
-    Source,
-    walker::{Item, Walker},
-};
+use super::walker::{Item, Walker};
 
 /// The parameter sets of a stream's first picture.
 #[derive(Clone, Debug)]

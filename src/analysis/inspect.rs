@@ -8,18 +8,17 @@ use serde::Serialize;
 
 use crate::{
     bits::Bits,
+    container::Source,
     error::{Error, Result},
     input::Targets,
     limits,
     lists::j0055,
-    plan::{Progress, Totals},
+    plan::Totals,
+    progress::Progress,
     rps::{Rps, Selection, Table},
 };
 
-use super::{
-    Source,
-    walker::{Item, Slice, Walker},
-};
+use super::walker::{Item, Slice, Walker};
 
 /// Distinct tables that a report shows.
 const TABLES: usize = 16;
@@ -193,7 +192,7 @@ impl Inspection {
     }
 }
 
-pub(super) fn no_sps() -> Error {
+pub fn no_sps() -> Error {
     Error::new(
         "there is no HEVC SPS in it",
         "give a stream with its parameter sets; an SPS starts with the bytes 42 01",
