@@ -1,6 +1,5 @@
 //! Every dialect at its best on one input, side by side.
 
-use clap::ValueEnum;
 use itertools::Itertools;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -50,7 +49,7 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
     let measured = Measured::read(source, options)?;
     let targets = measured.targets();
     // wd7 has the bits of g198.
-    let searched = Dialect::value_variants().iter().copied().filter(|&dialect| dialect != Dialect::Wd7);
+    let searched = Dialect::ALL.into_iter().filter(|&dialect| dialect != Dialect::Wd7);
     let searches = searched.cartesian_product([true, false]).collect_vec();
     let done = std::sync::atomic::AtomicU64::new(0);
     let search = |&(dialect, keep_order): &(Dialect, bool)| {

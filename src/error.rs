@@ -9,6 +9,26 @@ use crate::limits;
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// What kind of fault an [`Error`] is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A GOP description, a configuration, a paste or a baseline has a mistake in it.
+    InvalidInput,
+    /// A stream or its container is damaged, or is not HEVC.
+    InvalidStream,
+    /// The input is valid, but rpsopt or the chosen format cannot do this with it.
+    Unsupported,
+    /// A size is past one of rpsopt's limits, or past the input's own `[limits]`.
+    Limit,
+    /// The options or the order of calls make no sense.
+    Usage,
+    /// Reading or writing failed.
+    Io,
+    /// One of rpsopt's own checks caught a bug in rpsopt.
+    Internal,
+}
+
 /// One fault in an input.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -21,11 +41,13 @@ pub struct Diagnostic {
     pub message: String,
     /// What to do about it.
     pub help: String,
+    /// What kind of fault it is.
+    pub kind: ErrorKind,
 }
 
 impl Diagnostic {
     pub(crate) fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
-        Self { file: None, line: None, message: message.into(), help: help.into() }
+        Self { file: None, line: None, message: message.into(), help: help.into(), kind: ErrorKind::InvalidInput }
     }
 
     pub(crate) fn at(self, line: usize) -> Self {
@@ -58,22 +80,36 @@ impl Error {
         &self.diagnostics
     }
 
+    /// The kind of the first fault.
+    pub fn kind(&self) -> ErrorKind {
+        self.diagnostics.first().map_or(ErrorKind::Internal, |first| first.kind)
+    }
+
+    /// A mistake in a text input.
     pub(crate) fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
         Diagnostic::new(message, help).into()
     }
 
+    pub(crate) fn of(kind: ErrorKind, message: impl Into<String>, help: impl Into<String>) -> Self {
+        Diagnostic { kind, ..Diagnostic::new(message, help) }.into()
+    }
+
     /// A fault in rpsopt itself, caught by one of its own checks.
     pub(crate) fn internal(what: impl fmt::Display) -> Self {
-        Self::new(format!("internal check failed: {what}"), "this is a bug in rpsopt; please report it with the input")
+        Self::of(
+            ErrorKind::Internal,
+            format!("internal check failed: {what}"),
+            "this is a bug in rpsopt; please report it with the input",
+        )
     }
 
     pub(crate) fn reading(error: &io::Error) -> Self {
-        Self::new(format!("cannot read it: {error}"), "check the path and its permissions")
+        Self::of(ErrorKind::Io, format!("cannot read it: {error}"), "check the path and its permissions")
     }
 
     pub(crate) fn writing(error: &io::Error) -> Self {
         let help = "check that the folder exists, is writable and has room; nothing was replaced";
-        Self::new(format!("cannot write it: {error}"), help)
+        Self::of(ErrorKind::Io, format!("cannot write it: {error}"), help)
     }
 
     /// Fails if there is any fault.

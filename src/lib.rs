@@ -20,9 +20,11 @@
 
 mod analysis;
 mod bits;
+mod builder;
 mod check;
 mod compare;
 mod container;
+mod dpb;
 mod emit;
 mod error;
 #[cfg(any(test, fuzzing))]
@@ -40,19 +42,25 @@ mod progress;
 mod report;
 mod rewrite;
 mod rps;
+mod sample;
 mod search;
+mod sequence;
 
 pub use analysis::{Inspection, StreamSet, Template, inspect};
+#[allow(unused_imports)]
+pub use builder::*;
 pub use check::{Change, Check, CheckOptions, CheckedInput, Status, Tolerance, check};
 pub use compare::{Comparison, DialectBits, compare};
 pub use container::Source;
 pub use emit::{Format, Output};
-pub use error::{Diagnostic, Error, Result};
+pub use error::{Diagnostic, Error, ErrorKind, Result};
 pub use input::Input;
 pub use plan::{Objective, Options, Plan, PlannedSet, Prediction, SetCoding, optimize};
 pub use progress::Progress;
 pub use rewrite::{Destination, Rewrite, rewrite};
 pub use rps::{Dialect, Rps};
+#[allow(unused_imports)]
+pub use sequence::*;
 
 /// Compiles the README's example.
 #[cfg(doctest)]

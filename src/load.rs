@@ -1,6 +1,6 @@
 //! An input of either kind, text or stream, as `compare` and `check` take it.
 
-use std::io::Read;
+use std::{fs::File, io::Read, path::Path};
 
 use crate::{
     analysis::{self, Inspection},
@@ -9,6 +9,23 @@ use crate::{
     input::{self, Input, Targets},
     plan::{Options, Totals, Workload},
 };
+
+impl Input {
+    /// Reads a TOML file or an HM configuration.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let name = path.as_ref().display().to_string();
+        let file = File::open(path).map_err(|error| Error::reading(&error).in_file(&name))?;
+        Self::read(&name, file)
+    }
+
+    /// Reads TOML or an HM configuration, in UTF-8, UTF-16 or a legacy code page.
+    ///
+    /// `name` stands in messages and reports. The content says which kind it is; where it does not,
+    /// the extension of `name` does.
+    pub fn read(name: &str, reader: impl Read) -> Result<Self> {
+        Self::from_texts(&[(name.to_owned(), input::read_text(reader).map_err(|error| error.in_file(name))?)])
+    }
+}
 
 pub enum Measured {
     Described(Box<Workload>),

@@ -11,9 +11,14 @@ use crate::{
     rps::{MAX_TABLE, Predictor, Rps, explicit_bits},
 };
 
-use super::Format;
+use super::{Format, Output};
 
-pub fn rows(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
+pub fn export(plan: &Plan) -> Result<Output> {
+    let mut warnings = Vec::new();
+    Ok(Output { bytes: rows(plan, &mut warnings)?, warnings, hm_rps_bits: None })
+}
+
+fn rows(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
     let (gop, _) = plan.require_gop(Format::Hm)?;
     let structure = as_hm_reads_it(gop, warnings)?;
     let (rows, sets) = (structure.rows(), structure.sets());

@@ -12,8 +12,6 @@ mod vulkan;
 
 use std::{fmt, path::Path};
 
-use clap::ValueEnum;
-
 use crate::{
     error::{Error, Result},
     gop::{Gop, Schedule},
@@ -23,7 +21,8 @@ use crate::{
 };
 
 /// A kind of output file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Format {
     /// The VPS, SPS and PPS with start codes
@@ -69,7 +68,7 @@ impl Format {
 
 impl fmt::Display for Format {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.to_possible_value().as_ref().map_or("", |value| value.get_name()))
+        f.pad(&format!("{self:?}").to_lowercase())
     }
 }
 
@@ -81,6 +80,8 @@ pub struct Output {
     pub bytes: Vec<u8>,
     /// What of the plan the format cannot hold.
     pub warnings: Vec<String>,
+    /// For [`Format::Hm`]: the RPS bits of the stream that HM writes from these rows.
+    pub hm_rps_bits: Option<u64>,
 }
 
 impl Output {
@@ -94,7 +95,7 @@ impl Plan {
     /// The plan as a file in `format`.
     pub fn emit(&self, format: Format) -> Result<Output> {
         format.check(self.options.dialect)?;
-        let mut warnings = Vec::new();
+        let warnings = Vec::new();
         let text = |write: &dyn Fn(&mut String) -> fmt::Result| {
             let mut text = String::new();
             write(&mut text).map(|()| text.into_bytes()).map_err(Error::internal)
@@ -105,12 +106,12 @@ impl Plan {
             Format::Sdp => packaging::sdp(&self.headers).map_err(Error::internal),
             Format::Payload => draft::payload(self).map_err(Error::internal),
             Format::Probe => probe::stream(self),
-            Format::Hm => hm::rows(self, &mut warnings),
+            Format::Hm => return hm::export(self).map_err(|error| error.in_file(self.name())),
             Format::Vulkan => text(&|out| vulkan::header(out, self)),
             Format::Toml => text(&|out| toml::listing(out, &self.workload)),
             Format::Svg => text(&|out| svg::picture(out, self)),
         };
-        Ok(Output { bytes: bytes.map_err(|error| error.in_file(self.name()))?, warnings })
+        Ok(Output { bytes: bytes.map_err(|error| error.in_file(self.name()))?, warnings, hm_rps_bits: None })
     }
 
     fn require_gop(&self, format: Format) -> Result<(&Gop, &Schedule)> {

@@ -1,12 +1,12 @@
 //! Streams with the syntax that ordinary encoders leave out, and the seeds for fuzzing.
 
-use clap::ValueEnum;
-
 use crate::{
     Dialect, Format, Input, Options,
     analysis::{Item, Walker},
     bits::{Bits, Io, Result, Writer},
-    hevc::{LongTermPic, ParameterSet, Pps, ProfileTierLevel, SliceHeader, SliceType, Sps, Vps, WeightEntry, nal},
+    hevc::{
+        Candidate, LongTermRef, ParameterSet, Pps, ProfileTierLevel, SliceHeader, SliceType, Sps, Vps, WeightEntry, nal,
+    },
     rps::{CodedSet, Selection, Table},
 };
 
@@ -17,6 +17,8 @@ const X265: [&[u8]; 3] = [
     include_bytes!("../../tests/fixtures/cbr-hrd.265"),
     include_bytes!("../../tests/fixtures/no-timing.265"),
 ];
+
+const CANDIDATES: [Candidate; 3] = [(9, false), (0, true), (7, true)];
 
 /// Which extensions a stream declares.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -61,7 +63,7 @@ pub fn seeds() -> [Seeds; 5] {
         ("parameter_sets", super::parameter_sets, units),
         ("slice_header", super::slice_header, streams(5).collect()),
         ("text", super::text, texts.map(|text| text.as_bytes().to_vec()).to_vec()),
-        ("draft_payload", super::draft_payload, (0..).zip(Dialect::value_variants()).map(payload).collect()),
+        ("draft_payload", super::draft_payload, (0..).zip(&Dialect::ALL).map(payload).collect()),
     ]
 }
 
@@ -105,7 +107,7 @@ fn elaborate_sps(sps: &Sps, id: u32, extension: Extension) -> Sps {
         sps_scaling_list_data_present_flag: true,
         scaling_list_data: Bits::write(scaling_lists).unwrap(),
         long_term_ref_pics_present_flag: true,
-        long_term: vec![(9, false), (0, true), (7, true)],
+        long_term: CANDIDATES.to_vec(),
         sps_extension_present_flag: extension != Extension::None,
         extension_bits: bits(match extension {
             Extension::ScreenContent => "0001 0000  1 1 00100 010 1 1 00000001 00000010 00000011  10 0",
@@ -170,14 +172,8 @@ fn elaborate_slice(header: &mut SliceHeader, rps: &crate::Rps, number: u32) {
     let short_term = rps.remark(|entry| (poc + entry.delta > 0).then_some(entry.used));
     let (refs, total) = (&mut header.refs, short_term.refs().count() as u32 + 1);
     refs.selection = Selection::Inline(CodedSet::explicit(short_term));
-    refs.num_long_term_sps = number % 2;
-    let first = LongTermPic {
-        lt_idx_sps: 1,
-        used_by_curr_pic_lt_flag: true,
-        delta_poc_msb_present_flag: number.is_multiple_of(3),
-        ..Default::default()
-    };
-    refs.long_term = vec![first];
+    let first = LongTermRef { poc_lsb: 0, used: true, msb_cycle: number.is_multiple_of(3).then_some(0) };
+    refs.long_term.set(&[first], if number % 2 == 1 { &CANDIDATES } else { &[] }, 8);
     refs.num_ref_idx_active_override_flag = true;
     refs.modification.0[0] = (0..refs.active.of(0) as u32).map(|i| (total - 1 + i) % total).collect();
     header.cabac_init_flag = number % 2 == 1;

@@ -4,8 +4,6 @@
 
 pub mod fixtures;
 
-use clap::ValueEnum;
-
 use crate::{
     Destination, Dialect, Format, Input, Options, Source,
     analysis::{Item, Walker},
@@ -87,7 +85,7 @@ pub fn text(data: &[u8]) -> bool {
 /// The first byte picks a dialect. A table and one slice's selection follow.
 pub fn draft_payload(data: &[u8]) -> bool {
     let Some((&first, data)) = data.split_first() else { return false };
-    let dialects = Dialect::value_variants();
+    let dialects = Dialect::ALL;
     let mut table = Table { syntax: Syntax::new(dialects[usize::from(first) % dialects.len()]), sets: Vec::new() };
     let (mut reader, mut selection) = (Reader::new(data), Selection::default());
     if table.code(&mut reader).is_err() || table.code_selection(&mut reader, &mut selection).is_err() {

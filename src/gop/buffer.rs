@@ -1,30 +1,10 @@
 //! What a sequence asks of the decoded picture buffer (H.265 7.4.3.2.1, C.5.2).
 
 use itertools::Itertools;
-use serde::Serialize;
 
-use crate::{hevc::nal, rps::Rps};
+use crate::{dpb::Buffering, hevc::nal};
 
 use super::Schedule;
-
-/// The needs of the pictures up to one sub-layer.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-pub struct Buffering {
-    /// With the current picture.
-    pub dpb_size: usize,
-    /// The most pictures that are coded before one and shown after it.
-    pub reorder: usize,
-    /// The most pictures that are shown before one and coded after it.
-    pub latency: usize,
-}
-
-impl Buffering {
-    /// The least that bare sets need. They do not say which pictures wait for output without being references.
-    pub fn of_sets(sets: &[Rps]) -> Self {
-        let most = |size: fn(&Rps) -> usize| sets.iter().map(size).max().unwrap_or(0);
-        Self { dpb_size: most(Rps::len) + 1, reorder: most(|set| set.halves().1.len()), latency: 0 }
-    }
-}
 
 impl Schedule {
     /// The widest range of POCs among a picture, its set, the pictures that wait for output, and

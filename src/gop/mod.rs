@@ -5,7 +5,6 @@ mod generate;
 mod schedule;
 mod structure;
 
-pub use buffer::Buffering;
 pub use generate::{hierarchical, low_delay};
 pub use schedule::{GopRun, Picture, Schedule};
 pub use structure::{Row, Structure};

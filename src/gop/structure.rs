@@ -23,6 +23,8 @@ pub struct Row {
     pub active: Option<[u8; 2]>,
     /// Empty for a default list.
     pub lists: [Vec<i32>; 2],
+    /// From the intra pictures' QP. `None` if the input does not say.
+    pub qp_offset: Option<i32>,
     pub line: usize,
 }
 

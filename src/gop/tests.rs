@@ -8,7 +8,10 @@ use proptest::{
     test_runner::{RngAlgorithm, TestRng},
 };
 
-use crate::hevc::{SliceType, nal};
+use crate::{
+    dpb::Buffering,
+    hevc::{SliceType, nal},
+};
 
 use super::*;
 

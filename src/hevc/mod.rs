@@ -3,6 +3,7 @@
 
 mod extensions;
 mod level;
+mod long_term;
 pub mod nal;
 mod pps;
 mod profile;
@@ -16,11 +17,10 @@ mod vui;
 mod weights;
 
 pub use level::{Demand, MAX_USED, level_idc, level_lack};
+pub use long_term::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES};
 pub use pps::Pps;
 pub use profile::{ProfileTierLevel, SubLayerBuffer, SubLayerOrdering};
 pub use slice::{SliceBits, SliceHeader, SliceType};
-#[cfg(any(test, fuzzing))]
-pub use slice_refs::LongTermPic;
 pub use slice_refs::{ActiveCounts, ListModification, MAX_ACTIVE, RefPic, References};
 pub use sps::Sps;
 pub use vps::Vps;

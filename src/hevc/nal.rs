@@ -3,15 +3,21 @@
 use crate::bits::{Result, SyntaxError, within};
 
 pub const TRAIL_N: u8 = 0;
+pub const TSA_N: u8 = 2;
+pub const STSA_N: u8 = 4;
 pub const RADL_N: u8 = 6;
 pub const RASL_N: u8 = 8;
 pub const BLA_W_LP: u8 = 16;
+pub const BLA_N_LP: u8 = 18;
 pub const IDR_W_RADL: u8 = 19;
 pub const IDR_N_LP: u8 = 20;
 pub const CRA: u8 = 21;
 pub const VPS: u8 = 32;
 pub const SPS: u8 = 33;
 pub const PPS: u8 = 34;
+pub const END_OF_SEQUENCE: u8 = 36;
+pub const END_OF_BITSTREAM: u8 = 37;
+pub const FILLER_DATA: u8 = 38;
 pub const PREFIX_SEI: u8 = 39;
 
 /// With the `zero_byte` that parameter sets and the first unit of an access unit need.
@@ -62,6 +68,35 @@ impl NalHeader {
 
     pub fn is_idr(self) -> bool {
         matches!(self.nal_unit_type, IDR_W_RADL | IDR_N_LP)
+    }
+
+    pub fn is_cra(self) -> bool {
+        self.nal_unit_type == CRA
+    }
+
+    pub fn is_tsa(self) -> bool {
+        self.nal_unit_type & !1 == TSA_N
+    }
+
+    pub fn is_stsa(self) -> bool {
+        self.nal_unit_type & !1 == STSA_N
+    }
+
+    pub fn is_radl(self) -> bool {
+        self.nal_unit_type & !1 == RADL_N
+    }
+
+    pub fn is_rasl(self) -> bool {
+        self.nal_unit_type & !1 == RASL_N
+    }
+
+    pub fn is_leading(self) -> bool {
+        self.is_radl() || self.is_rasl()
+    }
+
+    /// One of the `_N` types, which no picture of the same sub-layer uses.
+    pub fn is_sub_layer_non_reference(self) -> bool {
+        self.nal_unit_type < BLA_W_LP && self.nal_unit_type.is_multiple_of(2)
     }
 
     /// What the unit is, for a message.

@@ -39,6 +39,7 @@ impl PartialEq for Values {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SliceBits {
     pub rps: u32,
+    pub long_term: u32,
     pub active: u32,
     pub lists: u32,
     pub weights: u32,
@@ -159,7 +160,7 @@ impl SliceHeader {
         element!(io.u(self.slice_pic_order_cnt_lsb, sps.poc_lsb_bits()));
         bits.rps = io.measure(|io| sps.table.code_selection(io, &mut self.refs.selection))?;
         if sps.long_term_ref_pics_present_flag {
-            self.refs.code_long_term(io, sps)?;
+            bits.long_term = io.measure(|io| self.refs.long_term.code(io, sps))?;
         }
         if sps.sps_temporal_mvp_enabled_flag {
             element!(io.flag(self.slice_temporal_mvp_enabled_flag));

@@ -1,13 +1,13 @@
-//! A slice's references: long-term pictures, active counts, and the lists (H.265 7.3.6, 8.3.4).
+//! A slice's references: its sets, active counts, and the lists (H.265 7.3.6, 8.3.4).
 
 use arrayvec::ArrayVec;
 
 use crate::{
-    bits::{Io, Result, UE_MAX, element, ue_bits},
+    bits::{Io, Result, element, ue_bits},
     rps::{Rps, Selection},
 };
 
-use super::{Pps, Sps};
+use super::{LongTermSet, Pps};
 
 /// The most entries in a reference picture list.
 pub const MAX_ACTIVE: usize = 15;
@@ -107,22 +107,11 @@ impl ListModification {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct LongTermPic {
-    pub lt_idx_sps: u32,
-    pub poc_lsb_lt: u32,
-    /// For a candidate of the SPS, its flag there.
-    pub used_by_curr_pic_lt_flag: bool,
-    pub delta_poc_msb_present_flag: bool,
-    pub delta_poc_msb_cycle_lt: u32,
-}
-
 /// All that a slice header says about which pictures it refers to.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct References {
     pub selection: Selection,
-    pub num_long_term_sps: u32,
-    pub long_term: Vec<LongTermPic>,
+    pub long_term: LongTermSet,
     pub num_ref_idx_active_override_flag: bool,
     /// With the PPS's defaults where they are not overridden.
     pub active: ActiveCounts,
@@ -134,30 +123,6 @@ impl References {
     pub fn for_lists(active: ActiveCounts, modification: ListModification, pps: &Pps) -> Self {
         let num_ref_idx_active_override_flag = active.differ_from(pps.default_active());
         Self { num_ref_idx_active_override_flag, active, modification, ..Self::default() }
-    }
-
-    pub fn code_long_term(&mut self, io: &mut impl Io, sps: &Sps) -> Result {
-        if !sps.long_term.is_empty() {
-            element!(io.ue(self.num_long_term_sps, sps.long_term.len() as u32));
-        }
-        let from_sps = self.num_long_term_sps as usize;
-        let mut own = self.long_term.len().saturating_sub(from_sps) as u32;
-        io.ue("num_long_term_pics", &mut own, 16)?;
-        self.long_term.resize(from_sps + own as usize, LongTermPic::default());
-        for (i, pic) in self.long_term.iter_mut().enumerate() {
-            if i < from_sps {
-                element!(io.index(pic.lt_idx_sps, sps.long_term.len()));
-                (pic.poc_lsb_lt, pic.used_by_curr_pic_lt_flag) = sps.long_term[pic.lt_idx_sps as usize];
-            } else {
-                element!(io.u(pic.poc_lsb_lt, sps.poc_lsb_bits()));
-                element!(io.flag(pic.used_by_curr_pic_lt_flag));
-            }
-            element!(io.flag(pic.delta_poc_msb_present_flag));
-            if pic.delta_poc_msb_present_flag {
-                element!(io.ue(pic.delta_poc_msb_cycle_lt, UE_MAX));
-            }
-        }
-        Ok(())
     }
 
     /// The override flag and the counts, for a slice with `lists` lists.
@@ -177,7 +142,7 @@ impl References {
 
     /// The pictures that `list` draws on, in its default order. There are NumPicTotalCurr of them.
     pub fn pool<'a>(&'a self, rps: &'a Rps, list: usize, current: bool) -> impl Iterator<Item = RefPic> + Clone + 'a {
-        let long_term = self.long_term.iter().enumerate().filter(|(_, pic)| pic.used_by_curr_pic_lt_flag);
+        let long_term = self.long_term.pics.iter().enumerate().filter(|(_, pic)| pic.used_by_curr_pic_lt_flag);
         (rps.list_order(list).map(RefPic::ShortTerm))
             .chain(long_term.map(|(i, _)| RefPic::LongTerm(i)))
             .chain(current.then_some(RefPic::Current))

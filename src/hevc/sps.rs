@@ -6,8 +6,8 @@ use crate::{
 };
 
 use super::{
-    ParameterSet, ProfileTierLevel, SubLayerOrdering, Vui, WeightFormat, extensions::SpsExtensions, nal,
-    scaling::scaling_list_data,
+    Candidate, LongTermSet, MAX_CANDIDATES, ParameterSet, ProfileTierLevel, SubLayerOrdering, Vui, WeightFormat,
+    extensions::SpsExtensions, nal, scaling::scaling_list_data,
 };
 
 /// Past every level's limit, and small enough that a count of CTBs fits 32 bits.
@@ -50,8 +50,7 @@ pub struct Sps {
     pub pcm_loop_filter_disabled_flag: bool,
     pub table: Table,
     pub long_term_ref_pics_present_flag: bool,
-    /// `lt_ref_pic_poc_lsb_sps` and `used_by_curr_pic_lt_sps_flag`.
-    pub long_term: Vec<(u32, bool)>,
+    pub long_term: Vec<Candidate>,
     pub sps_temporal_mvp_enabled_flag: bool,
     pub strong_intra_smoothing_enabled_flag: bool,
     pub vui_parameters_present_flag: bool,
@@ -83,7 +82,7 @@ impl ParameterSet for Sps {
         element!(io.flag(self.long_term_ref_pics_present_flag));
         if self.long_term_ref_pics_present_flag {
             let (mut count, lsb_bits) = (self.long_term.len() as u32, self.poc_lsb_bits());
-            io.ue("num_long_term_ref_pics_sps", &mut count, 32)?;
+            io.ue("num_long_term_ref_pics_sps", &mut count, MAX_CANDIDATES as u32)?;
             self.long_term.resize(count as usize, (0, false));
             for (lsb, used) in &mut self.long_term {
                 io.u("lt_ref_pic_poc_lsb_sps", lsb_bits, lsb)?;
@@ -159,6 +158,12 @@ impl Sps {
 
     pub fn poc_lsb_bits(&self) -> u32 {
         self.log2_max_pic_order_cnt_lsb_minus4 + 4
+    }
+
+    /// The bits of the long-term candidates, with their count.
+    pub fn long_term_bits(&self) -> u32 {
+        let bits = LongTermSet::sps_bits(self.long_term.len(), self.poc_lsb_bits());
+        if self.long_term_ref_pics_present_flag { bits } else { 0 }
     }
 
     /// Luma, then chroma.

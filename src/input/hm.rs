@@ -1,6 +1,6 @@
 //! HM and SHM encoder configurations: the options that bear on references. All others are passed over.
 
-use std::ops::RangeInclusive;
+use std::{ops::RangeInclusive, path::Path};
 
 use rustc_hash::FxHashMap;
 
@@ -24,8 +24,11 @@ fn option(line: &str) -> (String, Option<&str>) {
     (name.to_ascii_lowercase(), rest.trim_start().strip_prefix(':').map(str::trim))
 }
 
-pub fn has_gop_size(text: &str) -> bool {
-    text.lines().map(option).any(|(name, value)| name == "gopsize" && value.is_some())
+/// The content says whether a file is an HM configuration; where it does not, its extension does.
+pub fn is_configuration(name: &str, text: &str) -> bool {
+    let is_cfg = Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cfg"));
+    let has_tables = text.lines().any(|line| line.trim_start().starts_with('['));
+    (is_cfg && !has_tables) || text.lines().map(option).any(|(name, value)| name == "gopsize" && value.is_some())
 }
 
 struct Options<'a> {
@@ -74,9 +77,10 @@ impl<'a> Options<'a> {
     }
 }
 
-pub fn parse(text: &str) -> Result<Input> {
+/// Each file has its name and its text.
+pub fn parse(files: &[(&str, String)]) -> Result<Input> {
     let mut options = Options { values: FxHashMap::default(), faults: Vec::new(), warnings: Vec::new() };
-    for (line, text) in (1..).zip(text.lines()) {
+    for (line, text) in files.iter().flat_map(|(_, text)| (1..).zip(text.lines())) {
         let (name, value) = option(text);
         // It may be an option that we need, with a stray character in its name.
         if let Some(help) =

@@ -11,15 +11,11 @@ mod toml_weights;
 pub use hm_rows::HmColumns;
 pub use text::{excerpt, is_binary, plain, read_text};
 
-use std::{fs::File, io::Read, path::Path};
+use std::sync::Arc;
 
-use crate::{
-    error::{Error, Result},
-    gop::Gop,
-    hevc::PredWeightTable,
-    lists::j0055,
-    rps::Rps,
-};
+use itertools::Itertools;
+
+use crate::{error::Result, gop::Gop, hevc::PredWeightTable, lists::j0055, rps::Rps, sample::Sample};
 
 /// The picture format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -72,33 +68,24 @@ pub struct Input {
     pub(crate) weights: Vec<Weights>,
     /// An HM configuration's own columns, to be written back.
     pub(crate) hm_columns: Option<HmColumns>,
+    /// What else is known, if the sets come from a stream.
+    pub(crate) sample: Option<Arc<Sample>>,
     pub(crate) warnings: Vec<String>,
 }
 
 impl Input {
-    /// Reads a TOML file or an HM configuration.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let name = path.as_ref().display().to_string();
-        let file = File::open(path).map_err(|error| Error::reading(&error).in_file(&name))?;
-        Self::read(&name, file)
-    }
-
-    /// Reads TOML or an HM configuration, in UTF-8, UTF-16 or a legacy code page.
-    ///
-    /// `name` stands in messages and reports. The content says which kind it is; where it does not,
-    /// the extension of `name` does.
-    pub fn read(name: &str, reader: impl Read) -> Result<Self> {
-        let parse = |text: String| {
-            let is_cfg = Path::new(name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cfg"));
-            let has_tables = text.lines().any(|line| line.trim_start().starts_with('['));
-            if hm::has_gop_size(&text) || (is_cfg && !has_tables) { hm::parse(&text) } else { toml::parse(&text) }
+    /// One TOML file, or HM configurations of which the later override. Each has its name and its decoded text.
+    pub(crate) fn from_texts(files: &[(String, String)]) -> Result<Self> {
+        let files = files.iter().map(|(name, text)| (name.as_str(), text::plain(text))).collect_vec();
+        let name = files.iter().map(|(name, _)| name).join(" + ");
+        let input = match &files[..] {
+            [(name, text)] if !hm::is_configuration(name, text) => toml::parse(text),
+            files => hm::parse(files),
         };
-        let input =
-            read_text(reader).map(|text| text::plain(&text)).and_then(parse).map_err(|error| error.in_file(name))?;
-        Ok(Self { name: name.to_owned(), ..input })
+        Ok(Self { name: name.clone(), ..input.map_err(|error| error.in_file(&name))? })
     }
 
-    fn new(content: Content, video: Video, warnings: Vec<String>) -> Self {
-        Self { name: String::new(), content, video, weights: Vec::new(), hm_columns: None, warnings }
+    pub(crate) fn new(content: Content, video: Video, warnings: Vec<String>) -> Self {
+        Self { name: String::new(), content, video, weights: Vec::new(), hm_columns: None, sample: None, warnings }
     }
 }

@@ -2,8 +2,8 @@
 
 use crate::{
     bits,
+    dpb::Buffering,
     error::{Diagnostic, Error, Result},
-    gop::Buffering,
     hevc::{
         self, Demand, ParameterSet, Pps, ProfileTierLevel, Sps, SubLayerBuffer, SubLayerOrdering, Timing, Vps, Vui,
     },

@@ -15,8 +15,9 @@ pub use workload::{Totals, Workload};
 
 use crate::{
     bits::index_bits,
+    dpb::Buffering,
     error::{Error, Result},
-    gop::{Buffering, Picture},
+    gop::Picture,
     input::Input,
     rps::{Dialect, Rps},
 };
@@ -44,7 +45,9 @@ pub fn optimize(input: &Input, options: &Options) -> Result<Plan> {
 impl Plan {
     pub(crate) fn new(input: &Input, options: &Options, template: Option<&Headers>) -> Result<Self> {
         let mut workload = Workload::new(input, options)?;
-        let fitted = template.map(|template| fit_to(template, &mut workload)).transpose()?;
+        let sampled = input.sample.as_deref().filter(|_| options.dialect == Dialect::Hevc);
+        let sampled = sampled.map(|own| Headers { vps: own.vps.clone(), sps: own.sps.clone(), ppss: own.ppss.clone() });
+        let fitted = template.or(sampled.as_ref()).map(|template| fit_to(template, &mut workload)).transpose()?;
         let needs = needs(&workload);
         let mut headers = match fitted {
             Some(headers) => headers,

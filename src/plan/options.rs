@@ -1,12 +1,12 @@
 //! What a caller can choose about a search.
 
-use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 use crate::{progress::Progress, rps::Dialect};
 
 /// What the search minimises.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Objective {
@@ -17,7 +17,8 @@ pub enum Objective {
 }
 
 /// Where a set may be predicted from another. Some decoders and parsers get prediction wrong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Prediction {

@@ -31,6 +31,10 @@ struct PictureReport<'a> {
 impl Plan {
     /// The JSON report, with all that an encoder needs to write any picture's references.
     pub fn to_json(&self) -> String {
+        super::json(&self.json_fields())
+    }
+
+    pub(super) fn json_fields(&self) -> Value {
         let (sps, pps, is_hevc) = (&self.headers.sps, &self.headers.ppss[0], self.options.dialect == Dialect::Hevc);
         let buffers = sps.ordering.buffers.iter();
         let hex = |units: &Vec<Vec<u8>>| {
@@ -43,7 +47,7 @@ impl Plan {
         let run = |run: &GopRun| json!({ "repeat": run.repeat, "span": run.span(), "pictures": run.pictures.iter().map(|p| self.picture(p)).collect_vec() });
         let periods =
             periods.map(|period| json!({ "repeat": period.repeat, "gops": period.gops.iter().map(run).collect_vec() }));
-        super::json(&json!({
+        json!({
             "input": self.name(),
             "dialect": self.options.dialect,
             "draft": !is_hevc,
@@ -72,7 +76,7 @@ impl Plan {
             "frames": gop.map(|(gop, _)| gop.frames()),
             "schedule": periods.collect_vec(),
             "warnings": self.warnings(),
-        }))
+        })
     }
 
     fn picture<'a>(&'a self, picture: &'a Picture) -> PictureReport<'a> {

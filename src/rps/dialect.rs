@@ -2,7 +2,6 @@
 
 use std::fmt;
 
-use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 
 use crate::bits::{Io, Result, ue_bits};
@@ -10,7 +9,8 @@ use crate::bits::{Io, Result, ue_bits};
 use super::MAX_TABLE;
 
 /// A syntax for reference picture sets. Real decoders read only [`Dialect::Hevc`].
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Dialect {
@@ -29,9 +29,20 @@ pub enum Dialect {
     J0185,
 }
 
+impl Dialect {
+    pub(crate) const ALL: [Self; 6] = [Self::Hevc, Self::F493, Self::G198, Self::G198Partial, Self::Wd7, Self::J0185];
+}
+
 impl fmt::Display for Dialect {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.to_possible_value().as_ref().map_or("", |value| value.get_name()))
+        f.pad(match self {
+            Self::Hevc => "hevc",
+            Self::F493 => "f493",
+            Self::G198 => "g198",
+            Self::G198Partial => "g198-partial",
+            Self::Wd7 => "wd7",
+            Self::J0185 => "j0185",
+        })
     }
 }
 

@@ -1,0 +1,1 @@
+//! Typed builders for all that TOML can say.

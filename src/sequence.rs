@@ -1,0 +1,1 @@
+//! A plan picture by picture, for encoders.
