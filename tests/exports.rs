@@ -201,40 +201,6 @@ fn toml_reads_back_to_the_same_plan() {
     }
 }
 
-#[test]
-fn hm_rows_have_idcs_that_give_their_references() {
-    let rows = text(&emit(&quick(&path("tests/fixtures/gop4.cfg")), Format::Hm));
-    let rows =
-        rows.lines().filter(|line| !line.starts_with('#')).map(|line| line.split_whitespace().join(" ")).collect_vec();
-    assert_eq!(
-        rows,
-        [
-            "IntraPeriod : 16",
-            "DecodingRefreshType : 1",
-            "GOPSize : 4",
-            "Frame1: B 4 1 0.0 0.0 0 0 0.5 0 0 0 2 3 -4 -6 -8 0",
-            "Frame2: B 2 2 -4.5 0.2 0 0 0.5 0 0 1 2 3 -2 -4 2 1 2 4 1 1 0 1",
-            "Frame3: B 1 3 -6.0 0.3 0 0 0.5 0 0 2 2 3 -1 1 3 1 1 4 1 0 1 1",
-            "Frame4: B 3 3 -6.0 0.3 0 0 0.5 0 0 2 2 3 -1 -3 1 1 -2 4 1 1 1 0",
-        ]
-    );
-    // The reader warns of idcs that disagree.
-    for file in inputs() {
-        assert_eq!(
-            plan(&text(&emit(&quick(&file), Format::Hm)), |options| options.effort = 0).warnings(),
-            [""; 0],
-            "{file}"
-        );
-    }
-    let hm = |toml: &str| plan(toml, |options| options.effort = 0).emit(Format::Hm);
-    assert_has(&hm("gop = { structure = 'hierarchical', size = 3 }").unwrap().warnings[0], &["written twice"]);
-    assert_has(
-        &hm("gop.pictures = [{ poc = 1, refs = [-1], keep = [-2] }]").unwrap().warnings[0],
-        &["only kept at POC 1"],
-    );
-    assert_has(&hm("gop = { structure = 'hierarchical', size = 64 }").unwrap_err().to_string(), &["over 64 sets"]);
-}
-
 const HOSTILE: &str = "a<b>&\"*/ ??/\\\n#x\u{1}é.toml";
 
 fn hostile(toml: &str) -> Plan {

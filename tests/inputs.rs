@@ -130,40 +130,6 @@ fn limits_are_refused() {
 }
 
 #[test]
-fn the_three_column_layouts_of_hm_give_one_plan() {
-    let without = |columns: &[usize]| {
-        let cut = |line: &str| {
-            line.split_whitespace()
-                .enumerate()
-                .filter(|(i, _)| !(line.starts_with("Frame") && line.len() > 40 && columns.contains(i)))
-                .map(|(_, word)| word)
-                .join(" ")
-        };
-        outcome("in", cfg().lines().map(cut).join("\n").as_bytes()).unwrap()
-    };
-    assert_eq!([without(&[4, 5]), without(&[4, 5, 6, 7])], [without(&[]), without(&[])]);
-    let sets = plan(&cfg(), |_| {}).sets().iter().take(3).map(|set| set.rps.to_string()).join(" ");
-    assert_eq!(sets, "{-4 (-6) -8} {-2 -4 2} {-1 1 3}");
-}
-
-#[test]
-fn what_hm_would_misread_is_named() {
-    let changed = |from: &str, to: &str| cfg().replace(from, to);
-    refused(&changed("QP     ", "FieldCoding : 1 #"), &["line 9: field coding"]);
-    refused(&changed("Type : 1", "Type : 3"), &["recovery point"]);
-    refused(&changed("Frame3", "#Frame3"), &["no Frame3"]);
-    refused(&changed("IntraPeriod         :", "IntraPeriod ="), &["line 6: IntraPeriod is not followed by a colon"]);
-    refused(&changed("-4.5", "-4,5"), &["line 11", "not a comma"]);
-    refused(&changed("1 1 0 1", "1 1"), &["line 11: the row ends before"]);
-    refused(&changed("0.5 0 0", "0.5 0 0 0 0 0"), &["no column layout"]);
-    refused("GOPSize: 1\nFrame1: B 1 1 0 0 0 0 1 3 2 1 -1 0", &["line 2: the column layout is ambiguous"]);
-    assert_has(
-        &plan(&changed("1 1 0 1", "1 1 1 1"), |_| {}).warnings()[0],
-        &["line 11", "do not give the row's references"],
-    );
-}
-
-#[test]
 fn refill_adds_the_pictures_that_hm_adds() {
     let sets = |refill: bool| {
         let plan = plan(

@@ -22,7 +22,7 @@ fn rows(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
     let (gop, _) = plan.require_gop(Format::Hm)?;
     let structure = as_hm_reads_it(gop, warnings)?;
     let (rows, sets) = (structure.rows(), structure.sets());
-    let columns = plan.workload.input.hm_columns.clone().unwrap_or_else(|| HmColumns::neutral(rows));
+    let columns = plan.workload.input.hm_columns.clone().unwrap_or_else(|| HmColumns::of_ladder(&gop.structure));
     let predicts = plan.options.prediction != Some(Prediction::None);
 
     let mut titles = vec!["#", "Type", "POC"];
@@ -60,9 +60,13 @@ fn rows(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
     };
 
     let sequence = &gop.sequence;
+    let ladder = match plan.workload.input.hm_columns.is_some() || sequence.intra_period == Some(1) {
+        true => String::new(),
+        false => format!("IntraQPOffset       : {}\nLambdaFromQpEnable  : 1\n", gop.structure.intra_qp_offset()),
+    };
     let text = format!(
         "# Written by rpsopt from {}\n# Give it to HM after your own configuration: -c yours.cfg -c this.cfg\n\
-         IntraPeriod         : {}\nDecodingRefreshType : {}\nGOPSize             : {}\n{}\n",
+         IntraPeriod         : {}\nDecodingRefreshType : {}\nGOPSize             : {}\n{ladder}{}\n",
         printable(plan.name()),
         sequence.intra_period.map_or(-1, |period| period as i64),
         Refresh::NAMES.iter().position(|&(_, refresh)| refresh == sequence.refresh).unwrap_or(0),

@@ -2,6 +2,7 @@
 
 mod buffer;
 mod generate;
+mod ladder;
 mod schedule;
 mod structure;
 

@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::{
     error::Diagnostic,
-    gop::Row,
+    gop::{Row, Structure},
     hevc::{MAX_ACTIVE, SliceType},
     rps::{Entry, MAX_DELTA, MAX_PICTURES, Rps},
 };
@@ -36,11 +36,11 @@ pub struct HmColumns {
 }
 
 impl HmColumns {
-    /// HM 18's layout, with one more QP step for each temporal layer.
-    pub fn neutral(rows: &[Row]) -> Self {
-        let values =
-            |row: &Row| format!("{} 0.0 0.0 0 0 1.0 0 0", row.temporal_id + 1).split(' ').map(String::from).collect();
-        Self { names: LAYOUTS[2], values: rows.iter().map(values).collect() }
+    /// HM 18's layout, with the GOP's QP ladder.
+    pub fn of_ladder(structure: &Structure) -> Self {
+        let line = |offset, (start, scale)| format!("{offset} {start:?} {scale:?} 0 0 1.0 0 0");
+        let lines = structure.rungs().into_iter().map(|rung| line(rung.offset, rung.model));
+        Self { names: LAYOUTS[2], values: lines.map(|line| line.split(' ').map(String::from).collect()).collect() }
     }
 }
 

@@ -1,0 +1,75 @@
+//! How much more coarsely each picture of a GOP is quantised than the sequence's base QP.
+//!
+//! The rungs are those of HM's common test conditions. A picture's rung follows from the coding order and the
+//! references alone: not from temporal ids, which a GOP need not use, nor from how the GOP was written down.
+
+use super::Structure;
+
+/// One picture's place on the ladder.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Rung {
+    /// HM's `QPoffset`.
+    pub offset: i32,
+    /// `QPOffsetModelOff` and `QPOffsetModelScale`: a line over the QP, by which HM adds 0 to 3 at low rates.
+    pub model: (f64, f64),
+}
+
+impl Rung {
+    const fn fixed(offset: i32) -> Self {
+        Self { offset, model: (0.0, 0.0) }
+    }
+}
+
+/// A picture that the rest of its GOP, and the next GOP, build on.
+const KEY: Rung = Rung::fixed(1);
+
+/// In a hierarchy, by the widest gap between coded pictures that a picture of this rung fills.
+const HIERARCHY: [(i32, Rung); 4] = [
+    (2, Rung { offset: 6, model: (-7.1444, 0.3) }),
+    (4, Rung { offset: 5, model: (-5.9, 0.2333) }),
+    (8, Rung { offset: 4, model: (-5.7476, 0.2286) }),
+    (i32::MAX, Rung { offset: 1, model: (-4.8848, 0.2061) }),
+];
+
+/// Without reordering, at even and at odd POCs.
+const LOW_DELAY: [Rung; 2] = [Rung { offset: 4, model: (-6.5, 0.259) }, Rung { offset: 5, model: (-6.5, 0.259) }];
+
+impl Structure {
+    /// For each row in coding order, its offset from the base QP: the stated one, or else the ladder's.
+    pub fn qp_offsets(&self) -> Vec<i32> {
+        self.rows().iter().zip(self.ladder()).map(|(row, rung)| row.qp_offset.unwrap_or(rung.offset)).collect()
+    }
+
+    /// The offset from the base QP that goes with the ladder for intra pictures.
+    pub fn intra_qp_offset(&self) -> i32 {
+        if self.is_in_output_order() { -1 } else { -3 }
+    }
+
+    /// For each row in coding order, its rung. A stated offset is exact and has no model, unless the stated
+    /// offsets are all the ladder's own: so HM's test conditions lose nothing on their way through TOML.
+    pub fn rungs(&self) -> Vec<Rung> {
+        let ladder = self.ladder();
+        if self.qp_offsets().into_iter().eq(ladder.iter().map(|rung| rung.offset)) {
+            return ladder;
+        }
+        self.rows().iter().zip(ladder).map(|(row, rung)| row.qp_offset.map_or(rung, Rung::fixed)).collect()
+    }
+
+    fn ladder(&self) -> Vec<Rung> {
+        let (rows, in_output_order) = (self.rows(), self.is_in_output_order());
+        let is_used = |index| rows.iter().any(|row| row.refs.iter().any(|delta| self.row_of(row.poc + delta) == index));
+        let rung = |index: usize| {
+            let poc = rows[index].poc;
+            if in_output_order {
+                return if index + 1 == rows.len() { KEY } else { LOW_DELAY[poc as usize % 2] };
+            }
+            let coded = rows[..index].iter().map(|row| row.poc);
+            let before = coded.clone().filter(|&other| other < poc).max().unwrap_or(0);
+            let Some(after) = coded.filter(|&other| other > poc).min() else { return KEY };
+            // Quality that no picture inherits is worth least, wherever it stands.
+            let gap = if is_used(index) { after - before } else { 0 };
+            HIERARCHY.iter().find(|&&(widest, _)| gap <= widest).map_or(KEY, |&(_, rung)| rung)
+        };
+        (0..rows.len()).map(rung).collect()
+    }
+}
