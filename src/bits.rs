@@ -8,8 +8,6 @@ use std::{
     ops::{Range, RangeInclusive},
 };
 
-use bitstream_io::{BigEndian, BitWrite, BitWriter};
-
 pub type Result<T = ()> = std::result::Result<T, SyntaxError>;
 
 /// The largest value that ue(v) can carry.
@@ -38,6 +36,11 @@ pub const fn ue_bits(value: u32) -> u32 {
     2 * (value as u64 + 1).ilog2() + 1
 }
 
+/// The length of `value` as se(v).
+pub const fn se_bits(value: i32) -> u32 {
+    ue_bits(value.unsigned_abs().saturating_mul(2) - (value > 0) as u32)
+}
+
 /// Ceil(Log2(count)): the width of an index into `count` things.
 pub const fn index_bits(count: usize) -> u32 {
     count.next_power_of_two().ilog2()
@@ -53,11 +56,20 @@ pub struct Bits {
 impl Bits {
     /// The bits that `syntax` writes.
     pub fn write(syntax: impl FnOnce(&mut Writer) -> Result) -> Result<Self> {
-        let mut writer = Writer { bits: BitWriter::new(Vec::with_capacity(32)), position: 0 };
+        let mut bits = Self::default();
+        bits.rewrite(syntax).map(|()| bits)
+    }
+
+    /// As [`Self::write`], in the room of the old bits.
+    pub fn rewrite(&mut self, syntax: impl FnOnce(&mut Writer) -> Result) -> Result {
+        let mut writer = Writer { bytes: std::mem::take(self).bytes, word: 0, position: 0 };
+        writer.bytes.clear();
         syntax(&mut writer)?;
-        let len = writer.position;
-        writer.u("padding", (len.next_multiple_of(8) - len) as u32, &mut 0)?;
-        Ok(Self { bytes: writer.bits.into_writer(), len })
+        let Writer { mut bytes, word, position: len } = writer;
+        bytes.extend_from_slice(&((word << (32 - len % 32)) as u32).to_be_bytes());
+        bytes.truncate(len.div_ceil(8));
+        *self = Self { bytes, len };
+        Ok(())
     }
 
     pub fn len(&self) -> usize {
@@ -103,6 +115,7 @@ pub trait Io: Sized {
         within(name, *value, 0..=max)
     }
 
+    #[inline]
     fn se(&mut self, name: &'static str, value: &mut i32, range: RangeInclusive<i32>) -> Result {
         let mut code = value.unsigned_abs().saturating_mul(2) - u32::from(*value > 0);
         self.code_num(name, &mut code)?;
@@ -207,8 +220,12 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
+    pub fn next_bit(&self) -> bool {
+        self.window() >> 63 == 1
+    }
+
     /// The number of bits before the stop bit, if that is still to come.
-    pub fn rbsp_data_left(&self) -> Option<usize> {
+    fn rbsp_data_left(&self) -> Option<usize> {
         let last = self.data.iter().rposition(|&byte| byte != 0)?;
         (last * 8 + 7 - self.data[last].trailing_zeros() as usize).checked_sub(self.position)
     }
@@ -248,8 +265,11 @@ impl Io for Reader<'_> {
     }
 }
 
+/// Writes 32 bits at a time, for the same reason.
 pub struct Writer {
-    bits: BitWriter<Vec<u8>, BigEndian>,
+    bytes: Vec<u8>,
+    /// Its low bits are those after the last whole 32.
+    word: u64,
     position: usize,
 }
 
@@ -278,12 +298,16 @@ impl Io for Writer {
     #[inline]
     fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result {
         within(name, i64::from(*value), 0..=(1 << width) - 1)?;
-        let written = if width == 1 { self.bits.write_bit(*value == 1) } else { self.bits.write_var(width, *value) };
-        written.map_err(|_| SyntaxError::Invalid(name, "cannot be written"))?;
+        let pending = self.position as u32 % 32 + width;
+        self.word = self.word << width | u64::from(*value);
+        if pending >= 32 {
+            self.bytes.extend_from_slice(&((self.word >> (pending - 32)) as u32).to_be_bytes());
+        }
         self.position += width as usize;
         Ok(())
     }
 
+    #[inline]
     fn code_num(&mut self, name: &'static str, value: &mut u32) -> Result {
         within(name, *value, 0..=UE_MAX)?;
         let zeros = ue_bits(*value) / 2;

@@ -1,32 +1,58 @@
-//! An input of either kind, text or stream, as `compare` and `check` take it.
+//! An input of any kind, known by its content: a GOP description, or a stream.
 
-use std::{fs::File, io::Read, path::Path};
+use std::{io::Read, path::Path};
 
 use crate::{
-    analysis::{self, Inspection},
-    container::Source,
-    error::{Error, Result},
-    input::{self, Input, Targets},
+    analysis::{Inspection, inspect_media},
+    container::{Kind, Media, Source},
+    error::{Error, ErrorKind, Result},
+    input::{Input, Targets},
     plan::{Options, Totals, Workload},
+    progress::Progress,
+    rewrite::read_sample,
 };
 
 impl Input {
-    /// Reads a TOML file or an HM configuration.
+    /// Reads a TOML file, an HM configuration, or a sample stream.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let name = path.as_ref().display().to_string();
-        let file = File::open(path).map_err(|error| Error::reading(&error).in_file(&name))?;
-        Self::read(&name, file)
+        Self::from_sources([Source::path(&path)])
     }
 
-    /// Reads TOML or an HM configuration, in UTF-8, UTF-16 or a legacy code page.
+    /// Reads TOML or an HM configuration, in UTF-8, UTF-16 or a legacy code page; or a sample stream.
     ///
     /// `name` stands in messages and reports. The content says which kind it is; where it does not,
     /// the extension of `name` does.
     pub fn read(name: &str, reader: impl Read) -> Result<Self> {
-        Self::from_texts(&[(name.to_owned(), input::read_text(reader).map_err(|error| error.in_file(name))?)])
+        Self::from_sources([Source::reader(name, reader)])
+    }
+
+    /// Reads one input of any kind, or several HM configurations, of which the later override the earlier.
+    ///
+    /// A stream gives its sets and their counts, and its own parameter sets as the [`Template`](crate::Template).
+    pub fn from_sources<'a>(sources: impl IntoIterator<Item = Source<'a>>) -> Result<Self> {
+        let (sources, mut texts) = (Vec::from_iter(sources), Vec::new());
+        let usage = |message| Error::of(ErrorKind::Usage, message, "give one input, or several HM configurations");
+        let is_alone = sources.len() == 1;
+        for source in sources {
+            let name = source.name.clone();
+            let named = |error: Error| error.in_file(&name);
+            let mut media = Media::open(source).map_err(named)?;
+            match media.kind {
+                Kind::Text => texts.push((name.clone(), media.text().map_err(named)?)),
+                _ if is_alone => {
+                    return Ok(Self {
+                        name: name.clone(),
+                        ..read_sample(&mut media, &Progress::default()).map_err(named)?
+                    });
+                }
+                _ => return Err(named(usage("a stream cannot be merged with other inputs"))),
+            }
+        }
+        if texts.is_empty() { Err(usage("there is no input")) } else { Self::from_texts(&texts) }
     }
 }
 
+/// What `compare` and `check` measure: a description is to be optimized, and a stream is counted as it is coded.
 pub enum Measured {
     Described(Box<Workload>),
     Stream(Box<Inspection>),
@@ -35,17 +61,15 @@ pub enum Measured {
 impl Measured {
     pub fn read(source: Source<'_>, options: &Options) -> Result<Self> {
         let name = source.name.clone();
-        let (mut reader, size) = source.open()?;
-        let mut start = Vec::new();
-        reader.by_ref().take(1024).read_to_end(&mut start).map_err(|error| Error::reading(&error).in_file(&name))?;
-        let reader = start.as_slice().chain(reader);
-        if input::is_binary(&start) {
-            return analysis::inspect_sized(&name, reader, size, &options.progress).map(Box::new).map(Self::Stream);
-        }
-        Workload::new(&Input::read(&name, reader)?, options)
-            .map(Box::new)
-            .map(Self::Described)
-            .map_err(|error| error.in_file(&name))
+        let read = |mut media: Media<'_>| match media.kind {
+            Kind::Text => Self::describe(&name, media.text()?, options),
+            _ => inspect_media(&name, &mut media, &options.progress).map(Box::new).map(Self::Stream),
+        };
+        Media::open(source).and_then(read).map_err(|error| error.in_file(&name))
+    }
+
+    pub fn describe(name: &str, text: String, options: &Options) -> Result<Self> {
+        Workload::new(&Input::from_texts(&[(name.to_owned(), text)])?, options).map(Box::new).map(Self::Described)
     }
 
     pub fn targets(&self) -> Targets {

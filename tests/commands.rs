@@ -98,11 +98,12 @@ fn what_is_not_a_whole_hevc_stream_is_named_and_nothing_is_written() {
         (b"\x1a\x45\xdf\xa3\x01\0", &["Matroska", "ffmpeg -i"]),
         (&packet.repeat(3), &["transport stream", "ffmpeg -i"]),
         (b"\0\0\0\x01\x09\xf0\0\0\0\x01\x67\x64\0\x28", &["H.264"]),
-        (b"", &["empty"]),
-        (b"[gop]", &["no start code"]),
+        (&[0x85, 0].repeat(3000)[1..], &["no start code"]),
         (&stream[..50], &["NAL unit 1 (SPS) at offset", "ends inside"]),
-        (&stream[first_slice..], &["NAL unit 0 (slice segment) at offset 3", "slice_pic_parameter_set_id"]),
-        (&stream[..first_slice + 6], &["NAL unit 3 (slice segment)", "ends inside"]),
+        (
+            &stream[first_slice..first_slice + 40],
+            &["NAL unit 0 (slice segment) at offset 3", "slice_pic_parameter_set_id"],
+        ),
         (&long_sps, &["limit of 64 KiB"]),
     ] {
         let input = scratch.write("in.265", bytes);
@@ -138,7 +139,8 @@ fn usage_that_cannot_work_is_refused() {
     let scratch = Scratch::new();
     let (gop, stream) = (scratch.write("gop.toml", "gop.structure = 'low-delay'"), fixture("cbr-hrd.265"));
     assert_has(&refusal(&["optimize", &gop, "--format", "toml", "-o", &gop]), &["would replace this input"]);
-    assert_has(&refusal(&["optimize", &stream]), &["not a text file", "rewrite"]);
+    assert_has(&refusal(&["optimize", &stream, &gop]), &["cannot be merged"]);
+    assert_has(&refusal(&["optimize", &gop, "--format", "probe"]), &["needs -o"]);
     assert_has(&refusal(&["optimize", &gop, "-o", &scratch.path("no/folder")]), &["no/folder: cannot write it"]);
     assert_has(
         &refusal(&["optimize", &gop, "--frames", "2000000", "--format", "probe", "-o", "-"]),

@@ -1,15 +1,14 @@
 //! Where a stream's signalling bits go.
 
-use std::io::Read;
-
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use crate::{
     bits::Bits,
-    container::Source,
+    container::{Media, Source},
     error::{Error, Result},
+    hevc::{Item, Parser, Slice},
     input::Targets,
     limits,
     lists::j0055,
@@ -18,7 +17,7 @@ use crate::{
     rps::{Rps, Selection, Table},
 };
 
-use super::walker::{Item, Slice, Walker};
+use super::{Skips, Watch};
 
 /// Distinct tables that a report shows.
 const TABLES: usize = 16;
@@ -90,37 +89,39 @@ pub struct Inspection {
 /// Counts a stream's signalling bits. Memory does not grow with the stream.
 pub fn inspect(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
     let name = source.name.clone();
-    let (reader, size) = source.open()?;
-    inspect_sized(&name, reader, size, progress)
+    Media::open(source)
+        .and_then(|mut media| inspect_media(&name, &mut media, progress))
+        .map_err(|error| error.in_file(&name))
 }
 
-pub fn inspect_sized(name: &str, reader: impl Read, size: u64, progress: &Progress) -> Result<Inspection> {
-    let inspection = Inspection::read(reader, size, progress).map_err(|error| error.in_file(name))?;
-    Ok(Inspection { name: name.to_owned(), ..inspection })
+pub fn inspect_media(name: &str, media: &mut Media<'_>, progress: &Progress) -> Result<Inspection> {
+    Ok(Inspection { name: name.to_owned(), ..Inspection::read(media, progress)? })
 }
 
 impl Inspection {
-    fn read(reader: impl Read, size: u64, progress: &Progress) -> Result<Self> {
-        let (mut walker, mut counts, mut known) = (Walker::new(reader)?, Self::default(), FxHashMap::default());
-        while let Some(unit) = walker.next()? {
-            unit.place.report(progress, "reading", size);
-            if counts.warnings.is_empty() {
-                counts
-                    .warnings
-                    .extend(unit.hazard().map(|why| format!("{why}; only the base layer's known syntax is counted")));
+    fn read(media: &mut Media<'_>, progress: &Progress) -> Result<Self> {
+        let (size, mut counts, mut known) = (media.size, Self::default(), FxHashMap::default());
+        let (mut units, mut parser, mut skips, mut watch) =
+            (media.units()?, Parser::default(), Skips::default(), Watch::default());
+        while let Some(place) = units.advance()? {
+            place.report(progress, "reading", size);
+            let parsed = parser.parse(units.head());
+            skips.note(place, &parsed)?;
+            let Ok(unit) = parsed else { continue };
+            if let Some(hazard) = watch.check(place.number, &unit).filter(|_| counts.warnings.is_empty()) {
+                counts.warnings.push(format!("{}; only the base layer's known syntax is counted", hazard.reason));
             }
             match unit.item {
                 Item::Sps(sps) => counts.add_table(sps.sps_seq_parameter_set_id, &sps.table)?,
                 Item::Pps(pps) => counts.active_count_bits += u64::from(pps.default_active().bits()),
                 Item::Slice(slice) => counts.add_slice(slice, &mut known)?,
-                Item::Vps(_) | Item::NestedSets | Item::Other => {}
+                Item::Vps(_) | Item::Other => {}
             }
         }
-        if counts.sps_units == 0 {
-            return Err(no_sps());
-        }
+        skips.expect_sps()?;
+        counts.warnings.extend([units.warnings(), skips.warnings()].concat());
         let (rps_bits, distinct_sets) = (counts.sps_rps_bits + counts.slice_rps_bits, counts.slice_sets.len() as u64);
-        Ok(Self { rps_bits, distinct_sets, bytes: walker.scanner.offset(), ..counts })
+        Ok(Self { rps_bits, distinct_sets, bytes: units.size(), ..counts })
     }
 
     fn add_table(&mut self, sps_id: u32, table: &Table) -> Result<()> {
@@ -190,11 +191,4 @@ impl Inspection {
         let weights = j0055::TOTALS.into_iter().zip([self.weight_table_bits, self.j0055[0], self.j0055[1]]);
         [("lists", self.list_modification_bits)].into_iter().chain(weights).filter(|&(_, bits)| bits > 0).collect()
     }
-}
-
-pub fn no_sps() -> Error {
-    Error::new(
-        "there is no HEVC SPS in it",
-        "give a stream with its parameter sets; an SPS starts with the bytes 42 01",
-    )
 }

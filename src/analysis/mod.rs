@@ -1,11 +1,11 @@
 //! What a stream's headers say.
 
+mod hazards;
 mod inspect;
+mod skips;
 mod template;
-mod walker;
 
-pub use inspect::{Inspection, StreamSet, inspect, inspect_sized, no_sps};
-pub use template::Template;
-#[cfg(test)]
-pub use walker::Unit;
-pub use walker::{Item, Slice, Walker};
+pub use hazards::{Hazard, Watch};
+pub use inspect::{Inspection, StreamSet, inspect, inspect_media};
+pub use skips::Skips;
+pub use template::{Template, headers_in_force};

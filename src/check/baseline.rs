@@ -61,7 +61,8 @@ impl Baseline {
         }
     }
 
-    pub fn save(&self, path: &Path) -> Result<()> {
+    /// Returns what of the old file could not be kept.
+    pub fn save(&self, path: &Path) -> Result<Vec<String>> {
         let text = serde_json::to_string_pretty(self).map_err(Error::internal)? + "\n";
         if text.len() > crate::limits::TEXT_BYTES {
             let error = Error::new(

@@ -172,14 +172,14 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
     let (measured, errors): (Vec<_>, Vec<Error>) =
         found.par_iter().map(measure).collect::<Vec<_>>().into_iter().partition_result();
     Error::check(errors.iter().flat_map(Error::diagnostics).cloned().collect())?;
-    let (mut today, warnings): (BTreeMap<_, _>, Vec<_>) = measured.into_iter().unzip();
+    let (mut today, mut warnings): (BTreeMap<_, _>, Vec<_>) = measured.into_iter().unzip();
 
     let keys = old.inputs.keys().merge(today.keys()).dedup();
     let inputs = keys.map(|key| judge(key, old.inputs.get(key), today.get(key), &folder, how.tolerance)).collect_vec();
     if how.update {
         let skipped = inputs.iter().filter(|input| input.status == Status::Skipped);
         today.extend(skipped.map(|input| (input.path.clone(), old.inputs[&input.path].clone())));
-        Baseline::new(options, today).save(file)?;
+        warnings.push(Baseline::new(options, today).save(file)?);
     }
     let passed = how.update || !inputs.iter().any(|input| matches!(input.status, Status::Regressed | Status::Gone));
     let notice =

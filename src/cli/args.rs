@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueHint, builder::PossibleValuesParser, value_parser};
-use rpsopt::{Dialect, Format, Objective, Options, Prediction, Tolerance};
+use rpsopt::{Dialect, Format, Objective, Options, Prediction, Scope, Tolerance};
 
 use super::starters;
 
@@ -45,12 +45,13 @@ Examples:
   rpsopt inspect stream.265
   rpsopt inspect --hex '42 01 01 01 60 ...'")]
     Inspect(Inspect),
-    /// Re-signal a stream's references in fewer bytes, without changing its pictures
+    /// Re-signal a stream's headers in fewer bytes, without changing its pictures
     #[command(after_help = "\
 Examples:
   rpsopt rewrite in.265 -o out.265
   rpsopt rewrite in.265 --dry-run --prediction everywhere
-  encoder | rpsopt rewrite - -o - > out.265")]
+  rpsopt rewrite in.mp4 -o out.mp4 --scope defaults
+  encoder | rpsopt rewrite - -o - --plan gop.toml | sender")]
     Rewrite(Rewrite),
     /// Compare signalling bits with a baseline, and fail if they grew
     #[command(after_help = "\
@@ -73,9 +74,9 @@ Examples:
 
 #[derive(Args)]
 pub struct Optimize {
-    /// A TOML file or an HM configuration
-    #[arg(value_hint = ValueHint::FilePath)]
-    pub input: PathBuf,
+    /// A TOML file, a sample stream, or HM configurations of which the later override
+    #[arg(required = true, value_name = "INPUT", value_hint = ValueHint::FilePath)]
+    pub inputs: Vec<PathBuf>,
     /// Write the result here; with -, the report goes to standard error
     #[arg(short, long, value_name = "FILE")]
     pub output: Option<PathBuf>,
@@ -85,6 +86,8 @@ pub struct Optimize {
     /// Keep this stream's parameter sets, but for their reference signalling and DPB sizes
     #[arg(long, value_name = "STREAM")]
     pub template: Option<PathBuf>,
+    #[command(flatten)]
+    pub track: Track,
     /// Report in JSON
     #[arg(long)]
     pub json: bool,
@@ -95,10 +98,13 @@ pub struct Optimize {
 }
 
 #[derive(Args)]
+#[command(mut_arg("dialect", |arg| arg.hide(true)))]
 pub struct Compare {
-    /// A TOML file, an HM configuration or an Annex B stream
+    /// A TOML file, an HM configuration or a stream
     #[arg(value_hint = ValueHint::FilePath)]
     pub input: PathBuf,
+    #[command(flatten)]
+    pub track: Track,
     /// Report in JSON
     #[arg(long)]
     pub json: bool,
@@ -116,14 +122,17 @@ pub struct Inspect {
     /// One SPS in hexadecimal; spaces, commas, 0x and a start code are fine
     #[arg(long, value_name = "NAL", num_args = 1.., conflicts_with = "stream")]
     pub hex: Vec<String>,
+    #[command(flatten)]
+    pub track: Track,
     /// Report in JSON
     #[arg(long)]
     pub json: bool,
 }
 
 #[derive(Args)]
+#[command(mut_arg("dialect", |arg| arg.hide(true)))]
 pub struct Rewrite {
-    /// An Annex B stream
+    /// HEVC in Annex B, MP4 or QuickTime
     #[arg(value_hint = ValueHint::FilePath)]
     pub stream: PathBuf,
     /// Write the new stream here; it may be the input. With -, the report goes to standard error
@@ -132,11 +141,24 @@ pub struct Rewrite {
     /// Report the saving, and write nothing
     #[arg(short = 'n', long)]
     pub dry_run: bool,
+    /// Give the stream the table and defaults that optimize finds for this input, live and in one pass
+    #[arg(long, value_name = "INPUT", value_hint = ValueHint::FilePath)]
+    pub plan: Vec<PathBuf>,
+    /// How much may change
+    #[arg(long, ignore_case = true, default_value = "references")]
+    pub scope: Scope,
+    /// Declare the DPB size, reorder depth and latency that the stream needs, even if that makes it larger
+    #[arg(long)]
+    pub fit_dpb: bool,
+    #[command(flatten)]
+    pub track: Track,
     /// Report in JSON
     #[arg(long)]
     pub json: bool,
     #[command(flatten)]
     pub search: Search,
+    #[command(flatten)]
+    pub sequence: PlanSequence,
 }
 
 #[derive(Args)]
@@ -172,6 +194,27 @@ pub struct Init {
     pub list: bool,
 }
 
+#[derive(Args)]
+pub struct Track {
+    /// The track of a container: an MP4 track ID, a Matroska track number or a PID [default: the first with HEVC]
+    #[arg(long = "track", value_name = "N", value_parser = track_number)]
+    pub number: Option<u64>,
+}
+
+/// PIDs are often given in hexadecimal.
+fn track_number(text: &str) -> Result<u64, std::num::ParseIntError> {
+    text.strip_prefix("0x").map_or_else(|| text.parse(), |digits| u64::from_str_radix(digits, 16))
+}
+
+/// The sequence options, where they bear on nothing but `--plan`.
+#[derive(Args)]
+#[command(mut_arg("frames", |arg| arg.requires("plan").help("The number of frames, in place of the plan's")))]
+#[command(mut_arg("intra_period", |arg| arg.requires("plan").help("The intra period, in place of the plan's; 0 or -1 for none")))]
+pub struct PlanSequence {
+    #[command(flatten)]
+    pub options: Sequence,
+}
+
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Search options")]
 pub struct Search {
@@ -184,7 +227,7 @@ pub struct Search {
     /// Keep the table in the given order; for a GOP, full sets in coding order and then start-up sets
     #[arg(long)]
     keep_order: bool,
-    /// Where sets may be predicted [default: everywhere, but sps for rewrite]
+    /// Where sets may be predicted [default: everywhere, but sps for rewrite and for --format vulkan]
     #[arg(long, ignore_case = true)]
     prediction: Option<Prediction>,
     /// How hard to search, from 0 up, counted in work and not in time [default: 3]

@@ -1,23 +1,27 @@
 //! Runs a command, prints its report, and picks the exit status.
 
 mod args;
+mod export;
+mod files;
+mod signals;
 mod starters;
 mod terminal;
 
 use std::{
-    fmt::Display,
-    io::{self, IsTerminal, Write},
-    path::{Path, PathBuf},
+    io::{self, Write},
+    path::PathBuf,
     process::ExitCode,
 };
 
-use clap::{CommandFactory, Parser, ValueEnum};
-use rpsopt::{CheckOptions, Destination, Format, Input, Options, Progress, Source, Template};
+use clap::{CommandFactory, Parser};
+use rpsopt::{
+    CheckOptions, Destination, Format, Input, Options, Prediction, Progress, RewriteOptions, Source, Template,
+};
 
 use args::{Cli, Command, Search, Sequence};
-use terminal::{Stdout, tell, warn, with_progress};
-
-const STDIN: &str = "standard input";
+use export::{Report, Wanted, refuse_terminal};
+use files::{expect_one_stdin, is_dash, is_pipe, is_stdout, protect, source};
+use terminal::{Stdout, StreamOut, tell, warn, with_progress};
 
 #[derive(Debug, thiserror::Error)]
 enum Failure {
@@ -32,7 +36,9 @@ enum Failure {
 type Result<T = ExitCode> = std::result::Result<T, Failure>;
 
 pub fn main() -> ExitCode {
-    let done = match Cli::parse().command {
+    let command = Cli::parse().command;
+    signals::clean_up_on_signals();
+    let done = match command {
         Command::Optimize(args) => optimize(&args),
         Command::Compare(args) => compare(&args),
         Command::Inspect(args) => inspect(&args),
@@ -57,34 +63,6 @@ fn print(bytes: &[u8]) -> Result {
     Ok(ExitCode::SUCCESS)
 }
 
-/// Prints a report: on standard error if standard output carries the result.
-fn report(text: &impl Display, json: Option<String>, stdout_is_taken: bool) -> Result {
-    let report = json.map_or_else(|| text.to_string(), |json| json + "\n");
-    if stdout_is_taken {
-        tell(report);
-        return Ok(ExitCode::SUCCESS);
-    }
-    print(report.as_bytes())
-}
-
-fn is_standard(path: &Path) -> bool {
-    path == Path::new("-")
-}
-
-fn source(path: &Path) -> Source<'_> {
-    if is_standard(path) { Source::reader(STDIN, io::stdin()) } else { Source::path(path) }
-}
-
-fn refuse_terminal() -> Result<()> {
-    match io::stdout().is_terminal() {
-        true => Err(Failure::Usage(
-            "the output is binary, and standard output is a terminal".into(),
-            "give -o FILE, or a pipe",
-        )),
-        false => Ok(()),
-    }
-}
-
 /// Starts the threads, and runs `work` with the options and a progress bar.
 fn searching<T>(search: &Search, sequence: &Sequence, work: impl FnOnce(Options) -> rpsopt::Result<T>) -> Result<T> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(search.threads.unwrap_or(0).into()).use_current_thread();
@@ -98,96 +76,97 @@ fn searching<T>(search: &Search, sequence: &Sequence, work: impl FnOnce(Options)
     Ok(with_progress(run)?)
 }
 
-/// Where the result goes. A text format with no `-o` goes to standard output, unless JSON does.
-fn output_of(args: &args::Optimize, format: Format) -> Result<Option<PathBuf>> {
-    let output = match (&args.output, args.format) {
-        (None, Some(format)) if format.is_text() && !args.json => Some(PathBuf::from("-")),
-        (None, Some(format)) => {
-            warn(&[format!("nothing is written: --format {format} needs -o FILE")]);
-            None
-        }
-        (output, _) => output.clone(),
-    };
-    let Some(path) = &output else { return Ok(None) };
-    if is_standard(path) && !format.is_text() {
-        refuse_terminal()?;
-    }
-    let implied = path.extension().and_then(|extension| Format::from_str(extension.to_str()?, true).ok());
-    if let Some(implied) = implied.filter(|_| args.format.is_none()).filter(|&implied| implied != format) {
-        warn(&[format!("the output is in the {format} format, whatever its name; --format {implied} gives the other")]);
-    }
-    let is_output =
-        |input: &&PathBuf| input.canonicalize().is_ok_and(|input| path.canonicalize().is_ok_and(|path| path == input));
-    match [&args.input].into_iter().chain(&args.template).filter(|input| input.is_file()).find(is_output) {
-        Some(input) => Err(Failure::Usage(
-            format!("{}: the output would replace this input", input.display()),
-            "give -o another name",
-        )),
-        None => Ok(output),
-    }
+fn load(paths: &[PathBuf], track: Option<u64>) -> rpsopt::Result<Input> {
+    Input::from_sources(paths.iter().map(|path| source(path, track)))
 }
 
 fn optimize(args: &args::Optimize) -> Result {
     let dialect = args.search.options(&args.sequence).dialect;
     let format = args.format.unwrap_or(Format::default_for(dialect));
     format.check(dialect)?;
-    if args.template.is_some() {
-        Format::Annexb.check(dialect).map_err(|_| {
-            Failure::Usage(
-                format!("no real decoder reads the draft dialect {dialect}, so it takes no --template"),
-                "use --dialect hevc",
-            )
-        })?;
+    if args.template.is_some() && Format::Annexb.check(dialect).is_err() {
+        let message = format!("no real decoder reads the draft dialect {dialect}, so it takes no --template");
+        return Err(Failure::Usage(message, "use --dialect hevc"));
     }
-    let output = output_of(args, format)?;
-    let input = if is_standard(&args.input) { Input::read(STDIN, io::stdin()) } else { Input::load(&args.input) }?;
-    let template = args.template.as_deref().map(source).map(Template::read).transpose()?;
-    let plan = searching(&args.search, &args.sequence, |options| match template {
-        Some(template) => template.optimize(&input, &options),
-        None => rpsopt::optimize(&input, &options),
+    let inputs = args.inputs.iter().chain(&args.template);
+    expect_one_stdin(inputs.clone())?;
+    let wanted =
+        Wanted { path: args.output.as_deref(), format, format_is_given: args.format.is_some(), json: args.json };
+    let path = wanted.path(inputs)?;
+    let input = load(&args.inputs, args.track.number.filter(|_| args.template.is_none()))?;
+    let template = args.template.as_deref().map(|path| Template::read(source(path, args.track.number))).transpose()?;
+    let plan = searching(&args.search, &args.sequence, |mut options| {
+        options.prediction = options.prediction.or((format == Format::Vulkan).then_some(Prediction::Sps));
+        match template {
+            Some(template) => template.optimize(&input, &options),
+            None => rpsopt::optimize(&input, &options),
+        }
     })?;
     warn(plan.warnings());
-    if let Some(path) = &output {
-        let result = plan.emit(format)?;
-        warn(&result.warnings);
-        if is_standard(path) { print(&result.bytes).map(drop)? } else { result.save(path)? }
+    let mut report = Report::new(&plan, args.json.then(|| plan.to_json()));
+    if path.is_some() || matches!(args.format, Some(Format::Hm | Format::Vulkan)) {
+        report.warn(wanted.name_warning().as_slice());
+        report.export(&plan.emit(format)?, format, path.as_deref())?;
     }
-    report(&plan, args.json.then(|| plan.to_json()), output.as_deref().is_some_and(is_standard))
+    report.print()
 }
 
 fn compare(args: &args::Compare) -> Result {
-    let comparison = searching(&args.search, &args.sequence, |options| rpsopt::compare(source(&args.input), &options))?;
+    let input = source(&args.input, args.track.number);
+    let comparison = searching(&args.search, &args.sequence, |options| rpsopt::compare(input, &options))?;
     warn(comparison.warnings());
-    report(&comparison, args.json.then(|| comparison.to_json()), false)
+    Report::new(&comparison, args.json.then(|| comparison.to_json())).print()
 }
 
 fn inspect(args: &args::Inspect) -> Result {
     let source = match &args.stream {
-        Some(path) => source(path),
+        Some(path) => source(path, args.track.number),
         None => Source::hex(&args.hex.join(" "))?,
     };
     let inspection = with_progress(|progress| rpsopt::inspect(source, &progress))?;
     warn(&inspection.warnings);
-    report(&inspection, args.json.then(|| inspection.to_json()), false)
+    Report::new(&inspection, args.json.then(|| inspection.to_json())).print()
 }
 
 fn rewrite(args: &args::Rewrite) -> Result {
-    let output = args.output.as_deref().filter(|_| !args.dry_run);
-    let mut stdout = Stdout;
+    let (output, mut stdout) = (args.output.as_deref().filter(|_| !args.dry_run), StreamOut::new());
+    expect_one_stdin(args.plan.iter().chain([&args.stream]))?;
+    let to_stdout = output.is_some_and(is_stdout);
+    // A stream may replace itself, and be its own plan; but it may not be added to while it is read.
+    let kept = args.plan.iter().filter(|&plan| *plan != args.stream).chain(to_stdout.then_some(&args.stream));
+    output.map(|output| protect(kept, output)).transpose()?;
     let destination = match output {
         None => Destination::DryRun,
-        Some(path) if is_standard(path) => refuse_terminal().map(|()| Destination::Writer(&mut stdout))?,
+        Some(_) if to_stdout => refuse_terminal().map(|()| Destination::Writer(&mut stdout))?,
         Some(path) => Destination::Path(path),
     };
-    let done = searching(&args.search, &Sequence::default(), |options| {
-        rpsopt::rewrite(source(&args.stream), destination, &options)
-    })?;
+    // Not where a program reads the JSON report from standard error.
+    if args.plan.is_empty() && is_pipe(&args.stream) && output.is_some() && !(args.json && to_stdout) {
+        tell("note: without --plan, nothing comes out until the end of the input; with it, each unit leaves at once\n");
+    }
+    let done = searching(&args.search, &args.sequence.options, |mut options| {
+        options.prediction = options.prediction.or(Some(Prediction::Sps));
+        let mut how = RewriteOptions::default();
+        (how.scope, how.fit_dpb) = (args.scope, args.fit_dpb);
+        how.plan = (!args.plan.is_empty()).then(|| rpsopt::optimize(&load(&args.plan, None)?, &options)).transpose()?;
+        rpsopt::rewrite_with(source(&args.stream, args.track.number), destination, &options, &how)
+    });
+    // A reader that has gone wants no more, however long the input would go on.
+    let done = match done {
+        Err(_) if stdout.is_closed => return Ok(ExitCode::SUCCESS),
+        done => done?,
+    };
     warn(&done.warnings);
-    report(&done, args.json.then(|| done.to_json()), output.is_some_and(is_standard))
+    let mut report = Report::new(&done, args.json.then(|| done.to_json()));
+    let is_untouched = |path| done.unchanged.is_some() && protect([&args.stream], path).is_err();
+    if let Some(path) = output.filter(|path| !is_untouched(path)) {
+        report.wrote(path, "stream", done.bytes_after);
+    }
+    report.print()
 }
 
 fn check(args: &args::Check) -> Result {
-    if args.paths.iter().chain([&args.baseline]).any(|path| is_standard(path)) {
+    if args.paths.iter().chain([&args.baseline]).any(|path| is_dash(path)) {
         return Err(Failure::Usage(
             "check tracks files by their paths, so it cannot take -".into(),
             "save it to a file first",
@@ -202,6 +181,6 @@ fn check(args: &args::Check) -> Result {
         rpsopt::check(&args.paths, &args.baseline, &how)
     })?;
     warn(&check.warnings);
-    report(&check, args.json.then(|| check.to_json()), false)?;
+    Report::new(&check, args.json.then(|| check.to_json())).print()?;
     Ok(if check.passed { ExitCode::SUCCESS } else { ExitCode::from(1) })
 }

@@ -30,6 +30,29 @@ impl Write for Stdout {
     }
 }
 
+/// Standard output for a stream, which is not buffered, and fails once its reader has gone.
+pub struct StreamOut {
+    writer: Box<dyn Write>,
+    pub is_closed: bool,
+}
+
+impl StreamOut {
+    pub fn new() -> Self {
+        let file = super::files::as_file(io::stdout()).map(|file| Box::new(file) as Box<dyn Write>);
+        Self { writer: file.unwrap_or_else(|| Box::new(io::stdout())), is_closed: false }
+    }
+}
+
+impl Write for StreamOut {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer.write(bytes).inspect_err(|error| self.is_closed |= error.kind() == ErrorKind::BrokenPipe)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush()
+    }
+}
+
 /// Writes to standard error. If that fails, there is nowhere left to say so.
 pub fn tell(text: impl Display) {
     let _ = io::stderr().write_all(text.to_string().as_bytes());

@@ -1,148 +1,262 @@
-//! Splits a byte stream into NAL units (H.265 B.2) through a buffer of fixed size.
-//!
-//! Only the head of a unit is held at once. The rest streams past, with the zeros and the start code
-//! that follow it, so that copying all that the scanner gives reproduces the file.
+//! The byte stream format of H.265 B.2, through a buffer of fixed size.
 
-use std::io::{ErrorKind, Read};
+use std::io::{self, Read, Write};
 
 use memchr::memmem::Finder;
 
 use crate::{
-    error::{Error, Result},
+    error::{Error, ErrorKind, Result},
+    hevc::nal,
     limits,
-    progress::Progress,
 };
 
-use super::sniff;
+use super::{Editor, Place, Units, last_three};
 
 const START_CODE: [u8; 3] = [0, 0, 1];
 /// Small enough to stay in a core's cache between the read and the search.
 const BUFFER: usize = 4 * limits::HEADER_BYTES;
 
-/// Where a unit stands.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Place {
-    /// From 0.
-    pub number: u64,
-    /// Of its first byte, after the start code.
-    pub offset: u64,
+/// Where a scanner's bytes come from, and where those between the units go.
+pub trait Feed {
+    /// As [`Read::read`].
+    fn more(&mut self, buffer: &mut [u8]) -> Result<usize>;
+
+    /// Takes the start codes, the zeros around them, and all that is skipped.
+    fn passed(&mut self, _bytes: &[u8]) {}
 }
 
-impl Place {
-    /// Tells of the way through a stream of `size` bytes, every so many units.
-    pub fn report(self, progress: &Progress, stage: &str, size: u64) {
-        if self.number.is_multiple_of(256) {
-            progress.report(stage, self.offset, size);
+impl<R: Read> Feed for R {
+    fn more(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        loop {
+            match self.read(buffer) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                result => return result.map_err(|error| Error::reading(&error)),
+            }
         }
     }
-
-    pub fn fault(self, kind: &str, message: impl std::fmt::Display, help: &str) -> Error {
-        Error::new(format!("NAL unit {} ({kind}) at offset {}: {message}", self.number, self.offset), help)
-    }
 }
 
-pub struct Scanner<R> {
-    reader: R,
+/// Splits a byte stream into units. It reads no further than the start code after the current unit.
+pub struct Scanner<F> {
+    feed: F,
     finder: Finder<'static>,
     buffer: Vec<u8>,
     /// The file offset of the buffer's first byte.
     base: u64,
+    /// The buffer's bytes are, in this order: passed; the unit's, up to `data`; zeros, up to `searched`; unknown.
     start: usize,
+    data: usize,
+    searched: usize,
     end: usize,
-    /// Just past the next start code if `found`, or else the first byte that could begin one.
-    limit: usize,
+    /// Whether a start code stands at `searched`.
     found: bool,
     at_end: bool,
     place: Option<Place>,
+    /// The bytes before the first start code that are no leading zeros.
+    skipped: u64,
 }
 
-impl<R: Read> Scanner<R> {
-    /// Stands before the first unit: [`Self::rest`] gives the leading zeros and the first start code.
-    pub fn new(reader: R) -> Result<Self> {
-        let (finder, buffer) = (Finder::new(&START_CODE), vec![0; BUFFER]);
-        let mut scanner = Self {
-            reader,
-            finder,
-            buffer,
+impl<F: Feed> Scanner<F> {
+    pub fn new(feed: F) -> Self {
+        Self {
+            feed,
+            finder: Finder::new(&START_CODE),
+            buffer: vec![0; BUFFER],
             base: 0,
             start: 0,
+            data: 0,
+            searched: 0,
             end: 0,
-            limit: 0,
             found: false,
             at_end: false,
             place: None,
-        };
-        scanner.refill()?;
-        sniff::expect_hevc(&scanner.buffer[..scanner.end])?;
-        Ok(scanner)
+            skipped: 0,
+        }
     }
 
-    /// The file offset of the next byte.
-    pub fn offset(&self) -> u64 {
+    fn offset(&self) -> u64 {
         self.base + self.start as u64
     }
 
+    /// Whether the buffer has the unit's end.
+    fn is_complete(&self) -> bool {
+        self.found || self.at_end
+    }
+
     fn search(&mut self) {
-        match self.finder.find(&self.buffer[self.limit..self.end]) {
-            Some(at) => (self.limit, self.found) = (self.limit + at + START_CODE.len(), true),
-            None if self.at_end => self.limit = self.end,
-            None => self.limit = self.limit.max(self.end.saturating_sub(START_CODE.len() - 1)),
+        let from = self.searched;
+        (self.searched, self.found) = match self.finder.find(&self.buffer[from..self.end]) {
+            Some(at) => (from + at, true),
+            None if self.at_end => (self.end, false),
+            None => (from.max(self.end.saturating_sub(START_CODE.len() - 1)), false),
+        };
+        if let Some(last) = self.buffer[from..self.searched].iter().rposition(|&byte| byte != 0) {
+            self.data = from + last + 1;
         }
     }
 
+    /// One read. The buffer must not be full of bytes that are still needed.
     fn refill(&mut self) -> Result<()> {
-        if let Some(place) = self.place.filter(|place| self.offset() - place.offset > limits::NAL_BYTES) {
+        let from = self.place.unwrap_or_default();
+        if self.offset() - from.offset > limits::NAL_BYTES {
             let message = format!("it is over the limit of {} MiB", limits::NAL_BYTES >> 20);
-            return Err(place.fault("no start code follows", message, "check that the file is a whole Annex B stream"));
+            let message = format!("{}: {message}", from.describe("no start code follows"));
+            return Err(Error::of(ErrorKind::Limit, message, "check that the file is an Annex B stream"));
         }
-        self.buffer.copy_within(self.start..self.end, 0);
-        (self.base, self.limit, self.end, self.start) =
-            (self.offset(), self.limit - self.start, self.end - self.start, 0);
-        while self.end < BUFFER && !self.at_end {
-            match self.reader.read(&mut self.buffer[self.end..]) {
-                Ok(count) => (self.end, self.at_end) = (self.end + count, count == 0),
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(Error::reading(&error)),
-            }
+        let passed = self.start;
+        if passed > 0 {
+            self.buffer.copy_within(passed..self.end, 0);
+            self.base += passed as u64;
+            (self.start, self.data) = (0, self.data - passed);
+            (self.searched, self.end) = (self.searched - passed, self.end - passed);
         }
+        let count = self.feed.more(&mut self.buffer[self.end..])?;
+        (self.end, self.at_end) = (self.end + count, count == 0);
         self.search();
         Ok(())
     }
 
-    /// Some of what is left before the next unit. Empty when nothing is.
-    pub fn rest(&mut self) -> Result<&[u8]> {
-        if self.start == self.limit && !self.found && !self.at_end {
+    /// Reads on until `wanted` bytes of the unit are there, or its end. Zeros that fill the buffer end it too.
+    fn want(&mut self, wanted: usize) -> Result<()> {
+        while !self.is_complete() && self.data - self.start < wanted && self.end - self.start < BUFFER {
             self.refill()?;
         }
-        Ok(&self.buffer[self.start..self.limit])
+        Ok(())
     }
 
-    /// Passes `count` bytes of [`Self::rest`] or [`Self::head`], and returns them.
-    pub fn take(&mut self, count: usize) -> &[u8] {
-        self.start += count;
-        &self.buffer[self.start - count..self.start]
+    fn pass_to(&mut self, end: usize) {
+        if self.place.is_none() && self.data > self.start {
+            self.skipped = self.base + self.data as u64;
+        }
+        self.feed.passed(&self.buffer[self.start..end]);
+        (self.start, self.data, self.searched) = (end, end, end);
     }
+}
 
-    /// Skips to the next unit.
-    pub fn advance(&mut self) -> Result<Option<Place>> {
-        while !self.rest()?.is_empty() {
-            self.start = self.limit;
+impl<F: Feed> Units for Scanner<F> {
+    fn advance(&mut self) -> Result<Option<Place>> {
+        while !self.is_complete() {
+            self.pass_to(self.searched);
+            self.refill()?;
         }
-        if !std::mem::take(&mut self.found) {
-            return Ok(None);
+        if !self.found {
+            self.pass_to(self.end);
+            let message = "there is no start code in it, so this is not an Annex B stream";
+            let none = || Error::of(ErrorKind::InvalidStream, message, "give HEVC video, as in a .265 or .mp4 file");
+            return self.place.map(|_| None).ok_or_else(none);
         }
-        self.place = Some(Place { number: self.place.map_or(0, |place| place.number + 1), offset: self.offset() });
+        self.pass_to(self.searched + START_CODE.len());
+        let number = self.place.map_or(0, |place| place.number + 1);
+        self.place = Some(Place { number, offset: self.offset(), seconds: None });
         self.search();
-        if !self.found && !self.at_end && self.limit - self.start <= limits::HEADER_BYTES {
-            self.refill()?;
-        }
+        self.want(limits::HEADER_BYTES + 1)?;
         Ok(self.place)
     }
 
-    /// After [`Self::advance`]: the unit without trailing zeros, cut to the limit for headers; and whether it is whole.
-    pub fn head(&self) -> (&[u8], bool) {
-        let bytes = &self.buffer[self.start..self.limit - if self.found { START_CODE.len() } else { 0 }];
-        let unit = &bytes[..bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
-        (&unit[..unit.len().min(limits::HEADER_BYTES)], unit.len() <= limits::HEADER_BYTES)
+    fn head(&self) -> &[u8] {
+        &self.buffer[self.start..self.data]
+    }
+
+    fn fill(&mut self) -> Result<&[u8]> {
+        self.want(1).map(|()| self.head())
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.start += count;
+    }
+
+    fn size(&self) -> u64 {
+        self.offset()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let skipped = format!("it starts inside a NAL unit: {} bytes from offset 0 are skipped", self.skipped);
+        Vec::from_iter((self.skipped > 0).then_some(skipped))
+    }
+}
+
+/// Holds the output back only until the next read, which may have to wait.
+struct Relay<'a, R> {
+    input: R,
+    output: &'a mut dyn Write,
+    pending: Vec<u8>,
+    written: u64,
+}
+
+impl<R> Relay<'_, R> {
+    fn flush(&mut self) -> Result<()> {
+        self.output.write_all(&self.pending).and_then(|()| self.output.flush()).map_err(|e| Error::writing(&e))?;
+        self.written += self.pending.len() as u64;
+        self.pending.clear();
+        Ok(())
+    }
+}
+
+impl<R: Read> Feed for Relay<'_, R> {
+    fn more(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        self.flush().and_then(|()| self.input.more(buffer))
+    }
+
+    fn passed(&mut self, bytes: &[u8]) {
+        self.pending.extend_from_slice(bytes);
+    }
+}
+
+/// Copies a stream with each unit edited. Returns the warnings, the bytes read and the bytes written.
+pub fn rewrite(input: impl Read, editor: &mut dyn Editor, output: &mut dyn Write) -> Result<(Vec<String>, u64, u64)> {
+    let mut scanner = Scanner::new(Relay { input, output, pending: Vec::with_capacity(BUFFER), written: 0 });
+    editor.restart();
+    while let Some(place) = scanner.advance()? {
+        let edit = editor.edit(place, scanner.head())?;
+        for unit in edit.before {
+            scanner.feed.passed(unit);
+            scanner.feed.passed(&nal::START_CODE);
+        }
+        scanner.feed.passed(edit.start);
+        let mut last = last_three([0; 3], &scanner.head()[..edit.replaces]);
+        scanner.consume(edit.replaces);
+        while let count @ 1.. = scanner.fill()?.len() {
+            let bytes = &scanner.buffer[scanner.start..scanner.data];
+            last = last_three(last, bytes);
+            scanner.feed.passed(bytes);
+            scanner.consume(count);
+        }
+        let size = scanner.offset() - place.offset;
+        scanner.feed.passed(editor.finish(size, last));
+    }
+    scanner.feed.flush()?;
+    Ok((scanner.warnings(), scanner.size(), scanner.feed.written))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Gives a few bytes at a time, as a pipe may.
+    struct Trickle<'a>(&'a [u8], usize);
+
+    impl Read for Trickle<'_> {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            let count = buffer.len().min(self.1);
+            self.0.read(&mut buffer[..count])
+        }
+    }
+
+    #[test]
+    fn start_codes_are_found_across_the_edges_of_reads_and_of_the_buffer() {
+        let long = (BUFFER - 12..BUFFER + 4).chain([65_530, 65_536, 600_000]).map(|length| (length, 4093));
+        for (length, step) in long.chain((1..9).map(|step| (7, step))) {
+            let tail = [0, 0, 0, 1, 0x46, 0x01, 0, 0, 1, 0x50, 0, 0x01, 0, 0];
+            let stream = [&[9, 0, 9, 0, 0, 0, 1][..], &vec![0x4e; length], &tail].concat();
+            let (mut scanner, mut units) = (Scanner::new(Trickle(&stream, step)), Vec::new());
+            while let Some(place) = scanner.advance().unwrap() {
+                let head = scanner.head().len();
+                let size = scanner.skip().unwrap() as usize;
+                assert!(head == size || head > limits::HEADER_BYTES);
+                units.push((place.offset as usize, size));
+            }
+            assert_eq!(units, [(7, length), (length + 11, 2), (length + 16, 3)]);
+            assert_eq!((scanner.size() as usize, scanner.skipped), (stream.len(), 3));
+        }
     }
 }

@@ -1,57 +1,110 @@
-//! Where NAL units come from.
+//! The one source of NAL units. Nothing above this module knows of start codes, boxes or packets.
+//!
+//! A [`Source`] is opened as [`Media`], which gives its [`Units`]. To be rewritten, each unit passes an [`Editor`].
 
 mod annexb;
 mod follow;
 mod hex;
+mod media;
 mod sniff;
+mod source;
 
-pub use annexb::{Place, Scanner};
-pub use follow::{Cursor, follow};
+pub use media::{Kind, Media, Outcome, Stored};
+pub use source::Source;
 
-use std::{
-    fs::File,
-    io::{self, Read},
-    path::Path,
+use std::fmt;
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    progress::Progress,
 };
 
-use crate::error::{Error, Result};
-
-/// Where an input comes from.
-pub struct Source<'a> {
-    pub(crate) name: String,
-    pub(crate) origin: Origin<'a>,
+/// Where a unit stands.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Place {
+    /// From 0.
+    pub number: u64,
+    /// In the file: of its first byte, or of the block or packet that has it.
+    pub offset: u64,
+    /// When its picture is shown, if the container says.
+    pub seconds: Option<f64>,
 }
 
-pub enum Origin<'a> {
-    Path(&'a Path),
-    Reader(Box<dyn Read + 'a>),
-}
-
-impl<'a> Source<'a> {
-    /// A file, or anything else that has a path.
-    pub fn path(path: &'a (impl AsRef<Path> + ?Sized)) -> Self {
-        Self { name: path.as_ref().display().to_string(), origin: Origin::Path(path.as_ref()) }
-    }
-
-    /// Bytes that can be read once. `name` stands in messages and reports.
-    pub fn reader(name: &str, reader: impl Read + 'a) -> Self {
-        Self { name: name.to_owned(), origin: Origin::Reader(Box::new(reader)) }
-    }
-
-    /// NAL units in hexadecimal, as people paste them: with or without spaces, commas, `0x` and start codes.
-    pub fn hex(text: &str) -> Result<Self> {
-        Ok(Self::reader("--hex", io::Cursor::new(hex::parse(text).map_err(|error| error.in_file("--hex"))?)))
-    }
-
-    /// The reader, and the number of bytes that it has, or 0 if that is not known.
-    pub(crate) fn open(self) -> Result<(Box<dyn Read + 'a>, u64)> {
-        match self.origin {
-            Origin::Reader(reader) => Ok((reader, 0)),
-            Origin::Path(path) => {
-                let file = File::open(path).map_err(|error| Error::reading(&error).in_file(&self.name))?;
-                let size = file.metadata().map_or(0, |metadata| metadata.len());
-                Ok((Box::new(file), size))
-            }
+impl Place {
+    /// Tells of the way through a file of `size` bytes, every so many units.
+    pub fn report(self, progress: &Progress, stage: &str, size: u64) {
+        if self.number.is_multiple_of(256) {
+            progress.report(stage, self.offset, size);
         }
     }
+
+    /// `kind` says what the unit is.
+    pub fn describe(self, kind: &str) -> String {
+        format!("NAL unit {} ({kind}) at offset {}", self.number, self.offset)
+    }
+
+    pub fn fault(self, kind: &str, message: impl fmt::Display, help: &str) -> Error {
+        Error::of(ErrorKind::InvalidStream, format!("{}: {message}", self.describe(kind)), help)
+    }
+}
+
+/// NAL units in decoding order, without their framing. Parameter sets that a container holds apart come before the
+/// first unit that needs them.
+///
+/// Only the head of a unit must be in memory at once, so memory does not depend on the units' size.
+pub trait Units {
+    /// Skips what is left of the unit before, and stands at the first byte of the next.
+    fn advance(&mut self) -> Result<Option<Place>>;
+
+    /// Right after [`Self::advance`]: the whole unit, or else more than [`crate::limits::HEADER_BYTES`] of it.
+    fn head(&self) -> &[u8];
+
+    /// Some of what is left of the unit. Empty when nothing is.
+    fn fill(&mut self) -> Result<&[u8]>;
+
+    /// Passes `count` bytes of [`Self::head`] or [`Self::fill`].
+    fn consume(&mut self, count: usize);
+
+    /// After the last unit: the size of the file.
+    fn size(&self) -> u64;
+
+    /// After the last unit: what was skipped and where, and which track was read if there are several.
+    fn warnings(&self) -> Vec<String>;
+
+    /// Passes what is left of the unit, and returns how many bytes that was.
+    fn skip(&mut self) -> Result<u64> {
+        let mut skipped = 0;
+        while let count @ 1.. = self.fill()?.len() {
+            self.consume(count);
+            skipped += count as u64;
+        }
+        Ok(skipped)
+    }
+}
+
+/// How the start of a unit changes.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Edit<'a> {
+    /// Whole parameter sets to put in before it.
+    pub before: &'a [Vec<u8>],
+    /// What stands in place of its first `replaces` bytes.
+    pub start: &'a [u8],
+    pub replaces: usize,
+}
+
+/// Changes the units of one stream, in the order that [`Units`] gives them.
+pub trait Editor: Send {
+    /// Forgets all units so far, for another pass. The same units then get the same edits.
+    fn restart(&mut self);
+
+    /// `head` is as [`Units::head`] gives it.
+    fn edit(&mut self, place: Place, head: &[u8]) -> Result<Edit<'_>>;
+
+    /// After each edit: takes the unit's old size and its last three bytes, and returns bytes to append to it.
+    fn finish(&mut self, size: u64, last: [u8; 3]) -> &[u8];
+}
+
+/// The last three bytes of `last` followed by `bytes`.
+pub fn last_three(last: [u8; 3], bytes: &[u8]) -> [u8; 3] {
+    bytes[bytes.len().saturating_sub(3)..].iter().fold(last, |[_, a, b], &byte| [a, b, byte])
 }

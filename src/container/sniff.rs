@@ -1,11 +1,43 @@
 //! Names what users pass in place of an HEVC stream.
 
+use std::io::{self, Read};
+
 use memchr::memmem;
 
-use crate::error::{Error, Result};
+use crate::{
+    error::{Error, Result},
+    input::is_binary,
+};
 
-/// Fails unless a file that starts with `start` can be HEVC in Annex B.
-pub fn expect_hevc(start: &[u8]) -> Result<()> {
+use super::Kind;
+
+/// Enough to tell every kind from the others.
+const START_BYTES: usize = 4096;
+/// Enough to tell a start code from the size of a box.
+const BOX_HEADER: usize = 8;
+
+/// The first bytes of an input. A live stream must not wait, so less will do if it starts with a start code.
+pub fn read_start(reader: &mut impl Read) -> io::Result<Vec<u8>> {
+    let (mut start, mut filled) = (vec![0; START_BYTES], 0);
+    while filled < START_BYTES && !(filled >= BOX_HEADER && opens_with_start_code(&start)) {
+        match reader.read(&mut start[filled..]) {
+            Ok(0) => break,
+            Ok(count) => filled += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    start.truncate(filled);
+    Ok(start)
+}
+
+fn opens_with_start_code(start: &[u8]) -> bool {
+    let zeros = start.iter().take_while(|&&byte| byte == 0).count();
+    zeros >= 2 && start.get(zeros) == Some(&1)
+}
+
+/// Fails if a file that starts with `start` is known not to be HEVC.
+pub fn kind(start: &[u8]) -> Result<Kind> {
     let has = |offset: usize, magic: &[u8]| start.get(offset..).is_some_and(|rest| rest.starts_with(magic));
     let packets = |first: usize, size: usize| {
         start.len() >= size && start.iter().skip(first).step_by(size).take(4).all(|&byte| byte == 0x47)
@@ -18,7 +50,9 @@ pub fn expect_hevc(start: &[u8]) -> Result<()> {
         () if has(0, &[0, 0, 1, 0xba]) => Some(("an MPEG program stream", "mpg")),
         () if has(0, b"RIFF") => Some(("an AVI file", "avi")),
         () if has(0, b"FLV\x01") => Some(("an FLV file", "flv")),
-        () if !has(0, &[0, 0]) && (packets(0, 188) || packets(4, 192)) => Some(("an MPEG transport stream (TS)", "ts")),
+        () if is_binary(start) && !has(0, &[0, 0]) && (packets(0, 188) || packets(4, 192)) => {
+            Some(("an MPEG transport stream (TS)", "ts"))
+        }
         () => None,
     };
     if let Some((kind, extension)) = container {
@@ -27,17 +61,8 @@ pub fn expect_hevc(start: &[u8]) -> Result<()> {
         );
         return Err(Error::new(format!("this is {kind}, not an Annex B stream"), help));
     }
-    let zeros = start.iter().take_while(|&&byte| byte == 0).count();
-    if zeros < 2 || start.get(zeros) != Some(&1) {
-        let message = if start.is_empty() {
-            "the file is empty"
-        } else {
-            "there is no start code at offset 0, so this is not a whole Annex B stream"
-        };
-        return Err(Error::new(
-            message,
-            "give a raw HEVC stream, as encoders write to .265 or .hevc files; if it was cut, start it at the 00 00 01 before a VPS",
-        ));
+    if !is_binary(start) {
+        return Ok(Kind::Text);
     }
     // The first SPS tells the codecs apart.
     let codec = |at: usize| match start[at + 3..] {
@@ -50,6 +75,6 @@ pub fn expect_hevc(start: &[u8]) -> Result<()> {
     };
     match memmem::find_iter(start, &[0, 0, 1]).take(16).find_map(codec).flatten() {
         Some(codec) => Err(Error::new(format!("this is an {codec} stream"), "give an HEVC (H.265) stream")),
-        None => Ok(()),
+        None => Ok(Kind::AnnexB),
     }
 }

@@ -66,6 +66,12 @@ impl<T> Dpb<T> {
         &self.references
     }
 
+    /// The pictures that the current picture's set names.
+    pub fn held(&self) -> impl Iterator<Item = &Stored<T>> + Clone {
+        let held = slots(self.references.iter().filter_map(|reference| reference.slot));
+        self.pictures.iter().filter(move |picture| held >> picture.slot & 1 == 1)
+    }
+
     /// Empties the buffer for an IRAP picture with NoRaslOutputFlag.
     pub fn restart(&mut self, dropped: impl FnMut(Stored<T>)) {
         self.order.restart();

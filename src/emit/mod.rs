@@ -13,7 +13,7 @@ mod vulkan;
 use std::{fmt, path::Path};
 
 use crate::{
-    error::{Error, Result},
+    error::{Error, ErrorKind, Result},
     gop::{Gop, Schedule},
     output,
     plan::Plan,
@@ -62,7 +62,7 @@ impl Format {
             return Ok(());
         }
         let message = format!("no real decoder reads the draft dialect {dialect}, so there is no {self} output for it");
-        Err(Error::new(message, "use --dialect hevc, or --format payload, toml or svg"))
+        Err(Error::of(ErrorKind::Unsupported, message, "use --dialect hevc, or --format payload, toml or svg"))
     }
 }
 
@@ -87,6 +87,11 @@ pub struct Output {
 impl Output {
     /// Writes a temporary file beside `path` and renames it, so a failure leaves any old file as it was.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.replace(path).map(drop)
+    }
+
+    /// As [`Output::save`], and says what of an old file could not be kept, such as its owner or its hard links.
+    pub fn replace(&self, path: impl AsRef<Path>) -> Result<Vec<String>> {
         output::save(path.as_ref(), &self.bytes)
     }
 }
@@ -95,7 +100,7 @@ impl Plan {
     /// The plan as a file in `format`.
     pub fn emit(&self, format: Format) -> Result<Output> {
         format.check(self.options.dialect)?;
-        let warnings = Vec::new();
+        let warnings = Vec::from_iter(self.driver_warning().filter(|_| format == Format::Vulkan));
         let text = |write: &dyn Fn(&mut String) -> fmt::Result| {
             let mut text = String::new();
             write(&mut text).map(|()| text.into_bytes()).map_err(Error::internal)
@@ -114,9 +119,17 @@ impl Plan {
         Ok(Output { bytes: bytes.map_err(|error| error.in_file(self.name()))?, warnings, hm_rps_bits: None })
     }
 
+    fn driver_warning(&self) -> Option<String> {
+        let count = self.coded.selections.iter().filter(|selection| selection.predicts()).count();
+        (count > 0).then(|| format!(
+            "{count} of the sets are predicted in slice headers, which Mesa's Vulkan encoder runtime miswrites, by its source; --prediction sps has none"
+        ))
+    }
+
     fn require_gop(&self, format: Format) -> Result<(&Gop, &Schedule)> {
         let missing = || {
-            Error::new(
+            Error::of(
+                ErrorKind::Unsupported,
                 format!("--format {format} needs pictures, and bare sets have none"),
                 "describe the GOP under [gop]",
             )

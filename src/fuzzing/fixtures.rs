@@ -2,13 +2,15 @@
 
 use crate::{
     Dialect, Format, Input, Options,
-    analysis::{Item, Walker},
     bits::{Bits, Io, Result, Writer},
     hevc::{
-        Candidate, LongTermRef, ParameterSet, Pps, ProfileTierLevel, SliceHeader, SliceType, Sps, Vps, WeightEntry, nal,
+        Candidate, Item, LongTermRef, ParameterSet, Parser, Pps, ProfileTierLevel, SliceHeader, SliceType, Sps, Vps,
+        WeightEntry, nal::NalHeader,
     },
     rps::{CodedSet, Selection, Table},
 };
+
+use super::{join, split};
 
 pub const CFG: &str = include_str!("../../tests/fixtures/gop4.cfg");
 pub const TOML: &str = include_str!("../../tests/fixtures/everything.toml");
@@ -36,13 +38,8 @@ pub type Seeds = (&'static str, fn(&[u8]) -> bool, Vec<Vec<u8>>);
 pub fn seeds() -> [Seeds; 5] {
     let kinds = [Extension::None, Extension::Range, Extension::ScreenContent, Extension::Reserved];
     let streams = |frames| kinds.map(|kind| elaborate(frames, 1, kind)).into_iter().chain(X265.map(opening));
-    let mut units = Vec::new();
-    for stream in streams(2) {
-        let mut walker = Walker::new(&stream[..]).unwrap();
-        while let Ok(Some(unit)) = walker.next() {
-            units.extend(matches!(unit.item, Item::Vps(_) | Item::Sps(_) | Item::Pps(_)).then(|| unit.bytes.to_vec()));
-        }
-    }
+    let is_parameter_set = |unit: &Vec<u8>| NalHeader::parse(unit).is_ok_and(NalHeader::is_parameter_set);
+    let mut units: Vec<_> = streams(2).flat_map(|stream| split(&stream)).filter(is_parameter_set).collect();
     units.sort();
     units.dedup();
     let payload = |(number, &dialect): (u8, &Dialect)| {
@@ -197,8 +194,9 @@ pub fn elaborate(frames: u32, sps_id: u32, extension: Extension) -> Vec<u8> {
         Vps { ordering: sps.ordering.clone(), profile_tier_level: sps.profile_tier_level.clone(), ..plan.headers.vps };
     let mut ppss = [5, 40].map(|id| elaborate_pps(id, sps_id, 0, extension));
     let mut units = vec![vps.to_unit(), sps.to_unit(), ppss[0].to_unit(), ppss[1].to_unit()];
-    let (mut walker, mut number) = (Walker::new(&probe[..]).unwrap(), 0);
-    while let Some(unit) = walker.next().unwrap() {
+    let (mut parser, mut number) = (Parser::default(), 0);
+    for bytes in split(&probe) {
+        let unit = parser.parse(&bytes).unwrap();
         let Item::Slice(slice) = unit.item else { continue };
         let mut header = slice.header.clone();
         number += u32::from(header.first_slice_segment_in_pic_flag);
@@ -210,8 +208,7 @@ pub fn elaborate(frames: u32, sps_id: u32, extension: Extension) -> Vec<u8> {
         header.slice_pic_parameter_set_id = pps.pps_pic_parameter_set_id;
         elaborate_slice(&mut header, slice.header.rps(slice.sps), number);
         let head = header.write_unit(unit.nal, &sps, pps).unwrap().0;
-        let rest = walker.scanner.rest().unwrap();
-        units.push(Ok([&head, rest.strip_suffix(&nal::START_CODE).unwrap_or(rest)].concat()));
+        units.push(Ok([&head, &bytes[unit.bytes.len()..]].concat()));
     }
-    units.into_iter().flat_map(|unit| [nal::START_CODE.to_vec(), unit.unwrap()].concat()).collect()
+    join(units.into_iter().map(Result::unwrap))
 }

@@ -5,22 +5,44 @@
 pub mod fixtures;
 
 use crate::{
-    Destination, Dialect, Format, Input, Options, Source,
-    analysis::{Item, Walker},
+    Destination, Dialect, ErrorKind, Format, Input, Options, RewriteOptions, Scope, Source,
     bits::{Bits, Io, Reader},
-    hevc::{ParameterSet, Pps, Sps, Vps, nal::NalHeader},
+    container::Media,
+    hevc::{
+        Item, ParameterSet, Parser, Pps, Sps, Vps,
+        nal::{self, NalHeader},
+    },
     plan::Workload,
     rps::{Selection, Syntax, Table},
 };
 
-/// Whatever parses is written back bit for bit, start codes and all.
-fn walk(data: &[u8]) -> crate::Result<()> {
-    let (mut walker, mut copy) = (Walker::new(data)?, Vec::new());
-    loop {
-        while let length @ 1.. = walker.scanner.rest()?.len() {
-            copy.extend(walker.scanner.take(length));
+/// Each unit of a stream, or none if it is no stream.
+pub fn split(stream: &[u8]) -> Vec<Vec<u8>> {
+    let (mut all, Ok(mut media)) = (Vec::new(), Media::open(Source::reader("fuzz", stream))) else { return Vec::new() };
+    let Ok(mut units) = media.units() else { return all };
+    while let Ok(Some(_)) = units.advance() {
+        let mut unit = Vec::new();
+        while let Ok(bytes @ [_, ..]) = units.fill() {
+            unit.extend(bytes);
+            let count = bytes.len();
+            units.consume(count);
         }
-        let Some(unit) = walker.next()? else { break };
+        all.push(unit);
+    }
+    all
+}
+
+/// An Annex B stream.
+pub fn join(units: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Vec<u8> {
+    units.into_iter().flat_map(|unit| [&nal::START_CODE, unit.as_ref()].concat()).collect()
+}
+
+/// An SPS, a PPS and slices: whatever parses is written back bit for bit. With no search behind it, this runs far
+/// more inputs than [`annexb`].
+pub fn slice_header(data: &[u8]) -> bool {
+    let (mut parser, units) = (Parser::default(), split(data));
+    let writes_back = |bytes: &&Vec<u8>| {
+        let Ok(unit) = parser.parse(bytes) else { return false };
         let written = match unit.item {
             Item::Vps(vps) => vps.to_unit_with(unit.nal),
             Item::Sps(sps) => sps.to_unit_with(unit.nal),
@@ -28,24 +50,35 @@ fn walk(data: &[u8]) -> crate::Result<()> {
             Item::Slice(slice) => {
                 slice.header.clone().write_unit(unit.nal, slice.sps, slice.pps).map(|(bytes, _)| bytes)
             }
-            Item::NestedSets | Item::Other => Ok(Vec::new()),
+            Item::Other => return true,
         };
-        copy.extend(written.unwrap());
-    }
-    assert!(copy == data);
-    Ok(())
+        assert_eq!(written.unwrap(), unit.bytes);
+        true
+    };
+    !units.is_empty() && units.iter().filter(writes_back).count() == units.len()
 }
 
-/// A stream that parses can be counted and rewritten, and that passes its own verification.
+fn is_not_internal(error: &crate::Error) {
+    assert_ne!(error.kind(), ErrorKind::Internal, "{error}");
+}
+
+/// Any stream is counted and rewritten, or refused for a fault of its own: no check of ours fails on it.
 pub fn annexb(data: &[u8]) -> bool {
-    let parsed = walk(data).is_ok();
-    let inspection = crate::inspect(Source::reader("fuzz", data), &Default::default());
-    let mut output = Vec::new();
+    let source = || Source::reader("fuzz", data);
+    let inspection = crate::inspect(source(), &Default::default()).inspect_err(is_not_internal);
+    // The length picks the options, so that the bytes stay a stream.
+    let scope = [Scope::References, Scope::Defaults, Scope::All][data.len() % 3];
     let options = Options { effort: 0, ..Options::default() };
-    let rewritten = crate::rewrite(Source::reader("fuzz", data), Destination::Writer(&mut output), &options);
-    assert_eq!(inspection.as_ref().err(), rewritten.as_ref().err());
-    assert!(output.len() <= data.len() && (parsed || rewritten.is_err()));
-    inspection.is_ok()
+    let sample = (data.len() % 4 == 0).then(|| Input::from_sources([source()]).inspect_err(is_not_internal).ok());
+    let plan = sample.flatten().and_then(|input| crate::optimize(&input, &options).inspect_err(is_not_internal).ok());
+    let (how, mut output) = (RewriteOptions { plan, scope, fit_dpb: data.len() % 4 == 1 }, Vec::new());
+    let rewritten = crate::rewrite_with(source(), Destination::Writer(&mut output), &options, &how);
+    if let Ok(report) = rewritten.as_ref().inspect_err(|error| is_not_internal(error)) {
+        assert_eq!(report.bytes_after, output.len() as u64);
+        assert!(output.len() <= data.len() || how.plan.is_some() || how.fit_dpb);
+        assert!(report.unchanged.is_none() || output == data);
+    }
+    inspection.is_ok() && rewritten.is_ok()
 }
 
 pub fn parameter_sets(unit: &[u8]) -> bool {
@@ -56,26 +89,22 @@ pub fn parameter_sets(unit: &[u8]) -> bool {
         assert_eq!(set.to_unit_with(header).unwrap(), unit);
         true
     }
+    // A NAL unit never ends in a zero byte.
+    let unit = &unit[..unit.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
     check::<Vps>(unit) | check::<Sps>(unit) | check::<Pps>(unit)
-}
-
-/// An SPS, a PPS and slices. With no search behind it, this runs far more inputs than [`annexb`].
-pub fn slice_header(data: &[u8]) -> bool {
-    walk(data).is_ok()
 }
 
 /// An HM configuration or TOML. One that loads gives pictures; if it has few sets, its exports read back too.
 pub fn text(data: &[u8]) -> bool {
     let options = Options { effort: 0, ..Options::default() };
-    let is_ours = |error: &crate::Error| assert!(!error.to_string().contains("internal check"), "{error}");
-    let Ok(input) = Input::read("fuzz", data).inspect_err(is_ours) else { return false };
-    let workload = Workload::new(&input, &options).inspect_err(is_ours);
+    let Ok(input) = Input::read("fuzz", data).inspect_err(is_not_internal) else { return false };
+    let workload = Workload::new(&input, &options).inspect_err(is_not_internal);
     if workload.is_ok_and(|workload| workload.targets.sets.len() <= 16)
-        && let Ok(plan) = crate::optimize(&input, &options).inspect_err(is_ours)
+        && let Ok(plan) = crate::optimize(&input, &options).inspect_err(is_not_internal)
     {
         let again = Input::read("again", &plan.emit(Format::Toml).unwrap().bytes[..]).unwrap();
         assert_eq!(crate::optimize(&again, &options).unwrap().sets(), plan.sets());
-        if let Ok(rows) = plan.emit(Format::Hm).inspect_err(is_ours) {
+        if let Ok(rows) = plan.emit(Format::Hm).inspect_err(is_not_internal) {
             assert_eq!(Input::read("again", &rows.bytes[..]).unwrap().warnings, [""; 0]);
         }
     }

@@ -5,6 +5,7 @@ mod extensions;
 mod level;
 mod long_term;
 pub mod nal;
+mod parser;
 mod pps;
 mod profile;
 mod scaling;
@@ -18,6 +19,7 @@ mod weights;
 
 pub use level::{Demand, MAX_USED, level_idc, level_lack};
 pub use long_term::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES};
+pub use parser::{Fault, Item, PPS_IDS, Parser, SPS_IDS, Slice, Unit};
 pub use pps::Pps;
 pub use profile::{ProfileTierLevel, SubLayerBuffer, SubLayerOrdering};
 pub use slice::{SliceBits, SliceHeader, SliceType};
@@ -27,12 +29,17 @@ pub use vps::Vps;
 pub use vui::{Timing, Vui};
 pub use weights::{PredWeightTable, WeightEntry, WeightFormat};
 
-use crate::bits::{Bits, Io, Reader, Result, SyntaxError};
+use crate::bits::{Bits, Io, Reader, Result};
 use nal::NalHeader;
 
 /// A parameter set: a NAL unit that is syntax from its first bit to its last.
 pub trait ParameterSet: Clone + Default {
     const NAL_TYPE: u8;
+
+    fn id(&self) -> usize;
+
+    /// Bytes after the trailing bits. Some cameras send them, and decoders pass over them.
+    fn appended(&mut self) -> &mut Vec<u8>;
 
     /// The RBSP, up to its trailing bits.
     fn code(&mut self, io: &mut impl Io) -> Result;
@@ -44,19 +51,15 @@ pub trait ParameterSet: Clone + Default {
         let (mut set, mut reader) = (Self::default(), Reader::new(&rbsp));
         set.code(&mut reader)?;
         reader.rbsp_trailing_bits()?;
-        if reader.position() < rbsp.len() * 8 {
-            return Err(SyntaxError::Invalid("rbsp_trailing_bits", "is followed by more data"));
-        }
+        *set.appended() = rbsp[reader.position() / 8..].to_vec();
         Ok(set)
     }
 
     /// A NAL unit with this header, without a start code.
     fn to_unit_with(&self, header: NalHeader) -> Result<Vec<u8>> {
-        let rbsp = Bits::write(|writer| {
-            self.clone().code(writer)?;
-            writer.rbsp_trailing_bits()
-        })?;
-        Ok(header.wrap(rbsp.bytes()))
+        let mut set = self.clone();
+        let rbsp = Bits::write(|writer| set.code(writer).and_then(|()| writer.rbsp_trailing_bits()))?;
+        Ok(header.wrap(&[rbsp.bytes(), set.appended()].concat()))
     }
 
     fn to_unit(&self) -> Result<Vec<u8>> {

@@ -20,6 +20,8 @@ pub const END_OF_BITSTREAM: u8 = 37;
 pub const FILLER_DATA: u8 = 38;
 pub const PREFIX_SEI: u8 = 39;
 
+/// With its emulation prevention byte.
+pub const CABAC_ZERO_WORD: [u8; 3] = [0, 0, 3];
 /// With the `zero_byte` that parameter sets and the first unit of an access unit need.
 pub const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
@@ -44,13 +46,26 @@ impl NalHeader {
         Ok(Self { nal_unit_type: high >> 1, nuh_layer_id: (high & 1) << 5 | low >> 3, temporal_id: (low & 7) - 1 })
     }
 
+    pub fn bytes(self) -> [u8; Self::BYTES] {
+        [self.nal_unit_type << 1 | self.nuh_layer_id >> 5, self.nuh_layer_id << 3 | (self.temporal_id + 1)]
+    }
+
     /// This header, then `rbsp` with emulation prevention.
     pub fn wrap(self, rbsp: &[u8]) -> Vec<u8> {
         let mut unit = Vec::with_capacity(rbsp.len() + 8);
-        unit.push(self.nal_unit_type << 1 | self.nuh_layer_id >> 5);
-        unit.push(self.nuh_layer_id << 3 | (self.temporal_id + 1));
+        unit.extend(self.bytes());
         escape(rbsp, &mut unit);
+        unit.extend(rbsp.ends_with(&[0]).then_some(3));
         unit
+    }
+
+    pub fn is_parameter_set(self) -> bool {
+        matches!(self.nal_unit_type, VPS..=PPS)
+    }
+
+    /// After it, any IRAP picture starts a coded video sequence.
+    pub fn ends_sequence(self) -> bool {
+        matches!(self.nal_unit_type, END_OF_SEQUENCE | END_OF_BITSTREAM) && self.nuh_layer_id == 0
     }
 
     /// A slice segment of a type that the standard defines.

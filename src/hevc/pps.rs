@@ -52,10 +52,19 @@ pub struct Pps {
     pub extension_bits: Bits,
     /// What `extension_bits` say.
     pub extensions: PpsExtensions,
+    pub appended: Vec<u8>,
 }
 
 impl ParameterSet for Pps {
     const NAL_TYPE: u8 = nal::PPS;
+
+    fn id(&self) -> usize {
+        self.pps_pic_parameter_set_id as usize
+    }
+
+    fn appended(&mut self) -> &mut Vec<u8> {
+        &mut self.appended
+    }
 
     fn code(&mut self, io: &mut impl Io) -> Result {
         element!(io.ue(self.pps_pic_parameter_set_id, 63));
@@ -127,6 +136,11 @@ impl Pps {
         }
         element!(io.flag(self.loop_filter_across_tiles_enabled_flag));
         Ok(())
+    }
+
+    /// The deblocking filter's beta and tc offsets, or `None` if it is off.
+    pub fn deblocking(&self) -> Option<[i32; 2]> {
+        (!self.pps_deblocking_filter_disabled_flag).then_some([self.pps_beta_offset_div2, self.pps_tc_offset_div2])
     }
 
     pub fn default_active(&self) -> ActiveCounts {

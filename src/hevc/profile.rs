@@ -83,7 +83,25 @@ pub struct SubLayerOrdering {
     pub buffers: Vec<SubLayerBuffer>,
 }
 
+impl SubLayerBuffer {
+    pub fn dpb_size(self) -> usize {
+        self.max_dec_pic_buffering_minus1 as usize + 1
+    }
+
+    /// SpsMaxLatencyPictures, if there is a limit.
+    pub fn latency(self) -> Option<u64> {
+        self.max_latency_increase_plus1
+            .checked_sub(1)
+            .map(|more| u64::from(self.max_num_reorder_pics) + u64::from(more))
+    }
+}
+
 impl SubLayerOrdering {
+    /// What is declared or inferred for a sub-layer.
+    pub fn of(&self, temporal_id: usize) -> SubLayerBuffer {
+        self.buffers.get(temporal_id).copied().unwrap_or_else(|| self.highest())
+    }
+
     pub fn code(&mut self, io: &mut impl Io, max_sub_layers_minus1: u32) -> Result {
         element!(io.flag(self.sub_layer_ordering_info_present_flag));
         let count = if self.sub_layer_ordering_info_present_flag { max_sub_layers_minus1 + 1 } else { 1 };

@@ -1,25 +1,60 @@
-//! The one thing that a rewrite must know of SEI messages (H.265 7.3.5).
+//! What a rewrite must know of SEI messages: those that depend on the signalling (H.265 7.3.5, Annex D).
 
 use super::nal::{self, NalHeader};
 
+const FILLER_PAYLOAD: usize = 3;
+const USER_DATA_UNREGISTERED: usize = 5;
+const RECOVERY_POINT: usize = 6;
+const FILM_GRAIN_CHARACTERISTICS: usize = 19;
+const STRUCTURE_OF_PICTURES_INFO: usize = 128;
 const MCTS_EXTRACTION_INFO_SETS: usize = 158;
 
-/// Whether a NAL unit is an SEI that carries parameter sets of its own, for slices to be decoded with.
-pub fn carries_parameter_sets(header: NalHeader, unit: &[u8]) -> bool {
-    if header.nal_unit_type != nal::PREFIX_SEI || !unit.contains(&(MCTS_EXTRACTION_INFO_SETS as u8)) {
-        return false;
+/// The UUIDs under which cameras sign their NAL units: Axis's signed video, and ONVIF's media signing.
+const SIGNATURES: [[u8; 16]; 2] = [
+    *b"Signed Video...0",
+    [0x00, 0x5b, 0xc9, 0x3f, 0x2d, 0x71, 0x5e, 0x95, 0xad, 0xa4, 0x79, 0x6f, 0x90, 0x87, 0x7a, 0x6f],
+];
+
+/// How a message depends on the rest of the stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dependence {
+    /// It would be wrong after any rewrite. The text says what it is.
+    Signalling(&'static str),
+    /// It counts in POCs, or is seeded by them.
+    Poc,
+    /// It fills the stream up to a bit rate.
+    Size,
+}
+
+/// Gives `found` each dependence of a NAL unit's messages. `rbsp` is room to work in.
+pub fn dependences(header: NalHeader, payload: &[u8], rbsp: &mut Vec<u8>, mut found: impl FnMut(Dependence)) {
+    if header.nal_unit_type != nal::PREFIX_SEI {
+        return;
     }
     // Of a damaged unit, what comes before the damage is still looked at.
-    let mut rbsp = Vec::new();
-    nal::unescape(&unit[NalHeader::BYTES..], &mut rbsp).ok();
+    nal::unescape(payload, rbsp).ok();
     let mut rest = &rbsp[..];
     while let (Some(payload_type), Some(size)) = (number(&mut rest), number(&mut rest)) {
-        if payload_type == MCTS_EXTRACTION_INFO_SETS {
-            return true;
+        match payload_type {
+            MCTS_EXTRACTION_INFO_SETS => {
+                found(Dependence::Signalling(
+                    "tile extraction information, whose own parameter sets must match the slices",
+                ));
+            }
+            STRUCTURE_OF_PICTURES_INFO => {
+                found(Dependence::Signalling(
+                    "a structure of pictures SEI, which names sets by their place in the table",
+                ));
+            }
+            USER_DATA_UNREGISTERED if SIGNATURES.iter().any(|uuid| rest.starts_with(uuid)) => {
+                found(Dependence::Signalling("a camera's signature, which no changed header would pass"));
+            }
+            RECOVERY_POINT | FILM_GRAIN_CHARACTERISTICS => found(Dependence::Poc),
+            FILLER_PAYLOAD => found(Dependence::Size),
+            _ => {}
         }
         rest = rest.get(size..).unwrap_or_default();
     }
-    false
 }
 
 fn number(rest: &mut &[u8]) -> Option<usize> {

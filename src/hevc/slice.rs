@@ -1,5 +1,8 @@
 //! slice_segment_header( ) of the base layer, H.265 7.3.6.1.
 
+use std::mem::take;
+
+use arrayvec::ArrayVec;
 use serde::Serialize;
 
 use crate::{
@@ -7,7 +10,7 @@ use crate::{
     rps::Rps,
 };
 
-use super::{Pps, PredWeightTable, RefPic, References, Sps, nal::NalHeader};
+use super::{MAX_ACTIVE, Pps, PredWeightTable, RefPic, References, Sps, nal::NalHeader};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
 pub enum SliceType {
@@ -133,9 +136,70 @@ impl SliceHeader {
     /// The start of a NAL unit, up to the slice data. Its last byte holds the alignment bit and is not 0,
     /// so the data's own emulation prevention does not depend on it.
     pub fn write_unit(&mut self, nal: NalHeader, sps: &Sps, pps: &Pps) -> Result<(Vec<u8>, SliceBits)> {
+        let mut rbsp = Bits::default();
+        self.rewrite(&mut rbsp, nal, sps, pps).map(|counts| (nal.wrap(rbsp.bytes()), counts))
+    }
+
+    /// Writes the header in the room of `rbsp`.
+    pub fn rewrite(&mut self, rbsp: &mut Bits, nal: NalHeader, sps: &Sps, pps: &Pps) -> Result<SliceBits> {
         let mut counts = SliceBits::default();
-        let bits = Bits::write(|writer| self.code(writer, nal, |_| Ok((sps, pps))).map(|bits| counts = bits))?;
-        Ok((nal.wrap(bits.bytes()), counts))
+        rbsp.rewrite(|writer| self.code(writer, nal, |_| Ok((sps, pps))).map(|bits| counts = bits)).map(|()| counts)
+    }
+
+    /// Makes it the default header, and keeps the room of the lists that most streams fill.
+    pub fn clear(&mut self) {
+        let (mut weights, mut offsets) = (take(&mut self.weights.lists), take(&mut self.entry_point_offset_minus1));
+        weights.iter_mut().for_each(Vec::clear);
+        offsets.0.clear();
+        *self = Self::default();
+        (self.weights.lists, self.entry_point_offset_minus1) = (weights, offsets);
+    }
+
+    /// Becomes a copy of `other`, in the room of its own lists.
+    pub fn copy_from(&mut self, other: &Self) {
+        let (mut lists, mut offsets) = (take(&mut self.weights.lists), take(&mut self.entry_point_offset_minus1));
+        lists.iter_mut().zip(&other.weights.lists).for_each(|(own, others)| own.clone_from(others));
+        offsets.0.clone_from(&other.entry_point_offset_minus1.0);
+        *self = Self {
+            refs: other.refs.clone(),
+            weights: PredWeightTable { lists, ..other.weights },
+            entry_point_offset_minus1: offsets,
+            slice_segment_header_extension_data: other.slice_segment_header_extension_data.clone(),
+            ..*other
+        };
+    }
+
+    /// PicOutputFlag, unless it is a RASL picture that is skipped.
+    pub fn is_output(&self, pps: &Pps) -> bool {
+        self.pic_output_flag || !pps.output_flag_present_flag
+    }
+
+    /// SliceQpY.
+    pub fn qp(&self, pps: &Pps) -> i32 {
+        26 + pps.init_qp_minus26 + self.slice_qp_delta
+    }
+
+    /// The deblocking filter's beta and tc offsets, or `None` if it is off.
+    pub fn deblocking(&self, pps: &Pps) -> Option<[i32; 2]> {
+        let own = [self.slice_beta_offset_div2, self.slice_tc_offset_div2];
+        let own = (!self.slice_deblocking_filter_disabled_flag).then_some(own);
+        if self.deblocking_filter_override_flag { own } else { pps.deblocking() }
+    }
+
+    /// Whether any in-loop filter is on.
+    pub fn is_filtered(&self, pps: &Pps) -> bool {
+        self.slice_sao_luma_flag || self.slice_sao_chroma_flag || self.deblocking(pps).is_some()
+    }
+
+    /// `slice_loop_filter_across_slices_enabled_flag`, as it is coded or inferred.
+    pub fn filters_across_slices(&self, pps: &Pps) -> bool {
+        pps.pps_loop_filter_across_slices_enabled_flag
+            && (self.slice_loop_filter_across_slices_enabled_flag || !self.is_filtered(pps))
+    }
+
+    /// RefPicList0 or RefPicList1.
+    pub fn list(&self, sps: &Sps, pps: &Pps, list: usize) -> ArrayVec<RefPic, MAX_ACTIVE> {
+        self.refs.list(self.rps(sps), list, pps.extensions.pps_curr_pic_ref_enabled_flag)
     }
 
     /// The short-term set. It is empty where the header carries none.
@@ -235,17 +299,14 @@ impl SliceHeader {
         if pps.deblocking_filter_override_enabled_flag {
             element!(io.flag(self.deblocking_filter_override_flag));
         }
-        let mut deblocking = !pps.pps_deblocking_filter_disabled_flag;
         if self.deblocking_filter_override_flag {
             element!(io.flag(self.slice_deblocking_filter_disabled_flag));
-            deblocking = !self.slice_deblocking_filter_disabled_flag;
-            if deblocking {
+            if !self.slice_deblocking_filter_disabled_flag {
                 element!(io.se(self.slice_beta_offset_div2, -6..=6));
                 element!(io.se(self.slice_tc_offset_div2, -6..=6));
             }
         }
-        let filtered = self.slice_sao_luma_flag || self.slice_sao_chroma_flag || deblocking;
-        if pps.pps_loop_filter_across_slices_enabled_flag && filtered {
+        if pps.pps_loop_filter_across_slices_enabled_flag && self.is_filtered(pps) {
             element!(io.flag(self.slice_loop_filter_across_slices_enabled_flag));
         }
         Ok(())

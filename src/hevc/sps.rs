@@ -6,8 +6,8 @@ use crate::{
 };
 
 use super::{
-    Candidate, LongTermSet, MAX_CANDIDATES, ParameterSet, ProfileTierLevel, SubLayerOrdering, Vui, WeightFormat,
-    extensions::SpsExtensions, nal, scaling::scaling_list_data,
+    Candidate, Demand, LongTermSet, MAX_CANDIDATES, ParameterSet, ProfileTierLevel, SubLayerOrdering, Vui,
+    WeightFormat, extensions::SpsExtensions, level_lack, nal, scaling::scaling_list_data,
 };
 
 /// Past every level's limit, and small enough that a count of CTBs fits 32 bits.
@@ -61,10 +61,19 @@ pub struct Sps {
     pub extensions: SpsExtensions,
     /// x265 writes `vui_hrd_parameters_present_flag` even without timing, which leaves one 0 over. Decoders ignore it.
     pub surplus: Bits,
+    pub appended: Vec<u8>,
 }
 
 impl ParameterSet for Sps {
     const NAL_TYPE: u8 = nal::SPS;
+
+    fn id(&self) -> usize {
+        self.sps_seq_parameter_set_id as usize
+    }
+
+    fn appended(&mut self) -> &mut Vec<u8> {
+        &mut self.appended
+    }
 
     fn code(&mut self, io: &mut impl Io) -> Result {
         element!(io.u(self.sps_video_parameter_set_id, 4));
@@ -100,9 +109,7 @@ impl ParameterSet for Sps {
             let (depths, components) = (self.bit_depths(), if self.chroma_format_idc == 0 { 1 } else { 3 });
             io.verbatim(&mut self.extension_bits, |reader| self.extensions.parse(reader, depths, components))?;
         } else if self.vui_parameters_present_flag && !self.vui.vui_timing_info_present_flag {
-            io.verbatim(&mut self.surplus, |r| {
-                r.fixed("rbsp_trailing_bits", (r.rbsp_data_left() == Some(1)).into(), 0)
-            })?;
+            io.verbatim(&mut self.surplus, |r| r.fixed("rbsp_trailing_bits", (!r.next_bit()).into(), 0))?;
         }
         Ok(())
     }
@@ -191,6 +198,30 @@ impl Sps {
     pub fn size_in_ctbs(&self) -> (usize, usize) {
         let ctbs = |samples: u32| samples.div_ceil(1 << self.ctb_log2()) as usize;
         (ctbs(self.pic_width_in_luma_samples), ctbs(self.pic_height_in_luma_samples))
+    }
+
+    /// The bits of a picture's samples: PicSizeInMinCbsY × RawMinCuBits.
+    pub fn raw_picture_bits(&self) -> u64 {
+        let [luma, chroma] = self.bit_depths().map(u64::from);
+        let chroma_halves = [0, 1, 2, 4][self.chroma_format_idc as usize % 4];
+        self.luma_samples() * (2 * luma + chroma_halves * chroma) / 2
+    }
+
+    /// PicSizeInSamplesY.
+    pub fn luma_samples(&self) -> u64 {
+        u64::from(self.pic_width_in_luma_samples) * u64::from(self.pic_height_in_luma_samples)
+    }
+
+    /// MaxDpbSize, if the level is one that we know and the picture fits it.
+    pub fn level_dpb_size(&self) -> Option<usize> {
+        let (width, height) = (self.pic_width_in_luma_samples.into(), self.pic_height_in_luma_samples.into());
+        let allows = |dpb_size| {
+            let demand = Demand { width, height, fps: 1.0, dpb_size, slices_per_picture: 1 };
+            level_lack(self.profile_tier_level.general_level_idc, demand).is_none()
+        };
+        // The screen content profiles allow for a picture that refers to itself.
+        let more = |size: usize| if self.extensions.sps_scc_extension_flag { (size * 7 / 6).min(16) } else { size };
+        (1..=16).rev().find(|&size| allows(size)).filter(|_| !allows(17)).map(more)
     }
 
     pub fn weight_format(&self) -> WeightFormat {

@@ -26,10 +26,19 @@ pub struct Vps {
     pub hrd: Hrd,
     pub vps_extension_flag: bool,
     pub extension: Bits,
+    pub appended: Vec<u8>,
 }
 
 impl ParameterSet for Vps {
     const NAL_TYPE: u8 = nal::VPS;
+
+    fn id(&self) -> usize {
+        self.vps_video_parameter_set_id as usize
+    }
+
+    fn appended(&mut self) -> &mut Vec<u8> {
+        &mut self.appended
+    }
 
     fn code(&mut self, io: &mut impl Io) -> Result {
         element!(io.u(self.vps_video_parameter_set_id, 4));

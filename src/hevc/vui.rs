@@ -120,6 +120,11 @@ pub struct Hrd {
 }
 
 impl Hrd {
+    /// Whether it gives a buffer model, and not only a picture rate.
+    pub fn has_buffer(self) -> bool {
+        self.nal_hrd_parameters_present_flag || self.vcl_hrd_parameters_present_flag
+    }
+
     /// Without `common`, the common information stays that of the structure parsed before.
     pub fn parse(&mut self, r: &mut Reader<'_>, common: bool, max_sub_layers_minus1: u32) -> Result {
         if common {

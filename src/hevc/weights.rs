@@ -86,6 +86,20 @@ impl PredWeightTable {
         })
     }
 
+    /// Whether no entry has a flag set.
+    pub fn says_nothing(&self) -> bool {
+        self.lists.iter().flatten().all(|entry| !entry.luma_weight_flag && !entry.chroma_weight_flag)
+    }
+
+    /// As [`Self::meaning`] for an entry of a list, with weights in 128ths. Without a table, all are 0.
+    pub fn fractions(&self, format: WeightFormat, list: usize, index: usize) -> [(i32, i32); 3] {
+        let luma = self.luma_log2_weight_denom as i32;
+        let chroma = luma + self.delta_chroma_log2_weight_denom;
+        let [y, cb, cr] = self.lists[list].get(index).map(|entry| self.meaning(format, entry)).unwrap_or_default();
+        [(y, luma), (cb, chroma), (cr, chroma)]
+            .map(|((weight, offset), log2_denom)| (weight << (7 - log2_denom), offset))
+    }
+
     /// What `delta_chroma_offset` is a difference from, for a weight of `delta_chroma_weight`.
     pub fn chroma_offset_base(&self, format: WeightFormat, delta_chroma_weight: i32) -> i32 {
         let log2_denom = self.luma_log2_weight_denom as i32 + self.delta_chroma_log2_weight_denom;

@@ -5,6 +5,7 @@ mod compare;
 mod grid;
 mod plan_json;
 mod plan_text;
+mod rewrite;
 mod streams;
 
 use serde::Serialize;

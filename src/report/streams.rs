@@ -1,4 +1,4 @@
-//! The reports of `inspect` and `rewrite`.
+//! The reports of `inspect`.
 
 use std::{cmp::Reverse, fmt};
 
@@ -8,11 +8,10 @@ use crate::{
     analysis::{Inspection, StreamSet},
     error::printable,
     plan::SetCoding,
-    rewrite::Rewrite,
     rps::CodedSet,
 };
 
-use super::{counted, grid::grid, json, saving};
+use super::{counted, grid::grid, json};
 
 /// The most used sets, which the text shows. The JSON report has all.
 const SHOWN_SETS: usize = 64;
@@ -75,32 +74,5 @@ impl fmt::Display for Inspection {
             ["signalling", ">bits", ">of the file"],
             kinds.map(|(kind, bits)| [kind.into(), bits.to_string(), share(bits)]),
         )
-    }
-}
-
-impl Rewrite {
-    /// The JSON report.
-    pub fn to_json(&self) -> String {
-        json(self)
-    }
-}
-
-impl fmt::Display for Rewrite {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}: {}", printable(&self.name), counted(self.slices, "slice segment"))?;
-        let row = |name: &str, before: u64, after: u64| {
-            [name.into(), before.to_string(), after.to_string(), saving(before, after)]
-        };
-        let rows = [
-            row("bytes", self.bytes_before, self.bytes_after),
-            row("RPS bits", self.rps_bits_before, self.rps_bits_after),
-        ];
-        grid(f, ["", ">before", ">after", ">saved"], rows)?;
-        match (&self.unchanged, self.dry_run) {
-            (Some(reason), false) => writeln!(f, "Left unchanged, as an identical copy: {reason}."),
-            (Some(reason), true) => writeln!(f, "Dry run: it would be left unchanged, as an identical copy: {reason}."),
-            (None, false) => writeln!(f, "Verified: read back, every slice means what it did."),
-            (None, true) => writeln!(f, "Dry run: nothing was written."),
-        }
     }
 }

@@ -1,39 +1,87 @@
-//! A rewrite from end to end: where its bytes come from, and how they reach their destination safely.
+//! Re-signals a stream's headers, and leaves its pictures as they are.
+//!
+//! | Part | Files |
+//! |---|---|
+//! | The resignaller: a unit in, a unit out | `resignaller`, around `coder`, `long_term` and `sizes` |
+//! | What it is told | `policy`: a `choice` for a surveyed stream, or one that is `planned`; either with a `fit` |
+//! | How a choice is made | `survey` takes a `census`, and `chooser` searches; `sample` makes a plan's input of one |
+//! | How it is checked | `checker` for each header, `verify` for a whole file, `captures` for what is only copied |
+//! | The loops around it | `passes` and `live` |
 
-mod resignal;
+mod captures;
+mod census;
+mod checker;
+mod choice;
+mod chooser;
+mod coder;
+mod fit;
+mod live;
+mod long_term;
+mod passes;
+mod planned;
+mod policy;
+mod resignaller;
+mod sample;
+mod sizes;
 mod survey;
-mod transcode;
+mod verify;
+
+pub use fit::FittedDpb;
+pub use live::Resignaller;
+pub use policy::Scope;
+pub use sample::read_sample;
 
 use std::{
     fs::{self, File},
-    io::{self, BufWriter, Read, Seek, Write},
+    io::{self, Write},
     path::Path,
 };
 
 use serde::Serialize;
 
 use crate::{
-    container::{Cursor, Origin, Source, follow},
-    error::{Error, Result},
-    output::Staged,
-    plan::{Options, Prediction},
-    progress::Progress,
-    rps::Dialect,
+    analysis::Watch,
+    container::{Media, Source},
+    error::{Error, ErrorKind, Result},
+    output::{self, Staged},
+    plan::{Options, Plan},
 };
 
-use resignal::Resignalling;
-use survey::{Group, Survey};
-use transcode::Written;
+use coder::Tally;
+use resignaller::Core;
 
 /// Where a rewritten stream goes.
 #[non_exhaustive]
 pub enum Destination<'a> {
     /// A file, which may be the input. It is replaced only by a complete and verified stream.
     Path(&'a Path),
-    /// A writer, which gets nothing until the stream is verified.
+    /// A writer. Without a plan it gets nothing until the stream is verified; with one, each unit as it comes.
     Writer(&'a mut dyn Write),
     /// Nowhere: the stream is only measured.
     DryRun,
+}
+
+/// How to run [`rewrite_with`]. Start from [`RewriteOptions::default`] and set fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct RewriteOptions {
+    /// Give the stream this plan's table and defaults. An Annex B stream is then rewritten in one pass, as it comes,
+    /// and can grow if the plan does not fit it.
+    pub plan: Option<Plan>,
+    /// How much may change.
+    pub scope: Scope,
+    /// Declare the DPB size, reorder depth and latency that the stream needs. That can make it larger.
+    pub fit_dpb: bool,
+}
+
+/// About what a wider scope would save.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Saving {
+    /// The scope.
+    pub scope: Scope,
+    /// Of the input's bytes, estimated from its first slices.
+    pub bytes: u64,
 }
 
 /// What a rewrite did. It prints as the text report.
@@ -42,14 +90,28 @@ pub enum Destination<'a> {
 pub struct Rewrite {
     /// The size of the input.
     pub bytes_before: u64,
-    /// The size of the output, which is never larger.
+    /// The size of the output. Only a plan or a fitted DPB can make it larger.
     pub bytes_after: u64,
-    /// The input's bits for sets, in SPS units and slice headers.
+    /// The input's bits for short-term sets, in SPS units and slice headers.
     pub rps_bits_before: u64,
     /// The same in the output.
     pub rps_bits_after: u64,
+    /// The input's bits for long-term pictures, likewise.
+    pub long_term_bits_before: u64,
+    /// The same in the output.
+    pub long_term_bits_after: u64,
     /// Slice segments in the base layer.
     pub slices: u64,
+    /// With a plan: the slices whose set it has.
+    pub slices_on_plan: Option<u64>,
+    /// With a plan: the slices whose set it lacks, and that carry it inline.
+    pub slices_off_plan: Option<u64>,
+    /// How much was allowed to change.
+    pub scope: Scope,
+    /// The wider scopes that would save more.
+    pub wider_scopes: Vec<Saving>,
+    /// What [`RewriteOptions::fit_dpb`] did.
+    pub dpb: Option<FittedDpb>,
     /// Why the output is an identical copy, if it is.
     pub unchanged: Option<String>,
     /// Whether nothing was written.
@@ -60,159 +122,125 @@ pub struct Rewrite {
     pub(crate) name: String,
 }
 
+impl Rewrite {
+    fn of(tally: Tally, scope: Scope, has_plan: bool, bytes_before: u64, bytes_after: u64) -> Self {
+        Self {
+            bytes_before,
+            bytes_after,
+            rps_bits_before: tally.rps.before,
+            rps_bits_after: tally.rps.after,
+            long_term_bits_before: tally.long_term.before,
+            long_term_bits_after: tally.long_term.after,
+            slices: tally.slices,
+            slices_on_plan: has_plan.then_some(tally.on_plan),
+            slices_off_plan: has_plan.then_some(tally.off_plan),
+            scope,
+            wider_scopes: Vec::new(),
+            dpb: None,
+            unchanged: None,
+            dry_run: false,
+            warnings: Vec::new(),
+            name: String::new(),
+        }
+    }
+}
+
 /// Re-signals a stream's references in fewer bytes. The pictures stay the same, bit for bit.
 ///
 /// The input is read three times, so one that is not a regular file is first copied to a temporary file.
 pub fn rewrite(source: Source<'_>, destination: Destination<'_>, options: &Options) -> Result<Rewrite> {
-    let name = source.name.clone();
-    let report = run(source, destination, options).map_err(|error| error.in_file(&name))?;
-    Ok(Rewrite { name, ..report })
+    rewrite_with(source, destination, options, &RewriteOptions::default())
 }
 
-fn run(source: Source<'_>, destination: Destination<'_>, options: &Options) -> Result<Rewrite> {
-    if options.dialect != Dialect::Hevc {
-        let message =
-            format!("no real decoder reads the draft dialect {}, so a stream cannot be written in it", options.dialect);
-        return Err(Error::new(message, "leave out --dialect; `rpsopt compare` measures the drafts on a stream"));
-    }
-    let in_place = match (&source.origin, &destination) {
-        (Origin::Path(from), Destination::Path(to)) => {
-            fs::canonicalize(from).is_ok_and(|from| fs::canonicalize(to).is_ok_and(|to| from == to))
+/// As [`rewrite`], with a plan, a wider scope or a fitted DPB.
+pub fn rewrite_with(
+    source: Source<'_>,
+    destination: Destination<'_>,
+    options: &Options,
+    how: &RewriteOptions,
+) -> Result<Rewrite> {
+    let (name, dry_run) = (source.name.clone(), matches!(destination, Destination::DryRun));
+    let report = run(source, destination, options, how).map_err(|error| error.in_file(&name))?;
+    Ok(Rewrite { name, dry_run, ..report })
+}
+
+fn run(source: Source<'_>, destination: Destination<'_>, options: &Options, how: &RewriteOptions) -> Result<Rewrite> {
+    planned::expect_hevc(options.dialect)?;
+    let (name, target) =
+        (source.name.clone(), if let Destination::Path(path) = destination { Some(path) } else { None });
+    let real = |path: Option<&Path>| fs::canonicalize(path?).ok();
+    let in_place = real(source.file_path()).is_some_and(|input| Some(input) == real(target));
+    let mut media = Media::open(source)?;
+    media.expect_rewritable(&name, target)?;
+    let misnamed = target.filter(|_| !in_place).and_then(|path| media.kind.name_warning(path));
+    let mut report = match &how.plan {
+        Some(_) if how.fit_dpb && media.is_pipe() => {
+            let message = "--fit-dpb must see the whole stream first, and under --plan a pipe is not held back";
+            return Err(Error::of(ErrorKind::Usage, message, "give a file, or leave out one of the two"));
         }
-        _ => false,
-    };
-    let (input, survey) = survey(source, options)?;
-    let plan = survey.hazard.is_none().then(|| resignal::choose(&survey, options)).transpose()?;
-    let job = Job { input: &input, survey: &survey, plan: plan.as_ref().filter(|plan| plan.changes(&survey)), options };
-    let dry_run = matches!(destination, Destination::DryRun);
-    let written = match destination {
-        Destination::DryRun => job.transcode(io::sink(), &options.progress)?,
-        Destination::Path(path) => job.to_path(path, in_place).map_err(|error| error.in_file(path.display()))?,
-        Destination::Writer(writer) => job.to_writer(writer)?,
-    };
-
-    let mut warnings = Vec::new();
-    if survey.cbr && written.is_some() {
-        warnings.push("the stream declares a CBR HRD (cbr_flag); with smaller units its buffer can overflow, so check conformance again".into());
-    }
-    if survey.groups.items.iter().any(Group::overfills_dpb) {
-        warnings.push("the input's slices have sets larger than sps_max_dec_pic_buffering_minus1 allows, so strict decoders refuse it, rewritten or not".into());
-    }
-    if survey.groups.items.iter().any(Group::is_cramped) {
-        warnings.push("SPS units with different DPB sizes share one table, so that it never changes; --prediction everywhere gives each its own, which can save more".into());
-    }
-    if written.is_none()
-        && plan.is_some()
-        && !survey.groups.items.iter().all(|group| resignal::obeys(group, survey.prediction))
-    {
-        warnings.push("the copy keeps the input's own signalling, which this --prediction would not write".into());
-    }
-    let after = written.unwrap_or(Written { bytes: survey.bytes, rps_bits: survey.rps_bits });
-    Ok(Rewrite {
-        bytes_before: survey.bytes,
-        bytes_after: after.bytes,
-        rps_bits_before: survey.rps_bits,
-        rps_bits_after: after.rps_bits,
-        slices: survey.slices,
-        unchanged: written.is_none().then(|| survey.hazard.unwrap_or_else(|| "there is nothing to gain".into())),
-        dry_run,
-        warnings,
-        name: String::new(),
-    })
-}
-
-/// The survey, and a file from which the stream can be read again.
-fn survey(source: Source<'_>, options: &Options) -> Result<(File, Survey)> {
-    let read = |reader: &mut dyn Read, size| {
-        Survey::read(reader, size, options.prediction.unwrap_or(Prediction::Sps), &options.progress)
-    };
-    if let Origin::Path(path) = source.origin
-        && let Some(metadata) = fs::metadata(path).ok().filter(fs::Metadata::is_file)
-    {
-        let mut file = File::open(path).map_err(|error| Error::reading(&error))?;
-        return read(&mut file, metadata.len()).map(|survey| (file, survey));
-    }
-    let mut tee = Tee { reader: source.open()?.0, copy: temporary()? };
-    read(&mut tee, 0).map(|survey| (tee.copy, survey))
-}
-
-fn temporary() -> Result<File> {
-    tempfile::tempfile().map_err(|error| {
-        Error::new(format!("cannot make a temporary file: {error}"), "set TMPDIR to a folder with room")
-    })
-}
-
-/// Copies what is read, so that a pipe of anything else is refused before much of it is stored.
-struct Tee<R> {
-    reader: R,
-    copy: File,
-}
-
-impl<R: Read> Read for Tee<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.reader.read(buffer)?;
-        let lost = |error| io::Error::other(format!("its temporary copy under TMPDIR failed: {error}"));
-        self.copy.write_all(&buffer[..count]).map_err(lost).map(|()| count)
-    }
-}
-
-struct Job<'a> {
-    input: &'a File,
-    survey: &'a Survey,
-    plan: Option<&'a Resignalling>,
-    options: &'a Options,
-}
-
-fn rewound(mut file: &File) -> Result<&File> {
-    file.rewind().map(|()| file).map_err(|error| Error::reading(&error))
-}
-
-impl Job<'_> {
-    /// `None` if the result is no smaller than the input.
-    fn transcode(&self, output: impl Write, progress: &Progress) -> Result<Option<Written>> {
-        let Some(plan) = self.plan else { return Ok(None) };
-        let output = BufWriter::with_capacity(128 << 10, output);
-        let written = transcode::write(Cursor::new(self.input), output, self.survey, plan, progress)?;
-        Ok(Some(written).filter(|written| written.bytes < self.survey.bytes))
-    }
-
-    fn transcode_and_verify(&self, output: &File) -> Result<Option<Written>> {
-        if self.plan.is_none() {
-            return Ok(None);
-        }
-        let (leader, follower) = follow(output);
-        // The first of the two always starts at once, so the second cannot wait for it in vain.
-        let (written, verified) = rayon::join(
-            || self.transcode(leader, &Progress::default()),
-            || transcode::verify(Cursor::new(self.input), follower, self.survey.bytes, &self.options.progress),
-        );
-        written.and_then(|written| verified.map(|()| written))
-    }
-
-    fn to_path(&self, path: &Path, in_place: bool) -> Result<Option<Written>> {
-        let writing = |error| Error::writing(&error);
-        let staged = Staged::new(path).map_err(writing)?;
-        let written = self.transcode_and_verify(staged.file())?;
-        if written.is_none() {
-            if in_place {
-                return Ok(None);
+        Some(plan) if media.is_sequential() && !how.fit_dpb => {
+            let is_pipe = media.is_pipe();
+            let mut relay =
+                |output: &mut dyn Write| live::relay(&mut media, output, plan, how.scope, &options.progress);
+            match destination {
+                Destination::DryRun => relay(&mut io::sink())?,
+                Destination::Writer(writer) => relay(writer)?,
+                Destination::Path(path) => relay_to_path(path, is_pipe, in_place, relay)?,
             }
-            staged.file().set_len(0).map_err(writing)?;
-            io::copy(&mut rewound(self.input)?, &mut rewound(staged.file())?).map_err(writing)?;
         }
-        // Only in place is there no other copy to fall back on after a power cut.
-        staged.commit(in_place).map_err(writing).map(|()| written)
-    }
+        _ => passes::run(media, destination, in_place, options, how)?,
+    };
+    report.warnings.extend(misnamed);
+    Ok(report)
+}
 
-    fn to_writer(&self, writer: &mut dyn Write) -> Result<Option<Written>> {
-        let staged = temporary()?;
-        let written = self.transcode_and_verify(&staged)?;
-        let mut result = rewound(if written.is_some() { &staged } else { self.input })?;
-        io::copy(&mut result, writer)
-            .and_then(|_| writer.flush())
-            .map_err(|error| Error::writing(&error).in_file("the output"))?;
-        Ok(written)
+/// A device, a pipe, and a new file for a live input get each unit as it comes: there is nothing there to lose, and
+/// an interrupted recording is kept.
+fn relay_to_path(
+    path: &Path,
+    is_live: bool,
+    in_place: bool,
+    relay: impl FnOnce(&mut dyn Write) -> Result<Rewrite>,
+) -> Result<Rewrite> {
+    let writing = |error| Error::writing(&error).in_file(path.display());
+    match output::replaced_by(path).map_err(writing)? {
+        None => relay(&mut output::open_in_place(path).map_err(writing)?),
+        Some(target) if is_live && !target.exists() => relay(&mut File::create_new(target).map_err(writing)?),
+        Some(_) => {
+            let staged = Staged::new(path).map_err(writing)?;
+            let mut report = relay(&mut staged.file())?;
+            if !(in_place && report.unchanged.is_some()) {
+                report.warnings.extend(staged.commit(in_place).map_err(writing)?);
+            }
+            Ok(report)
+        }
     }
+}
+
+/// What the rules that count header bytes may now say of a stream that was changed.
+fn size_warnings(watch: &Watch, core: &Core) -> impl Iterator<Item = String> {
+    let mut sizes = core.sizes.clone();
+    sizes.end_picture();
+    let warnings = [
+        (
+            watch.has_cbr,
+            "the stream declares a CBR HRD (cbr_flag); with smaller units its buffer can overflow, so check conformance again",
+        ),
+        (
+            watch.has_hrd && (sizes.has_grown || core.tally().sps_has_grown),
+            "the stream declares an HRD, and some access units have grown by a few bytes; its buffer can underflow if it had no margin",
+        ),
+        (
+            watch.has_filler && !watch.has_cbr,
+            "the stream has filler data to hold a bit rate; that is copied, so the rate falls by what is saved",
+        ),
+        (
+            sizes.padded_pictures > 0,
+            "pictures that are padded with cabac_zero_words keep their size; whether an unpadded one is now below the size that its bins require, only a decoder can tell",
+        ),
+        (sizes.oversize_pictures > 0, "a picture has grown past the size that max_bytes_per_pic_denom declares"),
+    ];
+    warnings.into_iter().filter(|(applies, _)| *applies).map(|(_, warning)| warning.to_owned())
 }
 
 #[cfg(test)]

@@ -1,216 +1,121 @@
-//! The first pass of a rewrite: all that the size of the new signalling depends on, in bounded memory.
-
-use std::{hash::Hash, io::Read};
-
-use rustc_hash::FxHashMap;
+//! The first pass of a rewrite: whether the stream is safe to change, and what its headers hold.
 
 use crate::{
-    analysis::{Item, Slice, Walker, no_sps},
+    analysis::{Skips, Watch, headers_in_force},
+    container::Media,
+    dpb::lsb_bits_for,
     error::{Error, Result},
-    hevc::{ActiveCounts, Pps, Sps},
-    limits,
-    plan::Prediction,
+    hevc::{Item, Parser, Unit},
+    plan::{Headers, Prediction},
     progress::Progress,
-    rps::{Rps, Table},
 };
 
-// Past these, further things are left as they are or not counted. The result is still checked.
-const TABLES: usize = 64;
-const PPS_KINDS: usize = 1024;
-const USES: usize = 1 << 17;
-/// A real parameter set is far smaller.
-const KEY_BYTES: usize = 4096;
+use super::{Scope, captures::Unread, census::Census, coder::Coder, fit::Fit, long_term::Namer};
 
-/// Numbers things as they first occur, up to a limit.
-pub struct Numbering<K, V> {
-    numbers: FxHashMap<K, usize>,
-    pub items: Vec<V>,
-    limit: usize,
-}
-
-impl<K: Hash + Eq + Clone, V> Numbering<K, V> {
-    fn new(limit: usize) -> Self {
-        Self { numbers: FxHashMap::default(), items: Vec::new(), limit }
-    }
-
-    pub fn find(&self, key: &K) -> Option<usize> {
-        self.numbers.get(key).copied()
-    }
-
-    fn add(&mut self, key: &K, make: impl FnOnce() -> V) -> Option<usize> {
-        self.find(key).or_else(|| {
-            let number = Some(self.items.len()).filter(|&number| number < self.limit)?;
-            self.numbers.insert(key.clone(), number);
-            self.items.push(make());
-            Some(number)
-        })
-    }
-}
-
-/// Which SPS units get the same new table. Equal units always do, as the standard demands.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum TableKey {
-    /// Each different SPS has its own.
-    Unit(Vec<u8>),
-    /// Units that had the same table still do, since some drivers fail when it changes.
-    Table(Table),
-}
-
-impl TableKey {
-    pub fn new(prediction: Prediction, bytes: &[u8], sps: &Sps) -> Self {
-        if prediction == Prediction::Everywhere { Self::Unit(bytes.to_vec()) } else { Self::Table(sps.table.clone()) }
-    }
-}
-
-pub struct Group {
-    pub first: Sps,
-    pub copies: u64,
-    /// For each `sps_max_dec_pic_buffering_minus1` among its SPS units: that, or the largest set that a slice
-    /// signals under it, if the stream is already past it.
-    rooms: [Option<usize>; 16],
-    /// Whether a slice predicts its set.
-    pub predicts_inline: bool,
-    /// Whether any slice refers to it. If none does, its slices may be elsewhere.
-    pub has_slices: bool,
-}
-
-fn declared_room(sps: &Sps) -> usize {
-    sps.ordering.highest().max_dec_pic_buffering_minus1 as usize
-}
-
-impl Group {
-    /// The most pictures that a set of its table may have. Strict parsers refuse a set larger than the DPB, in a
-    /// table or inline alike; so a stream that passes them still must, and one that fails them loses nothing.
-    pub fn room(&self) -> usize {
-        self.rooms.iter().flatten().copied().min().unwrap_or(0)
-    }
-
-    /// Whether one of its SPS units keeps sets out of the table that another's slices could use.
-    pub fn is_cramped(&self) -> bool {
-        self.rooms.iter().flatten().any(|&room| room > self.room())
-    }
-
-    /// Whether slices signal sets larger than their SPS allows.
-    pub fn overfills_dpb(&self) -> bool {
-        self.rooms.iter().enumerate().any(|(declared, &room)| room > Some(declared))
-    }
-}
-
-/// Slice headers that any signalling makes equally long, but for whole bytes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Use {
-    /// The group and the set, if the header has one and both are known.
-    pub set: Option<(u16, u16)>,
-    /// The kind of PPS, if it is known.
-    pub pps: Option<u16>,
-    pub active: ActiveCounts,
-    pub rps_bits: u16,
-    /// The bits that no rewrite changes, modulo 8.
-    pub other_bits: u8,
-}
+/// The slices from which the saving of the wider scopes is estimated.
+const PREVIEW_SLICES: u64 = 2048;
 
 pub struct Survey {
-    pub prediction: Prediction,
-    pub groups: Numbering<TableKey, Group>,
-    /// Each different PPS, and its copies.
-    pub ppss: Numbering<Vec<u8>, (Pps, u64)>,
-    pub sets: Numbering<Rps, Rps>,
-    pub uses: FxHashMap<Use, u64>,
-    pub bytes: u64,
-    pub rps_bits: u64,
-    pub slices: u64,
-    pub cbr: bool,
-    /// Whether a slice overrides the default active counts with the same ones.
-    pub overrides_in_vain: bool,
+    pub census: Census,
+    /// The first slices, as the widest scope counts them, if that is not the census's own.
+    pub preview: Option<Census>,
+    pub watch: Watch,
+    pub unread: Unread,
+    pub fit: Option<Fit>,
     /// Why the stream must stay as it is.
     pub hazard: Option<String>,
+    pub rps_bits: u64,
+    pub long_term_bits: u64,
+    pub bytes: u64,
+    pub warnings: Vec<String>,
+    /// Those of the first picture.
+    pub headers: Option<Result<Headers>>,
+    namer: Namer,
+    /// What the current picture needs.
+    lsb_bits: u32,
 }
 
 impl Survey {
-    pub fn read(reader: impl Read, size: u64, prediction: Prediction, progress: &Progress) -> Result<Self> {
-        let mut survey = Self {
-            prediction,
-            groups: Numbering::new(TABLES),
-            ppss: Numbering::new(PPS_KINDS),
-            sets: Numbering::new(limits::STREAM_SETS),
-            uses: FxHashMap::default(),
-            bytes: 0,
-            rps_bits: 0,
-            slices: 0,
-            cbr: false,
-            overrides_in_vain: false,
+    pub fn new(scope: Scope, prediction: Prediction, fit_dpb: bool) -> Self {
+        Self {
+            census: Census::new(scope, prediction),
+            preview: (scope < Scope::All).then(|| Census::new(Scope::All, prediction)),
+            watch: Watch::default(),
+            unread: Unread::default(),
+            fit: fit_dpb.then(Fit::default),
             hazard: None,
-        };
-        let mut walker = Walker::new(reader)?;
-        let (mut group_of, mut kind_of) = ([None; 16], [None; 64]);
-        while let Some(unit) = walker.next()? {
-            unit.place.report(progress, "reading", size);
-            survey.hazard = survey.hazard.or_else(|| unit.hazard());
-            match unit.item {
-                Item::Vps(vps) => survey.cbr |= vps.hrd.cbr,
-                Item::Sps(sps) => group_of[sps.sps_seq_parameter_set_id as usize] = survey.add_sps(unit.bytes, sps)?,
-                Item::Pps(pps) => kind_of[pps.pps_pic_parameter_set_id as usize] = survey.add_pps(unit.bytes, pps),
-                Item::Slice(slice) => {
-                    let group = group_of[slice.sps.sps_seq_parameter_set_id as usize];
-                    survey.add_slice(slice, group, kind_of[slice.pps.pps_pic_parameter_set_id as usize]);
+            rps_bits: 0,
+            long_term_bits: 0,
+            bytes: 0,
+            warnings: Vec::new(),
+            headers: None,
+            namer: Namer::default(),
+            lsb_bits: 0,
+        }
+    }
+
+    /// A damaged header is an error, unless the stream `is_sample`, and is only to be learnt from.
+    pub fn read(mut self, media: &mut Media<'_>, is_sample: bool, progress: &Progress) -> Result<Self> {
+        let size = media.size;
+        let (mut units, mut parser, mut skips) = (media.units()?, Parser::default(), Skips::default());
+        while let Some(place) = units.advance()? {
+            place.report(progress, "reading", size);
+            let parsed = parser.parse(units.head());
+            skips.note(place, &parsed)?;
+            if skips.damaged() > 0 && !is_sample {
+                break;
+            }
+            let unit = match parsed {
+                Ok(unit) => unit,
+                Err(fault) => {
+                    self.unread.add(place, fault, units.head());
+                    continue;
                 }
-                Item::NestedSets | Item::Other => {}
+            };
+            if let Some(hazard) = self.watch.check(place.number, &unit) {
+                self.hazard.get_or_insert(hazard.reason);
+            }
+            self.add(place.offset, &unit)?;
+            if let Item::Slice(slice) = unit.item {
+                let used = slice.pps.pps_pic_parameter_set_id;
+                self.headers.get_or_insert_with(|| headers_in_force(&parser, parser.pps.get(used)));
+                self.unread.close_run(&parser);
             }
         }
-        survey.bytes = walker.scanner.offset();
-        if survey.slices == 0 {
-            survey.hazard.get_or_insert_with(|| {
-                "it has no slices, and those that use its parameter sets may need them as they are".into()
-            });
+        skips.damage().filter(|_| !is_sample).map_or_else(|| skips.expect_sps(), Err)?;
+        self.unread.close_run(&parser);
+        if self.census.slices == 0 {
+            let reason = "it has no slices, and those that use its parameter sets may need them as they are";
+            self.hazard.get_or_insert_with(|| reason.into());
         }
-        if survey.groups.items.is_empty() { Err(no_sps()) } else { Ok(survey) }
+        // An HRD holds pictures for longer than their order shows, and they count in the range of POCs.
+        if self.watch.needs_pocs || self.watch.has_hrd {
+            let censuses = [&mut self.census].into_iter().chain(&mut self.preview);
+            censuses.flat_map(|census| &mut census.spss.items).for_each(|kind| kind.lsb_bits = u32::MAX);
+        }
+        Ok(Self { bytes: units.size(), warnings: [units.warnings(), skips.warnings()].concat(), ..self })
     }
 
-    fn add_sps(&mut self, bytes: &[u8], sps: &Sps) -> Result<Option<usize>> {
-        self.cbr |= sps.vui.hrd.cbr;
-        self.rps_bits += sps.table.bits().map_err(Error::internal)?.len() as u64;
-        let key = TableKey::new(self.prediction, bytes, sps);
-        let number = self.groups.add(&key, || Group {
-            first: sps.clone(),
-            copies: 0,
-            rooms: [None; 16],
-            predicts_inline: false,
-            has_slices: false,
-        });
-        Ok(number.inspect(|&number| {
-            let group = &mut self.groups.items[number];
-            group.copies += 1;
-            group.rooms[declared_room(sps)].get_or_insert(declared_room(sps));
-        }))
-    }
-
-    fn add_pps(&mut self, bytes: &[u8], pps: &Pps) -> Option<usize> {
-        let number = (bytes.len() <= KEY_BYTES).then(|| self.ppss.add(&bytes.to_vec(), || (pps.clone(), 0)))??;
-        self.ppss.items[number].1 += 1;
-        Some(number)
-    }
-
-    fn add_slice(&mut self, slice: Slice<'_>, group: Option<usize>, pps: Option<usize>) {
-        let (header, bits, rps) = (slice.header, slice.bits, slice.header.rps(slice.sps));
-        self.slices += 1;
-        self.overrides_in_vain |= bits.active > header.refs.active.slice_bits(slice.pps.default_active());
-        self.rps_bits += u64::from(bits.rps);
-        group.into_iter().for_each(|group| self.groups.items[group].has_slices = true);
-        let group = group.filter(|_| slice.has_set());
-        if let Some(group) = group {
-            let group = &mut self.groups.items[group];
-            group.predicts_inline |= header.refs.selection.predicts();
-            let room = &mut group.rooms[declared_room(slice.sps)];
-            *room = Some(rps.len()).max(*room);
+    fn add(&mut self, offset: u64, unit: &Unit<'_>) -> Result<()> {
+        let preview = self.preview.as_mut().filter(|preview| preview.slices < PREVIEW_SLICES);
+        match unit.item {
+            Item::Slice(slice) if slice.header.first_slice_segment_in_pic_flag => {
+                let counts_pocs = self.census.scope == Scope::All || preview.is_some();
+                if counts_pocs || self.fit.is_some() || slice.sps.long_term_ref_pics_present_flag {
+                    let begun = self.namer.begin(unit.nal, slice);
+                    // The POCs before the first IRAP picture have nothing to be derived from.
+                    let needed = lsb_bits_for(begun.span).max(self.namer.naming_bits);
+                    self.lsb_bits = if begun.is_stray { u32::MAX } else { needed };
+                    self.fit.iter_mut().for_each(|fit| fit.add(offset, unit.nal, slice, begun, self.namer.dpb()));
+                }
+            }
+            Item::Other if unit.nal.ends_sequence() => self.namer.end_sequence(),
+            _ => {}
         }
-        let set = group.and_then(|group| Some((group as u16, self.sets.add(rps, || rps.clone())? as u16)));
-        // Under an unknown PPS the active counts stay as they are.
-        let (active, active_bits) =
-            if pps.is_some() { (header.refs.active, bits.active) } else { (ActiveCounts::default(), 0) };
-        let other_bits = ((bits.total - bits.rps - active_bits) % 8) as u8;
-        let key = Use { set, pps: pps.map(|pps| pps as u16), active, rps_bits: bits.rps as u16, other_bits };
-        if self.uses.len() < USES || self.uses.contains_key(&key) {
-            *self.uses.entry(key).or_default() += 1;
-        }
+        let (rps, long_term) = Coder::bits_of(unit).map_err(Error::internal)?;
+        (self.rps_bits, self.long_term_bits) =
+            (self.rps_bits + u64::from(rps), self.long_term_bits + u64::from(long_term));
+        let mut censuses = [&mut self.census].into_iter().chain(preview);
+        censuses.try_for_each(|census| census.add(unit, &self.namer, self.lsb_bits)).map_err(Error::internal)
     }
 }

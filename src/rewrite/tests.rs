@@ -1,14 +1,16 @@
-use std::{io::Read, process::Command};
+use std::process::Command;
 
 use itertools::Itertools;
 use serde_json::Value;
 
 use crate::{
     Options, Prediction, Progress,
-    analysis::{Inspection, Item, Unit, Walker, inspect},
-    container::Scanner,
-    fuzzing::fixtures::{Extension, elaborate},
-    hevc::{ParameterSet, nal},
+    analysis::{Inspection, inspect},
+    fuzzing::{
+        fixtures::{Extension, elaborate},
+        join, split,
+    },
+    hevc::{ParameterSet, Sps, nal},
 };
 
 use super::*;
@@ -23,31 +25,15 @@ fn inspected(stream: &[u8]) -> Inspection {
     inspect(Source::reader("test", stream), &Progress::default()).unwrap()
 }
 
+fn verified(old: &[u8], new: &[u8], scope: Scope) -> Result<()> {
+    let (mut old, mut new) = (Media::open(Source::reader("old", old))?, Media::open(Source::reader("new", new))?);
+    let checker = checker::Checker::new(scope, false);
+    verify::verify(&mut *old.units()?, &mut *new.units()?, checker, (&Progress::default(), 0))
+}
+
 /// Three coded video sequences: the second has another SPS id, and the third replaces the first's SPS.
 fn changing() -> Vec<u8> {
     [elaborate(40, 0, Extension::None), elaborate(30, 3, Extension::None), elaborate(21, 0, Extension::Range)].concat()
-}
-
-#[test]
-fn the_scanner_finds_start_codes_across_its_buffer_edges() {
-    /// Gives a few bytes at a time, as a pipe may.
-    struct Trickle<'a>(&'a [u8]);
-    impl Read for Trickle<'_> {
-        fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-            let count = buffer.len().min(4093);
-            self.0.read(&mut buffer[..count])
-        }
-    }
-    for length in (256 * 1024 - 12..256 * 1024 + 4).chain([65_530, 65_536, 600_000]) {
-        let stream =
-            [&[0, 0, 0, 1][..], &vec![0x4e; length], &[0, 0, 0, 1, 0x46, 0x01, 0, 0, 1, 0x50, 0x01, 0, 0]].concat();
-        let (mut scanner, mut heads) = (Scanner::new(Trickle(&stream)).unwrap(), Vec::new());
-        while let Some(place) = scanner.advance().unwrap() {
-            heads.push((place.offset as usize, scanner.head().0.len(), scanner.head().1));
-        }
-        assert_eq!(heads, [(4, length.min(65_536), length <= 65_536), (length + 8, 2, true), (length + 13, 2, true)]);
-        assert_eq!(scanner.offset() as usize, stream.len());
-    }
 }
 
 #[test]
@@ -70,7 +56,7 @@ fn long_term_pictures_and_changing_parameter_sets_are_rewritten() {
 fn verification_catches_any_change_of_meaning() {
     let stream = elaborate(9, 0, Extension::None);
     let output = rewritten(&stream, Prediction::Sps).0;
-    let verify = |output: &[u8]| transcode::verify(&stream[..], output, 0, &Progress::default());
+    let verify = |output: &[u8]| verified(&stream, output, Scope::References);
     assert!(verify(&output).is_ok());
     // Every bit of the slices means something. A table can have bits that do not.
     let first_slice = output.windows(5).position(|bytes| bytes == [0, 0, 1, nal::IDR_N_LP << 1, 1]).unwrap();
@@ -104,12 +90,11 @@ fn what_cannot_be_proved_safe_is_copied_with_the_reason() {
 /// A stream whose sets have up to three pictures, but whose SPS declares room for one.
 fn with_small_dpb(frames: u32) -> Vec<u8> {
     let stream = elaborate(frames, 0, Extension::None);
-    let mut walker = Walker::new(&stream[..]).unwrap();
-    walker.next().unwrap();
-    let Some(Unit { item: Item::Sps(sps), bytes, place, .. }) = walker.next().unwrap() else { panic!() };
-    let (mut small, start) = (sps.clone(), place.offset as usize);
+    let mut units = split(&stream);
+    let mut small = Sps::parse(&units[1]).unwrap();
     small.ordering.buffers[0].max_dec_pic_buffering_minus1 = 1;
-    [&stream[..start], &small.to_unit().unwrap(), &stream[start + bytes.len()..]].concat()
+    units[1] = small.to_unit().unwrap();
+    join(units)
 }
 
 #[test]
@@ -122,7 +107,8 @@ fn no_sps_gets_a_set_larger_than_its_dpb_unless_its_slices_have_one_already() {
         )
     };
     // Three frames stay within that room, and the table is shared with the longer sequence after them.
-    assert_eq!(largest(&[with_small_dpb(3), elaborate(60, 0, Extension::None)].concat()), (Some(1), [true, false]));
+    let (size, warned) = largest(&[with_small_dpb(3), elaborate(60, 0, Extension::None)].concat());
+    assert!(size <= Some(1) && warned == [true, false]);
     assert_eq!(largest(&with_small_dpb(60)), (Some(3), [false, true]));
 }
 

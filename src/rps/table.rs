@@ -2,7 +2,7 @@
 
 use crate::bits::{Bits, Io, Result, SyntaxError};
 
-use super::{CodedSet, Coding, Rps, Syntax};
+use super::{CodedSet, Coding, Predictor, Reach, Rps, Syntax, explicit_bits};
 
 /// The most sets in a table.
 pub const MAX_TABLE: usize = 64;
@@ -84,6 +84,32 @@ impl Table {
             Selection::Indexed(index) => &self.sets[*index],
             Selection::Inline(set) => set,
         }
+    }
+
+    /// A table of the published syntax with these sets in this order, each in its cheapest coding.
+    pub fn in_order<'a>(sets: impl Iterator<Item = &'a Rps>, predicts: bool) -> Self {
+        let mut table = Self::default();
+        for rps in sets {
+            table.sets.push(table.cheapest_coding(rps, if predicts { table.syntax.reach(false) } else { Reach::None }));
+        }
+        table
+    }
+
+    /// How a slice signals `rps`: by its index, or else inline in the fewest bits.
+    pub fn cheapest_selection(&self, rps: &Rps, predicts: bool) -> Selection {
+        let reach = if predicts { self.syntax.reach(true) } else { Reach::None };
+        let index = self.meanings().position(|other| other == rps);
+        index.map_or_else(|| Selection::Inline(self.cheapest_coding(rps, reach)), Selection::Indexed)
+    }
+
+    /// For a set that comes after all the table's.
+    fn cheapest_coding(&self, rps: &Rps, reach: Reach) -> CodedSet {
+        let predicted = (1..).zip(self.sets.iter().rev()).filter_map(|(distance, source)| {
+            let (naming, predictor) = (reach.bits(distance)?, Predictor::best(&source.rps, rps)?);
+            Some((naming + predictor.bits(&source.rps), Coding::Predicted { distance, predictor }))
+        });
+        let best = predicted.min_by_key(|&(bits, _)| bits).filter(|&(bits, _)| bits < explicit_bits(rps));
+        CodedSet { rps: rps.clone(), coding: best.map_or(Coding::Explicit, |(_, coding)| coding) }
     }
 
     pub fn meanings(&self) -> impl Iterator<Item = &Rps> {

@@ -1,0 +1,142 @@
+//! A command's result as a file: where it goes, and what the report says of it.
+
+use std::{
+    fmt::Display,
+    io::{self, IsTerminal},
+    path::{Path, PathBuf},
+};
+
+use clap::ValueEnum;
+use rpsopt::{Format, Output};
+use serde_json::{Value, json};
+
+use super::{
+    Failure, Result,
+    files::{is_stdout, protect},
+    print,
+    terminal::{tell, warn},
+};
+
+/// What a command prints about its work.
+pub struct Report {
+    text: String,
+    json: Option<String>,
+    /// Standard output carries the result, so this goes to standard error.
+    pub stdout_is_taken: bool,
+}
+
+impl Report {
+    pub fn new(text: &impl Display, json: Option<String>) -> Self {
+        Self { text: if json.is_some() { String::new() } else { text.to_string() }, json, stdout_is_taken: false }
+    }
+
+    fn change_json(&mut self, change: impl FnOnce(&mut Value)) {
+        if let Some(mut value) = self.json.as_deref().and_then(|json| serde_json::from_str(json).ok()) {
+            change(&mut value);
+            self.json = Some(format!("{value:#}"));
+        }
+    }
+
+    pub fn warn(&mut self, warnings: &[String]) {
+        warn(warnings);
+        self.change_json(|report| {
+            report["warnings"].as_array_mut().into_iter().for_each(|all| all.extend(warnings.iter().map(|w| json!(w))));
+        });
+    }
+
+    /// Says that `bytes` of `what` are now at `path`.
+    pub fn wrote(&mut self, path: &Path, what: &str, bytes: u64) {
+        self.stdout_is_taken = is_stdout(path);
+        let name = if self.stdout_is_taken { "standard output".into() } else { path.display().to_string() };
+        self.text += &format!("Wrote {}: {what}, {bytes} bytes.\n", name.replace(char::is_control, "\u{fffd}"));
+        self.change_json(|report| {
+            report["output"] = json!({ "path": path.display().to_string(), "content": what, "bytes": bytes })
+        });
+    }
+
+    /// Writes `output` to `path`, if there is one, and adds all that there is to say of it.
+    pub fn export(&mut self, output: &Output, format: Format, path: Option<&Path>) -> Result<()> {
+        self.warn(&output.warnings);
+        if let Some(bits) = output.hm_rps_bits {
+            self.text += &format!(
+                "HM will spend {bits} RPS bits with these rows; `rpsopt rewrite --plan` takes its stream to the plan's.\n"
+            );
+            self.change_json(|report| report["hm_rps_bits"] = bits.into());
+        }
+        let Some(path) = path else { return Ok(()) };
+        if is_stdout(path) {
+            print(&output.bytes).map(drop)?
+        } else {
+            self.warn(&output.replace(path)?)
+        }
+        self.wrote(path, &format.to_string(), output.bytes.len() as u64);
+        Ok(())
+    }
+
+    pub fn print(self) -> Result {
+        let report = self.json.map_or(self.text, |json| json + "\n");
+        if self.stdout_is_taken {
+            tell(report);
+            return print(&[]);
+        }
+        print(report.as_bytes())
+    }
+}
+
+pub fn refuse_terminal() -> Result<()> {
+    let message = "the output is binary, and standard output is a terminal";
+    if io::stdout().is_terminal() { Err(Failure::Usage(message.into(), "give -o FILE, or a pipe")) } else { Ok(()) }
+}
+
+/// The options that say where a result goes.
+pub struct Wanted<'a> {
+    pub path: Option<&'a Path>,
+    pub format: Format,
+    pub format_is_given: bool,
+    pub json: bool,
+}
+
+impl Wanted<'_> {
+    /// A text format with no `-o` goes to standard output, unless JSON does.
+    pub fn path<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<Option<PathBuf>> {
+        let format = self.format;
+        let path = match self.path {
+            Some(path) => path,
+            None if !self.format_is_given => return Ok(None),
+            None if format.is_text() && !self.json => Path::new("-"),
+            // The JSON report has the parameter sets and the payload too, but no pictures.
+            None if self.json && format != Format::Probe => {
+                warn(&[format!("nothing is written: --format {format} needs -o FILE")]);
+                return Ok(None);
+            }
+            None => {
+                return Err(Failure::Usage(
+                    format!("--format {format} is binary, and needs -o"),
+                    "give -o FILE, or -o - for a pipe",
+                ));
+            }
+        };
+        if is_stdout(path) && !format.is_text() {
+            refuse_terminal()?;
+        }
+        protect(inputs, path).map(|()| Some(path.to_owned()))
+    }
+
+    /// A warning if the output's name is that of another format.
+    pub fn name_warning(&self) -> Option<String> {
+        let (extension, format) = (self.path?.extension()?.to_str()?.to_ascii_lowercase(), self.format);
+        match format_named(self.path?) {
+            Some(named) => (named != format).then(|| {
+                format!("the output is in the {format} format, whatever its name; --format {named} gives the other")
+            }),
+            None => ["mp4", "mov", "mkv", "ts"].contains(&extension.as_str()).then(|| {
+                format!("the output is in the {format} format, and no container, though its name ends in .{extension}")
+            }),
+        }
+    }
+}
+
+/// The format that has the name of the file's extension.
+pub fn format_named(path: &Path) -> Option<Format> {
+    Format::from_str(path.extension()?.to_str()?, true).ok()
+}

@@ -1,0 +1,82 @@
+//! What the names on the command line stand for: files, pipes, and the standard streams.
+
+use std::{
+    fs::{self, Metadata},
+    io,
+    path::{Path, PathBuf},
+};
+
+use rpsopt::Source;
+
+use super::{Failure, Result};
+
+const STDIN: &str = "standard input";
+
+pub fn is_dash(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+pub fn source(path: &Path, track: Option<u64>) -> Source<'_> {
+    let source = if is_dash(path) { Source::reader(STDIN, io::stdin()) } else { Source::path(path) };
+    track.into_iter().fold(source, Source::track)
+}
+
+/// Standard input or output as a file of its own, without Rust's line buffer.
+#[cfg(unix)]
+pub fn as_file(stream: impl std::os::fd::AsFd) -> Option<fs::File> {
+    stream.as_fd().try_clone_to_owned().ok().map(fs::File::from)
+}
+
+#[cfg(not(unix))]
+pub fn as_file<T>(_: T) -> Option<fs::File> {
+    None
+}
+
+fn metadata(path: &Path) -> Option<Metadata> {
+    if is_dash(path) { as_file(io::stdin())?.metadata().ok() } else { fs::metadata(path).ok() }
+}
+
+#[cfg(unix)]
+fn is_stdouts_file(path: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    let stdout = as_file(io::stdout()).and_then(|stdout| stdout.metadata().ok());
+    stdout.zip(metadata(path)).is_some_and(|(a, b)| (a.dev(), a.ino()) == (b.dev(), b.ino()))
+}
+
+#[cfg(not(unix))]
+fn is_stdouts_file(_: &Path) -> bool {
+    false
+}
+
+/// Whether output to `path` lands in standard output, by whatever name. The report must then go elsewhere.
+pub fn is_stdout(path: &Path) -> bool {
+    is_dash(path) || (is_stdouts_file(path) && path.canonicalize().ok() != Some("/dev/null".into()))
+}
+
+/// Whether an input comes as it is made, and may be long in ending.
+pub fn is_pipe(path: &Path) -> bool {
+    metadata(path).map_or(is_dash(path), |found| !found.is_file() && !found.is_dir())
+}
+
+/// Fails if writing `output` would replace one of `inputs`, or add to it.
+pub fn protect<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>, output: &Path) -> Result<()> {
+    let is_output = |input: &&PathBuf| match is_stdout(output) {
+        true => is_stdouts_file(input),
+        false => input.canonicalize().is_ok_and(|input| output.canonicalize().is_ok_and(|output| output == input)),
+    };
+    match inputs.into_iter().filter(|input| metadata(input).is_some_and(|found| found.is_file())).find(is_output) {
+        Some(input) => Err(Failure::Usage(
+            format!("{}: the output would replace this input", input.display()),
+            "give -o another name",
+        )),
+        None => Ok(()),
+    }
+}
+
+/// Fails if standard input is named twice.
+pub fn expect_one_stdin<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    match inputs.into_iter().filter(|path| is_dash(path)).count() {
+        ..=1 => Ok(()),
+        _ => Err(Failure::Usage("only one input can be standard input".into(), "give the others as files")),
+    }
+}

@@ -1,0 +1,198 @@
+//! An opened input: what kind it is, and the way to its units.
+
+use std::{
+    fs::File,
+    io::{self, Read, Seek, Write},
+    path::Path,
+};
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    input::read_text,
+    output,
+};
+
+use super::{
+    Editor, Source, Units, annexb,
+    follow::{Cursor, follow},
+    hex, sniff,
+    source::Origin,
+};
+
+/// What holds the NAL units.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    AnnexB,
+    /// A paste, if it is not a GOP description.
+    Text,
+}
+
+impl Kind {
+    /// A warning if `path`, which is to hold this kind, is named as another.
+    pub fn name_warning(self, path: &Path) -> Option<String> {
+        let extension = path.extension()?.to_str()?.to_ascii_lowercase();
+        let belies = self == Self::AnnexB && ["mp4", "mov", "mkv", "ts"].contains(&extension.as_str());
+        belies
+            .then(|| format!("the output is an Annex B stream, as the input is, though its name ends in .{extension}"))
+    }
+}
+
+enum Bytes<'a> {
+    File(File),
+    /// With the file that keeps what is read, if there is to be another pass.
+    Pipe(Box<dyn Read + 'a>, Option<File>),
+}
+
+impl Read for Bytes<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match self {
+            Self::File(file) => file.read(buffer),
+            Self::Pipe(reader, copy) => {
+                let count = reader.read(buffer)?;
+                let lost = |error| io::Error::other(format!("its temporary copy under TMPDIR failed: {error}"));
+                copy.iter_mut().try_for_each(|copy| copy.write_all(&buffer[..count])).map_err(lost).map(|()| count)
+            }
+        }
+    }
+}
+
+pub struct Media<'a> {
+    pub kind: Kind,
+    /// In bytes, or 0 if that is not known.
+    pub size: u64,
+    bytes: Bytes<'a>,
+    track: Option<u64>,
+}
+
+impl<'a> Media<'a> {
+    /// Of a pipe that carries Annex B, it waits for no more than the first few bytes.
+    pub fn open(source: Source<'a>) -> Result<Self> {
+        let reading = |error| Error::reading(&error);
+        let (mut bytes, size) = match source.origin {
+            Origin::Reader(reader) => (Bytes::Pipe(reader, None), 0),
+            Origin::Path(path) => {
+                let file = File::open(path).map_err(reading)?;
+                match file.metadata().map_err(reading)? {
+                    metadata if metadata.is_file() => (Bytes::File(file), metadata.len()),
+                    _ => (Bytes::Pipe(Box::new(file), None), 0),
+                }
+            }
+        };
+        let start = sniff::read_start(&mut bytes).map_err(reading)?;
+        let bytes = match bytes {
+            Bytes::File(mut file) => file.rewind().map(|()| Bytes::File(file)).map_err(reading)?,
+            Bytes::Pipe(reader, _) => Bytes::Pipe(Box::new(io::Cursor::new(start.clone()).chain(reader)), None),
+        };
+        Ok(Self { kind: sniff::kind(&start)?, size, bytes, track: source.track })
+    }
+
+    /// Whether it can be read only once, as it comes.
+    pub fn is_pipe(&self) -> bool {
+        matches!(self.bytes, Bytes::Pipe(..))
+    }
+
+    /// Whether [`Self::relay`] can rewrite it.
+    pub fn is_sequential(&self) -> bool {
+        self.kind == Kind::AnnexB
+    }
+
+    /// All of a [`Kind::Text`].
+    pub fn text(&mut self) -> Result<String> {
+        read_text(&mut self.bytes)
+    }
+
+    /// The first pass.
+    pub fn units(&mut self) -> Result<Box<dyn Units + '_>> {
+        if self.track.is_some() {
+            return Err(Error::of(ErrorKind::Usage, "only a container has tracks", "leave out --track"));
+        }
+        Ok(match self.kind {
+            Kind::AnnexB => Box::new(annexb::Scanner::new(&mut self.bytes)),
+            Kind::Text => Box::new(annexb::Scanner::new(io::Cursor::new(hex::parse(&self.text()?)?))),
+        })
+    }
+
+    /// Fails, with what to do instead, unless this kind can be rewritten. `input` and `output` are the user's names.
+    pub fn expect_rewritable(&self, _input: &str, _output: Option<&Path>) -> Result<()> {
+        match self.kind {
+            Kind::AnnexB => Ok(()),
+            Kind::Text => Err(Error::of(
+                ErrorKind::InvalidStream,
+                "this is text, with no start code",
+                "give a stream; `rpsopt inspect` reads pasted parameter sets",
+            )),
+        }
+    }
+
+    /// Before the first pass: a pipe is copied to a temporary file as it is read, so that [`Self::stored`] works.
+    pub fn keep(&mut self) -> Result<()> {
+        if let Bytes::Pipe(_, copy @ None) = &mut self.bytes {
+            *copy = Some(output::temporary()?);
+        }
+        Ok(())
+    }
+
+    /// For further passes, after [`Self::keep`].
+    pub fn stored(&mut self) -> Result<Stored<'_>> {
+        if self.is_pipe() {
+            io::copy(&mut self.bytes, &mut io::sink()).map_err(|error| Error::reading(&error))?;
+        }
+        match &self.bytes {
+            Bytes::File(file) | Bytes::Pipe(_, Some(file)) => Ok(Stored { file }),
+            Bytes::Pipe(_, None) => Err(Error::internal("a pipe was not kept")),
+        }
+    }
+
+    /// Rewrites it in one pass. All that is known of the output is written and flushed before each wait for input.
+    /// Returns the warnings, the bytes read and the bytes written.
+    pub fn relay(&mut self, editor: &mut dyn Editor, output: &mut dyn Write) -> Result<(Vec<String>, u64, u64)> {
+        annexb::rewrite(&mut self.bytes, editor, output)
+    }
+}
+
+/// What became of a rewrite.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// A file of this many bytes.
+    Written(u64),
+    /// The container cannot be changed safely, for this reason. What was written is to be thrown away.
+    #[allow(dead_code)]
+    Unsafe(String),
+}
+
+/// A file that can be read any number of times.
+#[derive(Clone, Copy)]
+pub struct Stored<'a> {
+    file: &'a File,
+}
+
+/// Compares the units of the old file with those of the new.
+pub type Check<'a> = &'a (dyn Fn(&mut dyn Units, &mut dyn Units) -> Result<()> + Sync);
+
+impl Stored<'_> {
+    /// The size of the new file, without writing it.
+    pub fn measure(self, editor: &mut dyn Editor) -> Result<Outcome> {
+        annexb::rewrite(Cursor::new(self.file), editor, &mut io::sink()).map(|(.., bytes)| Outcome::Written(bytes))
+    }
+
+    /// Writes the new file into the empty `output`, reads it back, and fails unless `check` passes.
+    pub fn rewrite(self, editor: &mut dyn Editor, output: &File, check: Check<'_>) -> Result<Outcome> {
+        let (mut leader, follower) = follow(output);
+        // The first of the two always starts at once, so the second cannot wait for it in vain.
+        let (written, checked) = rayon::join(
+            move || annexb::rewrite(Cursor::new(self.file), editor, &mut leader),
+            || check(&mut annexb::Scanner::new(Cursor::new(self.file)), &mut annexb::Scanner::new(follower)),
+        );
+        written.and_then(|(.., bytes)| checked.map(|()| Outcome::Written(bytes)))
+    }
+
+    /// The file as it is.
+    pub fn copy(mut self, output: &mut (impl Write + ?Sized)) -> io::Result<u64> {
+        self.file.rewind()?;
+        io::copy(&mut self.file, output)
+    }
+
+    pub fn size(self) -> Result<u64> {
+        self.file.metadata().map(|metadata| metadata.len()).map_err(|error| Error::reading(&error))
+    }
+}

@@ -1,0 +1,50 @@
+//! Where an input comes from.
+
+use std::{
+    io::{self, Read},
+    path::Path,
+};
+
+use crate::error::Result;
+
+use super::hex;
+
+/// Where an input comes from. What it is, is known by its content.
+pub struct Source<'a> {
+    pub(crate) name: String,
+    pub(super) origin: Origin<'a>,
+    pub(super) track: Option<u64>,
+}
+
+pub(super) enum Origin<'a> {
+    Path(&'a Path),
+    Reader(Box<dyn Read + 'a>),
+}
+
+impl<'a> Source<'a> {
+    /// A file, or anything else that has a path.
+    pub fn path(path: &'a (impl AsRef<Path> + ?Sized)) -> Self {
+        Self { name: path.as_ref().display().to_string(), origin: Origin::Path(path.as_ref()), track: None }
+    }
+
+    /// Bytes that can be read once. `name` stands in messages and reports.
+    pub fn reader(name: &str, reader: impl Read + 'a) -> Self {
+        Self { name: name.to_owned(), origin: Origin::Reader(Box::new(reader)), track: None }
+    }
+
+    /// NAL units as people paste them: in hexadecimal, decimal or Base64, as a dump, or in an SDP description.
+    pub fn hex(text: &str) -> Result<Self> {
+        Ok(Self::reader("--hex", io::Cursor::new(hex::parse(text).map_err(|error| error.in_file("--hex"))?)))
+    }
+
+    /// Reads this track of a container, and not its first HEVC track: an MP4 file's track ID, a Matroska file's
+    /// track number, or a transport stream's PID.
+    #[must_use]
+    pub fn track(self, track: u64) -> Self {
+        Self { track: Some(track), ..self }
+    }
+
+    pub(crate) fn file_path(&self) -> Option<&'a Path> {
+        if let Origin::Path(path) = self.origin { Some(path) } else { None }
+    }
+}

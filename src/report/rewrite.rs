@@ -1,0 +1,87 @@
+//! The reports of `rewrite`.
+
+use std::fmt;
+
+use itertools::Itertools;
+
+use crate::{
+    error::printable,
+    rewrite::{Rewrite, Saving},
+};
+
+use super::{counted, grid::grid, json, saving};
+
+impl Rewrite {
+    /// The JSON report.
+    pub fn to_json(&self) -> String {
+        json(self)
+    }
+
+    fn write_notes(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some((on, off)) = self.slices_on_plan.zip(self.slices_off_plan).filter(|_| self.unchanged.is_none()) {
+            writeln!(
+                f,
+                "The plan fitted {on} of the {} with a set; {off} carry theirs inline.",
+                counted(on + off, "slice")
+            )?;
+        }
+        if let Some(dpb) = self.dpb {
+            let change = |before: u64, after: u64| {
+                if before == after { format!("stays {after}") } else { format!("{before} becomes {after}") }
+            };
+            let size = change(dpb.dpb_size_before as u64, dpb.dpb_size_after as u64);
+            writeln!(
+                f,
+                "DPB size {size}; reorder depth {}.",
+                change(dpb.reorder_before.into(), dpb.reorder_after.into())
+            )?;
+        }
+        if self.bytes_after < self.bytes_before && self.rps_bits_after > self.rps_bits_before {
+            writeln!(
+                f,
+                "Headers are padded to whole bytes, and bytes are what is minimised: here fewer bytes take more RPS bits."
+            )?;
+        }
+        if self.bytes_after > self.bytes_before && self.slices_on_plan.is_some() {
+            writeln!(
+                f,
+                "It grew: a plan counts bits for the sequence that it describes, and headers are padded to whole bytes."
+            )?;
+        }
+        let wider = |&Saving { scope, bytes }: &Saving| {
+            let share = saving(self.bytes_before, self.bytes_before.saturating_sub(bytes));
+            format!(
+                "--scope {} would save about {} ({share})",
+                format!("{scope:?}").to_lowercase(),
+                counted(bytes, "byte")
+            )
+        };
+        match self.wider_scopes.iter().map(wider).join(", and ") {
+            none if none.is_empty() => Ok(()),
+            wider => writeln!(f, "In all, {wider}."),
+        }
+    }
+}
+
+impl fmt::Display for Rewrite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}: {}", printable(&self.name), counted(self.slices, "slice segment"))?;
+        let rows = [
+            ("bytes", self.bytes_before, self.bytes_after),
+            ("RPS bits", self.rps_bits_before, self.rps_bits_after),
+            ("long-term bits", self.long_term_bits_before, self.long_term_bits_after),
+        ];
+        let row = |&(name, before, after): &(&str, u64, u64)| {
+            [name.into(), before.to_string(), after.to_string(), saving(before, after)]
+        };
+        let shown = &rows[..if self.long_term_bits_before > 0 { 3 } else { 2 }];
+        grid(f, ["", ">before", ">after", ">saved"], shown.iter().map(row))?;
+        self.write_notes(f)?;
+        match (&self.unchanged, self.dry_run) {
+            (Some(reason), false) => writeln!(f, "Left unchanged, as an identical copy: {reason}."),
+            (Some(reason), true) => writeln!(f, "Dry run: it would be left unchanged, as an identical copy: {reason}."),
+            (None, false) => writeln!(f, "Verified: read back, every slice means what it did."),
+            (None, true) => writeln!(f, "Dry run: nothing was written."),
+        }
+    }
+}

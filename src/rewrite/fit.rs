@@ -1,0 +1,147 @@
+//! `--fit-dpb`: the DPB sizes, reorder depths and latency limits that a stream needs, in place of its own.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use crate::{
+    dpb::{Begun, Buffering, Dpb, Meter, SUB_LAYERS, Shown},
+    hevc::{Slice, Sps, SubLayerOrdering, Vps, nal::NalHeader},
+    rps::MAX_PICTURES,
+};
+
+/// Different declarations that are told apart.
+const DECLARATIONS: usize = 64;
+
+/// What the first SPS declares for its highest sub-layer, before and after a rewrite.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct FittedDpb {
+    /// `sps_max_dec_pic_buffering_minus1 + 1`.
+    pub dpb_size_before: usize,
+    /// The same in the output.
+    pub dpb_size_after: usize,
+    /// `sps_max_num_reorder_pics`.
+    pub reorder_before: u32,
+    /// The same in the output.
+    pub reorder_after: u32,
+}
+
+/// Measures a stream, and then fits its parameter sets.
+#[derive(Clone, Debug, Default)]
+pub struct Fit {
+    /// By the declared DPB size. SPS units that agreed on it still do, since a decoder may throw away the pictures
+    /// that wait for output when it changes (H.265 C.5.2.2).
+    meters: BTreeMap<usize, Meter>,
+    /// The offset of the first picture that throws away those that wait for output.
+    discards_at: Option<u64>,
+    /// The first with each different declaration.
+    spss: Vec<Sps>,
+    /// The HRD says when pictures are output, and can hold them for longer than their order does.
+    only_raises: bool,
+}
+
+impl Fit {
+    /// Takes a picture's first slice, after `dpb` has.
+    pub fn add(&mut self, offset: u64, nal: NalHeader, slice: Slice<'_>, begun: Begun, dpb: &Dpb<u8>) {
+        let meter = self.meters.entry(slice.sps.ordering.highest().dpb_size()).or_default();
+        if begun.starts_sequence {
+            meter.restart();
+        }
+        // Some decoders show even the pictures that the standard lets them skip.
+        let is_output = slice.header.is_output(slice.pps);
+        let shown = Shown { poc: begun.poc, temporal_id: nal.temporal_id, is_output, set_size: dpb.references().len() };
+        meter.add(shown, dpb.held().map(|picture| (picture.poc, picture.data)));
+        self.discards_at = self.discards_at.or(begun.discards.then_some(offset));
+        if self.spss.len() < DECLARATIONS && self.spss.iter().all(|known| known.ordering != slice.sps.ordering) {
+            self.spss.push(slice.sps.clone());
+        }
+    }
+
+    /// After the last picture: the fit, or why there can be none.
+    pub fn finish(self, has_hrd: bool) -> Result<Self, String> {
+        let most = self.most(SUB_LAYERS);
+        if most.dpb_size > MAX_PICTURES + 1 {
+            return Err(format!(
+                "the stream would need a DPB of {}, which HEVC does not allow; run `rpsopt verify`",
+                most.dpb_size
+            ));
+        }
+        let reorders = most.reorder > 0 || self.spss.iter().any(|sps| sps.ordering.highest().max_num_reorder_pics > 0);
+        match self.discards_at.filter(|_| reorders) {
+            Some(offset) => Err(format!(
+                "the picture at offset {offset} throws away those that wait for output (no_output_of_prior_pics_flag), \
+                 and other sizes would change which those are"
+            )),
+            None => Ok(Self { only_raises: has_hrd, ..self }),
+        }
+    }
+
+    fn most(&self, temporal_id: usize) -> Buffering {
+        self.meters.values().fold(Buffering::default(), |all, meter| all.max(meter.needs(temporal_id)))
+    }
+
+    /// What the pictures need whose SPS declares `dpb_size`.
+    pub fn needed_dpb_size(&self, dpb_size: usize) -> Option<usize> {
+        let needed = self.meters.get(&dpb_size)?.needs(SUB_LAYERS).dpb_size;
+        Some(if self.only_raises { needed.max(dpb_size) } else { needed })
+    }
+
+    /// Whether any SPS comes out different.
+    pub fn changes(&self) -> bool {
+        self.spss.iter().any(|sps| self.ordering(sps) != sps.ordering)
+    }
+
+    fn fitted(&self, own: &SubLayerOrdering, needs: impl Fn(usize) -> Buffering, floor: bool) -> SubLayerOrdering {
+        let mut fitted = own.clone();
+        for (layer, buffer) in fitted.buffers.iter_mut().enumerate() {
+            let mut needs = needs(if layer + 1 == own.buffers.len() { SUB_LAYERS } else { layer });
+            if floor {
+                let (reorder, latency) = (buffer.max_num_reorder_pics as usize, buffer.latency().unwrap_or(0) as usize);
+                needs = needs.max(Buffering { dpb_size: buffer.dpb_size(), reorder, latency });
+            }
+            buffer.max_dec_pic_buffering_minus1 = needs.dpb_size.saturating_sub(1).max(needs.reorder) as u32;
+            buffer.max_num_reorder_pics = needs.reorder as u32;
+            if buffer.max_latency_increase_plus1 > 0 {
+                buffer.max_latency_increase_plus1 = needs.latency.saturating_sub(needs.reorder) as u32 + 1;
+            }
+        }
+        fitted
+    }
+
+    /// An SPS whose declared size no picture has stays as it is.
+    pub fn ordering(&self, sps: &Sps) -> SubLayerOrdering {
+        let Some(meter) = self.meters.get(&sps.ordering.highest().dpb_size()) else { return sps.ordering.clone() };
+        // A picture that refers to itself is held twice, before and after the loop filters.
+        let floor = self.only_raises || sps.extensions.sps_scc_extension_flag;
+        self.fitted(&sps.ordering, |layer| meter.needs(layer), floor)
+    }
+
+    /// A VPS must declare at least what each of its SPS units does.
+    pub fn vps(&self, vps: &Vps) -> Vps {
+        let floor = self.only_raises || self.spss.iter().any(|sps| sps.extensions.sps_scc_extension_flag);
+        let has_all_layers = |sps: &Sps| sps.ordering.buffers.len() >= vps.ordering.buffers.len();
+        let needs = |layer| self.most(if self.spss.iter().all(has_all_layers) { layer } else { SUB_LAYERS });
+        Vps { ordering: self.fitted(&vps.ordering, needs, floor), ..vps.clone() }
+    }
+
+    pub fn summary(&self) -> Option<FittedDpb> {
+        let sps = self.spss.first()?;
+        let (before, after) = (sps.ordering.highest(), self.ordering(sps).highest());
+        Some(FittedDpb {
+            dpb_size_before: before.dpb_size(),
+            dpb_size_after: after.dpb_size(),
+            reorder_before: before.max_num_reorder_pics,
+            reorder_after: after.max_num_reorder_pics,
+        })
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        let over_level = self.spss.first().zip(self.summary()).and_then(|(sps, fitted)| {
+            let allowed = sps.level_dpb_size().filter(|&allowed| allowed < fitted.dpb_size_after)?;
+            Some(format!("the stream needs a DPB of {}, and its level allows {allowed}", fitted.dpb_size_after))
+        });
+        let hrd = "the stream has an HRD, which can hold pictures for longer than their order does, so --fit-dpb lowers nothing";
+        over_level.into_iter().chain(self.only_raises.then(|| hrd.into())).collect()
+    }
+}
