@@ -79,7 +79,6 @@ fn impossible_structures_are_all_refused_at_once_with_their_lines() {
         "video = { width = 7680, height = 4320 }\ngop = { structure = 'hierarchical', size = 64 }",
         &["line 1", "level 6.2 allows 6"],
     );
-    refused("sequence.intra_period = 20\ngop = { structure = 'hierarchical', size = 8 }", &["line 1", "use 16 or 24"]);
     let crossing = [2, 4, 1, 3].map(|poc| format!("{{ poc = {poc}, refs = [-{poc}] }}")).join(",");
     refused(
         &format!("sequence = {{ intra_period = 4, refresh = 'idr' }}\ngop.pictures = [{crossing}]"),

@@ -5,7 +5,7 @@ use itertools::Itertools;
 
 use crate::{
     bits::{self, Bits, Io},
-    error::{Error, Result},
+    error::{Error, ErrorKind, Result},
     hevc::nal,
     plan::Headers,
 };
@@ -48,7 +48,13 @@ pub fn hvcc(headers: &Headers) -> Result<Vec<u8>> {
         }
         Ok(())
     });
-    let unfit = |error| Error::new(format!("the template does not fit the record: {error}"), "use --format annexb");
+    let unfit = |error| {
+        Error::of(
+            ErrorKind::Unsupported,
+            format!("the template does not fit the record: {error}"),
+            "use --format annexb",
+        )
+    };
     Ok(record.map_err(unfit)?.bytes().to_vec())
 }
 

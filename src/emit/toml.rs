@@ -6,8 +6,8 @@ use itertools::Itertools;
 
 use crate::{
     error::printable,
-    gop::{Gop, Refresh, Row},
-    hevc::{RefPic, SliceType},
+    gop::{Gop, Limits, LongTerm, Row, Schedule},
+    hevc::{RefPic, SliceType, level_name},
     input::{Targets, Video, Weights},
     lists::n0216::{Enhancement, Placement},
     plan::Workload,
@@ -23,7 +23,7 @@ pub fn listing(out: &mut String, workload: &Workload) -> Result {
     writeln!(out, "# Written by rpsopt from {}", printable(&input.name))?;
     video(out, input.video)?;
     match workload.gop() {
-        Some((listed, _)) => gop(out, listed)?,
+        Some((listed, schedule)) => gop(out, listed, schedule)?,
         None => sets(out, &workload.targets)?,
     }
     input.weights.iter().try_for_each(|table| weights(out, table))
@@ -52,28 +52,60 @@ fn sets(out: &mut String, targets: &Targets) -> Result {
     Ok(())
 }
 
-fn gop(out: &mut String, gop: &Gop) -> Result {
+fn gop(out: &mut String, gop: &Gop, schedule: &Schedule) -> Result {
     let (sequence, structure) = (&gop.sequence, &gop.structure);
     writeln!(out, "\n[sequence]\nframes = {}", gop.frames())?;
     if let Some(period) = sequence.intra_period {
         writeln!(out, "intra_period = {period}")?;
     }
-    let refresh =
-        Refresh::NAMES.iter().find(|&&(_, refresh)| refresh == sequence.refresh).map_or("cra", |&(name, _)| name);
-    writeln!(out, "refresh = \"{refresh}\"\nrepeat_headers = {}", sequence.repeat_headers)?;
-    writeln!(
-        out,
-        "slices_per_picture = {}\nrefill = {}\n\n[gop]\npictures = [",
-        sequence.slices_per_picture, sequence.refill
-    )?;
+    writeln!(out, "refresh = \"{}\"\nrepeat_headers = {}", sequence.refresh.name(), sequence.repeat_headers)?;
+    writeln!(out, "slices_per_picture = {}\nrefill = {}", sequence.slices_per_picture, sequence.refill)?;
+    if gop.switch_points {
+        writeln!(out, "switch_points = true")?;
+    }
+    writeln!(out, "\n[gop]\npictures = [")?;
     for (row, set) in structure.rows().iter().zip(structure.sets()) {
         // A CRA picture drops more of a derived `keep` than of a stated one, so there it stays derived.
-        let can_be_cra = row.poc as usize == structure.size() || structure.is_in_output_order();
+        let ends_period = |period: u64| period % structure.size() as u64 != 0;
+        let can_be_cra = row.poc as usize == structure.size()
+            || structure.is_in_output_order()
+            || sequence.intra_period.is_some_and(ends_period)
+            || gop.long_term.is_some();
         let state_keep = row.keep.is_some() || (!can_be_cra && set.keep().next().is_some());
         writeln!(out, "  {{ {} }},", picture(row, set, state_keep).join(", "))?;
     }
     writeln!(out, "]")?;
+    let shortened = if gop.recipe.is_some() { schedule.shortened(gop) } else { gop.shortened.clone() };
+    for shortened in shortened {
+        writeln!(out, "\n[[gop.shortened]]\npictures = [")?;
+        for row in shortened.rows() {
+            writeln!(
+                out,
+                "  {{ {} }},",
+                picture(row, &Rps::new(&row.refs, &[]).unwrap_or_default(), false).join(", ")
+            )?;
+        }
+        writeln!(out, "]")?;
+    }
+    gop.long_term.into_iter().try_for_each(|rules| long_term(out, rules))?;
+    limits(out, gop.limits)?;
     gop.enhancement.iter().try_for_each(|layer| enhancement(out, layer))
+}
+
+fn long_term(out: &mut String, LongTerm { interval, count, recovery_period, .. }: LongTerm) -> Result {
+    writeln!(out, "\n[long_term]\ncount = {count}")?;
+    interval.iter().try_for_each(|frames| writeln!(out, "interval = {frames}"))?;
+    recovery_period.iter().try_for_each(|frames| writeln!(out, "recovery_period = {frames}"))
+}
+
+fn limits(out: &mut String, Limits { dpb_size, reorder, level_idc, .. }: Limits) -> Result {
+    let keys = [
+        dpb_size.map(|size| format!("dpb_size = {size}\n")),
+        reorder.map(|depth| format!("reorder = {depth}\n")),
+        level_idc.map(|level| format!("level = \"{}\"\n", level_name(level))),
+    ];
+    let keys: String = keys.into_iter().flatten().collect();
+    if keys.is_empty() { Ok(()) } else { write!(out, "\n[limits]\n{keys}") }
 }
 
 fn picture(row: &Row, set: &Rps, state_keep: bool) -> Vec<String> {
@@ -86,6 +118,7 @@ fn picture(row: &Row, set: &Rps, state_keep: bool) -> Vec<String> {
     );
     let stated = row.lists.iter().enumerate().filter(|(_, pictures)| !pictures.is_empty());
     keys.extend(stated.map(|(number, pictures)| format!("list{number} = {}", list(pictures))));
+    keys.extend(row.qp_offset.map(|offset| format!("qp_offset = {offset}")));
     keys
 }
 

@@ -1,6 +1,6 @@
 //! One GOP, repeated without end: whether it can work, and what each picture must hold.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::Itertools;
 
@@ -25,10 +25,24 @@ pub struct Row {
     pub lists: [Vec<i32>; 2],
     /// From the intra pictures' QP. `None` if the input does not say.
     pub qp_offset: Option<i32>,
+    /// 0 if it stands in no file.
     pub line: usize,
 }
 
 impl Row {
+    /// Its POC and its line, for a message.
+    pub fn name(&self) -> String {
+        match self.line {
+            0 => format!("POC {}", self.poc),
+            line => format!("POC {} (line {line})", self.poc),
+        }
+    }
+
+    /// Whether its stated `keep` lets go of `delta`.
+    fn drops(&self, delta: i32) -> bool {
+        self.keep.as_ref().is_some_and(|keep| !keep.contains(&delta) && !self.refs.contains(&delta))
+    }
+
     /// The entries in the longer of its lists.
     pub fn longest_list(&self) -> usize {
         self.active.map_or(self.refs.len(), |[l0, l1]| l0.max(l1).into())
@@ -54,6 +68,7 @@ pub struct Structure {
     row_at: Vec<usize>,
     /// Each row's set, far from any random access point.
     sets: Vec<Rps>,
+    is_in_output_order: bool,
 }
 
 impl Structure {
@@ -64,7 +79,8 @@ impl Structure {
             return Err(faults);
         }
         let row_at = (0..rows.len()).sorted_by_key(|&row| rows[row].poc).collect();
-        let mut structure = Self { rows, row_at, sets: Vec::new() };
+        let is_in_output_order = rows.is_sorted_by_key(|row| row.poc);
+        let mut structure = Self { rows, row_at, sets: Vec::new(), is_in_output_order };
         let (held, mut faults) = structure.derive_held();
         for (row, held) in structure.rows.iter().zip(held) {
             let keep = row.keep.clone().unwrap_or_else(|| held.into_iter().filter(|d| !row.refs.contains(d)).collect());
@@ -94,7 +110,7 @@ impl Structure {
                         .at(row.line)
                 };
                 let coded = (target - 1).div_euclid(size) * size + self.row_of(target) as i32;
-                let layer = self.rows[self.row_of(target)].temporal_id;
+                let layer = self.layer_of(target);
                 if coded > now {
                     let reorder = if target <= size { format!(", or code POC {target} first") } else { String::new() };
                     faults.push(fault("is not coded yet".into(), format!("remove {delta}{reorder}")));
@@ -104,25 +120,44 @@ impl Structure {
                     let why = format!("is in a higher temporal layer ({layer}, above its own {})", row.temporal_id);
                     faults.push(fault(why, format!("remove {delta} from its references, or change a temporal id")));
                 }
+                let (mut missing, mut first_to_drop) = (BTreeMap::<usize, Vec<i32>>::new(), None);
                 // Each GOP passed adds an entry to every set, so a longer reach is refused anyway.
                 for between in (coded + 1..now).take((MAX_PICTURES + 2) * self.size()) {
                     let index = between.rem_euclid(size) as usize;
-                    let other = &self.rows[index];
-                    let poc = between.div_euclid(size) * size + other.poc;
-                    let needed = target - poc;
-                    if other.keep.as_ref().is_some_and(|keep| !keep.contains(&needed) && !other.refs.contains(&needed))
-                    {
-                        let gop = if between < 0 { " of an earlier GOP" } else { "" };
-                        let help =
-                            format!("make POC {} (line {}) keep {needed}, or remove {delta}", other.poc, other.line);
-                        faults.push(fault(format!("was already dropped by POC {}{gop}", other.poc), help));
-                        break;
-                    }
+                    let needed = target - between.div_euclid(size) * size - self.rows[index].poc;
                     held[index].insert(needed);
+                    if self.rows[index].drops(needed) {
+                        missing.entry(index).or_default().push(needed);
+                        first_to_drop.get_or_insert((self.rows[index].poc, between < 0));
+                    }
+                }
+                if let Some((poc, is_earlier)) = first_to_drop {
+                    let gop = if is_earlier { " of an earlier GOP" } else { "" };
+                    faults.push(fault(format!("was already dropped by POC {poc}{gop}"), self.cure(&missing, delta)));
                 }
             }
         }
         (held, faults)
+    }
+
+    /// All that must change for a picture to reach `delta`. `missing` has what each row must keep besides.
+    fn cure(&self, missing: &BTreeMap<usize, Vec<i32>>, delta: i32) -> String {
+        let size = |(&index, deltas): (&usize, &Vec<i32>)| {
+            self.rows[index].refs.len() + self.rows[index].keep.as_ref().map_or(0, Vec::len) + deltas.len()
+        };
+        if missing.iter().map(size).any(|size| size > MAX_PICTURES) {
+            return format!("remove {delta}: keeping it until then would take over {MAX_PICTURES} pictures in a set");
+        }
+        let step = |(&index, deltas): (&usize, &Vec<i32>)| match &deltas[..] {
+            [others @ .., last] if !others.is_empty() => {
+                format!("{} keep {} and {last}", self.rows[index].name(), others.iter().join(", "))
+            }
+            _ => format!("{} keep {}", self.rows[index].name(), deltas.iter().join("")),
+        };
+        format!(
+            "make {}, or leave `keep` out so that it is derived, or remove {delta}",
+            missing.iter().map(step).join("; ")
+        )
     }
 
     pub fn size(&self) -> usize {
@@ -143,7 +178,18 @@ impl Structure {
     }
 
     pub fn is_in_output_order(&self) -> bool {
-        self.row_at.is_sorted()
+        self.is_in_output_order
+    }
+
+    /// The temporal id of the picture at `poc`, in any GOP.
+    pub fn layer_of(&self, poc: i32) -> u8 {
+        self.rows[self.row_of(poc)].temporal_id
+    }
+
+    /// Whether the GOP's last picture is still held when the next GOP starts.
+    pub fn holds_last(&self) -> bool {
+        let mut later = self.rows.iter().zip(&self.sets).skip(self.row_of(0) + 1);
+        later.all(|(row, set)| set.find(self.size() as i32 - row.poc).is_some())
     }
 
     /// Two POCs, if the first is coded before the GOP's last picture and the second, a lower one, after it.
@@ -182,7 +228,7 @@ impl Structure {
     fn refill(&self, set: &Rps, row: &Row, poc: i32, coded: &[i32], buffer: &[i32]) -> Rps {
         let mut entries = set.entries().to_vec();
         for &other in coded.iter().rev() {
-            let usable = buffer.contains(&other) && self.rows[self.row_of(other)].temporal_id <= row.temporal_id;
+            let usable = buffer.contains(&other) && self.layer_of(other) <= row.temporal_id;
             if usable && set.find(other - poc).is_none() {
                 entries.push(Entry { delta: other - poc, used: true });
             }
@@ -201,6 +247,7 @@ fn numbering_faults(rows: &[Row]) -> Vec<Diagnostic> {
     let help = format!("a GOP of {size} pictures has each POC from 1 to {size} once; missing: {missing}");
     let fault = |(index, row): (usize, &Row)| {
         let message = match rows[..index].iter().find(|other| other.poc == row.poc) {
+            Some(first) if first.line == 0 => format!("POC {} is listed twice", row.poc),
             Some(first) => format!("POC {} is listed twice, first on line {}", row.poc, first.line),
             None if row.poc > size || row.poc < 1 => format!("POC {} is outside the GOP", row.poc),
             None => return None,

@@ -47,7 +47,7 @@ fn decode(gop: &Gop) {
     assert!(schedule.expand().map(|(poc, _)| poc).sorted().eq(0..gop.frames() as i64), "{gop:?}");
     assert_eq!(schedule.counted().map(|(_, count)| count).sum::<u64>(), gop.frames());
     let (mut references, mut irap, mut irap_before) = (BTreeMap::<i64, &Picture>::new(), 0, 0);
-    let (mut tid0, span) = (0, schedule.poc_span() as i64);
+    let (mut tid0, span) = (0, schedule.survey().poc_span as i64);
     for (poc, picture) in schedule.expand() {
         let is_due = gop.sequence.intra_period.is_some_and(|period| (poc as u64).is_multiple_of(period));
         assert_eq!(picture.header().is_irap(), poc == 0 || (is_due && gop.sequence.refresh != Refresh::None));
@@ -69,14 +69,14 @@ fn decode(gop: &Gop) {
             );
             assert!(target >= if poc > irap { irap } else { irap_before }, "POC {poc} reaches {target} in {gop:?}");
         }
-        assert!((poc - tid0).abs() <= span);
+        assert!(picture.header().is_idr() || (poc - tid0).abs() <= span);
         if picture.temporal_id == 0 && poc >= irap {
             tid0 = poc;
         }
         references.retain(|other, _| picture.rps.find((other - poc) as i32).is_some());
         references.insert(poc, picture);
     }
-    let buffering = schedule.buffering();
+    let buffering = schedule.survey().buffering;
     for (layer, &needs) in (0..).zip(&buffering) {
         assert!(needs.reorder < needs.dpb_size && outputs_in_order(&schedule, layer, needs), "{gop:?}");
     }
@@ -87,11 +87,15 @@ fn decode(gop: &Gop) {
     );
 }
 
-fn under_random_sequences(structure: &Structure, random: &mut TestRng, times: usize) {
-    let size = structure.size() as u64;
+fn generated(kind: Kind, size: i32, refs: u8) -> Gop {
+    let recipe = Recipe::new(kind, size, [refs; 2]);
+    Gop { recipe: Some(recipe), ..Gop::new(recipe.structure().unwrap().0, Sequence::default()) }
+}
+
+fn under_random_sequences(gop: &Gop, random: &mut TestRng, times: usize) {
+    let size = gop.structure.size() as u64;
     for _ in 0..times {
-        let period = size * random.random_range(1..5)
-            + if structure.is_in_output_order() { random.random_range(0..size) } else { 0 };
+        let period = if random.random() { size * random.random_range(1..5) } else { random.random_range(1..5 * size) };
         let sequence = Sequence {
             frames: Some(random.random_range(1..14 * size)),
             intra_period: random.random_ratio(3, 4).then_some(period),
@@ -99,7 +103,7 @@ fn under_random_sequences(structure: &Structure, random: &mut TestRng, times: us
             refill: random.random(),
             ..Sequence::default()
         };
-        let gop = Gop { structure: structure.clone(), sequence, enhancement: None };
+        let gop = Gop { sequence, ..gop.clone() };
         if gop.period_fault().is_none() {
             decode(&gop);
         }
@@ -110,13 +114,13 @@ fn under_random_sequences(structure: &Structure, random: &mut TestRng, times: us
 fn every_generated_structure_decodes() {
     let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
     for (size, refs) in (1..=64).cartesian_product(1..=4) {
-        for generate in [hierarchical, low_delay] {
-            let structure = Structure::new(generate(size, refs, SliceType::B, 1)).unwrap();
+        for kind in [Kind::Hierarchical, Kind::LowDelay] {
+            let gop = generated(kind, size, refs);
             assert!(
-                structure.sets().iter().all(|set| (refs.into()..=8).contains(&set.refs().count())),
+                gop.structure.sets().iter().all(|set| (refs.into()..=8).contains(&set.refs().count())),
                 "{size} {refs}"
             );
-            under_random_sequences(&structure, &mut random, 3);
+            under_random_sequences(&gop, &mut random, 3);
         }
     }
 }
@@ -139,7 +143,7 @@ fn random_listed_structures_decode() {
         };
         if let Ok(structure) = Structure::new((0..order.len()).map(&mut row).collect()) {
             valid += 1;
-            under_random_sequences(&structure, &mut random, 4);
+            under_random_sequences(&Gop::new(structure, Sequence::default()), &mut random, 4);
         }
     }
     assert!(valid > 700);
@@ -147,12 +151,38 @@ fn random_listed_structures_decode() {
 
 #[test]
 fn the_schedule_does_not_grow_with_the_frames() {
-    let structure = Structure::new(hierarchical(16, 2, SliceType::B, 1)).unwrap();
-    for (intra_period, refresh) in [None, Some(64), Some(1 << 20)].into_iter().cartesian_product(Refresh::NAMES) {
+    for (intra_period, refresh) in
+        [None, Some(25), Some(64), Some(1 << 20)].into_iter().cartesian_product(Refresh::NAMES)
+    {
         let sequence =
             Sequence { frames: Some(crate::limits::FRAMES), intra_period, refresh: refresh.1, ..Sequence::default() };
-        let schedule = Schedule::new(&Gop { structure: structure.clone(), sequence, enhancement: None }).unwrap();
+        let schedule = Schedule::new(&Gop { sequence, ..generated(Kind::Hierarchical, 16, 2) }).unwrap();
         assert!(schedule.gops().count() <= 10);
         assert_eq!(schedule.counted().map(|(_, count)| count).sum::<u64>(), crate::limits::FRAMES);
     }
+}
+
+#[test]
+fn generated_sets_never_use_more_than_8_pictures() {
+    for (size, refs) in [1, 5, 16, 32, 47, 64].into_iter().cartesian_product(5..=15) {
+        for kind in [Kind::Hierarchical, Kind::LowDelay] {
+            let sequence = Sequence { intra_period: Some(11 * size as u64 - 1), ..Sequence::default() };
+            let schedule = Schedule::new(&Gop { sequence, ..generated(kind, size, refs) }).unwrap();
+            let most = schedule.counted().map(|(picture, _)| picture.used().max(picture.lists[0].len())).max();
+            assert!((usize::from(refs).min(8)..=8).contains(&most.unwrap()), "{kind:?} {size} {refs}");
+        }
+    }
+}
+
+#[test]
+fn an_idr_picture_comes_before_the_poc_overflows() {
+    let mut walk = Walk::new(&generated(Kind::Hierarchical, 8, 2));
+    walk.limit_poc(21);
+    let steps = std::iter::from_fn(|| {
+        let step = walk.next(Frames { count: 65, are_all: true, event: None })?;
+        Some((step.frame, step.poc, step.picture.header().is_idr()))
+    });
+    let steps = steps.collect_vec();
+    assert_eq!(steps.iter().filter(|step| step.2).map(|step| step.0).collect_vec(), [0, 21, 42, 63]);
+    assert_eq!((steps.len(), steps.iter().map(|step| step.1).max()), (65, Some(16)));
 }

@@ -32,7 +32,7 @@ const LEVELS: [Level; 13] = [
 
 impl Level {
     fn lack(&self, Demand { width, height, fps, dpb_size, slices_per_picture }: Demand) -> Option<String> {
-        let (samples, name) = (width * height, f64::from(self.idc) / 30.0);
+        let (samples, name) = (width * height, level_name(self.idc));
         let (max_fps, dpb) = ((self.max_luma_sr as f64 / samples as f64).min(300.0), self.max_dpb_size(samples));
         let in_time = (self.max_slice_segments * self.max_luma_sr) as f64 / self.max_luma_ps as f64 / fps;
         let slices = (in_time as u64).clamp(1, self.max_slice_segments);
@@ -70,6 +70,42 @@ pub struct Demand {
     pub slices_per_picture: u64,
 }
 
+impl Demand {
+    /// The `general_level_idc` of each level.
+    pub fn levels() -> impl Iterator<Item = u32> {
+        LEVELS.iter().map(|level| level.idc)
+    }
+
+    /// The largest DPB that a level allows for these pictures.
+    pub fn max_dpb_size(self, level_idc: u32) -> Option<usize> {
+        Some(find(level_idc)?.max_dpb_size(self.width * self.height))
+    }
+
+    /// What is wrong with the first picture's slices at a level, if it is decoded when it is due.
+    ///
+    /// It gets only the share of the level's slices that its size has of the level's largest picture. That share
+    /// falls from each level to the next, so no higher one mends this.
+    pub fn first_picture_lack(self, level_idc: u32) -> Option<String> {
+        let (level, Self { width, height, slices_per_picture, .. }) = (find(level_idc)?, self);
+        let slices = (level.max_slice_segments * width * height / level.max_luma_ps).clamp(1, level.max_slice_segments);
+        (slices_per_picture > slices).then(|| {
+            let (name, plural) = (level_name(level_idc), if slices > 1 { "s" } else { "" });
+            format!(
+                "level {name} allows {slices} slice{plural} in the first picture at {width}x{height}, not {slices_per_picture}"
+            )
+        })
+    }
+}
+
+fn find(level_idc: u32) -> Option<&'static Level> {
+    LEVELS.iter().find(|level| level.idc == level_idc)
+}
+
+/// Such as 4.1.
+pub fn level_name(level_idc: u32) -> f64 {
+    f64::from(level_idc) / 30.0
+}
+
 /// `general_level_idc` of the lowest level that allows `demand`, or what the highest level lacks.
 pub fn level_idc(demand: Demand) -> Result<u32, String> {
     let lowest = LEVELS.iter().find(|level| level.lack(demand).is_none());
@@ -78,7 +114,7 @@ pub fn level_idc(demand: Demand) -> Result<u32, String> {
 
 /// What a level lacks for `demand`, if it is one that we know.
 pub fn level_lack(level_idc: u32, demand: Demand) -> Option<String> {
-    LEVELS.iter().find(|level| level.idc == level_idc)?.lack(demand)
+    find(level_idc)?.lack(demand)
 }
 
 #[cfg(test)]
@@ -103,5 +139,18 @@ mod tests {
             level_idc(Demand { width: 1280, height: 720, fps: 60.0, dpb_size: 2, slices_per_picture })
         };
         assert_eq!([sliced(37), sliced(38)], [Ok(120), Ok(123)]);
+    }
+
+    #[test]
+    fn the_first_picture_gets_its_share_of_the_slices() {
+        let demand =
+            |slices_per_picture| Demand { width: 1280, height: 720, fps: 30.0, dpb_size: 2, slices_per_picture };
+        // 40 x 921600 / 983040 at level 3.1, and 75 x 921600 / 2228224 at level 4.
+        for (level, most) in [(93, 37), (120, 31)] {
+            assert_eq!(demand(most).first_picture_lack(level), None);
+            assert!(demand(most + 1).first_picture_lack(level).unwrap().contains(&format!("allows {most} slices")));
+        }
+        let share = |level: &Level| level.max_slice_segments as f64 / level.max_luma_ps as f64;
+        assert!(LEVELS.iter().rev().map(share).is_sorted());
     }
 }

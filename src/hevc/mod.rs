@@ -17,7 +17,7 @@ mod vps;
 mod vui;
 mod weights;
 
-pub use level::{Demand, MAX_USED, level_idc, level_lack};
+pub use level::{Demand, MAX_USED, level_idc, level_lack, level_name};
 pub use long_term::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES};
 pub use parser::{Fault, Item, PPS_IDS, Parser, SPS_IDS, Slice, Unit};
 pub use pps::Pps;

@@ -12,11 +12,15 @@ use crate::{
 
 use super::{MAX_ACTIVE, Pps, PredWeightTable, RefPic, References, Sps, nal::NalHeader};
 
+/// `slice_type`. As a number, each has its value in the standard.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
 pub enum SliceType {
+    /// With two reference picture lists.
     #[default]
     B,
+    /// With one.
     P,
+    /// With none.
     I,
 }
 

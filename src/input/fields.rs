@@ -12,18 +12,20 @@ use crate::error::Diagnostic;
 
 use super::text::excerpt;
 
+#[derive(Default)]
 pub struct Document {
-    line_ends: Vec<usize>,
+    /// `None` for text that no user wrote. All of it is on line 0.
+    line_ends: Option<Vec<usize>>,
     faults: RefCell<Vec<Diagnostic>>,
 }
 
 impl Document {
     pub fn new(text: &str) -> Self {
-        Self { line_ends: memchr::memchr_iter(b'\n', text.as_bytes()).collect(), faults: RefCell::default() }
+        Self { line_ends: Some(memchr::memchr_iter(b'\n', text.as_bytes()).collect()), ..Self::default() }
     }
 
     pub fn line(&self, offset: usize) -> usize {
-        self.line_ends.partition_point(|&end| end < offset) + 1
+        self.line_ends.as_ref().map_or(0, |ends| ends.partition_point(|&end| end < offset) + 1)
     }
 
     pub fn report(&self, faults: impl IntoIterator<Item = Diagnostic>) {
@@ -78,6 +80,15 @@ impl<'a> Field<'a> {
         value.and_then(|value| T::try_from(value).ok()).or_else(out_of_range)
     }
 
+    /// One number for both lists, or a list of two.
+    pub fn pair(self, range: RangeInclusive<i64>) -> Option<[u8; 2]> {
+        let count = |field: Self| field.integer(range.clone());
+        match self.is_list() {
+            true => self.list(2..=2, count).map(|counts| [counts[0], counts[1]]),
+            false => count(self).map(|count| [count; 2]),
+        }
+    }
+
     pub fn boolean(self) -> Option<bool> {
         self.value
             .get_ref()
@@ -130,7 +141,7 @@ pub struct Fields<'a> {
 }
 
 /// Keys that belong in some other table, for users who put them in the wrong one.
-const HOMES: [(&str, &[&str]); 3] = [
+const HOMES: [(&str, &[&str]); 5] = [
     (
         "sequence",
         &[
@@ -140,11 +151,14 @@ const HOMES: [(&str, &[&str]); 3] = [
             "repeat_headers",
             "slices_per_picture",
             "refill",
+            "switch_points",
             "parameter_set_copies",
         ],
     ),
     ("video", &["width", "height", "fps", "bit_depth"]),
-    ("gop", &["structure", "size", "pictures"]),
+    ("gop", &["structure", "size", "temporal_layers", "pictures", "shortened"]),
+    ("limits", &["dpb_size", "reorder", "level"]),
+    ("long_term", &["interval", "count", "recovery_period"]),
 ];
 
 /// The keys that a table of the top level always may have.

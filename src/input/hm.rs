@@ -100,8 +100,7 @@ pub fn parse(files: &[(&str, String)]) -> Result<Input> {
     }
     let video = video(&mut options);
     let sequence = sequence(&mut options, video);
-    let gop = structure(&mut options, &sequence)
-        .map(|(structure, columns)| (Gop { structure, sequence, enhancement: None }, columns));
+    let gop = structure(&mut options, &sequence).map(|(structure, columns)| (Gop::new(structure, sequence), columns));
     options.faults.extend(gop.as_ref().and_then(|(gop, _)| gop.period_fault()));
     Error::check(options.faults)?;
     let (gop, hm_columns) = gop.ok_or_else(|| Error::internal("the configuration was refused without a reason"))?;

@@ -6,6 +6,7 @@ mod hm_rows;
 mod text;
 mod toml;
 mod toml_gop;
+mod toml_rules;
 mod toml_weights;
 
 pub use hm_rows::HmColumns;
@@ -46,6 +47,7 @@ pub struct Targets {
 }
 
 #[derive(Clone, Debug)]
+#[allow(clippy::large_enum_variant, reason = "an input has one")]
 pub enum Content {
     Gop(Gop),
     Sets(Targets),
@@ -83,6 +85,11 @@ impl Input {
             files => hm::parse(files),
         };
         Ok(Self { name: name.clone(), ..input.map_err(|error| error.in_file(&name))? })
+    }
+
+    /// The TOML that a builder made.
+    pub(crate) fn from_built(name: &str, text: &str) -> Result<Self> {
+        Ok(Self { name: name.into(), ..toml::parse_built(text).map_err(|error| error.in_file(name))? })
     }
 
     pub(crate) fn new(content: Content, video: Video, warnings: Vec<String>) -> Self {

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use toml::de::{DeTable, DeValue};
 
 use crate::{
-    error::{Diagnostic, Error, Result},
+    error::{Diagnostic, Error, ErrorKind, Result},
     gop::{Refresh, Sequence},
     limits,
     rps::Rps,
@@ -25,7 +25,7 @@ pub fn parse(text: &str) -> Result<Input> {
             "the limit is {} brackets, braces and dots; check that this is the right file",
             limits::TOML_OPENERS
         );
-        return Err(Error::new("the file has too many tables and lists", help));
+        return Err(Error::of(ErrorKind::Limit, "the file has too many tables and lists", help));
     }
     let document = Document::new(text);
     let root = DeTable::parse(text).map_err(|error| {
@@ -35,24 +35,39 @@ pub fn parse(text: &str) -> Result<Input> {
         let help = help.unwrap_or_else(|| "mend the TOML there; `rpsopt init` prints a valid file".into());
         Diagnostic::new(format!("not valid TOML: {}", text::excerpt_to(error.message(), 200)), help).at(line)
     })?;
-    let input = top_level(&document, root.get_ref());
+    check(document, root.get_ref())
+}
+
+/// The text of a builder, whose lines would tell its user nothing.
+pub fn parse_built(text: &str) -> Result<Input> {
+    check(Document::default(), DeTable::parse(text).map_err(Error::internal)?.get_ref())
+}
+
+fn check(document: Document, root: &DeTable<'_>) -> Result<Input> {
+    let input = top_level(&document, root);
     Error::check(document.into_faults())?;
     input.ok_or_else(|| Error::internal("the input was refused without a reason"))
 }
 
 fn top_level<'a>(document: &'a Document, root: &'a DeTable<'a>) -> Option<Input> {
-    let root = Fields::new(document, root, 1, &["sequence", "video", "gop", "set", "enhancement", "weights"]);
+    let tables = ["sequence", "video", "gop", "set", "limits", "long_term", "enhancement", "weights"];
+    let root = Fields::new(document, root, document.line(0), &tables);
     let sequence = root.get("sequence").and_then(|field| field.table(keys_of("sequence")));
     let video = root.or("video", Video::default(), video);
     let weights = root.or("weights", Vec::new(), |field| field.list(0..=limits::SETS, toml_weights::weights));
     let mut warnings = Vec::new();
     let content = match (root.get("gop"), root.get("set")) {
         (Some(gop), None) => {
+            let switch_points = sequence.as_ref().and_then(|fields| fields.get("switch_points")?.boolean());
             let sequence = sequence.as_ref().map_or_else(Sequence::default, gop_sequence);
-            toml_gop::gop(gop, sequence, root.get("enhancement")).map(Content::Gop)
+            toml_gop::gop(gop, &root, sequence, switch_points, &mut warnings).map(Content::Gop)
         }
         (None, Some(sets)) => {
-            root.forbid(&["enhancement"], "needs a GOP", "describe one under [gop], in place of [[set]]");
+            root.forbid(
+                &["enhancement", "limits", "long_term"],
+                "needs a GOP",
+                "describe one under [gop], in place of [[set]]",
+            );
             targets(sets, sequence.as_ref(), &mut warnings).map(Content::Sets)
         }
         (Some(_), Some(sets)) => sets.fault("the file has both [gop] and [[set]]", "keep one of them"),
@@ -149,8 +164,10 @@ fn targets(field: Field<'_>, sequence: Option<&Fields<'_>>, warnings: &mut Vec<S
         match first.entry(set) {
             Entry::Occupied(entry) => {
                 let (index, earlier): (usize, usize) = *entry.get();
-                warnings
-                    .push(format!("line {line}: the set {} repeats line {earlier}; they count as one", entry.key()));
+                warnings.push(match line {
+                    0 => format!("the set {} stands twice; they count as one", entry.key()),
+                    _ => format!("line {line}: the set {} repeats line {earlier}; they count as one", entry.key()),
+                });
                 targets.slices[index] += slices.unwrap_or(1);
             }
             Entry::Vacant(entry) => {

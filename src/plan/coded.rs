@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::{
     bits::{self, Bits, Io, Reader},
-    error::{Error, Result},
+    error::{Error, ErrorKind, Result},
     input::Targets,
     limits,
     rps::{CodedSet, Coding, MAX_TABLE, Rps, Selection, Syntax, Table},
@@ -95,17 +95,26 @@ impl Coded {
             options.objective.unwrap_or(if targets.counted { Objective::Sequence } else { Objective::Table });
         let (count, is_table) = (targets.sets.len(), objective == Objective::Table);
         if count > limits::SETS {
-            return Err(Error::new(
+            return Err(Error::of(
+                ErrorKind::Limit,
                 format!("there are {count} distinct sets"),
                 format!("the limit is {}", limits::SETS),
             ));
         }
         if is_table && count > MAX_TABLE {
             let message = format!("there are {count} distinct sets, but a table holds at most {MAX_TABLE}");
-            return Err(Error::new(message, "use --objective sequence, which sends some of them inline"));
+            return Err(Error::of(
+                ErrorKind::Limit,
+                message,
+                "use --objective sequence, which sends some of them inline",
+            ));
         }
         if targets.slices.iter().sum::<u64>() > limits::SLICES {
-            return Err(Error::new("there are too many slices", format!("the limit is {} in all", limits::SLICES)));
+            return Err(Error::of(
+                ErrorKind::Limit,
+                "there are too many slices",
+                format!("the limit is {} in all", limits::SLICES),
+            ));
         }
         let task = Task {
             sets: targets.sets.clone(),

@@ -3,7 +3,7 @@
 use crate::{
     bits,
     dpb::Buffering,
-    error::{Diagnostic, Error, Result},
+    error::{Diagnostic, Error, ErrorKind, Result},
     hevc::{
         self, Demand, ParameterSet, Pps, ProfileTierLevel, Sps, SubLayerBuffer, SubLayerOrdering, Timing, Vps, Vui,
     },
@@ -29,10 +29,23 @@ pub struct Needs {
     pub slices_per_picture: u64,
     /// The sizes are only the least that bare sets show, so larger ones stand.
     pub at_least: bool,
+    /// `sps_temporal_id_nesting_flag` can be set.
+    pub is_nested: bool,
+}
+
+/// What pictures of `video` ask of a level.
+pub fn demand(video: Video, dpb_size: usize, slices_per_picture: u64) -> Demand {
+    Demand {
+        width: video.width.next_multiple_of(MIN_BLOCK).into(),
+        height: video.height.next_multiple_of(MIN_BLOCK).into(),
+        fps: f64::from(video.fps.0) / f64::from(video.fps.1),
+        dpb_size,
+        slices_per_picture,
+    }
 }
 
 impl Needs {
-    fn highest(&self) -> Buffering {
+    pub fn highest(&self) -> Buffering {
         self.buffering.last().copied().unwrap_or_default()
     }
 }
@@ -40,17 +53,12 @@ impl Needs {
 impl Headers {
     /// Main or Main 10, with the coding tools that most encoders use. The reference signalling is left to fill in.
     pub fn new(video: Video, needs: &Needs) -> Result<Self> {
-        let (width, height) = (video.width.next_multiple_of(MIN_BLOCK), video.height.next_multiple_of(MIN_BLOCK));
-        let demand = Demand {
-            width: width.into(),
-            height: height.into(),
-            fps: f64::from(video.fps.0) / f64::from(video.fps.1),
-            dpb_size: needs.highest().dpb_size,
-            slices_per_picture: needs.slices_per_picture,
-        };
+        let demand = demand(video, needs.highest().dpb_size, needs.slices_per_picture);
+        let (width, height) = (demand.width as u32, demand.height as u32);
         let help = "lower the picture size, the frame rate or the number of references";
         let level = hevc::level_idc(demand).map_err(|lack| Diagnostic {
             line: video.line,
+            kind: ErrorKind::Limit,
             ..Diagnostic::new(format!("no HEVC level is high enough: {lack}"), help)
         })?;
         let sub_layers = needs.buffering.len() as u32 - 1;
@@ -64,7 +72,7 @@ impl Headers {
             vps_base_layer_internal_flag: true,
             vps_base_layer_available_flag: true,
             vps_max_sub_layers_minus1: sub_layers,
-            vps_temporal_id_nesting_flag: sub_layers == 0,
+            vps_temporal_id_nesting_flag: sub_layers == 0 || needs.is_nested,
             vps_reserved_0xffff_16bits: 0xffff,
             profile_tier_level: profile_tier_level.clone(),
             ordering: ordering.clone(),
@@ -73,7 +81,7 @@ impl Headers {
         let extra_depth = if video.ten_bit { 2 } else { 0 };
         let sps = Sps {
             sps_max_sub_layers_minus1: sub_layers,
-            sps_temporal_id_nesting_flag: sub_layers == 0,
+            sps_temporal_id_nesting_flag: sub_layers == 0 || needs.is_nested,
             profile_tier_level,
             chroma_format_idc: 1,
             pic_width_in_luma_samples: width,
@@ -107,9 +115,15 @@ impl Headers {
         Ok([vec![self.vps.to_unit()?], vec![self.sps.to_unit()?], ppss])
     }
 
-    /// The highest temporal id that pictures may have. Nesting would demand switching points, so it allows only 0.
-    pub fn highest_temporal_id(&self) -> u8 {
-        if self.sps.sps_temporal_id_nesting_flag { 0 } else { self.sps.sps_max_sub_layers_minus1 as u8 }
+    /// What these pictures ask of a level. The frame rate is a template's own affair.
+    pub fn demand(&self, slices_per_picture: u64) -> Demand {
+        Demand {
+            width: self.sps.pic_width_in_luma_samples.into(),
+            height: self.sps.pic_height_in_luma_samples.into(),
+            fps: 1.0,
+            dpb_size: self.sps.ordering.highest().max_dec_pic_buffering_minus1 as usize + 1,
+            slices_per_picture,
+        }
     }
 
     pub fn set_buffer_sizes(&mut self, needs: &Needs) {
@@ -132,21 +146,17 @@ impl Headers {
         }
     }
 
-    /// What the declared profile and level do not allow. Only a template's can fall short.
-    pub fn shortfalls(&self, needs: &Needs) -> Vec<String> {
-        let (sps, profile) = (&self.sps, &self.sps.profile_tier_level);
-        let demand = Demand {
-            width: sps.pic_width_in_luma_samples.into(),
-            height: sps.pic_height_in_luma_samples.into(),
-            // The frame rate is the template's own affair.
-            fps: 1.0,
-            dpb_size: sps.ordering.highest().max_dec_pic_buffering_minus1 as usize + 1,
-            slices_per_picture: needs.slices_per_picture,
-        };
+    /// What the declared profile and level do not allow.
+    pub fn shortfalls(&self, slices_per_picture: u64) -> Vec<String> {
+        let (profile, demand) = (&self.sps.profile_tier_level, self.demand(slices_per_picture));
+        // Our own level is chosen to be high enough, but none helps the first picture.
         let level = hevc::level_lack(profile.general_level_idc, demand)
             .map(|lack| format!("the template's level is too low: {lack}"));
+        let first = demand.first_picture_lack(profile.general_level_idc).map(|lack| {
+            format!("{lack}, and no higher level allows more; lower `slices_per_picture`, if only for that picture")
+        });
         let intra = (profile.is_intra_only() && demand.dpb_size > 1)
             .then(|| "the template's profile allows only intra pictures".into());
-        level.into_iter().chain(intra).collect()
+        level.or(first).into_iter().chain(intra).collect()
     }
 }

@@ -1,7 +1,10 @@
 //! From an input to a [`Plan`]: its sets, their cheapest coding, and the parameter sets that carry them.
 
+mod candidates;
 mod coded;
+mod fitting;
 mod headers;
+mod long_term;
 mod options;
 mod spare;
 mod task;
@@ -9,19 +12,22 @@ mod workload;
 
 pub use coded::{Coded, PlannedSet, SetCoding};
 pub use headers::Headers;
+pub use long_term::LongTermCoding;
 pub use options::{Objective, Options, Prediction};
 pub use task::{Signalling, Task};
 pub use workload::{Totals, Workload};
 
 use crate::{
-    bits::index_bits,
-    dpb::Buffering,
-    error::{Error, Result},
-    gop::Picture,
+    dpb::{Buffering, lsb_bits_for},
+    error::{Error, ErrorKind, Result},
+    gop::{Picture, Survey},
     input::Input,
-    rps::{Dialect, Rps},
+    rps::{Dialect, MAX_PICTURES, Rps},
 };
 use headers::Needs;
+
+/// The most that `log2_max_pic_order_cnt_lsb_minus4` allows.
+const MAX_LSB_BITS: u32 = 16;
 
 /// How every set of an input is signalled.
 ///
@@ -35,6 +41,10 @@ pub struct Plan {
     /// With every set inline, and with an explicit table.
     pub(crate) baselines: [u64; 2],
     pub(crate) other_totals: Totals,
+    /// `None` without `[long_term]`.
+    pub(crate) long_term: Option<LongTermCoding>,
+    long_term_bits: u64,
+    has_template: bool,
 }
 
 /// Derives the sets of `input`, and searches for their cheapest coding.
@@ -44,13 +54,13 @@ pub fn optimize(input: &Input, options: &Options) -> Result<Plan> {
 
 impl Plan {
     pub(crate) fn new(input: &Input, options: &Options, template: Option<&Headers>) -> Result<Self> {
-        let mut workload = Workload::new(input, options)?;
         let sampled = input.sample.as_deref().filter(|_| options.dialect == Dialect::Hevc);
         let sampled = sampled.map(|own| Headers { vps: own.vps.clone(), sps: own.sps.clone(), ppss: own.ppss.clone() });
-        let fitted = template.or(sampled.as_ref()).map(|template| fit_to(template, &mut workload)).transpose()?;
-        let needs = needs(&workload);
-        let mut headers = match fitted {
-            Some(headers) => headers,
+        let template = template.or(sampled.as_ref());
+        let mut workload = Workload::under(input, options, template)?;
+        let needs = needs(&workload, &workload.survey);
+        let mut headers = match template {
+            Some(template) => check_poc_width(template, &needs).map(|()| template.clone())?,
             None => Headers::new(input.video, &needs)?,
         };
         let coded = Coded::search(&workload.targets, options)?;
@@ -58,15 +68,20 @@ impl Plan {
         if options.dialect == Dialect::Hevc {
             headers.sps.table = coded.table.clone();
         }
-        if let Some((_, schedule)) = workload.gop() {
-            let (default_active, modifies_lists) = (workload.default_active().0, schedule.modifies_lists());
+        let widths = match template {
+            Some(template) => template.sps.poc_lsb_bits()..=template.sps.poc_lsb_bits(),
+            None => needs.poc_lsb_bits..=MAX_LSB_BITS,
+        };
+        let long_term = long_term::code(&mut workload, &mut headers.sps, widths)?;
+        if workload.gop().is_some() {
+            let (default_active, modifies_lists) = (workload.default_active().0, workload.survey.modifies_lists);
             for pps in &mut headers.ppss {
                 pps.set_default_active(default_active);
                 // A template's own flag stands: its encoder may modify lists of its own accord.
                 pps.lists_modification_present_flag |= modifies_lists;
             }
         }
-        let shortfalls = headers.shortfalls(&needs);
+        let shortfalls = headers.shortfalls(needs.slices_per_picture);
         workload.input.warnings.extend(shortfalls);
         let cautious = matches!(options.prediction, Some(Prediction::Sps | Prediction::None));
         if cautious && headers.sps.table.meanings().next().is_some_and(Rps::is_empty) {
@@ -78,6 +93,9 @@ impl Plan {
         let baselines = coded.baselines(&workload.targets).map_err(Error::internal)?;
         Ok(Self {
             other_totals: workload.other_totals()?,
+            long_term_bits: long_term::written_bits(&workload, &headers.sps, long_term.as_ref())?,
+            long_term,
+            has_template: template.is_some(),
             workload,
             options: options.clone(),
             coded,
@@ -126,6 +144,11 @@ impl Plan {
         self.coded.is_optimal()
     }
 
+    /// The bits of long-term entries in all slice headers, and of their candidates in all copies of the SPS.
+    pub fn long_term_bits(&self) -> u64 {
+        self.long_term_bits
+    }
+
     /// What is legal, but may not be what the user meant.
     pub fn warnings(&self) -> &[String] {
         &self.workload.input.warnings
@@ -140,39 +163,60 @@ impl Plan {
         let rps = picture.signalled()?;
         self.coded.sets.iter().position(|set| set.rps == *rps)
     }
-}
 
-fn needs(workload: &Workload) -> Needs {
-    let sets = &workload.targets.sets;
-    let reach = sets.iter().map(Rps::span).max().unwrap_or(0);
-    let (buffering, slices_per_picture, span) = match workload.gop() {
-        Some((gop, schedule)) => {
-            (schedule.buffering(), gop.sequence.slices_per_picture, reach.max(schedule.poc_span()))
+    /// The plan's parameter sets, widened where a longer sequence or an unplanned event would need more.
+    pub(crate) fn headers_for_any_sequence(&self) -> Result<Headers> {
+        let Some((gop, _)) = self.workload.gop() else { return Ok(self.headers.clone()) };
+        let survey = gop.survey_any_sequence().max(&self.workload.survey);
+        let (needs, video) = (needs(&self.workload, &survey), self.workload.input.video);
+        let (planned, needed) = (&self.headers, needs.highest());
+        let allowed = fitting::allowed(gop, video, self.has_template.then_some(planned))?;
+        if needed.dpb_size > allowed.dpb_size.min(MAX_PICTURES + 1) || needed.reorder > allowed.reorder {
+            let message = format!(
+                "the planned frames fit, but a sequence of any length needs a DPB of {} and a reorder depth of {}",
+                needed.dpb_size, needed.reorder
+            );
+            return Err(Error::of(ErrorKind::Limit, message, "raise the limits, or plan for more frames"));
         }
-        None => (vec![Buffering::of_sets(sets)], 1, reach),
-    };
-    // The POCs that a decoder holds at once must span less than half the LSBs' range (H.265 C.4).
-    let poc_lsb_bits = (index_bits(span + 1) + 1).clamp(4, 16);
-    Needs { buffering, poc_lsb_bits, slices_per_picture, at_least: workload.schedule.is_none() }
+        let mut headers = planned.clone();
+        if self.has_template {
+            check_poc_width(planned, &needs)?;
+        } else {
+            let Headers { vps, sps, .. } = Headers::new(video, &needs)?;
+            headers.vps = vps;
+            headers.sps.sps_max_sub_layers_minus1 = sps.sps_max_sub_layers_minus1;
+            headers.sps.sps_temporal_id_nesting_flag = sps.sps_temporal_id_nesting_flag;
+            (headers.sps.profile_tier_level, headers.sps.ordering) = (sps.profile_tier_level, sps.ordering);
+            headers.sps.log2_max_pic_order_cnt_lsb_minus4 = needs.poc_lsb_bits.max(planned.sps.poc_lsb_bits()) - 4;
+        }
+        headers.set_buffer_sizes(&needs);
+        headers.ppss.iter_mut().for_each(|pps| pps.lists_modification_present_flag |= survey.modifies_lists);
+        let [known, now] = [planned, &headers].map(|headers| headers.shortfalls(needs.slices_per_picture));
+        match now.into_iter().next().filter(|_| self.has_template && known.is_empty()) {
+            Some(lack) => Err(Error::of(ErrorKind::Limit, lack, "state the template's level under [limits]")),
+            None => Ok(headers),
+        }
+    }
 }
 
-/// Checks that the sequence can be coded under `template`, with fewer sub-layers if it must.
-fn fit_to(template: &Headers, workload: &mut Workload) -> Result<Headers> {
-    let (layers, highest) = (needs(workload).buffering.len(), template.highest_temporal_id());
-    if let Some(schedule) = workload.schedule.as_mut().filter(|_| layers > usize::from(highest) + 1) {
-        schedule.cap_temporal_ids(highest);
-        let warning = format!(
-            "the GOP has {layers} temporal layers, but the template allows no temporal id above {highest}; higher pictures get that id"
-        );
-        workload.input.warnings.push(warning);
+fn needs(workload: &Workload, survey: &Survey) -> Needs {
+    let (sets, gop) = (&workload.targets.sets, workload.gop().map(|(gop, _)| gop));
+    let span = sets.iter().map(|set| set.span() as u64).fold(survey.poc_span, u64::max);
+    Needs {
+        buffering: if gop.is_some() { survey.buffering.clone() } else { vec![Buffering::of_sets(sets)] },
+        poc_lsb_bits: lsb_bits_for(span).min(MAX_LSB_BITS),
+        slices_per_picture: gop.map_or(1, |gop| gop.sequence.slices_per_picture),
+        at_least: gop.is_none(),
+        is_nested: gop.is_some_and(|gop| gop.is_nested()),
     }
-    let (needed, bits) = (needs(workload).poc_lsb_bits, template.sps.poc_lsb_bits());
+}
+
+fn check_poc_width(template: &Headers, needs: &Needs) -> Result<()> {
+    let (needed, bits) = (needs.poc_lsb_bits, template.sps.poc_lsb_bits());
     if needed > bits {
         let message = format!("these references need {needed} bits of POC, but the template's SPS has {bits}");
-        return Err(Error::new(
-            message,
-            "use a template with a larger log2_max_pic_order_cnt_lsb_minus4, or nearer references",
-        ));
+        let help = "use a template with a larger log2_max_pic_order_cnt_lsb_minus4, or nearer references";
+        return Err(Error::of(ErrorKind::Unsupported, message, help));
     }
-    Ok(template.clone())
+    Ok(())
 }

@@ -6,8 +6,8 @@ use itertools::Itertools;
 
 use crate::{
     bits::{self, Bits},
-    error::{Diagnostic, Error, Result},
-    gop::{Gop, Row, Schedule},
+    error::{Diagnostic, Error, ErrorKind, Result},
+    gop::{GivenUp, Gop, Row, Schedule, Survey},
     hevc::{ActiveCounts, MAX_USED, SliceType},
     input::{Content, Input, Targets},
     limits,
@@ -15,7 +15,7 @@ use crate::{
     rps::{MAX_DELTA, MAX_PICTURES, Rps},
 };
 
-use super::Options;
+use super::{Headers, Options, fitting};
 
 /// Totals of bits by name, in the order that reports show them.
 pub type Totals = Vec<(&'static str, u64)>;
@@ -25,12 +25,21 @@ pub struct Workload {
     pub input: Input,
     /// `None` for bare sets.
     pub schedule: Option<Schedule>,
+    /// What the schedule needs.
+    pub survey: Survey,
+    /// What a generated GOP does without, to stay within its limits.
+    pub given_up: Vec<GivenUp>,
     pub targets: Targets,
 }
 
 impl Workload {
     pub fn new(input: &Input, options: &Options) -> Result<Self> {
-        let mut input = input.clone();
+        Self::under(input, options, None)
+    }
+
+    /// For a stream with the parameter sets `template`.
+    pub fn under(input: &Input, options: &Options, template: Option<&Headers>) -> Result<Self> {
+        let (mut input, mut survey, mut given_up) = (input.clone(), Survey::default(), Vec::new());
         let (schedule, targets) = match &mut input.content {
             Content::Sets(targets) => {
                 if options.frames.or(options.intra_period).is_some() {
@@ -40,8 +49,10 @@ impl Workload {
             }
             Content::Gop(gop) => {
                 override_sequence(gop, options)?;
-                let schedule = Schedule::new(gop)?;
-                input.warnings.extend(review(gop, &schedule)?);
+                input.warnings.extend(template.and_then(|template| cap_temporal_ids(gop, template)));
+                let schedule;
+                (schedule, survey, given_up) = fitting::fit(gop, input.video, template)?;
+                input.warnings.extend(review(gop, &schedule, &survey)?);
                 let targets = targets(gop, &schedule);
                 (Some(schedule), targets)
             }
@@ -56,7 +67,7 @@ impl Workload {
                 "the set {set} can be coded, but no stream may use POCs more than {MAX_DELTA} apart at once"
             ));
         }
-        Ok(Self { input, schedule, targets })
+        Ok(Self { input, schedule, survey, given_up, targets })
     }
 
     pub fn gop(&self) -> Option<(&Gop, &Schedule)> {
@@ -104,9 +115,7 @@ impl Workload {
         for (picture, count) in schedule.counted().filter(|(picture, _)| !picture.header().is_irap()) {
             let slices = count * gop.sequence.slices_per_picture;
             if picture.can_modify() {
-                let bits = Bits::write(|writer| {
-                    picture.modification().code(writer, picture.active(), picture.rps.refs().count())
-                })?;
+                let bits = Bits::write(|writer| picture.modification().code(writer, picture.active(), picture.used()))?;
                 base += slices * bits.len() as u64;
             }
             if let Some(enhancement) = &gop.enhancement {
@@ -117,8 +126,8 @@ impl Workload {
                 }
             }
         }
-        let base = if schedule.modifies_lists() { base } else { 0 };
-        let states_lists = gop.structure.rows().iter().any(Row::states_lists);
+        let base = if self.survey.modifies_lists { base } else { 0 };
+        let states_lists = base > 0 || gop.structure.rows().iter().any(Row::states_lists);
         let shown = if gop.enhancement.is_some() { 3 } else { usize::from(states_lists) };
         let totals = layer.map(|(bits, needed)| base + if needed { bits } else { 0 });
         Ok(["lists", "n0216", "lists-published"].into_iter().zip(totals).take(shown).collect())
@@ -128,7 +137,8 @@ impl Workload {
 fn override_sequence(gop: &mut Gop, options: &Options) -> Result<()> {
     for (name, value, least) in [("--frames", options.frames, 1), ("--intra-period", options.intra_period, 0)] {
         if let Some(value) = value.filter(|value| !(least..=limits::FRAMES).contains(value)) {
-            return Err(Error::new(
+            return Err(Error::of(
+                ErrorKind::Limit,
                 format!("{name} is {value}"),
                 format!("the limit is {least} to {}", limits::FRAMES),
             ));
@@ -142,20 +152,42 @@ fn override_sequence(gop: &mut Gop, options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// Fails if the pictures that wait for output overfill the DPB. Returns what is legal but may surprise.
-fn review(gop: &Gop, schedule: &Schedule) -> Result<Option<String>> {
-    let rows = gop.structure.rows();
-    if let Some(needs) = schedule.buffering().pop().filter(|needs| needs.dpb_size > MAX_PICTURES + 1) {
-        let message = format!(
-            "the DPB is too large: with up to {} pictures that wait for output it must hold {}, but HEVC allows 16",
-            needs.reorder, needs.dpb_size
-        );
-        return Err(Diagnostic::new(message, "code the pictures nearer to their output order").at(rows[0].line).into());
+/// Moves the pictures of layers that `template` lacks into its highest, with a warning. A template that promises
+/// nesting has only layer 0 for a GOP that does not keep the promise.
+fn cap_temporal_ids(gop: &mut Gop, template: &Headers) -> Option<String> {
+    gop.highest_temporal_id = template.sps.sps_max_sub_layers_minus1 as u8;
+    if template.sps.sps_temporal_id_nesting_flag && !gop.is_nested() {
+        gop.highest_temporal_id = 0;
     }
-    let mut bereft = schedule.counted().map(|(picture, _)| picture).filter(|picture| {
-        let was_inter = || rows[gop.structure.row_of(picture.poc)].slice_type != SliceType::I;
-        !picture.header().is_irap() && picture.rps.refs().next().is_none() && was_inter()
-    });
+    let (layers, highest) =
+        (gop.structure.rows().iter().map(|row| row.temporal_id).max()? + 1, gop.highest_temporal_id);
+    (layers > highest + 1).then(|| {
+        format!(
+            "the GOP has {layers} temporal layers, but the template allows no temporal id above {highest}; higher pictures get that id"
+        )
+    })
+}
+
+/// Fails if the pictures that wait for output overfill the DPB. Returns what is legal but may surprise.
+fn review(gop: &Gop, schedule: &Schedule, survey: &Survey) -> Result<Option<String>> {
+    let needs = survey.highest();
+    if needs.dpb_size > MAX_PICTURES + 1 {
+        let (cause, help) = match survey.fullest.long_term.len() {
+            0 => (
+                format!("up to {} pictures that wait for output", needs.reorder),
+                "code the pictures nearer to their output order",
+            ),
+            count => {
+                (format!("{count} long-term pictures"), "lower `count` under [long_term], or use fewer references")
+            }
+        };
+        let message = format!("the DPB is too large: with {cause} it must hold {}, but HEVC allows 16", needs.dpb_size);
+        let fault = Diagnostic { kind: ErrorKind::Limit, ..Diagnostic::new(message, help) };
+        return Err(fault.at(gop.structure.rows()[0].line).into());
+    }
+    let pictures = schedule.counted().map(|(picture, _)| picture);
+    let mut bereft =
+        pictures.filter(|picture| picture.slice_type == SliceType::I && picture.wanted_type != SliceType::I);
     Ok(bereft.next().map(|picture| {
         format!(
             "POC {} loses all its references at a random access point or at the end, and is an I picture there",

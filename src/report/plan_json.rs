@@ -19,8 +19,11 @@ struct PictureReport<'a> {
     nal_unit_type: u8,
     temporal_id: u8,
     slice_type: SliceType,
+    qp_offset: i32,
     set: Option<usize>,
     rps_bits: &'a str,
+    long_term: Vec<Value>,
+    long_term_bits: String,
     active: [u8; 2],
     active_bits: String,
     lists: &'a [Vec<i32>; 2],
@@ -61,6 +64,15 @@ impl Plan {
             "optimal": self.is_optimal(),
             "bound_covers": super::plan_text::space(&self.options, self.coded.objective),
             "baselines": { "inline": self.baselines[0], "explicit_table": self.baselines[1] },
+            "long_term_bits": self.long_term_bits(),
+            "long_term": self.long_term.as_ref().map(|coding| json!({
+                "candidates": sps.long_term.iter().map(|&(poc_lsb, used)| json!({ "poc_lsb": poc_lsb, "used": used })).collect_vec(),
+                "poc_bits": coding.poc_bits,
+                "lower_bound": coding.lower_bound,
+                "optimal": coding.is_optimal(),
+                "bound_covers": super::plan_text::long_term_space(coding),
+            })),
+            "given_up": self.workload.given_up,
             "other_bits": self.other_totals.iter().map(|&(name, bits)| (name.to_owned(), bits.into())).collect::<Map<String, Value>>(),
             "prediction_disabled": control == Control::Disabled,
             "unified_delta_idx": if let Control::Unified(distance) = control { Some(distance) } else { None },
@@ -69,6 +81,7 @@ impl Plan {
             "general_level_idc": sps.profile_tier_level.general_level_idc,
             "log2_max_pic_order_cnt_lsb": sps.poc_lsb_bits(),
             "sub_layers": buffers.map(|b| json!({ "dpb_size": b.max_dec_pic_buffering_minus1 + 1, "reorder": b.max_num_reorder_pics })).collect_vec(),
+            "sps_temporal_id_nesting_flag": sps.sps_temporal_id_nesting_flag,
             "default_active": pps.default_active().0,
             "active_count_bits": gop.map(|_| self.workload.default_active().1),
             "lists_modification_present_flag": pps.lists_modification_present_flag,
@@ -87,14 +100,22 @@ impl Plan {
             bits.ok().filter(|_| wanted).map(|bits| bits.to_string()).unwrap_or_default()
         };
         let active_bits = Bits::write(|writer| refs.code_active(writer, active.lists(), pps.default_active()));
-        let list_bits = Bits::write(|writer| refs.modification.code(writer, active, picture.rps.refs().count()));
+        let list_bits = Bits::write(|writer| refs.modification.code(writer, active, picture.used()));
+        let sps = &self.headers.sps;
+        let long_term_bits = Bits::write(|writer| picture.long_term_set.clone().code(writer, sps));
+        let long_term = picture.long_term.iter().zip(&picture.long_term_set.pics).map(|(entry, coded)| {
+            json!({ "delta": entry.delta, "used": entry.used, "msb": coded.delta_poc_msb_present_flag })
+        });
         PictureReport {
             poc: picture.poc,
             nal_unit_type: picture.nal_unit_type,
             temporal_id: picture.temporal_id,
             slice_type: picture.slice_type,
+            qp_offset: picture.qp_offset,
             set,
             rps_bits: set.map_or("", |set| &self.sets()[set].slice_header_bits),
+            long_term: long_term.collect(),
+            long_term_bits: shown(sps.long_term_ref_pics_present_flag && set.is_some(), long_term_bits),
             active: active.0,
             active_bits: shown(active.lists() > 0, active_bits),
             lists: &picture.lists,

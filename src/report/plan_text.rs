@@ -6,8 +6,9 @@ use itertools::Itertools;
 
 use crate::{
     error::printable,
-    gop::Refresh,
-    plan::{Objective, Options, Plan, Prediction, SetCoding},
+    gop::{GivenUp, Refresh},
+    hevc::{level_name, nal::NalHeader},
+    plan::{LongTermCoding, Objective, Options, Plan, Prediction, SetCoding},
     rps::Dialect,
 };
 
@@ -18,6 +19,8 @@ pub const DRAFT_NOTE: &str = "No real decoder reads a draft dialect: its bits ar
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write_input(f)?;
+        self.write_switch_points(f)?;
+        self.write_given_up(f)?;
         let row = |set: usize| {
             let set = &self.sets()[set];
             let spare = if set.slices == 0 && self.options.spare_sets { " (spare)" } else { "" };
@@ -66,6 +69,7 @@ impl fmt::Display for Plan {
                 saving(bits, self.lower_bound())
             )?,
         }
+        self.write_long_term(f)?;
         if self.options.dialect != Dialect::Hevc {
             writeln!(f, "Dialect {}. {DRAFT_NOTE}", self.options.dialect)?;
         }
@@ -96,7 +100,68 @@ pub fn space(options: &Options, objective: Objective) -> String {
     format!("{choices}{limit}{}", if options.spare_sets { ", with the spare sets tried" } else { "" })
 }
 
+/// The choices that the bound on long-term and POC bits covers.
+pub fn long_term_space(coding: &LongTermCoding) -> String {
+    let widths = match coding.widths.clone().into_inner() {
+        (only, most) if only == most => format!("a POC of {only} bits"),
+        (least, most) => format!("POCs of {least} to {most} bits"),
+    };
+    format!(
+        "{widths} and all sets of candidates, with entries newest first and MSBs wherever a decoder may hold two pictures with the same LSBs"
+    )
+}
+
 impl Plan {
+    fn write_switch_points(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some((_, schedule)) = self.workload.gop().filter(|(gop, _)| gop.switch_points) else { return Ok(()) };
+        let count = |is_of_kind: fn(NalHeader) -> bool| {
+            schedule.counted().filter(|(picture, _)| is_of_kind(picture.header())).map(|(_, count)| count).sum::<u64>()
+        };
+        let (tsa, stsa, upper) =
+            (count(NalHeader::is_tsa), count(NalHeader::is_stsa), count(|nal| nal.temporal_id > 0));
+        let nested = if self.headers.sps.sps_temporal_id_nesting_flag { "nested" } else { "not nested" };
+        writeln!(
+            f,
+            "Switch points: {tsa} TSA and {stsa} STSA among {} above layer 0; {nested}",
+            counted(upper, "picture")
+        )
+    }
+
+    fn write_given_up(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let size = self.workload.gop().map(|(gop, _)| gop.structure.size());
+        for (gop_size, pictures) in &self.workload.given_up.iter().chunk_by(|picture| picture.gop_size) {
+            let gop =
+                if Some(gop_size) == size { "the GOP".into() } else { format!("the shortened GOP of {gop_size}") };
+            writeln!(f, "\nTo fit its limits, {gop} gives up these references:")?;
+            let row = |GivenUp { poc, refs, .. }: &GivenUp| [poc.to_string(), refs.iter().join(" ")];
+            grid(f, [">POC", "given up"], pictures.map(row))?;
+        }
+        Ok(())
+    }
+
+    fn write_long_term(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Some(coding), Some((gop, _))) = (&self.long_term, self.workload.gop()) else { return Ok(()) };
+        let (sps, slices) = (&self.headers.sps, gop.frames() * gop.sequence.slices_per_picture);
+        writeln!(
+            f,
+            "Long-term pictures take {} bits, {:.2} a slice, with {} in the SPS. A POC of {} bits takes {}.",
+            coding.bits,
+            coding.bits as f64 / slices as f64,
+            counted(sps.long_term.len(), "candidate"),
+            sps.poc_lsb_bits(),
+            coding.poc_bits
+        )?;
+        match coding.is_optimal() {
+            true => writeln!(f, "Their sum is proven optimal over {}.", long_term_space(coding)),
+            false => writeln!(
+                f,
+                "Their sum is not proven optimal: the lower bound over {} is {}.",
+                long_term_space(coding),
+                coding.lower_bound
+            ),
+        }
+    }
+
     fn write_input(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (name, sets) = (printable(self.name()), counted(self.workload.targets.sets.len(), "distinct set"));
         match self.workload.gop() {
@@ -129,7 +194,7 @@ impl Plan {
         writeln!(
             f,
             "{profile}, level {}; DPB size {} and reorder depth {}{}; default active references {l0} and {l1}",
-            f64::from(sps.profile_tier_level.general_level_idc) / 30.0,
+            level_name(sps.profile_tier_level.general_level_idc),
             buffers.iter().map(|buffer| buffer.max_dec_pic_buffering_minus1 + 1).join("/"),
             buffers.iter().map(|buffer| buffer.max_num_reorder_pics).join("/"),
             if buffers.len() > 1 { " by sub-layer" } else { "" },

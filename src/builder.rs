@@ -1,1 +1,0 @@
-//! Typed builders for all that TOML can say.

@@ -1,1 +1,0 @@
-//! A plan picture by picture, for encoders.
