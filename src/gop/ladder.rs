@@ -40,9 +40,15 @@ impl Structure {
         self.rows().iter().zip(self.ladder()).map(|(row, rung)| row.qp_offset.unwrap_or(rung.offset)).collect()
     }
 
-    /// The offset from the base QP that goes with the ladder for intra pictures.
+    /// The intra pictures' offset from the base QP: the ladder's, or 0 if no picture takes its rung from the ladder.
     pub fn intra_qp_offset(&self) -> i32 {
-        if self.is_in_output_order() { -1 } else { -3 }
+        if self.rows().iter().all(|row| row.qp_offset.is_some()) && self.rungs() != self.ladder() {
+            0
+        } else if self.is_in_output_order() {
+            -1
+        } else {
+            -3
+        }
     }
 
     /// For each row in coding order, its rung. A stated offset is exact and has no model, unless the stated

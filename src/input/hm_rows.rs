@@ -9,7 +9,10 @@ use crate::{
     rps::{Entry, MAX_DELTA, MAX_PICTURES, Rps},
 };
 
-use super::text::{excerpt, foreign_character};
+use super::{
+    hm::Lines,
+    text::{excerpt, foreign_character},
+};
 
 /// The columns between the POC and the temporal id, oldest layout first.
 const LAYOUTS: [&[&str]; 3] = [
@@ -26,21 +29,42 @@ const LAYOUTS: [&[&str]; 3] = [
         "betaOffsetDiv2",
     ],
 ];
+const NEWEST: &[&str] = LAYOUTS[2];
+/// A wider offset reaches no other QP.
+const QP_RANGE: i32 = 51;
 
-/// The columns that tune the encoder and say nothing about references.
+/// What a configuration has beside its GOP: the columns that tune the encoder, and all else that an export needs.
 #[derive(Clone, Debug, PartialEq)]
 pub struct HmColumns {
     pub names: &'static [&'static str],
-    /// For each row, as written. All are numbers.
+    /// For each row, as written: the columns of `names`, then any of HTM's at the row's end. All are numbers.
     pub values: Vec<Vec<String>>,
+    /// Options to be written back, with their values.
+    pub settings: Vec<(String, String)>,
+    /// `TemporalSubsampleRatio`.
+    pub subsample_ratio: u64,
+    pub lines: Lines,
 }
 
 impl HmColumns {
+    fn new(names: &'static [&'static str], values: Vec<Vec<String>>) -> Self {
+        Self { names, values, settings: Vec::new(), subsample_ratio: 1, lines: Lines::default() }
+    }
+
+    /// An all-intra configuration needs none.
+    pub fn without_rows() -> Self {
+        Self::new(NEWEST, Vec::new())
+    }
+
     /// HM 18's layout, with the GOP's QP ladder.
     pub fn of_ladder(structure: &Structure) -> Self {
         let line = |offset, (start, scale)| format!("{offset} {start:?} {scale:?} 0 0 1.0 0 0");
         let lines = structure.rungs().into_iter().map(|rung| line(rung.offset, rung.model));
-        Self { names: LAYOUTS[2], values: lines.map(|line| line.split(' ').map(String::from).collect()).collect() }
+        Self::new(NEWEST, lines.map(|line| line.split(' ').map(String::from).collect()).collect())
+    }
+
+    pub fn is_newest_layout(&self) -> bool {
+        self.names == NEWEST
     }
 }
 
@@ -54,10 +78,15 @@ pub struct Frame {
     surplus: usize,
 }
 
+/// Whether HM, SHM or HTM could read `row` to its end.
+pub fn fits_a_layout(row: &str) -> bool {
+    LAYOUTS.iter().any(|names| frame(names, 0, row, true).is_ok_and(|frame| frame.surplus == 0))
+}
+
 /// Reads the rows, each with its line, in the one layout that they fit.
-pub fn parse(rows: &[(usize, &str)], warnings: &mut Vec<String>) -> Result<(Vec<Frame>, HmColumns), Vec<Diagnostic>> {
-    let readings =
-        LAYOUTS.map(|names| (names, rows.iter().map(|&(line, text)| frame(names, line, text)).collect_vec()));
+pub fn parse(rows: &[(usize, &str)], is_multiview: bool) -> Result<(Vec<Frame>, HmColumns), Vec<Diagnostic>> {
+    let read = |names| rows.iter().map(|&(line, text)| frame(names, line, text, is_multiview)).collect_vec();
+    let readings = LAYOUTS.map(|names| (names, read(names)));
     let score = |frames: &[Result<Frame, Fault>]| {
         let exact = frames.iter().flatten().filter(|frame| frame.surplus == 0).count();
         let reached: usize = frames.iter().filter_map(|frame| frame.as_ref().err()).map(|fault| fault.columns).sum();
@@ -91,16 +120,12 @@ pub fn parse(rows: &[(usize, &str)], warnings: &mut Vec<String>) -> Result<(Vec<
         ]);
     }
     // Surplus values can also be the columns of another layout, so they are trusted only beside exact rows.
-    for frame in frames.iter().filter(|frame| frame.surplus > 0) {
-        let message = format!("the row has {} values after its last column", frame.surplus);
-        if frames.iter().all(|frame| frame.surplus > 0) {
-            let message = format!("the rows fit no column layout of HM 10 to 18: {message}");
-            return Err(vec![Diagnostic::new(message, "remove them, or put `#` before them").at(frame.row.line)]);
-        }
-        warnings.push(format!("line {}: {message}; they are ignored, as in HM", frame.row.line));
+    if let Some(first) = frames.first().filter(|_| frames.iter().all(|frame| frame.surplus > 0)) {
+        let message = format!("the rows fit no column layout of HM 10 to 18: {}", first.surplus());
+        return Err(vec![Diagnostic::new(message, "remove them, or put `#` before them").at(first.row.line)]);
     }
     let values = frames.iter().map(|frame| frame.tuning.clone()).collect();
-    Ok((frames, HmColumns { names, values }))
+    Ok((frames, HmColumns::new(names, values)))
 }
 
 struct Fault {
@@ -137,7 +162,7 @@ impl<'a> Columns<'a> {
     }
 }
 
-fn frame(names: &[&str], line: usize, text: &str) -> Result<Frame, Fault> {
+fn frame(names: &[&str], line: usize, text: &str, is_multiview: bool) -> Result<Frame, Fault> {
     let mut columns = Columns { line, text, rest: text.split_ascii_whitespace(), read: 0 };
     let slice_type = columns.take("Type", "B, P or I", |text| match text {
         "B" | "b" => Some(SliceType::B),
@@ -152,7 +177,8 @@ fn frame(names: &[&str], line: usize, text: &str) -> Result<Frame, Fault> {
         }),
         false => columns.integer(name, -128, 127).map(|value| value.to_string()),
     });
-    let tuning = tuning.try_collect()?;
+    let mut tuning: Vec<String> = tuning.try_collect()?;
+    let qp_offset = tuning[0].parse().ok().map(|offset: i32| offset.clamp(-QP_RANGE, QP_RANGE));
     let temporal_id = columns.integer("temporal_id", 0, 6)? as u8;
     let active = columns.integer("#ref_pics_active", i32::from(slice_type != SliceType::I), MAX_ACTIVE as i32 + 1)?;
     let mut refs = Vec::new();
@@ -173,13 +199,35 @@ fn frame(names: &[&str], line: usize, text: &str) -> Result<Frame, Fault> {
         _ => None,
     };
     let active = Some([active.clamp(1, MAX_ACTIVE as i32) as u8; 2]);
-    let row = Row { poc, refs, temporal_id, slice_type, active, line, ..Row::default() };
+    // HTM goes on with the references in other layers, and layer 0 has none.
+    if is_multiview && columns.rest.clone().all(|value| value == "0") {
+        tuning.extend(columns.rest.by_ref().map(String::from));
+    }
+    let row = Row { poc, refs, temporal_id, slice_type, active, qp_offset, line, ..Row::default() };
     Ok(Frame { row, tuning, prediction, surplus: columns.rest.count() })
 }
 
 impl Frame {
+    fn surplus(&self) -> String {
+        format!("the row has {} values after its last column", self.surplus)
+    }
+
+    /// Where HM will not read the row as its author may think. `set` is the row's, and `previous` the one before.
+    pub fn doubts(&self, set: &Rps, previous: Option<&Rps>) -> Vec<String> {
+        let mut doubts = Vec::new();
+        if self.surplus > 0 {
+            doubts.push(format!("{}; they are ignored, as in HM", self.surplus()));
+        }
+        if self.predicted_set(previous).is_some_and(|predicted| predicted.as_ref() != Some(set)) {
+            doubts.push(format!(
+                "deltaRPS and the reference idcs do not give the row's references {set}. rpsopt follows the references, HM the idcs; --format hm writes idcs that agree"
+            ));
+        }
+        doubts
+    }
+
     /// The set that the row's `deltaRPS` and idcs give, if it has those. The inner `None` is no valid set.
-    pub fn predicted_set(&self, previous: Option<&Rps>) -> Option<Option<Rps>> {
+    fn predicted_set(&self, previous: Option<&Rps>) -> Option<Option<Rps>> {
         let (delta_rps, idcs) = self.prediction.as_ref()?;
         let entry =
             |(delta, &idc): (i32, &i32)| (idc > 0).then_some(Entry { delta: delta + delta_rps, used: idc == 1 });
