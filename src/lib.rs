@@ -47,7 +47,10 @@ mod sample;
 mod search;
 mod sequence;
 
-pub use analysis::{Inspection, StreamSet, Template, inspect};
+pub use analysis::{
+    Finding, FindingKind, Inspection, Severity, StreamPicture, StreamSet, SubLayer, Template, Verification,
+    VerifyOptions, inspect, inspect_pictures, verify,
+};
 #[allow(unused_imports)]
 pub use builder::*;
 pub use check::{Change, Check, CheckOptions, CheckedInput, Status, Tolerance, check};

@@ -20,6 +20,9 @@ pub const COPIES: u64 = u32::MAX as u64;
 pub const SETS: usize = 4096;
 /// Distinct sets that `inspect` tells apart in one stream.
 pub const STREAM_SETS: usize = 1 << 16;
+/// Pictures that `inspect` lists, and that an HTML page shows.
+pub const LISTED_PICTURES: usize = 1_000_000;
+pub const PAGE_PICTURES: usize = 200_000;
 /// Bytes in one NAL unit.
 pub const NAL_BYTES: u64 = 256 << 20;
 /// Bytes in a parameter set or a slice segment header.

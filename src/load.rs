@@ -61,11 +61,16 @@ pub enum Measured {
 impl Measured {
     pub fn read(source: Source<'_>, options: &Options) -> Result<Self> {
         let name = source.name.clone();
-        let read = |mut media: Media<'_>| match media.kind {
-            Kind::Text => Self::describe(&name, media.text()?, options),
-            _ => inspect_media(&name, &mut media, &options.progress).map(Box::new).map(Self::Stream),
-        };
-        Media::open(source).and_then(read).map_err(|error| error.in_file(&name))
+        Media::open(source)
+            .and_then(|mut media| Self::of(&name, &mut media, options))
+            .map_err(|error| error.in_file(&name))
+    }
+
+    pub fn of(name: &str, media: &mut Media<'_>, options: &Options) -> Result<Self> {
+        match media.kind {
+            Kind::Text => Self::describe(name, media.text()?, options),
+            _ => inspect_media(name, media, false, &options.progress).map(Box::new).map(Self::Stream),
+        }
     }
 
     pub fn describe(name: &str, text: String, options: &Options) -> Result<Self> {

@@ -1,4 +1,4 @@
-//! Where a stream's signalling bits go.
+//! `inspect`: where a stream's signalling bits go, and what its pictures refer to.
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use crate::{
     bits::Bits,
-    container::{Media, Source},
-    error::{Error, Result},
-    hevc::{Item, Parser, Slice},
+    container::{Media, Place, Source},
+    error::{Error, ErrorKind, Result},
+    hevc::{Item, Slice, Sps, Unit},
     input::Targets,
     limits,
     lists::j0055,
@@ -17,7 +17,12 @@ use crate::{
     rps::{Rps, Selection, Table},
 };
 
-use super::{Skips, Watch};
+use super::{
+    Finding, Severity, StreamPicture, SubLayer,
+    pictures::Listing,
+    verify::Verifier,
+    walk::{Visitor, walk},
+};
 
 /// Distinct tables that a report shows.
 const TABLES: usize = 16;
@@ -47,7 +52,9 @@ pub struct StreamTable {
     pub set_bits: Vec<u32>,
 }
 
-/// The reference signalling of a stream's base layer, as it is coded. It prints as the text report.
+/// The reference signalling of a stream's base layer, as it is coded.
+///
+/// It prints as the text report, and with `{:#}` as one that lists every set.
 #[derive(Clone, Debug, Default, Serialize)]
 #[non_exhaustive]
 pub struct Inspection {
@@ -55,6 +62,8 @@ pub struct Inspection {
     pub sps_units: u64,
     /// Slice segments, dependent ones included.
     pub slices: u64,
+    /// Pictures.
+    pub coded_pictures: u64,
     /// Different sets among the slices.
     pub distinct_sets: u64,
     /// The tables of all SPS units.
@@ -63,24 +72,43 @@ pub struct Inspection {
     pub slice_rps_bits: u64,
     /// Both together.
     pub rps_bits: u64,
+    /// The long-term candidates of all SPS units, and the slice headers' long-term entries.
+    pub long_term_bits: u64,
     /// Default active counts in each PPS, and their overrides.
     pub active_count_bits: u64,
     /// All ref_pic_lists_modification( ).
     pub list_modification_bits: u64,
     /// All pred_weight_table( ).
     pub weight_table_bits: u64,
+    /// Whole slice segment headers, without their NAL unit headers and their alignment.
+    pub slice_header_bits: u64,
+    /// The slices that have long-term pictures.
+    pub long_term_slices: u64,
     /// The sets of the first SPS.
     pub sps_sets: Vec<Rps>,
     /// The sets that slices use, as they first occur.
     pub slice_sets: Vec<StreamSet>,
-    /// The size of the stream.
+    /// What the first SPS declares, and what its pictures need.
+    pub sub_layers: Vec<SubLayer>,
+    /// In coding order, from [`inspect_pictures`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pictures: Option<Vec<StreamPicture>>,
+    /// The size of the file.
     pub bytes: u64,
+    /// Units whose header cannot be read.
+    pub damaged_units: u64,
+    /// Slices that come before their parameter sets, and a last unit that is cut short.
+    pub skipped_units: u64,
     /// What the counts leave out.
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) name: String,
     #[serde(skip)]
     pub(crate) tables: Vec<StreamTable>,
+    #[serde(skip)]
+    pub(crate) first_sps: Sps,
+    #[serde(skip)]
+    pub(crate) findings: Vec<Finding>,
     /// The weight tables under J0055's two methods.
     #[serde(skip)]
     j0055: [u64; 2],
@@ -88,47 +116,84 @@ pub struct Inspection {
 
 /// Counts a stream's signalling bits. Memory does not grow with the stream.
 pub fn inspect(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
+    open(source, false, progress)
+}
+
+/// As [`inspect`], and lists the first million pictures, which [`Inspection::emit`] needs.
+pub fn inspect_pictures(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
+    open(source, true, progress)
+}
+
+fn open(source: Source<'_>, lists: bool, progress: &Progress) -> Result<Inspection> {
     let name = source.name.clone();
     Media::open(source)
-        .and_then(|mut media| inspect_media(&name, &mut media, progress))
+        .and_then(|mut media| inspect_media(&name, &mut media, lists, progress))
         .map_err(|error| error.in_file(&name))
 }
 
-pub fn inspect_media(name: &str, media: &mut Media<'_>, progress: &Progress) -> Result<Inspection> {
-    Ok(Inspection { name: name.to_owned(), ..Inspection::read(media, progress)? })
+pub fn inspect_media(name: &str, media: &mut Media<'_>, lists: bool, progress: &Progress) -> Result<Inspection> {
+    let mut inspector = Inspector { listing: lists.then(Listing::default), ..Inspector::default() };
+    let walked = walk(media, progress, &mut inspector)?;
+    let (counts, verification) = (inspector.counts, inspector.verifier.finish(&walked));
+    let mut warnings = verification.warnings;
+    if lists && verification.coded_pictures > limits::LISTED_PICTURES as u64 {
+        warnings.push(format!("only the first {} pictures are listed", limits::LISTED_PICTURES));
+    }
+    Ok(Inspection {
+        coded_pictures: verification.coded_pictures,
+        distinct_sets: counts.slice_sets.len() as u64,
+        rps_bits: counts.sps_rps_bits + counts.slice_rps_bits,
+        sub_layers: verification.sub_layers,
+        pictures: inspector.listing.map(Listing::finish),
+        bytes: walked.bytes,
+        damaged_units: walked.skips.damaged(),
+        skipped_units: walked.skips.skipped(),
+        warnings,
+        name: name.to_owned(),
+        findings: verification.findings,
+        ..counts
+    })
+}
+
+#[derive(Default)]
+struct Inspector {
+    counts: Inspection,
+    /// Each set's place in `slice_sets`.
+    known: FxHashMap<Rps, usize>,
+    verifier: Verifier<'static>,
+    listing: Option<Listing>,
+}
+
+impl Visitor for Inspector {
+    fn unit(&mut self, place: Place, unit: &Unit<'_>) -> Result<()> {
+        self.verifier.unit(place, unit)?;
+        match unit.item {
+            Item::Sps(sps) => self.counts.add_sps(sps)?,
+            Item::Pps(pps) => self.counts.active_count_bits += u64::from(pps.default_active().bits()),
+            Item::Slice(slice) => {
+                self.counts.add_slice(slice, &mut self.known)?;
+                if let Some((listing, (current, dpb))) = self.listing.as_mut().zip(self.verifier.current()) {
+                    listing.add_slice(unit.nal, slice, current, dpb);
+                }
+            }
+            Item::Vps(_) | Item::Other => {}
+        }
+        Ok(())
+    }
+
+    fn slice_bytes(&mut self, bytes: u64) {
+        self.listing.iter_mut().for_each(|listing| listing.add_bytes(bytes));
+    }
 }
 
 impl Inspection {
-    fn read(media: &mut Media<'_>, progress: &Progress) -> Result<Self> {
-        let (size, mut counts, mut known) = (media.size, Self::default(), FxHashMap::default());
-        let (mut units, mut parser, mut skips, mut watch) =
-            (media.units()?, Parser::default(), Skips::default(), Watch::default());
-        while let Some(place) = units.advance()? {
-            place.report(progress, "reading", size);
-            let parsed = parser.parse(units.head());
-            skips.note(place, &parsed)?;
-            let Ok(unit) = parsed else { continue };
-            if let Some(hazard) = watch.check(place.number, &unit).filter(|_| counts.warnings.is_empty()) {
-                counts.warnings.push(format!("{}; only the base layer's known syntax is counted", hazard.reason));
-            }
-            match unit.item {
-                Item::Sps(sps) => counts.add_table(sps.sps_seq_parameter_set_id, &sps.table)?,
-                Item::Pps(pps) => counts.active_count_bits += u64::from(pps.default_active().bits()),
-                Item::Slice(slice) => counts.add_slice(slice, &mut known)?,
-                Item::Vps(_) | Item::Other => {}
-            }
-        }
-        skips.expect_sps()?;
-        counts.warnings.extend([units.warnings(), skips.warnings()].concat());
-        let (rps_bits, distinct_sets) = (counts.sps_rps_bits + counts.slice_rps_bits, counts.slice_sets.len() as u64);
-        Ok(Self { rps_bits, distinct_sets, bytes: units.size(), ..counts })
-    }
-
-    fn add_table(&mut self, sps_id: u32, table: &Table) -> Result<()> {
+    fn add_sps(&mut self, sps: &Sps) -> Result<()> {
+        let (sps_id, table) = (sps.sps_seq_parameter_set_id, &sps.table);
         if self.sps_units == 0 {
-            self.sps_sets = table.meanings().cloned().collect();
+            (self.sps_sets, self.first_sps) = (table.meanings().cloned().collect(), sps.clone());
         }
         self.sps_units += 1;
+        self.long_term_bits += u64::from(sps.long_term_bits());
         if let Some(known) = self.tables.iter_mut().find(|known| known.sps_id == sps_id && known.table == *table) {
             known.copies += 1;
             self.sps_rps_bits += known.bits;
@@ -149,12 +214,14 @@ impl Inspection {
         let (Slice { header, bits, sps, pps }, rps) = (slice, slice.header.rps(slice.sps));
         self.slices += 1;
         self.slice_rps_bits += u64::from(bits.rps);
+        self.long_term_bits += u64::from(bits.long_term);
+        self.long_term_slices += u64::from(!header.refs.long_term.pics.is_empty());
         self.active_count_bits += u64::from(bits.active);
         self.list_modification_bits += u64::from(bits.lists);
         self.weight_table_bits += u64::from(bits.weights);
+        self.slice_header_bits += u64::from(bits.total);
         if bits.weights > 0 {
-            let pictures =
-                [0, 1].map(|list| header.refs.list(rps, list, pps.extensions.pps_curr_pic_ref_enabled_flag).to_vec());
+            let pictures = [0, 1].map(|list| header.list(sps, pps, list).to_vec());
             let context = j0055::Context { format: sps.weight_format(), pictures };
             let [_, one, two] = context.costs(&header.weights).map_err(Error::internal)?;
             self.j0055 = [self.j0055[0] + one as u64, self.j0055[1] + two as u64];
@@ -162,10 +229,8 @@ impl Inspection {
         if slice.has_set() {
             let index = *known.entry(rps.clone()).or_insert(self.slice_sets.len());
             if index >= limits::STREAM_SETS {
-                return Err(Error::new(
-                    "the stream has too many distinct sets",
-                    format!("the limit is {}", limits::STREAM_SETS),
-                ));
+                let help = format!("the limit is {}", limits::STREAM_SETS);
+                return Err(Error::of(ErrorKind::Limit, "the stream has too many distinct sets", help));
             }
             if index == self.slice_sets.len() {
                 self.slice_sets.push(StreamSet { rps: rps.clone(), ..StreamSet::default() });
@@ -176,6 +241,11 @@ impl Inspection {
             set.bits += u64::from(bits.rps);
         }
         Ok(())
+    }
+
+    /// What `verify` would fail it for.
+    pub(crate) fn errors(&self) -> impl Iterator<Item = &Finding> {
+        self.findings.iter().filter(|finding| finding.severity == Severity::Error)
     }
 
     /// The stream's sets as a task for one table: those of its first table in that order, then the others.

@@ -1,11 +1,12 @@
 //! Regression tracking: today's totals against a baseline's.
 
 mod baseline;
+mod find;
+mod measure;
 
 use std::{
     collections::BTreeMap,
-    fs,
-    path::{Path, PathBuf},
+    path::Path,
     str::FromStr,
     sync::atomic::{AtomicU64, Ordering},
 };
@@ -13,21 +14,16 @@ use std::{
 use itertools::Itertools;
 use rayon::prelude::*;
 use serde::Serialize;
-use walkdir::WalkDir;
 
 use crate::{
-    container::Source,
-    error::{Error, Result},
-    load::Measured,
-    output::folder_of,
-    plan::{Coded, Options, Prediction},
+    error::{Error, ErrorKind, Result, printable},
+    plan::{Options, Prediction},
     progress::Progress,
 };
 
 use baseline::{Baseline, Record};
-
-/// What is taken from a folder.
-const EXTENSIONS: [&str; 5] = ["toml", "cfg", "265", "h265", "hevc"];
+use find::{Found, Standing, find_inputs, nothing_to_check, real_folder};
+use measure::{LATER_TOTALS, Measurement, measure};
 
 /// How far a total may grow. It parses from `12` for bits and from `0.5%`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -140,7 +136,7 @@ pub struct Check {
 /// A configuration is optimized. A stream is counted as it is coded.
 pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &CheckOptions) -> Result<Check> {
     let file = baseline.as_ref();
-    let fault = |message: &str, help: &str| Error::new(message, help).in_file(file.display());
+    let fault = |message: &str, help: &str| Error::of(ErrorKind::Usage, message, help).in_file(file.display());
     let old = match Baseline::load(file)? {
         Some(old) => old,
         None if how.update => Baseline::new(Options::default(), BTreeMap::new()),
@@ -157,34 +153,45 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
     let mut found = find_inputs(paths, &folder, file, &old)?;
     if !changed.is_empty() {
         // Totals from other options must not stay beside these.
-        let tracked = old.inputs.keys().map(|key| (key.clone(), folder.join(key))).filter(|(_, path)| path.is_file());
-        found = tracked.chain(found).collect();
+        let tracked =
+            old.inputs.keys().map(|key| (key.clone(), Found { path: folder.join(key), standing: Standing::Wanted }));
+        found = tracked.filter(|(_, found)| found.path.is_file()).chain(found).collect();
     }
 
     let done = AtomicU64::new(0);
-    let measure = |(key, path): (&String, &PathBuf)| {
-        let result = measure(path, &options).map_err(|error| error.in_file(path.display()));
+    let measure = |(key, input): (&String, &Found)| {
+        let result = measure(input, &options);
         how.progress.report("checking", done.fetch_add(1, Ordering::Relaxed) + 1, found.len() as u64);
-        result.map(|(record, warnings)| {
-            ((key.clone(), record), warnings.iter().map(|warning| format!("{key}: {warning}")).collect_vec())
-        })
+        result.map(|measurement| (key.clone(), measurement))
     };
     let (measured, errors): (Vec<_>, Vec<Error>) =
         found.par_iter().map(measure).collect::<Vec<_>>().into_iter().partition_result();
     Error::check(errors.iter().flat_map(Error::diagnostics).cloned().collect())?;
-    let (mut today, mut warnings): (BTreeMap<_, _>, Vec<_>) = measured.into_iter().unzip();
+    let (mut today, mut warnings) = (BTreeMap::new(), Vec::new());
+    for (key, measurement) in measured {
+        match measurement {
+            Measurement::Totals(record, own) => {
+                warnings.extend(own.iter().map(|warning| format!("{}: {warning}", printable(&key))));
+                today.insert(key, record);
+            }
+            Measurement::PassedOver(why) => warnings.push(printable(&format!("{key}: passed over: {why}"))),
+        }
+    }
+    if today.is_empty() && old.inputs.is_empty() {
+        return Err(nothing_to_check());
+    }
 
     let keys = old.inputs.keys().merge(today.keys()).dedup();
     let inputs = keys.map(|key| judge(key, old.inputs.get(key), today.get(key), &folder, how.tolerance)).collect_vec();
     if how.update {
         let skipped = inputs.iter().filter(|input| input.status == Status::Skipped);
         today.extend(skipped.map(|input| (input.path.clone(), old.inputs[&input.path].clone())));
-        warnings.push(Baseline::new(options, today).save(file)?);
+        warnings.extend(Baseline::new(options, today).save(file)?);
     }
     let passed = how.update || !inputs.iter().any(|input| matches!(input.status, Status::Regressed | Status::Gone));
     let notice =
         (!changed.is_empty() && !old.inputs.is_empty()).then(|| format!("the baseline's options change: {changed}"));
-    Ok(Check { passed, updated: how.update, inputs, warnings: notice.into_iter().chain(warnings.concat()).collect() })
+    Ok(Check { passed, updated: how.update, inputs, warnings: notice.into_iter().chain(warnings).collect() })
 }
 
 /// Each option that means something else in `new`, with both values.
@@ -198,84 +205,6 @@ fn changed_options(old: &Options, new: &Options) -> String {
     differing.map(|(name, value)| format!("{name} from {value} to {}", new[name])).join(", ")
 }
 
-/// The folder that `file` is in, with no symbolic links.
-fn real_folder(file: &Path) -> std::io::Result<PathBuf> {
-    fs::canonicalize(folder_of(file))
-}
-
-/// Each input by its path from `folder`.
-fn find_inputs(
-    paths: &[impl AsRef<Path>],
-    folder: &Path,
-    baseline: &Path,
-    old: &Baseline,
-) -> Result<BTreeMap<String, PathBuf>> {
-    let key = |path: &Path| {
-        let absolute = real_folder(path)
-            .map(|real| real.join(path.file_name().unwrap_or_default()))
-            .or_else(|_| std::path::absolute(path));
-        let relative = absolute
-            .ok()
-            .map(|absolute| pathdiff::diff_paths(&absolute, folder).unwrap_or(absolute))
-            .unwrap_or_default();
-        let parts: Option<Vec<_>> = relative.iter().map(|part| part.to_str()).collect();
-        parts
-            .map(|parts| parts.join("/"))
-            .ok_or_else(|| Error::new("the path is not Unicode", "rename the file").in_file(path.display()))
-    };
-    let mut found = BTreeMap::new();
-    for root in paths.iter().map(AsRef::as_ref) {
-        // A tracked input that is missing is a finding, not a mistake in the command.
-        if !root.exists()
-            && key(root).is_ok_and(|key| old.inputs.keys().any(|tracked| Path::new(tracked).starts_with(&key)))
-        {
-            continue;
-        }
-        let visible =
-            |entry: &walkdir::DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
-        for entry in WalkDir::new(root).follow_links(true).into_iter().filter_entry(visible) {
-            let entry = entry.map_err(|error| {
-                let path = error.path().unwrap_or(root).display().to_string();
-                Error::reading(&error.into_io_error().unwrap_or_else(|| std::io::Error::other("its links form a loop")))
-                    .in_file(path)
-            })?;
-            let known = entry
-                .path()
-                .extension()
-                .is_some_and(|found| EXTENSIONS.iter().any(|known| found.eq_ignore_ascii_case(known)));
-            if !entry.file_type().is_dir() {
-                let key = key(entry.path())?;
-                if entry.depth() == 0 || (entry.file_type().is_file() && (known || old.inputs.contains_key(&key))) {
-                    found.insert(key, entry.into_path());
-                }
-            }
-        }
-    }
-    found.remove(&key(baseline)?);
-    if found.is_empty() && old.inputs.is_empty() {
-        return Err(Error::new(
-            "there is nothing to check",
-            format!("name files, or folders with files ending in .{}", EXTENSIONS.join(", .")),
-        ));
-    }
-    Ok(found)
-}
-
-fn measure(path: &Path, options: &Options) -> Result<(Record, Vec<String>)> {
-    let measured = Measured::read(Source::path(path), options)?;
-    let (rps_bits, active_count_bits) = match &measured {
-        Measured::Stream(inspection) => (inspection.rps_bits, Some(inspection.active_count_bits)),
-        Measured::Described(workload) => {
-            (Coded::search(&workload.targets, options)?.rps_bits(), workload.gop().map(|_| workload.default_active().1))
-        }
-    };
-    let totals = [("rps_bits", rps_bits)].into_iter().chain(active_count_bits.map(|bits| ("active_count_bits", bits)));
-    Ok((
-        totals.chain(measured.other_totals()?).map(|(name, bits)| (name.to_owned(), bits)).collect(),
-        measured.warnings().to_vec(),
-    ))
-}
-
 fn judge(
     key: &str,
     before: Option<&Record>,
@@ -285,8 +214,11 @@ fn judge(
 ) -> CheckedInput {
     // A total that an input did not have was 0 bits.
     let total = |record: Option<&Record>, name: &String| record.map(|record| record.get(name).copied().unwrap_or(0));
+    let is_tracked = |name: &String| {
+        !LATER_TOTALS.contains(&name.as_str()) || before.is_some_and(|record| record.contains_key(name))
+    };
     let change = |name: &String| {
-        let (before, after) = (total(before, name), total(after, name));
+        let (before, after) = (total(before, name).filter(|_| is_tracked(name)), total(after, name));
         let difference = before.zip(after).map(|(before, after)| (after as i64).saturating_sub_unsigned(before));
         (name.clone(), Change { before, after, difference })
     };

@@ -2,7 +2,11 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueHint, builder::PossibleValuesParser, value_parser};
+use clap::{
+    Args, Parser, Subcommand, ValueEnum, ValueHint,
+    builder::{PossibleValuesParser, TypedValueParser},
+    value_parser,
+};
 use rpsopt::{Dialect, Format, Objective, Options, Prediction, Scope, Tolerance};
 
 use super::starters;
@@ -16,10 +20,11 @@ use super::starters;
 Examples:
   rpsopt init ra16 > gop.toml
   rpsopt optimize gop.toml -o headers.265
-  rpsopt rewrite in.265 -o out.265
+  rpsopt verify in.mp4
+  rpsopt rewrite in.mp4 -o out.mp4
 
 A file named - is standard input or output.
-Exit status: 0 done, 1 check found a regression, 2 bad input or usage."
+Exit status: 0 done, 1 verify found an error or check a regression, 2 bad input or usage."
 )]
 pub struct Cli {
     #[command(subcommand)]
@@ -39,12 +44,16 @@ Examples:
     /// Show what every dialect costs on one input
     #[command(after_help = "Examples:\n  rpsopt compare gop.toml --objective table\n  rpsopt compare stream.265")]
     Compare(Compare),
-    /// Show a stream's tables and where its signalling bits go
+    /// Show a stream's pictures, its sets, and where its signalling bits go
     #[command(after_help = "\
 Examples:
-  rpsopt inspect stream.265
+  rpsopt inspect stream.265 --pictures
+  rpsopt inspect video.mp4 --format html -o video.html
   rpsopt inspect --hex '42 01 01 01 60 ...'")]
     Inspect(Inspect),
+    /// Find missing references and broken rules in a stream, without decoding it
+    #[command(after_help = "Examples:\n  rpsopt verify capture.ts\n  rpsopt verify stream.265 --plan gop.toml")]
+    Verify(Verify),
     /// Re-signal a stream's headers in fewer bytes, without changing its pictures
     #[command(after_help = "\
 Examples:
@@ -116,17 +125,46 @@ pub struct Compare {
 
 #[derive(Args)]
 pub struct Inspect {
-    /// An Annex B stream
+    /// HEVC in Annex B, MP4, QuickTime, Matroska or a transport stream; or a text file with a paste
     #[arg(required_unless_present = "hex", value_hint = ValueHint::FilePath)]
     pub stream: Option<PathBuf>,
-    /// One SPS in hexadecimal; spaces, commas, 0x and a start code are fine
+    /// Parameter sets as they were copied: hexadecimal, decimal, Base64, a dump, or an SDP line
     #[arg(long, value_name = "NAL", num_args = 1.., conflicts_with = "stream")]
     pub hex: Vec<String>,
+    /// List every picture, with its references and lists
+    #[arg(long)]
+    pub pictures: bool,
+    /// List every table and every set
+    #[arg(long)]
+    pub sets: bool,
+    /// Recover the GOP, draw it, or make a page to explore [default: by the name after -o]
+    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(["toml", "svg", "html"]).try_map(|name| Format::from_str(&name, true)))]
+    pub format: Option<Format>,
+    /// Write that here, and not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
     #[command(flatten)]
     pub track: Track,
     /// Report in JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Verify {
+    /// HEVC in Annex B, MP4, QuickTime, Matroska or a transport stream
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub stream: PathBuf,
+    /// Also find the first picture that leaves this input's plan
+    #[arg(long, value_name = "INPUT", value_hint = ValueHint::FilePath)]
+    pub plan: Vec<PathBuf>,
+    #[command(flatten)]
+    pub track: Track,
+    /// Report in JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub sequence: PlanSequence,
 }
 
 #[derive(Args)]

@@ -15,11 +15,12 @@ use std::{
 
 use clap::{CommandFactory, Parser};
 use rpsopt::{
-    CheckOptions, Destination, Format, Input, Options, Prediction, Progress, RewriteOptions, Source, Template,
+    CheckOptions, Destination, Format, Input, Options, Plan, Prediction, Progress, RewriteOptions, Source, Template,
+    VerifyOptions,
 };
 
 use args::{Cli, Command, Search, Sequence};
-use export::{Report, Wanted, refuse_terminal};
+use export::{Report, Wanted, format_named, refuse_terminal};
 use files::{expect_one_stdin, is_dash, is_pipe, is_stdout, protect, source};
 use terminal::{Stdout, StreamOut, tell, warn, with_progress};
 
@@ -42,6 +43,7 @@ pub fn main() -> ExitCode {
         Command::Optimize(args) => optimize(&args),
         Command::Compare(args) => compare(&args),
         Command::Inspect(args) => inspect(&args),
+        Command::Verify(args) => verify(&args),
         Command::Rewrite(args) => rewrite(&args),
         Command::Check(args) => check(&args),
         Command::Init(args) if args.list => print(starters::list().as_bytes()),
@@ -123,9 +125,51 @@ fn inspect(args: &args::Inspect) -> Result {
         Some(path) => source(path, args.track.number),
         None => Source::hex(&args.hex.join(" "))?,
     };
-    let inspection = with_progress(|progress| rpsopt::inspect(source, &progress))?;
+    let format = args.format.or_else(|| format_named(args.output.as_deref()?));
+    let wanted =
+        format.map(|format| Wanted { path: args.output.as_deref(), format, format_is_given: true, json: args.json });
+    if wanted.is_none() && args.output.is_some() {
+        return Err(Failure::Usage("-o needs to know what to write".into(), "give --format toml, svg or html"));
+    }
+    let path = wanted.as_ref().map(|wanted| wanted.path(&args.stream)).transpose()?.flatten();
+    let read = if args.pictures || path.is_some() { rpsopt::inspect_pictures } else { rpsopt::inspect };
+    let mut inspection = with_progress(|progress| read(source, &progress))?;
     warn(&inspection.warnings);
-    Report::new(&inspection, args.json.then(|| inspection.to_json())).print()
+    let output = format.filter(|_| path.is_some()).map(|format| inspection.emit(format)).transpose()?;
+    inspection.pictures.take_if(|_| !args.pictures);
+    let text = if args.json {
+        String::new()
+    } else if args.sets {
+        format!("{inspection:#}")
+    } else {
+        inspection.to_string()
+    };
+    let mut report = Report::new(&text, args.json.then(|| inspection.to_json()));
+    if let Some((wanted, output)) = wanted.zip(output) {
+        report.warn(wanted.name_warning().as_slice());
+        report.export(&output, wanted.format, path.as_deref())?;
+    }
+    report.print()
+}
+
+fn verify(args: &args::Verify) -> Result {
+    expect_one_stdin(args.plan.iter().chain([&args.stream]))?;
+    let verification = searching(&Search::default(), &args.sequence.options, |mut options| {
+        // Only the plan's pictures count here, and not how well its sets are coded.
+        options.effort = 0;
+        let mut how = VerifyOptions::default();
+        how.plan = plan_of(&args.plan, &options)?;
+        how.progress = options.progress;
+        rpsopt::verify(source(&args.stream, args.track.number), &how)
+    })?;
+    warn(&verification.warnings);
+    Report::new(&verification, args.json.then(|| verification.to_json())).print()?;
+    Ok(if verification.passed { ExitCode::SUCCESS } else { ExitCode::from(1) })
+}
+
+/// What `--plan` stands for, if it is given.
+fn plan_of(paths: &[PathBuf], options: &Options) -> rpsopt::Result<Option<Plan>> {
+    (!paths.is_empty()).then(|| rpsopt::optimize(&load(paths, None)?, options)).transpose()
 }
 
 fn rewrite(args: &args::Rewrite) -> Result {
@@ -148,7 +192,7 @@ fn rewrite(args: &args::Rewrite) -> Result {
         options.prediction = options.prediction.or(Some(Prediction::Sps));
         let mut how = RewriteOptions::default();
         (how.scope, how.fit_dpb) = (args.scope, args.fit_dpb);
-        how.plan = (!args.plan.is_empty()).then(|| rpsopt::optimize(&load(&args.plan, None)?, &options)).transpose()?;
+        how.plan = plan_of(&args.plan, &options)?;
         rpsopt::rewrite_with(source(&args.stream, args.track.number), destination, &options, &how)
     });
     // A reader that has gone wants no more, however long the input would go on.

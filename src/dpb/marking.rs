@@ -114,9 +114,9 @@ impl<T> Dpb<T> {
     }
 
     /// Makes up a picture for entry `index` of [`Self::references`], which is missing, as decoders do.
-    pub fn stand_in(&mut self, index: usize, data: T) {
-        let Reference { poc, is_long_term, .. } = self.references[index];
-        self.references[index].slot = Some(self.insert(poc, is_long_term, data));
+    pub fn stand_in(&mut self, index: usize, poc: i64, data: T) {
+        let slot = Some(self.insert(poc, self.references[index].is_long_term, data));
+        self.references[index] = Reference { poc, slot, ..self.references[index] };
     }
 
     /// Adds the current picture, and returns its slot.

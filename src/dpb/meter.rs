@@ -74,8 +74,8 @@ struct Layer {
 }
 
 impl Layer {
-    fn add(&mut self, picture: Shown, held: impl Iterator<Item = i64>) {
-        let now = self.steps;
+    fn add(&mut self, picture: Shown, held: impl Iterator<Item = i64>) -> bool {
+        let (now, before) = (self.steps, (self.needs, self.held));
         self.steps += 1;
         self.fullness.resize(HISTORY, (0, 0));
         let mut count = 0;
@@ -106,6 +106,7 @@ impl Layer {
         for (held, absent) in (first_changed..=now).map(|step| self.fullness[step % HISTORY]) {
             (self.held, self.needs.dpb_size) = (self.held.max(held), self.needs.dpb_size.max(held + absent));
         }
+        (self.needs, self.held) != before
     }
 }
 
@@ -123,14 +124,17 @@ impl Meter {
     }
 
     /// Takes the next picture in coding order. `held` has the POC and the temporal id of each picture in its set.
-    pub fn add(&mut self, picture: Shown, held: impl Iterator<Item = (i64, u8)> + Clone) {
+    /// Returns whether any need has grown.
+    pub fn add(&mut self, picture: Shown, held: impl Iterator<Item = (i64, u8)> + Clone) -> bool {
         let lowest = usize::from(picture.temporal_id).min(SUB_LAYERS - 1);
         if self.layers.len() <= lowest {
             self.layers.resize(lowest + 1, self.layers.last().cloned().unwrap_or_default());
         }
+        let mut has_grown = false;
         for (top, layer) in self.layers.iter_mut().enumerate().skip(lowest) {
-            layer.add(picture, held.clone().filter(|&(_, id)| usize::from(id) <= top).map(|(poc, _)| poc));
+            has_grown |= layer.add(picture, held.clone().filter(|&(_, id)| usize::from(id) <= top).map(|(poc, _)| poc));
         }
+        has_grown
     }
 
     /// The highest temporal id so far, plus 1.

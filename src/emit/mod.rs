@@ -4,6 +4,8 @@ mod cabac;
 mod draft;
 mod flat_slice;
 mod hm;
+mod html;
+mod inspection;
 mod packaging;
 mod probe;
 mod svg;
@@ -13,7 +15,7 @@ mod vulkan;
 use std::{fmt, path::Path};
 
 use crate::{
-    error::{Error, ErrorKind, Result},
+    error::{Error, ErrorKind, Result, printable},
     gop::{Gop, Schedule},
     output,
     plan::Plan,
@@ -43,6 +45,8 @@ pub enum Format {
     Svg,
     /// The table's bits; for g198-partial, the whole draft PPS
     Payload,
+    /// A page to explore the pictures and their references in a browser
+    Html,
 }
 
 impl Format {
@@ -53,16 +57,16 @@ impl Format {
 
     /// Whether the output is text.
     pub fn is_text(self) -> bool {
-        matches!(self, Self::Sdp | Self::Vulkan | Self::Hm | Self::Toml | Self::Svg)
+        matches!(self, Self::Sdp | Self::Vulkan | Self::Hm | Self::Toml | Self::Svg | Self::Html)
     }
 
     /// Fails if the format is for real encoders or decoders, and `dialect` is a draft.
     pub fn check(self, dialect: Dialect) -> Result<()> {
-        if dialect == Dialect::Hevc || matches!(self, Self::Toml | Self::Svg | Self::Payload) {
+        if dialect == Dialect::Hevc || matches!(self, Self::Toml | Self::Svg | Self::Html | Self::Payload) {
             return Ok(());
         }
         let message = format!("no real decoder reads the draft dialect {dialect}, so there is no {self} output for it");
-        Err(Error::of(ErrorKind::Unsupported, message, "use --dialect hevc, or --format payload, toml or svg"))
+        Err(Error::of(ErrorKind::Unsupported, message, "use --dialect hevc, or --format payload, toml, svg or html"))
     }
 }
 
@@ -100,11 +104,7 @@ impl Plan {
     /// The plan as a file in `format`.
     pub fn emit(&self, format: Format) -> Result<Output> {
         format.check(self.options.dialect)?;
-        let warnings = Vec::from_iter(self.driver_warning().filter(|_| format == Format::Vulkan));
-        let text = |write: &dyn Fn(&mut String) -> fmt::Result| {
-            let mut text = String::new();
-            write(&mut text).map(|()| text.into_bytes()).map_err(Error::internal)
-        };
+        let mut warnings = Vec::from_iter(self.driver_warning().filter(|_| format == Format::Vulkan));
         let bytes = match format {
             Format::Annexb => packaging::annexb(&self.headers).map_err(Error::internal),
             Format::Hvcc => packaging::hvcc(&self.headers),
@@ -114,9 +114,18 @@ impl Plan {
             Format::Hm => return hm::export(self).map_err(|error| error.in_file(self.name())),
             Format::Vulkan => text(&|out| vulkan::header(out, self)),
             Format::Toml => text(&|out| toml::listing(out, &self.workload)),
-            Format::Svg => text(&|out| svg::picture(out, self)),
+            Format::Svg => text(&|out| svg::of_plan(out, self)),
+            Format::Html => html::of_plan(self, &mut warnings),
         };
         Ok(Output { bytes: bytes.map_err(|error| error.in_file(self.name()))?, warnings, hm_rps_bits: None })
+    }
+
+    /// Its bits, and what is proven of them.
+    fn headline(&self) -> String {
+        let proof =
+            if self.is_optimal() { "proven optimal".into() } else { format!("lower bound {}", self.lower_bound()) };
+        let draft = if self.options.dialect == Dialect::Hevc { "" } else { " (a draft that no real decoder reads)" };
+        format!("{} bits in {}{draft}, {proof}", self.rps_bits(), self.options.dialect)
     }
 
     fn driver_warning(&self) -> Option<String> {
@@ -136,4 +145,14 @@ impl Plan {
         };
         self.workload.gop().ok_or_else(missing)
     }
+}
+
+fn text(write: &dyn Fn(&mut String) -> fmt::Result) -> Result<Vec<u8>> {
+    let mut text = String::new();
+    write(&mut text).map(|()| text.into_bytes()).map_err(Error::internal)
+}
+
+/// Users' text in SVG or HTML.
+fn escape_markup(text: &str) -> String {
+    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -87,7 +87,6 @@ impl Schedule {
     }
 
     /// Every picture in coding order, with its place in output order.
-    #[cfg_attr(not(test), allow(dead_code))]
     pub fn expand(&self) -> impl Iterator<Item = (i64, &Picture)> {
         let placed = self.placed(u64::MAX);
         placed.flat_map(|(base, gop)| gop.pictures.iter().map(move |picture| (base + i64::from(picture.poc), picture)))

@@ -126,6 +126,15 @@ impl NalHeader {
     }
 }
 
+/// The standard's name for the NAL unit type of a slice.
+pub fn type_name(nal_unit_type: u8) -> &'static str {
+    const OTHERS: [&str; 10] =
+        ["TRAIL_N", "TRAIL_R", "TSA_N", "TSA_R", "STSA_N", "STSA_R", "RADL_N", "RADL_R", "RASL_N", "RASL_R"];
+    const IRAP: [&str; 6] = ["BLA_W_LP", "BLA_W_RADL", "BLA_N_LP", "IDR_W_RADL", "IDR_N_LP", "CRA"];
+    let irap = || IRAP.get(usize::from(nal_unit_type.checked_sub(BLA_W_LP)?));
+    OTHERS.get(usize::from(nal_unit_type)).or_else(irap).unwrap_or(&"reserved")
+}
+
 /// Without an early exit, so that it compiles to vector code.
 fn has_two_zeros(bytes: &[u8]) -> bool {
     bytes.iter().zip(bytes.iter().skip(1)).fold(false, |found, (a, b)| found | (a | b == 0))

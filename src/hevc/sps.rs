@@ -207,6 +207,26 @@ impl Sps {
         self.luma_samples() * (2 * luma + chroma_halves * chroma) / 2
     }
 
+    /// The width and the height that are shown.
+    pub fn cropped_size(&self) -> (u32, u32) {
+        let [left, right, top, bottom] = self.conf_win_offsets;
+        let (across, down) = [(1, 1), (2, 2), (2, 1), (1, 1)][self.chroma_array_type() as usize % 4];
+        let width = self.pic_width_in_luma_samples.saturating_sub(across * (left + right));
+        (width, self.pic_height_in_luma_samples.saturating_sub(down * (top + bottom)))
+    }
+
+    /// The picture format and the level, for people.
+    pub fn summary(&self) -> String {
+        let ((width, height), level) =
+            (self.cropped_size(), f64::from(self.profile_tier_level.general_level_idc) / 30.0);
+        let chroma = ["monochrome", "4:2:0", "4:2:2", "4:4:4"][self.chroma_format_idc as usize % 4];
+        format!(
+            "{width}x{height}, {chroma} in {} bits, level {level:.1}, {} bits of POC",
+            self.bit_depths()[0],
+            self.poc_lsb_bits()
+        )
+    }
+
     /// PicSizeInSamplesY.
     pub fn luma_samples(&self) -> u64 {
         u64::from(self.pic_width_in_luma_samples) * u64::from(self.pic_height_in_luma_samples)

@@ -27,6 +27,8 @@ impl Timing {
 pub struct Vui {
     /// From `aspect_ratio_info_present_flag` to the default display window.
     pub display: Bits,
+    /// What `display` says.
+    pub field_seq_flag: bool,
     pub vui_timing_info_present_flag: bool,
     pub timing: Timing,
     pub vui_hrd_parameters_present_flag: bool,
@@ -52,7 +54,7 @@ impl Vui {
     }
 
     pub fn code(&mut self, io: &mut impl Io, max_sub_layers_minus1: u32) -> Result {
-        io.verbatim(&mut self.display, display)?;
+        io.verbatim(&mut self.display, |reader| display(reader, &mut self.field_seq_flag))?;
         element!(io.flag(self.vui_timing_info_present_flag));
         if self.vui_timing_info_present_flag {
             self.timing.code(io)?;
@@ -76,7 +78,7 @@ impl Vui {
     }
 }
 
-fn display(r: &mut Reader<'_>) -> Result {
+fn display(r: &mut Reader<'_>, field_seq_flag: &mut bool) -> Result {
     const EXTENDED_SAR: u32 = 255;
     if r.read_flag("aspect_ratio_info_present_flag")? && r.read_u("aspect_ratio_idc", 8)? == EXTENDED_SAR {
         r.skip("sar_width", 16)?;
@@ -99,7 +101,7 @@ fn display(r: &mut Reader<'_>) -> Result {
         r.read_ue("chroma_sample_loc_type_bottom_field", 5)?;
     }
     r.skip("neutral_chroma_indication_flag", 1)?;
-    r.skip("field_seq_flag", 1)?;
+    r.flag("field_seq_flag", field_seq_flag)?;
     r.skip("frame_field_info_present_flag", 1)?;
     if r.read_flag("default_display_window_flag")? {
         for _ in 0..4 {

@@ -96,3 +96,17 @@ impl Input {
         Self { name: String::new(), content, video, weights: Vec::new(), hm_columns: None, sample: None, warnings }
     }
 }
+
+/// Whether a text is plainly some other program's file, and no faulty GOP description.
+pub fn holds_no_gop(name: &str, text: &str) -> bool {
+    const TABLES: [&str; 6] = ["gop", "set", "sequence", "enhancement", "weights", "long_term"];
+    let text = text::plain(text);
+    let is_ours = |word: &str| TABLES.iter().any(|table| word.eq_ignore_ascii_case(table));
+    let first_words = text.lines().filter_map(|line| {
+        line.trim_start_matches([' ', '[', '"', '\'']).split([' ', '.', '=', ']', '"', '\'']).next()
+    });
+    match hm::is_configuration(name, &text) {
+        true => !text.to_ascii_lowercase().contains("gopsize"),
+        false => !first_words.into_iter().any(is_ours),
+    }
+}

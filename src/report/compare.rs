@@ -29,6 +29,23 @@ impl Comparison {
 impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let measure = if self.objective == Objective::Table { "bits of one table" } else { "RPS bits of the sequence" };
+        let hevc = self.dialects.last().filter(|_| self.objective == Objective::Sequence);
+        if let Some((as_coded, hevc)) = self.as_coded.zip(hevc) {
+            let (best, name) = (self.total(hevc), printable(&self.name));
+            let change = if best <= as_coded {
+                format!("{} less", saving(as_coded, best))
+            } else {
+                "more, since it keeps to one table and to the options".into()
+            };
+            writeln!(
+                f,
+                "{name}: as coded, its sets take {as_coded} bits; the best found in hevc takes {best}, which is {change}."
+            )?;
+            writeln!(
+                f,
+                "`rpsopt rewrite` goes for the fewest bytes; with the stream as its own --plan, for the fewest bits.\n"
+            )?;
+        }
         writeln!(f, "{}: {}; {measure}\n", printable(&self.name), counted(self.sets, "distinct set"))?;
         let anchor = self.dialects.first().map_or(0, |bits| self.total(bits));
         let shown =

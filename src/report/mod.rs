@@ -3,10 +3,11 @@
 mod check;
 mod compare;
 mod grid;
+mod inspect;
 mod plan_json;
 mod plan_text;
 mod rewrite;
-mod streams;
+mod verify;
 
 use serde::Serialize;
 

@@ -1,0 +1,71 @@
+//! One input's totals, or why it is passed over.
+
+use crate::{
+    container::{Kind, Media, Source},
+    error::{ErrorKind, Result},
+    input,
+    load::Measured,
+    plan::{Coded, Options, optimize},
+};
+
+use super::{
+    baseline::Record,
+    find::{Found, Standing},
+};
+
+/// Totals that the first baselines did not have. Where one lacks them, they are not 0 but untracked.
+pub const LATER_TOTALS: [&str; 2] = ["long_term_bits", "slice_header_bits"];
+
+pub enum Measurement {
+    /// With the input's warnings.
+    Totals(Record, Vec<String>),
+    /// With the reason.
+    PassedOver(String),
+}
+
+pub fn measure(found: &Found, options: &Options) -> Result<Measurement> {
+    let name = found.path.display().to_string();
+    let read = |mut media: Media<'_>| {
+        if media.kind != Kind::Text {
+            return Measured::of(&name, &mut media, options).and_then(|stream| totals(&stream, options));
+        }
+        let text = media.text()?;
+        match found.standing {
+            Standing::Container => Ok(Measurement::PassedOver("it is text".into())),
+            Standing::Likely if input::holds_no_gop(&name, &text) => {
+                Ok(Measurement::PassedOver("it describes no HEVC GOP".into()))
+            }
+            _ => totals(&Measured::describe(&name, text, options)?, options),
+        }
+    };
+    Media::open(Source::path(&found.path)).and_then(read).or_else(|error| {
+        let is_other_kind = found.standing == Standing::Likely && error.kind() == ErrorKind::Unsupported;
+        match error.diagnostics().first().filter(|_| is_other_kind || found.standing == Standing::Container) {
+            Some(why) => Ok(Measurement::PassedOver(why.message.clone())),
+            None => Err(error.in_file(&name)),
+        }
+    })
+}
+
+fn totals(measured: &Measured, options: &Options) -> Result<Measurement> {
+    let mut totals = measured.other_totals()?;
+    match measured {
+        Measured::Stream(stream) => totals.extend([
+            ("rps_bits", stream.rps_bits),
+            ("active_count_bits", stream.active_count_bits),
+            ("long_term_bits", stream.long_term_bits),
+            ("slice_header_bits", stream.slice_header_bits),
+        ]),
+        Measured::Described(workload) => {
+            totals.extend(workload.gop().map(|_| ("active_count_bits", workload.default_active().1)));
+            if workload.gop().is_some_and(|(gop, _)| gop.long_term.is_some()) {
+                let plan = optimize(&workload.input, options)?;
+                totals.extend([("rps_bits", plan.rps_bits()), ("long_term_bits", plan.long_term_bits())]);
+            } else {
+                totals.push(("rps_bits", Coded::search(&workload.targets, options)?.rps_bits()));
+            }
+        }
+    }
+    let record = totals.into_iter().map(|(name, bits)| (name.to_owned(), bits)).collect();
+    Ok(Measurement::Totals(record, measured.warnings().to_vec()))
+}

@@ -1,0 +1,144 @@
+//! Pictures by output order and temporal layer, with an arrow for each reference.
+
+use std::fmt::{Error, Result, Write};
+
+use super::{LINE, MARGIN};
+
+/// From one picture to the next, and from one layer to the next.
+const STEP: (f64, f64) = (54.0, 78.0);
+const BOX: (f64, f64) = (34.0, 38.0);
+const FILLS: [&str; 7] = ["#9cc3e6", "#a9d8b8", "#f6d58e", "#f3b5a5", "#cdbbe8", "#b5dfe3", "#e3c6d5"];
+const LONG_TERM: &str = "#7b3fa0";
+
+pub struct Node {
+    /// Its place in output order.
+    pub place: i64,
+    pub layer: u8,
+    /// The two lines in its box.
+    pub labels: [String; 2],
+    /// Its place in coding order, its set and its bits. Empty for a picture from before those that are described.
+    pub notes: Vec<String>,
+    pub arrows: Vec<Arrow>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Arrow {
+    /// The reference's place.
+    pub from: i64,
+    pub used: bool,
+    pub is_long_term: bool,
+}
+
+pub struct Diagram {
+    /// In output order. Every arrow starts at one of them.
+    nodes: Vec<Node>,
+    highest: u8,
+    /// The centre of the highest layer.
+    top: f64,
+}
+
+impl Diagram {
+    pub fn new(mut nodes: Vec<Node>) -> Self {
+        nodes.sort_by_key(|node| node.place);
+        let highest = nodes.iter().map(|node| node.layer).max().unwrap_or(0);
+        let mut diagram = Self { nodes, highest, top: 0.0 };
+        diagram.top = 70.0 + diagram.headroom(highest);
+        diagram
+    }
+
+    fn column(&self, place: i64) -> usize {
+        self.nodes.partition_point(|node| node.place < place)
+    }
+
+    fn layer(&self, place: i64) -> u8 {
+        self.nodes.get(self.column(place)).map_or(0, |node| node.layer)
+    }
+
+    fn centre(&self, place: i64) -> (f64, f64) {
+        (
+            MARGIN + 80.0 + self.column(place) as f64 * STEP.0,
+            self.top + f64::from(self.highest - self.layer(place)) * STEP.1,
+        )
+    }
+
+    fn arrows(&self) -> impl Iterator<Item = (Arrow, &Node)> {
+        self.nodes.iter().flat_map(|node| node.arrows.iter().map(move |&arrow| (arrow, node)))
+    }
+
+    /// How far an arc within a layer bends away from it.
+    fn bend(&self, from: i64, to: i64) -> f64 {
+        let slope = if self.highest == 0 { 4.5 } else { 2.2 };
+        slope * (self.centre(from).0 - self.centre(to).0).abs().sqrt()
+    }
+
+    /// The room that the arcs within `layer` take.
+    fn headroom(&self, layer: u8) -> f64 {
+        let within = self.arrows().filter(|(arrow, node)| self.layer(arrow.from) == layer && node.layer == layer);
+        within.map(|(arrow, node)| 0.75 * self.bend(arrow.from, node.place)).fold(0.0, f64::max)
+    }
+
+    fn arrow(&self, out: &mut String, Arrow { from, used, is_long_term }: Arrow, node: &Node) -> Result {
+        let ((x0, y0), (x1, y1)) = (self.centre(from), self.centre(node.place));
+        let (side, lean) =
+            (BOX.1 / 2.0, ((x1 - x0) / STEP.0).signum() * (4.0 + ((x1 - x0).abs() / STEP.0).sqrt() * 2.5).min(14.0));
+        let (x0, x1) = (x0 + lean, x1 - lean);
+        let path = if self.layer(from) == node.layer {
+            // Under the lowest layer of several, there is nothing in the way.
+            let away = if node.layer == 0 && self.highest > 0 { 1.0 } else { -1.0 };
+            let (y, control) = (y0 + away * side, y0 + away * (side + self.bend(from, node.place)));
+            format!("M{x0:.1} {y:.1}C{x0:.1} {control:.1} {x1:.1} {control:.1} {x1:.1} {y:.1}")
+        } else {
+            let up = (y1 - y0).signum();
+            format!("M{x0:.1} {:.1}L{x1:.1} {:.1}", y0 + up * side, y1 - up * side)
+        };
+        let dashes = if used { "" } else { r#" stroke-dasharray="4 3""# };
+        // The nearest picture on each side shows the shape of the GOP, and the others would hide it.
+        let is_nearer = |other: &Arrow| other.used && (from - other.from) * (other.from - node.place).signum() > 0;
+        let (stroke, opacity) = match () {
+            () if is_long_term => (LONG_TERM, 0.7),
+            () if !used => ("#333", 0.45),
+            () if node.arrows.iter().any(is_nearer) => ("#333", 0.25),
+            () => ("#333", 1.0),
+        };
+        writeln!(
+            out,
+            r#"<path d="{path}" fill="none" stroke="{stroke}" opacity="{opacity}" marker-end="url(#head)"{dashes}/>"#
+        )
+    }
+
+    /// `remark` is one more line of the legend. Returns the right and the bottom edge.
+    pub fn draw(&self, out: &mut String, remark: Option<String>) -> std::result::Result<(f64, f64), Error> {
+        let right = self.nodes.last().map_or(0.0, |last| self.centre(last.place).0) + BOX.0;
+        let lowest = self.top + f64::from(self.highest) * STEP.1;
+        for layer in 0..=self.highest {
+            let y = lowest - f64::from(layer) * STEP.1;
+            writeln!(out, r##"<path d="M{:.1} {y:.1}H{right:.1}" stroke="#e4e4e4"/>"##, MARGIN + 52.0)?;
+            writeln!(out, r##"<text x="{MARGIN}" y="{:.1}" fill="#666">layer {layer}</text>"##, y + 4.0)?;
+        }
+        self.arrows().try_for_each(|(arrow, node)| self.arrow(out, arrow, node))?;
+        let base = lowest + BOX.1 / 2.0 + 22.0 + if self.highest > 0 { self.headroom(0) } else { 0.0 };
+        for (line, label) in ["coded", "set", "bits"].into_iter().enumerate() {
+            writeln!(out, r##"<text x="{MARGIN}" y="{:.1}" fill="#666">{label}</text>"##, base + line as f64 * LINE)?;
+        }
+        for node in &self.nodes {
+            let (x, y) = self.centre(node.place);
+            let fill = if node.notes.is_empty() { "#eee" } else { FILLS[usize::from(node.layer)] };
+            let (left, top, width, height) = (x - BOX.0 / 2.0, y - BOX.1 / 2.0, BOX.0, BOX.1);
+            writeln!(
+                out,
+                r##"<rect x="{left:.1}" y="{top:.1}" width="{width}" height="{height}" rx="3" fill="{fill}" stroke="#555"/>"##
+            )?;
+            let notes = node.notes.iter().enumerate().map(|(line, note)| (base + line as f64 * LINE, note));
+            for (y, label) in [y - 3.0, y + 12.0].into_iter().zip(&node.labels).chain(notes) {
+                writeln!(out, r#"<text x="{x:.1}" y="{y:.1}" text-anchor="middle">{label}</text>"#)?;
+            }
+        }
+        let legend = "Boxes: type and POC, grey in earlier GOPs. Arrows run from a reference: dark if nearest, dashed if only kept.";
+        let (mut right, mut y) = (right, base + 2.3 * LINE);
+        for (line, fill) in [(legend.to_owned(), "#666")].into_iter().chain(remark.map(|remark| (remark, LONG_TERM))) {
+            (right, y) = (right.max(MARGIN + 5.9 * line.len() as f64), y + LINE);
+            writeln!(out, r#"<text x="{MARGIN}" y="{y:.1}" fill="{fill}" font-size="11">{line}</text>"#)?;
+        }
+        Ok((right, y + 0.7 * LINE))
+    }
+}

@@ -1,0 +1,153 @@
+//! The reports of `inspect`.
+
+use std::{cmp::Reverse, fmt};
+
+use itertools::Itertools;
+
+use crate::{
+    analysis::{Inspection, StreamPicture, StreamSet},
+    error::printable,
+    hevc::nal,
+    plan::SetCoding,
+    rps::CodedSet,
+};
+
+use super::{counted, grid::grid, json, verify::sub_layers};
+
+/// The most used sets, and the tables, that the summary shows.
+const SHOWN_SETS: usize = 5;
+const SHOWN_TABLES: usize = 2;
+
+impl Inspection {
+    /// The JSON report.
+    pub fn to_json(&self) -> String {
+        json(self)
+    }
+
+    fn write_tables(&self, f: &mut fmt::Formatter<'_>, in_full: bool) -> fmt::Result {
+        let shown = &self.tables[..if in_full { self.tables.len() } else { self.tables.len().min(SHOWN_TABLES) }];
+        for known in shown {
+            let (sets, bits, times) =
+                (counted(known.table.sets.len(), "set"), counted(known.bits, "bit"), counted(known.copies, "time"));
+            writeln!(
+                f,
+                "{}SPS {}: a table of {sets} in {bits}, sent {times}",
+                if in_full { "\n" } else { "" },
+                known.sps_id
+            )?;
+            let row = |(index, set): (usize, &CodedSet)| {
+                let coding = SetCoding::describe(known.table.source(set, index), SetCoding::of(set.coding).1);
+                [index.to_string(), set.rps.to_string(), coding, known.set_bits[index].to_string()]
+            };
+            if in_full && !known.table.sets.is_empty() {
+                grid(
+                    f,
+                    [">index", "set, with (kept) pictures", "coding", ">bits"],
+                    known.table.sets.iter().enumerate().map(row),
+                )?;
+            }
+        }
+        match self.sps_units - shown.iter().map(|known| known.copies).sum::<u64>() {
+            0 => Ok(()),
+            unlisted => writeln!(f, "and {} with other tables", counted(unlisted, "SPS unit")),
+        }
+    }
+
+    fn write_long_term(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.first_sps.long_term_ref_pics_present_flag && self.long_term_slices == 0 {
+            return Ok(());
+        }
+        let (slices, candidates) =
+            (counted(self.long_term_slices, "slice"), counted(self.first_sps.long_term.len(), "candidate"));
+        writeln!(f, "Long-term pictures: in {slices}, on top of the sets; the SPS has {candidates}")
+    }
+
+    fn write_sets(&self, f: &mut fmt::Formatter<'_>, in_full: bool) -> fmt::Result {
+        let shown = if in_full { self.slice_sets.len() } else { SHOWN_SETS };
+        let row = |set: &StreamSet| {
+            [set.rps.to_string(), set.slices.to_string(), set.inline_slices.to_string(), set.bits.to_string()]
+        };
+        let most_used = self.slice_sets.iter().sorted_by_key(|set| Reverse(set.slices)).take(shown);
+        writeln!(f)?;
+        grid(f, ["short-term set, with (kept) pictures", ">slices", ">inline", ">bits"], most_used.map(row))?;
+        match self.slice_sets.len().saturating_sub(shown) {
+            0 => Ok(()),
+            more => writeln!(
+                f,
+                "  and {more} more, of {} distinct sets; --sets lists all, and the tables",
+                self.distinct_sets
+            ),
+        }
+    }
+
+    fn write_bits(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sets = format!("sets (RPS bits): {} in SPS units, {} in slices", self.sps_rps_bits, self.slice_rps_bits);
+        let kinds = [
+            (sets.as_str(), self.rps_bits),
+            ("long-term pictures", self.long_term_bits),
+            ("active counts", self.active_count_bits),
+            ("list modification", self.list_modification_bits),
+            ("weight tables", self.weight_table_bits),
+            ("slice headers in all", self.slice_header_bits),
+        ];
+        let share = |bits: u64| format!("{:.2}%", 100.0 * bits as f64 / (8.0 * self.bytes as f64));
+        let rows = kinds
+            .into_iter()
+            .filter(|&(_, bits)| bits > 0)
+            .map(|(kind, bits)| [kind.into(), bits.to_string(), share(bits)]);
+        writeln!(f)?;
+        grid(f, ["signalling", ">bits", ">of the file"], rows)
+    }
+}
+
+fn write_pictures(f: &mut fmt::Formatter<'_>, pictures: &[StreamPicture]) -> fmt::Result {
+    let row = |(number, picture): (usize, &StreamPicture)| {
+        let entries = picture.detail.entries.iter().map(|(entry, found)| {
+            let poc = format!(
+                "{}{}{}",
+                if entry.is_long_term { "L" } else { "" },
+                entry.poc,
+                if found.is_some() { "" } else { "?" }
+            );
+            if entry.used { poc } else { format!("({poc})") }
+        });
+        let [list0, list1] = picture.lists.each_ref().map(|list| list.iter().join(" "));
+        [
+            number.to_string(),
+            picture.poc.to_string(),
+            format!("{:?} {}", picture.slice_type, nal::type_name(picture.nal_unit_type)),
+            picture.temporal_id.to_string(),
+            picture.bytes.to_string(),
+            picture.dpb_fullness.to_string(),
+            entries.collect_vec().join(" "),
+            list0,
+            list1,
+        ]
+    };
+    writeln!(f)?;
+    let titles =
+        [">picture", ">POC", "type", ">layer", ">bytes", ">DPB", "used (kept) Long-term missing?", "list 0", "list 1"];
+    grid(f, titles, pictures.iter().enumerate().map(row))
+}
+
+impl fmt::Display for Inspection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (units, slices) = (counted(self.sps_units, "SPS unit"), counted(self.slices, "slice segment"));
+        let (bytes, pictures) = (counted(self.bytes, "byte"), counted(self.coded_pictures, "picture"));
+        writeln!(f, "{}: {bytes}, {units}, {pictures}, {slices}", printable(&self.name))?;
+        writeln!(f, "{}", self.first_sps.summary())?;
+        sub_layers(f, &self.sub_layers)?;
+        self.write_long_term(f)?;
+        // Without slices, the table is all that there is to see.
+        self.write_tables(f, f.alternate() || self.slices == 0)?;
+        if self.slices > 0 {
+            self.write_sets(f, f.alternate())?;
+            self.write_bits(f)?;
+        }
+        self.pictures.iter().try_for_each(|pictures| write_pictures(f, pictures))?;
+        match self.errors().map(|finding| super::verify::kind_name(finding.kind)).unique().join(", ") {
+            none if none.is_empty() => Ok(()),
+            kinds => writeln!(f, "The stream has errors ({kinds}); `rpsopt verify` explains them."),
+        }
+    }
+}

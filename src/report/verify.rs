@@ -1,0 +1,59 @@
+//! The reports of `verify`.
+
+use std::fmt;
+
+use itertools::Itertools;
+
+use crate::{
+    analysis::{FindingKind, Severity, SubLayer, Verification},
+    error::printable,
+};
+
+use super::{counted, json};
+
+/// As in the JSON report.
+pub fn kind_name(kind: FindingKind) -> String {
+    serde_json::to_value(kind).ok().and_then(|name| name.as_str().map(String::from)).unwrap_or_default()
+}
+
+/// The declared and the needed sizes, on one line.
+pub fn sub_layers(f: &mut fmt::Formatter<'_>, layers: &[SubLayer]) -> fmt::Result {
+    let size = |declared: fn(&SubLayer) -> usize, needed: fn(&SubLayer) -> Option<usize>| {
+        let needed: Option<Vec<_>> = layers.iter().map(needed).collect();
+        let needed = needed.map(|needed| format!(", needed {}", needed.iter().join("/")));
+        format!("{}{}", layers.iter().map(declared).join("/"), needed.unwrap_or_default())
+    };
+    let (dpb, reorder) = (
+        size(|layer| layer.dpb_size, |layer| layer.needed_dpb_size),
+        size(|layer| layer.reorder, |layer| layer.needed_reorder),
+    );
+    writeln!(f, "DPB size {dpb}; reorder depth {reorder}{}", if layers.len() > 1 { " (by sub-layer)" } else { "" })
+}
+
+impl Verification {
+    /// The JSON report.
+    pub fn to_json(&self) -> String {
+        json(self)
+    }
+}
+
+impl fmt::Display for Verification {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}: {}", printable(&self.name), counted(self.coded_pictures, "picture"))?;
+        sub_layers(f, &self.sub_layers)?;
+        for finding in &self.findings {
+            let severity = if finding.severity == Severity::Error { "error" } else { "note" };
+            writeln!(f, "{severity} [{}]: {}.", kind_name(finding.kind), finding.message)?;
+        }
+        let notes = self.findings.iter().filter(|finding| finding.severity == Severity::Note).count();
+        let errors = (self.findings.len() - notes) as u64 + self.unlisted_errors;
+        match (errors, notes) {
+            (0, 0) => writeln!(f, "Passed."),
+            (0, _) => writeln!(f, "Passed, with {}.", counted(notes, "note")),
+            _ if self.unlisted_errors > 0 => {
+                writeln!(f, "Failed: {errors} errors, of which {} are not listed.", self.unlisted_errors)
+            }
+            _ => writeln!(f, "Failed: {}.", counted(errors, "error")),
+        }
+    }
+}
