@@ -115,6 +115,7 @@ fn what_hm_would_misread_is_named() {
     refused(&changed("IntraPeriod         :", "IntraPeriod ="), &["line 6: IntraPeriod is not followed by a colon"]);
     refused(&changed("-4.5", "-4,5"), &["line 11", "not a comma"]);
     refused(&changed("1 1 0 1", "1 1"), &["line 11: the row ends before"]);
+    refused("GOPSize: 1\nFrame1: P 1 1 0.0 0.0 0 0 1.0 0 0 0 1 1 -1 0 0", &["no column layout"]);
     refused(&changed("0.5 0 0", "0.5 0 0 0 0 0"), &["no column layout"]);
     refused("GOPSize: 1\nFrame1: B 1 1 0 0 0 0 1 3 2 1 -1 0", &["line 2: the column layout is ambiguous"]);
     assert_has(
@@ -270,6 +271,7 @@ fn layer_0_of_htm_is_read_and_written_back() {
 fn a_vvc_configuration_gets_one_message() {
     for vvc in [
         "GOPSize : 1\nFrame1 : B 1 5 -6.5 0.2 0 0 1.0 0 0 0 2 2 1 9 2 2 1 9",
+        "GOPSize : 1\nFrame1 : P 1 5 -6.5 0.2 0 0 1.0 0 0 0 2 2 1 9 0 0",
         "IntraPeriod : -32\nGOPSize : 32\nMCTF : 2\nCTUSize : 64",
         "IntraPeriod : 1\nGOPSize : 1\nDualITree : 1",
     ] {

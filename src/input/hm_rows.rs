@@ -78,9 +78,9 @@ pub struct Frame {
     surplus: usize,
 }
 
-/// Whether HM, SHM or HTM could read `row` to its end.
+/// Whether HM could read `row` to its end.
 pub fn fits_a_layout(row: &str) -> bool {
-    LAYOUTS.iter().any(|names| frame(names, 0, row, true).is_ok_and(|frame| frame.surplus == 0))
+    LAYOUTS.iter().any(|names| frame(names, 0, row, false).is_ok_and(|frame| frame.surplus == 0))
 }
 
 /// Reads the rows, each with its line, in the one layout that they fit.

@@ -84,10 +84,12 @@ fn has_two_lists(row: &str) -> bool {
     }
     let values: Vec<_> = row.split_whitespace().collect();
     // After the type, the POC, the temporal id, and 8 columns between them or 12.
-    [11, 15]
-        .into_iter()
-        .filter_map(|before| values.get(before..))
-        .any(|lists| after_list(lists).is_some_and(|first| after_list(&lists[first..]) == Some(lists.len() - first)))
+    [11, 15].into_iter().filter_map(|before| values.get(before..)).any(|lists| {
+        // Unlike HM's, its differences are positive for earlier pictures.
+        let starts_earlier = lists.get(2).is_some_and(|entry| !entry.starts_with('-'));
+        starts_earlier
+            && after_list(lists).is_some_and(|first| after_list(&lists[first..]) == Some(lists.len() - first))
+    })
 }
 
 /// Fails, in one line, on a file that is not for an HEVC encoder.

@@ -14,8 +14,8 @@ use super::options::Options;
 /// Values of `SliceMode`. The other, 2, cuts by bytes.
 const BY_CTUS: u64 = 1;
 const BY_TILES: u64 = 3;
-/// The most tiles along a side that any level allows.
-const TILES: u64 = 22;
+/// The most tiles along a side: one for each of the smallest CTUs.
+const TILES: u64 = limits::SIDE as u64 / 16;
 
 /// All that the number of slices depends on.
 const SLICING: [&str; 14] = [
@@ -113,7 +113,7 @@ fn slices_per_picture(options: &mut Options<'_>, mode: u64, video: Video) -> Opt
     let widths = tile_sizes(options, "TileColumnWidthArray", u64::from(video.width).div_ceil(ctu), tiles[0])?;
     let heights = tile_sizes(options, "TileRowHeightArray", u64::from(video.height).div_ceil(ctu), tiles[1])?;
     // A slice ends with its tile. With wavefronts, one that starts inside a row ends with that row.
-    let has_wavefronts = options.count("WaveFrontSynchro", 1).is_some();
+    let has_wavefronts = options.count("WaveFrontSynchro", TILES).is_some();
     let in_tile = |(&width, &height): (&u64, &u64)| {
         if !has_wavefronts {
             return (width * height).div_ceil(length);
