@@ -152,6 +152,10 @@ fn a_stated_qp_offset_wins_and_comes_through_toml() {
     assert_has(&lines(&stated).join("\n"), &["IntraQPOffset : 0"]);
     // A configuration's own model is lost on the way, but not the ladder's.
     assert_eq!(columns(&export(&listed(&cfg())), 3..6), "1 0.0 0.0, 2 0.0 0.0, 3 0.0 0.0, 3 0.0 0.0");
+    let earlier =
+        export("gop.pictures = [{ poc = 2, refs = [-2], qp_offset = 1 }, { poc = 1, refs = [-1, 1], qp_offset = 4 }]");
+    assert_eq!(columns(&earlier, 3..9), "1 0.0 0.0 0 0 0.442, 4 0.0 0.0 0 0 0.68");
+    assert_has(&lines(&earlier).join("\n"), &["LambdaFromQpEnable : 0", "IntraQPOffset : 0"]);
     let ladder = export("sequence.frames = 33\ngop = { structure = 'hierarchical', size = 16 }");
     let toml = listed(&text(&ladder.bytes));
     assert_eq!((toml.matches("qp_offset").count(), lines(&export(&toml))), (16, lines(&ladder)));

@@ -12,11 +12,21 @@ pub struct Rung {
     pub offset: i32,
     /// `QPOffsetModelOff` and `QPOffsetModelScale`: a line over the QP, by which HM adds 0 to 3 at low rates.
     pub model: (f64, f64),
+    /// `QPfactor`, which scales lambda. `None` where lambda follows from the QP alone.
+    pub factor: Option<f64>,
 }
 
 impl Rung {
     const fn fixed(offset: i32) -> Self {
-        Self { offset, model: (0.0, 0.0) }
+        Self::sloped(offset, 0.0, 0.0)
+    }
+
+    const fn sloped(offset: i32, start: f64, scale: f64) -> Self {
+        Self { offset, model: (start, scale), factor: None }
+    }
+
+    const fn scaled(offset: i32, factor: f64) -> Self {
+        Self { factor: Some(factor), ..Self::fixed(offset) }
     }
 }
 
@@ -25,14 +35,18 @@ const KEY: Rung = Rung::fixed(1);
 
 /// In a hierarchy, by the widest gap between coded pictures that a picture of this rung fills.
 const HIERARCHY: [(i32, Rung); 4] = [
-    (2, Rung { offset: 6, model: (-7.1444, 0.3) }),
-    (4, Rung { offset: 5, model: (-5.9, 0.2333) }),
-    (8, Rung { offset: 4, model: (-5.7476, 0.2286) }),
-    (i32::MAX, Rung { offset: 1, model: (-4.8848, 0.2061) }),
+    (2, Rung::sloped(6, -7.1444, 0.3)),
+    (4, Rung::sloped(5, -5.9, 0.2333)),
+    (8, Rung::sloped(4, -5.7476, 0.2286)),
+    (i32::MAX, Rung::sloped(1, -4.8848, 0.2061)),
 ];
 
+/// The earlier test conditions for a GOP of 8, from its last picture up. Their steps are too small without the factors.
+const EARLIER: [Rung; 4] =
+    [Rung::scaled(1, 0.442), Rung::scaled(2, 0.3536), Rung::scaled(3, 0.3536), Rung::scaled(4, 0.68)];
+
 /// Without reordering, at even and at odd POCs.
-const LOW_DELAY: [Rung; 2] = [Rung { offset: 4, model: (-6.5, 0.259) }, Rung { offset: 5, model: (-6.5, 0.259) }];
+const LOW_DELAY: [Rung; 2] = [Rung::sloped(4, -6.5, 0.259), Rung::sloped(5, -6.5, 0.259)];
 
 impl Structure {
     /// For each row in coding order, its offset from the base QP: the stated one, or else the ladder's.
@@ -52,13 +66,17 @@ impl Structure {
     }
 
     /// For each row in coding order, its rung. A stated offset is exact and has no model, unless the stated
-    /// offsets are all the ladder's own: so HM's test conditions lose nothing on their way through TOML.
+    /// offsets are all those of HM's test conditions, present or earlier: so these lose nothing on their way through TOML.
     pub fn rungs(&self) -> Vec<Rung> {
         let ladder = self.ladder();
         if self.qp_offsets().into_iter().eq(ladder.iter().map(|rung| rung.offset)) {
             return ladder;
         }
-        self.rows().iter().zip(ladder).map(|(row, rung)| row.qp_offset.map_or(rung, Rung::fixed)).collect()
+        let pairs = self.rows().iter().zip(ladder);
+        let earlier =
+            pairs.clone().map(|(row, rung)| earlier(rung).filter(|earlier| row.qp_offset == Some(earlier.offset)));
+        let exact = || pairs.clone().map(|(row, rung)| row.qp_offset.map_or(rung, Rung::fixed)).collect();
+        earlier.collect::<Option<_>>().unwrap_or_else(exact)
     }
 
     fn ladder(&self) -> Vec<Rung> {
@@ -78,4 +96,10 @@ impl Structure {
         };
         (0..rows.len()).map(rung).collect()
     }
+}
+
+/// What stood in the place of `rung` in the earlier test conditions.
+fn earlier(rung: Rung) -> Option<Rung> {
+    let present = [KEY, HIERARCHY[2].1, HIERARCHY[1].1, HIERARCHY[0].1];
+    present.iter().position(|&other| other == rung).map(|place| EARLIER[place])
 }

@@ -58,8 +58,10 @@ impl HmColumns {
 
     /// HM 18's layout, with the GOP's QP ladder.
     pub fn of_ladder(structure: &Structure) -> Self {
-        let line = |offset, (start, scale)| format!("{offset} {start:?} {scale:?} 0 0 1.0 0 0");
-        let lines = structure.rungs().into_iter().map(|rung| line(rung.offset, rung.model));
+        let lines = structure.rungs().into_iter().map(|rung| {
+            let ((start, scale), factor) = (rung.model, rung.factor.unwrap_or(1.0));
+            format!("{} {start:?} {scale:?} 0 0 {factor:?} 0 0", rung.offset)
+        });
         Self::new(NEWEST, lines.map(|line| line.split(' ').map(String::from).collect()).collect())
     }
 

@@ -73,8 +73,8 @@ pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a Rows, slices: &Slices) -> Res
     settings.extend(slices.settings.iter().cloned());
     settings.extend(columns.settings.iter().map(|(name, value)| (name.as_str(), value.clone())));
     if input.hm_columns.is_none() && sequence.intra_period != Some(1) {
-        // Without it, HM scales each lambda by QPfactor, which the ladder leaves at 1.
-        settings.push(("LambdaFromQpEnable", "1".into()));
+        let has_no_factors = gop.structure.rungs().iter().all(|rung| rung.factor.is_none());
+        settings.push(("LambdaFromQpEnable", u8::from(has_no_factors).to_string()));
         settings.push(("IntraQPOffset", gop.structure.intra_qp_offset().to_string()));
     }
     Ok(settings)
