@@ -1,0 +1,172 @@
+//! All that an encoder needs to know of one picture.
+
+use rpsopt::{BitString, LongTermEntry, PlannedPicture, ReferencePicture};
+
+use crate::parameter_sets::rpsopt_short_term_set;
+
+/// Room for any set, list or number of slots.
+pub const RPSOPT_MAX_PICTURES: usize = 16;
+
+/// Bits to copy into a slice header, without emulation prevention.
+#[repr(C)]
+pub struct rpsopt_bits {
+    /// The first bit is the highest of the first byte.
+    pub data: *const u8,
+    /// In bits.
+    pub length: usize,
+}
+
+/// A picture in the DPB, as the current one sees it.
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+pub struct rpsopt_reference {
+    /// Its place in output order.
+    pub frame: u64,
+    /// PicOrderCntVal.
+    pub poc: i32,
+    /// Where it was stored.
+    pub slot: u8,
+    /// Its temporal id.
+    pub temporal_id: u8,
+    /// Whether it is marked as a long-term picture.
+    pub is_long_term: bool,
+    /// If not, the current picture only holds it for later ones.
+    pub used: bool,
+}
+
+/// One long-term entry of a slice header.
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+pub struct rpsopt_long_term_entry {
+    /// Its place among the SPS's candidates, or -1 if it is spelled out.
+    pub lt_idx_sps: i32,
+    /// Filled in for a candidate too.
+    pub poc_lsb_lt: u32,
+    /// As it is coded.
+    pub delta_poc_msb_cycle_lt: u32,
+    /// Whether that is coded.
+    pub delta_poc_msb_present_flag: bool,
+    /// Filled in for a candidate too.
+    pub used_by_curr_pic_lt_flag: bool,
+}
+
+/// The next picture to code. All its slices have these values.
+#[repr(C)]
+pub struct rpsopt_picture {
+    /// The frame to code: its place in output order, from 0.
+    pub frame: u64,
+    /// PicOrderCntVal.
+    pub poc: i32,
+    /// Its LSBs. An IDR picture does not send them.
+    pub slice_pic_order_cnt_lsb: u32,
+    /// What to add to the sequence's base QP.
+    pub qp_offset: i32,
+    /// As in H.265 table 7-1.
+    pub nal_unit_type: u8,
+    /// nuh_temporal_id_plus1 - 1.
+    pub temporal_id: u8,
+    /// 0 for B, 1 for P, 2 for I.
+    pub slice_type: u8,
+    /// Whether the parameter sets are to be sent before it.
+    pub needs_parameter_sets: bool,
+    /// Whether later pictures will hold it as a long-term picture.
+    pub becomes_long_term: bool,
+
+    /// Its set's place in the table, or -1 if the set is inline or the picture is an IDR picture.
+    pub short_term_ref_pic_set_idx: i32,
+    /// How its set is coded, in the table or inline.
+    pub short_term_set: rpsopt_short_term_set,
+    /// Its long-term entries, with the SPS's candidates first.
+    pub long_term: [rpsopt_long_term_entry; RPSOPT_MAX_PICTURES],
+    /// How many there are.
+    pub num_long_term: u8,
+    /// Every picture that it uses or keeps: those of the short-term set in its order, then the long-term ones.
+    pub references: [rpsopt_reference; RPSOPT_MAX_PICTURES],
+    /// How many there are.
+    pub num_references: u8,
+    /// RefPicList0 and RefPicList1.
+    pub lists: [[rpsopt_reference; RPSOPT_MAX_PICTURES]; 2],
+    /// Their sizes; 0 for a list that it does not have.
+    pub num_ref_idx_active: [u8; 2],
+    /// Whether those differ from the PPS's.
+    pub num_ref_idx_active_override_flag: bool,
+    /// Whether each list is modified.
+    pub ref_pic_list_modification_flag: [bool; 2],
+    /// list_entry_l0 and list_entry_l1 of a modified list.
+    pub list_entry: [[u8; RPSOPT_MAX_PICTURES]; 2],
+
+    /// The DPB slot to reconstruct it into.
+    pub slot: u8,
+    /// The slots whose pictures are no longer references, from this picture on. Its own can be one of them.
+    pub freed_slots: [u8; RPSOPT_MAX_PICTURES],
+    /// How many there are.
+    pub num_freed_slots: u8,
+
+    /// From short_term_ref_pic_set_sps_flag on. They follow slice_pic_order_cnt_lsb.
+    pub rps_bits: rpsopt_bits,
+    /// The counts and entries of long-term pictures. They follow rps_bits.
+    pub long_term_bits: rpsopt_bits,
+    /// From num_ref_idx_active_override_flag on. They follow the SAO flags.
+    pub active_bits: rpsopt_bits,
+    /// ref_pic_lists_modification( ). They follow active_bits.
+    pub list_modification_bits: rpsopt_bits,
+}
+
+fn array<T, U: Default>(items: &[T], convert: impl Fn(&T) -> U) -> [U; RPSOPT_MAX_PICTURES] {
+    std::array::from_fn(|i| items.get(i).map(&convert).unwrap_or_default())
+}
+
+fn reference(
+    &ReferencePicture { frame, poc, slot, temporal_id, is_long_term, used, .. }: &ReferencePicture,
+) -> rpsopt_reference {
+    rpsopt_reference { frame, poc, slot, temporal_id, is_long_term, used }
+}
+
+fn long_term_entry(entry: &LongTermEntry) -> rpsopt_long_term_entry {
+    rpsopt_long_term_entry {
+        lt_idx_sps: entry.lt_idx_sps.map_or(-1, |index| index as i32),
+        poc_lsb_lt: entry.poc_lsb_lt,
+        delta_poc_msb_cycle_lt: entry.delta_poc_msb_cycle_lt.unwrap_or(0),
+        delta_poc_msb_present_flag: entry.delta_poc_msb_cycle_lt.is_some(),
+        used_by_curr_pic_lt_flag: entry.used_by_curr_pic_lt_flag,
+    }
+}
+
+fn bits(bits: &BitString) -> rpsopt_bits {
+    rpsopt_bits { data: bits.bytes().as_ptr(), length: bits.len() }
+}
+
+impl From<&PlannedPicture> for rpsopt_picture {
+    /// Its bits point into `picture`.
+    fn from(picture: &PlannedPicture) -> Self {
+        Self {
+            frame: picture.frame,
+            poc: picture.poc,
+            slice_pic_order_cnt_lsb: picture.slice_pic_order_cnt_lsb,
+            qp_offset: picture.qp_offset,
+            nal_unit_type: picture.nal_unit_type,
+            temporal_id: picture.temporal_id,
+            slice_type: picture.slice_type as u8,
+            needs_parameter_sets: picture.needs_parameter_sets,
+            becomes_long_term: picture.becomes_long_term,
+            short_term_ref_pic_set_idx: picture.short_term_ref_pic_set_idx.map_or(-1, i32::from),
+            short_term_set: (&picture.short_term_set).into(),
+            long_term: array(&picture.long_term, long_term_entry),
+            num_long_term: picture.long_term.len() as u8,
+            references: array(&picture.references, reference),
+            num_references: picture.references.len() as u8,
+            lists: picture.lists.each_ref().map(|list| array(list, reference)),
+            num_ref_idx_active: picture.active(),
+            num_ref_idx_active_override_flag: picture.num_ref_idx_active_override_flag,
+            ref_pic_list_modification_flag: picture.list_entries.each_ref().map(|entries| !entries.is_empty()),
+            list_entry: picture.list_entries.each_ref().map(|entries| array(entries, |&entry| entry as u8)),
+            slot: picture.slot,
+            freed_slots: array(&picture.freed_slots, |&slot| slot),
+            num_freed_slots: picture.freed_slots.len() as u8,
+            rps_bits: bits(&picture.rps_bits),
+            long_term_bits: bits(&picture.long_term_bits),
+            active_bits: bits(&picture.active_bits),
+            list_modification_bits: bits(&picture.list_modification_bits),
+        }
+    }
+}

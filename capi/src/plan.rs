@@ -1,0 +1,113 @@
+//! A plan: a GOP's sets in their cheapest coding.
+
+use std::{ffi::c_char, ptr};
+
+use rpsopt::{Format, Input, Plan};
+
+use crate::{
+    boundary::{
+        self, Failure, Result, give, guard, result, rpsopt_buffer, rpsopt_status, shared, take_back, text, usage,
+    },
+    options::rpsopt_options,
+    parameter_sets::{HeldParameterSets, rpsopt_parameter_sets},
+};
+
+/// How every set of an input is signalled.
+pub struct rpsopt_plan {
+    pub(crate) plan: Plan,
+    parameter_sets: HeldParameterSets,
+}
+
+fn optimize(input: &Input, options: Option<&rpsopt_options>) -> Result<rpsopt_plan> {
+    let defaults = rpsopt_options::default();
+    let rpsopt_options { options, template, threads } = options.unwrap_or(&defaults);
+    let search =
+        || template.as_ref().map_or_else(|| rpsopt::optimize(input, options), |own| own.optimize(input, options));
+    // No thread outlives the call, so the library can be unloaded, and the process can fork.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(*threads);
+    let plan = pool.build_scoped(rayon::ThreadBuilder::run, |pool| pool.install(search));
+    let plan =
+        plan.map_err(|error| Failure(rpsopt_status::RPSOPT_ERROR_IO, format!("cannot start the threads: {error}")))??;
+    Ok(rpsopt_plan { parameter_sets: HeldParameterSets::new(plan.parameter_sets()?), plan })
+}
+
+/// Plans a TOML file, an HM configuration or a sample stream. `path` is UTF-8, and `options` may be null.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rpsopt_plan_from_file(
+    path: *const c_char,
+    options: *const rpsopt_options,
+    plan: *mut *mut rpsopt_plan,
+) -> rpsopt_status {
+    unsafe { give(plan, "plan", || optimize(&Input::load(text(path, "path")?)?, options.as_ref())) }
+}
+
+/// Plans the content of such a file. `options` may be null.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rpsopt_plan_from_memory(
+    data: *const u8,
+    size: usize,
+    options: *const rpsopt_options,
+    plan: *mut *mut rpsopt_plan,
+) -> rpsopt_status {
+    unsafe {
+        give(plan, "plan", || {
+            optimize(&Input::read("the input", boundary::bytes(data, size, "data")?)?, options.as_ref())
+        })
+    }
+}
+
+/// The plan's RPS bits, and a proven bound on them. It is optimal if the two are equal.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rpsopt_plan_bits(
+    plan: *const rpsopt_plan,
+    rps_bits: *mut u64,
+    lower_bound: *mut u64,
+) -> rpsopt_status {
+    guard(|| unsafe {
+        let plan = &shared(plan, "plan")?.plan;
+        result(rps_bits, "rps_bits", plan.rps_bits())?;
+        result(lower_bound, "lower_bound", plan.lower_bound()).map(|_| rpsopt_status::RPSOPT_OK)
+    })
+}
+
+/// The parameter sets for the planned frames, until the plan is freed. With a sequencer, take its own.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rpsopt_plan_parameter_sets(
+    plan: *const rpsopt_plan,
+    sets: *mut *const rpsopt_parameter_sets,
+) -> rpsopt_status {
+    guard(|| unsafe {
+        let sets = result(sets, "sets", ptr::null())?;
+        *sets = &shared(plan, "plan")?.parameter_sets.view;
+        Ok(rpsopt_status::RPSOPT_OK)
+    })
+}
+
+/// The plan as a file. `format` is one of the command's, such as "annexb", "hvcc" or "sdp"; or "json" or "text" for
+/// its report, with the warnings in the first.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rpsopt_plan_emit(
+    plan: *const rpsopt_plan,
+    format: *const c_char,
+    buffer: *mut *mut rpsopt_buffer,
+) -> rpsopt_status {
+    use Format::*;
+    let emit = |plan: &Plan, name: &str| {
+        let format = [Annexb, Probe, Hvcc, Sdp, Vulkan, Hm, Toml, Svg, Payload, Html]
+            .into_iter()
+            .find(|format| format.to_string() == name);
+        match (name, format) {
+            ("json", _) => Ok(rpsopt_buffer::new(plan.to_json())),
+            ("text", _) => Ok(rpsopt_buffer::new(plan.to_string())),
+            (_, Some(format)) => Ok(rpsopt_buffer::new(plan.emit(format)?.bytes)),
+            (_, None) => Err(usage(format!("there is no format {name:?}; `rpsopt optimize --help` lists them"))),
+        }
+    };
+    unsafe { give(buffer, "buffer", || emit(&shared(plan, "plan")?.plan, text(format, "format")?)) }
+}
+
+/// Frees a plan.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rpsopt_plan_free(plan: *mut rpsopt_plan) {
+    unsafe { take_back(plan) }
+}
