@@ -236,3 +236,70 @@ fn a_baseline_of_version_1_opens_and_a_strange_one_is_left_alone() {
         assert_eq!(fs::read_to_string(baseline).unwrap(), content);
     }
 }
+
+#[test]
+fn check_passes_over_other_programs_files_unless_they_are_named_or_tracked() {
+    let scratch = Scratch::new();
+    let (gop, baseline) = (scratch.write("in/gop.toml", "gop.structure = 'low-delay'"), scratch.path("bits.json"));
+    let others = [
+        scratch.write("in/Cargo.toml", "[package]\nname = 'x'"),
+        scratch.write("in/setup.cfg", "[metadata]\nname = x"),
+        scratch.write("in/akiyo.cfg", "InputFile : akiyo.yuv\nFrameRate : 30"),
+        scratch.write("in/app.ts", "const gop = 8;"),
+        scratch.write("in/broken.mp4", b"\0\0\0\x18ftypisom"),
+    ];
+    let args = ["check", &scratch.path("in"), "--baseline", &baseline];
+    let report = json(&[&args[..], &["--update"]].concat());
+    assert_eq!(report["inputs"].as_array().unwrap().len(), 1);
+    assert_eq!(report["warnings"].to_string().matches("passed over").count(), others.len());
+    others.iter().for_each(|other| assert_has(&refusal(&["check", other, "--baseline", &baseline]), &["help: "]));
+
+    scratch.write("in/typo.toml", "[gop]\nstructur = 'low-delay'");
+    assert_has(&refusal(&args), &["typo.toml"]);
+    fs::remove_file(scratch.path("in/typo.toml")).unwrap();
+    fs::write(gop, "[package]").unwrap();
+    assert_has(&refusal(&args), &["gop.toml"]);
+}
+
+#[test]
+fn reports_say_what_was_written_and_carry_an_exports_warnings() {
+    let scratch = Scratch::new();
+    let (gop, out) = (path("configs/low-delay-b.toml"), scratch.path("sets.h"));
+    let vulkan =
+        |more: &[&str]| json(&[&["optimize", &gop, "--effort", "0", "--format", "vulkan", "-o", &out], more].concat());
+    let (cautious, bold) = (vulkan(&[]), vulkan(&["--prediction", "everywhere"]));
+    assert_has(cautious["bound_covers"].as_str().unwrap(), &["without prediction in slice headers"]);
+    assert_eq!((&cautious["warnings"], &cautious["output"]["content"]), (&json!([]), &json!("vulkan")));
+    assert_has(bold["warnings"][0].as_str().unwrap(), &["Mesa"]);
+    assert!(json(&["optimize", &gop, "--effort", "0", "--format", "hm"])["hm_rps_bits"].as_u64() > Some(0));
+    let misnamed = json(&["rewrite", &fixture("no-timing.265"), "-o", &scratch.path("out.mp4")]);
+    assert_has(misnamed["warnings"][0].as_str().unwrap(), &["Annex B", ".mp4"]);
+}
+
+#[test]
+fn a_stream_is_summed_up_on_one_screen_and_is_a_plans_input() {
+    let (scratch, stream) = (Scratch::new(), fixture("weights-wavefronts.265"));
+    let lines = |args: &[&str]| text(&rpsopt().args(args).assert().success().get_output().stdout).lines().count();
+    let report = json(&["inspect", &stream, "--pictures"]);
+    let summary = lines(&["inspect", &stream]);
+    assert!(summary <= 24 && lines(&["inspect", &stream, "--sets"]) > summary + 10);
+    assert_eq!(lines(&["inspect", &stream, "--pictures"]), summary + 2 + 48);
+    let first_p = report["pictures"].as_array().unwrap().iter().find(|picture| picture["slice_type"] == "P").unwrap();
+    assert!(first_p["lists"][0][0] == first_p["refs"][0] && first_p["refs"][0].as_i64() < first_p["poc"].as_i64());
+    assert!(json(&["inspect", &stream])["pictures"].is_null());
+
+    let plan = json(&["optimize", &stream, "--effort", "0", "-o", &scratch.path("headers.265")]);
+    let counts = |sets: &serde_json::Value| {
+        sets.as_array().unwrap().iter().map(|set| (set["refs"].clone(), set["slices"].clone())).collect::<Vec<_>>()
+    };
+    assert_eq!((counts(&plan["sets"]), &plan["table_copies"]), (counts(&report["slice_sets"]), &report["sps_units"]));
+    let svg = rpsopt().args(["inspect", &stream, "--format", "svg"]).assert().success();
+    assert_has(
+        roxmltree::Document::parse(&text(&svg.get_output().stdout))
+            .unwrap()
+            .descendants()
+            .find_map(|node| node.text().filter(|text| text.contains("GOP")))
+            .unwrap(),
+        &["no regular GOP"],
+    );
+}

@@ -102,6 +102,7 @@ fn imports_run_one_way() {
         if entry.path().extension() != Some("rs".as_ref())
             || ["lib", "main"].contains(&module)
             || entry.file_name() == "tests.rs"
+            || entry.path().parent().is_some_and(|folder| folder.ends_with("tests"))
         {
             continue;
         }

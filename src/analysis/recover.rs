@@ -74,7 +74,9 @@ fn of_size(pictures: &[StreamPicture], size: usize, sequence: &Sequence) -> Opti
     tries.find_map(|(((pattern, borrows), states_keep), refill)| {
         let rows = rows(*pattern, if borrows { &occurrences } else { &[] }, states_keep);
         let gop = Gop::new(Structure::new(rows).ok()?, Sequence { refill, ..sequence.clone() });
-        gives(&gop, pictures).then_some((gop, pattern.base as usize + 1))
+        // Any short stream is one long GOP. A real one repeats, or is a single hierarchy.
+        let is_real = pictures.len() > 2 * size || gop.structure.row_of(0) == 0;
+        (is_real && gives(&gop, pictures)).then_some((gop, pattern.base as usize + 1))
     })
 }
 

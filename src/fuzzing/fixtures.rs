@@ -212,3 +212,12 @@ pub fn elaborate(frames: u32, sps_id: u32, extension: Extension) -> Vec<u8> {
     }
     join(units.into_iter().map(Result::unwrap))
 }
+
+/// The probe stream of a GOP, without much of a search.
+pub fn probe(toml: &str) -> Vec<u8> {
+    let plan = crate::optimize(
+        &Input::read("fixture", toml.as_bytes()).unwrap(),
+        &Options { effort: 0, ..Options::default() },
+    );
+    plan.unwrap().emit(Format::Probe).unwrap().bytes
+}

@@ -2,40 +2,18 @@
 //! Each says whether its input parsed.
 #![allow(missing_docs)]
 
+mod editing;
 pub mod fixtures;
+
+pub use editing::{Part, edited, join, split};
 
 use crate::{
     Destination, Dialect, ErrorKind, Format, Input, Options, RewriteOptions, Scope, Source,
     bits::{Bits, Io, Reader},
-    container::Media,
-    hevc::{
-        Item, ParameterSet, Parser, Pps, Sps, Vps,
-        nal::{self, NalHeader},
-    },
+    hevc::{Item, ParameterSet, Parser, Pps, Sps, Vps, nal::NalHeader},
     plan::Workload,
     rps::{Selection, Syntax, Table},
 };
-
-/// Each unit of a stream, or none if it is no stream.
-pub fn split(stream: &[u8]) -> Vec<Vec<u8>> {
-    let (mut all, Ok(mut media)) = (Vec::new(), Media::open(Source::reader("fuzz", stream))) else { return Vec::new() };
-    let Ok(mut units) = media.units() else { return all };
-    while let Ok(Some(_)) = units.advance() {
-        let mut unit = Vec::new();
-        while let Ok(bytes @ [_, ..]) = units.fill() {
-            unit.extend(bytes);
-            let count = bytes.len();
-            units.consume(count);
-        }
-        all.push(unit);
-    }
-    all
-}
-
-/// An Annex B stream.
-pub fn join(units: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Vec<u8> {
-    units.into_iter().flat_map(|unit| [&nal::START_CODE, unit.as_ref()].concat()).collect()
-}
 
 /// An SPS, a PPS and slices: whatever parses is written back bit for bit. With no search behind it, this runs far
 /// more inputs than [`annexb`].
@@ -66,6 +44,12 @@ fn is_not_internal(error: &crate::Error) {
 pub fn annexb(data: &[u8]) -> bool {
     let source = || Source::reader("fuzz", data);
     let inspection = crate::inspect(source(), &Default::default()).inspect_err(is_not_internal);
+    let verification = crate::verify(source(), &Default::default());
+    assert!(verification.is_ok() || inspection.is_err());
+    if let Ok(listed) = crate::inspect_pictures(source(), &Default::default()) {
+        let format = [Format::Toml, Format::Svg, Format::Html][data.len() / 12 % 3];
+        assert!(listed.emit(format).inspect_err(is_not_internal).map_or(true, |output| !output.bytes.is_empty()));
+    }
     // The length picks the options, so that the bytes stay a stream.
     let scope = [Scope::References, Scope::Defaults, Scope::All][data.len() % 3];
     let options = Options { effort: 0, ..Options::default() };

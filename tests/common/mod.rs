@@ -103,6 +103,24 @@ pub fn referee(args: &[&str]) -> String {
     text(&run(&shared("tools/referee.py"), args).stdout)
 }
 
+/// The report of `verify`, whose exit status must say the same.
+pub fn verdict(args: &[&str]) -> Value {
+    let output = rpsopt().arg("verify").args(args).arg("--json").output().unwrap();
+    let report: Value = serde_json::from_slice(&output.stdout).unwrap_or_else(|_| panic!("{}", text(&output.stderr)));
+    assert_eq!(output.status.code(), Some(i32::from(report["passed"] == false)));
+    report
+}
+
+/// The pictures that libde265 decodes, which must cause no warning.
+pub fn libde265(stream: &str, scratch: &Scratch) -> Vec<u8> {
+    let yuv = scratch.write("decoded.yuv", "");
+    // Debian's libde265 1.0.11 compares a repeated SPS with the old one through uninitialised memory, and drops
+    // references when that differs. glibc can fill such memory.
+    let output = run("env", ["MALLOC_PERTURB_=85", "libde265-dec265", "-q", stream, "-o", &yuv]);
+    assert!(!text(&output.stderr).contains("WARNING"), "{stream}: {}", text(&output.stderr));
+    fs::read(yuv).unwrap()
+}
+
 /// A folder that goes when the test ends.
 pub struct Scratch(tempfile::TempDir);
 

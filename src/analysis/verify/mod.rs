@@ -251,3 +251,6 @@ impl Verifier<'_> {
 pub fn layers_held(dpb: &Dpb<Known>) -> impl Iterator<Item = (i64, u8)> + Clone {
     dpb.held().filter_map(|picture| Some((picture.poc, picture.data.nal?.temporal_id)))
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,24 +1,68 @@
+mod live;
+mod safety;
+mod scopes;
+
 use std::process::Command;
 
 use itertools::Itertools;
 use serde_json::Value;
 
 use crate::{
-    Options, Prediction, Progress,
-    analysis::{Inspection, inspect},
+    Input, Options, Prediction, Progress, Rps,
+    analysis::{Inspection, inspect, inspect_pictures},
     fuzzing::{
-        fixtures::{Extension, elaborate},
+        Part, edited,
+        fixtures::{Extension, elaborate, probe},
         join, split,
     },
-    hevc::{ParameterSet, Sps, nal},
+    hevc::{
+        ActiveCounts, LongTermRef, ParameterSet, Pps, SliceHeader, Sps, Vps, WeightEntry,
+        nal::{self, NalHeader},
+    },
+    rps::{CodedSet, Selection},
 };
 
 use super::*;
 
-fn rewritten(stream: &[u8], prediction: Prediction) -> (Vec<u8>, Rewrite) {
-    let (mut output, options) = (Vec::new(), Options { prediction: Some(prediction), ..Options::default() });
-    let report = rewrite(Source::reader("test", stream), Destination::Writer(&mut output), &options).unwrap();
+const SCOPES: [Scope; 3] = [Scope::References, Scope::Defaults, Scope::All];
+const X265: &[u8] = include_bytes!("../../../tests/fixtures/weights-wavefronts.265");
+
+fn quick() -> Options {
+    Options { effort: 0, ..Options::default() }
+}
+
+fn run(stream: &[u8], how: &RewriteOptions, options: &Options) -> (Vec<u8>, Rewrite) {
+    let mut output = Vec::new();
+    let report = rewrite_with(Source::reader("test", stream), Destination::Writer(&mut output), options, how).unwrap();
     (output, report)
+}
+
+fn rewritten(stream: &[u8], prediction: Prediction) -> (Vec<u8>, Rewrite) {
+    run(stream, &RewriteOptions::default(), &Options { prediction: Some(prediction), ..quick() })
+}
+
+fn rewritten_in(stream: &[u8], scope: Scope) -> (Vec<u8>, Rewrite) {
+    run(stream, &RewriteOptions { scope, ..RewriteOptions::default() }, &quick())
+}
+
+fn planned(stream: &[u8], sample: &[u8], scope: Scope) -> (Vec<u8>, Rewrite) {
+    let options = Options { prediction: Some(Prediction::Sps), ..quick() };
+    let plan = crate::optimize(&Input::read("sample", sample).unwrap(), &options).unwrap();
+    run(stream, &RewriteOptions { plan: Some(plan), scope, fit_dpb: false }, &options)
+}
+
+/// As x265 and most others signal them.
+fn inline_sets(stream: &[u8]) -> Vec<u8> {
+    let mut table = crate::rps::Table::default();
+    edited(stream, |_, part| match part {
+        Part::Sps(sps) => table = std::mem::take(&mut sps.table),
+        Part::Slice(_, header) => {
+            header.refs.selection =
+                Selection::Inline(CodedSet::explicit(table.resolve(&header.refs.selection).rps.clone()));
+            header.slice_qp_delta = 9;
+        }
+        Part::Pps(_) => {}
+    })
 }
 
 fn inspected(stream: &[u8]) -> Inspection {
@@ -79,6 +123,8 @@ fn what_cannot_be_proved_safe_is_copied_with_the_reason() {
         (with(&[0x02, 0x09, 0xaa]), "layer 1"),
         (with(&[22 << 1, 0x01, 0xaa]), "reserved slice type 22"),
         (with(&[0x4e, 0x01, 5, 1, 0x77, 158, 1, 0x77, 0x80]), "tile extraction"),
+        (with(&[0x4e, 0x01, 128, 1, 0x77, 0x80]), "structure of pictures"),
+        (with(b"\x4e\x01\x05\x10Signed Video...0\x80"), "signature"),
     ] {
         let (output, report) = rewritten(&stream, Prediction::Sps);
         assert!(output == stream && report.unchanged.unwrap().contains(reason));
@@ -131,8 +177,15 @@ fn ffmpeg_agrees_on_the_rare_syntax() {
             theirs.as_object().unwrap().iter().skip(1).for_each(|(key, value)| assert_eq!(&ours[key], value, "{key}"));
         }
         if decodable {
-            let same = referee().arg("same").arg(input).arg(folder.path().join("out.265")).output().unwrap();
-            assert!(String::from_utf8_lossy(&same.stdout).contains(" 91 pictures"), "{same:?}");
+            for scope in SCOPES {
+                let equal = referee()
+                    .arg("equal")
+                    .arg(&input)
+                    .arg(file("out.265", &rewritten_in(&stream, scope).0))
+                    .output()
+                    .unwrap();
+                assert!(equal.status.success(), "{scope:?}: {equal:?}");
+            }
         }
     }
 }

@@ -1,0 +1,88 @@
+//! One pass, from a plan.
+
+use super::*;
+
+const GOP: &str =
+    "gop = { structure = 'hierarchical', size = 8 }\nsequence = { frames = 65, intra_period = 32, refresh = 'idr' }";
+
+fn plan_of(input: &[u8], prediction: Prediction) -> Plan {
+    crate::optimize(&Input::read("plan", input).unwrap(), &Options { prediction: Some(prediction), ..quick() }).unwrap()
+}
+
+fn under(plan: Plan, stream: &[u8]) -> (Vec<u8>, Rewrite) {
+    run(stream, &RewriteOptions { plan: Some(plan), ..RewriteOptions::default() }, &quick())
+}
+
+#[test]
+fn the_right_plan_gives_its_bits_and_a_wrong_one_costs_only_bits() {
+    let (stream, plan) = (inline_sets(&probe(GOP)), plan_of(GOP.as_bytes(), Prediction::Everywhere));
+    let (output, report) = under(plan.clone(), &stream);
+    assert_eq!(
+        (inspected(&output).rps_bits, report.slices_on_plan, report.slices_off_plan),
+        (plan.rps_bits(), Some(62), Some(0))
+    );
+
+    let other = inline_sets(&probe("gop = { structure = 'low-delay', refs = 2 }\nsequence.frames = 30"));
+    for prediction in [Prediction::Sps, Prediction::Everywhere] {
+        let (output, report) = under(plan_of(GOP.as_bytes(), prediction), &other);
+        verified(&other, &output, Scope::References).unwrap();
+        assert!(report.slices_off_plan > Some(20));
+        // Its DPB has room for two references.
+        assert_eq!(inspected(&output).sps_sets.iter().map(Rps::len).max(), Some(2));
+        let mut predicts = false;
+        edited(&output, |_, part| {
+            predicts |= matches!(part, Part::Slice(_, header) if header.refs.selection.predicts())
+        });
+        assert_eq!(predicts, prediction == Prediction::Everywhere);
+    }
+}
+
+#[test]
+fn units_pushed_one_by_one_give_what_a_pipe_gives() {
+    let stream = scopes::wasteful();
+    for scope in SCOPES {
+        let mut resignaller = Resignaller::new(&plan_of(&stream, Prediction::Sps), scope).unwrap();
+        let mut output = Vec::new();
+        for (number, unit) in split(&stream).into_iter().enumerate() {
+            match number % 2 {
+                0 => output.extend(join(resignaller.push(&unit).unwrap())),
+                _ => resignaller.push(&join([unit])).unwrap().for_each(|unit| output.extend(unit)),
+            }
+        }
+        assert!(output == planned(&stream, &stream, scope).0);
+        verified(&stream, &output, scope).unwrap();
+        assert_eq!(
+            (split(&output).len() > split(&stream).len(), resignaller.report().slices),
+            (scope == Scope::All, 200)
+        );
+    }
+}
+
+#[test]
+fn a_stream_that_turns_out_unsafe_gets_its_own_parameter_sets_back_at_an_idr_picture() {
+    let (units, layer_1) = (split(&inline_sets(&probe(GOP))), vec![0x02, 0x09, 0xaa]);
+    let with_at = |unit: &Vec<u8>, place: usize| {
+        let input = [&units[..place], std::slice::from_ref(unit), &units[place..]].concat();
+        let (output, report) = under(plan_of(GOP.as_bytes(), Prediction::Sps), &join(&input));
+        (input, split(&output), report)
+    };
+    let (input, output, report) = with_at(&layer_1, 0);
+    assert!(input == output && report.unchanged.unwrap().contains("layer 1"));
+
+    // Before any slice, it can go back at once.
+    let (input, output, report) = with_at(&layer_1, 3);
+    assert!(output[3..] == input[1..] && report.warnings[0].contains("again before NAL unit 3"));
+
+    let (input, output, report) = with_at(&layer_1, 10);
+    let idr = input.iter().position(|unit| unit[0] >> 1 == nal::IDR_W_RADL).unwrap();
+    assert!(output[idr..idr + 2] == input[1..3] && output[idr + 2..] == input[idr..] && output[11] != input[11]);
+    assert!(report.warnings[0].contains(&format!("again before NAL unit {idr}")));
+    let sets = |units: &[Vec<u8>]| {
+        inspected(&join(units)).slice_sets.iter().map(|set| (set.rps.clone(), set.slices)).collect_vec()
+    };
+    assert_eq!(sets(&output), sets(&input));
+
+    // A slice before the parameter sets is already out, and a decoder may read it under the first that come.
+    let (input, output, report) = with_at(&units[9], 0);
+    assert!(input == output && report.unchanged.unwrap().contains("before its parameter sets"));
+}
