@@ -33,3 +33,17 @@ pub const PROBE_FRAMES: u64 = 1_000_000;
 pub const PROBE_BYTES: usize = 64 << 20;
 /// Errors shown for one input.
 pub const DIAGNOSTICS: usize = 100;
+/// Boxes inside each other in an MP4 file.
+pub const BOX_DEPTH: usize = 16;
+/// Boxes inside one top-level box of an MP4 file.
+pub const BOXES: usize = 1 << 16;
+/// Tracks in an MP4 or Matroska file.
+pub const TRACKS: usize = 1024;
+/// Samples in the HEVC track of an MP4 file: 77 hours at 60 pictures a second.
+pub const TRACK_SAMPLES: u64 = 1 << 24;
+/// Bytes in an `hvcC` record, or in an edit list.
+pub const RECORD_BYTES: u64 = 1 << 20;
+/// How many times its file's size a track may come to, by naming the same bytes again and again.
+pub const SAMPLE_REUSE: u64 = 16;
+/// Bytes of a transport stream that are searched for its HEVC track.
+pub const PROBE_PACKET_BYTES: usize = 16 << 20;

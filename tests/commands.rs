@@ -94,9 +94,9 @@ fn what_is_not_a_whole_hevc_stream_is_named_and_nothing_is_written() {
     let packet = [&[0x47, 0x40, 0, 0x10][..], &[0xff; 184]].concat();
     let long_sps = [&[0, 0, 1, 0x42, 1][..], &[0x55; 70_000]].concat();
     for (bytes, parts) in [
-        (&b"\0\0\0\x18ftypisom"[..], &["MP4", "ffmpeg -i"][..]),
-        (b"\x1a\x45\xdf\xa3\x01\0", &["Matroska", "ffmpeg -i"]),
-        (&packet.repeat(3), &["transport stream", "ffmpeg -i"]),
+        (&b"\0\0\0\x18ftypisom"[..], &["MP4"][..]),
+        (b"\x1a\x45\xdf\xa3\x01\0", &["Matroska", "list of tracks"]),
+        (&packet.repeat(3), &["transport stream", "no HEVC track"]),
         (b"\0\0\0\x01\x09\xf0\0\0\0\x01\x67\x64\0\x28", &["H.264"]),
         (&[0x85, 0].repeat(3000)[1..], &["no start code"]),
         (&stream[..50], &["NAL unit 1 (SPS) at offset", "ends inside"]),

@@ -11,7 +11,7 @@ use std::os::unix::fs::FileExt;
 #[cfg(windows)]
 use std::os::windows::fs::FileExt;
 
-/// A file from its start, with a position of its own.
+/// A file, with a position of its own.
 pub struct Cursor<'a> {
     file: &'a File,
     position: u64,
@@ -19,7 +19,11 @@ pub struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(file: &'a File) -> Self {
-        Self { file, position: 0 }
+        Self::at(file, 0)
+    }
+
+    pub fn at(file: &'a File, position: u64) -> Self {
+        Self { file, position }
     }
 }
 
@@ -31,6 +35,21 @@ impl Read for Cursor<'_> {
         let count = self.file.seek_read(buffer, self.position)?;
         self.position += count as u64;
         Ok(count)
+    }
+}
+
+impl Write for Cursor<'_> {
+    fn write(&mut self, bytes: &[u8]) -> Result<usize> {
+        #[cfg(unix)]
+        let count = self.file.write_at(bytes, self.position)?;
+        #[cfg(windows)]
+        let count = self.file.seek_write(bytes, self.position)?;
+        self.position += count as u64;
+        Ok(count)
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        Ok(())
     }
 }
 
@@ -51,14 +70,10 @@ pub fn follow(file: &File) -> (Leader<'_>, Follower<'_>) {
 
 impl Write for Leader<'_> {
     fn write(&mut self, bytes: &[u8]) -> Result<usize> {
-        let Self(Cursor { file, position }, follower) = self;
-        #[cfg(unix)]
-        let count = file.write_at(bytes, *position)?;
-        #[cfg(windows)]
-        let count = file.seek_write(bytes, *position)?;
-        *position += count as u64;
+        let Self(cursor, follower) = self;
+        let count = cursor.write(bytes)?;
         // A follower that has gone has its own error to report.
-        follower.send(*position).ok();
+        follower.send(cursor.position).ok();
         Ok(count)
     }
 

@@ -13,29 +13,16 @@ use crate::{
 };
 
 use super::{
-    Editor, Source, Units, annexb,
+    Editor, Kind, Source, Units, annexb,
     follow::{Cursor, follow},
-    hex, sniff,
+    framed::{Framed, Sample},
+    hvcc, matroska, mp4,
+    paste::Pasted,
+    sniff,
     source::Origin,
+    ts,
+    window::Window,
 };
-
-/// What holds the NAL units.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    AnnexB,
-    /// A paste, if it is not a GOP description.
-    Text,
-}
-
-impl Kind {
-    /// A warning if `path`, which is to hold this kind, is named as another.
-    pub fn name_warning(self, path: &Path) -> Option<String> {
-        let extension = path.extension()?.to_str()?.to_ascii_lowercase();
-        let belies = self == Self::AnnexB && ["mp4", "mov", "mkv", "ts"].contains(&extension.as_str());
-        belies
-            .then(|| format!("the output is an Annex B stream, as the input is, though its name ends in .{extension}"))
-    }
-}
 
 enum Bytes<'a> {
     File(File),
@@ -62,6 +49,7 @@ pub struct Media<'a> {
     pub size: u64,
     bytes: Bytes<'a>,
     track: Option<u64>,
+    is_empty: bool,
 }
 
 impl<'a> Media<'a> {
@@ -79,11 +67,12 @@ impl<'a> Media<'a> {
             }
         };
         let start = sniff::read_start(&mut bytes).map_err(reading)?;
+        let (kind, is_empty) = (sniff::kind(&start)?, start.is_empty());
         let bytes = match bytes {
             Bytes::File(mut file) => file.rewind().map(|()| Bytes::File(file)).map_err(reading)?,
-            Bytes::Pipe(reader, _) => Bytes::Pipe(Box::new(io::Cursor::new(start.clone()).chain(reader)), None),
+            Bytes::Pipe(reader, _) => Bytes::Pipe(Box::new(io::Cursor::new(start).chain(reader)), None),
         };
-        Ok(Self { kind: sniff::kind(&start)?, size, bytes, track: source.track })
+        Ok(Self { kind, size, bytes, track: source.track, is_empty })
     }
 
     /// Whether it can be read only once, as it comes.
@@ -103,25 +92,59 @@ impl<'a> Media<'a> {
 
     /// The first pass.
     pub fn units(&mut self) -> Result<Box<dyn Units + '_>> {
-        if self.track.is_some() {
-            return Err(Error::of(ErrorKind::Usage, "only a container has tracks", "leave out --track"));
-        }
+        let track = self.track;
         Ok(match self.kind {
+            Kind::AnnexB | Kind::Record | Kind::Text if track.is_some() => {
+                return Err(Error::of(ErrorKind::Usage, "only a container has tracks", "leave out --track"));
+            }
             Kind::AnnexB => Box::new(annexb::Scanner::new(&mut self.bytes)),
-            Kind::Text => Box::new(annexb::Scanner::new(io::Cursor::new(hex::parse(&self.text()?)?))),
+            Kind::Transport { stride } => Box::new(ts::Demuxer::new(&mut self.bytes, stride, track)?.units()),
+            Kind::Mp4 => Box::new(mp4::units(self.whole()?, track)?),
+            Kind::Matroska => {
+                let file = self.whole()?;
+                Box::new(Framed::new(file, matroska::Reader::new(file, track)?)?)
+            }
+            Kind::Record => {
+                let mut window = Window::whole(self.whole()?)?;
+                let record = hvcc::start(window.get(0, 64)?).unwrap_or(0) as u64..window.end;
+                Box::new(Framed::new(window.file, Some(Sample { record, ..Sample::default() }))?)
+            }
+            Kind::Text => Box::new(Pasted::new(&self.text()?, Some(self.size).filter(|_| !self.is_pipe()))?),
         })
     }
 
+    /// For the kinds that are read by position.
+    fn whole(&mut self) -> Result<&File> {
+        self.keep()?;
+        Ok(self.stored()?.file)
+    }
+
     /// Fails, with what to do instead, unless this kind can be rewritten. `input` and `output` are the user's names.
-    pub fn expect_rewritable(&self, _input: &str, _output: Option<&Path>) -> Result<()> {
-        match self.kind {
-            Kind::AnnexB => Ok(()),
-            Kind::Text => Err(Error::of(
-                ErrorKind::InvalidStream,
-                "this is text, with no start code",
-                "give a stream; `rpsopt inspect` reads pasted parameter sets",
-            )),
-        }
+    pub fn expect_rewritable(&self, input: &str, output: Option<&Path>) -> Result<()> {
+        let (file, track) = (if let Bytes::File(file) = &self.bytes { Some(file) } else { None }, self.track);
+        let stream = match (self.kind, file) {
+            (Kind::AnnexB, _) => return Ok(()),
+            (Kind::Mp4, _) => {
+                return Err(Error::of(ErrorKind::Unsupported, "this is an MP4 file", "extract it with ffmpeg -i"));
+            }
+            (Kind::Matroska, Some(file)) => matroska::Reader::new(file, track)?.index.to_string(),
+            (Kind::Transport { stride }, Some(file)) => {
+                format!("i:{}", ts::Demuxer::new(Cursor::new(file), stride, track)?.pid)
+            }
+            (Kind::Transport { .. }, None) => track.map_or("v:0".into(), |pid| format!("i:{pid}")),
+            // Muxers number the tracks in their order.
+            (Kind::Matroska, None) => track.map_or("v:0".into(), |number| number.saturating_sub(1).to_string()),
+            (Kind::Text | Kind::Record, _) => {
+                let message = match self.kind {
+                    Kind::Record => "this is an hvcC record, which has no pictures",
+                    _ if self.is_empty => "it is empty",
+                    _ => "this is text, with no start code",
+                };
+                let help = "give HEVC video; `rpsopt inspect` reads parameter sets alone";
+                return Err(Error::of(ErrorKind::InvalidStream, message, help));
+            }
+        };
+        Err(self.kind.detour(file.map(|_| input), output, &stream))
     }
 
     /// Before the first pass: a pipe is copied to a temporary file as it is read, so that [`Self::stored`] works.

@@ -1,15 +1,31 @@
 //! The one source of NAL units. Nothing above this module knows of start codes, boxes or packets.
 //!
 //! A [`Source`] is opened as [`Media`], which gives its [`Units`]. To be rewritten, each unit passes an [`Editor`].
+//!
+//! | Part | Files |
+//! |---|---|
+//! | What an input is | `source`, `sniff`, `kind`; `media` opens it |
+//! | Units after start codes | `annexb`; `ts` and `paste` feed it |
+//! | Units after lengths | `framed` and `hvcc`; `mp4` and `matroska` find the samples |
+//! | Underneath | `window` and `follow` read files by position, and `notes` words what all containers have to tell |
 
 mod annexb;
 mod follow;
-mod hex;
+mod framed;
+mod hvcc;
+mod kind;
+mod matroska;
 mod media;
+mod mp4;
+mod notes;
+mod paste;
 mod sniff;
 mod source;
+mod ts;
+mod window;
 
-pub use media::{Kind, Media, Outcome, Stored};
+pub use kind::Kind;
+pub use media::{Media, Outcome, Stored};
 pub use source::Source;
 
 use std::fmt;

@@ -1,71 +1,119 @@
-//! Names what users pass in place of an HEVC stream.
+//! Knows an input by its first bytes, and names what users pass in place of HEVC.
 
 use std::io::{self, Read};
 
 use memchr::memmem;
 
 use crate::{
-    error::{Error, Result},
-    input::is_binary,
+    error::{Error, ErrorKind, Result},
+    input::{is_binary, read_text},
+    limits,
 };
 
-use super::Kind;
+use super::{Kind, hvcc, matroska, ts};
 
-/// Enough to tell every kind from the others.
+/// Enough to tell every binary kind from the others.
 const START_BYTES: usize = 4096;
 /// Enough to tell a start code from the size of a box.
 const BOX_HEADER: usize = 8;
+/// How far a start code is looked for in what could be text. Filler data and SEI messages have no zero byte.
+const TEXT_LIKE_BYTES: usize = 8 * limits::TEXT_BYTES;
+const START_CODE: [u8; 3] = [0, 0, 1];
 
-/// The first bytes of an input. A live stream must not wait, so less will do if it starts with a start code.
+/// The first bytes of an input: no more than tell its kind, since a live stream must not wait.
 pub fn read_start(reader: &mut impl Read) -> io::Result<Vec<u8>> {
-    let (mut start, mut filled) = (vec![0; START_BYTES], 0);
-    while filled < START_BYTES && !(filled >= BOX_HEADER && opens_with_start_code(&start)) {
-        match reader.read(&mut start[filled..]) {
+    let (mut start, mut block, mut has_zero) = (Vec::new(), [0; 4 * START_BYTES], false);
+    while start.len() < TEXT_LIKE_BYTES && !(has_zero && is_enough(&start)) {
+        match reader.read(&mut block) {
             Ok(0) => break,
-            Ok(count) => filled += count,
+            Ok(count) => {
+                start.extend(&block[..count]);
+                has_zero |= block[..count].contains(&0);
+            }
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => return Err(error),
         }
     }
-    start.truncate(filled);
     Ok(start)
 }
 
-fn opens_with_start_code(start: &[u8]) -> bool {
+fn is_enough(start: &[u8]) -> bool {
     let zeros = start.iter().take_while(|&&byte| byte == 0).count();
-    zeros >= 2 && start.get(zeros) == Some(&1)
+    let opens_with_unit = zeros >= 2 && start.get(zeros) == Some(&1) && is_nal_header(&start[zeros + 1..]);
+    match is_binary(start) {
+        true if start.len() >= START_BYTES => true,
+        true => start.len() >= BOX_HEADER && opens_with_unit || has_unit(start) && !ts::may_follow(start),
+        // UTF-16 is read whole.
+        false => start.len() > limits::TEXT_BYTES,
+    }
+}
+
+/// Of the base layer.
+fn is_nal_header(bytes: &[u8]) -> bool {
+    matches!(bytes, [first, 1..=7, ..] if first & 0x81 == 0)
+}
+
+fn has_unit(bytes: &[u8]) -> bool {
+    memmem::find_iter(bytes, &START_CODE).any(|at| is_nal_header(&bytes[at + START_CODE.len()..]))
+}
+
+fn is_text(start: &[u8]) -> bool {
+    if is_binary(start) {
+        // A stray zero far into a text file gets that file's message.
+        let opening = &start[..start.len().min(START_BYTES)];
+        return !is_binary(opening) && opening.contains(&b'\n') && str::from_utf8(opening).is_ok() && !has_unit(start);
+    }
+    if !start.contains(&0) {
+        return start.len() < TEXT_LIKE_BYTES || start[..START_BYTES].iter().any(u8::is_ascii_graphic);
+    }
+    // A capture can start as UTF-16 does, and UTF-16 can have the bytes of a start code.
+    let is_clean = |text: String| !text.trim_end_matches('\0').contains(['\0', char::REPLACEMENT_CHARACTER]);
+    !has_unit(start) || read_text(start).is_ok_and(is_clean)
+}
+
+fn is_mp4(start: &[u8]) -> bool {
+    const SMALL: [&[u8]; 11] =
+        [b"ftyp", b"styp", b"moof", b"sidx", b"emsg", b"prft", b"free", b"skip", b"wide", b"pnot", b"uuid"];
+    match start.get(4..BOX_HEADER) {
+        Some(b"moov" | b"mdat") => is_binary(start),
+        // The size's first byte tells the box from the same word in a text.
+        Some(kind) => SMALL.contains(&kind) && start[0] == 0,
+        None => false,
+    }
 }
 
 /// Fails if a file that starts with `start` is known not to be HEVC.
 pub fn kind(start: &[u8]) -> Result<Kind> {
-    let has = |offset: usize, magic: &[u8]| start.get(offset..).is_some_and(|rest| rest.starts_with(magic));
-    let packets = |first: usize, size: usize| {
-        start.len() >= size && start.iter().skip(first).step_by(size).take(4).all(|&byte| byte == 0x47)
-    };
-    let container = match () {
-        () if [b"ftyp", b"styp", b"moov", b"moof", b"mdat"].iter().any(|kind| has(4, *kind)) => {
-            Some(("an MP4 or QuickTime file", "mp4"))
-        }
-        () if has(0, &[0x1a, 0x45, 0xdf, 0xa3]) => Some(("a Matroska or WebM file", "mkv")),
-        () if has(0, &[0, 0, 1, 0xba]) => Some(("an MPEG program stream", "mpg")),
-        () if has(0, b"RIFF") => Some(("an AVI file", "avi")),
-        () if has(0, b"FLV\x01") => Some(("an FLV file", "flv")),
-        () if is_binary(start) && !has(0, &[0, 0]) && (packets(0, 188) || packets(4, 192)) => {
-            Some(("an MPEG transport stream (TS)", "ts"))
-        }
-        () => None,
-    };
-    if let Some((kind, extension)) = container {
-        let help = format!(
-            "extract the stream: ffmpeg -i input.{extension} -map 0:v:0 -c:v copy -bsf:v hevc_mp4toannexb -f hevc output.265"
-        );
-        return Err(Error::new(format!("this is {kind}, not an Annex B stream"), help));
+    if start.starts_with(&matroska::EBML.to_be_bytes()) {
+        return Ok(Kind::Matroska);
+    } else if is_mp4(start) {
+        return Ok(Kind::Mp4);
+    } else if hvcc::start(start).is_some() {
+        return Ok(Kind::Record);
     }
-    if !is_binary(start) {
+    // Lines of text can look like packets, but have no control characters.
+    let has_control = start.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace() && *byte != 0);
+    if let Some(stride) = ts::stride(start).filter(|_| has_control) {
+        return Ok(Kind::Transport { stride });
+    } else if is_text(start) {
         return Ok(Kind::Text);
     }
-    // The first SPS tells the codecs apart.
-    let codec = |at: usize| match start[at + 3..] {
+    let (container, extension) = match start {
+        [0, 0, 1, 0xba, ..] => ("an MPEG program stream", "mpg"),
+        [b'R', b'I', b'F', b'F', _, _, _, _, b'A', b'V', b'I', ..] => ("an AVI file", "avi"),
+        [b'F', b'L', b'V', 1, ..] => ("an FLV file", "flv"),
+        [b'D', b'K', b'I', b'F', 0, 0, ..] => ("an IVF file", "ivf"),
+        [0x06, 0x0e, 0x2b, 0x34, 0x02, 0x05, ..] => ("an MXF file", "mxf"),
+        [0x30, 0x26, 0xb2, 0x75, 0x8e, 0x66, ..] => ("an ASF file", "asf"),
+        _ => return expect_hevc(start).map(|()| Kind::AnnexB),
+    };
+    let help = format!("if it has HEVC, remux it: ffmpeg -i input.{extension} -map 0:v:0 -c copy output.mp4");
+    Err(Error::of(ErrorKind::Unsupported, format!("this is {container}, which rpsopt does not read"), help))
+}
+
+/// Fails if the first SPS of a byte stream is another codec's.
+pub fn expect_hevc(start: &[u8]) -> Result<()> {
+    let codec = |at: usize| match start[at + START_CODE.len()..] {
         [0x42, 0x01, ..] => Some(None),
         [header, 44 | 66 | 77 | 83 | 86 | 88 | 100 | 110 | 118 | 122 | 128 | 244, ..] if header & 0x9f == 7 => {
             Some(Some("H.264"))
@@ -73,8 +121,10 @@ pub fn kind(start: &[u8]) -> Result<Kind> {
         [0, 0x79, ..] => Some(Some("H.266")),
         _ => None,
     };
-    match memmem::find_iter(start, &[0, 0, 1]).take(16).find_map(codec).flatten() {
-        Some(codec) => Err(Error::new(format!("this is an {codec} stream"), "give an HEVC (H.265) stream")),
-        None => Ok(Kind::AnnexB),
+    match memmem::find_iter(start, &START_CODE).find_map(codec).flatten() {
+        Some(codec) => {
+            Err(Error::of(ErrorKind::Unsupported, format!("this is an {codec} stream"), "give an HEVC (H.265) stream"))
+        }
+        None => Ok(()),
     }
 }

@@ -7,7 +7,7 @@ use std::{
 
 use crate::error::Result;
 
-use super::hex;
+use super::paste;
 
 /// Where an input comes from. What it is, is known by its content.
 pub struct Source<'a> {
@@ -34,7 +34,7 @@ impl<'a> Source<'a> {
 
     /// NAL units as people paste them: in hexadecimal, decimal or Base64, as a dump, or in an SDP description.
     pub fn hex(text: &str) -> Result<Self> {
-        Ok(Self::reader("--hex", io::Cursor::new(hex::parse(text).map_err(|error| error.in_file("--hex"))?)))
+        Ok(Self::reader("--hex", io::Cursor::new(paste::parse(text).map_err(|error| error.in_file("--hex"))?)))
     }
 
     /// Reads this track of a container, and not its first HEVC track: an MP4 file's track ID, a Matroska file's

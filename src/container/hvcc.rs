@@ -1,0 +1,78 @@
+//! HEVCDecoderConfigurationRecord (ISO/IEC 14496-15, 8.3.3.1), in which containers hold parameter sets apart.
+
+use std::ops::Range;
+
+use mp4_atom::{Atom, Hvcc};
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    hevc::nal,
+    limits,
+};
+
+use super::window::Window;
+
+/// Up to and with `numOfArrays`.
+const FIXED_BYTES: usize = 23;
+/// Of `numNalus` and of `nalUnitLength`.
+pub const COUNT_BYTES: usize = 2;
+
+/// One of a record's NAL units, by its place in the file.
+#[derive(Clone, Debug)]
+pub struct Listed {
+    pub bytes: Range<u64>,
+    /// Of its array.
+    pub nal_unit_type: u8,
+    /// Where its array's `numNalus` stands.
+    pub count_at: u64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Record {
+    /// The bytes of the length before each unit in a sample.
+    pub length_size: usize,
+    /// VPS, SPS, PPS, and then the rest.
+    pub units: Vec<Listed>,
+}
+
+impl Record {
+    /// `offset` is that of `bytes`.
+    pub fn parse(bytes: &[u8], offset: u64) -> Result<Self> {
+        let record = Hvcc::decode_body(&mut &bytes[..]).map_err(|_| {
+            let message = format!("the hvcC record at offset {offset} is damaged or cut short");
+            Error::of(ErrorKind::InvalidStream, message, "copy or extract it again")
+        })?;
+        let (mut at, mut units) = (offset + FIXED_BYTES as u64, Vec::new());
+        for array in &record.arrays {
+            let count_at = at + 1;
+            at = count_at + COUNT_BYTES as u64;
+            for unit in &array.nalus {
+                let start = at + COUNT_BYTES as u64;
+                at = start + unit.len() as u64;
+                units.push(Listed { bytes: start..at, nal_unit_type: array.nal_unit_type, count_at });
+            }
+        }
+        units.sort_by_key(|unit| unit.nal_unit_type);
+        Ok(Self { length_size: usize::from(record.length_size_minus_one) + 1, units })
+    }
+
+    pub fn read(window: &mut Window<'_>, range: Range<u64>) -> Result<Self> {
+        if range.end - range.start > limits::RECORD_BYTES {
+            let (offset, limit) = (range.start, limits::RECORD_BYTES >> 20);
+            let message = format!("the hvcC record at offset {offset} is over the limit of {limit} MiB");
+            return Err(Error::of(ErrorKind::Limit, message, "check that the file is not damaged"));
+        }
+        Self::parse(window.get(range.start, (range.end - range.start) as usize)?, range.start)
+    }
+}
+
+/// Where the record starts, if `bytes` are one with parameter sets: alone, or after its box's type or whole header.
+pub fn start(bytes: &[u8]) -> Option<usize> {
+    if let Some(at) = [0, 4].into_iter().find(|&at| bytes.get(at..at + 5) == Some(b"hvcC\x01")) {
+        return Some(at + 4);
+    }
+    let (&[1, ..], &[1..=8, array, 0, 1..=64, _, _, header, 1, ..]) = (bytes, bytes.get(FIXED_BYTES - 1..)?) else {
+        return None;
+    };
+    (array & 0x3f == header >> 1 && (nal::VPS..=nal::PREFIX_SEI).contains(&(header >> 1))).then_some(0)
+}

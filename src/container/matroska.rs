@@ -1,0 +1,303 @@
+//! Matroska (RFC 9559), from its start to its end: the seek index is not needed, so a cut or live file is read too.
+
+use std::{collections::VecDeque, fs::File, ops::Range};
+
+use memchr::memmem;
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    limits,
+};
+
+use super::{
+    framed::{Sample, Samples},
+    notes::{self, Faults, Listing, codec_name, damaged, default_warning, too_many},
+    window::{Window, big_endian},
+};
+
+pub const EBML: u32 = 0x1a45_dfa3;
+const SEGMENT: u32 = 0x1853_8067;
+const INFO: u32 = 0x1549_a966;
+const TIMESTAMP_SCALE: u32 = 0x2a_d7b1;
+const TRACKS: u32 = 0x1654_ae6b;
+const TRACK_ENTRY: u32 = 0xae;
+const TRACK_NUMBER: u32 = 0xd7;
+const CODEC_ID: u32 = 0x86;
+const CODEC_PRIVATE: u32 = 0x63a2;
+const CONTENT_ENCODINGS: u32 = 0x6d80;
+const CLUSTER: u32 = 0x1f43_b675;
+const TIMESTAMP: u32 = 0xe7;
+const SIMPLE_BLOCK: u32 = 0xa3;
+const BLOCK_GROUP: u32 = 0xa0;
+const BLOCK: u32 = 0xa1;
+/// All else that a cluster or a block group can hold, and that has no four-byte ID.
+const PASSED: [u32; 17] =
+    [0xec, 0xbf, 0xa7, 0xab, 0xaf, 0x5854, 0xa2, 0x75a1, 0x9b, 0xfa, 0xfb, 0xfd, 0xa4, 0x75a2, 0x8e, 0xc8, 0x58d7];
+
+const HEVC: &[u8] = b"V_MPEGH/ISO/HEVC";
+/// In nanoseconds.
+const DEFAULT_SCALE: u64 = 1_000_000;
+const SEARCH_BYTES: usize = 16 << 10;
+
+/// A variable-size integer without its marker, and its length.
+fn vint(bytes: &[u8]) -> Option<(u64, usize)> {
+    let length = bytes.first()?.leading_zeros() as usize + 1;
+    Some((big_endian(bytes.get(..length).filter(|_| length <= 8)?) & all_ones(length), length))
+}
+
+fn all_ones(length: usize) -> u64 {
+    (1 << (7 * length)) - 1
+}
+
+struct Element {
+    id: u32,
+    /// It reaches past the end of the file if that is cut, or if its size is unknown.
+    body: Range<u64>,
+}
+
+impl Element {
+    fn read(window: &mut Window<'_>, at: u64) -> Result<Option<Self>> {
+        let bytes = window.get(at, 12)?;
+        let Some((_, id_length @ ..=4)) = vint(bytes) else { return Ok(None) };
+        Ok(vint(&bytes[id_length..]).map(|(size, length)| {
+            let start = at + (id_length + length) as u64;
+            let end = if size == all_ones(length) { u64::MAX } else { start + size };
+            Self { id: big_endian(&bytes[..id_length]) as u32, body: start..end }
+        }))
+    }
+
+    fn start<'w>(&self, window: &'w mut Window<'_>, count: u64) -> Result<&'w [u8]> {
+        window.get(self.body.start, (self.body.end - self.body.start).min(count) as usize)
+    }
+
+    fn number(&self, window: &mut Window<'_>) -> Result<u64> {
+        self.start(window, 8).map(big_endian)
+    }
+}
+
+#[derive(Clone, Default)]
+struct Track {
+    number: u64,
+    codec: Vec<u8>,
+    private: Range<u64>,
+    is_encoded: bool,
+}
+
+/// The tracks and the timestamp scale.
+fn read_head(window: &mut Window<'_>) -> Result<(Vec<Track>, u64)> {
+    let (mut tracks, mut scale, mut at, mut tracks_end) = (Vec::<Track>::new(), DEFAULT_SCALE, 0, None);
+    while let Some(element) = Element::read(window, at)? {
+        let start = std::mem::replace(&mut at, element.body.end);
+        match (element.id, tracks.last_mut()) {
+            (CLUSTER | EBML, _) if tracks_end.is_some() => break,
+            (SEGMENT | INFO, _) => at = element.body.start,
+            (TIMESTAMP_SCALE, _) => scale = element.number(window)?,
+            (TRACKS, _) if tracks_end.is_none() => (at, tracks_end) = (element.body.start, Some(element.body.end)),
+            (TRACK_ENTRY, _) => {
+                if tracks.len() == limits::TRACKS {
+                    return Err(too_many("tracks", limits::TRACKS, start));
+                }
+                tracks.push(Track::default());
+                at = element.body.start;
+            }
+            (TRACK_NUMBER, Some(track)) => track.number = element.number(window)?,
+            (CODEC_ID, Some(track)) => {
+                track.codec = element.start(window, 64)?.iter().copied().take_while(|&byte| byte != 0).collect();
+            }
+            (CODEC_PRIVATE, Some(track)) => track.private = element.body,
+            (CONTENT_ENCODINGS, Some(track)) => track.is_encoded = true,
+            _ => {}
+        }
+    }
+    match tracks_end.is_some_and(|end| end <= at.min(window.end)) {
+        true => Ok((tracks, scale)),
+        false => {
+            Err(damaged(format!("this Matroska file has no whole list of tracks by offset {}", at.min(window.end))))
+        }
+    }
+}
+
+pub struct Reader<'a> {
+    window: Window<'a>,
+    listings: Vec<Listing>,
+    wanted: Option<u64>,
+    /// Of the track among all.
+    pub index: usize,
+    track: Track,
+    scale: u64,
+    at: u64,
+    cluster_time: u64,
+    /// Where the current cluster ends, if it says.
+    cluster_end: u64,
+    frames: VecDeque<Sample>,
+    has_blocks: bool,
+    damaged: Faults,
+    /// Why the file ends early.
+    broken: Option<String>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(file: &'a File, wanted: Option<u64>) -> Result<Self> {
+        let mut window = Window::whole(file)?;
+        let (tracks, scale) = read_head(&mut window)?;
+        let codec = |track: &Track| if track.codec == HEVC { notes::HEVC.into() } else { codec_name(&track.codec) };
+        let listings = Vec::from_iter(tracks.iter().map(|track| Listing { number: track.number, codec: codec(track) }));
+        let index = notes::choose("a Matroska or WebM file", &listings, wanted)?;
+        let track = tracks[index].clone();
+        if track.is_encoded || track.private.is_empty() {
+            let what = if track.is_encoded { "is compressed or encrypted" } else { "has no hvcC record" };
+            let help = "unless it is encrypted, remux it: ffmpeg -i input.mkv -map 0 -c copy output.mkv";
+            return Err(Error::of(ErrorKind::Unsupported, format!("track {} {what}", track.number), help));
+        }
+        let (frames, damaged) = Default::default();
+        Ok(Self {
+            window,
+            listings,
+            wanted,
+            index,
+            track,
+            scale,
+            at: 0,
+            cluster_time: 0,
+            cluster_end: u64::MAX,
+            frames,
+            has_blocks: false,
+            damaged,
+            broken: None,
+        })
+    }
+
+    /// Enters or passes one element. False if what stands there is none that can.
+    fn step(&mut self) -> Result<bool> {
+        let (start, size) = (self.at, self.window.end);
+        let Some(element) = Element::read(&mut self.window, start)? else { return Ok(false) };
+        let is_top_level = element.id >> 24 != 0;
+        if is_top_level {
+            self.cluster_end = if element.id == CLUSTER { element.body.end } else { u64::MAX };
+        } else if start < self.cluster_end && element.body.end > self.cluster_end {
+            return Ok(false);
+        }
+        match element.id {
+            EBML if start > 0 => {
+                self.broken = Some(format!("another Matroska file starts at offset {start}, and is skipped"));
+                self.at = size;
+                return Ok(true);
+            }
+            SEGMENT | CLUSTER | BLOCK_GROUP => {
+                if element.id == CLUSTER && (size + 1..u64::MAX).contains(&element.body.end) {
+                    self.broken = Some(format!("the file is cut short, inside the cluster at offset {start}"));
+                }
+                self.at = element.body.start;
+                return Ok(true);
+            }
+            SIMPLE_BLOCK | BLOCK if element.body.end < u64::MAX => {
+                if self.block(&element)?.is_none() {
+                    return Ok(false);
+                }
+            }
+            _ if element.body.end > size => return Ok(false),
+            TIMESTAMP => self.cluster_time = element.number(&mut self.window)?,
+            id if is_top_level || PASSED.contains(&id) => {}
+            _ => return Ok(false),
+        }
+        self.at = element.body.end;
+        Ok(true)
+    }
+
+    /// Queues the frames of a block, if it is this track's. None if it is damaged.
+    fn block(&mut self, block: &Element) -> Result<Option<()>> {
+        let bytes = block.start(&mut self.window, 11)?;
+        let Some((track, length)) = vint(bytes) else { return Ok(None) };
+        let [high, low, flags, ..] = bytes[length..] else { return Ok(None) };
+        if track != self.track.number {
+            return Ok(Some(()));
+        }
+        let ticks = self.cluster_time as f64 + f64::from(i16::from_be_bytes([high, low]));
+        let mut seconds = Some(ticks * self.scale as f64 / 1e9);
+        let data = Element { id: block.id, body: block.body.start + length as u64 + 3..block.body.end };
+        let (lacing, size) = (flags >> 1 & 3, data.body.end - data.body.start);
+        let laces = match lacing {
+            0 => Some((0, Vec::new())),
+            _ => laces(lacing, data.start(&mut self.window, limits::HEADER_BYTES as u64)?, size),
+        };
+        let Some((header, sizes)) = laces.filter(|(header, sizes)| header + sizes.iter().sum::<u64>() <= size) else {
+            return Ok(None);
+        };
+        let mut at = data.body.start + header;
+        for size in sizes.into_iter().map(Some).chain([None]) {
+            let bytes = at..size.map_or(data.body.end, |size| at + size);
+            at = bytes.end;
+            self.frames.push_back(Sample { bytes, seconds: seconds.take(), record: self.track.private.clone() });
+        }
+        self.has_blocks = true;
+        Ok(Some(()))
+    }
+
+    /// Goes on at the next cluster.
+    fn recover(&mut self) -> Result<()> {
+        let (start, id) = (self.at, CLUSTER.to_be_bytes());
+        self.at += 1;
+        loop {
+            let bytes = self.window.get(self.at, id.len())?;
+            if bytes.len() < id.len() {
+                let skipped = self.window.end - start;
+                let why = format!("it is damaged or cut at offset {start}: the last {skipped} bytes are skipped");
+                self.broken.get_or_insert(why);
+                self.at = self.window.end;
+                return Ok(());
+            }
+            let held = self.window.held(self.at);
+            let bytes = &held[..held.len().min(SEARCH_BYTES)];
+            if let Some(found) = memmem::find(bytes, &id) {
+                self.damaged.add(start);
+                self.at += found as u64;
+                return Ok(());
+            }
+            self.at += (bytes.len() + 1 - id.len()) as u64;
+        }
+    }
+}
+
+/// Of a laced block with `size` bytes that start with `bytes`: how many tell the sizes, and each size but the last.
+fn laces(lacing: u8, bytes: &[u8], size: u64) -> Option<(u64, Vec<u64>)> {
+    const XIPH: u8 = 1;
+    const FIXED: u8 = 2;
+    let (&count, mut rest) = bytes.split_first()?;
+    let mut sizes = Vec::<u64>::new();
+    for _ in 0..count {
+        let (lace, length) = match (lacing, sizes.last()) {
+            (XIPH, _) => {
+                let full = rest.iter().position(|&byte| byte != u8::MAX)?;
+                (255 * full as u64 + u64::from(rest[full]), full + 1)
+            }
+            (FIXED, _) => ((size - 1) / (u64::from(count) + 1), 0),
+            (_, None) => vint(rest)?,
+            (_, Some(before)) => {
+                let (difference, length) = vint(rest)?;
+                ((before + difference).checked_sub(all_ones(length) / 2)?, length)
+            }
+        };
+        sizes.push(Some(lace).filter(|&lace| lace <= size)?);
+        rest = &rest[length..];
+    }
+    Some(((bytes.len() - rest.len()) as u64, sizes))
+}
+
+impl Samples for Reader<'_> {
+    fn next(&mut self) -> Result<Option<Sample>> {
+        while self.frames.is_empty() && self.at < self.window.end {
+            if !self.step()? {
+                self.recover()?;
+            }
+        }
+        if !std::mem::replace(&mut self.has_blocks, true) {
+            return Ok(Some(Sample { record: self.track.private.clone(), ..Sample::default() }));
+        }
+        Ok(self.frames.pop_front())
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let damaged = self.damaged.say("damaged elements are skipped with the rest of their cluster");
+        [default_warning(&self.listings, self.wanted), damaged, self.broken.clone()].into_iter().flatten().collect()
+    }
+}

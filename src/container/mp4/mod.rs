@@ -1,0 +1,9 @@
+//! MP4 and QuickTime, plain and fragmented.
+
+mod boxes;
+mod fragment;
+mod movie;
+mod reader;
+mod table;
+
+pub use reader::units;

@@ -1,0 +1,180 @@
+//! The sample table of a track, read in step and never held.
+
+use std::{fs::File, ops::Range};
+
+use crate::error::Result;
+
+use super::boxes::{Atom, Fields};
+
+/// A sample as the index has it.
+#[derive(Clone, Debug)]
+pub struct Indexed {
+    pub bytes: Range<u64>,
+    /// Its sample description, from 1.
+    pub entry: u64,
+    /// Its composition time.
+    pub time: i64,
+}
+
+/// `stsz` or `stz2`.
+pub struct Sizes<'a> {
+    pub fields: Fields<'a>,
+    /// The samples that are left.
+    pub count: u64,
+    /// Of each entry; 0 if all samples have one size.
+    pub bits: u64,
+    /// That size, or the byte that has two sizes of four bits.
+    pub held: u64,
+    is_odd: bool,
+}
+
+impl<'a> Sizes<'a> {
+    pub fn find(stbl: &Atom) -> Option<&Atom> {
+        stbl.find(&[b"stsz"]).or(stbl.find(&[b"stz2"]))
+    }
+
+    pub fn new(file: &'a File, atom: &Atom) -> Result<Self> {
+        let (mut fields, ..) = atom.full(file)?;
+        let (held, count) = (fields.read(4)?, fields.read(4)?);
+        let bits = match (&atom.kind, held) {
+            (b"stsz", 0) => 32,
+            (b"stsz", _) => 0,
+            _ if [4, 8, 16].contains(&(held & 0xff)) => held & 0xff,
+            _ => return Err(atom.fault("has a field_size other than 4, 8 or 16")),
+        };
+        Ok(Self { fields, count, bits, held, is_odd: false })
+    }
+
+    /// The bytes of the next `count` samples, which must not be more than are left.
+    pub fn take(&mut self, count: u64) -> Result<u64> {
+        self.count -= count;
+        match self.bits {
+            0 => Ok(count * self.held),
+            4 => (0..count).map(|_| self.half_byte()).sum(),
+            bits => (0..count).map(|_| self.fields.read(bits as usize / 8)).sum(),
+        }
+    }
+
+    fn half_byte(&mut self) -> Result<u64> {
+        self.is_odd = !self.is_odd;
+        if self.is_odd {
+            self.held = self.fields.read(1)?;
+        }
+        Ok(if self.is_odd { self.held >> 4 } else { self.held & 0xf })
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Chunk {
+    pub offset: u64,
+    pub samples: u64,
+    pub entry: u64,
+}
+
+/// `stco` or `co64`, with `stsc`.
+pub struct Chunks<'a> {
+    pub offsets: Fields<'a>,
+    pub width: usize,
+    count: u64,
+    number: u64,
+    runs: Fields<'a>,
+    runs_left: u64,
+    /// The first chunk of the next run.
+    next_run: Option<u64>,
+    current: Chunk,
+}
+
+impl<'a> Chunks<'a> {
+    pub fn find(stbl: &Atom) -> Option<&Atom> {
+        stbl.find(&[b"stco"]).or(stbl.find(&[b"co64"]))
+    }
+
+    pub fn new(file: &'a File, stbl: &Atom) -> Result<Self> {
+        let atom = Self::find(stbl).map_or_else(|| stbl.expect(&[b"stco"]), Ok)?;
+        let width = if atom.kind == *b"stco" { 4 } else { 8 };
+        let (mut offsets, mut runs) = (atom.full(file)?.0, stbl.expect(&[b"stsc"])?.full(file)?.0);
+        let (count, runs_left) = (offsets.count(width as u64)?, runs.count(12)?);
+        let next_run = runs.read_if(runs_left > 0, 4)?;
+        Ok(Self { offsets, width, count, number: 0, runs, runs_left, next_run, current: Chunk::default() })
+    }
+
+    pub fn next(&mut self) -> Result<Option<Chunk>> {
+        if self.number == self.count {
+            return Ok(None);
+        }
+        self.number += 1;
+        while self.next_run.is_some_and(|first| first <= self.number) {
+            (self.current.samples, self.current.entry) = (self.runs.read(4)?, self.runs.read(4)?);
+            self.runs_left -= 1;
+            self.next_run = self.runs.read_if(self.runs_left > 0, 4)?;
+        }
+        Ok(Some(Chunk { offset: self.offsets.read(self.width)?, ..self.current }))
+    }
+}
+
+/// `stts` or `ctts`: a value for each sample, in runs. Where they give out, the last value holds.
+#[derive(Default)]
+struct Times<'a> {
+    fields: Option<Fields<'a>>,
+    runs_left: u64,
+    repeats: u64,
+    value: u32,
+}
+
+impl<'a> Times<'a> {
+    fn new(file: &'a File, atom: Option<&Atom>) -> Result<Self> {
+        let Some(atom) = atom else { return Ok(Self::default()) };
+        let (mut fields, ..) = atom.full(file)?;
+        Ok(Self { runs_left: fields.count(8)?, fields: Some(fields), ..Self::default() })
+    }
+
+    fn next(&mut self) -> Result<u32> {
+        while let Some(fields) = self.fields.as_mut().filter(|_| self.repeats == 0 && self.runs_left > 0) {
+            (self.repeats, self.value, self.runs_left) = (fields.read(4)?, fields.read(4)? as u32, self.runs_left - 1);
+        }
+        self.repeats = self.repeats.saturating_sub(1);
+        Ok(self.value)
+    }
+}
+
+/// The samples of one `stbl`.
+pub struct Table<'a> {
+    pub sizes: Sizes<'a>,
+    chunks: Chunks<'a>,
+    /// What is left of the current one.
+    chunk: Chunk,
+    durations: Times<'a>,
+    composition_offsets: Times<'a>,
+    /// The next sample's decoding time.
+    pub time: i64,
+}
+
+impl<'a> Table<'a> {
+    /// None if it lists no samples.
+    pub fn new(file: &'a File, stbl: &Atom) -> Result<Option<Self>> {
+        let sizes = Sizes::find(stbl).map(|atom| Sizes::new(file, atom)).transpose()?;
+        let Some(sizes) = sizes.filter(|sizes| sizes.count > 0) else { return Ok(None) };
+        Ok(Some(Self {
+            sizes,
+            chunks: Chunks::new(file, stbl)?,
+            chunk: Chunk::default(),
+            durations: Times::new(file, stbl.find(&[b"stts"]))?,
+            composition_offsets: Times::new(file, stbl.find(&[b"ctts"]))?,
+            time: 0,
+        }))
+    }
+
+    /// It ends with the sizes or with the chunks, whichever have fewer samples.
+    pub fn next(&mut self) -> Result<Option<Indexed>> {
+        while self.chunk.samples == 0 || self.sizes.count == 0 {
+            let Some(chunk) = self.chunks.next()?.filter(|_| self.sizes.count > 0) else { return Ok(None) };
+            self.chunk = chunk;
+        }
+        let bytes = self.chunk.offset..self.chunk.offset.saturating_add(self.sizes.take(1)?);
+        (self.chunk.offset, self.chunk.samples) = (bytes.end, self.chunk.samples - 1);
+        // Version 0 of `ctts` is unsigned, but writers put negative offsets there too.
+        let time = self.time.wrapping_add((self.composition_offsets.next()? as i32).into());
+        self.time = self.time.wrapping_add(self.durations.next()?.into());
+        Ok(Some(Indexed { bytes, entry: self.chunk.entry, time }))
+    }
+}

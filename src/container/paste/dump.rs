@@ -1,0 +1,138 @@
+//! Dumps: rows with an offset, bytes, and perhaps those bytes as text. Only the bytes are data.
+
+use itertools::Itertools;
+
+use crate::{
+    error::{Error, Result},
+    input::excerpt,
+    limits,
+};
+
+use super::notation::{Reading, hex_word};
+
+/// No tool puts more words into a row, and the search for its text is quadratic in them.
+const ROW_WORDS: usize = 512;
+/// Of the offsets of `od`, which are octal.
+const OD_DIGITS: usize = 7;
+
+struct Row<'a> {
+    offset: &'a str,
+    /// After the offset.
+    words: &'a [&'a str],
+    /// Whether a `*` follows: the row is repeated up to the next.
+    repeats: bool,
+}
+
+fn digits(offset: &str) -> &str {
+    offset.trim_end_matches([':', '|']).trim_end_matches('h').trim_start_matches("0x")
+}
+
+fn value(offset: &str, radix: u32) -> Option<u64> {
+    u64::from_str_radix(digits(offset), radix).ok().filter(|_| !offset.starts_with('+'))
+}
+
+/// Such as `0010:`, which no list of bytes has.
+fn is_labelled(word: &str) -> bool {
+    word.ends_with(':') && digits(word).len() >= 2 && value(word, 16).is_some()
+}
+
+/// The bytes in each order that a dump may have them in, if `text` is one.
+pub fn readings(text: &str) -> Result<Option<Vec<Reading>>> {
+    let lines = lines(text);
+    let rows = rows(&lines);
+    let Some(first) = rows.first().filter(|row| !row.words.is_empty()) else { return Ok(None) };
+    // Without a colon, only its width and its value set an offset apart.
+    let is_wider = digits(first.offset).len() > digits(first.words[0]).len().max(3);
+    let is_round = digits(first.offset).starts_with('0') && value(first.offset, 16).is_some_and(|at| at % 8 == 0);
+    let is_certain = is_labelled(first.offset) || is_wider && is_round;
+    let radixes = if first.offset.len() == OD_DIGITS { &[16, 8, 10][..] } else { &[16, 10] };
+    // Words of several bytes are little-endian in the output of hexdump, od -x and xxd -e.
+    let read = |swaps| radixes.iter().map(|&radix| bytes(&rows, radix, swaps)).find_or_first(Result::is_ok);
+    match [false, true].into_iter().filter_map(read).collect_vec() {
+        readings if is_certain => Ok(Some(readings)),
+        readings if readings[0].is_ok() && rows.len() > 1 && is_round && digits(first.offset).len() > 2 => {
+            Ok(Some(readings))
+        }
+        _ => Ok(None),
+    }
+}
+
+/// The words of each line. A shell can join the lines into one, which is split again before each offset.
+fn lines(text: &str) -> Vec<Vec<&str>> {
+    let lines = text.lines().map(|line| line.split_whitespace().collect_vec()).filter(|words| !words.is_empty());
+    match &lines.collect_vec()[..] {
+        [words] if words.len() > 2 && words[0].len() != words[1].len() && value(words[0], 16).is_some() => {
+            let is_offset = |word: &str| word.len() == words[0].len() && value(word, 16).is_some();
+            words.chunk_by(|_, word| !is_offset(word)).map(<[_]>::to_vec).collect()
+        }
+        lines => lines.to_vec(),
+    }
+}
+
+/// Lines that do not start as the first row does are headings.
+fn rows<'a>(lines: &'a [Vec<&'a str>]) -> Vec<Row<'a>> {
+    let mut rows = Vec::<Row<'_>>::new();
+    for line in lines {
+        // A log may put a prefix of its own before each row, and gdb a symbol after the address.
+        let is_symbol = |word: &str| word.starts_with('<') && word.ends_with(">:");
+        let starts_bytes = |(word, next): (&&str, &&str)| is_labelled(word) && word.len() > 4 && hex_word(next).is_ok();
+        let at = line.iter().tuple_windows().positions(starts_bytes).next().unwrap_or(0);
+        let words = &line[at + 1 + usize::from(line.get(at + 1).is_some_and(|word| is_symbol(word)))..];
+        let is_alike = |first: &Row<'_>| {
+            let has_colon = |offset: &str| offset.ends_with(':');
+            has_colon(first.offset) == has_colon(line[at])
+                && (has_colon(line[at]) || first.offset.len() == line[at].len())
+        };
+        let has_bytes = words.first().is_none_or(|word| hex_word(word).is_ok());
+        if value(line[at], 16).is_some() && has_bytes && rows.first().is_none_or(is_alike) {
+            rows.push(Row { offset: line[at], words: &words[..words.len().min(ROW_WORDS)], repeats: false });
+        }
+        if let (Some(row), Some(&"*")) = (rows.last_mut(), line.last()) {
+            row.repeats =
+                line.len() == 1 || lines.len() > 1 && line.iter().rev().nth(1).is_some_and(|word| word.ends_with('|'));
+        }
+    }
+    rows
+}
+
+impl Row<'_> {
+    /// Its leading words that are hexadecimal, less those that are the text of the ones before.
+    fn groups(&self) -> Vec<Vec<u8>> {
+        let words = self.words.iter().copied().filter(|word| *word != "-").collect_vec();
+        let groups = words.iter().map_while(|word| hex_word(&word.replace('-', "")).ok()).collect_vec();
+        let is_text_from = |count: usize| {
+            let shown = |&byte: &u8| if byte.is_ascii_graphic() { char::from(byte) } else { '.' };
+            let text = groups[..count].iter().flatten().filter(|&&byte| byte != b' ').map(shown);
+            text.eq(words[count..].iter().flat_map(|word| word.chars()))
+        };
+        let count = (1..groups.len()).find(|&count| is_text_from(count)).unwrap_or(groups.len());
+        groups[..count].to_vec()
+    }
+}
+
+fn bytes(rows: &[Row<'_>], radix: u32, swaps: bool) -> Reading {
+    let mut all = Vec::new();
+    let first = value(rows[0].offset, radix);
+    for (index, row) in rows.iter().enumerate() {
+        let mut groups = row.groups();
+        groups.iter_mut().filter(|_| swaps).for_each(|group| group.reverse());
+        let bytes = groups.concat();
+        // Where the offsets start again, so does another dump.
+        let Some(next) = rows.get(index + 1).filter(|next| value(next.offset, radix) != first) else {
+            all.extend(bytes);
+            continue;
+        };
+        let length =
+            value(next.offset, radix).zip(value(row.offset, radix)).and_then(|(to, from)| to.checked_sub(from));
+        // A last word of several bytes is padded.
+        let least = bytes.len() + 1 - groups.last().map_or(1, Vec::len);
+        let most = if row.repeats { limits::TEXT_BYTES.saturating_sub(all.len()) } else { bytes.len() };
+        let Some(length) = length.filter(|&length| (least as u64..=most as u64).contains(&length)) else {
+            let (from, to) = (excerpt(row.offset), excerpt(next.offset));
+            let message = format!("the row at `{from}` has {} bytes, but the next is at `{to}`", bytes.len());
+            return Err(Error::new(message, "paste every row of the dump, whole"));
+        };
+        all.extend(bytes.iter().cycle().take(length as usize));
+    }
+    Ok(all)
+}

@@ -1,0 +1,95 @@
+//! NAL units as people paste them from logs, SDP files and source code.
+//!
+//! Some notations look alike: `42` is hexadecimal, decimal and Base64. Each gives a reading, and the first that has an
+//! SPS in it is taken.
+
+mod dump;
+mod framing;
+mod notation;
+
+use std::io::Cursor;
+
+use memchr::memmem;
+
+use crate::{
+    error::{Error, ErrorKind, Result},
+    input::plain,
+};
+
+use super::{Place, Units, annexb::Scanner, sniff};
+
+const HELP: &str = "paste the bytes of an SPS, from 42 01 on, in hexadecimal, decimal or Base64";
+
+/// An Annex B stream.
+pub fn parse(text: &str) -> Result<Vec<u8>> {
+    let text = plain(text);
+    if text.trim().is_empty() {
+        return Err(Error::of(ErrorKind::InvalidStream, "it is empty", "give HEVC video, or paste an SPS"));
+    }
+    if is_gop_description(&text) {
+        let help = "give it to `rpsopt optimize`; this command takes HEVC video, or pasted parameter sets";
+        return Err(Error::new("this is a GOP description (TOML or an HM configuration), not a stream", help));
+    }
+    let stream = match notation::sdp(&text)?.or_else(|| notation::report(&text)) {
+        Some(units) => framing::join(&units),
+        None => {
+            let readings = dump::readings(&text)?.unwrap_or_else(|| notation::readings(&text));
+            let streams = Vec::from_iter(readings.into_iter().map(|bytes| framing::annexb(&bytes?)));
+            let has_sps = |stream: &&Vec<u8>| {
+                memmem::find(stream, &[0, 0, 1, 0x42, 0x01]).is_some() || sniff::expect_hevc(stream).is_err()
+            };
+            let first =
+                || streams.first().cloned().unwrap_or_else(|| Err(Error::new("there are no bytes in it", HELP)));
+            streams.iter().flatten().find(has_sps).cloned().map_or_else(first, Ok)?
+        }
+    };
+    sniff::expect_hevc(&stream).map(|()| stream)
+}
+
+fn is_gop_description(text: &str) -> bool {
+    const TABLES: [&str; 8] = ["gop", "set", "sequence", "video", "limits", "long_term", "weights", "lists"];
+    text.lines().map(str::trim_start).any(|line| {
+        let word: String = line.trim_start_matches(['[', ' ']).chars().take_while(|c| !" .=:]".contains(*c)).collect();
+        let is_key = line.starts_with('[') || line[word.len()..].trim_start().starts_with(['=', '.']);
+        TABLES.contains(&&*word) && is_key || ["Frame1", "GOPSize"].contains(&&*word)
+    })
+}
+
+/// The units of a text file.
+pub struct Pasted {
+    scanner: Scanner<Cursor<Vec<u8>>>,
+    size: u64,
+}
+
+impl Pasted {
+    /// `size` is the file's, if that is known.
+    pub fn new(text: &str, size: Option<u64>) -> Result<Self> {
+        Ok(Self { scanner: Scanner::new(Cursor::new(parse(text)?)), size: size.unwrap_or(text.len() as u64) })
+    }
+}
+
+impl Units for Pasted {
+    fn advance(&mut self) -> Result<Option<Place>> {
+        self.scanner.advance()
+    }
+
+    fn head(&self) -> &[u8] {
+        self.scanner.head()
+    }
+
+    fn fill(&mut self) -> Result<&[u8]> {
+        self.scanner.fill()
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.scanner.consume(count);
+    }
+
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.scanner.warnings()
+    }
+}
