@@ -7,21 +7,28 @@ use rayon::prelude::*;
 
 use crate::{
     bits::ue_bits,
-    rps::{CodedSet, Coding, Entry, MAX_DELTA, Predictor, Rps, Selection, explicit_bits},
-    search::Cost,
+    rps::{CodedSet, Coding, Entry, MAX_DELTA, Predictor, Rps, Selection, Table, explicit_bits},
+    search::{Cost, Usage},
 };
 
-use super::{
-    Options, Prediction,
-    task::{Signalling, Task},
-};
+use super::{Options, Prediction};
 
 /// The costliest sets, that candidates are made from; and the most promising candidates, which join the search.
 const PARENTS: usize = 64;
 const CANDIDATES: usize = 32;
 
+/// The real sets, and a first coding of them that spare sets are to improve on.
+pub struct Draft<'a> {
+    pub sets: &'a [Rps],
+    pub usage: &'a [Usage],
+    pub copies: u64,
+    pub table: &'a Table,
+    /// For each of `sets`.
+    pub selections: &'a [Selection],
+}
+
 /// Stepping stones to one set, and unions of two. None is larger than the largest real set, so the DPB size stays.
-pub fn candidates(task: &Task, draft: &Signalling, options: &Options) -> Vec<Rps> {
+pub fn candidates(draft: &Draft<'_>, options: &Options) -> Vec<Rps> {
     let table = draft.table.meanings().collect_vec();
     let bits_of = |set: &CodedSet, index: usize| match (set.coding, draft.table.source(set, index)) {
         (Coding::Predicted { predictor, .. }, Some(source)) => predictor.bits(table[source]),
@@ -29,7 +36,7 @@ pub fn candidates(task: &Task, draft: &Signalling, options: &Options) -> Vec<Rps
     };
     let members = (0..).zip(&draft.table.sets).map(|(index, set)| (&set.rps, bits_of(set, index))).collect_vec();
     let in_slices = options.prediction != Some(Prediction::Sps);
-    let inline = draft.selections.iter().zip(&task.usage).filter_map(|(selection, usage)| match selection {
+    let inline = draft.selections.iter().zip(draft.usage).filter_map(|(selection, usage)| match selection {
         Selection::Inline(set) if in_slices => {
             let naming =
                 if let Coding::Predicted { distance, .. } = set.coding { ue_bits(distance as u32 - 1) } else { 0 };
@@ -40,20 +47,20 @@ pub fn candidates(task: &Task, draft: &Signalling, options: &Options) -> Vec<Rps
     let inline =
         inline.sorted_by_key(|&(_, bits, slices)| Reverse(Cost::from(bits) * slices)).take(4 * PARENTS).collect_vec();
 
-    let copies = task.copies as Cost;
+    let copies = draft.copies as Cost;
     let all = members.iter().map(|&(set, bits)| (set, bits, copies)).chain(inline.iter().copied());
     let parents = all
         .sorted_by_key(|&(_, bits, times)| Reverse(Cost::from(bits) * times))
         .take(PARENTS)
         .map(|(set, ..)| set)
         .collect_vec();
-    let largest = task.sets.iter().map(Rps::len).max().unwrap_or(0);
+    let largest = draft.sets.iter().map(Rps::len).max().unwrap_or(0);
     let merges = parents.iter().cartesian_product(&parents).flat_map(|(a, b)| unions(a, b, largest));
     let merges = merges
         .chain(parents.iter().flat_map(|set| steps_to(set)))
         .sorted()
         .dedup()
-        .filter(|set| !task.sets.contains(set))
+        .filter(|set| !draft.sets.contains(set))
         .collect_vec();
 
     let from = |source: &Rps, target: &Rps| {

@@ -44,10 +44,12 @@ impl Task {
         }
         // The candidates come from a search of fixed effort, so that more effort still only adds to the same search.
         let draft = self.search(&Options { effort: 1, ..options.clone() }, None)?;
+        let Signalling { table, selections, .. } = &draft;
+        let draft = spare::Draft { sets: &self.sets, usage: &self.usage, copies: self.copies, table, selections };
         let mut wider = self.clone();
-        wider.sets.extend(spare::candidates(self, &draft, options));
+        wider.sets.extend(spare::candidates(&draft, options));
         wider.usage.resize(wider.sets.len(), Usage::default());
-        let mut widened = wider.search(options, Some(&draft.table))?;
+        let mut widened = wider.search(options, Some(table))?;
         widened.selections.truncate(self.sets.len());
         Ok(if widened.cost < plain.cost { widened } else { Signalling { lower_bound: widened.lower_bound, ..plain } })
     }
