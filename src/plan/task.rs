@@ -83,16 +83,16 @@ impl Task {
                 usage: &self.usage,
                 rules,
             };
-            let enough = best.as_ref().map_or(NEVER, |best| best.cost);
+            let cutoff = best.as_ref().map_or(NEVER, |best| best.cost);
             // There can be 63 longer distances, and they are seldom best, so they share half the work of one search.
-            let halvings = self.halvings
+            let log2_divisor = self.halvings
                 + if let Control::Unified(2..) = syntax.control { sets.len().min(MAX_TABLE).ilog2() + 1 } else { 0 };
-            let budget = Budget { effort: options.effort, halvings, enough };
+            let budget = Budget { effort: options.effort, log2_divisor, cutoff };
             let outcome = search::solve(&problem, start.clone(), budget, &|done, total| {
                 options.progress.report("searching", done, total)
             });
             lower_bound = lower_bound.min(outcome.lower_bound);
-            if outcome.best.cost < enough {
+            if outcome.best.cost < cutoff {
                 best = self.code(syntax, &problem, &outcome.best.layout, outcome.best.cost);
             }
         }

@@ -9,7 +9,7 @@ use proptest::{
 
 use crate::{bits::ue_bits, rps::Reach};
 
-use super::{class::Class, frontier::Prover, problem::Solution, *};
+use super::{algorithms::best_first::Prover, bounds::size_class::SizeClass, exact::*, model::Solution, *};
 
 /// Arbitrary costs, which are harder on a bound than those of real sets.
 struct Costs {
@@ -109,20 +109,20 @@ fn no_bound_passes_the_optimum_and_the_exact_searches_reach_it() {
         let slack = [1, 1, 50 * problem.rules.copies][case % 3];
         for sizes in problem.size_classes() {
             let optimum = *by_size[sizes.clone()].iter().min().unwrap();
-            let class = Class::new(&problem, sizes);
+            let class = SizeClass::new(&problem, sizes);
             assert!(class.bound <= optimum, "case {case}");
             // A class that must leave a required set out is never searched.
             if optimum < 1 << 24 || problem.rules.copies > 1000 {
-                check(tails::prover(&problem, [class].into_iter()), optimum, slack, problem.is_chain());
+                check(suffixes::prover(&problem, [class].into_iter()), optimum, slack, problem.is_chain());
             }
         }
         let optimum = *by_size[1..].iter().min().unwrap();
         if problem.rules.keep_order {
-            check(in_order::prover(&problem), optimum.min(by_size[0]), slack, true);
+            check(given_order::prover(&problem), optimum.min(by_size[0]), slack, true);
         } else if !problem.is_chain() {
             check(subsets::prover(&problem, optimum + slack), optimum, slack, true);
         }
-        let whole = solve(&problem, None, Budget { effort: 3, halvings: 0, enough: NEVER }, &|_, _| {});
+        let whole = solve(&problem, None, Budget { effort: 3, log2_divisor: 0, cutoff: NEVER }, &|_, _| {});
         assert_eq!([whole.best.cost, whole.lower_bound], [optimum.min(by_size[0]); 2], "case {case}");
     }
 }
@@ -144,7 +144,7 @@ fn held_karp(problem: &Problem<'_>) -> Vec<u32> {
 }
 
 #[test]
-fn paths_and_tails_agree_with_held_karp_on_larger_tables() {
+fn path_cover_and_suffixes_agree_with_held_karp_on_larger_tables() {
     let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
     for case in 0..120 {
         let count = 9 + case % 6;
@@ -167,9 +167,9 @@ fn paths_and_tails_agree_with_held_karp_on_larger_tables() {
             };
             problem.table_price(problem.head(size, 0) + orders[mask]) + (0..count).map(slices).sum::<Cost>()
         };
-        let (solution, bound) = paths::solve(&problem);
+        let (solution, bound) = path_cover::solve(&problem);
         assert_eq!([solution.cost, bound], [cost((1 << count) - 1); 2], "case {case}");
-        let classes = problem.size_classes().into_iter().map(|sizes| Class::new(&problem, sizes));
-        check(tails::prover(&problem, classes), (1..1 << count).map(cost).min().unwrap(), 1, true);
+        let classes = problem.size_classes().into_iter().map(|sizes| SizeClass::new(&problem, sizes));
+        check(suffixes::prover(&problem, classes), (1..1 << count).map(cost).min().unwrap(), 1, true);
     }
 }

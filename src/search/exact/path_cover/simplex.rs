@@ -7,9 +7,17 @@ use std::rc::Rc;
 
 use itertools::Itertools;
 
-use super::random::Random;
+use crate::search::algorithms::random::Random;
 
+/// The tolerance of the pivots, and what counts as 0 in the inverse.
 const EPSILON: f64 = 1e-7;
+const ZERO: f64 = 1e-12;
+/// A value this near to 0 or 1 is not split on.
+const INTEGRAL: f64 = 1e-3;
+/// Taken off a bound. It is far more than the rounding in its sums.
+const ROUNDING: f64 = 1e-4;
+/// The step along a ray of the dual, where there is no solution. It lifts the bound past any saving.
+const RAY_STEP: f64 = 1e5;
 /// Costs are lowered by up to this much, so that ties do not stall the pivots.
 const PERTURBATION: f64 = 1e-4;
 
@@ -96,7 +104,7 @@ impl Simplex {
     /// run, whether it ends one, and whether a group is entered a second time.
     pub fn fractional(&self) -> impl Iterator<Item = (usize, f64)> {
         let pairs = self.basis.iter().copied().zip(self.values.iter().copied());
-        pairs.filter(|&(_, value)| value > 1e-3 && value < 1.0 - 1e-3)
+        pairs.filter(|&(_, value)| value > INTEGRAL && value < 1.0 - INTEGRAL)
     }
 
     /// This relaxation with `column` at 0, and with it at 1 or more.
@@ -157,7 +165,7 @@ impl Simplex {
             let open = |&column: &usize| sign * alphas[column] > EPSILON && !self.basic[column] && !self.banned[column];
             let ratio = |column: usize| self.reduced[column].max(0.0) / alphas[column].abs();
             let entering = (0..alphas.len()).filter(open).min_by(|&a, &b| ratio(a).total_cmp(&ratio(b)));
-            let step = sign * entering.map_or(1e5, ratio);
+            let step = sign * entering.map_or(RAY_STEP, ratio);
             subtract(&mut self.reduced, step, &alphas);
             subtract(&mut self.duals, -step, &self.inverse[row]);
             match entering {
@@ -178,8 +186,7 @@ impl Simplex {
         let open = (0..priced.len()).filter(|&column| !self.banned[column]);
         let bound = self.duals.iter().zip(&self.limits).map(|(dual, limit)| dual * limit).sum::<f64>()
             + open.map(|column| reduced(column).min(0.0) * most(column)).sum::<f64>()
-            // Far more than the rounding in these sums.
-            - 1e-4;
+            - ROUNDING;
         for column in 0..arcs {
             self.banned[column] |= bound + reduced(column) > cutoff;
         }
@@ -223,9 +230,9 @@ impl Simplex {
         };
         let entering: Vec<f64> = self.inverse.iter().map(|inverse| rows.iter().map(|&r| inverse[r]).sum()).collect();
         let mut pivot_row = std::mem::take(&mut self.inverse[row]);
-        pivot_row.iter_mut().for_each(|v| *v = if v.abs() < 1e-12 { 0.0 } else { *v / entering[row] });
+        pivot_row.iter_mut().for_each(|v| *v = if v.abs() < ZERO { 0.0 } else { *v / entering[row] });
         let value = self.values[row] / entering[row];
-        for (r, &factor) in entering.iter().enumerate().filter(|(_, factor)| factor.abs() > 1e-12) {
+        for (r, &factor) in entering.iter().enumerate().filter(|(_, factor)| factor.abs() > ZERO) {
             subtract(&mut self.inverse[r], factor, &pivot_row);
             self.values[r] -= factor * value;
         }

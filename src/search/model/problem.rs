@@ -1,72 +1,22 @@
-//! The search's view of a task: sets are numbers, and all that is known of them is what they cost.
+//! What each choice costs, and the least that it can.
 
 use std::ops::RangeInclusive;
 
 use itertools::Itertools;
-use rayon::prelude::*;
 
 use crate::{
     bits::index_bits,
     rps::{MAX_TABLE, Reach},
 };
 
+use super::links::Links;
+
 /// Bits, summed over a sequence.
 pub type Cost = i64;
 /// The cost of what cannot be coded. A few of them still add up without overflow.
 pub const NEVER: Cost = 1 << 60;
-/// In a matrix of bits: no such coding.
-pub const NO_BITS: u8 = u8::MAX;
 /// The price of leaving a required set out: more than any table costs.
 const LEFT_OUT: Cost = 1 << 24;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Source {
-    pub set: u16,
-    pub bits: u8,
-}
-
-/// The bits of coding each set from each other one, where that is fewer than its explicit bits.
-#[derive(Clone, Debug)]
-pub struct Links {
-    /// A row for each source, so that one source is offered to all sets in one vector loop.
-    matrix: Vec<u8>,
-    /// For each target, cheapest first.
-    sources: Vec<Vec<Source>>,
-}
-
-impl Links {
-    pub fn new(count: usize, bits: impl Fn(usize, usize) -> Option<u32> + Sync) -> Self {
-        let sources_of = |target| {
-            let link = |set| Some(Source { set: set as u16, bits: bits(set, target)? as u8 });
-            let mut sources = (0..count).filter(|&set| set != target).filter_map(link).collect_vec();
-            sources.sort_unstable_by_key(|source| (source.bits, source.set));
-            sources.shrink_to_fit();
-            sources
-        };
-        let sources: Vec<_> = (0..count).into_par_iter().with_min_len(32).map(sources_of).collect();
-        let mut matrix = vec![NO_BITS; count * count];
-        for (target, sources) in sources.iter().enumerate() {
-            for source in sources {
-                matrix[usize::from(source.set) * count + target] = source.bits;
-            }
-        }
-        Self { matrix, sources }
-    }
-
-    pub fn row(&self, source: usize) -> &[u8] {
-        &self.matrix[source * self.sources.len()..][..self.sources.len()]
-    }
-
-    #[inline]
-    pub fn get(&self, source: usize, target: usize) -> Option<u32> {
-        let bits = self.matrix[source * self.sources.len() + target];
-        (bits != NO_BITS).then_some(bits.into())
-    }
-
-    pub fn sources(&self, target: usize) -> &[Source] {
-        &self.sources[target]
-    }
-}
 
 /// What the slice headers that use one set cost, as a function of the bits that each spends on it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -167,12 +117,18 @@ impl Problem<'_> {
         self.explicit.len()
     }
 
+    /// The prediction flag of the set at `index`.
     pub fn flag(&self, index: usize) -> u32 {
         self.rules.flags[index.min(1)]
     }
 
+    /// The count fields and control flags of a table with so many full and partial sets.
     pub fn head(&self, full: usize, partial: usize) -> u32 {
         self.rules.head[full] + self.rules.partial_head[partial]
+    }
+
+    pub fn requires_all(&self) -> bool {
+        self.usage.iter().all(|usage| usage.required)
     }
 
     /// Whether a set's cost in the table depends on nothing but the set just before it.
@@ -204,5 +160,33 @@ impl Problem<'_> {
     pub fn table_price(&self, bits: u32) -> Cost {
         let padding = self.rules.padded_after.map_or(0, |other| padding_after(other + bits));
         self.rules.copies * Cost::from(bits + padding)
+    }
+
+    /// The fewest bits, after the flag, that `set` can take under `reach`.
+    pub fn least_bits(&self, set: usize, reach: Reach) -> u32 {
+        let naming = match reach {
+            Reach::None => return self.explicit[set],
+            Reach::Fixed(_) => 0,
+            Reach::Coded => 1,
+        };
+        let cheapest = self.predicted.sources(set).first();
+        cheapest.map_or(u32::MAX, |source| u32::from(source.bits) + naming).min(self.explicit[set])
+    }
+
+    /// Whether `source` can stand before `set` in the table.
+    pub fn may_precede(&self, source: u16, set: usize) -> bool {
+        !self.rules.keep_order || usize::from(source) < set
+    }
+
+    /// The fewest bits that `set` can take as a partial set.
+    pub fn least_partial_bits(&self, set: usize) -> Option<u32> {
+        let parent = self.partial?.sources(set).iter().find(|source| self.may_precede(source.set, set))?;
+        Some(1 + u32::from(parent.bits))
+    }
+
+    /// The fewest bits in the count fields of a table of `size`.
+    pub fn least_head(&self, size: usize) -> u32 {
+        let partial = if self.partial.is_some() { 0..size.max(1) } else { 0..1 };
+        partial.map(|partial| self.head(size - partial, partial)).min().unwrap_or(0)
     }
 }

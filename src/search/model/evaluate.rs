@@ -4,7 +4,13 @@ use itertools::Itertools;
 
 use crate::rps::Reach;
 
-use super::problem::{Cost, Layout, NEVER, NO_BITS, Problem, Solution};
+use super::{
+    links::NO_BITS,
+    problem::{Cost, Layout, NEVER, Problem, Solution},
+};
+
+/// The sets whose predictions are compared at once, as one machine word.
+const WORD: usize = 8;
 
 /// One way to code the partial sets up to some point.
 #[derive(Clone, Copy)]
@@ -54,7 +60,7 @@ impl Problem<'_> {
         best
     }
 
-    /// The bits of `set` with a prediction of `predicted` bits and `naming` more on offer.
+    /// The bits of `set` with a prediction of `predicted` bits on offer, whose source takes `naming` more to name.
     pub fn at_most_explicit(&self, set: usize, predicted: u8, naming: u32) -> u32 {
         if predicted == NO_BITS { self.explicit[set] } else { self.explicit[set].min(u32::from(predicted) + naming) }
     }
@@ -71,7 +77,7 @@ pub fn cycle_flags(from: usize, to: usize, full: usize) -> u32 {
 
 impl<'a> Evaluator<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
-        let none = vec![NO_BITS; problem.count().next_multiple_of(8)];
+        let none = vec![NO_BITS; problem.count().next_multiple_of(WORD)];
         let inline_prices =
             (0..problem.count()).map(|set| problem.inline_price(set, 1, problem.explicit[set])).collect_vec();
         let all_inline = inline_prices.iter().sum();
@@ -114,10 +120,9 @@ impl<'a> Evaluator<'a> {
 
     /// One layout differs little from the last, so only the sets whose best prediction changed are priced again.
     fn reprice(&mut self) {
-        const RUN: usize = 8;
-        let runs = self.fresh_bits.chunks_exact(RUN).zip(self.inline_bits.chunks_exact(RUN));
-        for run in runs.positions(|(fresh, known)| fresh != known) {
-            for set in (run * RUN..(run + 1) * RUN).filter(|&set| self.fresh_bits[set] != self.inline_bits[set]) {
+        let words = self.fresh_bits.chunks_exact(WORD).zip(self.inline_bits.chunks_exact(WORD));
+        for word in words.positions(|(fresh, known)| fresh != known) {
+            for set in (word * WORD..(word + 1) * WORD).filter(|&set| self.fresh_bits[set] != self.inline_bits[set]) {
                 let price =
                     self.problem.inline_price(set, 1, self.problem.at_most_explicit(set, self.fresh_bits[set], 0));
                 self.all_inline += price - std::mem::replace(&mut self.inline_prices[set], price);

@@ -1,110 +1,98 @@
-//! Simulated annealing over layouts. It finds good tables fast, and proves nothing.
+//! The neighbourhood that annealing draws from: small random changes to a layout.
 
 use std::ops::RangeInclusive;
 
-use crate::rps::Reach;
-
-use super::{
-    evaluate::Evaluator,
-    problem::{Cost, Layout, NEVER, Problem, Solution},
-    random::Random,
+use crate::search::{
+    algorithms::random::Random,
+    model::{Layout, Problem},
 };
 
-/// The temperature at the end of a run, in bits.
-const COLD: f64 = 0.1;
-
-/// One run: where it may go, and for how long.
-pub struct Run {
-    pub start: Solution,
-    pub sizes: RangeInclusive<usize>,
-    pub seed: u64,
-    pub steps: u64,
-    /// The temperature at the start.
-    pub heat: f64,
-    /// The cost of the bit that temperatures count in.
-    pub grain: Cost,
+#[derive(Clone, Copy)]
+enum Move {
+    Drop,
+    Add,
+    Reverse,
+    Rotate,
+    Join,
+    TogglePartial,
 }
 
-/// About the nanoseconds that one step takes with a table of `size`.
-pub fn step_work(problem: &Problem<'_>, size: usize) -> u64 {
-    let (count, rules) = (problem.count(), &problem.rules);
-    let table = if rules.table_reach == Reach::Coded { size * (size + 40) / 5 } else { size * 4 };
-    let inline = if rules.inline_reach == Reach::Coded { size * (count + 128) / 32 } else { 0 };
-    (60 + table + inline + count) as u64
-}
+/// Each move as often as it is to be drawn. Joins lead most often to a better table.
+const MOVES: [Move; 20] = {
+    use Move::*;
+    [
+        Drop,
+        Drop,
+        Add,
+        Add,
+        Add,
+        Reverse,
+        Reverse,
+        Rotate,
+        Rotate,
+        Join,
+        Join,
+        Join,
+        Join,
+        Join,
+        Join,
+        Join,
+        TogglePartial,
+        TogglePartial,
+        TogglePartial,
+        TogglePartial,
+    ]
+};
+/// So many of them apply to a dialect without partial sets.
+const MOVES_OF_FULL_SETS: usize = 16;
+/// One join in this many starts from any set, and the others from a member.
+const JOINS_FROM_ANY_SET: usize = 3;
+/// One exchange in this many is for the new set's neighbour, and the others for any member.
+const EXCHANGES_FOR_NEIGHBOUR: usize = 3;
 
-pub fn anneal(problem: &Problem<'_>, run: Run) -> Solution {
-    let mut evaluator = Evaluator::new(problem);
-    let mut mover = Mover { problem, sizes: run.sizes, random: Random(run.seed) };
-    let (mut current, mut best) = (run.start.clone(), run.start);
-    let mut table = evaluator.table_cost(&current.layout);
-    let mut next = Layout::default();
-    for step in 0..run.steps {
-        next.order.clone_from(&current.layout.order);
-        next.full = current.layout.full;
-        let Some(change) = mover.change(&mut next) else { continue };
-        let next_table = evaluator.table_cost(&next);
-        if next_table == NEVER {
-            continue;
-        }
-        let temperature = run.heat + (COLD - run.heat) * step as f64 / run.steps as f64;
-        let allowed = (temperature * run.grain as f64 * mover.random.exponential()) as Cost;
-        let order_matters = problem.rules.inline_reach != Reach::None && next.order.len() < problem.count();
-        let cost = match change {
-            Change::Order if !order_matters => current.cost - table + next_table,
-            // Inline sets seldom win back what the table loses, so that is looked into only now and then.
-            Change::Order if next_table - table > allowed && !mover.random.one_in(4) => continue,
-            _ => next_table + evaluator.slice_cost(&next),
-        };
-        if cost - current.cost <= allowed {
-            std::mem::swap(&mut current.layout, &mut next);
-            (current.cost, table) = (cost, next_table);
-            if cost < best.cost {
-                best = current.clone();
-            }
-        }
-    }
-    best
-}
-
-enum Change {
+/// What a move has touched.
+pub enum Change {
     Order,
     Members,
 }
 
-struct Mover<'a> {
-    problem: &'a Problem<'a>,
-    sizes: RangeInclusive<usize>,
-    random: Random,
+pub struct Mover<'a> {
+    pub problem: &'a Problem<'a>,
+    pub sizes: RangeInclusive<usize>,
+    pub random: Random,
 }
 
 impl Mover<'_> {
     /// Makes a random change. `None` if the one drawn does not apply.
-    fn change(&mut self, layout: &mut Layout) -> Option<Change> {
+    pub fn change(&mut self, layout: &mut Layout) -> Option<Change> {
         let size = layout.order.len();
-        let kind = self.random.below(if self.problem.partial.is_some() { 20 } else { 16 });
-        let change = match kind {
-            16.. => self.change_kind(layout)?,
-            0 | 1 => self.drop_one(layout),
-            _ if kind < 5 || self.problem.rules.keep_order => {
-                let set = self.random.below(self.problem.count()) as u16;
-                let at = size - self.random.low(size + 1);
-                place(layout, set).is_none().then(|| self.admit(layout, set, at))?
-            }
-            5 | 6 => {
+        let moves = if self.problem.partial.is_some() { MOVES.len() } else { MOVES_OF_FULL_SETS };
+        let change = match MOVES[self.random.below(moves)] {
+            Move::TogglePartial => self.toggle_partial(layout)?,
+            Move::Drop => self.drop_one(layout),
+            Move::Add => self.add(layout)?,
+            _ if self.problem.rules.keep_order => self.add(layout)?,
+            Move::Reverse => {
                 let (from, to) = self.span(size);
                 layout.order[from..to].reverse();
                 Change::Order
             }
-            7 | 8 => {
+            Move::Rotate => {
                 let (from, to) = self.span(size);
                 let by = self.random.below(to - from);
                 layout.order[from..to].rotate_left(by);
                 Change::Order
             }
-            _ => self.join(layout)?,
+            Move::Join => self.join(layout)?,
         };
         self.sizes.contains(&layout.order.len()).then_some(change)
+    }
+
+    /// Admits any set, more often near the table's end, where inline sets name it cheaply.
+    fn add(&mut self, layout: &mut Layout) -> Option<Change> {
+        let (set, size) = (self.random.below(self.problem.count()) as u16, layout.order.len());
+        let at = size - self.random.low(size + 1);
+        place(layout, set).is_none().then(|| self.admit(layout, set, at))
     }
 
     fn span(&mut self, size: usize) -> (usize, usize) {
@@ -115,7 +103,7 @@ impl Mover<'_> {
     /// Brings a set and one of its cheap sources together.
     fn join(&mut self, layout: &mut Layout) -> Option<Change> {
         let size = layout.order.len();
-        let target = match self.random.one_in(3) {
+        let target = match self.random.one_in(JOINS_FROM_ANY_SET) {
             true => self.random.below(self.problem.count()) as u16,
             false => layout.order[self.random.below(size)],
         };
@@ -153,7 +141,8 @@ impl Mover<'_> {
         let size = layout.order.len();
         if size > *self.sizes.end() || self.random.one_in(2) {
             let neighbour = if self.random.one_in(2) { at + 1 } else { at + size - 1 };
-            let leaving = if self.random.one_in(3) { neighbour % size } else { self.random.below(size) };
+            let leaving =
+                if self.random.one_in(EXCHANGES_FOR_NEIGHBOUR) { neighbour % size } else { self.random.below(size) };
             remove(layout, leaving);
         }
         Change::Members
@@ -165,7 +154,7 @@ impl Mover<'_> {
     }
 
     /// Makes a full set partial, or a partial set full.
-    fn change_kind(&mut self, layout: &mut Layout) -> Option<Change> {
+    fn toggle_partial(&mut self, layout: &mut Layout) -> Option<Change> {
         let size = layout.order.len();
         if self.problem.rules.keep_order {
             layout.full = 1 + self.random.below(size);

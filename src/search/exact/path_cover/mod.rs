@@ -3,23 +3,29 @@
 //! Such a table is a row of runs, each opened by an explicit set. So the task is to cover the sets with
 //! paths of the greatest saving: a travelling-salesman problem, solved here by branch and cut.
 
+mod simplex;
+
 use std::rc::Rc;
 
 use itertools::Itertools;
 
-use super::{
-    problem::{Cost, Layout, Problem, Solution},
-    simplex::{Arc, Simplex},
-};
+use crate::search::model::{Cost, Layout, Problem, Solution};
+use simplex::{Arc, Simplex};
 
 /// Far more than any table that we have met needs. It only makes sure that the search ends.
 const PIVOTS: u64 = 100_000;
 /// The most open relaxations, each of which takes a few hundred kilobytes.
 const OPEN: usize = 128;
-/// Splits tried at each node.
+/// Strong branching tries this many splits at each node. More make a smaller tree, of dearer nodes.
 const SPLITS: usize = 8;
 /// Flows below this count as none.
 const TRACE: f64 = 1e-4;
+/// A subtour cut that is broken by less than this is not worth a row.
+const LEAST_VIOLATION: f64 = 100.0 * TRACE;
+/// What rounding may leave of a capacity that is used up.
+const USED_UP: f64 = 1e-9;
+/// A split scores the product of its two gains, each raised by this, so that a gain of 0 does not hide the other.
+const LEAST_GAIN: f64 = 0.05;
 
 /// The best order found, and a lower bound on every order.
 pub fn solve(problem: &Problem<'_>) -> (Solution, Cost) {
@@ -73,15 +79,19 @@ impl Search {
             }
             // Many sets have sources that are nearly alike, so ruling out one arc seldom moves the bound.
             // Several splits are therefore tried, slacks first, and the one that moves it most is kept.
-            let doubt = |&(column, value): &(usize, f64)| (!lp.is_slack(column), ((value - 0.5).abs() * 100.0) as u32);
+            let percent_from_half = |value: f64| ((value - 0.5).abs() * 100.0) as u32;
+            let rank = |&(column, value): &(usize, f64)| (!lp.is_slack(column), percent_from_half(value));
             let mut best: Option<(f64, Vec<_>)> = None;
-            for (column, _) in lp.fractional().sorted_by_key(doubt).take(SPLITS) {
+            for (column, _) in lp.fractional().sorted_by_key(rank).take(SPLITS) {
                 if self.pivots == 0 || open.len() > OPEN || best.as_ref().is_some_and(|(_, parts)| parts.len() < 2) {
                     break;
                 }
                 let parts = lp.split(column).into_iter().filter_map(|part| self.tighten(part)).collect_vec();
-                let gain =
-                    if parts.len() < 2 { f64::MAX } else { parts.iter().map(|part| most - part.0 + 0.05).product() };
+                let gain = if parts.len() < 2 {
+                    f64::MAX
+                } else {
+                    parts.iter().map(|part| most - part.0 + LEAST_GAIN).product()
+                };
                 if best.as_ref().is_none_or(|best| gain > best.0) {
                     best = Some((gain, parts));
                 }
@@ -114,17 +124,17 @@ impl Search {
         }
     }
 
-    /// Builds a cover greedily, from the arcs that the relaxation likes best.
+    /// Builds a cover greedily, from the arcs that the relaxation uses most.
     fn round(&mut self, lp: &Simplex, flows: &[(usize, f64)]) {
-        let mut liking = (0..self.arcs.len()).map(|arc| (arc, -lp.reduced_cost(arc).abs())).collect_vec();
-        flows.iter().for_each(|&(arc, flow)| liking[arc].1 = flow);
-        let (mut liked, others): (Vec<_>, Vec<_>) = liking.into_iter().partition(|&(_, liking)| liking > TRACE);
+        let mut score = (0..self.arcs.len()).map(|arc| (arc, -lp.reduced_cost(arc).abs())).collect_vec();
+        flows.iter().for_each(|&(arc, flow)| score[arc].1 = flow);
+        let (mut ranked, others): (Vec<_>, Vec<_>) = score.into_iter().partition(|&(_, score)| score > TRACE);
         // For the first and the last set of each path, its other end.
         let mut other_end = (0..self.count).collect_vec();
         let (mut entered, mut left, mut cover) = (0u64, 0u64, Vec::new());
         for _ in 0..2 {
-            liked.sort_by(|a, b| b.1.total_cmp(&a.1));
-            for arc in liked.iter().map(|&(arc, _)| self.arcs[arc]) {
+            ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+            for arc in ranked.iter().map(|&(arc, _)| self.arcs[arc]) {
                 let free = (entered >> arc.to | left >> arc.from) & 1 == 0 && other_end[arc.from] != arc.to;
                 if free && cover.len() + self.runs < self.count {
                     let (first, last) = (other_end[arc.from], other_end[arc.to]);
@@ -134,7 +144,7 @@ impl Search {
                 }
             }
             let free = |&(arc, _): &(usize, f64)| (entered >> self.arcs[arc].to | left >> self.arcs[arc].from) & 1 == 0;
-            liked = others.iter().copied().filter(free).collect();
+            ranked = others.iter().copied().filter(free).collect();
         }
         let saving = cover.iter().map(|arc| arc.saving).sum();
         if saving > self.saving {
@@ -157,7 +167,7 @@ impl Search {
         let (mut cuts, mut covered) = (Vec::new(), 0u64);
         for sink in 0..self.count {
             if covered >> sink & 1 == 0
-                && let Some(sets) = starved(sink, &edges_into, starts.clone(), capacities.clone())
+                && let Some(sets) = violated_subtour(sink, &edges_into, starts.clone(), capacities.clone())
             {
                 covered |= sets;
                 cuts.push(sets);
@@ -168,22 +178,22 @@ impl Search {
 }
 
 /// If a whole unit cannot flow to `sink`, the sets on its side of the smallest cut.
-fn starved(
+fn violated_subtour(
     sink: usize,
     edges_into: &[Vec<(usize, usize)>],
     mut starts: Vec<f64>,
     mut capacities: Vec<f64>,
 ) -> Option<u64> {
     let (mut missing, mut onward) = (1.0, vec![(0, 0); starts.len()]);
-    while missing > 100.0 * TRACE {
+    while missing > LEAST_VIOLATION {
         let (mut seen, mut queue, mut head) = (1u64 << sink, vec![sink], 0);
         let start = loop {
             let Some(&set) = queue.get(head) else { return Some(seen) };
-            if starts[set] > 1e-9 {
+            if starts[set] > USED_UP {
                 break set;
             }
             for &(from, edge) in &edges_into[set] {
-                if capacities[edge] > 1e-9 && seen >> from & 1 == 0 {
+                if capacities[edge] > USED_UP && seen >> from & 1 == 0 {
                     (seen, onward[from]) = (seen | 1 << from, (set, edge));
                     queue.push(from);
                 }

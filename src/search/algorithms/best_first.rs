@@ -7,7 +7,7 @@ use std::{cmp::Reverse, collections::BTreeMap};
 
 use rayon::prelude::*;
 
-use super::problem::{Cost, NEVER, Solution};
+use crate::search::model::{Cost, NEVER, Solution};
 
 /// The memory that open nodes may take. Past it the bound stays where it is.
 const MEMORY: usize = 96 << 20;
@@ -36,6 +36,16 @@ impl<N> Default for Expansion<N> {
     }
 }
 
+impl<N> Expansion<N> {
+    /// Keeps `solution` if it beats `best`, and lowers that.
+    pub fn offer(&mut self, solution: Solution, best: &mut Cost) {
+        if solution.cost < *best {
+            *best = solution.cost;
+            self.found = Some(solution);
+        }
+    }
+}
+
 pub trait Tree: Send + Sync {
     type Node: Send;
 
@@ -54,7 +64,7 @@ pub trait Tree: Send + Sync {
     fn bytes(&self, open: usize) -> usize;
 }
 
-pub struct Frontier<T: Tree> {
+pub struct BestFirst<T: Tree> {
     tree: T,
     /// Among equal bounds the newest comes first, so the search dives.
     open: BTreeMap<(Cost, Reverse<u64>), T::Node>,
@@ -64,11 +74,11 @@ pub struct Frontier<T: Tree> {
     credit: i64,
 }
 
-impl<T: Tree> Frontier<T> {
+impl<T: Tree> BestFirst<T> {
     pub fn new(tree: T, roots: Vec<(Cost, T::Node)>) -> Self {
-        let mut frontier = Self { tree, open: BTreeMap::new(), pushed: 0, abandoned: NEVER, credit: 0 };
-        frontier.push(roots);
-        frontier
+        let mut search = Self { tree, open: BTreeMap::new(), pushed: 0, abandoned: NEVER, credit: 0 };
+        search.push(roots);
+        search
     }
 
     fn push(&mut self, nodes: Vec<(Cost, T::Node)>) {
@@ -79,7 +89,7 @@ impl<T: Tree> Frontier<T> {
     }
 }
 
-impl<T: Tree> Prover for Frontier<T> {
+impl<T: Tree> Prover for BestFirst<T> {
     fn advance(&mut self, work: u64, best: &mut Solution) {
         self.credit += work as i64;
         loop {

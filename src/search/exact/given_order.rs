@@ -2,22 +2,24 @@
 
 use std::ops::Range;
 
-use super::{
-    evaluate::Evaluator,
-    frontier::{Expansion, Frontier, Tree},
-    problem::{Cost, Layout, Problem, Solution},
+use crate::search::{
+    algorithms::best_first::{BestFirst, Expansion, Tree},
+    model::{Cost, Evaluator, Layout, Problem, Solution},
+    work,
 };
 
+/// Each further set doubles the work.
 pub const MAX_SETS: usize = 18;
-/// Subsets in one node.
+/// Subsets in one node, and nodes in a batch.
 const CHUNK: u32 = 256;
+const BATCH: usize = 16;
 
-pub struct InOrder<'a>(&'a Problem<'a>);
+pub struct GivenOrder<'a>(&'a Problem<'a>);
 
-pub fn prover<'a>(problem: &'a Problem<'a>) -> Frontier<InOrder<'a>> {
+pub fn prover<'a>(problem: &'a Problem<'a>) -> BestFirst<GivenOrder<'a>> {
     let end = 1 << problem.count();
     let chunks = (0..end).step_by(CHUNK as usize).map(|start| (0, start..end.min(start + CHUNK)));
-    Frontier::new(InOrder(problem), chunks.collect())
+    BestFirst::new(GivenOrder(problem), chunks.collect())
 }
 
 /// `order` with its cheapest division into full and partial sets, if that costs less than `best`.
@@ -42,11 +44,11 @@ pub fn best_division(
     (cost < best).then_some(Solution { layout: Layout { full, ..layout }, cost })
 }
 
-impl Tree for InOrder<'_> {
+impl Tree for GivenOrder<'_> {
     type Node = Range<u32>;
 
     fn expand(&self, masks: Range<u32>, _: Cost, mut best: Cost) -> Expansion<Range<u32>> {
-        let mut expansion = Expansion { work: 200 * masks.len() as u64, ..Expansion::default() };
+        let mut expansion = Expansion { work: work::GIVEN_ORDER_SUBSET * masks.len() as u64, ..Expansion::default() };
         let mut evaluator = Evaluator::new(self.0);
         for mask in masks {
             let order = (0..self.0.count() as u16).filter(|set| mask >> set & 1 == 1).collect();
@@ -59,7 +61,7 @@ impl Tree for InOrder<'_> {
     }
 
     fn batch(&self) -> usize {
-        16
+        BATCH
     }
 
     fn bytes(&self, _: usize) -> usize {

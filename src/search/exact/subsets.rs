@@ -8,18 +8,21 @@ use arrayvec::ArrayVec;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::{bits::ue_bits, rps::Reach};
-
-use super::{
-    evaluate::cycle_flags,
-    frontier::{Expansion, Frontier, Tree},
-    problem::{Cost, Layout, NO_BITS, Problem},
+use crate::{
+    bits::ue_bits,
+    rps::Reach,
+    search::{
+        algorithms::best_first::{BestFirst, Expansion, Tree},
+        model::{Cost, Layout, NO_BITS, Problem, cycle_flags},
+        work,
+    },
 };
 
 /// The most sets: the tables take 3 x sets x 2^sets bytes.
 pub const MAX_SETS: usize = 18;
 /// The work after which a depth-first search hands what is left back to the queue.
-const SLICE: u64 = 1 << 18;
+const TURN: u64 = 1 << 18;
+const BATCH: usize = 64;
 
 type Mask = u32;
 
@@ -28,6 +31,7 @@ fn members(mask: Mask) -> impl Iterator<Item = usize> + Clone {
     rest.take_while(|&mask| mask != 0).map(|mask| mask.trailing_zeros() as usize)
 }
 
+/// The bits of `delta_idx_minus1`.
 fn naming(distance: usize) -> u32 {
     ue_bits(distance as u32 - 1)
 }
@@ -58,12 +62,7 @@ pub struct Subsets<'a> {
     parents: Vec<(Mask, u32)>,
 }
 
-/// The work that building the prover takes.
-pub fn setup_work(count: usize) -> u64 {
-    (count as u64 * count as u64) << count >> 1
-}
-
-pub fn prover<'a>(problem: &'a Problem<'a>, best: Cost) -> Frontier<Subsets<'a>> {
+pub fn prover<'a>(problem: &'a Problem<'a>, best: Cost) -> BestFirst<Subsets<'a>> {
     let tree = Subsets::new(problem);
     let all: Mask = (1 << problem.count()) - 1;
     let root = |full: Mask| {
@@ -81,7 +80,7 @@ pub fn prover<'a>(problem: &'a Problem<'a>, best: Cost) -> Frontier<Subsets<'a>>
         Some((tree.bound(&state), state)).filter(|(bound, _)| *bound < best)
     };
     let roots = (1..=all).into_par_iter().filter_map(root).collect();
-    Frontier::new(tree, roots)
+    BestFirst::new(tree, roots)
 }
 
 impl<'a> Subsets<'a> {
@@ -218,7 +217,7 @@ impl Tree for Subsets<'_> {
         let mut expansion = Expansion { children: vec![(bound, node)], ..Expansion::default() };
         // The cheapest way met to each point among the partial sets, for the current order of full sets.
         let mut met = FxHashMap::default();
-        while expansion.work < SLICE
+        while expansion.work < TURN
             && let Some((bound, state)) = expansion.children.pop()
         {
             let full = state.full.count_ones() as usize;
@@ -237,30 +236,27 @@ impl Tree for Subsets<'_> {
             if state.unplaced == 0 {
                 let (backwards, partial) = state.placed.split_at(full);
                 let order = backwards.iter().rev().chain(partial).map(|&set| set.into()).collect();
-                let solution = self.problem.solution(Layout { order, full });
-                if solution.cost < best {
-                    best = solution.cost;
-                    expansion.found = Some(solution);
-                }
+                expansion.offer(self.problem.solution(Layout { order, full }), &mut best);
                 continue;
             }
             let first = expansion.children.len();
             self.children(&state, |child| {
-                expansion.work += 40 + 8 * self.problem.count() as u64;
+                expansion.work += work::subset_bound(self.problem.count());
                 let bound = self.bound(&child).max(bound);
                 expansion.children.extend((bound < best).then_some((bound, child)));
             });
             expansion.children[first..].sort_by_key(|&(bound, _)| -bound);
         }
-        expansion.work += 500;
+        expansion.work += work::SUBSET_NODE;
         expansion
     }
 
     fn batch(&self) -> usize {
-        64
+        BATCH
     }
 
     fn bytes(&self, open: usize) -> usize {
-        open * 2 * (size_of::<State>() + 16)
+        // The queue's tree is about half full.
+        open * 2 * (size_of::<State>() + size_of::<(Cost, u64)>())
     }
 }

@@ -1,4 +1,4 @@
-//! A lower bound on the tables that end in a given tail: the shortest walk over (place, set).
+//! A lower bound on the tables that end in a given suffix: the shortest walk over (place, set).
 //!
 //! A walk may repeat sets. But it remembers those near the set that it stands on and does not step back
 //! onto one, as in the ng-routes of vehicle routing. That keeps it out of the shortest cycles.
@@ -6,14 +6,20 @@
 use arrayvec::ArrayVec;
 use itertools::Itertools;
 
-use super::{
-    families::Tolls,
-    problem::{Cost, NEVER},
-    relaxation::{Member, Prices, Relaxation, Tail},
+use crate::search::{
+    model::{Cost, NEVER},
+    work,
 };
 
-/// Labels at each place and set, and the sets that are near one.
+use super::{
+    connectivity::Penalties,
+    multipliers::Multipliers,
+    relaxation::{Member, Prices, Relaxation, Suffix},
+};
+
+/// The labels kept at each place and set. More forget less, and take longer.
 const LABELS: usize = 4;
+/// The sets that a walk remembers when it stands on one. More forbid longer cycles, and need more labels.
 const NEAR: usize = 12;
 
 /// One way to fill the table from its start up to some set at some place.
@@ -24,8 +30,8 @@ struct Label {
     memory: u32,
     /// The set and the label before it.
     before: Option<(u16, u8)>,
-    /// Whether it came by a step of the network, and not from anywhere.
-    stepped: bool,
+    /// Whether it came by an arc of the network, and not from anywhere.
+    by_arc: bool,
 }
 
 /// Cheapest first. None is beaten in both cost and memory, and the last remembers nothing.
@@ -61,20 +67,21 @@ impl Labels {
 }
 
 #[derive(Clone, Copy)]
-struct Step {
+struct Arc {
     from: u16,
     cost: Cost,
-    /// The memory that survives the step, and the memory that forbids it.
+    /// The memory that survives the arc, and the memory that forbids it.
     kept: u32,
     barred: u32,
 }
 
 fn bit(set: usize) -> u32 {
-    1 << (set % 32)
+    1 << (set % u32::BITS as usize)
 }
 
+/// The arcs into each set.
 pub struct Network {
-    steps: Vec<Vec<Step>>,
+    arcs: Vec<Vec<Arc>>,
 }
 
 /// The shortest walks under some multipliers.
@@ -89,35 +96,34 @@ pub struct Walks {
 
 impl Network {
     pub fn new(relaxation: &Relaxation<'_>) -> Self {
-        let near_to = |(set, steps): (usize, &Vec<(u16, Cost)>)| {
+        let near_to = |(set, arcs): (usize, &Vec<(u16, Cost)>)| {
             // In a kept order no walk can come back.
             let sources =
-                steps.iter().map(|&(from, _)| usize::from(from)).filter(|_| !relaxation.problem.rules.keep_order);
+                arcs.iter().map(|&(from, _)| usize::from(from)).filter(|_| !relaxation.problem.rules.keep_order);
             [set].into_iter().chain(sources).unique_by(|&set| bit(set)).take(NEAR).collect_vec()
         };
-        let near = relaxation.steps.iter().enumerate().map(near_to).collect_vec();
-        let step = |to: usize, &(from, cost): &(u16, Cost)| {
+        let near = relaxation.arcs.iter().enumerate().map(near_to).collect_vec();
+        let arc = |to: usize, &(from, cost): &(u16, Cost)| {
             let remembered = &near[usize::from(from)];
             let kept = near[to][1..].iter().filter(|set| remembered.contains(set)).map(|&set| bit(set)).sum();
-            Step { from, cost, kept, barred: if remembered.contains(&to) { bit(to) } else { 0 } }
+            Arc { from, cost, kept, barred: if remembered.contains(&to) { bit(to) } else { 0 } }
         };
-        let steps =
-            relaxation.steps.iter().enumerate().map(|(to, steps)| steps.iter().map(|from| step(to, from)).collect());
-        Self { steps: steps.collect() }
+        let arcs = relaxation.arcs.iter().enumerate().map(|(to, arcs)| arcs.iter().map(|from| arc(to, from)).collect());
+        Self { arcs: arcs.collect() }
     }
 
-    /// Fills `walks`. Returns the scaled bound on all tables that have one or more sets of `free` before `tail`.
+    /// Fills `walks`. Returns the scaled bound on all tables that have one or more sets of `candidates` before `suffix`.
     pub fn solve(
         &self,
         relaxation: &Relaxation<'_>,
-        tail: &Tail,
-        free: &[usize],
-        multipliers: &[Cost],
+        suffix: &Suffix,
+        candidates: &[usize],
+        multipliers: &Multipliers<Cost>,
         walks: &mut Walks,
     ) -> Cost {
-        let (problem, depth, high) = (relaxation.problem, tail.placed.len(), *tail.sizes.end());
+        let (problem, depth, high) = (relaxation.problem, suffix.placed.len(), *suffix.sizes.end());
         let (count, keep_order) = (problem.count(), problem.rules.keep_order);
-        walks.work += relaxation.fill_prices(tail, multipliers, &mut walks.prices);
+        walks.work += relaxation.fill_prices(suffix, multipliers, &mut walks.prices);
         walks.labels.resize((high + 1 - depth) * count, Labels::default());
         for place in (depth..high).rev() {
             let (row, earlier) = walks.labels[(place - depth) * count..].split_at_mut(count);
@@ -129,56 +135,57 @@ impl Network {
                 [first.min(new), first.max(new).min(second)]
             };
             if !keep_order {
-                leaders = free.iter().copied().fold(leaders, rank);
+                leaders = candidates.iter().copied().fold(leaders, rank);
             }
-            for &set in free {
+            for &set in candidates {
                 let (cost, leader) = leaders[usize::from(leaders[0].1 == set)];
                 let mut plain = Label {
                     cost: cost + relaxation.from_anywhere[set],
                     memory: 0,
                     before: Some((leader as u16, 0)),
-                    stepped: false,
+                    by_arc: false,
                 };
                 let opening = relaxation.heads[place + 1] + relaxation.as_first[set];
-                if place + 1 >= *tail.sizes.start() && opening < plain.cost {
+                if place + 1 >= *suffix.sizes.start() && opening < plain.cost {
                     plain = Label { cost: opening, before: None, ..plain };
                 }
                 let labels = &mut row[set];
                 labels.0.clear();
                 labels.0.extend((plain.cost < NEVER).then_some(plain));
-                walks.work += 20 + self.extend(labels, set, &walks.prices.tolls, earlier, leaders[0].0);
+                walks.work +=
+                    work::WALK_STATE + self.extend(labels, set, &walks.prices.penalties, earlier, leaders[0].0);
                 labels.0.iter_mut().for_each(|label| label.cost += own[set]);
                 if keep_order {
                     leaders = rank(leaders, set);
                 }
             }
         }
-        let fixed = relaxation.scale * tail.cost + tail.free().map(|set| multipliers[set]).sum::<Cost>();
-        let total = |set: usize| match (walks.labels[set].cheapest(), relaxation.link(tail, set)) {
+        let fixed = relaxation.scale * suffix.cost + suffix.unplaced().map(|set| multipliers.cover[set]).sum::<Cost>();
+        let total = |set: usize| match (walks.labels[set].cheapest(), relaxation.joint(suffix, set)) {
             (NEVER, _) | (_, None) => NEVER,
-            (cost, Some(link)) => fixed + cost + relaxation.scale * link,
+            (cost, Some(joint)) => fixed + cost + relaxation.scale * joint,
         };
         walks.next = (0..count).map(total).collect();
         walks.next.iter().copied().min().unwrap_or(NEVER)
     }
 
-    /// Offers `set` every step from the labels at the place before, none of which is below `floor`. Returns the work.
-    fn extend(&self, labels: &mut Labels, set: usize, tolls: &Tolls, earlier: &[Labels], floor: Cost) -> u64 {
+    /// Offers `set` every arc from the labels at the place before, none of which is below `floor`. Returns the work.
+    fn extend(&self, labels: &mut Labels, set: usize, penalties: &Penalties, earlier: &[Labels], floor: Cost) -> u64 {
         let (mut ceiling, mut work) = (labels.ceiling(), 0);
-        for (step, toll) in self.steps[set].iter().zip(&tolls.steps[set]) {
-            if floor >= NEVER || floor + step.cost >= ceiling {
+        for (arc, penalty) in self.arcs[set].iter().zip(&penalties.arcs[set]) {
+            if floor >= NEVER || floor + arc.cost >= ceiling {
                 break;
             }
-            work += 4;
-            for (index, label) in (0..).zip(&earlier[usize::from(step.from)].0) {
-                let cost = label.cost + step.cost + toll;
+            work += work::ARC;
+            for (index, label) in (0..).zip(&earlier[usize::from(arc.from)].0) {
+                let cost = label.cost + arc.cost + penalty;
                 if cost >= ceiling {
                     break;
                 }
-                if label.memory & step.barred == 0 {
-                    let memory = (label.memory | bit(step.from.into())) & step.kept;
-                    labels.offer(Label { cost, memory, before: Some((step.from, index)), stepped: true });
-                    (ceiling, work) = (labels.ceiling(), work + 25);
+                if label.memory & arc.barred == 0 {
+                    let memory = (label.memory | bit(arc.from.into())) & arc.kept;
+                    labels.offer(Label { cost, memory, before: Some((arc.from, index)), by_arc: true });
+                    (ceiling, work) = (labels.ceiling(), work + work::WALK_LABEL);
                 }
             }
         }
@@ -187,17 +194,13 @@ impl Network {
 }
 
 impl Walks {
-    /// The shortest walk, from the set next to the tail back to the table's first. `bands` are those of its places.
+    /// The shortest walk, from the set next to the suffix back to the table's first. `bands` are those of its places.
     pub fn shortest(&self, bands: &[Option<usize>]) -> Vec<Member> {
         let (mut walk, mut at) = (Vec::new(), self.next.iter().position_min().map(|set| (set, 0)));
         while let Some((set, index)) = at {
             let label = self.labels[walk.len() * self.next.len() + set].0[index];
             at = label.before.map(|(set, index)| (set.into(), index.into()));
-            walk.push(Member {
-                set,
-                from: at.filter(|_| label.stepped).map(|(from, _)| from),
-                band: bands[walk.len()],
-            });
+            walk.push(Member { set, from: at.filter(|_| label.by_arc).map(|(from, _)| from), band: bands[walk.len()] });
         }
         walk
     }

@@ -1,0 +1,76 @@
+//! Connectivity rules, which the forest and the walk would otherwise cheat on.
+//!
+//! The pictures between two anchors hold the same references, so their sets all predict each other. A relaxed table
+//! can circle among them and never pay to get there. So call a set and its cheapest sources its cluster: if the set
+//! is in the table, or is predicted inline from one of those sources, some set of the cluster must have been coded
+//! from outside it. Each set's rule gets a multiplier.
+
+use itertools::Itertools;
+
+use crate::search::{
+    model::{Cost, Problem},
+    work,
+};
+
+/// The sources in a cluster. Too few leave room to circle outside it, and too many make its rule easy to meet.
+pub const CLUSTER_SOURCES: usize = 11;
+
+/// A cluster goes by the number of the set that it belongs to.
+pub struct Clusters {
+    /// For each set, the clusters that it is in.
+    of: Vec<Vec<u16>>,
+    /// For each set and each arc into it, the clusters that have both ends.
+    around: Vec<Vec<Vec<u16>>>,
+}
+
+/// What the rules add to the table's costs under some multipliers.
+#[derive(Default)]
+pub struct Penalties {
+    /// For each set, on being in the table.
+    pub sets: Vec<Cost>,
+    /// For each set, on each arc into it. Never below 0.
+    pub arcs: Vec<Vec<Cost>>,
+}
+
+impl Clusters {
+    /// `arcs` has the arcs into each set, by their sources.
+    pub fn new(problem: &Problem<'_>, arcs: &[Vec<(u16, Cost)>]) -> Self {
+        let mut of = vec![Vec::new(); arcs.len()];
+        for set in 0..arcs.len() {
+            let sources = problem.predicted.sources(set).iter().take(CLUSTER_SOURCES);
+            sources.map(|source| source.set.into()).chain([set]).for_each(|member: usize| of[member].push(set as u16));
+        }
+        let both = |to: usize, from: u16| {
+            of[to].iter().copied().filter(|cluster| of[usize::from(from)].binary_search(cluster).is_ok()).collect()
+        };
+        let around = (0..).zip(arcs).map(|(to, arcs)| arcs.iter().map(|&(from, _)| both(to, from)).collect()).collect();
+        Self { of, around }
+    }
+
+    /// A member earns the multiplier of each cluster that it is in, as if it were coded from outside; an arc from
+    /// inside pays that back. Returns the work.
+    pub fn fill_penalties(&self, multipliers: &[Cost], penalties: &mut Penalties) -> u64 {
+        let sum = |clusters: &Vec<u16>| clusters.iter().map(|&cluster| multipliers[usize::from(cluster)]).sum::<Cost>();
+        penalties.sets.clear();
+        penalties.arcs.resize(self.of.len(), Vec::new());
+        let mut work = 0;
+        for (set, arcs) in penalties.arcs.iter_mut().enumerate() {
+            let earned = sum(&self.of[set]);
+            penalties.sets.push(multipliers[set] - earned);
+            arcs.clear();
+            if earned > 0 {
+                arcs.extend(self.around[set].iter().map(sum));
+            }
+            work += work::PENALTY_SET + work::PENALTY_ARC * arcs.len() as u64;
+            arcs.resize(self.around[set].len(), 0);
+        }
+        work
+    }
+
+    /// Adds to each rule's slope: 1 if the member `set` is its own, less 1 if `set` enters its cluster from `from`.
+    pub fn add_slopes(&self, set: usize, from: Option<usize>, slopes: &mut [f64]) {
+        slopes[set] += 1.0;
+        let entered = |cluster: &&u16| from.is_none_or(|from| !self.of[from].iter().contains(cluster));
+        self.of[set].iter().filter(entered).for_each(|&cluster| slopes[usize::from(cluster)] -= 1.0);
+    }
+}

@@ -1,0 +1,234 @@
+//! What the Lagrangian bounds share: the problem in scaled integers, and each member's price under some multipliers.
+//!
+//! Places count from the table's end, since that is what `delta_idx_minus1` pays for. A band is the places that cost
+//! a slice header the same to name.
+
+use std::ops::RangeInclusive;
+
+use itertools::Itertools;
+
+use crate::{
+    rps::{MAX_TABLE, Reach},
+    search::{
+        model::{Cost, NEVER, Problem},
+        work,
+    },
+};
+
+use super::{
+    connectivity::{CLUSTER_SOURCES, Clusters, Penalties},
+    multipliers::Multipliers,
+};
+
+/// The arcs into a set. Its other sources are all priced like the best of them: a weaker bound, for less work.
+const ARCS: usize = 40;
+/// The parts of a bit that a multiplier can tell apart, unless costs are so large that sums would overflow.
+const FINEST_SCALE: Cost = 1024;
+/// The most that a table may cost once scaled. The rest of an integer's range is for multipliers.
+const LARGEST_SCALED: Cost = NEVER >> 10;
+/// More bits than any table has.
+const TABLE_BITS: Cost = 1 << 16;
+
+/// The end of a table, fixed.
+#[derive(Clone, Debug)]
+pub struct Suffix {
+    /// The sizes that the whole table may have.
+    pub sizes: RangeInclusive<usize>,
+    /// The table's last set first.
+    pub placed: Vec<u16>,
+    /// Their slices, and the table bits of all but the earliest.
+    pub cost: Cost,
+    /// For each set that is not placed, its slices' cost inline so far.
+    pub inline: Vec<Option<Cost>>,
+}
+
+impl Suffix {
+    pub fn empty(problem: &Problem<'_>, sizes: RangeInclusive<usize>) -> Self {
+        let explicit = |set| Some(problem.inline_price(set, 1, problem.explicit[set]));
+        Self { sizes, placed: Vec::new(), cost: 0, inline: (0..problem.count()).map(explicit).collect() }
+    }
+
+    pub fn unplaced(&self) -> impl Iterator<Item = usize> {
+        self.inline.iter().positions(Option::is_some)
+    }
+}
+
+/// Costs here are scaled, so that multipliers can be fractions of a bit.
+pub struct Relaxation<'a> {
+    pub problem: &'a Problem<'a>,
+    pub scale: Cost,
+    /// For each set: the sets after which it is cheaper than `from_anywhere`, and its cost there. Cheapest first.
+    pub arcs: Vec<Vec<(u16, Cost)>>,
+    /// For each set, the least that it costs in the table without one of those arcs.
+    pub from_anywhere: Vec<Cost>,
+    clusters: Clusters,
+    /// For each set, its cost as set 0.
+    pub as_first: Vec<Cost>,
+    /// The least cost of the count fields, by the table's size.
+    pub heads: Vec<Cost>,
+    /// For each band, the bits that name a source in it. They rise.
+    band_bits: Vec<u32>,
+    /// For each place, its band; `None` if a slice header cannot name it.
+    pub band_of: Vec<Option<usize>>,
+}
+
+impl<'a> Relaxation<'a> {
+    pub fn new(problem: &'a Problem<'a>) -> Self {
+        let (sets, rules) = (0..problem.count(), &problem.rules);
+        let with_a_byte_more = |set| problem.inline_price(set, 1, problem.explicit[set] + 8);
+        let dearest = sets.clone().map(with_a_byte_more).sum::<Cost>() + rules.copies * TABLE_BITS;
+        let scale = (LARGEST_SCALED / (dearest + 1)).clamp(1, FINEST_SCALE);
+        let price = |bits: u32| scale * rules.copies * Cost::from(bits);
+        // The bits that name the neighbour, and the fewest that name any other source.
+        let (near, far) = match rules.table_reach {
+            Reach::Fixed(2..) => (None, Some(0)),
+            reach => (reach.bits(1), reach.bits(2)),
+        };
+        let arcs_into = |set: usize| {
+            let sources = problem.predicted.sources(set).iter().filter(move |from| problem.may_precede(from.set, set));
+            let bits = |rank, naming: Option<u32>| Some(u32::from(sources.clone().nth(rank)?.bits) + naming?);
+            let full = [bits(0, far), bits(ARCS, near)].into_iter().flatten().fold(problem.explicit[set], u32::min);
+            let anywhere = price((problem.flag(1) + full).min(problem.least_partial_bits(set).unwrap_or(u32::MAX)));
+            let arcs =
+                sources.filter_map(|from| Some((from.set, price(problem.flag(1) + u32::from(from.bits) + near?))));
+            (arcs.take_while(|&(_, cost)| cost < anywhere).collect_vec(), anywhere)
+        };
+        let (arcs, from_anywhere): (Vec<_>, _) = sets.clone().map(arcs_into).unzip();
+        let as_first =
+            |set| if Some(set) == rules.never_first { NEVER } else { price(problem.flag(0) + problem.explicit[set]) };
+        let place_bits = (1..=MAX_TABLE).map(|distance| rules.inline_reach.bits(distance));
+        let band_bits = place_bits.clone().flatten().dedup().collect_vec();
+        Self {
+            problem,
+            scale,
+            clusters: Clusters::new(problem, &arcs),
+            arcs,
+            from_anywhere,
+            as_first: sets.map(as_first).collect(),
+            heads: (0..=MAX_TABLE).map(|size| price(problem.least_head(size))).collect(),
+            band_of: place_bits.map(|bits| band_bits.iter().position(|&other| Some(other) == bits)).collect(),
+            band_bits,
+        }
+    }
+
+    /// A scaled bound in whole bits, rounded up: no table costs a fraction.
+    pub fn unscaled(&self, bound: Cost) -> Cost {
+        if bound == NEVER { NEVER } else { (bound + self.scale - 1).div_euclid(self.scale) }
+    }
+
+    /// What the earliest set of `suffix` costs in the table with `set` before it, if that may stand there. Not scaled.
+    pub fn joint(&self, suffix: &Suffix, set: usize) -> Option<Cost> {
+        let Some(&after) = suffix.placed.last() else { return Some(0) };
+        let (problem, rules) = (self.problem, &self.problem.rules);
+        let bits = problem.flag(1) + problem.best_coding(after.into(), &[set as u16], rules.table_reach).0;
+        problem.may_precede(set as u16, after.into()).then_some(rules.copies * Cost::from(bits))
+    }
+
+    /// Calls `visit` with each inline prediction of `set` that costs less than its cover multiplier, from the band
+    /// `nearest` on. Only sources that pass `wanted` are looked into.
+    fn inline_uses(
+        &self,
+        set: usize,
+        multipliers: &Multipliers<Cost>,
+        nearest: usize,
+        wanted: impl Fn(usize) -> bool,
+        mut visit: impl FnMut(InlineUse),
+    ) {
+        let Some(&least) = self.band_bits.get(nearest) else { return };
+        let (cover, connectivity) = (multipliers.cover[set], multipliers.connectivity[set]);
+        let profit = |bits: u32| cover - self.scale * self.problem.inline_price(set, 1, bits);
+        let sources = self.problem.predicted.sources(set).iter();
+        let sources = sources.take_while(|source| profit(u32::from(source.bits) + least) > 0);
+        for (rank, source) in sources.enumerate().filter(|(_, source)| wanted(source.set.into())) {
+            let in_cluster = rank < CLUSTER_SOURCES;
+            let penalty = if in_cluster { connectivity } else { 0 };
+            let from_band = |band: usize| {
+                let profit = profit(u32::from(source.bits) + self.band_bits[band]) - penalty;
+                InlineUse { source: source.set.into(), band, in_cluster, profit }
+            };
+            (nearest..self.band_bits.len()).map(from_band).take_while(|used| used.profit > 0).for_each(&mut visit);
+        }
+    }
+
+    /// Fills `prices`, and returns the work.
+    pub fn fill_prices(&self, suffix: &Suffix, multipliers: &Multipliers<Cost>, prices: &mut Prices) -> u64 {
+        let count = self.problem.count();
+        let mut work = self.clusters.fill_penalties(&multipliers.connectivity, &mut prices.penalties);
+        let indexed = |set| self.scale * self.problem.indexed_price(set, *suffix.sizes.end());
+        prices.members.clear();
+        prices.members.extend((0..count).map(|set| indexed(set) + prices.penalties.sets[set] - multipliers.cover[set]));
+        self.band_bits.iter().for_each(|_| prices.members.extend_from_within(..count));
+        if let Some(&nearest) = self.band_of[suffix.placed.len()..].iter().flatten().next() {
+            let mut earn = |used: InlineUse| {
+                prices.members[(used.band + 1) * count + used.source] -= used.profit;
+                work += work::PRICE_INLINE_USE;
+            };
+            suffix.unplaced().for_each(|set| self.inline_uses(set, multipliers, nearest, |_| true, &mut earn));
+        }
+        work + work::PRICE_SET * count as u64
+    }
+
+    /// How far a relaxed table of `members` breaks each cover and connectivity rule.
+    pub fn subgradient(
+        &self,
+        suffix: &Suffix,
+        multipliers: &Multipliers<Cost>,
+        members: &[Member],
+    ) -> Multipliers<f64> {
+        let count = self.problem.count();
+        let mut cover = suffix.inline.iter().map(|price| f64::from(price.is_some())).collect_vec();
+        let mut connectivity = vec![0.0; count];
+        // How often each set stands in each band.
+        let (mut times, mut present) = (vec![0u8; self.band_bits.len() * count], vec![false; count]);
+        for &Member { set, from, band } in members {
+            cover[set] -= 1.0;
+            self.clusters.add_slopes(set, from, &mut connectivity);
+            band.into_iter().for_each(|band| times[band * count + set] += 1);
+            present[set] = true;
+        }
+        for set in suffix.unplaced() {
+            let count_use = |used: InlineUse| {
+                let times = times[used.band * count + used.source];
+                cover[set] -= f64::from(times);
+                connectivity[set] += f64::from(u8::from(used.in_cluster) * times);
+            };
+            self.inline_uses(set, multipliers, 0, |source| present[source], count_use);
+        }
+        Multipliers { cover, connectivity, ..Multipliers::default() }
+    }
+}
+
+/// An inline set's prediction from a member.
+struct InlineUse {
+    source: usize,
+    band: usize,
+    /// The source is of the inline set's cluster.
+    in_cluster: bool,
+    /// What the member earns by it.
+    profit: Cost,
+}
+
+/// A set in a relaxed table.
+#[derive(Clone, Copy)]
+pub struct Member {
+    pub set: usize,
+    /// The source of its arc, unless it comes from anywhere.
+    pub from: Option<usize>,
+    pub band: Option<usize>,
+}
+
+/// The costs of a relaxed table under some multipliers.
+#[derive(Default)]
+pub struct Prices {
+    pub penalties: Penalties,
+    /// A row for no band, then one for each.
+    members: Vec<Cost>,
+}
+
+impl Prices {
+    /// What each set costs in `band`, less what it earns there; its coding in the table comes on top.
+    pub fn members(&self, band: Option<usize>) -> &[Cost] {
+        let count = self.penalties.sets.len();
+        &self.members[band.map_or(0, |band| band + 1) * count..][..count]
+    }
+}

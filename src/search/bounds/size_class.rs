@@ -1,0 +1,66 @@
+//! The first bound: every set is priced as if it had its best source, so that only the table's size binds.
+
+use std::{cmp::Reverse, ops::RangeInclusive};
+
+use itertools::Itertools;
+
+use crate::{
+    rps::Reach,
+    search::{
+        heuristics::greedy::nearest_neighbour,
+        model::{Cost, NEVER, Problem, Solution},
+    },
+};
+
+/// Tables whose sizes share an index width and a count field.
+#[derive(Clone, Debug)]
+pub struct SizeClass {
+    pub sizes: RangeInclusive<usize>,
+    /// The dual prices of this bound: of coding each set, and of a place in the table. Other bounds start from them.
+    pub cover_prices: Vec<Cost>,
+    pub place_price: Cost,
+    pub bound: Cost,
+    /// The cost of one bit where it matters most: in the table's copies, or in the slices of the heaviest set
+    /// that cannot fit in it. Temperatures and step sizes count in it.
+    pub bit_price: Cost,
+    /// The best table of the class so far.
+    pub best: Solution,
+}
+
+impl SizeClass {
+    pub fn new(problem: &Problem<'_>, sizes: RangeInclusive<usize>) -> Self {
+        let (low, high, rules) = (*sizes.start(), *sizes.end(), &problem.rules);
+        let sets = 0..problem.count();
+        let inside = |set: usize| {
+            let full = problem.flag(1) + problem.least_bits(set, rules.table_reach);
+            let bits = full.min(problem.least_partial_bits(set).unwrap_or(full));
+            problem.indexed_price(set, high) + rules.copies * Cost::from(bits)
+        };
+        let outside = |set: usize| problem.inline_price(set, high, problem.least_bits(set, rules.inline_reach));
+        let (inside, outside) = (sets.clone().map(inside).collect_vec(), sets.clone().map(outside).collect_vec());
+        let gain = |set: usize| outside[set] - inside[set];
+        let ranked = sets.clone().sorted_by_key(|&set| Reverse(gain(set))).collect_vec();
+
+        // The gain at which the table is full, or at which it must be filled.
+        let size = ranked.partition_point(|&set| gain(set) > 0).clamp(low, high);
+        let place_price = ranked.get(size).map_or(0, |&set| gain(set).max(0)).min(gain(ranked[size - 1]));
+        let cover_prices = sets.map(|set| outside[set].min(inside[set] + place_price)).collect();
+        let head = sizes.clone().map(|size| problem.least_head(size)).min().unwrap_or(0) + problem.flag(0);
+        let bound = outside.iter().sum::<Cost>() - ranked[..size].iter().map(|&set| gain(set)).sum::<Cost>()
+            + rules.copies * (Cost::from(head) - Cost::from(problem.flag(1)));
+
+        let mut best = problem.solution(nearest_neighbour(problem, &ranked[..size]));
+        if best.cost == NEVER {
+            let others = ranked.iter().copied().filter(|&set| Some(set) != rules.never_first).take(size).collect_vec();
+            best.improve((others.len() >= low).then(|| problem.solution(nearest_neighbour(problem, &others))));
+        }
+        let heaviest_left = problem.usage.iter().map(|usage| usage.slices).sorted_unstable().nth_back(high);
+        let bit_price = rules.copies.max(heaviest_left.filter(|_| rules.inline_reach != Reach::None).unwrap_or(0) / 2);
+        Self { sizes, cover_prices, place_price, bound, bit_price, best }
+    }
+
+    /// What two codings of a set typically differ by: Exp-Golomb codes grow by two bits.
+    pub fn typical_difference(&self) -> Cost {
+        2 * self.bit_price
+    }
+}

@@ -1,0 +1,22 @@
+//! The nearest-neighbour order: a first table, for others to improve.
+
+use itertools::Itertools;
+
+use crate::search::model::{Layout, Problem};
+
+/// `members` in order, each followed by the one that gains most from it.
+pub fn nearest_neighbour(problem: &Problem<'_>, members: &[usize]) -> Layout {
+    let mut left = members.iter().map(|&set| set as u16).sorted().collect_vec();
+    if problem.rules.keep_order {
+        return Layout::all_full(left);
+    }
+    let mut order: Vec<u16> = Vec::new();
+    let loss = |order: &[u16], set: usize| {
+        let bits = problem.best_coding(set, order, problem.rules.table_reach).0;
+        (order.is_empty() && Some(set) == problem.rules.never_first, bits as i32 - problem.explicit[set] as i32)
+    };
+    while let Some(next) = left.iter().map(|&set| loss(&order, set.into())).position_min() {
+        order.push(left.remove(next));
+    }
+    Layout::all_full(order)
+}

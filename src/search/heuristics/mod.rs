@@ -1,0 +1,5 @@
+//! Ways to find good tables. They prove nothing.
+
+pub mod anneal;
+pub mod greedy;
+mod moves;

@@ -1,0 +1,9 @@
+//! The search's view of a task: sets are numbers, and all that is known of them is what they cost.
+
+mod evaluate;
+mod links;
+mod problem;
+
+pub use evaluate::{Evaluator, cycle_flags};
+pub use links::{Links, NO_BITS};
+pub use problem::{Cost, Layout, NEVER, Problem, Rules, Solution, Usage};

@@ -1,0 +1,185 @@
+//! The driver. It runs heuristics and provers side by side, in rounds, until the bound meets the best table.
+//!
+//! A round never depends on how many will follow. So more effort only adds rounds, and cannot give a worse result.
+
+use std::{collections::BTreeMap, ops::RangeInclusive};
+
+use itertools::Itertools;
+use rayon::prelude::*;
+
+use crate::rps::{MAX_TABLE, Reach};
+
+use super::{
+    algorithms::best_first::Prover,
+    bounds::size_class::SizeClass,
+    exact::{given_order, path_cover, subsets, suffixes},
+    heuristics::anneal::{self, Run},
+    model::{Cost, Evaluator, Layout, NEVER, Problem, Solution},
+    work,
+};
+
+/// The work of the first round. It is short, so that easy tasks end at once; later rounds double up to the longest.
+const FIRST_ROUND: u64 = 1 << 18;
+const LONGEST_ROUND: u64 = 1 << 29;
+/// The rounds of efforts 0, 1 and 2. Each level above adds one.
+const ROUNDS: [u64; 3] = [5, 9, 11];
+
+/// One of a round's annealing runs.
+struct RunPlan {
+    /// Its part of the round's work, out of [`SHARES`]. What the runs leave goes to the proof.
+    share: u64,
+    /// Its size class, by the rank of that class's best table. With `None` the classes take turns.
+    rank: Option<usize>,
+    /// Its first temperature, in bits. Hot runs leave a local optimum, and cool ones polish it.
+    heat: f64,
+}
+
+const SHARES: u64 = 64;
+/// They are fixed, so that the result does not depend on the threads; and the short ones are last, so that threads
+/// finish together.
+const RUNS: [RunPlan; 8] = [
+    RunPlan { share: 8, rank: Some(0), heat: 0.7 },
+    RunPlan { share: 7, rank: Some(1), heat: 1.0 },
+    RunPlan { share: 7, rank: Some(0), heat: 1.2 },
+    RunPlan { share: 5, rank: Some(2), heat: 1.0 },
+    RunPlan { share: 4, rank: None, heat: 0.7 },
+    RunPlan { share: 3, rank: Some(0), heat: 0.4 },
+    RunPlan { share: 1, rank: Some(1), heat: 0.4 },
+    RunPlan { share: 1, rank: Some(0), heat: 0.3 },
+];
+/// Runs up to this heat count it in bits of the table, which hotter ones hardly feel if slices outweigh it.
+const POLISHING_HEAT: f64 = 0.5;
+
+/// How long to search.
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    pub effort: u32,
+    /// Each round's work is divided by 2 to this power.
+    pub log2_divisor: u32,
+    /// Stop once the bound reaches this: the caller has a table as cheap.
+    pub cutoff: Cost,
+}
+
+impl Budget {
+    fn rounds(self) -> u64 {
+        let last = ROUNDS.len() - 1;
+        ROUNDS[last.min(self.effort as usize)] + u64::from(self.effort).saturating_sub(last as u64)
+    }
+
+    fn work(self, round: u64) -> u64 {
+        FIRST_ROUND << round.min(Self::DOUBLINGS) >> self.log2_divisor
+    }
+
+    fn total_work(self) -> u64 {
+        let doubling: u64 = (0..self.rounds().min(Self::DOUBLINGS)).map(|round| self.work(round)).sum();
+        doubling + self.rounds().saturating_sub(Self::DOUBLINGS) * self.work(Self::DOUBLINGS)
+    }
+
+    const DOUBLINGS: u64 = (LONGEST_ROUND / FIRST_ROUND).ilog2() as u64;
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub best: Solution,
+    pub lower_bound: Cost,
+}
+
+/// Searches from `start`, if given, and reports the work done and the most that may be.
+pub fn solve(problem: &Problem<'_>, start: Option<Layout>, budget: Budget, progress: &dyn Fn(u64, u64)) -> Outcome {
+    let mut best = problem.solution(Layout::default());
+    best.improve(start.map(|layout| problem.solution(layout)));
+    if problem.rules.keep_order && problem.requires_all() {
+        let given = (0..problem.count() as u16).collect();
+        best.improve(given_order::best_division(problem, &mut Evaluator::new(problem), given, best.cost));
+        return Outcome { lower_bound: best.cost, best };
+    }
+
+    let mut sizes = problem.size_classes();
+    let mut proven = settle_whole_tables(problem, &mut sizes, &mut best);
+    let mut classes = sizes.into_iter().map(|sizes| SizeClass::new(problem, sizes)).collect_vec();
+    classes.iter().for_each(|class| best.improve(Some(class.best.clone())));
+    classes.retain(|class| class.bound < best.cost);
+    if classes.is_empty() {
+        return Outcome { lower_bound: best.cost, best };
+    }
+
+    let mut provers: Vec<Box<dyn Prover>> = vec![Box::new(suffixes::prover(problem, classes.iter().cloned()))];
+    let mut done = 0;
+    for round in 0..budget.rounds() {
+        let work = budget.work(round);
+        proven = provers.iter().map(|prover| prover.bound()).fold(proven, Cost::max);
+        if proven >= best.cost.min(budget.cutoff) {
+            break;
+        }
+        if provers.len() == 1 {
+            provers.extend(exhaustive_prover(problem, work, best.cost));
+        }
+        classes.retain(|class| class.bound < best.cost && class.best.cost < NEVER);
+        classes.sort_by_key(|class| class.best.cost);
+        let (runs, spent) = plan_runs(problem, &classes, round, work);
+        let mut proved = best.clone();
+        let prove = || provers.iter_mut().for_each(|prover| prover.advance(work.saturating_sub(spent), &mut proved));
+        let anneal = || {
+            let runs = runs.into_iter().par_bridge();
+            runs.map(|run| (run.seed, anneal::anneal(problem, run))).collect::<BTreeMap<_, _>>()
+        };
+        let ((), found) = rayon::join(prove, anneal);
+        for solution in found.into_values().chain([proved]) {
+            if let Some(class) = classes.iter_mut().find(|class| class.sizes.contains(&solution.layout.order.len())) {
+                class.best.improve(Some(solution.clone()));
+            }
+            best.improve(Some(solution));
+        }
+        done += work;
+        progress(done, budget.total_work());
+    }
+    proven = provers.iter().map(|prover| prover.bound()).fold(proven, Cost::max);
+    Outcome { lower_bound: proven.min(best.cost), best }
+}
+
+/// Solves the tables that hold every set, where those are a path cover, and takes their size out of `sizes`.
+/// Returns what that proves of all tables.
+fn settle_whole_tables(problem: &Problem<'_>, sizes: &mut Vec<RangeInclusive<usize>>, best: &mut Solution) -> Cost {
+    let count = problem.count();
+    if !problem.is_chain() || problem.rules.keep_order || !(1..=MAX_TABLE).contains(&count) {
+        return 0;
+    }
+    let (solution, bound) = path_cover::solve(problem);
+    best.improve(Some(solution));
+    if bound >= best.cost
+        && let Some(last) = sizes.pop().filter(|last| *last.start() < count)
+    {
+        sizes.push(*last.start()..=count - 1);
+    }
+    if problem.requires_all() { bound } else { 0 }
+}
+
+/// An exact search for the dialects that [`suffixes`] only bounds, once a round is long enough to set it up.
+fn exhaustive_prover<'a>(problem: &'a Problem<'a>, work: u64, best: Cost) -> Option<Box<dyn Prover + 'a>> {
+    let (count, rules) = (problem.count(), &problem.rules);
+    if problem.is_chain() {
+        None
+    } else if rules.keep_order {
+        (count <= given_order::MAX_SETS).then(|| Box::new(given_order::prover(problem)) as _)
+    } else {
+        let fits =
+            rules.table_reach == Reach::Coded && count <= subsets::MAX_SETS && work::subset_tables(count) <= work;
+        fits.then(|| Box::new(subsets::prover(problem, best)) as _)
+    }
+}
+
+/// This round's annealing, and its work. `classes` are sorted, best first.
+fn plan_runs(problem: &Problem<'_>, classes: &[SizeClass], round: u64, work: u64) -> (Vec<Run>, u64) {
+    // Few sets need few steps, and the proof can use the time.
+    let most_steps = (problem.count() as u64).pow(3) / 2;
+    let mut spent = 0;
+    let run = |(seed, RunPlan { share, rank, heat })| {
+        let class = classes.get(rank.unwrap_or(1 + round as usize).checked_rem(classes.len())?)?;
+        let step_work = work::annealing_step(problem, *class.sizes.end());
+        let steps = share * (work / SHARES / step_work).min(most_steps);
+        spent += steps * step_work;
+        let bit_price = if heat > POLISHING_HEAT { class.bit_price } else { problem.rules.copies };
+        Some(Run { start: class.best.clone(), sizes: class.sizes.clone(), seed, steps, heat, bit_price })
+    };
+    ((round * RUNS.len() as u64..).zip(RUNS).filter_map(run).collect(), spent)
+}
