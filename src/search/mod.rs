@@ -3,7 +3,8 @@
 //!
 //! | Part | Role |
 //! |---|---|
-//! | [`rounds`] | The driver: which methods run, and how they share the effort |
+//! | [`rounds`] | The driver: how effort is cut into rounds, and shared between annealing and proof |
+//! | [`provers`] | Which exact methods and bounds work on a problem, and from when |
 //! | [`exact`] | Branch and bound. It ends with a proof, given the time |
 //! | [`bounds`] | Relaxations. Each gives a cost that no table goes below |
 //! | [`heuristics`] | They find good tables, and prove nothing |
@@ -16,6 +17,7 @@ mod bounds;
 mod exact;
 mod heuristics;
 mod model;
+mod provers;
 mod rounds;
 mod work;
 

@@ -7,14 +7,14 @@ use std::{collections::BTreeMap, ops::RangeInclusive};
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::rps::{MAX_TABLE, Reach};
+use crate::rps::MAX_TABLE;
 
 use super::{
-    algorithms::best_first::Prover,
-    bounds::size_class::SizeClass,
-    exact::{given_order, path_cover, subsets, suffixes},
+    bounds::{lagrangian::relaxation::Relaxation, size_class::SizeClass},
+    exact::{given_order, path_cover},
     heuristics::anneal::{self, Run},
     model::{Cost, Evaluator, Layout, NEVER, Problem, Solution},
+    provers::Provers,
     work,
 };
 
@@ -95,7 +95,7 @@ pub fn solve(problem: &Problem<'_>, start: Option<Layout>, budget: Budget, progr
     }
 
     let mut sizes = problem.size_classes();
-    let mut proven = settle_whole_tables(problem, &mut sizes, &mut best);
+    let proven = settle_whole_tables(problem, &mut sizes, &mut best);
     let mut classes = sizes.into_iter().map(|sizes| SizeClass::new(problem, sizes)).collect_vec();
     classes.iter().for_each(|class| best.improve(Some(class.best.clone())));
     classes.retain(|class| class.bound < best.cost);
@@ -103,28 +103,26 @@ pub fn solve(problem: &Problem<'_>, start: Option<Layout>, budget: Budget, progr
         return Outcome { lower_bound: best.cost, best };
     }
 
-    let mut provers: Vec<Box<dyn Prover>> = vec![Box::new(suffixes::prover(problem, classes.iter().cloned()))];
+    let relaxation = Relaxation::new(problem);
+    let mut provers = Provers::new(&relaxation, &classes);
     let mut done = 0;
     for round in 0..budget.rounds() {
         let work = budget.work(round);
-        proven = provers.iter().map(|prover| prover.bound()).fold(proven, Cost::max);
-        if proven >= best.cost.min(budget.cutoff) {
+        if proven.max(provers.bound()) >= best.cost.min(budget.cutoff) {
             break;
         }
-        if provers.len() == 1 {
-            provers.extend(exhaustive_prover(problem, work, best.cost));
-        }
-        classes.retain(|class| class.bound < best.cost && class.best.cost < NEVER);
+        classes.retain(|class| class.bound < best.cost);
         classes.sort_by_key(|class| class.best.cost);
-        let (runs, spent) = plan_runs(problem, &classes, round, work);
-        let mut proved = best.clone();
-        let prove = || provers.iter_mut().for_each(|prover| prover.advance(work.saturating_sub(spent), &mut proved));
+        provers.enlist(&classes, work, best.cost);
+        let with_tables = classes.partition_point(|class| class.best.cost < NEVER);
+        let (runs, spent) = plan_runs(problem, &classes[..with_tables], round, work);
+        let prove = || provers.advance(work, work.saturating_sub(spent), &best);
         let anneal = || {
             let runs = runs.into_iter().par_bridge();
             runs.map(|run| (run.seed, anneal::anneal(problem, run))).collect::<BTreeMap<_, _>>()
         };
-        let ((), found) = rayon::join(prove, anneal);
-        for solution in found.into_values().chain([proved]) {
+        let (proved, found) = rayon::join(prove, anneal);
+        for solution in found.into_values().chain(proved) {
             if let Some(class) = classes.iter_mut().find(|class| class.sizes.contains(&solution.layout.order.len())) {
                 class.best.improve(Some(solution.clone()));
             }
@@ -133,8 +131,7 @@ pub fn solve(problem: &Problem<'_>, start: Option<Layout>, budget: Budget, progr
         done += work;
         progress(done, budget.total_work());
     }
-    proven = provers.iter().map(|prover| prover.bound()).fold(proven, Cost::max);
-    Outcome { lower_bound: proven.min(best.cost), best }
+    Outcome { lower_bound: proven.max(provers.bound()).min(best.cost), best }
 }
 
 /// Solves the tables that hold every set, where those are a path cover, and takes their size out of `sizes`.
@@ -152,20 +149,6 @@ fn settle_whole_tables(problem: &Problem<'_>, sizes: &mut Vec<RangeInclusive<usi
         sizes.push(*last.start()..=count - 1);
     }
     if problem.requires_all() { bound } else { 0 }
-}
-
-/// An exact search for the dialects that [`suffixes`] only bounds, once a round is long enough to set it up.
-fn exhaustive_prover<'a>(problem: &'a Problem<'a>, work: u64, best: Cost) -> Option<Box<dyn Prover + 'a>> {
-    let (count, rules) = (problem.count(), &problem.rules);
-    if problem.is_chain() {
-        None
-    } else if rules.keep_order {
-        (count <= given_order::MAX_SETS).then(|| Box::new(given_order::prover(problem)) as _)
-    } else {
-        let fits =
-            rules.table_reach == Reach::Coded && count <= subsets::MAX_SETS && work::subset_tables(count) <= work;
-        fits.then(|| Box::new(subsets::prover(problem, best)) as _)
-    }
 }
 
 /// This round's annealing, and its work. `classes` are sorted, best first.

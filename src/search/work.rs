@@ -45,3 +45,21 @@ pub fn subset_tables(count: usize) -> u64 {
 pub fn subset_bound(count: usize) -> u64 {
     40 + 8 * count as u64
 }
+
+/// Weighing the sets for one place, in the interchange heuristic: for each set, and for each link that saves bits.
+pub const INTERCHANGE_SET: u64 = 30;
+pub const INTERCHANGE_LINK: u64 = 2;
+/// Ranking one set for one band.
+pub const LOCATION_SET: u64 = 5;
+
+/// The linear program. Its bound and its sifting pass over all of it, and a sweep over the part that is sifted out.
+pub const LP_PRICE_TERM: u64 = 1;
+pub const LP_PRICE_COLUMN: u64 = 8;
+pub const LP_SIFT_TERM: u64 = 3;
+pub const LP_SWEEP_TERM: u64 = 1;
+pub const LP_SWEEP_COLUMN: u64 = 6;
+/// An edge in one phase of a maximum flow, and a term of a new cut.
+pub const FLOW_EDGE: u64 = 5;
+pub const CUT_TERM: u64 = 15;
+/// One set's chance at one place of a rounded table.
+pub const ROUNDING_WEIGHT: u64 = 3;

@@ -89,6 +89,22 @@ impl<T: Tree> BestFirst<T> {
     }
 }
 
+#[cfg(test)]
+impl<T: Tree> BestFirst<T> {
+    /// The bound of the first node that is given up, in a search for what costs less than `cutoff` that ignores the
+    /// solutions it finds. Those would hide a bound that is too high.
+    pub fn first_abandoned(mut self, cutoff: Cost) -> Cost {
+        while let Some(((bound, _), node)) = self.open.pop_first().filter(|((bound, _), _)| *bound < cutoff) {
+            let expansion = self.tree.expand(node, bound, cutoff);
+            if expansion.abandoned < cutoff {
+                return expansion.abandoned;
+            }
+            self.push(expansion.children);
+        }
+        NEVER
+    }
+}
+
 impl<T: Tree> Prover for BestFirst<T> {
     fn advance(&mut self, work: u64, best: &mut Solution) {
         self.credit += work as i64;

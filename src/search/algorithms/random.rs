@@ -22,6 +22,19 @@ impl Random {
         self.below(limit)
     }
 
+    /// An index, in proportion to its weight; 0 if no weight is above 0.
+    pub fn weighted(&mut self, weights: &[f32]) -> usize {
+        let uniform = (self.next() >> 32) as f32 / (1u64 << 32) as f32;
+        let (mut left, mut chosen) = (uniform * weights.iter().sum::<f32>(), 0);
+        for (index, &weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight > 0.0) {
+            (left, chosen) = (left - weight, index);
+            if left < 0.0 {
+                break;
+            }
+        }
+        chosen
+    }
+
     pub fn one_in(&mut self, count: usize) -> bool {
         self.below(count) == 0
     }

@@ -5,6 +5,7 @@ use std::{cmp::Reverse, ops::RangeInclusive};
 use itertools::Itertools;
 
 use crate::{
+    bits::index_bits,
     rps::Reach,
     search::{
         heuristics::greedy::nearest_neighbour,
@@ -12,7 +13,7 @@ use crate::{
     },
 };
 
-/// Tables whose sizes share an index width and a count field.
+/// Tables whose sizes share an index width.
 #[derive(Clone, Debug)]
 pub struct SizeClass {
     pub sizes: RangeInclusive<usize>,
@@ -57,6 +58,17 @@ impl SizeClass {
         let heaviest_left = problem.usage.iter().map(|usage| usage.slices).sorted_unstable().nth_back(high);
         let bit_price = rules.copies.max(heaviest_left.filter(|_| rules.inline_reach != Reach::None).unwrap_or(0) / 2);
         Self { sizes, cover_prices, place_price, bound, bit_price, best }
+    }
+
+    /// `classes`, with those joined that differ only in their count field.
+    pub fn by_index_width(problem: &Problem<'_>, classes: &[Self]) -> Vec<Self> {
+        let sorted = classes.iter().sorted_by_key(|class| class.sizes.start()).collect_vec();
+        let join = |parts: &[&Self]| {
+            let mut joined = Self::new(problem, *parts[0].sizes.start()..=*parts[parts.len() - 1].sizes.end());
+            parts.iter().for_each(|part| joined.best.improve(Some(part.best.clone())));
+            joined
+        };
+        sorted.chunk_by(|a, b| index_bits(*a.sizes.end()) == index_bits(*b.sizes.end())).map(join).collect()
     }
 
     /// What two codings of a set typically differ by: Exp-Golomb codes grow by two bits.

@@ -20,7 +20,7 @@ use crate::search::{
         },
         size_class::SizeClass,
     },
-    model::{Cost, Layout, NEVER, Problem},
+    model::{Cost, Layout, NEVER},
     work,
 };
 
@@ -68,23 +68,22 @@ impl Node {
 }
 
 pub struct Suffixes<'a> {
-    relaxation: Relaxation<'a>,
+    relaxation: &'a Relaxation<'a>,
     network: Network,
     /// Suffixes met so far, by their largest size, their members and their earliest set.
     seen: FxHashMap<(usize, u64, u16), Vec<Suffix>>,
     admitted: usize,
 }
 
-pub fn prover<'a>(problem: &'a Problem<'a>, classes: impl Iterator<Item = SizeClass>) -> BestFirst<Suffixes<'a>> {
-    let relaxation = Relaxation::new(problem);
-    let root = |class: SizeClass| {
-        let suffix = Suffix::empty(problem, class.sizes.clone());
-        let multipliers = Forest::new(&relaxation, &suffix).first_multipliers(&class);
+pub fn prover<'a>(relaxation: &'a Relaxation<'a>, classes: &[SizeClass]) -> BestFirst<Suffixes<'a>> {
+    let root = |class: &SizeClass| {
+        let suffix = Suffix::empty(relaxation.problem, class.sizes.clone());
+        let multipliers = Forest::new(relaxation, &suffix).first_multipliers(class);
         let climb = Volume::new(multipliers, class.typical_difference() * relaxation.scale);
         (class.bound, Node::requeued(Branch { suffix, climb, bounds_with: None, is_trunk: true }))
     };
-    let roots = classes.map(root).collect();
-    let tree = Suffixes { network: Network::new(&relaxation), relaxation, seen: FxHashMap::default(), admitted: 0 };
+    let roots = classes.iter().map(root).collect();
+    let tree = Suffixes { network: Network::new(relaxation), relaxation, seen: FxHashMap::default(), admitted: 0 };
     BestFirst::new(tree, roots)
 }
 
@@ -137,7 +136,7 @@ impl Suffixes<'_> {
     /// Raises the forest's bound, and returns it. Once it has risen all it can, the branch goes on to the walk.
     fn climb_forest(&self, branch: &mut Branch, best: Cost, expansion: &mut Expansion<Node>) -> Cost {
         let suffix = branch.suffix.clone();
-        let mut forest = Forest::new(&self.relaxation, &suffix);
+        let mut forest = Forest::new(self.relaxation, &suffix);
         loop {
             let trial = self.trial(branch, best);
             let cheapest = forest.solve(&trial);
@@ -159,7 +158,7 @@ impl Suffixes<'_> {
 
     /// Raises the walk's bound. `bounds` has it for each set that could be placed next.
     fn climb_walk(&self, branch: &mut Branch, bounds: &mut [Cost], best: &mut Cost, expansion: &mut Expansion<Node>) {
-        let (relaxation, mut walks) = (&self.relaxation, Walks::default());
+        let (relaxation, mut walks) = (self.relaxation, Walks::default());
         let candidates = branch.suffix.unplaced().filter(|&set| bounds[set] < *best).collect_vec();
         loop {
             let (trial, suffix) = (self.trial(branch, *best), &branch.suffix);

@@ -2,4 +2,5 @@
 
 pub mod anneal;
 pub mod greedy;
+pub mod interchange;
 mod moves;

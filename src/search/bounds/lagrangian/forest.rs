@@ -47,7 +47,7 @@ pub struct Cheapest {
 impl<'a> Forest<'a> {
     pub fn new(relaxation: &'a Relaxation<'a>, suffix: &'a Suffix) -> Self {
         let (low, high) = suffix.sizes.clone().into_inner();
-        let places = |band, size: usize| relaxation.band_of[..size].iter().filter(|&&other| other == band).count();
+        let places = |band, size| relaxation.places(band, size);
         let band = |band| Band { band, fewest: places(band, low) as Cost, most: places(band, high) as Cost };
         let bands = relaxation.band_of[..high].iter().copied().unique().map(band).collect();
         Self { relaxation, suffix, bands, prices: Prices::default(), work: 0 }
@@ -78,7 +78,7 @@ impl<'a> Forest<'a> {
     }
 
     pub fn solve(&mut self, multipliers: &Multipliers<Cost>) -> Cheapest {
-        let (relaxation, problem, count) = (self.relaxation, self.relaxation.problem, self.relaxation.problem.count());
+        let (relaxation, count) = (self.relaxation, self.relaxation.problem.count());
         self.work += relaxation.fill_prices(self.suffix, multipliers, &mut self.prices);
         let (edges, best_bands) = self.edges(multipliers);
         let chosen = arborescence(count, &edges, &mut self.work).into_iter().map(|edge| edges[edge]).collect_vec();
@@ -95,10 +95,7 @@ impl<'a> Forest<'a> {
             from.into_iter().for_each(|from| subgradient.successor[from] += 1.0);
             filled[best_bands[set]] += 1;
         }
-        let head = self.suffix.sizes.clone().map(|size| relaxation.heads[size]).min().unwrap_or(0);
-        // Every edge pays for a prediction flag, which set 0 may not have.
-        let unflagged = relaxation.scale * problem.rules.copies * Cost::from(problem.flag(1) - problem.flag(0));
-        let mut bound = head - unflagged
+        let mut bound = relaxation.least_head(&self.suffix.sizes)
             + multipliers.cover.iter().sum::<Cost>()
             + chosen.iter().map(|edge| edge.cost).sum::<Cost>();
         for ((&place_price, band), filled) in multipliers.capacity.iter().zip(&self.bands).zip(filled) {

@@ -1,10 +1,12 @@
 //! Lagrangian bounds. They drop the rule that every set is coded exactly once, and put a price on it.
 //!
 //! Any [`multipliers`] give a valid bound, and the sums are exact integers. [`relaxation`] turns multipliers into
-//! prices, [`forest`] and [`walk`] find the cheapest relaxed table under them, and [`volume`] moves them uphill.
+//! prices, [`location`], [`forest`] and [`walk`] find the cheapest relaxed table under them, and [`volume`] moves them
+//! uphill.
 
 mod connectivity;
 pub mod forest;
+pub mod location;
 pub mod multipliers;
 pub mod relaxation;
 pub mod volume;

@@ -116,6 +116,17 @@ impl<'a> Relaxation<'a> {
         if bound == NEVER { NEVER } else { (bound + self.scale - 1).div_euclid(self.scale) }
     }
 
+    /// The places in `band` of a table of `size`.
+    pub fn places(&self, band: Option<usize>, size: usize) -> usize {
+        self.band_of[..size].iter().filter(|&&other| other == band).count()
+    }
+
+    /// The least cost of the count fields. Every arc pays for a prediction flag, so one is taken off if set 0 has none.
+    pub fn least_head(&self, sizes: &RangeInclusive<usize>) -> Cost {
+        let unflagged = self.problem.rules.copies * Cost::from(self.problem.flag(1) - self.problem.flag(0));
+        self.heads[sizes.clone()].iter().copied().min().unwrap_or(0) - self.scale * unflagged
+    }
+
     /// What the earliest set of `suffix` costs in the table with `set` before it, if that may stand there. Not scaled.
     pub fn joint(&self, suffix: &Suffix, set: usize) -> Option<Cost> {
         let Some(&after) = suffix.placed.last() else { return Some(0) };

@@ -112,7 +112,7 @@ impl Network {
         Self { arcs: arcs.collect() }
     }
 
-    /// Fills `walks`. Returns the scaled bound on all tables that have one or more sets of `candidates` before `suffix`.
+    /// Fills `walks`. Returns the scaled bound on all tables with one or more of `candidates` before `suffix`.
     pub fn solve(
         &self,
         relaxation: &Relaxation<'_>,

@@ -104,7 +104,7 @@ impl Search {
         self.saving.max(unsettled as u32)
     }
 
-    /// Solves `lp` and cuts off its cycles. Returns it with a bound on its saving, unless that is no better than the best.
+    /// Solves `lp` and cuts off its cycles. Returns it with a bound on its saving, if that beats the best.
     fn tighten(&mut self, mut lp: Simplex) -> Option<(f64, Simplex)> {
         loop {
             let solved = lp.solve(&mut self.pivots);

@@ -1,6 +1,8 @@
 //! Each bound on its own against brute force. A whole search would hide one that is too high, because it
 //! never reports a bound above its best table.
 
+mod example;
+
 use itertools::Itertools;
 use proptest::{
     prelude::RngExt,
@@ -9,7 +11,17 @@ use proptest::{
 
 use crate::{bits::ue_bits, rps::Reach};
 
-use super::{algorithms::best_first::Prover, bounds::size_class::SizeClass, exact::*, model::Solution, *};
+use super::{
+    algorithms::{best_first::Prover, linear::LARGEST_OPTIMUM},
+    bounds::{
+        lagrangian::{location, relaxation::Relaxation},
+        size_class::SizeClass,
+    },
+    exact::*,
+    model::Solution,
+    provers::Provers,
+    *,
+};
 
 /// Arbitrary costs, which are harder on a bound than those of real sets.
 struct Costs {
@@ -113,7 +125,7 @@ fn no_bound_passes_the_optimum_and_the_exact_searches_reach_it() {
             assert!(class.bound <= optimum, "case {case}");
             // A class that must leave a required set out is never searched.
             if optimum < 1 << 24 || problem.rules.copies > 1000 {
-                check(suffixes::prover(&problem, [class].into_iter()), optimum, slack, problem.is_chain());
+                check(suffixes::prover(&Relaxation::new(&problem), &[class]), optimum, slack, problem.is_chain());
             }
         }
         let optimum = *by_size[1..].iter().min().unwrap();
@@ -125,6 +137,89 @@ fn no_bound_passes_the_optimum_and_the_exact_searches_reach_it() {
         let whole = solve(&problem, None, Budget { effort: 3, log2_divisor: 0, cutoff: NEVER }, &|_, _| {});
         assert_eq!([whole.best.cost, whole.lower_bound], [optimum.min(by_size[0]); 2], "case {case}");
     }
+}
+
+fn wide_classes(problem: &Problem<'_>) -> Vec<SizeClass> {
+    let classes = problem.size_classes().into_iter().map(|sizes| SizeClass::new(problem, sizes)).collect_vec();
+    SizeClass::by_index_width(problem, &classes)
+}
+
+#[test]
+fn the_bounds_for_many_sets_never_cut_off_the_optimum() {
+    let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
+    for case in 0..84 {
+        let mut costs = Costs::random(&mut random, [3, 4, 5, 6, 7][case % 5], case % 4 > 0);
+        if case % 7 == 0 {
+            costs.rules.padded_after = Some(case as u32);
+            costs.usage.iter_mut().zip(0..).for_each(|(usage, other_bits)| usage.add_padded(2, other_bits));
+        }
+        let problem = costs.problem();
+        let (by_size, relaxation) = (brute_force(&problem), Relaxation::new(&problem));
+        for class in wide_classes(&problem) {
+            let optimum = *by_size[class.sizes.clone()].iter().min().unwrap();
+            let (class, cutoff) = ([class], optimum + [1, 1, 20][case % 3]);
+            if optimum >= LARGEST_OPTIMUM {
+                continue;
+            }
+            assert!(location::prover(&relaxation, &class).first_abandoned(cutoff) <= optimum, "case {case}");
+            if problem.is_chain() && !problem.rules.keep_order {
+                assert!(
+                    branch_and_cut::prover(&problem, &class).first_abandoned(optimum + 1) <= optimum,
+                    "case {case}"
+                );
+                // It leaves padding out, and its floats do not resolve single bits among millions.
+                if problem.rules.padded_after.is_none() && problem.rules.copies < 1000 {
+                    check(branch_and_cut::prover(&problem, &class), optimum, cutoff - optimum, true);
+                }
+            }
+        }
+    }
+}
+
+fn hevc_like(random: &mut TestRng, count: usize) -> Costs {
+    let mut costs = Costs::random(random, count, true);
+    costs.usage = (0..count).map(|_| Usage::bits(random.random_range(1..5))).collect();
+    let (table_reach, inline_reach) = (Reach::Fixed(1), Reach::Coded);
+    costs.rules =
+        Rules { table_reach, inline_reach, keep_order: false, copies: random.random_range(1..4), ..costs.rules };
+    costs
+}
+
+/// These are too large for brute force, and the two searches share no bound.
+#[test]
+fn branch_and_cut_proves_what_suffixes_prove() {
+    let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
+    for count in 12..20 {
+        let costs = hevc_like(&mut random, count);
+        let problem = costs.problem();
+        let (classes, relaxation) = (wide_classes(&problem), Relaxation::new(&problem));
+        let prove = |prover: &mut dyn Prover| {
+            let mut best = problem.solution(Layout::default());
+            prover.advance(1 << 34, &mut best);
+            assert!(prover.bound() >= best.cost, "no proof for {count} sets");
+            best.cost
+        };
+        let optimum = prove(&mut suffixes::prover(&relaxation, &classes));
+        assert_eq!(prove(&mut branch_and_cut::prover(&problem, &classes)), optimum);
+        assert!(branch_and_cut::prover(&problem, &classes).first_abandoned(optimum + 1) <= optimum);
+    }
+}
+
+#[test]
+fn threads_change_nothing_in_the_provers_for_many_sets() {
+    let mut costs = hevc_like(&mut TestRng::deterministic_rng(RngAlgorithm::ChaCha), 260);
+    costs.predicted = Links::new(260, |from, to| costs.predicted.get(from, to).filter(|_| (from * 7 + to) % 23 == 0));
+    let problem = costs.problem();
+    let run = || {
+        let (classes, relaxation) = (wide_classes(&problem), Relaxation::new(&problem));
+        let (mut provers, best) = (Provers::new(&relaxation, &classes), problem.solution(Layout::default()));
+        provers.enlist(&classes, u64::MAX, best.cost);
+        let found = provers.advance(1 << 28, 1 << 20, &best);
+        assert_eq!(found.len(), 3);
+        (found.into_iter().map(|solution| solution.layout).collect_vec(), provers.bound())
+    };
+    let on = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(run);
+    assert_eq!(on(1), on(3));
 }
 
 /// The textbook dynamic programme: for each subset, the bits of its best order.
@@ -144,7 +239,7 @@ fn held_karp(problem: &Problem<'_>) -> Vec<u32> {
 }
 
 #[test]
-fn path_cover_and_suffixes_agree_with_held_karp_on_larger_tables() {
+fn the_exact_searches_agree_with_held_karp_on_larger_tables() {
     let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
     for case in 0..120 {
         let count = 9 + case % 6;
@@ -169,7 +264,11 @@ fn path_cover_and_suffixes_agree_with_held_karp_on_larger_tables() {
         };
         let (solution, bound) = path_cover::solve(&problem);
         assert_eq!([solution.cost, bound], [cost((1 << count) - 1); 2], "case {case}");
-        let classes = problem.size_classes().into_iter().map(|sizes| SizeClass::new(&problem, sizes));
-        check(suffixes::prover(&problem, classes), (1..1 << count).map(cost).min().unwrap(), 1, true);
+        let classes = problem.size_classes().into_iter().map(|sizes| SizeClass::new(&problem, sizes)).collect_vec();
+        let optimum = (1..1 << count).map(cost).min().unwrap();
+        check(suffixes::prover(&Relaxation::new(&problem), &classes), optimum, 1, true);
+        if optimum <= LARGEST_OPTIMUM && case % 4 == 0 {
+            assert!(branch_and_cut::prover(&problem, &classes).first_abandoned(optimum + 1) <= optimum, "case {case}");
+        }
     }
 }

@@ -1,0 +1,127 @@
+//! A lower bound for many sets: the table as a facility location problem.
+//!
+//! Each member is priced as if its best source stood before it. Then only the cover rule ties the bands together, and
+//! with that priced, each band simply takes its cheapest sets. Where there are thousands of sets the inline ones
+//! outweigh the table's own bits, so little is lost; and with one kind of multiplier the climb is short.
+
+use itertools::Itertools;
+
+use crate::search::{
+    algorithms::best_first::{BestFirst, Expansion, Tree},
+    bounds::size_class::SizeClass,
+    heuristics::interchange,
+    model::Cost,
+    work,
+};
+
+use super::{
+    multipliers::{Multipliers, Rule},
+    relaxation::{Member, Prices, Relaxation, Suffix},
+    volume::{LIMIT, Volume},
+};
+
+/// The most updates of the multipliers in one climb.
+const MOST_UPDATES: u32 = 1000;
+/// The work after which a class goes back in the queue, where the one with the lowest bound comes first.
+const TURN: u64 = 1 << 24;
+/// Classes that are worked on at once. Seldom do more than two hold the bound down.
+const BATCH: usize = 2;
+/// Passes of interchange before a climb. The first two gain nearly all.
+const PASSES: u32 = 2;
+
+/// One size class. It is never split.
+pub struct Node {
+    class: SizeClass,
+    passes: u32,
+    climb: Option<Volume>,
+}
+
+pub struct Location<'a>(&'a Relaxation<'a>);
+
+pub fn prover<'a>(relaxation: &'a Relaxation<'a>, classes: &[SizeClass]) -> BestFirst<Location<'a>> {
+    let root = |class: &SizeClass| (class.bound, Node { class: class.clone(), passes: 0, climb: None });
+    BestFirst::new(Location(relaxation), classes.iter().map(root).collect())
+}
+
+/// The scaled bound under `multipliers`, and the members that reach it.
+pub fn solve(
+    relaxation: &Relaxation<'_>,
+    suffix: &Suffix,
+    multipliers: &Multipliers<Cost>,
+    work: &mut u64,
+) -> (Cost, Vec<Member>) {
+    let (mut prices, (low, high)) = (Prices::default(), suffix.sizes.clone().into_inner());
+    *work += relaxation.fill_prices(suffix, multipliers, &mut prices);
+    let least_coding =
+        |set: usize| relaxation.arcs[set].first().map_or(relaxation.from_anywhere[set], |&(_, cost)| cost);
+    let codings = (0..suffix.inline.len()).map(least_coding).collect_vec();
+    let mut bound = relaxation.least_head(&suffix.sizes) + multipliers.cover.iter().sum::<Cost>();
+    let mut members = Vec::new();
+    for band in relaxation.band_of[..high].iter().copied().unique() {
+        let costs = prices.members(band).iter().zip(&codings).map(|(price, coding)| price + coding);
+        let cheapest = costs.zip(0..).k_smallest(relaxation.places(band, high));
+        for (rank, (cost, set)) in cheapest.enumerate() {
+            if rank < relaxation.places(band, low) || cost < 0 {
+                bound += cost;
+                members.push(Member { set, from: None, band });
+            }
+        }
+        *work += work::LOCATION_SET * codings.len() as u64;
+    }
+    (bound, members)
+}
+
+impl Location<'_> {
+    /// At the top, a set's multiplier is near what it costs in a good table, and never below what it costs at best.
+    /// Halfway between the two is a far better start than either.
+    fn first_climb(&self, class: &SizeClass) -> Volume {
+        let (problem, scale, order) = (self.0.problem, self.0.scale, &class.best.layout.order);
+        let mut paid = interchange::inline_prices(problem, order, None);
+        order.iter().for_each(|&member| paid[usize::from(member)] = class.cover_prices[usize::from(member)]);
+        let cover = paid.iter().zip(&class.cover_prices).map(|(paid, least)| scale * (paid + least) / 2).collect();
+        let multipliers = Multipliers { cover, connectivity: vec![0; paid.len()], ..Multipliers::default() };
+        Volume::new(multipliers, class.typical_difference() * scale)
+    }
+}
+
+impl Tree for Location<'_> {
+    type Node = Node;
+
+    fn expand(&self, mut node: Node, mut bound: Cost, mut best: Cost) -> Expansion<Node> {
+        let (relaxation, mut expansion) = (self.0, Expansion::default());
+        if node.passes < PASSES {
+            interchange::improve(relaxation.problem, &mut node.class.best, &mut expansion.work);
+            expansion.offer(node.class.best.clone(), &mut best);
+            expansion.children.push((bound, Node { passes: node.passes + 1, ..node }));
+            return expansion;
+        }
+        let suffix = Suffix::empty(relaxation.problem, node.class.sizes.clone());
+        let climb = node.climb.get_or_insert_with(|| self.first_climb(&node.class));
+        while expansion.work < TURN && bound < best {
+            if climb.has_stalled() || climb.updates >= MOST_UPDATES {
+                expansion.abandoned = bound;
+                return expansion;
+            }
+            // A cover multiplier never passes the set's explicit price, so the relaxation can leave that coding out.
+            let trial = climb.trial(best * relaxation.scale, |rule| match rule {
+                Rule::Cover(set) => -LIMIT..=suffix.inline[set].unwrap_or(0) * relaxation.scale,
+                _ => 0..=0,
+            });
+            let (value, members) = solve(relaxation, &suffix, &trial, &mut expansion.work);
+            let mut subgradient = relaxation.subgradient(&suffix, &trial, &members);
+            subgradient.connectivity.fill(0.0);
+            climb.update(trial, value, subgradient);
+            bound = bound.max(relaxation.unscaled(climb.value));
+        }
+        expansion.children.push((bound, node));
+        expansion
+    }
+
+    fn batch(&self) -> usize {
+        BATCH
+    }
+
+    fn bytes(&self, _: usize) -> usize {
+        0
+    }
+}

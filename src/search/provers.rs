@@ -1,0 +1,109 @@
+//! Which provers work on a problem, and from which round on. Each bounds all tables, so the highest bound holds.
+//!
+//! The search over [`suffixes`] settles most problems in a few short rounds. The others take longer to set up, and
+//! join when a round is long enough for them.
+
+use rayon::prelude::*;
+
+use crate::rps::{MAX_TABLE, Reach};
+
+use super::{
+    algorithms::{best_first::Prover, linear::LARGEST_OPTIMUM},
+    bounds::{
+        lagrangian::{location, relaxation::Relaxation},
+        layered,
+        size_class::SizeClass,
+    },
+    exact::{branch_and_cut, given_order, subsets, suffixes},
+    model::{Cost, Solution},
+    work,
+};
+
+/// Branch and cut joins a round of this much work: sooner where no table holds all sets, since suffixes seldom
+/// settle those. It also waits until the round has this much for each column, or its root would not get far.
+const CUTS_FROM: u64 = 1 << 29;
+const CUTS_FROM_IF_OVERFULL: u64 = 1 << 27;
+const CUTS_WORK_PER_COLUMN: u64 = 1 << 11;
+/// The location bound joins a round of this much work, if there are more than so many sets.
+const LOCATION_FROM: u64 = 1 << 24;
+const LOCATION_SETS: usize = 4 * MAX_TABLE;
+/// It gets a round's work for each so many sets, since each of its updates passes over all links.
+const LOCATION_SETS_PER_ROUND: usize = 16 * MAX_TABLE;
+
+type Boxed<'a> = Box<dyn Prover + 'a>;
+
+pub struct Provers<'a> {
+    relaxation: &'a Relaxation<'a>,
+    suffixes: Boxed<'a>,
+    /// For few sets, in the dialects that `suffixes` only bounds.
+    exhaustive: Option<Boxed<'a>>,
+    branch_and_cut: Option<Boxed<'a>>,
+    location: Option<Boxed<'a>>,
+}
+
+impl<'a> Provers<'a> {
+    pub fn new(relaxation: &'a Relaxation<'a>, classes: &[SizeClass]) -> Self {
+        let suffixes = Box::new(suffixes::prover(relaxation, classes));
+        Self { relaxation, suffixes, exhaustive: None, branch_and_cut: None, location: None }
+    }
+
+    /// No table is cheaper than both this and the best one found.
+    pub fn bound(&self) -> Cost {
+        let others = [&self.exhaustive, &self.branch_and_cut, &self.location];
+        others.into_iter().flatten().map(|prover| prover.bound()).fold(self.suffixes.bound(), Cost::max)
+    }
+
+    /// Sets up the provers that suit the problem and a round of `work`. `classes` must have every table below `best`.
+    pub fn enlist(&mut self, classes: &[SizeClass], work: u64, best: Cost) {
+        let problem = self.relaxation.problem;
+        let (count, rules) = (problem.count(), &problem.rules);
+        if self.exhaustive.is_none() && !problem.is_chain() {
+            if rules.keep_order && count <= given_order::MAX_SETS {
+                self.exhaustive = Some(Box::new(given_order::prover(problem)));
+            } else if !rules.keep_order
+                && rules.table_reach == Reach::Coded
+                && count <= subsets::MAX_SETS
+                && work >= work::subset_tables(count)
+            {
+                self.exhaustive = Some(Box::new(subsets::prover(problem, best)));
+            }
+        }
+        if self.branch_and_cut.is_none()
+            && problem.is_chain()
+            && !rules.keep_order
+            && best <= LARGEST_OPTIMUM
+            && work >= if count > MAX_TABLE { CUTS_FROM_IF_OVERFULL } else { CUTS_FROM }
+            && work >= CUTS_WORK_PER_COLUMN * layered::columns(problem)
+        {
+            let classes = SizeClass::by_index_width(problem, classes);
+            self.branch_and_cut = Some(Box::new(branch_and_cut::prover(problem, &classes)));
+        }
+        if self.location.is_none()
+            && rules.inline_reach != Reach::None
+            && count > LOCATION_SETS
+            && work >= LOCATION_FROM
+        {
+            let classes = SizeClass::by_index_width(problem, classes);
+            self.location = Some(Box::new(location::prover(self.relaxation, &classes)));
+        }
+    }
+
+    /// Works for a round of `work`, of which annealing leaves `rest`. The provers for large problems come on top, so
+    /// that they take nothing from the others. Returns the best tables found, in a fixed order.
+    pub fn advance(&mut self, work: u64, rest: u64, best: &Solution) -> Vec<Solution> {
+        let location_rounds = (self.relaxation.problem.count() / LOCATION_SETS_PER_ROUND).max(1) as u64;
+        // The lanes run side by side, the long ones first. Within a lane, each prover sees what the last one found.
+        let lanes: [(Vec<_>, u64); 3] = [
+            (self.branch_and_cut.iter_mut().collect(), work),
+            (self.location.iter_mut().collect(), work * location_rounds),
+            ([&mut self.suffixes].into_iter().chain(&mut self.exhaustive).collect(), rest),
+        ];
+        let run = |(provers, work): (Vec<&mut Boxed<'a>>, u64)| {
+            let mut best = best.clone();
+            provers.into_iter().for_each(|prover| prover.advance(work, &mut best));
+            best
+        };
+        let lanes: Vec<_> = lanes.into_iter().filter(|(provers, _)| !provers.is_empty()).collect();
+        lanes.into_par_iter().map(run).collect()
+    }
+}
