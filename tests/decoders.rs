@@ -320,7 +320,7 @@ fn a_recovered_gop_gives_the_streams_sets_picture_for_picture() {
 fn unusual_streams_are_copied_or_refused() {
     let scratch = Scratch::new();
     let (unusual, out) = (|name: &str| shared(&format!("streams/unusual/{name}")), scratch.path("out.265"));
-    assert_has(&refusal(&["rewrite", &unusual("container.mp4"), "-o", &out]), &["MP4", "ffmpeg -i"]);
+    assert_eq!(json(&["rewrite", &unusual("container.mp4"), "-n"])["slices"], 30);
     assert_has(
         &refusal(&["rewrite", &unusual("x265-damaged-sps.265"), "-o", &out]),
         &["NAL unit 1 (SPS) at offset 32", "delta_poc_s0_minus1"],

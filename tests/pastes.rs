@@ -195,6 +195,7 @@ fn a_capture_is_a_stream_whatever_it_starts_with() {
     for start in [
         vec![0xff; 2 << 20],
         vec![0x47; 5000],
+        packet_like.repeat(40),
         packet_like,
         b"x265 (build 199) - options: no-early-skip\n".repeat(200),
         b"no-tskip rdoq-level=0".to_vec(),

@@ -51,6 +51,8 @@ pub struct Frame {
     pub bytes: Range<u64>,
     /// Where the unit itself ends. Some muxers count zeros after it.
     pub unit_end: u64,
+    /// Its sample, counted from 1.
+    pub sample: u64,
     /// If it is in a record, and not in a sample.
     pub listed: Option<Listed>,
 }
@@ -122,7 +124,7 @@ impl<'a, S: Samples> Framed<'a, S> {
             self.cut.add(sample.bytes.start);
             sample.bytes.start = sample.bytes.start.min(self.window.end);
         }
-        self.sample = sample;
+        (self.sample, self.frame.sample) = (sample, self.frame.sample + 1);
         Ok(())
     }
 
@@ -179,7 +181,7 @@ impl<S: Samples> Units for Framed<'_, S> {
             if unit_end > bytes.start {
                 let place = Place { number: self.number, offset: bytes.start, seconds: self.sample.seconds };
                 (self.number, self.position) = (self.number + 1, bytes.start);
-                self.frame = Frame { length_size, bytes, unit_end, listed };
+                self.frame = Frame { length_size, bytes, unit_end, sample: self.frame.sample, listed };
                 return Ok(Some(place));
             }
         }

@@ -71,12 +71,13 @@ impl Kind {
             output == Path::new(input)
                 || output.canonicalize().is_ok_and(|o| Path::new(input).canonicalize().is_ok_and(|i| i == o))
         };
-        // FFmpeg cannot write over what it reads.
-        let output = match output.filter(|output| !is_input(output)) {
-            Some(output) => output.to_owned(),
-            None => Path::new(input).with_extension(format!("rewritten.{usual}")),
-        };
-        let named = extension(&output).and_then(|extension| Self::of_extension(&extension));
+        let named = |output: &Path| Self::of_extension(&extension(output)?);
+        // A bare stream has no timestamps, and FFmpeg cannot write over what it reads.
+        let output =
+            output.map(|path| if named(path) == Some(Self::AnnexB) { path.with_extension(usual) } else { path.into() });
+        let beside_input = || Path::new(input).with_extension(format!("rewritten.{usual}"));
+        let output = output.filter(|output| !is_input(output)).unwrap_or_else(beside_input);
+        let named = named(&output);
         let mut options = match named.unwrap_or(self) {
             Self::Transport { .. } => "-mpegts_copyts 1 -copy_unknown",
             _ => "-avoid_negative_ts disabled",
@@ -89,7 +90,7 @@ impl Kind {
         let [input, video, output] = [input, &format!("{output}.video.mp4"), &output].map(quoted);
         let help = format!(
             "{first}take the video through MP4 and back, which keeps its timestamps: \
-             ffmpeg -copyts -i {input} -map 0:{stream} -c copy -movie_timescale 90000 {video} && \
+             ffmpeg -copyts -i {input} -map 0:{stream} -c copy -strict unofficial -movie_timescale 90000 {video} && \
              rpsopt rewrite {video} -o {video} && \
              ffmpeg -copyts -i {input} -i {video} -map 1:0 -map 0 -map -0:{stream} -c copy {options} {output} && \
              rm {video}"

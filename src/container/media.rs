@@ -123,10 +123,7 @@ impl<'a> Media<'a> {
     pub fn expect_rewritable(&self, input: &str, output: Option<&Path>) -> Result<()> {
         let (file, track) = (if let Bytes::File(file) = &self.bytes { Some(file) } else { None }, self.track);
         let stream = match (self.kind, file) {
-            (Kind::AnnexB, _) => return Ok(()),
-            (Kind::Mp4, _) => {
-                return Err(Error::of(ErrorKind::Unsupported, "this is an MP4 file", "extract it with ffmpeg -i"));
-            }
+            (Kind::AnnexB | Kind::Mp4, _) => return Ok(()),
             (Kind::Matroska, Some(file)) => matroska::Reader::new(file, track)?.index.to_string(),
             (Kind::Transport { stride }, Some(file)) => {
                 format!("i:{}", ts::Demuxer::new(Cursor::new(file), stride, track)?.pid)
@@ -161,7 +158,7 @@ impl<'a> Media<'a> {
             io::copy(&mut self.bytes, &mut io::sink()).map_err(|error| Error::reading(&error))?;
         }
         match &self.bytes {
-            Bytes::File(file) | Bytes::Pipe(_, Some(file)) => Ok(Stored { file }),
+            Bytes::File(file) | Bytes::Pipe(_, Some(file)) => Ok(Stored { file, kind: self.kind, track: self.track }),
             Bytes::Pipe(_, None) => Err(Error::internal("a pipe was not kept")),
         }
     }
@@ -179,7 +176,6 @@ pub enum Outcome {
     /// A file of this many bytes.
     Written(u64),
     /// The container cannot be changed safely, for this reason. What was written is to be thrown away.
-    #[allow(dead_code)]
     Unsafe(String),
 }
 
@@ -187,19 +183,36 @@ pub enum Outcome {
 #[derive(Clone, Copy)]
 pub struct Stored<'a> {
     file: &'a File,
+    kind: Kind,
+    track: Option<u64>,
 }
 
 /// Compares the units of the old file with those of the new.
 pub type Check<'a> = &'a (dyn Fn(&mut dyn Units, &mut dyn Units) -> Result<()> + Sync);
 
 impl Stored<'_> {
+    /// Why the container cannot be changed whatever the edits are, such as that its track is encrypted.
+    pub fn obstacle(self) -> Result<Option<String>> {
+        if self.kind == Kind::Mp4 { mp4::obstacle(self.file, self.track) } else { Ok(None) }
+    }
+
     /// The size of the new file, without writing it.
     pub fn measure(self, editor: &mut dyn Editor) -> Result<Outcome> {
+        if let Some(reason) = self.obstacle()? {
+            return Ok(Outcome::Unsafe(reason));
+        } else if self.kind == Kind::Mp4 {
+            return mp4::rewrite(self.file, self.track, editor, None);
+        }
         annexb::rewrite(Cursor::new(self.file), editor, &mut io::sink()).map(|(.., bytes)| Outcome::Written(bytes))
     }
 
     /// Writes the new file into the empty `output`, reads it back, and fails unless `check` passes.
     pub fn rewrite(self, editor: &mut dyn Editor, output: &File, check: Check<'_>) -> Result<Outcome> {
+        if let Some(reason) = self.obstacle()? {
+            return Ok(Outcome::Unsafe(reason));
+        } else if self.kind == Kind::Mp4 {
+            return mp4::rewrite(self.file, self.track, editor, Some((output, check)));
+        }
         let (mut leader, follower) = follow(output);
         // The first of the two always starts at once, so the second cannot wait for it in vain.
         let (written, checked) = rayon::join(

@@ -52,6 +52,19 @@ impl Atom {
         Ok(end.map(|end| Self { kind, start, body: start + header..end, size_field, children: Vec::new(), rest: 0..0 }))
     }
 
+    /// Visits the header of each top-level box, and returns where the last ends.
+    pub fn each_top_level(
+        window: &mut Window<'_>,
+        mut visit: impl FnMut(&mut Window<'_>, Self) -> Result<()>,
+    ) -> Result<u64> {
+        let (mut at, size) = (0, window.end);
+        while let Some(atom) = Self::header(window, at, size)? {
+            at = atom.body.end;
+            visit(window, atom)?;
+        }
+        Ok(at)
+    }
+
     /// Finds the boxes inside a top-level box.
     pub fn load(&mut self, window: &mut Window<'_>) -> Result<()> {
         if self.body.end > window.end {

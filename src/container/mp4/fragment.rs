@@ -52,7 +52,7 @@ pub struct Run {
     pub bytes: Range<u64>,
     entry: u64,
     default_duration: u64,
-    default_size: u64,
+    pub default_size: u64,
 }
 
 /// Each `traf` of a `moof`, in order.

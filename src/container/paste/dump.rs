@@ -2,11 +2,7 @@
 
 use itertools::Itertools;
 
-use crate::{
-    error::{Error, Result},
-    input::excerpt,
-    limits,
-};
+use crate::{error::Error, input::excerpt, limits};
 
 use super::notation::{Reading, hex_word};
 
@@ -37,24 +33,20 @@ fn is_labelled(word: &str) -> bool {
 }
 
 /// The bytes in each order that a dump may have them in, if `text` is one.
-pub fn readings(text: &str) -> Result<Option<Vec<Reading>>> {
+pub fn readings(text: &str) -> Option<Vec<Reading>> {
     let lines = lines(text);
     let rows = rows(&lines);
-    let Some(first) = rows.first().filter(|row| !row.words.is_empty()) else { return Ok(None) };
+    let first = rows.first().filter(|row| !row.words.is_empty())?;
     // Without a colon, only its width and its value set an offset apart.
     let is_wider = digits(first.offset).len() > digits(first.words[0]).len().max(3);
     let is_round = digits(first.offset).starts_with('0') && value(first.offset, 16).is_some_and(|at| at % 8 == 0);
     let is_certain = is_labelled(first.offset) || is_wider && is_round;
     let radixes = if first.offset.len() == OD_DIGITS { &[16, 8, 10][..] } else { &[16, 10] };
     // Words of several bytes are little-endian in the output of hexdump, od -x and xxd -e.
-    let read = |swaps| radixes.iter().map(|&radix| bytes(&rows, radix, swaps)).find_or_first(Result::is_ok);
-    match [false, true].into_iter().filter_map(read).collect_vec() {
-        readings if is_certain => Ok(Some(readings)),
-        readings if readings[0].is_ok() && rows.len() > 1 && is_round && digits(first.offset).len() > 2 => {
-            Ok(Some(readings))
-        }
-        _ => Ok(None),
-    }
+    let read = |swaps| radixes.iter().map(|&radix| bytes(&rows, radix, swaps)).find_or_first(Reading::is_ok);
+    let readings = [false, true].into_iter().filter_map(read).collect_vec();
+    let counts_up = readings[0].is_ok() && rows.len() > 1 && is_round && digits(first.offset).len() > 2;
+    (is_certain || counts_up).then_some(readings)
 }
 
 /// The words of each line. A shell can join the lines into one, which is split again before each offset.
@@ -62,7 +54,9 @@ fn lines(text: &str) -> Vec<Vec<&str>> {
     let lines = text.lines().map(|line| line.split_whitespace().collect_vec()).filter(|words| !words.is_empty());
     match &lines.collect_vec()[..] {
         [words] if words.len() > 2 && words[0].len() != words[1].len() && value(words[0], 16).is_some() => {
-            let is_offset = |word: &str| word.len() == words[0].len() && value(word, 16).is_some();
+            let first = value(words[0], 16).unwrap_or(0);
+            let is_near = |offset| (first..first.saturating_add(16 * words.len() as u64)).contains(&offset);
+            let is_offset = |word: &str| word.len() == words[0].len() && value(word, 16).is_some_and(is_near);
             words.chunk_by(|_, word| !is_offset(word)).map(<[_]>::to_vec).collect()
         }
         lines => lines.to_vec(),
@@ -76,7 +70,9 @@ fn rows<'a>(lines: &'a [Vec<&'a str>]) -> Vec<Row<'a>> {
         // A log may put a prefix of its own before each row, and gdb a symbol after the address.
         let is_symbol = |word: &str| word.starts_with('<') && word.ends_with(">:");
         let starts_bytes = |(word, next): (&&str, &&str)| is_labelled(word) && word.len() > 4 && hex_word(next).is_ok();
-        let at = line.iter().tuple_windows().positions(starts_bytes).next().unwrap_or(0);
+        let has_prefix =
+            value(line[0], 16).is_none() || line.iter().skip(1).take(2).any(|word| hex_word(word).is_err());
+        let at = line.iter().tuple_windows().positions(starts_bytes).next().filter(|_| has_prefix).unwrap_or(0);
         let words = &line[at + 1 + usize::from(line.get(at + 1).is_some_and(|word| is_symbol(word)))..];
         let is_alike = |first: &Row<'_>| {
             let has_colon = |offset: &str| offset.ends_with(':');

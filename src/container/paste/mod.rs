@@ -18,6 +18,8 @@ use crate::{
 
 use super::{Place, Units, annexb::Scanner, sniff};
 
+use notation::Reading;
+
 const HELP: &str = "paste the bytes of an SPS, from 42 01 on, in hexadecimal, decimal or Base64";
 
 /// An Annex B stream.
@@ -26,24 +28,33 @@ pub fn parse(text: &str) -> Result<Vec<u8>> {
     if text.trim().is_empty() {
         return Err(Error::of(ErrorKind::InvalidStream, "it is empty", "give HEVC video, or paste an SPS"));
     }
-    if is_gop_description(&text) {
+    // The text beside a dump's bytes can say anything, so a dump goes first.
+    let dump = dump::readings(&text).map(streams);
+    let stream = if let Some(stream) = dump.as_deref().and_then(with_sps) {
+        stream
+    } else if is_gop_description(&text) {
         let help = "give it to `rpsopt optimize`; this command takes HEVC video, or pasted parameter sets";
         return Err(Error::new("this is a GOP description (TOML or an HM configuration), not a stream", help));
-    }
-    let stream = match notation::sdp(&text)?.or_else(|| notation::report(&text)) {
-        Some(units) => framing::join(&units),
-        None => {
-            let readings = dump::readings(&text)?.unwrap_or_else(|| notation::readings(&text));
-            let streams = Vec::from_iter(readings.into_iter().map(|bytes| framing::annexb(&bytes?)));
-            let has_sps = |stream: &&Vec<u8>| {
-                memmem::find(stream, &[0, 0, 1, 0x42, 0x01]).is_some() || sniff::expect_hevc(stream).is_err()
-            };
-            let first =
-                || streams.first().cloned().unwrap_or_else(|| Err(Error::new("there are no bytes in it", HELP)));
-            streams.iter().flatten().find(has_sps).cloned().map_or_else(first, Ok)?
-        }
+    } else if let Some(units) = notation::sdp(&text)?.or_else(|| notation::report(&text)) {
+        framing::join(&units)
+    } else {
+        let mut streams = dump.unwrap_or_else(|| streams(notation::readings(&text)));
+        with_sps(&streams).map_or_else(|| streams.swap_remove(0), Ok)?
     };
     sniff::expect_hevc(&stream).map(|()| stream)
+}
+
+/// There is always at least one reading.
+fn streams(readings: Vec<Reading>) -> Vec<Reading> {
+    readings.into_iter().map(|bytes| framing::annexb(&bytes?)).collect()
+}
+
+/// The first with an SPS, be it another codec's.
+fn with_sps(streams: &[Reading]) -> Option<Vec<u8>> {
+    let has_sps = |stream: &&Vec<u8>| {
+        memmem::find(stream, &[0, 0, 1, 0x42, 0x01]).is_some() || sniff::expect_hevc(stream).is_err()
+    };
+    streams.iter().flatten().find(has_sps).cloned()
 }
 
 fn is_gop_description(text: &str) -> bool {

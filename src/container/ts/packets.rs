@@ -1,8 +1,8 @@
 //! Finds the packets of a transport stream, wherever it starts and whatever lies between them.
 
-use std::io::Read;
+use std::{collections::BTreeMap, io::Read};
 
-use mpeg2ts_reader::packet::Packet;
+use mpeg2ts_reader::packet::{Packet, Pid};
 
 use crate::{
     container::{annexb::Feed, notes::Faults},
@@ -15,6 +15,8 @@ const STRIDES: [usize; 3] = [188, 192, 204];
 const RUN: usize = 5;
 /// The same where the packets are known to come.
 const RESYNC_RUN: usize = 3;
+/// Packets whose continuity counters are looked at.
+const JUDGED: usize = 64;
 const HEADER: usize = 4;
 const BUFFER: usize = 64 << 10;
 
@@ -28,12 +30,25 @@ fn run(bytes: &[u8], stride: usize, most: usize) -> Option<usize> {
     bytes.chunks(stride).take(most).try_fold(0, |count, packet| may_be_header(packet).then_some(count + 1))
 }
 
+/// Whether `bytes` start with packets. Equal pictures can put sync bytes in a row too, but no continuity counters.
+fn starts_packets(bytes: &[u8], stride: usize, least: usize) -> bool {
+    let headers = bytes.chunks(stride).take_while(|packet| may_be_header(packet)).filter_map(<[u8]>::first_chunk);
+    let (mut counters, mut all, mut telling) = (BTreeMap::new(), 0, 0);
+    for &[_, high, low, control] in headers.take(JUDGED) {
+        let (pid, counter) = (u16::from_be_bytes([high & 0x1f, low]), control & 0xf);
+        let follows = counters.insert(pid, (counter + 1) % 16) == Some(counter);
+        all += 1;
+        telling += usize::from(follows || [Pid::PAT, Pid::STUFFING].map(u16::from).contains(&pid));
+    }
+    all >= least && 4 * telling >= all
+}
+
 /// The distance between the packets, if `start` has some.
 pub fn stride(start: &[u8]) -> Option<usize> {
-    memchr::memchr_iter(Packet::SYNC_BYTE, start).find_map(|at| {
+    memchr::memchr_iter(Packet::SYNC_BYTE, &start[..start.len().min(BUFFER)]).find_map(|at| {
         // A very short file has fewer, and starts with one.
-        let least = if at == 0 || at == HEADER { 2 } else { RUN };
-        STRIDES.into_iter().find(|&stride| run(&start[at..], stride, RUN).is_some_and(|count| count >= least))
+        let least = |stride: usize| if at == 0 || at == HEADER { (start.len() / stride).clamp(2, RUN) } else { RUN };
+        STRIDES.into_iter().find(|&stride| starts_packets(&start[at..], stride, least(stride)))
     })
 }
 

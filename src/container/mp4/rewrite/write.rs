@@ -1,0 +1,125 @@
+//! Writes the new file: first the samples and all between them, then the sizes and offsets.
+
+use std::{
+    fs::File,
+    io::{Read, Write},
+    ops::Range,
+};
+
+use crate::{
+    container::{
+        Editor,
+        follow::Cursor,
+        window::{Window, big_endian},
+    },
+    error::{Error, Result},
+};
+
+use super::{edits::Edits, field::Reference, plan::Plan};
+
+const BUFFER: usize = 128 << 10;
+/// Fields come in the order of the file, and those within so many bytes are changed together.
+const PAGE: u64 = 4 << 10;
+
+/// Bytes on their way to one part of the file.
+struct Output<'a> {
+    file: &'a File,
+    start: u64,
+    pending: Vec<u8>,
+}
+
+impl Output<'_> {
+    fn flush(&mut self) -> Result<()> {
+        Cursor::at(self.file, self.start).write_all(&self.pending).map_err(|error| Error::writing(&error))?;
+        self.start += self.pending.len() as u64;
+        self.pending.clear();
+        Ok(())
+    }
+
+    fn seek(&mut self, position: u64) -> Result<()> {
+        if position != self.start + self.pending.len() as u64 {
+            self.flush()?;
+            self.start = position;
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.pending.extend_from_slice(bytes);
+        if self.pending.len() >= BUFFER { self.flush() } else { Ok(()) }
+    }
+
+    fn copy(&mut self, window: &mut Window<'_>, mut bytes: Range<u64>) -> Result<()> {
+        while !bytes.is_empty() {
+            let block = window.some(bytes.clone())?;
+            bytes.start += block.len() as u64;
+            self.write(block)?;
+        }
+        Ok(())
+    }
+
+    /// Copies what is in no piece. The file starts as zeros, so long runs of those stay holes.
+    fn copy_gaps(&mut self, plan: &Plan<'_>, window: &mut Window<'_>, bytes: Range<u64>) -> Result<()> {
+        static ZEROS: [u8; BUFFER] = [0; BUFFER];
+        for (mut gap, mut position) in plan.layout.gaps(bytes) {
+            while !gap.is_empty() {
+                let block = window.some(gap.clone())?;
+                if block != ZEROS {
+                    self.seek(position).and_then(|()| self.write(block))?;
+                }
+                (gap.start, position) = (gap.start + block.len() as u64, position + block.len() as u64);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds to an integer that is written already, in a file of `size` bytes.
+    fn add(&mut self, at: u64, width: usize, growth: i64, size: u64) -> Result<()> {
+        if at < self.start || at + width as u64 > self.start + self.pending.len() as u64 {
+            self.flush()?;
+            self.start = at;
+            self.pending.resize(PAGE.min(size - at) as usize, 0);
+            Cursor::at(self.file, at).read_exact(&mut self.pending).map_err(|error| Error::writing(&error))?;
+        }
+        let bytes = &mut self.pending[(at - self.start) as usize..][..width];
+        bytes.copy_from_slice(&big_endian(bytes).wrapping_add_signed(growth).to_be_bytes()[8 - width..]);
+        Ok(())
+    }
+}
+
+pub fn write(plan: &Plan<'_>, editor: &mut dyn Editor, file: &File) -> Result<()> {
+    let position = |offset| plan.layout.position(offset).ok_or_else(|| Error::internal("a field is inside a sample"));
+    file.set_len(plan.size).map_err(|error| Error::writing(&error))?;
+    let (mut output, mut window) = (Output { file, start: 0, pending: Vec::new() }, Window::whole(plan.file)?);
+    let (mut edits, mut copied) = (Edits::new(plan.file, plan.wanted, editor)?, 0);
+    while edits.advance()? {
+        if edits.units.frame.listed.is_some() {
+            continue;
+        }
+        // A unit with no position follows the one before. Samples may be stored in any order.
+        if let Some(position) = plan.layout.position(edits.old.start) {
+            output.copy_gaps(plan, &mut window, copied..edits.old.start)?;
+            output.seek(position)?;
+        }
+        copied = copied.max(edits.old.end);
+        output.write(&edits.front)?;
+        output.copy(&mut edits.units.window, edits.kept.clone())?;
+        output.write(&edits.appended)?;
+        output.copy(&mut edits.units.window, edits.zeros.clone())?;
+    }
+    output.copy_gaps(plan, &mut window, copied..plan.old_size)?;
+    for splice in &plan.splices {
+        output.seek(position(splice.old.end)? - splice.new.len() as u64)?;
+        output.write(&splice.new)?;
+    }
+    output.flush()?;
+
+    plan.walk(&mut |owner, reference| match reference {
+        Reference::Field(field) => match plan.growth(owner, field)? {
+            0 => Ok(()),
+            growth => output.add(position(field.at)?, field.width, growth, plan.size),
+        },
+        _ => Ok(()),
+    })?;
+    output.flush()
+}
