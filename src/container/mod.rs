@@ -124,3 +124,6 @@ pub trait Editor: Send {
 pub fn last_three(last: [u8; 3], bytes: &[u8]) -> [u8; 3] {
     bytes[bytes.len().saturating_sub(3)..].iter().fold(last, |[_, a, b], &byte| [a, b, byte])
 }
+
+#[cfg(test)]
+mod tests;

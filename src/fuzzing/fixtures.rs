@@ -35,7 +35,8 @@ pub enum Extension {
 /// A target's name, its check, and inputs that parse.
 pub type Seeds = (&'static str, fn(&[u8]) -> bool, Vec<Vec<u8>>);
 
-pub fn seeds() -> [Seeds; 5] {
+pub fn seeds() -> [Seeds; 7] {
+    let [containers, pastes] = super::containers::seeds();
     let kinds = [Extension::None, Extension::Range, Extension::ScreenContent, Extension::Reserved];
     let streams = |frames| kinds.map(|kind| elaborate(frames, 1, kind)).into_iter().chain(X265.map(opening));
     let is_parameter_set = |unit: &Vec<u8>| NalHeader::parse(unit).is_ok_and(NalHeader::is_parameter_set);
@@ -61,6 +62,8 @@ pub fn seeds() -> [Seeds; 5] {
         ("slice_header", super::slice_header, streams(5).collect()),
         ("text", super::text, texts.map(|text| text.as_bytes().to_vec()).to_vec()),
         ("draft_payload", super::draft_payload, (0..).zip(&Dialect::ALL).map(payload).collect()),
+        containers,
+        pastes,
     ]
 }
 

@@ -2,6 +2,7 @@
 //! Each says whether its input parsed.
 #![allow(missing_docs)]
 
+pub mod containers;
 mod editing;
 pub mod fixtures;
 
