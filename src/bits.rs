@@ -2,6 +2,8 @@
 //!
 //! A syntax table is written once, as a function over [`Io`]. Given a [`Reader`] it fills in its
 //! structure; given a [`Writer`] it writes that structure out. Ranges are checked both ways.
+//!
+//! A rewrite spends most of its time here, a few bits at a time. So every descriptor is inlined, and its errors are cold.
 
 use std::{
     fmt,
@@ -25,10 +27,15 @@ pub enum SyntaxError {
 }
 
 /// Fails unless `value` is in `range`.
-#[inline]
+#[inline(always)]
 pub fn within<T: Into<i64> + Copy>(name: &'static str, value: T, range: RangeInclusive<T>) -> Result {
     let (value, min, max) = (value.into(), (*range.start()).into(), (*range.end()).into());
-    if (min..=max).contains(&value) { Ok(()) } else { Err(SyntaxError::Range { name, value, min, max }) }
+    if (min..=max).contains(&value) { Ok(()) } else { fail(SyntaxError::Range { name, value, min, max }) }
+}
+
+#[cold]
+fn fail<T>(error: SyntaxError) -> Result<T> {
+    Err(error)
 }
 
 /// The length of `value` as ue(v).
@@ -101,7 +108,7 @@ pub trait Io: Sized {
     /// A structure that rpsopt never edits: `parse` checks it, and its bits are kept as they are.
     fn verbatim(&mut self, bits: &mut Bits, parse: impl FnOnce(&mut Reader<'_>) -> Result) -> Result;
 
-    #[inline]
+    #[inline(always)]
     fn flag(&mut self, name: &'static str, flag: &mut bool) -> Result {
         let mut bit = u32::from(*flag);
         self.u(name, 1, &mut bit)?;
@@ -109,13 +116,13 @@ pub trait Io: Sized {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn ue(&mut self, name: &'static str, value: &mut u32, max: u32) -> Result {
         self.code_num(name, value)?;
         within(name, *value, 0..=max)
     }
 
-    #[inline]
+    #[inline(always)]
     fn se(&mut self, name: &'static str, value: &mut i32, range: RangeInclusive<i32>) -> Result {
         let mut code = value.unsigned_abs().saturating_mul(2) - u32::from(*value > 0);
         self.code_num(name, &mut code)?;
@@ -125,12 +132,14 @@ pub trait Io: Sized {
     }
 
     /// u(v) of Ceil(Log2(count)) bits that picks one of `count` things.
+    #[inline(always)]
     fn index(&mut self, name: &'static str, value: &mut u32, count: usize) -> Result {
         self.u(name, index_bits(count), value)?;
         within(name, i64::from(*value), 0..=count as i64 - 1)
     }
 
     /// f(n).
+    #[inline(always)]
     fn fixed(&mut self, name: &'static str, width: u32, expected: u32) -> Result {
         let mut value = expected;
         self.u(name, width, &mut value)?;
@@ -138,6 +147,7 @@ pub trait Io: Sized {
     }
 
     /// Bits left before the next byte boundary.
+    #[inline(always)]
     fn to_boundary(&self) -> u32 {
         (self.position().wrapping_neg() % 8) as u32
     }
@@ -149,6 +159,7 @@ pub trait Io: Sized {
     }
 
     /// Runs `syntax` and returns the number of bits that it passed.
+    #[inline(always)]
     fn measure(&mut self, syntax: impl FnOnce(&mut Self) -> Result) -> Result<u32> {
         let start = self.position();
         syntax(self)?;
@@ -171,8 +182,10 @@ macro_rules! element {
 }
 pub(crate) use element;
 
-/// Reads through a 64-bit window. A rewrite parses every slice header four times, so a byte-wise reader
-/// shows in its time.
+/// The bits of a 64-bit word that are left at any place in its first byte.
+const WINDOW_BITS: u32 = 57;
+
+/// Reads through a 64-bit window.
 pub struct Reader<'a> {
     data: &'a [u8],
     position: usize,
@@ -183,15 +196,28 @@ impl<'a> Reader<'a> {
         Self { data, position: 0 }
     }
 
-    /// At least the next 57 bits, with zeros past the end.
-    #[inline]
-    fn window(&self) -> u64 {
-        let rest = &self.data[self.position / 8..];
-        let padded = || rest.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)) << 8 << (8 * (7 - rest.len()));
-        rest.first_chunk().map_or_else(padded, |&bytes| u64::from_be_bytes(bytes)) << (self.position % 8)
+    #[cold]
+    fn long_code_num(&mut self, name: &'static str) -> Result<u32> {
+        let zeros = self.window().leading_zeros().min(32);
+        self.skip(name, zeros as usize + 1)?;
+        if zeros > 31 {
+            return Err(SyntaxError::Invalid(name, "has more than 31 leading zeros"));
+        }
+        Ok((1 << zeros) - 1 + self.read_u(name, zeros)?)
     }
 
-    #[inline]
+    /// At least the next [`WINDOW_BITS`], with zeros past the end.
+    #[inline(always)]
+    fn window(&self) -> u64 {
+        #[cold]
+        fn padded(rest: &[u8]) -> u64 {
+            rest.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)) << 8 << (8 * (7 - rest.len()))
+        }
+        let rest = self.data.get(self.position / 8..).unwrap_or_default();
+        rest.first_chunk().map_or_else(|| padded(rest), |&bytes| u64::from_be_bytes(bytes)) << (self.position % 8)
+    }
+
+    #[inline(always)]
     pub fn read_u(&mut self, name: &'static str, width: u32) -> Result<u32> {
         let mut value = 0;
         self.u(name, width, &mut value).map(|()| value)
@@ -211,10 +237,10 @@ impl<'a> Reader<'a> {
         self.se(name, &mut value, range).map(|()| value)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn skip(&mut self, name: &'static str, width: usize) -> Result {
         if width > self.data.len() * 8 - self.position {
-            return Err(SyntaxError::Truncated(name));
+            return fail(SyntaxError::Truncated(name));
         }
         self.position += width;
         Ok(())
@@ -236,25 +262,26 @@ impl<'a> Reader<'a> {
 }
 
 impl Io for Reader<'_> {
+    #[inline(always)]
     fn position(&self) -> usize {
         self.position
     }
 
-    #[inline]
+    #[inline(always)]
     fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result {
         *value = (self.window() >> 32 >> (32 - width)) as u32;
         self.skip(name, width as usize)
     }
 
-    #[inline]
+    #[inline(always)]
     fn code_num(&mut self, name: &'static str, value: &mut u32) -> Result {
-        let zeros = self.window().leading_zeros().min(32);
-        self.skip(name, zeros as usize + 1)?;
-        if zeros > 31 {
-            return Err(SyntaxError::Invalid(name, "has more than 31 leading zeros"));
+        let window = self.window();
+        let length = 2 * window.leading_zeros() + 1;
+        if length > WINDOW_BITS {
+            return self.long_code_num(name).map(|read| *value = read);
         }
-        *value = (1 << zeros) - 1 + self.read_u(name, zeros)?;
-        Ok(())
+        *value = (window >> (64 - length)) as u32 - 1;
+        self.skip(name, length as usize)
     }
 
     fn verbatim(&mut self, bits: &mut Bits, parse: impl FnOnce(&mut Reader<'_>) -> Result) -> Result {
@@ -265,7 +292,7 @@ impl Io for Reader<'_> {
     }
 }
 
-/// Writes 32 bits at a time, for the same reason.
+/// Writes 32 bits at a time.
 pub struct Writer {
     bytes: Vec<u8>,
     /// Its low bits are those after the last whole 32.
@@ -291,11 +318,12 @@ impl Writer {
 }
 
 impl Io for Writer {
+    #[inline(always)]
     fn position(&self) -> usize {
         self.position
     }
 
-    #[inline]
+    #[inline(always)]
     fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result {
         within(name, i64::from(*value), 0..=(1 << width) - 1)?;
         let pending = self.position as u32 % 32 + width;
@@ -307,12 +335,15 @@ impl Io for Writer {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn code_num(&mut self, name: &'static str, value: &mut u32) -> Result {
         within(name, *value, 0..=UE_MAX)?;
         let zeros = ue_bits(*value) / 2;
-        self.u(name, zeros, &mut 0)?;
-        self.u(name, zeros + 1, &mut (*value + 1))
+        let apart = if zeros < 16 { 0 } else { zeros };
+        if apart > 0 {
+            self.u(name, apart, &mut 0)?;
+        }
+        self.u(name, 2 * zeros + 1 - apart, &mut (*value + 1))
     }
 
     fn verbatim(&mut self, bits: &mut Bits, _: impl FnOnce(&mut Reader<'_>) -> Result) -> Result {

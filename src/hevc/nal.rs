@@ -136,12 +136,15 @@ pub fn type_name(nal_unit_type: u8) -> &'static str {
 }
 
 /// Without an early exit, so that it compiles to vector code.
-fn has_two_zeros(bytes: &[u8]) -> bool {
+pub fn has_two_zeros(bytes: &[u8]) -> bool {
     bytes.iter().zip(bytes.iter().skip(1)).fold(false, |found, (a, b)| found | (a | b == 0))
 }
 
 /// Appends `rbsp` with emulation prevention bytes.
 pub fn escape(rbsp: &[u8], out: &mut Vec<u8>) {
+    if !has_two_zeros(rbsp) {
+        return out.extend_from_slice(rbsp);
+    }
     let mut zeros = 0;
     for &byte in rbsp {
         if zeros == 2 && byte <= 3 {

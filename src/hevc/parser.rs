@@ -15,8 +15,6 @@ use super::{
 /// How many ids there are for an SPS or a VPS, and for a PPS.
 pub const SPS_IDS: usize = 16;
 pub const PPS_IDS: usize = 64;
-/// Nearly every slice header is shorter, so no more is unescaped unless it proves not to be.
-const SHORT_HEADER: usize = 33;
 /// An unspecified NAL unit type, for what stands between two start codes in a row. Decoders pass over that.
 const NO_UNIT: u8 = 63;
 
@@ -194,21 +192,25 @@ impl Parser {
             Ok((spss.get(pps.pps_seq_parameter_set_id).ok_or(NO_SPS)?, pps))
         };
         let payload = &head[NalHeader::BYTES..];
-        let mut length = SHORT_HEADER;
-        let (bits, read) = loop {
-            // A bad pattern matters only if the header reaches it.
-            let unescaped = nal::unescape(&payload[..length.min(payload.len())], rbsp);
+        let mut read = |rbsp: &[u8]| {
             let mut reader = Reader::new(rbsp);
             header.clear();
-            match header.code(&mut reader, nal, activate) {
-                Err(SyntaxError::Truncated(_)) if unescaped.is_err() || length < payload.len() => {
-                    unescaped.map(|()| length *= 8)?
-                }
-                result => break (result?, reader.position() / 8),
+            header.code(&mut reader, nal, activate).map(|bits| (bits, reader.position() / 8))
+        };
+        // Nearly every header has no emulation prevention, and can be read where it stands.
+        let (bits, length) = match read(payload) {
+            Ok((bits, length)) if !nal::has_two_zeros(&payload[..length]) => (bits, length),
+            _ => {
+                // A bad pattern matters only if the header reaches it.
+                let unescaped = nal::unescape(payload, rbsp);
+                let (bits, length) = read(rbsp).map_err(|error| match error {
+                    SyntaxError::Truncated(_) => unescaped.err().unwrap_or(error),
+                    _ => error,
+                })?;
+                (bits, nal::escaped_len(&rbsp[..length]))
             }
         };
-        let was_plain = rbsp.len() == length.min(payload.len());
-        let length = NalHeader::BYTES + if was_plain { read } else { nal::escaped_len(&rbsp[..read]) };
+        let length = NalHeader::BYTES + length;
         if length >= head.len() {
             return Err(SyntaxError::Truncated("slice_segment_data"));
         }

@@ -239,7 +239,7 @@ impl SliceHeader {
     fn code_inter(&mut self, io: &mut impl Io, sps: &Sps, pps: &Pps, bits: &mut SliceBits) -> Result {
         let (is_b, current) = (self.slice_type == SliceType::B, pps.extensions.pps_curr_pic_ref_enabled_flag);
         bits.active = io.measure(|io| self.refs.code_active(io, self.slice_type.lists(), pps.default_active()))?;
-        let (active, total) = (self.refs.active, self.refs.pool(self.rps(sps), 0, current).count());
+        let (active, total) = (self.refs.active, self.refs.total(self.rps(sps), current));
         if total == 0 {
             return Err(SyntaxError::Invalid("slice_type", "is P or B, but the slice uses no reference picture"));
         }

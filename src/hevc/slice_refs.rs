@@ -140,7 +140,13 @@ impl References {
         Ok(())
     }
 
-    /// The pictures that `list` draws on, in its default order. There are NumPicTotalCurr of them.
+    /// NumPicTotalCurr. `current` is `pps_curr_pic_ref_enabled_flag`.
+    pub fn total(&self, rps: &Rps, current: bool) -> usize {
+        let long_term = self.long_term.pics.iter().filter(|pic| pic.used_by_curr_pic_lt_flag);
+        rps.refs().count() + long_term.count() + usize::from(current)
+    }
+
+    /// The pictures that `list` draws on, in its default order.
     pub fn pool<'a>(&'a self, rps: &'a Rps, list: usize, current: bool) -> impl Iterator<Item = RefPic> + Clone + 'a {
         let long_term = self.long_term.pics.iter().enumerate().filter(|(_, pic)| pic.used_by_curr_pic_lt_flag);
         (rps.list_order(list).map(RefPic::ShortTerm))

@@ -125,7 +125,7 @@ fn code_explicit(io: &mut impl Io, rps: &Rps) -> Result<Rps> {
             entries.push(Entry { delta, used });
         }
     }
-    Rps::from_entries(entries).ok_or(SyntaxError::Invalid("num_negative_pics", "makes no valid set"))
+    Ok(Rps::from_ordered(entries))
 }
 
 /// The `ref_flag`s that make `target` a partial set of `source`, if it is one.

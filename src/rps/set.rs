@@ -22,13 +22,25 @@ pub struct Entry {
 /// A short-term reference picture set: the pictures that a picture uses or keeps, as POC differences.
 ///
 /// It prints as `{-8 (-12) 4}`, where an entry in parentheses is kept but not used.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Rps {
     /// In the standard's order: negative deltas nearest first, then positive ones nearest first.
     entries: ArrayVec<Entry, CAPACITY>,
 }
 
+impl Clone for Rps {
+    /// In one copy. A derived clone goes entry by entry, and a rewrite makes several for each slice.
+    fn clone(&self) -> Self {
+        Self { entries: ArrayVec::try_from(&self.entries[..]).unwrap_or_default() }
+    }
+}
+
 impl Rps {
+    /// Entries that are in the standard's order already, with no delta twice.
+    pub(super) fn from_ordered(entries: ArrayVec<Entry, CAPACITY>) -> Self {
+        Self { entries }
+    }
+
     /// The delta POCs that the picture uses: negative ones nearest first, then positive ones.
     pub fn refs(&self) -> impl Iterator<Item = i32> + Clone + '_ {
         self.entries.iter().filter(|entry| entry.used).map(|entry| entry.delta)
