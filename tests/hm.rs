@@ -111,6 +111,10 @@ fn what_hm_would_misread_is_named() {
     refused(&changed("QP     ", "FieldCoding : 1 #"), &["line 9: field coding"]);
     refused(&changed("Type : 1", "Type : 3"), &["recovery point"]);
     assert_has(&plan(&changed(": 16 ", ": 18 "), |_| {}).warnings()[0], &["line 6: HM refuses an IntraPeriod"]);
+    assert_has(
+        &plan(&changed("-4 -6 -8", "-8 -4 -6"), |_| {}).warnings()[0],
+        &["line 10: the references are unsorted", "-4 -6 -8"],
+    );
     refused(&changed("Frame3", "#Frame3"), &["no Frame3"]);
     refused(&changed("IntraPeriod         :", "IntraPeriod ="), &["line 6: IntraPeriod is not followed by a colon"]);
     refused(&changed("-4.5", "-4,5"), &["line 11", "not a comma"]);

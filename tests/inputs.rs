@@ -43,7 +43,7 @@ fn ordinary_ways_of_saving_a_file_change_nothing() {
             (clean.replace('\n', "\r") + "\u{1a}").into_bytes(),
             [b"# Gr\xf6\xdfe \x85 \x83\x65\x83\x58\x83\x67\n", pasted.as_bytes()].concat(),
             clean.bytes().map(|byte| if byte == b'-' { 0x96 } else { byte }).collect(),
-            clean.replace("-4, -8]", "-8, -4]").replace("-4 -6 -8", "-8 -4 -6").replace(": B", ":\tb").into_bytes(),
+            clean.replace("-4, -8]", "-8, -4]").replace(": B", ":\tb").into_bytes(),
         ];
         let expected = outcome("in", clean.as_bytes());
         assert!(expected.is_ok());

@@ -225,6 +225,13 @@ impl Frame {
                 "deltaRPS and the reference idcs do not give the row's references {set}. rpsopt follows the references, HM the idcs; --format hm writes idcs that agree"
             ));
         }
+        let sorted = set.entries().iter().map(|entry| entry.delta);
+        if !sorted.clone().eq(self.row.refs.iter().copied()) {
+            doubts.push(format!(
+                "the references are unsorted, and from such a row HM can write an invalid SPS. Give them in the order {}, as --format hm does",
+                sorted.format(" ")
+            ));
+        }
         doubts
     }
 
