@@ -4,7 +4,7 @@
 use clap::ValueEnum;
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use itertools::Itertools;
-use rpsopt::{Destination, Dialect, Input, Objective, Options, Progress, Source};
+use rpsopt::{Destination, Dialect, Input, Objective, Options, Progress, Resignaller, Scope, Source, VerifyOptions};
 
 const STREAM: &[u8] = include_bytes!("../tests/fixtures/weights-wavefronts.265");
 
@@ -40,10 +40,30 @@ fn streams(criterion: &mut Criterion) {
     options.effort = 0;
     group
         .bench_function("inspect", |bencher| bencher.iter(|| rpsopt::inspect(source(), &Progress::default()).unwrap()));
+    group.bench_function("verify", |bencher| {
+        bencher.iter(|| rpsopt::verify(source(), &VerifyOptions::default()).unwrap())
+    });
     group.bench_function("rewrite", |bencher| {
         bencher.iter(|| rpsopt::rewrite(source(), Destination::Writer(&mut std::io::sink()), &options).unwrap());
     });
 }
 
-criterion_group!(benches, searches, streams);
+/// The throughput counts slices, and the time includes the copy of each.
+fn resignaller(criterion: &mut Criterion) {
+    let plan = rpsopt::optimize(&Input::read("sample", STREAM).unwrap(), &Options::default()).unwrap();
+    let starts = memchr::memmem::find_iter(STREAM, &[0, 0, 1]).chain([STREAM.len()]);
+    let units = starts.tuple_windows().map(|(start, end)| &STREAM[start..end]).collect_vec();
+    let slices = rpsopt::inspect(Source::reader("stream", STREAM), &Progress::default()).unwrap().slices;
+    let mut group = criterion.benchmark_group("resignaller");
+    group.throughput(Throughput::Elements(slices));
+    for scope in Scope::value_variants() {
+        let mut resignaller = Resignaller::new(&plan, *scope).unwrap();
+        let mut push = |unit: &&[u8]| resignaller.push(unit).unwrap().count();
+        group.bench_function(format!("{scope:?}"), |bencher| {
+            bencher.iter(|| units.iter().map(&mut push).sum::<usize>())
+        });
+    }
+}
+
+criterion_group!(benches, searches, streams, resignaller);
 criterion_main!(benches);

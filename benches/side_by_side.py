@@ -26,6 +26,8 @@ RPSOPT = ROOT / "target/release/rpsopt"
 SCRATCH = tempfile.TemporaryDirectory()
 WORK = Path(SCRATCH.name)
 
+SCOPES = ("references", "defaults", "all")
+
 Json = dict[str, Any]
 Rows = Iterator[list[object]]
 
@@ -83,8 +85,8 @@ def random_sets(count: int, seed: int) -> list[Json]:
 
 
 @cache
-def x265(name: str, source: str, params: str) -> Path:
-    options = ["-fps_mode", "passthrough", "-c:v", "libx265", "-preset", "veryfast", "-x265-params", params]
+def x265(name: str, source: str, params: str, preset: str = "veryfast") -> Path:
+    options = ["-fps_mode", "passthrough", "-c:v", "libx265", "-preset", preset, "-x265-params", params]
     timed("ffmpeg", "-v", "error", "-f", "lavfi", "-i", source, *options, "-f", "hevc", WORK / name, runs=1)
     return WORK / name
 
@@ -184,13 +186,44 @@ def lengths() -> Rows:
 
 
 def sizes() -> Rows:
-    yield ["Stream", "Bytes", "After", "Saved", "RPS bits", "After", "Bytes with `everywhere`"]
+    yield ["Stream", "Bytes", "`references`", "Saved", "`defaults`", "Saved", "`all`", "Saved", "RPS bits", "After"]
     for stream in sorted(SHARED.glob("streams/*.265")):
-        modes = ("sps", "everywhere")
-        done, bold = (rpsopt("rewrite", stream, "-n", "--prediction", mode, runs=1)[1] for mode in modes)
-        before, after = done["bytes_before"], done["bytes_after"]
+        reports = [rpsopt("rewrite", stream, "-n", "--scope", scope, runs=1)[1] for scope in SCOPES]
+        before = reports[0]["bytes_before"]
+        row: list[object] = [stream.stem, before]
+        for report in reports:
+            row += [report["bytes_after"], f"{100 - 100 * report['bytes_after'] / before:.2f}%"]
+        yield [*row, reports[0]["rps_bits_before"], reports[0]["rps_bits_after"]]
+
+
+def samples() -> Rows:
+    yield [
+        "x265 stream",
+        "Pictures",
+        "Slices fitted",
+        "RPS bits",
+        "After",
+        "Left",
+        "With `everywhere`",
+        "Bytes",
+        "After",
+    ]
+    sources = {"testsrc2": "testsrc2=s=176x144:d=20", "mandelbrot": "mandelbrot=s=176x144,trim=end_frame=500"}
+    clips = [x265(f"{name}.265", f"{source},format=yuv420p", "", "medium") for name, source in sources.items()]
+    for stream in [*clips, SHARED / "streams/akiyo-x265.265", SHARED / "streams/dovi-regular.265"]:
+        planned = ["rewrite", stream, "-n", "--plan", SHARED / "streams/x265-default.265", "--prediction"]
+        done, bold = (rpsopt(*planned, mode, runs=1)[1] for mode in ("sps", "everywhere"))
         bits = [done["rps_bits_before"], done["rps_bits_after"]]
-        yield [stream.stem, before, after, f"{100 - 100 * after / before:.2f}%", *bits, bold["bytes_after"]]
+        left = [f"{100 * report['rps_bits_after'] / bits[0]:.0f}%" for report in (done, bold)]
+        yield [
+            stream.stem,
+            done["slices"],
+            done["slices_on_plan"],
+            *bits,
+            *left,
+            done["bytes_before"],
+            done["bytes_after"],
+        ]
 
 
 def spares() -> Rows:
@@ -203,28 +236,33 @@ def spares() -> Rows:
         yield row
 
 
-def rewrites() -> Rows:
-    yield ["Repeated stream", "MB", "Bytes a slice", "rpsopt, ms", "MiB", "FFmpeg, ms", "Ratio", "`cp`, ms"]
+def speeds() -> Rows:
+    yield ["Repeated stream", "MB", "Command", "ms", "MiB", "Times FFmpeg's speed", "Times `cp`'s time"]
     noisy = x265("noisy.265", "testsrc2=s=640x360:r=30:d=10,noise=alls=12:allf=t", "crf=24")
-    streams = [noisy, SHARED / "streams/nvenc.265", SHARED / "streams/x265-default.265"]
     big, out = WORK / "big.265", WORK / "out.265"
-    for stream, megabytes in [(stream, 250) for stream in streams] + [(noisy, 2500)]:
+    for stream, megabytes in [(SHARED / "streams/x265-default.265", 250), (noisy, 250), (noisy, 2500)]:
         data = stream.read_bytes()
         with big.open("wb") as file:
             file.writelines([data] * -(-megabytes * 10**6 // len(data)))
         timed("sync", runs=1)
-        ours, report = timed(RPSOPT, "rewrite", big, "-o", out, "--json", runs=3, fresh=out)
         filters = ["-c", "copy", "-bsf:v", "hevc_metadata", "-f", "hevc"]
         theirs, _ = timed("ffmpeg", "-v", "quiet", "-i", big, *filters, out, runs=1, fresh=out)
-        copy, _ = timed("cp", big, out, runs=3, fresh=out)
-        out.unlink()
-        memory = peak_mib("rewrite", big, "-o", out)
-        slice_bytes = big.stat().st_size // json.loads(report)["slices"]
-        yield [stream.stem, megabytes, slice_bytes, ms(ours), memory, ms(theirs), f"{theirs / ours:.1f}", ms(copy)]
+        copy, _ = timed("cp", big, out, fresh=out)
+        yield [stream.stem, megabytes, "FFmpeg; `cp`", f"{ms(theirs)}; {ms(copy)}", "", "", ""]
+        commands: dict[str, list[object]] = {
+            "rewrite": ["rewrite", big, "-o", out],
+            "rewrite --scope all": ["rewrite", big, "-o", out, "--scope", "all"],
+            "rewrite --plan": ["rewrite", big, "-o", out, "--plan", stream],
+            "verify": ["verify", big],
+        }
+        for name, command in commands.items():
+            ours, _ = timed(RPSOPT, *command, runs=5 if megabytes < 1000 else 1, fresh=out)
+            out.unlink(missing_ok=True)
+            yield ["", "", f"`{name}`", ms(ours), peak_mib(*command), f"{theirs / ours:.1f}", f"{ours / copy:.1f}"]
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {
-    section.__name__: section for section in (tables, drafts, sequences, lengths, sizes, spares, rewrites)
+    section.__name__: section for section in (tables, drafts, sequences, lengths, sizes, samples, spares, speeds)
 }
 
 if __name__ == "__main__":

@@ -245,6 +245,8 @@ fn check_passes_over_other_programs_files_unless_they_are_named_or_tracked() {
         scratch.write("in/Cargo.toml", "[package]\nname = 'x'"),
         scratch.write("in/setup.cfg", "[metadata]\nname = x"),
         scratch.write("in/akiyo.cfg", "InputFile : akiyo.yuv\nFrameRate : 30"),
+        scratch.write("in/vvc.cfg", "GOPSize : 32\nCTUSize : 128\nMaxMTTHierarchyDepth : 3\nDualITree : 1\nALF : 1"),
+        scratch.write("in/avc.265", b"\0\0\0\x01\x09\xf0\0\0\0\x01\x67\x64\0\x28"),
         scratch.write("in/app.ts", "const gop = 8;"),
         scratch.write("in/broken.mp4", b"\0\0\0\x18ftypisom"),
     ];

@@ -185,8 +185,12 @@ fn a_plan_reaches_its_bits_in_real_encoders_streams() {
         referee(&["equal", &stream, &out]);
         assert_eq!(json(&["verify", &out, "--plan", &config])["findings"], serde_json::json!([]));
     }
-    for (name, scope) in ["akiyo-x265", "dovi-regular", "akiyo-x265"].into_iter().zip(SCOPES) {
-        let stream = shared(&format!("streams/{name}.265"));
+    let clip = scratch.path("clip.265");
+    let encode = "-v error -f lavfi -i mandelbrot=s=176x144 -frames 500 -pix_fmt yuv420p -c:v libx265 -x265-params log-level=none";
+    run("timeout", ["300", "ffmpeg"].into_iter().chain(encode.split(' ')).chain([&*clip]));
+    for (stream, scope) in
+        [clip, shared("streams/dovi-regular.265"), shared("streams/akiyo-x265.265")].into_iter().zip(SCOPES)
+    {
         json(&["rewrite", &stream, "-o", &out, "--plan", &shared("streams/x265-default.265"), "--scope", scope]);
         let [before, after] = [&stream, &out].map(|file| judged("count", file)["rps_bits"].as_u64().unwrap());
         assert!(scope != "references" || 100 * after <= 60 * before, "{after} of {before}");

@@ -24,7 +24,7 @@ impl Template {
     /// As [`optimize`](crate::optimize), but the plan keeps these parameter sets bit for bit, except for their
     /// reference signalling and DPB sizes.
     pub fn optimize(&self, input: &Input, options: &Options) -> Result<Plan> {
-        Plan::new(input, options, Some(&self.0)).map_err(|error| error.in_file(&input.name))
+        Plan::new(input, options, Some(&self.0)).map_err(|error| input.locate(error))
     }
 }
 

@@ -30,12 +30,14 @@ pub fn measure(found: &Found, options: &Options) -> Result<Measurement> {
             return Measured::of(&name, &mut media, options).and_then(|stream| totals(&stream, options));
         }
         let text = media.text()?;
-        match found.standing {
-            Standing::Container => Ok(Measurement::PassedOver("it is text".into())),
-            Standing::Likely if input::holds_no_gop(&name, &text) => {
-                Ok(Measurement::PassedOver("it describes no HEVC GOP".into()))
-            }
-            _ => totals(&Measured::describe(&name, text, options)?, options),
+        let why_not = match found.standing {
+            Standing::Container => Some("it is text"),
+            Standing::Likely => input::why_no_gop(&name, &text),
+            Standing::Wanted => None,
+        };
+        match why_not {
+            Some(why) => Ok(Measurement::PassedOver(why.into())),
+            None => totals(&Measured::describe(&name, text, options)?, options),
         }
     };
     Media::open(Source::path(&found.path)).and_then(read).or_else(|error| {

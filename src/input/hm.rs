@@ -23,13 +23,9 @@ use options::Options;
 /// Options that an export repeats if the input has them, since the rows' columns or the counts depend on them.
 const REPEATED: [&str; 4] = ["LambdaFromQpEnable", "IntraQPOffset", "TemporalSubsampleRatio", "NumberOfLayers"];
 
-#[cfg_attr(not(test), expect(dead_code))]
-impl Input {
-    /// Why the decoded `text` of a `.cfg` file has no HEVC GOP, if it has none. A GOP with mistakes in it counts as one.
-    pub(crate) fn why_no_gop(name: &str, text: &str) -> Option<&'static str> {
-        foreign::why_no_gop(name, &text::plain(text))
-    }
+pub use foreign::why_no_gop;
 
+impl Input {
     /// Names the file of each fault in `error`. Of several configurations, that is the one with its line.
     pub(crate) fn locate(&self, error: Error) -> Error {
         let lines = self.hm_columns.as_ref().map(|columns| &columns.lines);

@@ -97,16 +97,17 @@ impl Input {
     }
 }
 
-/// Whether a text is plainly some other program's file, and no faulty GOP description.
-pub fn holds_no_gop(name: &str, text: &str) -> bool {
+/// Why a text is plainly some other program's file, if it is. A GOP description with mistakes in it is not.
+pub fn why_no_gop(name: &str, text: &str) -> Option<&'static str> {
     const TABLES: [&str; 6] = ["gop", "set", "sequence", "enhancement", "weights", "long_term"];
     let text = text::plain(text);
-    let is_ours = |word: &str| TABLES.iter().any(|table| word.eq_ignore_ascii_case(table));
-    let first_words = text.lines().filter_map(|line| {
-        line.trim_start_matches([' ', '[', '"', '\'']).split([' ', '.', '=', ']', '"', '\'']).next()
-    });
-    match hm::is_configuration(name, &text) {
-        true => !text.to_ascii_lowercase().contains("gopsize"),
-        false => !first_words.into_iter().any(is_ours),
+    if hm::is_configuration(name, &text) {
+        return hm::why_no_gop(name, &text);
     }
+    let is_ours = |line: &str| {
+        let mut words =
+            line.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '#').filter(|word| !word.is_empty());
+        words.next().is_some_and(|word| TABLES.iter().any(|table| word.eq_ignore_ascii_case(table)))
+    };
+    (!text.lines().any(is_ours)).then_some("it describes no GOP")
 }

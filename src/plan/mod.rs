@@ -49,7 +49,7 @@ pub struct Plan {
 
 /// Derives the sets of `input`, and searches for their cheapest coding.
 pub fn optimize(input: &Input, options: &Options) -> Result<Plan> {
-    Plan::new(input, options, None).map_err(|error| error.in_file(&input.name))
+    Plan::new(input, options, None).map_err(|error| input.locate(error))
 }
 
 impl Plan {

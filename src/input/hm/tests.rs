@@ -65,7 +65,7 @@ fn toml_and_vvc_among_several_files_are_named() {
 
 #[test]
 fn files_without_an_hevc_gop_are_told_from_those_with_a_broken_one() {
-    let why = |text: &str| Input::why_no_gop("x.cfg", text);
+    let why = |text: &str| crate::input::why_no_gop("x.cfg", text);
     for text in [CLIP, "", "GOPSize : 8", "set timeout=5\nmenuentry 'Linux' {\n}", "[metadata]\nname = x", "GOPSize 16"]
     {
         assert!(why(text).is_some_and(|why| !why.contains("VVC")), "{text}");
