@@ -107,7 +107,7 @@ fn cros_codecs_reads_each_slice_as_the_json_report_describes_it() {
                 ),
                 NaluType::PpsNut => assert_eq!(
                     parser.parse_pps(&nalu).unwrap().lists_modification_present_flag,
-                    file.ends_with("everything.toml")
+                    file.ends_with("everything.toml") || file.ends_with("products.toml")
                 ),
                 kind => {
                     let layer = nalu.header.nuh_temporal_id_plus1 - 1;
@@ -197,7 +197,10 @@ fn toml_reads_back_to_the_same_plan() {
         let first = plan(&text, |options| options.effort = 0);
         let listed = common::text(&emit(&first, Format::Toml));
         assert!(listed.parse::<toml::Table>().is_ok() && !listed.contains("structure"));
-        assert_eq!(plan(&listed, |options| options.effort = 0).to_json(), first.to_json());
+        // A listed GOP has nothing left to give up.
+        let mut expected = report(&first);
+        expected["given_up"] = serde_json::json!([]);
+        assert_eq!(report(&plan(&listed, |options| options.effort = 0)), expected);
     }
 }
 
@@ -242,10 +245,14 @@ fn the_vulkan_header_compiles_and_gives_each_pictures_set() {
         let report = report(&plan);
         let line = |(shown, picture): (i64, &serde_json::Value)| {
             let set = picture["set"].as_u64().map(|set| entries(&plan.sets()[set as usize].rps)).unwrap_or_default();
+            let long_term = picture["long_term"].as_array().unwrap().iter().map(|entry| {
+                format!(" L{}/{}/{}", entry["delta"], u8::from(entry["used"] == true), u8::from(entry["msb"] == true))
+            });
             format!(
-                "{shown} {}:{}\n",
+                "{shown} {}:{}{}\n",
                 picture["nal_unit_type"],
-                set.iter().map(|(delta, used)| format!(" {delta}/{}", u8::from(*used))).join("")
+                set.iter().map(|(delta, used)| format!(" {delta}/{}", u8::from(*used))).join(""),
+                long_term.collect::<String>()
             )
         };
         assert_eq!(

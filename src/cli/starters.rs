@@ -6,13 +6,19 @@ macro_rules! starters {
     };
 }
 
-const STARTERS: [(&str, &str); 10] = starters![
+const STARTERS: [(&str, &str); 16] = starters![
     "ra8",
     "ra16",
     "ra32",
     "low-delay-b",
     "low-delay-p",
+    "segments",
+    "hardware",
+    "L1T2",
+    "L1T3",
     "temporal-layers",
+    "camera",
+    "call",
     "non-dyadic",
     "g198-ra",
     "g198-ld",

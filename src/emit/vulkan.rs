@@ -7,7 +7,8 @@ use itertools::Itertools;
 use crate::{
     gop::{GopRun, Picture, Schedule},
     plan::Plan,
-    rps::{CodedSet, Coding, Entry, Predictor, Selection},
+    rps::{CodedSet, Selection},
+    sequence::ShortTermSet,
 };
 
 pub fn header(out: &mut String, plan: &Plan) -> Result {
@@ -30,6 +31,9 @@ pub fn header(out: &mut String, plan: &Plan) -> Result {
         ("NUM_REF_IDX_L0_DEFAULT_ACTIVE_MINUS1", pps.num_ref_idx_l0_default_active_minus1),
         ("NUM_REF_IDX_L1_DEFAULT_ACTIVE_MINUS1", pps.num_ref_idx_l1_default_active_minus1),
         ("LISTS_MODIFICATION_PRESENT_FLAG", pps.lists_modification_present_flag.into()),
+        ("SPS_TEMPORAL_ID_NESTING_FLAG", sps.sps_temporal_id_nesting_flag.into()),
+        ("LONG_TERM_REF_PICS_PRESENT_FLAG", sps.long_term_ref_pics_present_flag.into()),
+        ("NUM_LONG_TERM_REF_PICS_SPS", sps.long_term.len() as u32),
     ] {
         writeln!(out, "#define RPSOPT_{name} {value}")?;
     }
@@ -37,6 +41,10 @@ pub fn header(out: &mut String, plan: &Plan) -> Result {
     sets(out, "rpsopt_sps_sets", &table.sets.iter().collect_vec())?;
     writeln!(out, "\n/* For StdVideoEncodeH265PictureInfo::pShortTermRefPicSet. */")?;
     sets(out, "rpsopt_inline_sets", &inline)?;
+    writeln!(out, "\n/* For StdVideoH265SequenceParameterSet::pLongTermRefPicsSps. */")?;
+    let used: u32 = sps.long_term.iter().enumerate().map(|(i, &(_, used))| u32::from(used) << i).sum();
+    let lsbs = braces(sps.long_term.iter().map(|(lsb, _)| lsb));
+    writeln!(out, "static const StdVideoH265LongTermRefPicsSps rpsopt_sps_long_term = {{{used:#x}, {lsbs}}};")?;
 
     writeln!(
         out,
@@ -86,20 +94,8 @@ fn sets(out: &mut String, name: &str, sets: &[&CodedSet]) -> Result {
     // C has no empty arrays.
     let filler = CodedSet::default();
     for (index, set) in sets.iter().copied().chain(sets.is_empty().then_some(&filler)).enumerate() {
-        let (predicted, distance, predictor) = match set.coding {
-            Coding::Predicted { distance, predictor } => (1, distance, predictor),
-            _ => (0, 1, Predictor::default()),
-        };
-        let (s0, s1) = set.rps.halves();
-        let used = |half: &[Entry]| half.iter().enumerate().map(|(i, entry)| u32::from(entry.used) << i).sum::<u32>();
-        let gaps = |half: &[Entry]| {
-            braces(
-                [0].into_iter()
-                    .chain(half.iter().map(|entry| entry.delta))
-                    .tuple_windows()
-                    .map(|(a, b)| a.abs_diff(b) - 1),
-            )
-        };
+        let own = ShortTermSet::of(set);
+        let gaps = |gaps: &[u16], count: u8| braces(gaps.iter().take(count.into()));
         writeln!(
             out,
             "    {{ /* {} */",
@@ -109,20 +105,21 @@ fn sets(out: &mut String, name: &str, sets: &[&CodedSet]) -> Result {
             (
                 "flags",
                 format!(
-                    "{{.inter_ref_pic_set_prediction_flag = {predicted}, .delta_rps_sign = {}}}",
-                    u8::from(predictor.delta_rps < 0)
+                    "{{.inter_ref_pic_set_prediction_flag = {}, .delta_rps_sign = {}}}",
+                    u8::from(own.inter_ref_pic_set_prediction_flag),
+                    u8::from(own.delta_rps_sign)
                 ),
             ),
-            ("delta_idx_minus1", (distance - 1).to_string()),
-            ("use_delta_flag", format!("{:#x}", predictor.use_delta_flags)),
-            ("abs_delta_rps_minus1", predictor.delta_rps.unsigned_abs().saturating_sub(1).to_string()),
-            ("used_by_curr_pic_flag", format!("{:#x}", predictor.used_by_curr_pic_flags)),
-            ("used_by_curr_pic_s0_flag", format!("{:#x}", used(s0))),
-            ("used_by_curr_pic_s1_flag", format!("{:#x}", used(s1))),
-            ("num_negative_pics", s0.len().to_string()),
-            ("num_positive_pics", s1.len().to_string()),
-            ("delta_poc_s0_minus1", gaps(s0)),
-            ("delta_poc_s1_minus1", gaps(s1)),
+            ("delta_idx_minus1", own.delta_idx_minus1.to_string()),
+            ("use_delta_flag", format!("{:#x}", own.use_delta_flag)),
+            ("abs_delta_rps_minus1", own.abs_delta_rps_minus1.to_string()),
+            ("used_by_curr_pic_flag", format!("{:#x}", own.used_by_curr_pic_flag)),
+            ("used_by_curr_pic_s0_flag", format!("{:#x}", own.used_by_curr_pic_s0_flag)),
+            ("used_by_curr_pic_s1_flag", format!("{:#x}", own.used_by_curr_pic_s1_flag)),
+            ("num_negative_pics", own.num_negative_pics.to_string()),
+            ("num_positive_pics", own.num_positive_pics.to_string()),
+            ("delta_poc_s0_minus1", gaps(&own.delta_poc_s0_minus1, own.num_negative_pics)),
+            ("delta_poc_s1_minus1", gaps(&own.delta_poc_s1_minus1, own.num_positive_pics)),
         ] {
             writeln!(out, "        .{field} = {value},")?;
         }
@@ -132,10 +129,18 @@ fn sets(out: &mut String, name: &str, sets: &[&CodedSet]) -> Result {
 }
 
 fn pictures(out: &mut String, plan: &Plan, schedule: &Schedule) -> Result {
+    let mut entries = Vec::new();
     let row = |picture: &Picture| {
-        let (modification, active) = (picture.modification(), picture.active());
+        let (modification, active, coded) = (picture.modification(), picture.active(), &picture.long_term_set);
+        let long_term =
+            if coded.pics.is_empty() { "0".into() } else { format!("&rpsopt_long_terms[{}]", entries.len()) };
+        entries.extend(picture.long_term.iter().zip(&coded.pics).map(|(entry, pic)| {
+            let (used, has_msb) = (u8::from(pic.used_by_curr_pic_lt_flag), u8::from(pic.delta_poc_msb_present_flag));
+            let (index, lsb, cycle) = (pic.lt_idx_sps, pic.poc_lsb_lt, pic.delta_poc_msb_cycle_lt);
+            format!("    {{{}, {index}, {lsb}, {used}, {has_msb}, {cycle}}},", entry.delta)
+        }));
         format!(
-            "    {{{}, {}, {}, {}, &rpsopt_selections[{}], {}, {}, {}, {}}},",
+            "    {{{}, {}, {}, {}, &rpsopt_selections[{}], {}, {}, {}, {}, {}, {}, {}, {long_term}}},",
             picture.poc,
             picture.nal_unit_type,
             picture.temporal_id,
@@ -145,9 +150,15 @@ fn pictures(out: &mut String, plan: &Plan, schedule: &Schedule) -> Result {
             braces(active.0.iter()),
             braces(modification.0.iter().map(|entries| u8::from(!entries.is_empty()))),
             braces(modification.0.iter().map(|entries| braces(entries.iter()))),
+            picture.qp_offset,
+            coded.num_long_term_sps,
+            coded.pics.len() as u32 - coded.num_long_term_sps,
         )
     };
     let rows = schedule.gops().flat_map(|gop| &gop.pictures).map(row).join("\n");
+    if !entries.is_empty() {
+        writeln!(out, "\nstatic const rpsopt_long_term rpsopt_long_terms[] = {{\n{}\n}};", entries.join("\n"))?;
+    }
     writeln!(out, "\nstatic const rpsopt_picture rpsopt_pictures[] = {{\n{rows}\n}};")?;
     let gops = schedule.gops().map(|gop| (gop.repeat, gop.pictures.len(), gop.pictures.len() as u64));
     runs(out, "rpsopt_gops", gops)?;

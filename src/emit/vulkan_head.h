@@ -12,6 +12,16 @@ typedef struct rpsopt_selection {
     const StdVideoH265ShortTermRefPicSet *set; /* null in an IDR picture */
 } rpsopt_selection;
 
+/* One long-term entry. The LSBs and the used flag are filled in for a candidate of the SPS too. */
+typedef struct rpsopt_long_term {
+    int32_t delta_poc; /* from the picture that has the entry */
+    uint8_t lt_idx_sps;
+    uint16_t poc_lsb_lt;
+    uint8_t used_by_curr_pic_lt_flag;
+    uint8_t delta_poc_msb_present_flag;
+    uint32_t delta_poc_msb_cycle_lt;
+} rpsopt_long_term;
+
 typedef struct rpsopt_picture {
     uint8_t poc; /* from the end of the GOP before */
     uint8_t nal_unit_type;
@@ -22,6 +32,10 @@ typedef struct rpsopt_picture {
     uint8_t num_ref_idx_active[2]; /* 0 for a list that the slice does not have */
     uint8_t ref_pic_list_modification_flag[2];
     uint8_t list_entry[2][15];
+    int8_t qp_offset; /* from the sequence's base QP */
+    uint8_t num_long_term_sps;
+    uint8_t num_long_term_pics;
+    const rpsopt_long_term *long_term; /* as many as both counts, the SPS's candidates first */
 } rpsopt_picture;
 
 /* `repeat` equal GOPs, or equal periods, of `frames` pictures each. `first` is their first picture, or first GOP. */

@@ -5,6 +5,7 @@ use itertools::Itertools;
 use crate::{
     dpb::{Buffering, Dpb, Meter, Shown},
     hevc::LongTermRef,
+    rps::Rps,
 };
 
 use super::{
@@ -78,6 +79,19 @@ impl Survey {
     }
 }
 
+/// How full the DPB is at each picture of a GOP, given as POCs and sets. All of a GOP is shown after all of the one
+/// before, so it can be measured alone.
+pub(super) fn fullness<'a>(pictures: impl Iterator<Item = (i32, &'a Rps)>) -> Vec<usize> {
+    let mut meter = Meter::default();
+    for (poc, set) in pictures {
+        let shown = Shown { poc: poc.into(), temporal_id: 0, is_output: true, set_size: set.len() };
+        meter.add(shown, set.entries().iter().map(|entry| ((poc + entry.delta).into(), 0)));
+    }
+    let mut sizes = meter.recent_fullness().collect_vec();
+    sizes.reverse();
+    sizes
+}
+
 /// Frames stand for POCs, since only their differences matter. Each picture has its temporal id.
 #[derive(Clone, Debug, Default)]
 struct Decoder {
@@ -125,7 +139,10 @@ impl Schedule {
 impl Gop {
     /// The needs of every GOP that a sequencer can make: however long it runs, and wherever it is made to end, to
     /// recover or to start anew.
-    pub fn survey_any_sequence(&self) -> Survey {
+    ///
+    /// Long-term pictures count as if no short-term set wanted them too, but only up to a DPB of `room`: they are
+    /// seldom all extra, and a walk can give one up where they are.
+    pub fn survey_any_sequence(&self, room: usize) -> Survey {
         let (deriver, size) = (Deriver::new(self), self.structure.size() as i32);
         let (period, start_up_gops) = (self.sequence.random_access_period(), self.structure.start_up_gops());
         let last_number =
@@ -164,7 +181,9 @@ impl Gop {
             }
         }
         let long_term = self.long_term.map_or(0, |rules| rules.most_held(period));
-        survey.buffering.iter_mut().for_each(|needs| needs.dpb_size += long_term);
+        for needs in &mut survey.buffering {
+            needs.dpb_size = (needs.dpb_size + long_term).min(room.max(needs.dpb_size));
+        }
         survey
     }
 }

@@ -2,12 +2,9 @@
 
 use itertools::Itertools;
 
-use crate::{
-    dpb::{Meter, Shown},
-    rps::Rps,
-};
+use crate::rps::Rps;
 
-use super::Row;
+use super::{Row, buffer};
 
 /// How many of the row's references lie between the picture and this one. The nearest on each side has rank 0.
 fn rank(row: &Row, delta: i32) -> usize {
@@ -49,12 +46,6 @@ pub fn within(room: usize, wanted: &[Row], sets_of: &dyn Fn(&[Row]) -> Option<Ve
     rows
 }
 
-/// All of a GOP is shown after all of the one before, so it can be measured alone.
-fn dpb_size(rows: &[Row], sets: &[Rps]) -> usize {
-    let mut meter = Meter::default();
-    for (row, set) in rows.iter().zip(sets) {
-        let shown = Shown { poc: row.poc.into(), temporal_id: 0, is_output: true, set_size: set.len() };
-        meter.add(shown, set.entries().iter().map(|entry| ((row.poc + entry.delta).into(), 0)));
-    }
-    meter.needs(0).dpb_size
+pub fn dpb_size(rows: &[Row], sets: &[Rps]) -> usize {
+    buffer::fullness(rows.iter().map(|row| row.poc).zip(sets)).into_iter().max().unwrap_or(1)
 }

@@ -60,7 +60,9 @@ impl Recipe {
         if self.kind != Kind::Hierarchical {
             return None;
         }
-        let (rows, given_up) = self.rows(size, &|rows| shortened::sets(rows, whole, &whole.sets()[0]));
+        // It is too rare to be worth a larger DPB than the whole GOP's.
+        let recipe = Self { room: self.room.or(Some(fit::dpb_size(whole.rows(), whole.sets()))), ..*self };
+        let (rows, given_up) = recipe.rows(size, &|rows| shortened::sets(rows, whole, &whole.sets()[0]));
         let mut shortened = Shortened::new(rows).ok()?;
         shortened.given_up = given_up;
         Some(shortened)

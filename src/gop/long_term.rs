@@ -47,6 +47,8 @@ pub struct Held {
     /// The next long-term picture, and whether it is a random access point. It stays short-term until the
     /// pictures that are shown before it are coded: the MSBs of a later POC cannot be sent.
     pending: Option<(u64, bool)>,
+    /// The DPB size that long-term pictures must not overfill.
+    pub room: Option<usize>,
 }
 
 impl Held {
@@ -79,13 +81,16 @@ impl Held {
     /// Makes `picture` what `pattern` becomes at `frame`, without allocating once its vectors have grown.
     pub fn apply(&mut self, pattern: &Picture, frame: u64, becomes_long_term: bool, picture: &mut Picture) {
         let (nal, frame_at) = (pattern.header(), |delta: i32| frame.wrapping_add_signed(delta.into()));
-        let Picture { poc, nal_unit_type, temporal_id, wanted_type, qp_offset, .. } = *pattern;
+        let Picture { poc, nal_unit_type, temporal_id, wanted_type, qp_offset, waiting, .. } = *pattern;
         (picture.poc, picture.nal_unit_type, picture.temporal_id) = (poc, nal_unit_type, temporal_id);
-        (picture.wanted_type, picture.qp_offset) = (wanted_type, qp_offset);
+        (picture.wanted_type, picture.qp_offset, picture.waiting) = (wanted_type, qp_offset, waiting);
         picture.rps = pattern.rps.remark(|entry| {
             let target = frame_at(entry.delta);
             (self.short_term.contains(&target) && !self.long_term.contains(&target)).then_some(entry.used)
         });
+        if let Some(room) = self.room {
+            self.long_term.truncate(room.saturating_sub(1 + picture.rps.len() + waiting));
+        }
 
         // Those that the pattern uses stay used. The others are, newest first, while the level allows it.
         let deltas = self.long_term.iter().map(|&target| -((frame - target) as i32));

@@ -9,7 +9,7 @@ use crate::{
     rps::Rps,
 };
 
-use super::{Gop, Picture, Row, Shortened, shortened};
+use super::{Gop, Picture, Row, Shortened, buffer, shortened};
 
 /// A GOP's last picture, when later GOPs refer to nothing before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -124,7 +124,10 @@ impl Deriver {
                 ..intra(nal_unit_type)
             }
         };
-        drafts.iter().enumerate().map(picture).collect()
+        let sizes = buffer::fullness(drafts.iter().map(|draft| (draft.row.poc, &draft.rps)));
+        let count_waiting =
+            |(picture, size): (Picture, usize)| Picture { waiting: size - 1 - picture.rps.len(), ..picture };
+        drafts.iter().enumerate().map(picture).zip(sizes).map(count_waiting).collect()
     }
 
     fn sets(&self, number: usize) -> &[Rps] {

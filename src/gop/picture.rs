@@ -28,6 +28,8 @@ pub struct Picture {
     pub qp_offset: i32,
     /// Empty in an IDR picture, which signals no set.
     pub rps: Rps,
+    /// The pictures that are in the DPB only because they wait for output.
+    pub waiting: usize,
     /// Newest first.
     pub long_term: Vec<LongTermUse>,
     /// How `long_term` is coded. Only a plan's schedule has it.

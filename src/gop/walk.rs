@@ -64,6 +64,13 @@ impl Walk {
         }
     }
 
+    /// One that gives up its oldest long-term pictures where they would overfill a DPB of `dpb_size`.
+    pub fn within(gop: &Gop, dpb_size: usize) -> Self {
+        let mut walk = Self::new(gop);
+        walk.held.room = Some(dpb_size);
+        walk
+    }
+
     pub fn gop(&self) -> &Gop {
         &self.deriver.gop
     }

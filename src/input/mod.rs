@@ -16,7 +16,14 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use crate::{error::Result, gop::Gop, hevc::PredWeightTable, lists::j0055, rps::Rps, sample::Sample};
+use crate::{
+    error::{Diagnostic, Error, Result},
+    gop::Gop,
+    hevc::PredWeightTable,
+    lists::j0055,
+    rps::Rps,
+    sample::Sample,
+};
 
 /// The picture format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,6 +82,15 @@ pub struct Input {
     pub(crate) warnings: Vec<String>,
 }
 
+/// What stands in no file is on line 0, which an error does not show.
+pub fn without_line_0(error: Error) -> Error {
+    let shown = |fault: &Diagnostic| Diagnostic { line: fault.line.filter(|&line| line > 0), ..fault.clone() };
+    match error.diagnostics().iter().any(|fault| fault.line == Some(0)) {
+        true => Error::check(error.diagnostics().iter().map(shown).collect()).err().unwrap_or(error),
+        false => error,
+    }
+}
+
 impl Input {
     /// One TOML file, or HM configurations of which the later override. Each has its name and its decoded text.
     pub(crate) fn from_texts(files: &[(String, String)]) -> Result<Self> {
@@ -89,7 +105,7 @@ impl Input {
 
     /// The TOML that a builder made.
     pub(crate) fn from_built(name: &str, text: &str) -> Result<Self> {
-        Ok(Self { name: name.into(), ..toml::parse_built(text).map_err(|error| error.in_file(name))? })
+        Ok(Self { name: name.into(), ..toml::parse_built(text).map_err(|error| without_line_0(error).in_file(name))? })
     }
 
     pub(crate) fn new(content: Content, video: Video, warnings: Vec<String>) -> Self {

@@ -73,7 +73,7 @@ fn top_level<'a>(document: &'a Document, root: &'a DeTable<'a>) -> Option<Input>
         (Some(_), Some(sets)) => sets.fault("the file has both [gop] and [[set]]", "keep one of them"),
         (None, None) => {
             let help = "add one of them; `rpsopt init` prints a file to start from";
-            document.report([Diagnostic::new("the file has neither [gop] nor [[set]]", help).at(1)]);
+            document.report([Diagnostic::new("the file has neither [gop] nor [[set]]", help).at(root.line)]);
             None
         }
     };

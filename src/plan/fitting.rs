@@ -138,9 +138,8 @@ fn listed_fault(gop: &Gop, survey: &Survey, allowed: Allowed) -> Error {
         let message = format!("POC {} has a reorder depth of {reorder}, but {limits}", picture.poc);
         return fault(line(picture), message, format!("{raise}, or code POC {} earlier", picture.poc));
     }
-    let Picture { poc, rps, long_term, .. } = &survey.fullest;
-    let waiting = needs.dpb_size.saturating_sub(1 + rps.len() + long_term.len());
-    let others = [(long_term.len(), "long-term"), (waiting, "waiting for output")];
+    let Picture { poc, rps, long_term, waiting, .. } = &survey.fullest;
+    let others = [(long_term.len(), "long-term"), (*waiting, "waiting for output")];
     let others =
         others.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!(", {count} {what}")).join("");
     let message = format!(

@@ -21,7 +21,7 @@ use crate::{
     dpb::{Buffering, lsb_bits_for},
     error::{Error, ErrorKind, Result},
     gop::{Picture, Survey},
-    input::Input,
+    input::{Input, without_line_0},
     rps::{Dialect, MAX_PICTURES, Rps},
 };
 use headers::Needs;
@@ -57,11 +57,11 @@ impl Plan {
         let sampled = input.sample.as_deref().filter(|_| options.dialect == Dialect::Hevc);
         let sampled = sampled.map(|own| Headers { vps: own.vps.clone(), sps: own.sps.clone(), ppss: own.ppss.clone() });
         let template = template.or(sampled.as_ref());
-        let mut workload = Workload::under(input, options, template)?;
+        let mut workload = Workload::under(input, options, template).map_err(without_line_0)?;
         let needs = needs(&workload, &workload.survey);
         let mut headers = match template {
             Some(template) => check_poc_width(template, &needs).map(|()| template.clone())?,
-            None => Headers::new(input.video, &needs)?,
+            None => Headers::new(input.video, &needs).map_err(without_line_0)?,
         };
         let coded = Coded::search(&workload.targets, options)?;
         headers.set_buffer_sizes(&needs);
@@ -167,11 +167,13 @@ impl Plan {
     /// The plan's parameter sets, widened where a longer sequence or an unplanned event would need more.
     pub(crate) fn headers_for_any_sequence(&self) -> Result<Headers> {
         let Some((gop, _)) = self.workload.gop() else { return Ok(self.headers.clone()) };
-        let survey = gop.survey_any_sequence().max(&self.workload.survey);
-        let (needs, video) = (needs(&self.workload, &survey), self.workload.input.video);
-        let (planned, needed) = (&self.headers, needs.highest());
+        let (planned, video) = (&self.headers, self.workload.input.video);
         let allowed = fitting::allowed(gop, video, self.has_template.then_some(planned))?;
-        if needed.dpb_size > allowed.dpb_size.min(MAX_PICTURES + 1) || needed.reorder > allowed.reorder {
+        let room = allowed.dpb_size.min(MAX_PICTURES + 1);
+        let survey = gop.survey_any_sequence(room).max(&self.workload.survey);
+        let needs = needs(&self.workload, &survey);
+        let needed = needs.highest();
+        if needed.dpb_size > room || needed.reorder > allowed.reorder {
             let message = format!(
                 "the planned frames fit, but a sequence of any length needs a DPB of {} and a reorder depth of {}",
                 needed.dpb_size, needed.reorder

@@ -87,7 +87,7 @@ impl Sequencer {
     fn new(plan: &Plan, headers: Headers) -> Result<Self> {
         let gop = gop_of(plan)?;
         Ok(Self {
-            walk: Walk::new(gop),
+            walk: Walk::within(gop, headers.sps.ordering.highest().max_dec_pic_buffering_minus1 as usize + 1),
             parameter_sets: ParameterSets::of(&headers)?,
             coder: Coder::new(headers, Sets::new(plan).map_err(Error::internal)?, gop.sequence.repeat_headers),
             count: 0,
