@@ -66,10 +66,10 @@ fn gop(out: &mut String, gop: &Gop, schedule: &Schedule) -> Result {
     writeln!(out, "\n[gop]\npictures = [")?;
     for (row, set) in structure.rows().iter().zip(structure.sets()) {
         // A CRA picture drops more of a derived `keep` than of a stated one, so there it stays derived.
-        let ends_period = |period: u64| period % structure.size() as u64 != 0;
+        let ends_inside = |period: u64| !period.is_multiple_of(structure.size() as u64);
         let can_be_cra = row.poc as usize == structure.size()
             || structure.is_in_output_order()
-            || sequence.intra_period.is_some_and(ends_period)
+            || sequence.intra_period.is_some_and(ends_inside)
             || gop.long_term.is_some();
         let state_keep = row.keep.is_some() || (!can_be_cra && set.keep().next().is_some());
         writeln!(out, "  {{ {} }},", picture(row, set, state_keep).join(", "))?;

@@ -8,7 +8,7 @@ use crate::{
     rps::MAX_PICTURES,
 };
 
-use super::{LongTermUse, Picture};
+use super::{LongTermUse, MAX_SCHEDULED, Picture};
 
 /// The most long-term pictures held at once: all that a set has room for.
 pub const MAX_LONG_TERM: usize = MAX_PICTURES;
@@ -26,9 +26,10 @@ pub struct LongTerm {
 }
 
 impl LongTerm {
-    /// The frames until all of this has happened once.
+    /// The frames until all of this has happened once, as far as a schedule has room for them.
     pub(super) fn start_up(self) -> u64 {
-        (self.interval.unwrap_or(0) * (self.count as u64 + 1)).max(2 * self.recovery_period.unwrap_or(0))
+        let frames = (self.interval.unwrap_or(0) * (self.count as u64 + 1)).max(2 * self.recovery_period.unwrap_or(0));
+        frames.min(MAX_SCHEDULED as u64 / 2)
     }
 
     /// The most that are ever held, with a random access point every `period` frames.

@@ -11,7 +11,7 @@ use super::{Frames, Gop, Picture, Shortened, Walk};
 
 /// The most pictures that a schedule spells out. Only long-term pictures can make it get there: while one is held,
 /// it is farther from every picture than from the one before.
-pub const MAX_SCHEDULED: usize = 250_000;
+pub const MAX_SCHEDULED: usize = 1 << 17;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GopRun {

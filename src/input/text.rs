@@ -5,7 +5,7 @@ use std::io::Read;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::{
-    error::{Error, Result},
+    error::{Error, ErrorKind, Result},
     limits,
 };
 
@@ -47,7 +47,7 @@ pub fn read_text(reader: impl Read) -> Result<String> {
     }
     if bytes.len() > limits::TEXT_BYTES {
         let message = format!("the file is over the limit of {} MiB for text", limits::TEXT_BYTES >> 20);
-        return Err(Error::new(message, "check that this is the right file"));
+        return Err(Error::of(ErrorKind::Limit, message, "check that this is the right file"));
     }
     if is_utf_32(&bytes) {
         return Err(Error::new("the file is in UTF-32", "save it as UTF-8"));

@@ -19,8 +19,8 @@ use super::{
     candidates::{Choice, Slices},
 };
 
-/// Long-term pictures are there to recover from. Without a `recovery_period`, a receiver keeps count of the POC
-/// across this many lost frames: a second of a call.
+/// Long-term pictures are there to recover from. A receiver keeps count of the POC across a lost `recovery_period`,
+/// and at least across this many frames: a second of a call.
 const USUAL_LOSS: u64 = 30;
 /// With an entry, the two counts take at least this much, and so does one count with an entry spelled out.
 const LEAST_COUNT_BITS: u64 = 4;
@@ -49,7 +49,7 @@ pub fn code(workload: &mut Workload, sps: &mut Sps, widths: RangeInclusive<u32>)
     let Some((gop, schedule)) = workload.gop() else { return Ok(None) };
     let Some(rules) = gop.long_term else { return Ok(None) };
     let idr_period = gop.sequence.intra_period.filter(|_| gop.sequence.refresh == Refresh::Idr);
-    let loss = rules.recovery_period.unwrap_or(USUAL_LOSS).min(idr_period.map_or(u64::MAX, |period| period - 1));
+    let loss = rules.recovery_period.unwrap_or(0).max(USUAL_LOSS).min(idr_period.map_or(u64::MAX, |period| period - 1));
     let widths = lsb_bits_for(loss).clamp(*widths.start(), *widths.end())..=*widths.end();
 
     let (copies, slices_per_picture) = (workload.targets.copies, gop.sequence.slices_per_picture);

@@ -14,7 +14,7 @@ pub use coded::{Coded, PlannedSet, SetCoding};
 pub use headers::Headers;
 pub use long_term::LongTermCoding;
 pub use options::{Objective, Options, Prediction};
-pub use task::{Signalling, Task};
+pub use task::Task;
 pub use workload::{Totals, Workload};
 
 use crate::{

@@ -12,6 +12,35 @@ use crate::{
     rps::{Control, Dialect},
 };
 
+/// The schedule has types of its own, since with long-term pictures it can be too long to hold as a [`Value`].
+#[derive(Serialize)]
+struct PlanReport<'a> {
+    #[serde(flatten)]
+    summary: Value,
+    schedule: Vec<PeriodReport<'a>>,
+    warnings: &'a [String],
+}
+
+#[derive(Serialize)]
+struct PeriodReport<'a> {
+    repeat: u64,
+    gops: Vec<GopReport<'a>>,
+}
+
+#[derive(Serialize)]
+struct GopReport<'a> {
+    repeat: u64,
+    span: i32,
+    pictures: Vec<PictureReport<'a>>,
+}
+
+#[derive(Serialize)]
+struct LongTermReport {
+    delta: i32,
+    used: bool,
+    msb: bool,
+}
+
 /// A picture's slice header, from its type to its lists.
 #[derive(Serialize)]
 struct PictureReport<'a> {
@@ -22,7 +51,7 @@ struct PictureReport<'a> {
     qp_offset: i32,
     set: Option<usize>,
     rps_bits: &'a str,
-    long_term: Vec<Value>,
+    long_term: Vec<LongTermReport>,
     long_term_bits: String,
     active: [u8; 2],
     active_bits: String,
@@ -34,10 +63,20 @@ struct PictureReport<'a> {
 impl Plan {
     /// The JSON report, with all that an encoder needs to write any picture's references.
     pub fn to_json(&self) -> String {
-        super::json(&self.json_fields())
+        let periods = self.workload.schedule.iter().flat_map(|schedule| &schedule.periods);
+        let schedule = periods.map(|period| PeriodReport {
+            repeat: period.repeat,
+            gops: period.gops.iter().map(|gop| self.gop_run(gop)).collect(),
+        });
+        super::json(&PlanReport { summary: self.summary(), schedule: schedule.collect(), warnings: self.warnings() })
     }
 
-    pub(super) fn json_fields(&self) -> Value {
+    fn gop_run<'a>(&'a self, gop: &'a GopRun) -> GopReport<'a> {
+        let pictures = gop.pictures.iter().map(|picture| self.picture(picture)).collect();
+        GopReport { repeat: gop.repeat, span: gop.span(), pictures }
+    }
+
+    fn summary(&self) -> Value {
         let (sps, pps, is_hevc) = (&self.headers.sps, &self.headers.ppss[0], self.options.dialect == Dialect::Hevc);
         let buffers = sps.ordering.buffers.iter();
         let hex = |units: &Vec<Vec<u8>>| {
@@ -46,10 +85,6 @@ impl Plan {
         let units = self.headers.units().ok().filter(|_| is_hevc).map(|units| units.iter().flat_map(hex).collect_vec());
         let control = self.coded.table.syntax.control;
         let gop = self.workload.gop();
-        let periods = gop.iter().flat_map(|(_, schedule)| &schedule.periods);
-        let run = |run: &GopRun| json!({ "repeat": run.repeat, "span": run.span(), "pictures": run.pictures.iter().map(|p| self.picture(p)).collect_vec() });
-        let periods =
-            periods.map(|period| json!({ "repeat": period.repeat, "gops": period.gops.iter().map(run).collect_vec() }));
         json!({
             "input": self.name(),
             "dialect": self.options.dialect,
@@ -87,8 +122,6 @@ impl Plan {
             "lists_modification_present_flag": pps.lists_modification_present_flag,
             "parameter_sets": units,
             "frames": gop.map(|(gop, _)| gop.frames()),
-            "schedule": periods.collect_vec(),
-            "warnings": self.warnings(),
         })
     }
 
@@ -104,7 +137,7 @@ impl Plan {
         let sps = &self.headers.sps;
         let long_term_bits = Bits::write(|writer| picture.long_term_set.clone().code(writer, sps));
         let long_term = picture.long_term.iter().zip(&picture.long_term_set.pics).map(|(entry, coded)| {
-            json!({ "delta": entry.delta, "used": entry.used, "msb": coded.delta_poc_msb_present_flag })
+            LongTermReport { delta: entry.delta, used: entry.used, msb: coded.delta_poc_msb_present_flag }
         });
         PictureReport {
             poc: picture.poc,

@@ -1,7 +1,5 @@
 //! Streams taken apart by picture, and the programs that judge them.
 
-use std::fs;
-
 use itertools::Itertools;
 use rpsopt::{Plan, Source, Verification, VerifyOptions};
 use serde_json::Value;
@@ -54,16 +52,6 @@ pub fn switched_streams(stream: &[u8]) -> Vec<Vec<u8>> {
     units.iter().enumerate().filter(|(_, unit)| starts_picture(unit)).filter_map(switched).collect()
 }
 
-/// The pictures that libde265 decodes, which must cause no warning.
-pub fn libde265(stream: &str, scratch: &Scratch, about: &str) -> Vec<u8> {
-    let yuv = scratch.write("decoded.yuv", "");
-    // Debian's libde265 1.0.11 compares a repeated SPS with the old one through uninitialised memory, and drops
-    // references when that differs. glibc can fill such memory.
-    let output = run("env", ["MALLOC_PERTURB_=85", "libde265-dec265", "-q", stream, "-o", &yuv]);
-    assert!(!text(&output.stderr).contains("WARNING"), "{about}: {}", text(&output.stderr));
-    fs::read(yuv).unwrap()
-}
-
 /// The pictures that FFmpeg decodes, which must cause no warning.
 pub fn ffmpeg(stream: &str, about: &str) -> Vec<u8> {
     let args = ["-v", "warning", "-err_detect", "explode", "-threads", "1", "-f", "hevc", "-i", stream];
@@ -79,7 +67,7 @@ pub fn assert_decodes(streams: &[Vec<u8>], scratch: &Scratch, about: &str) {
     let all = streams.concat();
     let pictures = units(&all).into_iter().filter(|unit| starts_picture(unit)).count();
     let file = scratch.write("streams.265", all);
-    let decoded = [ffmpeg(&file, about), libde265(&file, scratch, about)];
+    let decoded = [ffmpeg(&file, about), libde265(&file, scratch)];
     assert_eq!(decoded.map(|yuv| yuv.len() / (128 * 48 * 3 / 2)), [pictures; 2], "{about}");
 }
 

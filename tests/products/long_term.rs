@@ -23,7 +23,7 @@ fn a_camera_uses_its_idr_picture_throughout_in_at_most_6_bits_a_slice() {
     let expected = (1..400).filter(|frame| frame % 300 == 1 || (frame % 30 == 0 && frame % 300 != 0)).collect_vec();
     assert_eq!(frames_where(&pictures, recovers), expected);
 
-    for (period, recovery, refs) in itertools::iproduct!([0, 50, 250, 1000], ["", "recovery_period = 25"], [1, 2]) {
+    for (period, recovery, refs) in itertools::iproduct!([0, 50, 250, 1000], ["", "recovery_period = 5"], [1, 2]) {
         let plan = quick(&format!(
             "sequence = {{ frames = 1001, intra_period = {period}, refresh = 'idr' }}\n\
              gop = {{ structure = 'low-delay', size = 1, refs = {refs}, type = 'P' }}\n[long_term]\n{recovery}"
@@ -88,7 +88,7 @@ fn the_schedule_stops_growing_once_the_entries_repeat() {
         assert!(long.long_term_bits() > 200_000 * short.long_term_bits() * 9 / 10);
     }
     let endless =
-        refused(&plan(2_000_000_000, "refill = false", ""), &["line 3", "250000 pictures", "plan for fewer frames"]);
+        refused(&plan(2_000_000_000, "refill = false", ""), &["line 3", "131072 pictures", "plan for fewer frames"]);
     assert_eq!(endless.kind(), ErrorKind::Limit);
 }
 

@@ -29,7 +29,7 @@ fn probe(args: &[&str], scratch: &Scratch) -> Value {
         ["-v", "error", "-count_frames", "-show_entries", "stream=nb_read_frames", "-of", "csv=p=0", &stream],
     );
     assert_eq!(text(&shown.stdout).trim().trim_end_matches(','), frames.to_string(), "{args:?}");
-    assert!(libde265(&stream, scratch, &args.join(" ")) == pictures, "{args:?}");
+    assert!(libde265(&stream, scratch) == pictures, "{args:?}");
     plan
 }
 
