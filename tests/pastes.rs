@@ -110,6 +110,8 @@ fn offsets_and_the_text_beside_a_dump_are_never_data() {
         dump(&sps, 16, |at, row| format!("{at:02x}: {}", hex(row, " "))),
         dump(&sps, 8, |at, row| format!("{:#x} <sps+{at}>:\t0x{}", at + 0x5555_8013, hex(row, "\t0x"))),
         dump(&sps, 16, |at, row| format!("06-01 12:30:01.250  812  812 I Codec: {at:08x}:  {}", hex(row, " "))),
+        // Its first word is 42010000.
+        dump(&[&[0, 0, 1][..], &sps].concat(), 16, |at, row| format!("{at:08x}: {}", words(row, 4))),
         // A `*` stands for rows of zeros.
         format!(
             "0000 {}\n*\n{}",

@@ -83,9 +83,8 @@ fn rows<'a>(lines: &'a [Vec<&'a str>]) -> Vec<Row<'a>> {
         if value(line[at], 16).is_some() && has_bytes && rows.first().is_none_or(is_alike) {
             rows.push(Row { offset: line[at], words: &words[..words.len().min(ROW_WORDS)], repeats: false });
         }
-        if let (Some(row), Some(&"*")) = (rows.last_mut(), line.last()) {
-            row.repeats =
-                line.len() == 1 || lines.len() > 1 && line.iter().rev().nth(1).is_some_and(|word| word.ends_with('|'));
+        if let (Some(row), ["*"]) = (rows.last_mut(), &line[..]) {
+            row.repeats = true;
         }
     }
     rows

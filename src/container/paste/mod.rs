@@ -13,6 +13,7 @@ use memchr::memmem;
 
 use crate::{
     error::{Error, ErrorKind, Result},
+    hevc::{ParameterSet, Sps},
     input::plain,
 };
 
@@ -49,12 +50,15 @@ fn streams(readings: Vec<Reading>) -> Vec<Reading> {
     readings.into_iter().map(|bytes| framing::annexb(&bytes?)).collect()
 }
 
-/// The first with an SPS, be it another codec's.
+/// The first with an SPS that parses, or else with the header of one, be it another codec's.
 fn with_sps(streams: &[Reading]) -> Option<Vec<u8>> {
-    let has_sps = |stream: &&Vec<u8>| {
-        memmem::find(stream, &[0, 0, 1, 0x42, 0x01]).is_some() || sniff::expect_hevc(stream).is_err()
-    };
-    streams.iter().flatten().find(has_sps).cloned()
+    fn sps(stream: &[u8]) -> Option<&[u8]> {
+        let rest = &stream[memmem::find(stream, &[0, 0, 1, 0x42, 0x01])? + 3..];
+        Some(&rest[..memmem::find(rest, &[0, 0, 1]).unwrap_or(rest.len())])
+    }
+    let parses = |stream: &&Vec<u8>| sps(stream).is_some_and(|unit| Sps::parse(unit).is_ok());
+    let has_header = |stream: &&Vec<u8>| sps(stream).is_some() || sniff::expect_hevc(stream).is_err();
+    streams.iter().flatten().find(parses).or_else(|| streams.iter().flatten().find(has_header)).cloned()
 }
 
 fn is_gop_description(text: &str) -> bool {
