@@ -81,6 +81,7 @@ fn lists_and_literals_are_read() {
         format!("\"{}\"", each(&|byte| format!("\\{byte:03o}"), "\"\n\"")),
         each(&|byte| format!("\\x{byte:02x}"), ""),
         BASE64.trim_end_matches('=').into(),
+        format!("application/x-rtp,sprop-sps={BASE64},encoding-name=H265"),
         format!("{}\n{}", &BASE64[..30], &BASE64[30..]),
         format!("\"sps\": \"{BASE64}\","),
         format!(
@@ -181,6 +182,7 @@ fn what_is_no_paste_is_named() {
         ("a=fmtp:96 sprop-parameter-sets=Z0IAH5WoFAFuQA==,aM48gA==", "H.264"),
         ("67 64 00 28 ac", "H.264"),
         ("a=fmtp:96 sprop-sps=QgE*", "is not Base64"),
+        ("[]", "no bytes"),
         ("42 01 010", "odd number"),
         ("Dear reader", "`Dear` is not hexadecimal"),
     ] {

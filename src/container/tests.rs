@@ -70,8 +70,10 @@ fn a_live_pipe_is_not_waited_for() {
     assert!(count + 4 >= self::units(FILES[4]).len());
 }
 
-/// Puts `growth` bytes before what is left of each unit, by its number.
-struct Grower(fn(u64) -> usize, Vec<u8>);
+/// The bytes that a unit gains, by its number.
+type Growth = fn(u64) -> usize;
+
+struct Grower(Growth, Vec<u8>);
 
 impl Editor for Grower {
     fn restart(&mut self) {}
@@ -103,7 +105,7 @@ fn growth_that_a_file_cannot_hold_is_unsafe() {
     let again = [STREAM, &crate::fuzzing::join(other), STREAM].concat();
     let plain = Layout::default;
     let in_samples = |number| if number < 3 { 0 } else { 1 << 16 };
-    let cases: [(_, _, fn(u64) -> usize, _); 4] = [
+    let cases: [(_, _, Growth, _); 4] = [
         (STREAM, Layout { length_size: Some(2), ..plain() }, in_samples, "outgrow its 2-byte length"),
         (STREAM, Layout { compact: true, ..plain() }, in_samples, "`stz2` box"),
         (STREAM, plain(), |_| 1 << 16, "outgrow its 2-byte length"),

@@ -7,7 +7,7 @@ use crate::{
         hvcc::{self, Record},
         window::big_endian,
     },
-    error::Result,
+    error::{Error, Result},
     hevc::{ParameterSet, Pps, Sps, Vps, nal},
 };
 
@@ -22,6 +22,9 @@ pub fn join(units: &[impl AsRef<[u8]>]) -> Vec<u8> {
 
 /// The Annex B stream with the units of `bytes`: after start codes, in an hvcC record, after lengths, or bare.
 pub fn annexb(bytes: &[u8]) -> Result<Vec<u8>> {
+    if bytes.is_empty() {
+        return Err(Error::new("there are no bytes in it", super::HELP));
+    }
     let boxed = || memmem::find(bytes, b"hvcC\x01").map(|at| at + 4);
     if let Some(start) = hvcc::start(bytes).or_else(boxed) {
         let units = Record::parse(&bytes[start..], start as u64)?.units;

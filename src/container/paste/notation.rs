@@ -45,8 +45,10 @@ pub fn sdp(text: &str) -> Result<Option<Vec<Vec<u8>>>> {
                 .next()
                 .unwrap_or_default();
             let value = value.split("\\r").next().unwrap_or_default().replace('\\', "");
-            units
-                .extend(value.split(',').filter(|word| !word.is_empty()).map(base64_word).collect::<Result<Vec<_>>>()?);
+            let mut listed = value.split_terminator(',').map(base64_word);
+            units.extend(listed.next().transpose()?);
+            // In caps, a comma also parts the parameters.
+            units.extend(listed.map_while(|unit| unit.ok().filter(|unit| unit.get(1) == Some(&1))));
         }
         if key == "sprop-pps" && !units.is_empty() {
             break;
