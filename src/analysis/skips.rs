@@ -69,6 +69,11 @@ impl Skips {
         self.orphans.count + u64::from(self.cut.is_some())
     }
 
+    /// Whether the last unit so far ends too early.
+    pub fn is_cut(&self) -> bool {
+        self.cut.is_some()
+    }
+
     /// The first damaged unit, as an error.
     pub fn damage(&self) -> Option<Error> {
         self.damaged.first.map(|(place, fault)| place.fault(fault.kind(), fault, DAMAGED))

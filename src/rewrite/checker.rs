@@ -20,6 +20,9 @@ const REMEMBERED_SETS: usize = 1 << 16;
 /// What differs, if anything does.
 pub type Verdict<T = ()> = Result<T, &'static str>;
 
+/// The one verdict that a faulty input has too.
+pub const SUB_STREAM: &str = "the parameter sets that a temporal sub-stream has";
+
 fn expect(holds: bool, what: &'static str) -> Verdict {
     if holds { Ok(()) } else { Err(what) }
 }
@@ -87,7 +90,7 @@ impl Checker {
         }
         // Its pictures must also be right where a decoder drops the upper sub-layers.
         let is_stale = state.watch.check(number, &new).is_some_and(|hazard| !hazard.hides_slices);
-        expect(!is_stale, "the parameter sets that a temporal sub-stream has")?;
+        expect(!is_stale, SUB_STREAM)?;
         match (old.item, new.item) {
             (Item::Slice(a), Item::Slice(b)) => {
                 return state.slice(old.nal, a, b).map(|()| Match::Header(new.bytes.len()));

@@ -109,7 +109,7 @@ fn report(core: &Core, scope: Scope, bytes_before: u64, bytes_after: u64) -> Rew
             .extend(report.unchanged.iter().map(|reason| format!("the stream passes through as it is: {reason}")));
         return report;
     }
-    report.warnings.extend(live.reason.iter().map(|reason| match live.passes_from {
+    report.warnings.extend(live.reason.iter().filter(|_| !live.is_only_cut()).map(|reason| match live.passes_from {
         Some(number) => format!("{reason}; so the stream's own parameter sets are sent again before NAL unit {number}, and the rest passes through as it is"),
         None => format!("{reason}; no IDR picture followed, at which the stream could have gone back to its own parameter sets"),
     }));

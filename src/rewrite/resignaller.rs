@@ -11,7 +11,7 @@ use crate::{
 };
 
 use super::{
-    checker::Checker,
+    checker::{Checker, SUB_STREAM},
     coder::{Coder, Tally},
     policy::Policy,
     sizes::Sizes,
@@ -29,6 +29,7 @@ enum Stage {
 /// What stands in for the survey and the verification when there is only one pass.
 pub struct Live {
     stage: Stage,
+    hazards: u64,
     checker: Checker,
     pub watch: Watch,
     pub skips: Skips,
@@ -59,7 +60,8 @@ impl Core {
 
     pub fn live(policy: Arc<dyn Policy>) -> Self {
         let (checker, watch, skips) = (Checker::new(policy.scope(), false), Watch::default(), Skips::default());
-        let live = Live { stage: Stage::Resignalling, checker, watch, skips, reason: None, passes_from: None };
+        let live =
+            Live { stage: Stage::Resignalling, hazards: 0, checker, watch, skips, reason: None, passes_from: None };
         Self { live: Some(live), ..Self::surveyed(policy) }
     }
 
@@ -90,7 +92,7 @@ impl Live {
         let must_leave = hazard.as_ref().is_some_and(|hazard| hazard.hides_slices || tally.slices == 0);
         if let Some(hazard) = hazard {
             self.reason.get_or_insert(hazard.reason);
-            self.stage = Stage::Leaving;
+            (self.stage, self.hazards) = (Stage::Leaving, self.hazards + 1);
         }
         let starts_sequence = matches!(parsed, Ok(Unit { nal, item: Item::Slice(slice), .. })
             if nal.is_irap() && !nal.is_cra() && slice.header.first_slice_segment_in_pic_flag);
@@ -100,6 +102,11 @@ impl Live {
             return Ok(tally.has_changed);
         }
         Ok(false)
+    }
+
+    /// Whether the only reason to leave is that the stream ends inside its last unit.
+    pub fn is_only_cut(&self) -> bool {
+        self.stage == Stage::Leaving && self.hazards == 1 && self.skips.is_cut()
     }
 
     pub fn is_unchanged(&self) -> bool {
@@ -147,10 +154,8 @@ impl Editor for Core {
                     let start = if replaces == 0 { head } else { &coder.start };
                     let mut heads = coder.before.iter().map(Vec::as_slice).chain([start]);
                     let checked = heads.try_for_each(|new| live.checker.check(place.number, &unit, new).map(drop));
-                    // Where the input itself is at fault, the check cannot hold either.
-                    checked.or_else(
-                        |what| if live.stage == Stage::Leaving { Ok(()) } else { Err(differs(place, what)) },
-                    )?;
+                    let is_inherited = checked == Err(SUB_STREAM) && live.stage == Stage::Leaving;
+                    checked.or_else(|what| if is_inherited { Ok(()) } else { Err(differs(place, what)) })?;
                 }
             }
             Err(_) => {}
