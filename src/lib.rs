@@ -15,8 +15,11 @@
 //! # Ok::<(), rpsopt::Error>(())
 //! ```
 //!
-//! [`compare`], [`inspect`], [`rewrite`] and [`check`] do what the commands of those names do. Each result
-//! prints as its text report and has `to_json`. The library itself never prints or exits.
+//! An encoder describes its GOP with an [`InputBuilder`], and steps through the plan with a [`Sequencer`]. One that
+//! cannot be told its sets passes its NAL units through a [`Resignaller`].
+//!
+//! [`compare`], [`inspect`], [`verify`], [`rewrite`] and [`check`] do what the commands of those names do. Each
+//! result prints as its text report and has `to_json`. The library itself never prints or exits.
 
 mod analysis;
 mod bits;
@@ -51,8 +54,9 @@ pub use analysis::{
     Finding, FindingKind, Inspection, Severity, StreamPicture, StreamSet, SubLayer, Template, Verification,
     VerifyOptions, inspect, inspect_pictures, verify,
 };
-#[allow(unused_imports)]
-pub use builder::*;
+pub use builder::{
+    GopBuilder, InputBuilder, InterLayerPlacement, PictureBuilder, Refresh, WeightBuilder, WeightTableBuilder,
+};
 pub use check::{Change, Check, CheckOptions, CheckedInput, Status, Tolerance, check};
 pub use compare::{Comparison, DialectBits, compare};
 pub use container::Source;
@@ -64,8 +68,10 @@ pub use plan::{Objective, Options, Plan, PlannedSet, Prediction, SetCoding, opti
 pub use progress::Progress;
 pub use rewrite::{Destination, FittedDpb, Resignaller, Rewrite, RewriteOptions, Saving, Scope, rewrite, rewrite_with};
 pub use rps::{Dialect, Rps};
-#[allow(unused_imports)]
-pub use sequence::*;
+pub use sequence::{
+    BitString, FrameRequest, LongTermEntry, ParameterSets, PlannedPicture, ReferencePicture, Sequencer, ShortTermSet,
+    SliceType,
+};
 
 /// Compiles the README's example.
 #[cfg(doctest)]

@@ -125,23 +125,21 @@ fn a_program_against_the_first_library_compiles_and_runs() -> Result<(), Error> 
     is_report(&comparison, comparison.to_json());
     let DialectBits { dialect, given_order, given_order_lower_bound, best_order, best_order_lower_bound, .. } =
         comparison.dialects()[0];
-    let _: (Dialect, [u64; 4], Vec<(String, u64)>, &[String]) = (
-        dialect,
-        [given_order, given_order_lower_bound, best_order, best_order_lower_bound],
-        comparison.bits(),
-        comparison.warnings(),
-    );
+    let _: (Dialect, [u64; 4]) = (dialect, [given_order, given_order_lower_bound, best_order, best_order_lower_bound]);
+    let _: (Vec<(String, u64)>, &[String]) = (comparison.bits(), comparison.warnings());
 
     let mut how = CheckOptions::default();
     (how.update, how.options, how.progress) = (true, Some(Options::default()), Progress::default());
-    how.tolerance = "0.5%".parse::<Tolerance>().unwrap_or_else(|_: String| Tolerance::Bits(0));
+    let parsed: [std::result::Result<Tolerance, String>; 2] = ["12", "0.5%"].map(str::parse);
+    assert_eq!(parsed[0], Ok(Tolerance::Bits(12)));
+    how.tolerance = parsed[1].clone().unwrap();
     assert_eq!(how.tolerance, Tolerance::Percent(0.5));
     let checked: Check = check(&[released("sets.toml")], scratch.path("bits.json"), &how)?;
     is_report(&checked, checked.to_json());
     let CheckedInput { path, status, totals, .. } = &checked.inputs[0];
     let Change { before, after, difference, .. } = (totals as &BTreeMap<String, Change>)["rps_bits"];
-    let _: ([bool; 2], &Vec<String>, &String, [Option<u64>; 2], Option<i64>) =
-        ([checked.passed, checked.updated], &checked.warnings, path, [before, after], difference);
+    let _: ([bool; 2], &Vec<String>, &String) = ([checked.passed, checked.updated], &checked.warnings, path);
+    let _: ([Option<u64>; 2], Option<i64>) = ([before, after], difference);
     use Status::*;
     assert_eq!(
         [New, Unchanged, Improved, Tolerated, Regressed, Gone, Skipped].iter().position(|other| other == status),

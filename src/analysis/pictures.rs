@@ -16,6 +16,9 @@ use crate::{
 
 use super::verify::{Current, Known, layers_held};
 
+/// How a set is signalled: its index in the table, and its RIdx and DeltaRPS.
+type Signalling = (Option<usize>, Option<(usize, i32)>);
+
 /// How often the last pictures' fullness is brought up to date. The meter remembers twice as many.
 const FULLNESS_STEP: usize = 128;
 
@@ -66,8 +69,8 @@ pub struct Detail {
     /// Independent slice segments.
     pub slices: u64,
     pub declared_dpb_size: usize,
-    /// How its set is signalled: its index in the table, and its RIdx and DeltaRPS. `None` in an IDR picture.
-    pub signalling: Option<(Option<usize>, Option<(usize, i32)>)>,
+    /// `None` in an IDR picture.
+    pub signalling: Option<Signalling>,
     /// Each entry of its set, with the number of the picture that it names.
     pub entries: Vec<(Reference, Option<u64>)>,
 }

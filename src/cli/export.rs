@@ -7,8 +7,9 @@ use std::{
 };
 
 use clap::ValueEnum;
+use indexmap::IndexMap;
 use rpsopt::{Format, Output};
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json, value::RawValue};
 
 use super::{
     Failure, Result,
@@ -21,27 +22,36 @@ use super::{
 pub struct Report {
     text: String,
     json: Option<String>,
+    /// What the JSON report gets beyond the library's.
+    warnings: Vec<String>,
+    added: Map<String, Value>,
     /// Standard output carries the result, so this goes to standard error.
     pub stdout_is_taken: bool,
 }
 
 impl Report {
     pub fn new(text: &impl Display, json: Option<String>) -> Self {
-        Self { text: if json.is_some() { String::new() } else { text.to_string() }, json, stdout_is_taken: false }
+        let text = if json.is_some() { String::new() } else { text.to_string() };
+        Self { text, json, warnings: Vec::new(), added: Map::new(), stdout_is_taken: false }
     }
 
-    fn change_json(&mut self, change: impl FnOnce(&mut Value)) {
-        if let Some(mut value) = self.json.as_deref().and_then(|json| serde_json::from_str(json).ok()) {
-            change(&mut value);
-            self.json = Some(format!("{value:#}"));
-        }
+    /// The library's report with our additions. Its other values are copied as text, since a schedule can be huge.
+    fn merged(&self, json: &str) -> serde_json::Result<String> {
+        let mut report: IndexMap<&str, &RawValue> = serde_json::from_str(json)?;
+        let mut warnings: Vec<String> =
+            report.get("warnings").map_or(Ok(Vec::new()), |all| serde_json::from_str(all.get()))?;
+        warnings.extend_from_slice(&self.warnings);
+        let nested = |value: &Value| RawValue::from_string(format!("{value:#}").replace('\n', "\n  "));
+        let (warnings, added) = (nested(&json!(warnings))?, self.added.values().map(nested));
+        let added: Vec<_> = added.collect::<serde_json::Result<_>>()?;
+        report.insert("warnings", &warnings);
+        report.extend(self.added.keys().map(String::as_str).zip(added.iter().map(|value| &**value)));
+        serde_json::to_string_pretty(&report)
     }
 
     pub fn warn(&mut self, warnings: &[String]) {
         warn(warnings);
-        self.change_json(|report| {
-            report["warnings"].as_array_mut().into_iter().for_each(|all| all.extend(warnings.iter().map(|w| json!(w))));
-        });
+        self.warnings.extend_from_slice(warnings);
     }
 
     /// Says that `bytes` of `what` are now at `path`.
@@ -49,9 +59,8 @@ impl Report {
         self.stdout_is_taken = is_stdout(path);
         let name = if self.stdout_is_taken { "standard output".into() } else { path.display().to_string() };
         self.text += &format!("Wrote {}: {what}, {bytes} bytes.\n", name.replace(char::is_control, "\u{fffd}"));
-        self.change_json(|report| {
-            report["output"] = json!({ "path": path.display().to_string(), "content": what, "bytes": bytes })
-        });
+        self.added
+            .insert("output".into(), json!({ "path": path.display().to_string(), "content": what, "bytes": bytes }));
     }
 
     /// Writes `output` to `path`, if there is one, and adds all that there is to say of it.
@@ -61,7 +70,7 @@ impl Report {
             self.text += &format!(
                 "HM will spend {bits} RPS bits with these rows; `rpsopt rewrite --plan` takes its stream to the plan's.\n"
             );
-            self.change_json(|report| report["hm_rps_bits"] = bits.into());
+            self.added.insert("hm_rps_bits".into(), bits.into());
         }
         let Some(path) = path else { return Ok(()) };
         if is_stdout(path) {
@@ -74,7 +83,8 @@ impl Report {
     }
 
     pub fn print(self) -> Result {
-        let report = self.json.map_or(self.text, |json| json + "\n");
+        let json = self.json.as_deref().map(|json| self.merged(json).unwrap_or_else(|_| json.into()));
+        let report = json.map_or(self.text, |json| json + "\n");
         if self.stdout_is_taken {
             tell(report);
             return print(&[]);

@@ -51,7 +51,7 @@ impl Inspection {
             Workload::new(&input, &Options::default())
         };
         if let Some(regular) =
-            recover(pictures, self.sps_units > 1).and_then(|(gop, _)| workload(Content::Gop(gop.into())).ok())
+            recover(pictures, self.sps_units > 1).and_then(|(gop, _)| workload(Content::Gop(gop)).ok())
         {
             return text(&|out| toml::listing(out, &regular));
         }

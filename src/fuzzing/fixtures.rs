@@ -54,8 +54,13 @@ pub fn seeds() -> [Seeds; 7] {
         let both = Bits::write(|writer| writer.append(&plan.coded.payload).and(writer.append(&selection)));
         [&[number], both.unwrap().bytes()].concat()
     };
-    let texts =
-        [CFG, TOML, include_str!("../../configs/ra8.toml"), "[[set]]\nrefs = [-1, 2]\nkeep = [-3]\nslices = 2\n"];
+    let texts = [
+        CFG,
+        TOML,
+        include_str!("../../configs/ra8.toml"),
+        include_str!("../../tests/fixtures/products.toml"),
+        "[[set]]\nrefs = [-1, 2]\nkeep = [-3]\nslices = 2\n",
+    ];
     [
         ("annexb", super::annexb, streams(12).collect()),
         ("parameter_sets", super::parameter_sets, units),

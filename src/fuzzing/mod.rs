@@ -54,7 +54,8 @@ pub fn annexb(data: &[u8]) -> bool {
     // The length picks the options, so that the bytes stay a stream.
     let scope = [Scope::References, Scope::Defaults, Scope::All][data.len() % 3];
     let options = Options { effort: 0, ..Options::default() };
-    let sample = (data.len() % 4 == 0).then(|| Input::from_sources([source()]).inspect_err(is_not_internal).ok());
+    let sample =
+        data.len().is_multiple_of(4).then(|| Input::from_sources([source()]).inspect_err(is_not_internal).ok());
     let plan = sample.flatten().and_then(|input| crate::optimize(&input, &options).inspect_err(is_not_internal).ok());
     let (how, mut output) = (RewriteOptions { plan, scope, fit_dpb: data.len() % 4 == 1 }, Vec::new());
     let rewritten = crate::rewrite_with(source(), Destination::Writer(&mut output), &options, &how);

@@ -23,7 +23,7 @@ pub struct Row {
     pub active: Option<[u8; 2]>,
     /// Empty for a default list.
     pub lists: [Vec<i32>; 2],
-    /// From the intra pictures' QP. `None` if the input does not say.
+    /// From the base QP. `None` if the input does not say.
     pub qp_offset: Option<i32>,
     /// 0 if it stands in no file.
     pub line: usize,

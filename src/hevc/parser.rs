@@ -109,7 +109,9 @@ impl fmt::Display for Fault {
 
 /// The last parameter set with each id, and the unit that it came from.
 #[derive(Clone)]
-pub struct Store<T>(Vec<Option<Box<(Vec<u8>, T)>>>);
+pub struct Store<T>(Vec<Option<Entry<T>>>);
+
+type Entry<T> = Box<(Vec<u8>, T)>;
 
 impl<T: ParameterSet> Store<T> {
     pub fn all(&self) -> impl Iterator<Item = &T> {

@@ -17,7 +17,7 @@ use crate::{
     limits,
 };
 
-use super::{Content, HmColumns, Input, hm_rows, text};
+use super::{Content, HmColumns, Input, hm_rows};
 use options::Options;
 
 /// Options that an export repeats if the input has them, since the rows' columns or the counts depend on them.

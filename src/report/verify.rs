@@ -48,6 +48,7 @@ impl fmt::Display for Verification {
         let notes = self.findings.iter().filter(|finding| finding.severity == Severity::Note).count();
         let errors = (self.findings.len() - notes) as u64 + self.unlisted_errors;
         match (errors, notes) {
+            (0, _) if self.coded_pictures == 0 => writeln!(f, "Passed, but there was no picture to check."),
             (0, 0) => writeln!(f, "Passed."),
             (0, _) => writeln!(f, "Passed, with {}.", counted(notes, "note")),
             _ if self.unlisted_errors > 0 => {

@@ -52,7 +52,7 @@ pub fn run(
     let refits = fit.as_ref().is_some_and(Fit::changes);
 
     let mut savings = Vec::new();
-    let mut policy: Result<Arc<dyn Policy>, String> = match (survey.hazard.clone(), &how.plan) {
+    let mut policy: Result<Arc<dyn Policy>, String> = match (stored.obstacle()?.or(survey.hazard.clone()), &how.plan) {
         (Some(hazard), _) => Err(hazard),
         (None, Some(plan)) => Ok(Arc::new(Planned::new(plan, how.scope)?.with_fit(fit.clone()))),
         (None, None) => {
@@ -73,9 +73,9 @@ pub fn run(
     let written = match destination {
         Destination::DryRun => job.write(None)?,
         Destination::Path(path) => {
-            job.to_path(path, in_place, &mut warnings).map_err(|error| error.in_file(path.display()))?
+            job.write_file(path, in_place, &mut warnings).map_err(|error| error.in_file(path.display()))?
         }
-        Destination::Writer(writer) => job.to_writer(writer)?,
+        Destination::Writer(writer) => job.write_stream(writer)?,
     };
 
     let report = match (written, &job.core) {
@@ -168,7 +168,7 @@ impl Job<'_> {
         })
     }
 
-    fn to_path(&mut self, path: &Path, in_place: bool, warnings: &mut Vec<String>) -> Result<Written> {
+    fn write_file(&mut self, path: &Path, in_place: bool, warnings: &mut Vec<String>) -> Result<Written> {
         let writing = |error| Error::writing(&error);
         if in_place && self.core.is_err() {
             return self.write(None);
@@ -186,7 +186,7 @@ impl Job<'_> {
         Ok(written)
     }
 
-    fn to_writer(&mut self, writer: &mut dyn Write) -> Result<Written> {
+    fn write_stream(&mut self, writer: &mut dyn Write) -> Result<Written> {
         let mut staged = output::temporary()?;
         let written = self.write(Some(&staged))?;
         let copied = match written {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::{
     bits, limits,
     plan::{Plan, Prediction},
-    rps::{CodedSet, Coding, Predictor, Rps, Selection, Table, explicit_bits},
+    rps::{Rps, Selection, Table},
 };
 
 use super::{BitString, ShortTermSet};
@@ -48,7 +48,7 @@ impl Sets {
             self.known.truncate(self.planned);
             self.places.retain(|_, place| *place < self.planned);
         }
-        let place = self.add(Selection::Inline(self.cheapest_inline(rps)))?;
+        let place = self.add(self.table.cheapest_selection(rps, self.predicts_inline))?;
         Ok(&self.known[place])
     }
 
@@ -57,18 +57,5 @@ impl Sets {
         self.places.insert(set.rps.clone(), self.known.len());
         self.known.push(Signalled { elements: ShortTermSet::of(set), selection, bits });
         Ok(self.known.len() - 1)
-    }
-
-    /// Spelled out, or predicted from any set of the table.
-    fn cheapest_inline(&self, rps: &Rps) -> CodedSet {
-        let sources = (1..).zip(self.table.sets.iter().rev()).filter(|_| self.predicts_inline);
-        let predicted = sources.filter_map(|(distance, source)| {
-            let predictor = Predictor::best(&source.rps, rps)?;
-            let bits = self.table.syntax.reach(true).bits(distance)? + predictor.bits(&source.rps);
-            Some((bits, Coding::Predicted { distance, predictor }))
-        });
-        let cheapest =
-            [(explicit_bits(rps), Coding::Explicit)].into_iter().chain(predicted).min_by_key(|&(bits, _)| bits);
-        CodedSet { rps: rps.clone(), coding: cheapest.map(|(_, coding)| coding).unwrap_or_default() }
     }
 }

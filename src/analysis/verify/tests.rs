@@ -189,7 +189,8 @@ const SLICED: &str = "gop.structure = 'low-delay'\nsequence = { frames = 6, slic
 #[test]
 fn slices_must_agree_and_headers_must_parse() {
     let sliced = probe(SLICED);
-    let changes: [(fn(&mut NalHeader, &mut SliceHeader), &str); 4] = [
+    type Change = fn(&mut NalHeader, &mut SliceHeader);
+    let changes: [(Change, &str); 4] = [
         (|nal, _| nal.nal_unit_type = nal::TRAIL_N, "NAL unit type"),
         (|_, header| header.slice_pic_order_cnt_lsb = 9, "slice_pic_order_cnt_lsb"),
         (
