@@ -73,7 +73,8 @@ pub use sequence::{
     SliceType,
 };
 
-/// Compiles the README's example.
+/// Compiles the manual's examples.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
-struct Readme;
+#[doc = include_str!("../docs/encoders.md")]
+struct Manual;

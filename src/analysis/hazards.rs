@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::{
     dpb::SUB_LAYERS,
     hevc::{
-        Item, PPS_IDS, ParameterSet, SPS_IDS, Unit, nal,
+        Item, PPS_IDS, ParameterSet, SPS_IDS, Slice, Sps, Unit, nal,
         sei::{self, Dependence},
     },
 };
@@ -14,8 +14,19 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct Hazard {
     pub reason: String,
-    /// Whether the base layer's own slices cannot be read from here on.
+    /// Whether it is a parameter set under which slices cannot be read.
     pub hides_slices: bool,
+}
+
+impl Hazard {
+    /// Whether a slice that parsed may mean something else, under an extension of its parameter sets.
+    pub fn hides(slice: Slice<'_>) -> bool {
+        unknown_in(slice.sps).or(slice.pps.extensions.unknown).is_some()
+    }
+}
+
+fn unknown_in(sps: &Sps) -> Option<&'static str> {
+    (sps.profile_tier_level.general_profile_space != 0).then_some("general_profile_space").or(sps.extensions.unknown)
 }
 
 /// One id of a parameter set, as a decoder has it that drops the sub-layers above each temporal id.
@@ -70,8 +81,7 @@ impl Watch {
                 let hrd = sps.vui.hrd;
                 (self.has_cbr, self.has_hrd) = (self.has_cbr || hrd.cbr, self.has_hrd || hrd.has_buffer());
                 self.spss[sps.id()].send(unit);
-                let space = (sps.profile_tier_level.general_profile_space != 0).then_some("general_profile_space");
-                unknown(space.or(sps.extensions.unknown)?)
+                unknown(unknown_in(sps)?)
             }
             Item::Pps(pps) => {
                 self.ppss[pps.id()].send(unit);

@@ -83,6 +83,10 @@ impl Skips {
         self.damaged.first
     }
 
+    pub fn first_orphan(&self) -> Option<(Place, Fault)> {
+        self.orphans.first
+    }
+
     /// Fails unless an SPS could be read.
     pub fn expect_sps(&self) -> Result<()> {
         if self.has_sps {

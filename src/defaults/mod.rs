@@ -160,6 +160,8 @@ impl Wishes {
         note(Switch::ChromaQpOffsets, has_offsets, unless(has_offsets, 2));
         let weighted = if header.slice_type == SliceType::B { Switch::WeightedBipred } else { Switch::WeightedPred };
         let has_weights = !header.weights.says_nothing();
+        // libde265 looks at weighted_pred_flag in B slices too, and without it drops list 1 where both name one block.
+        note(Switch::WeightedPred, has_weights, 0);
         note(weighted, has_weights, unless(has_weights, bits.weights));
         let modifies = !header.refs.modification.is_empty();
         note(Switch::ListsModification, modifies, unless(modifies, bits.lists));

@@ -71,11 +71,13 @@ struct Layer {
     fullness: Vec<(usize, usize)>,
     needs: Buffering,
     held: usize,
+    largest_set: usize,
 }
 
 impl Layer {
     fn add(&mut self, picture: Shown, held: impl Iterator<Item = i64>) -> bool {
-        let (now, before) = (self.steps, (self.needs, self.held));
+        let (now, before) = (self.steps, (self.needs, self.held, self.largest_set));
+        self.largest_set = self.largest_set.max(picture.set_size);
         self.steps += 1;
         self.fullness.resize(HISTORY, (0, 0));
         let mut count = 0;
@@ -106,7 +108,7 @@ impl Layer {
         for (held, absent) in (first_changed..=now).map(|step| self.fullness[step % HISTORY]) {
             (self.held, self.needs.dpb_size) = (self.held.max(held), self.needs.dpb_size.max(held + absent));
         }
-        (self.needs, self.held) != before
+        (self.needs, self.held, self.largest_set) != before
     }
 }
 
@@ -137,6 +139,11 @@ impl Meter {
         has_grown
     }
 
+    /// Whether a recent picture of this coded video sequence had this POC.
+    pub fn has_shown(&self, poc: i64) -> bool {
+        self.layers.last().is_some_and(|layer| layer.followed.binary_search_by_key(&poc, |known| known.poc).is_ok())
+    }
+
     /// The highest temporal id so far, plus 1.
     pub fn sub_layers(&self) -> usize {
         self.layers.len()
@@ -154,6 +161,11 @@ impl Meter {
     /// The DPB size without the entries that name no picture: all that the standard demands.
     pub fn least_dpb_size(&self, temporal_id: usize) -> usize {
         self.layers.iter().take(temporal_id.saturating_add(1)).map(|layer| layer.held).max().unwrap_or(0)
+    }
+
+    /// The most entries in any set.
+    pub fn largest_set(&self) -> usize {
+        self.layers.last().map_or(0, |layer| layer.largest_set)
     }
 
     /// How full the buffer of all layers was at each of the last pictures, latest first. A later picture can still

@@ -2,10 +2,7 @@
 
 use arrayvec::ArrayVec;
 
-use crate::{
-    bits::index_bits,
-    hevc::{LongTermRef, nal::NalHeader},
-};
+use crate::{bits::index_bits, hevc::nal::NalHeader};
 
 /// More pictures than can wait for output.
 const WAITING: usize = 17;
@@ -69,23 +66,14 @@ impl Order {
     /// The fewest LSBs by which the picture `poc` can name the long-term picture `target`.
     ///
     /// Beyond the standard's rule, they must differ from the picture's own and from those of the `reorder` pictures
-    /// that can wait for output, since decoders look among all that they hold.
-    pub fn naming_bits(&self, poc: i64, target: i64, reorder: usize) -> u32 {
-        if self.since_anchor.is_full() {
+    /// that can wait for output, since decoders look among all that they hold. And none will do in an IRAP picture:
+    /// FFmpeg, starting there, makes up a picture whose POC is the bare LSBs, and then refuses a real one with that POC.
+    pub fn naming_bits(&self, nal: NalHeader, poc: i64, target: i64, reorder: usize) -> u32 {
+        if nal.is_irap() || self.since_anchor.is_full() {
             return ALL_BITS;
         }
         let others = self.since_anchor.iter().chain(self.highest.iter().take(reorder + 1)).chain([&poc]);
         others.filter(|&&other| other != target).map(|other| (other - target).trailing_zeros() + 1).max().unwrap_or(0)
-    }
-
-    /// The entry by which the picture `poc` names `target`, with MSBs only if [`Self::naming_bits`] needs them.
-    /// `None` if they are needed and cannot be coded, because `target` lies in a later cycle of the LSBs.
-    pub fn name(&self, poc: i64, target: i64, used: bool, lsb_bits: u32, reorder: usize) -> Option<LongTermRef> {
-        let msb_cycle = match self.naming_bits(poc, target, reorder) > lsb_bits {
-            true => Some(u32::try_from((poc >> lsb_bits) - (target >> lsb_bits)).ok()?),
-            false => None,
-        };
-        Some(LongTermRef { poc_lsb: (target & ((1 << lsb_bits) - 1)) as u32, used, msb_cycle })
     }
 
     /// After the picture `poc`, whose set holds `held`.

@@ -127,7 +127,8 @@ impl Schedule {
         let name = |(base, picture): (i64, &Picture)| {
             let frame = base + i64::from(picture.poc);
             let targets = picture.long_term.iter().map(|entry| frame + i64::from(entry.delta));
-            let bits = targets.map(|target| dpb.order().naming_bits(frame, target, reorder)).collect();
+            let bits =
+                targets.map(|target| dpb.order().naming_bits(picture.header(), frame, target, reorder)).collect();
             mark(&mut dpb, frame, picture);
             dpb.store(frame, picture.header(), ());
             bits

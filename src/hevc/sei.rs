@@ -5,8 +5,11 @@ use super::nal::{self, NalHeader};
 const FILLER_PAYLOAD: usize = 3;
 const USER_DATA_UNREGISTERED: usize = 5;
 const RECOVERY_POINT: usize = 6;
+const PROGRESSIVE_REFINEMENT_SEGMENT_START: usize = 16;
 const FILM_GRAIN_CHARACTERISTICS: usize = 19;
 const STRUCTURE_OF_PICTURES_INFO: usize = 128;
+const SCALABLE_NESTING: usize = 133;
+const DEPENDENT_RAP_INDICATION: usize = 145;
 const MCTS_EXTRACTION_INFO_SETS: usize = 158;
 
 /// The UUIDs under which cameras sign their NAL units: Axis's signed video, and ONVIF's media signing.
@@ -49,7 +52,12 @@ pub fn dependences(header: NalHeader, payload: &[u8], rbsp: &mut Vec<u8>, mut fo
             USER_DATA_UNREGISTERED if SIGNATURES.iter().any(|uuid| rest.starts_with(uuid)) => {
                 found(Dependence::Signalling("a camera's signature, which no changed header would pass"));
             }
-            RECOVERY_POINT | FILM_GRAIN_CHARACTERISTICS => found(Dependence::Poc),
+            // A nesting message can hold any of the others.
+            RECOVERY_POINT
+            | PROGRESSIVE_REFINEMENT_SEGMENT_START
+            | FILM_GRAIN_CHARACTERISTICS
+            | DEPENDENT_RAP_INDICATION
+            | SCALABLE_NESTING => found(Dependence::Poc),
             FILLER_PAYLOAD => found(Dependence::Size),
             _ => {}
         }

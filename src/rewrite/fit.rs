@@ -1,6 +1,6 @@
 //! `--fit-dpb`: the DPB sizes, reorder depths and latency limits that a stream needs, in place of its own.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
@@ -35,6 +35,10 @@ pub struct Fit {
     meters: BTreeMap<usize, Meter>,
     /// The offset of the first picture that throws away those that wait for output.
     discards_at: Option<u64>,
+    /// The offset of the first picture whose POC an earlier one had. What waits for output after that is unknown.
+    repeats_at: Option<u64>,
+    /// The DPB size of every SPS, also of one that no picture uses.
+    declared: BTreeSet<usize>,
     /// The first with each different declaration.
     spss: Vec<Sps>,
     /// The HRD says when pictures are output, and can hold them for longer than their order does.
@@ -42,12 +46,17 @@ pub struct Fit {
 }
 
 impl Fit {
+    pub fn add_sps(&mut self, sps: &Sps) {
+        self.declared.insert(sps.ordering.highest().dpb_size());
+    }
+
     /// Takes a picture's first slice, after `dpb` has.
     pub fn add(&mut self, offset: u64, nal: NalHeader, slice: Slice<'_>, begun: Begun, dpb: &Dpb<u8>) {
         let meter = self.meters.entry(slice.sps.ordering.highest().dpb_size()).or_default();
         if begun.starts_sequence {
             meter.restart();
         }
+        self.repeats_at = self.repeats_at.or(meter.has_shown(begun.poc).then_some(offset));
         // Some decoders show even the pictures that the standard lets them skip.
         let is_output = slice.header.is_output(slice.pps);
         let shown = Shown { poc: begun.poc, temporal_id: nal.temporal_id, is_output, set_size: dpb.references().len() };
@@ -60,6 +69,9 @@ impl Fit {
 
     /// After the last picture: the fit, or why there can be none.
     pub fn finish(self, has_hrd: bool) -> Result<Self, String> {
+        if let Some(offset) = self.repeats_at {
+            return Err(format!("the picture at offset {offset} has the POC of an earlier one; run `rpsopt verify`"));
+        }
         let most = self.most(SUB_LAYERS);
         if most.dpb_size > MAX_PICTURES + 1 {
             return Err(format!(
@@ -119,7 +131,9 @@ impl Fit {
 
     /// A VPS must declare at least what each of its SPS units does.
     pub fn vps(&self, vps: &Vps) -> Vps {
-        let floor = self.only_raises || self.spss.iter().any(|sps| sps.extensions.sps_scc_extension_flag);
+        let has_unfitted_sps = self.declared.iter().any(|size| !self.meters.contains_key(size));
+        let floor =
+            self.only_raises || has_unfitted_sps || self.spss.iter().any(|sps| sps.extensions.sps_scc_extension_flag);
         let has_all_layers = |sps: &Sps| sps.ordering.buffers.len() >= vps.ordering.buffers.len();
         let needs = |layer| self.most(if self.spss.iter().all(has_all_layers) { layer } else { SUB_LAYERS });
         Vps { ordering: self.fitted(&vps.ordering, needs, floor), ..vps.clone() }

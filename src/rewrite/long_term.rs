@@ -40,7 +40,8 @@ impl Namer {
         for (entry, reference) in self.least.iter_mut().zip(dpb.references().iter().filter(|r| r.is_long_term)) {
             // A decoder makes up the pictures that it misses, and those could be mistaken for this one.
             let is_certain = dpb.references().iter().all(|other| other.slot.is_some());
-            let bits = if is_certain { dpb.order().naming_bits(begun.poc, reference.poc, reorder) } else { u32::MAX };
+            let bits =
+                if is_certain { dpb.order().naming_bits(nal, begun.poc, reference.poc, reorder) } else { u32::MAX };
             entry.msb_cycle = entry.msb_cycle.filter(|_| bits > slice.sps.poc_lsb_bits());
             self.naming_bits = self.naming_bits.max(bits);
         }

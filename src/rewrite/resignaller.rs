@@ -30,6 +30,8 @@ enum Stage {
 pub struct Live {
     stage: Stage,
     hazards: u64,
+    /// A parameter set has come under which slices cannot be read. Decoders ignore it until a slice uses it.
+    has_unread_set: bool,
     checker: Checker,
     pub watch: Watch,
     pub skips: Skips,
@@ -60,8 +62,16 @@ impl Core {
 
     pub fn live(policy: Arc<dyn Policy>) -> Self {
         let (checker, watch, skips) = (Checker::new(policy.scope(), false), Watch::default(), Skips::default());
-        let live =
-            Live { stage: Stage::Resignalling, hazards: 0, checker, watch, skips, reason: None, passes_from: None };
+        let live = Live {
+            stage: Stage::Resignalling,
+            hazards: 0,
+            has_unread_set: false,
+            checker,
+            watch,
+            skips,
+            reason: None,
+            passes_from: None,
+        };
         Self { live: Some(live), ..Self::surveyed(policy) }
     }
 
@@ -89,8 +99,14 @@ impl Live {
         if self.stage == Stage::Passing {
             return Ok(false);
         }
-        let must_leave = hazard.as_ref().is_some_and(|hazard| hazard.hides_slices || tally.slices == 0);
+        // Another SPS in the middle of a sequence costs a decoder its references, so that is the last resort.
+        let is_hidden = match parsed {
+            Ok(unit) => matches!(unit.item, Item::Slice(slice) if Hazard::hides(slice)),
+            Err(fault) => self.has_unread_set && fault.is_orphan(),
+        };
+        let must_leave = is_hidden || (hazard.is_some() && tally.slices == 0);
         if let Some(hazard) = hazard {
+            self.has_unread_set |= hazard.hides_slices;
             self.reason.get_or_insert(hazard.reason);
             (self.stage, self.hazards) = (Stage::Leaving, self.hazards + 1);
         }

@@ -103,12 +103,14 @@ impl Survey {
                 let counts_pocs = self.census.scope == Scope::All || preview.is_some();
                 if counts_pocs || self.fit.is_some() || slice.sps.long_term_ref_pics_present_flag {
                     let begun = self.namer.begin(unit.nal, slice);
-                    // The POCs before the first IRAP picture have nothing to be derived from.
+                    // The POCs before the first IRAP picture have nothing to be derived from. And which pictures FFmpeg
+                    // discards depends on the POCs of both sequences.
                     let needed = lsb_bits_for(begun.span).max(self.namer.naming_bits);
-                    self.lsb_bits = if begun.is_stray { u32::MAX } else { needed };
+                    self.lsb_bits = if begun.is_stray || begun.discards { u32::MAX } else { needed };
                     self.fit.iter_mut().for_each(|fit| fit.add(offset, unit.nal, slice, begun, self.namer.dpb()));
                 }
             }
+            Item::Sps(sps) => self.fit.iter_mut().for_each(|fit| fit.add_sps(sps)),
             Item::Other if unit.nal.ends_sequence() => self.namer.end_sequence(),
             _ => {}
         }

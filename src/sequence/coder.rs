@@ -92,11 +92,13 @@ impl Coder {
         let mut entries = ArrayVec::<LongTermRef, MAX_LONG_TERM>::new();
         for entry in &step.picture.long_term {
             let target = step.poc + i64::from(entry.delta);
-            let mut named = self.dpb.order().name(step.poc, target, entry.used, lsb_bits, reorder).ok_or(UNCODABLE)?;
+            let is_ambiguous =
+                self.dpb.order().naming_bits(step.picture.header(), step.poc, target, reorder) > lsb_bits;
             // After a loss, the receiver holds other pictures than we do, and any of them may have these LSBs.
-            if step.is_forced_recovery && step.poc - target >= 1 << lsb_bits {
-                named.msb_cycle = Some(((step.poc >> lsb_bits) - (target >> lsb_bits)) as u32);
-            }
+            let may_be_ambiguous = step.is_forced_recovery && step.poc - target >= 1 << lsb_bits;
+            let cycle = || u32::try_from((step.poc >> lsb_bits) - (target >> lsb_bits)).map_err(|_| UNCODABLE);
+            let msb_cycle = (is_ambiguous || may_be_ambiguous).then(cycle).transpose()?;
+            let named = LongTermRef { poc_lsb: (target & ((1 << lsb_bits) - 1)) as u32, used: entry.used, msb_cycle };
             entries.push(named);
         }
         set.set(&entries, &sps.long_term, lsb_bits).ok_or(UNCODABLE)?;

@@ -176,8 +176,3 @@ fn gop_of(plan: &Plan) -> Result<&Gop> {
         Error::of(ErrorKind::Unsupported, "bare sets have no pictures to step through", "describe the GOP under [gop]")
     })
 }
-
-/// Compiles and runs the manual's example.
-#[cfg(doctest)]
-#[doc = include_str!("../../docs/encoders.md")]
-struct Manual;

@@ -49,7 +49,11 @@ impl Declaration {
         let is_top = layer + 1 >= self.sub_layers;
         let (declared, needs) = (self.ordering.of(layer), self.meter.needs(if is_top { SUB_LAYERS } else { layer }));
         // Only the highest sub-layer's size limits the entries of a set. A lower one need not hold what is not there.
-        let dpb_size = if is_top { needs.dpb_size } else { self.meter.least_dpb_size(layer) };
+        let dpb_size = if is_top {
+            self.meter.least_dpb_size(SUB_LAYERS).max(self.meter.largest_set() + 1)
+        } else {
+            self.meter.least_dpb_size(layer)
+        };
         [
             (declared.dpb_size() as u64, dpb_size as u64),
             (declared.max_num_reorder_pics.into(), needs.reorder as u64),

@@ -129,7 +129,7 @@ impl Verifier<'_> {
 
     fn slice(&mut self, place: Place, nal: NalHeader, slice: Slice<'_>) {
         let is_first = slice.header.first_slice_segment_in_pic_flag;
-        let is_new = is_first || self.first_slice.is_of_another_picture(slice.header);
+        let is_new = is_first || self.first_slice.is_of_another_picture(nal, slice);
         if is_new {
             self.end_picture();
             self.first_slice.set(nal, slice);
@@ -220,7 +220,9 @@ impl Verifier<'_> {
         self.end_picture();
         let mut findings = self.findings;
         self.losses.finish(&mut findings, self.pictures);
-        if let Some((place, fault)) = walked.skips.first_damage() {
+        // Slices before their parameter sets are a capture's start, unless nothing follows them.
+        let unread = walked.skips.first_orphan().filter(|_| self.pictures == 0);
+        if let Some((place, fault)) = walked.skips.first_damage().or(unread) {
             let more = Some(walked.skips.damaged())
                 .filter(|&count| count > 1)
                 .map(|count| format!(". {count} units are damaged"));

@@ -25,9 +25,12 @@ impl FirstSlice {
     }
 
     /// Whether a slice that does not say it is the first belongs to another picture, whose first is lost.
-    pub fn is_of_another_picture(&self, header: &SliceHeader) -> bool {
+    pub fn is_of_another_picture(&self, nal: NalHeader, Slice { header, sps, pps, .. }: Slice<'_>) -> bool {
         let goes_back = header.slice_segment_address <= self.last_address;
-        self.nal.is_none() || (goes_back && header.slice_pic_order_cnt_lsb != self.header.slice_pic_order_cnt_lsb)
+        // IDR pictures all have one POC. But addresses go back inside a picture only between tiles or colour planes.
+        let is_another_idr = nal.is_idr() && !pps.tiles_enabled_flag && !sps.separate_colour_plane_flag;
+        let has_another_poc = header.slice_pic_order_cnt_lsb != self.header.slice_pic_order_cnt_lsb;
+        self.nal.is_none() || (goes_back && (has_another_poc || is_another_idr))
     }
 
     /// Takes each later independent slice, and names what differs in it.

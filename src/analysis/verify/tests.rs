@@ -184,6 +184,20 @@ fn declared_sizes_are_errors_when_too_small_and_notes_when_too_large() {
     expect_one(&stream(layered, full_hd), Level, None, "size of 8, but level 4.1 allows 6");
 }
 
+#[test]
+fn entries_that_name_no_picture_count_in_a_set_but_take_no_buffer() {
+    let of_size = |size: u32| {
+        stream("IDR_N_LP@0 TRAIL_R@2:0 TRAIL_R@1:0,(5)", |sps| {
+            sps.ordering
+                .buffers
+                .iter_mut()
+                .for_each(|b| (b.max_dec_pic_buffering_minus1, b.max_num_reorder_pics) = (size - 1, 1))
+        })
+    };
+    assert_eq!(errors(&of_size(3)), []);
+    expect_one(&of_size(2), DpbSize, Some(2), "needs 3");
+}
+
 const SLICED: &str = "gop.structure = 'low-delay'\nsequence = { frames = 6, slices_per_picture = 2 }";
 
 #[test]
@@ -210,6 +224,8 @@ fn slices_must_agree_and_headers_must_parse() {
     units.remove(3 + 2 * 3);
     expect_one(&join(&units), Slices, Some(3), "lacks its first slice");
     units = split(&sliced);
+    expect_one(&join([&units[..5], &units[4..]].concat()), Slices, Some(1), "lacks its first slice");
+    expect_one(&join([&units[..2], &units[3..]].concat()), FindingKind::Damage, None, "NAL unit 2");
     units.insert(5, vec![0x82, 0x01, 0xff]);
     expect_one(&join(&units), FindingKind::Damage, None, "NAL unit 5 (header)");
 }

@@ -86,3 +86,26 @@ fn a_stream_that_turns_out_unsafe_gets_its_own_parameter_sets_back_at_an_idr_pic
     let (input, output, report) = with_at(&units[9], 0);
     assert!(input == output && report.unchanged.unwrap().contains("before its parameter sets"));
 }
+
+#[test]
+fn a_parameter_set_that_cannot_be_read_changes_no_sps_until_a_slice_uses_it() {
+    let units = split(&inline_sets(&probe(GOP)));
+    let idr = units.iter().position(|unit| unit[0] >> 1 == nal::IDR_W_RADL).unwrap();
+    // pps_extension_4bits, with no other change.
+    let mut extended = units[2].clone();
+    let rbsp = extended[2..].iter().map(|byte| format!("{byte:08b}")).join("");
+    let bits = format!("{}1000000011", &rbsp[..rbsp.rfind('1').unwrap() - 1]);
+    extended.truncate(2);
+    extended.extend(
+        bits.as_bytes()
+            .chunks(8)
+            .map(|byte| u8::from_str_radix(&format!("{:0<8}", str::from_utf8(byte).unwrap()), 2).unwrap()),
+    );
+    let damaged = |kind: u8| vec![kind << 1, 1, 0, 0, 3, 0, 0, 3, 0, 0, 3, 0, 0xff];
+    for (unit, leaves_at) in [(damaged(nal::VPS), idr + 1), (damaged(nal::PPS), idr + 1), (extended, 11)] {
+        let input = [&units[..10], &[unit], &units[10..]].concat();
+        let output = split(&under(plan_of(GOP.as_bytes(), Prediction::Sps), &join(&input)).0);
+        let spss = output.iter().positions(|unit| unit[0] >> 1 == nal::SPS).collect_vec();
+        assert!(spss == [1, leaves_at] && output.ends_with(&input[leaves_at..]), "{spss:?}");
+    }
+}

@@ -110,15 +110,47 @@ fn a_cameras_long_term_entries_move_to_the_sps_and_lose_their_msbs() {
 
 #[test]
 fn pocs_that_something_counts_keep_their_width() {
-    let mut units = split(&wasteful());
-    units.insert(3, vec![nal::PREFIX_SEI << 1, 1, 19, 1, 0x80, 0x80]);
-    assert_eq!(parameter_sets(&rewritten_in(&join(units), Scope::All).0).0.poc_lsb_bits(), 16);
+    let width = |units: Vec<Vec<u8>>| parameter_sets(&rewritten_in(&join(units), Scope::All).0).0.poc_lsb_bits();
+    for payload_type in [6, 16, 19, 133, 145] {
+        let mut units = split(&wasteful());
+        units.insert(3, vec![nal::PREFIX_SEI << 1, 1, payload_type, 1, 0x80, 0x80]);
+        assert_eq!(width(units), 16);
+    }
+    let mut units = split(&inline_sets(&probe("gop.structure = 'low-delay'\nsequence.intra_period = 64")));
+    let cra = units.iter().position(|unit| unit[0] >> 1 == nal::CRA).unwrap();
+    let wide = |units: &[Vec<u8>]| {
+        split(&edited(&join(units), |_, part| match part {
+            Part::Sps(sps) => sps.log2_max_pic_order_cnt_lsb_minus4 = 4,
+            Part::Slice(picture, header) => header.slice_pic_order_cnt_lsb = picture as u32,
+            Part::Pps(_) => {}
+        }))
+    };
+    assert!(width(wide(&units)) < 8);
+    units.insert(cra, vec![nal::END_OF_SEQUENCE << 1, 1]);
+    assert_eq!(width(wide(&units)), 8);
+}
+
+#[test]
+fn a_cra_picture_names_its_long_term_pictures_with_their_msbs() {
+    let stream = probe(
+        "gop = { structure = 'hierarchical', size = 8 }\nsequence = { intra_period = 24, frames = 80 }\n[long_term]",
+    );
+    for stream in [rewritten_in(&inline_sets(&stream), Scope::All).0, stream] {
+        let mut in_cra = Vec::new();
+        edited(&stream, |nal, part| match part {
+            Part::Slice(_, header) if nal.is_cra() => in_cra.extend(header.refs.long_term.refs()),
+            _ => {}
+        });
+        assert!(in_cra.len() == 3 && in_cra.iter().all(|entry| entry.msb_cycle.is_some()), "{in_cra:?}");
+    }
 }
 
 #[test]
 fn weights_keep_their_value_under_the_least_denominators() {
     let stream = edited(&wasteful(), |_, part| {
-        if let Part::Slice(_, header) = part {
+        if let Part::Pps(pps) = part {
+            pps.weighted_pred_flag = true;
+        } else if let Part::Slice(_, header) = part {
             let luma = WeightEntry {
                 luma_weight_flag: true,
                 delta_luma_weight: -16,
@@ -135,7 +167,7 @@ fn weights_keep_their_value_under_the_least_denominators() {
             assert_eq!((weights.luma_log2_weight_denom, entry.delta_luma_weight, entry.luma_offset), (2, -1, 5));
             assert!(!entry.chroma_weight_flag);
         }
-        Part::Pps(pps) => assert!(pps.weighted_bipred_flag),
+        Part::Pps(pps) => assert!(pps.weighted_bipred_flag && pps.weighted_pred_flag),
         _ => {}
     });
 }
@@ -170,6 +202,15 @@ fn the_dpb_is_fitted_up_and_down_unless_that_changes_what_is_shown() {
         parameter_sets(&output).0.ordering.highest().dpb_size() == 16
             && report.warnings[0].contains("no_output_of_prior_pics_flag")
     );
+
+    let units = split(&declaring(16, 15, false));
+    let (output, report) = fitted(&join([&units[..8], &units[4..]].concat()));
+    assert!(parameter_sets(&output).0.ordering.highest().dpb_size() == 16 && report.warnings[0].contains("POC of an"));
+
+    // No picture uses the last SPS, so it stays, and the VPS must cover it.
+    let large_vps = Vps { ordering: parameter_sets(&join(&units)).0.ordering, ..Vps::parse(&units[0]).unwrap() };
+    let stream = [join([large_vps.to_unit().unwrap()]), join(&split(&declaring(8, 4, false))[1..]), join(&units[1..2])];
+    assert_eq!(Vps::parse(&split(&fitted(&stream.concat()).0)[0]).unwrap(), large_vps);
 
     let hrd = edited(include_bytes!("../../../tests/fixtures/cbr-hrd.265"), |_, part| {
         if let Part::Sps(sps) = part {
