@@ -75,12 +75,12 @@ def most_used(stream: Path, count: int) -> list[Json]:
     return sorted(rpsopt("inspect", stream, runs=1)[1]["slice_sets"], key=lambda one: -one["slices"])[:count]
 
 
-def random_sets(count: int, seed: int) -> list[Json]:
+def random_sets(count: int, seed: int, least: int = 1) -> list[Json]:
     rng = random.Random(seed)
     deltas = [delta for delta in range(-16, 9) if delta]
     sets: set[tuple[int, ...]] = set()
     while len(sets) < count:
-        sets.add(tuple(sorted(rng.sample(deltas, rng.randint(1, 5)))))
+        sets.add(tuple(sorted(rng.sample(deltas, rng.randint(least, 5)))))
     return [{"refs": list(refs), "keep": []} for refs in sorted(sets)]
 
 
@@ -172,6 +172,10 @@ def sequences() -> Rows:
         yield row(name, name, SHARED / f"inputs/{name}-sets.toml")
     for count, copies in ((25, 8), (300, 1), (300, 8)):
         yield row(f"irregular, sent {copies}x", None, write_sets(most_used(irregular(), count), copies))
+    ranks = random.Random(1).sample(range(1, 3001), 3000)
+    zipf = [{**one, "slices": 3000 // rank} for one, rank in zip(random_sets(3000, 1, least=2), ranks, strict=True)]
+    yield row("random", None, write_sets(zipf, 1))
+    yield row("x265-default, `--effort 20`", "x265-default", SHARED / "inputs/x265-default-sets.toml", "--effort", 20)
 
 
 def lengths() -> Rows:

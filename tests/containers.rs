@@ -268,6 +268,18 @@ fn samples_that_had_one_size_get_their_own() {
 }
 
 #[test]
+fn a_cut_in_the_edit_list_keeps_the_width_of_the_poc() {
+    let width = |edits: u8| {
+        let elst =
+            [vec![0, 0, 0, 0, 0, 0, 0, edits], [0, 0, 0, 1, 0, 0, 0, 0, 0, 1, 0, 0].repeat(edits.into())].concat();
+        let layout = Layout { extra: Some(("trak", b"edts", atom(b"elst", &elst))), ..Layout::default() };
+        let summary = inspect(&rewrite(&mux(&short_stream(), &layout), Scope::All).0).unwrap().to_string();
+        summary.contains("8 bits of POC")
+    };
+    assert_eq!([1, 2].map(width), [false, true]);
+}
+
+#[test]
 fn unknown_boxes_stay() {
     let with = |parent, bytes: &[u8]| Layout { extra: Some((parent, b"abcd", bytes.to_vec())), ..Layout::default() };
     // In user data, 300 is cleared by pointing into a sample.
@@ -290,6 +302,10 @@ fn what_cannot_be_changed_safely_is_copied_with_the_reason() {
         (file(Layout { moov_first: true, ..plain() }), file(Layout { fragments: Some(Base::Moof), ..plain() }));
     let chunk = first[find(&first, b"stco") + 12..][..4].to_vec();
     let hides = "`abcd` box at offset";
+    let dref = atom(b"dref", &[&[0, 0, 0, 0, 0, 0, 0, 1], &*atom(b"traf", &atom(b"trun", &[0; 8]))].concat());
+    let nested_run = [vec![0; 4], atom(b"dinf", &dref)].concat();
+    let subs = [atom(b"tfhd", &[0, 2, 0, 0, 0, 0, 0, 1]), atom(b"subs", &[0; 8]).repeat(9)].concat();
+    let many_subs = atom(b"moof", &atom(b"traf", &subs));
     for (bytes, part) in [
         (pointing("file", b""), hides),
         (pointing("stbl", b"odd"), hides),
@@ -304,6 +320,9 @@ fn what_cannot_be_changed_safely_is_copied_with_the_reason() {
         (file(Layout { reference: Some(b"vdep"), ..plain() }), "Dolby Vision"),
         (file(Layout { shared_by: Some("track"), ..plain() }), "shares bytes"),
         (file(Layout { shared_by: Some("item"), indexes: true, ..plain() }), "`iloc`"),
+        (patched(&file(Layout { indexes: true, ..plain() }), b"iloc", 16, &[0, 1]), "data reference"),
+        (file(Layout { fragments: Some(Base::Moof), ..extra("traf", b"meta", &nested_run) }), "outside a fragment"),
+        ([&fragmented[..], &many_subs].concat(), "more than 8 `subs`"),
         (first[..first.len() - 5].to_vec(), "cut short"),
         (first[..first.len() - 100].to_vec(), "cut short"),
         (fragmented[..memmem::rfind(&fragmented, b"trun").unwrap()].to_vec(), "cut short"),
@@ -428,6 +447,7 @@ fn ffmpeg_finds_the_same_frames_and_times_in_a_rewritten_file() {
         "-f mp4 -movflags +frag_keyframe+empty_moov+separate_moof+omit_tfhd_offset",
         "-f mp4 -movflags +dash+global_sidx+negative_cts_offsets -frag_duration 300000",
         "-f ismv",
+        "-f mov -c:a adpcm_ms",
         "-f mov -c:a pcm_s16le -output_ts_offset 3 -metadata title=Title -metadata location=+1.5+2.5/",
     ]
     .into_iter()
@@ -450,12 +470,14 @@ fn ffmpeg_finds_the_same_frames_and_times_in_a_rewritten_file() {
 #[ignore = "needs FFmpeg"]
 fn the_way_there_and_back_keeps_frames_and_times_under_any_name() {
     let (scratch, source) = (Scratch::new(), path("tests/fixtures/containers/plain.mp4.bin"));
+    let changing_pps = "-an -c:v libx265 -x265-params keyint=6:opt-qp-pps=1:repeat-headers=1:log-level=none";
     let folder = Path::new(env!("CARGO_BIN_EXE_rpsopt")).parent().unwrap().display().to_string();
     for (input, options, output, written) in [
         ("it's $(a) \"b\".mkv", "-output_ts_offset 7.123", "out put;.mkv", "out put;.mkv"),
         ("-12:30.ts", "-output_ts_offset 77777.123", "-12:30.ts", "-12:30.rewritten.ts"),
         ("sound first.mkv", "-map 0:a -map 0:v", "plain", "plain"),
         ("disc.m2ts", "-an", "out.265", "out.m2ts"),
+        ("changing.ts", changing_pps, "same.ts", "same.ts"),
     ] {
         let (old, new) = (scratch.path(input), scratch.path(written));
         run(
@@ -476,5 +498,5 @@ fn the_way_there_and_back_keeps_frames_and_times_under_any_name() {
         let bits = |file| json(&["inspect", file])["slice_rps_bits"].as_u64().unwrap();
         assert!(bits(&new) < bits(&old));
     }
-    assert_eq!(scratch.names().len(), 8);
+    assert_eq!(scratch.names().len(), 10);
 }

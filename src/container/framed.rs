@@ -30,6 +30,11 @@ pub trait Samples {
 
     /// After the last: what was left out.
     fn warnings(&self) -> Vec<String>;
+
+    /// See [`Units::has_jumps`].
+    fn has_jumps(&self) -> bool {
+        false
+    }
 }
 
 /// For a record that stands alone.
@@ -206,6 +211,10 @@ impl<S: Samples> Units for Framed<'_, S> {
 
     fn warnings(&self) -> Vec<String> {
         self.samples.warnings().into_iter().chain(self.damage()).collect()
+    }
+
+    fn has_jumps(&self) -> bool {
+        self.samples.has_jumps()
     }
 
     fn skip(&mut self) -> Result<u64> {

@@ -83,6 +83,10 @@ impl Kind {
             _ => "-avoid_negative_ts disabled",
         }
         .to_owned();
+        if let (Self::Transport { .. }, Self::Transport { .. }) = (self, named.unwrap_or(self)) {
+            // FFmpeg's own filter would put the first parameter sets after the current ones, at every key frame.
+            options += " -bsf:v:0 filter_units=pass_types=0-63";
+        }
         if named.is_none() {
             options += &format!(" -f {format}");
         }

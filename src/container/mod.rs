@@ -87,6 +87,11 @@ pub trait Units {
     /// After the last unit: what was skipped and where, and which track was read if there are several.
     fn warnings(&self) -> Vec<String>;
 
+    /// Whether a player jumps between pictures without a reset, as it does at a cut in an edit list.
+    fn has_jumps(&self) -> bool {
+        false
+    }
+
     /// Passes what is left of the unit, and returns how many bytes that was.
     fn skip(&mut self) -> Result<u64> {
         let mut skipped = 0;

@@ -67,7 +67,8 @@ impl<K, V> std::ops::Index<u16> for Numbering<K, V> {
 /// Which SPS units get the same new table. Equal units always do, as the standard demands.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum TableKey {
-    /// Each different SPS has its own.
+    /// Each different SPS has its own. Their VUI and level do not count: an hvcC record's SPS can differ in those from
+    /// the one in the samples, and a player that seeks takes one for the other.
     Payload(Vec<u8>),
     /// Units that had the same table still do, since some drivers fail when it changes.
     Table(Table),
@@ -76,7 +77,9 @@ pub enum TableKey {
 impl TableKey {
     pub fn new(prediction: Prediction, payload: &[u8], sps: &Sps) -> Self {
         if prediction == Prediction::Everywhere {
-            Self::Payload(payload.to_vec())
+            let mut bare = Sps { vui_parameters_present_flag: false, vui: Default::default(), ..sps.clone() };
+            bare.profile_tier_level.general_level_idc = 0;
+            Self::Payload(bare.to_unit().unwrap_or_else(|_| payload.to_vec()))
         } else {
             Self::Table(sps.table.clone())
         }

@@ -118,34 +118,42 @@ impl<'a> Chooser<'a> {
         Ok(choice)
     }
 
-    /// The SPS without what none of its slices uses.
+    /// The SPS without what no slice of its group uses. So two that could stand in for each other still can.
     fn trimmed(&self, kind: &SpsKind) -> Sps {
-        let mut sps = kind.sps.clone();
+        let (mut sps, kinds) = (kind.sps.clone(), self.fellows(kind));
+        let any = |test: fn(&SpsKind) -> bool| kinds.clone().any(test);
         if let Some(fit) = self.fit {
             sps.ordering = fit.ordering(&sps);
         }
-        if !kind.has_slices {
+        if !any(|kind| kind.has_slices) {
             return sps;
         }
-        if !kind.uses_long_term {
+        if !any(|kind| kind.uses_long_term) {
             (sps.long_term_ref_pics_present_flag, sps.long_term) = (false, Vec::new());
         }
         if self.scope >= Scope::Defaults {
-            sps.sample_adaptive_offset_enabled_flag &= kind.uses_sao;
-            sps.sps_temporal_mvp_enabled_flag &= kind.uses_temporal_mvp;
+            sps.sample_adaptive_offset_enabled_flag &= any(|kind| kind.uses_sao);
+            sps.sps_temporal_mvp_enabled_flag &= any(|kind| kind.uses_temporal_mvp);
         }
-        if self.scope == Scope::All && !kind.has_uncounted_entries {
-            sps.log2_max_pic_order_cnt_lsb_minus4 = kind.lsb_bits.clamp(4, sps.poc_lsb_bits()) - 4;
+        if self.scope == Scope::All && !any(|kind| kind.has_uncounted_entries) {
+            let lsb_bits = kinds.map(|kind| kind.lsb_bits).max().unwrap_or(0);
+            sps.log2_max_pic_order_cnt_lsb_minus4 = lsb_bits.clamp(4, sps.poc_lsb_bits()) - 4;
             let lsbs = (1 << sps.poc_lsb_bits()) - 1;
             sps.long_term.iter_mut().for_each(|candidate| candidate.0 &= lsbs);
         }
         sps
     }
 
+    /// The kinds of SPS with the same group and id, itself included.
+    fn fellows(&self, kind: &SpsKind) -> impl Iterator<Item = &SpsKind> + Clone {
+        let key = (kind.group, kind.sps.id());
+        self.census.spss.items.iter().filter(move |other| (other.group, other.sps.id()) == key)
+    }
+
     /// Chooses the long-term candidates and the PPS units anew, under the tables as they are.
     fn settle(&self, choice: &mut Choice, in_bytes: bool) {
         for (number, kind) in self.census.spss.items.iter().enumerate() {
-            if kind.uses_long_term && !kind.has_uncounted_entries {
+            if kind.uses_long_term && !kind.has_uncounted_entries && self.fellows(kind).all(|other| other.has_slices) {
                 choice.spss[number] = self.with_best_candidates(choice, number, in_bytes);
             }
         }

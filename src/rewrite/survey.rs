@@ -89,7 +89,7 @@ impl Survey {
             self.hazard.get_or_insert_with(|| reason.into());
         }
         // An HRD holds pictures for longer than their order shows, and they count in the range of POCs.
-        if self.watch.needs_pocs || self.watch.has_hrd {
+        if self.watch.needs_pocs || self.watch.has_hrd || units.has_jumps() {
             let censuses = [&mut self.census].into_iter().chain(&mut self.preview);
             censuses.flat_map(|census| &mut census.spss.items).for_each(|kind| kind.lsb_bits = u32::MAX);
         }

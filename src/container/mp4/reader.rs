@@ -2,6 +2,8 @@
 
 use std::{collections::VecDeque, fs::File};
 
+use mp4_atom::Elst;
+
 use crate::{
     container::{
         framed::{Framed, Sample, Samples},
@@ -193,6 +195,13 @@ impl Samples for Reader<'_> {
         let record = self.track().entries.iter().find_map(|entry| entry.record.clone()).filter(|_| !self.has_given);
         self.has_given = true;
         Ok(record.map(|record| Sample { record, ..Sample::default() }))
+    }
+
+    fn has_jumps(&self) -> bool {
+        let elst = self.track().trak.find(&[b"edts", b"elst"]);
+        let edits = elst.map(|elst| elst.decode::<Elst>(&mut Window::new(self.window.file, self.window.end)));
+        let is_cut = |elst: Elst| elst.entries.iter().filter(|edit| edit.media_time.is_some()).count() > 1;
+        edits.is_some_and(|edits| edits.map_or(true, is_cut))
     }
 
     fn warnings(&self) -> Vec<String> {

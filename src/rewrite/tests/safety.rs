@@ -112,3 +112,22 @@ fn a_capture_is_rewritten_only_if_its_stray_slices_can_be_copied() {
         (ErrorKind::InvalidStream, 1, 120)
     );
 }
+
+#[test]
+fn an_sps_that_differs_only_in_its_vui_can_still_stand_in() {
+    let units = split(&scopes::wasteful());
+    let other = Sps { vui_parameters_present_flag: false, vui: Default::default(), ..Sps::parse(&units[1]).unwrap() }
+        .to_unit()
+        .unwrap();
+    assert_ne!(other, units[1]);
+    let stream = join([&units[..1], &[other], &units[1..]].concat());
+    for prediction in [Prediction::Sps, Prediction::Everywhere] {
+        let how = RewriteOptions { scope: Scope::All, ..RewriteOptions::default() };
+        let output = split(&run(&stream, &how, &Options { prediction: Some(prediction), ..quick() }).0);
+        let [first, second] = [1, 2].map(|unit| Sps::parse(&output[unit]).unwrap());
+        assert!(
+            second.poc_lsb_bits() < 16
+                && first == Sps { vui_parameters_present_flag: false, vui: Default::default(), ..second }
+        );
+    }
+}

@@ -10,7 +10,10 @@ use crate::{
     error::Result,
 };
 
-use super::field::{Field, Reference};
+use super::{
+    field::{Field, Reference},
+    refusal,
+};
 
 type Visit<'a> = &'a mut dyn FnMut(Field) -> Result<()>;
 
@@ -113,7 +116,10 @@ pub fn iloc(window: &Window<'_>, atom: &Atom, visit: &mut dyn FnMut(Reference) -
     for _ in 0..fields.read(id_size)? {
         fields.skip(id_size as u64)?;
         let construction_method = fields.read_if(version > 0, 2)?.unwrap_or(0) & 0xf;
-        let is_in_file = (construction_method, fields.read(2)?) == (0, 0);
+        let (is_in_file, data_reference_index) = (construction_method == 0, fields.read(2)?);
+        if is_in_file && data_reference_index != 0 {
+            return Err(refusal(format!("{} finds an item through a data reference", atom.describe())));
+        }
         let mut visit = |reference| if is_in_file { visit(reference) } else { Ok(()) };
         let base = Field::read(&mut fields, base_size, 0)?;
         visit(Reference::Field(base))?;

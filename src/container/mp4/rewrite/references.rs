@@ -20,6 +20,9 @@ use super::{
     indexes, known, refusal,
 };
 
+/// Each walks all samples again. HEVC has five kinds of subsample, and so of table.
+const SUBSAMPLE_TABLES: usize = 8;
+
 /// Takes each reference, with the box that has it.
 pub type Visit<'a> = &'a mut dyn FnMut(&Atom, Reference) -> Result<()>;
 
@@ -64,6 +67,9 @@ impl Walker<'_> {
         }
         if scope.is_own {
             known::expect_independent(&self.window, atom)?;
+        }
+        if atom.all(b"subs").nth(SUBSAMPLE_TABLES).is_some() {
+            return Err(refusal(format!("{} has more than {SUBSAMPLE_TABLES} `subs` boxes", atom.describe())));
         }
         let (parent, Scope { base, is_user_data, .. }) = (&scope.parent.kind, scope);
         if !known::is_known(&self.window, parent, atom)? {
@@ -123,7 +129,8 @@ impl Walker<'_> {
                 base_at.map_or(Ok(()), |at| field(Field::new(at, 8, 0, fragment.base)))
             }
             (b"traf", b"trun", Some(fragment)) => {
-                let index = fragment.runs.partition_point(|run| run.trun.start < atom.start);
+                let index = fragment.runs.binary_search_by_key(&atom.start, |run| run.trun.start);
+                let index = index.map_err(|_| atom.fault("stands outside a fragment"))?;
                 run(file, &fragment.runs[index], fragment.base, scope.is_own, visit)
             }
             (b"stbl" | b"traf", b"saio", fragment) => {
@@ -145,6 +152,8 @@ fn chunks(file: &File, stbl: &Atom, visit: &mut dyn FnMut(Reference) -> Result<(
     let mut chunks = Chunks::new(file, stbl)?;
     while let Some(chunk) = chunks.next()? {
         let size = sizes.take(chunk.samples.min(sizes.count))?;
+        // QuickTime gives compressed sound a size of 1 for each decoded sample, which is no length in the file.
+        let size = if (sizes.bits, sizes.held) == (0, 1) { size.min(1) } else { size };
         visit(Reference::Foreign(chunk.offset..chunk.offset.saturating_add(size)))?;
     }
     Ok(())
