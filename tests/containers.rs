@@ -470,7 +470,8 @@ fn ffmpeg_finds_the_same_frames_and_times_in_a_rewritten_file() {
 #[ignore = "needs FFmpeg"]
 fn the_way_there_and_back_keeps_frames_and_times_under_any_name() {
     let (scratch, source) = (Scratch::new(), path("tests/fixtures/containers/plain.mp4.bin"));
-    let changing_pps = "-an -c:v libx265 -x265-params keyint=6:opt-qp-pps=1:repeat-headers=1:log-level=none";
+    let changing_pps =
+        "-an -vf loop=9:99 -c:v libx265 -x265-params keyint=40:opt-qp-pps=1:repeat-headers=1:log-level=none";
     let folder = Path::new(env!("CARGO_BIN_EXE_rpsopt")).parent().unwrap().display().to_string();
     for (input, options, output, written) in [
         ("it's $(a) \"b\".mkv", "-output_ts_offset 7.123", "out put;.mkv", "out put;.mkv"),

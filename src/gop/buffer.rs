@@ -126,9 +126,11 @@ impl Schedule {
         let pictures = self.placed(1).flat_map(|(base, gop)| gop.pictures.iter().map(move |picture| (base, picture)));
         let name = |(base, picture): (i64, &Picture)| {
             let frame = base + i64::from(picture.poc);
-            let targets = picture.long_term.iter().map(|entry| frame + i64::from(entry.delta));
-            let bits =
-                targets.map(|target| dpb.order().naming_bits(picture.header(), frame, target, reorder)).collect();
+            let bits = picture
+                .long_term
+                .iter()
+                .map(|entry| picture.naming_bits(dpb.order(), frame, entry.delta, reorder))
+                .collect();
             mark(&mut dpb, frame, picture);
             dpb.store(frame, picture.header(), ());
             bits

@@ -3,6 +3,8 @@
 use itertools::Itertools;
 
 use crate::{
+    bits::index_bits,
+    dpb::Order,
     hevc::{ActiveCounts, ListModification, LongTermSet, SliceType, nal},
     lists::list_entries,
     rps::Rps,
@@ -59,6 +61,15 @@ impl Picture {
 
     pub fn used_long_term(&self) -> impl Iterator<Item = i32> + Clone + '_ {
         self.long_term.iter().filter(|entry| entry.used).map(|entry| entry.delta)
+    }
+
+    /// The fewest LSBs by which it can name the long-term picture `delta` away, if its own POC is `poc`.
+    pub fn naming_bits(&self, order: &Order, poc: i64, delta: i32, reorder: usize) -> u32 {
+        // A receiver recovers at a picture that uses only long-term ones. After its loss it holds other pictures than
+        // we do, and any since the long-term one may have those LSBs.
+        let after_loss =
+            if self.rps.refs().next().is_none() { index_bits(delta.unsigned_abs() as usize + 1) } else { 0 };
+        order.naming_bits(self.header(), poc, poc + i64::from(delta), reorder).max(after_loss)
     }
 
     /// The pictures that it uses, in the default order of `list`.

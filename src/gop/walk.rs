@@ -29,8 +29,6 @@ pub struct Step<'a> {
     pub poc: i64,
     pub picture: &'a Picture,
     pub becomes_long_term: bool,
-    /// Whether an event made it recover from a long-term picture.
-    pub is_forced_recovery: bool,
     pub ends_gop: bool,
 }
 
@@ -120,8 +118,7 @@ impl Walk {
         if ends_gop {
             self.cursor.pass(shape);
         }
-        let is_forced_recovery = frames.event.is_some_and(|event| event.frame == frame) && !nal.is_irap();
-        Some(Step { frame, poc: frame as i64 - idr as i64, picture, becomes_long_term, is_forced_recovery, ends_gop })
+        Some(Step { frame, poc: frame as i64 - idr as i64, picture, becomes_long_term, ends_gop })
     }
 
     /// Where the GOP ends, and in what.

@@ -178,7 +178,11 @@ impl Plan {
                 "the planned frames fit, but a sequence of any length needs a DPB of {} and a reorder depth of {}",
                 needed.dpb_size, needed.reorder
             );
-            return Err(Error::of(ErrorKind::Limit, message, "raise the limits, or plan for more frames"));
+            return Err(Error::of(
+                ErrorKind::Limit,
+                message,
+                "raise the limits, use fewer references, or plan for more frames",
+            ));
         }
         let mut headers = planned.clone();
         if self.has_template {

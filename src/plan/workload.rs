@@ -53,6 +53,7 @@ impl Workload {
                 let schedule;
                 (schedule, survey, given_up) = fitting::fit(gop, input.video, template)?;
                 input.warnings.extend(review(gop, &schedule, &survey)?);
+                input.warnings.extend(distant_long_term(&schedule));
                 let targets = targets(gop, &schedule);
                 (Some(schedule), targets)
             }
@@ -194,6 +195,17 @@ fn review(gop: &Gop, schedule: &Schedule, survey: &Survey) -> Result<Option<Stri
             picture.poc
         )
     }))
+}
+
+/// Decoding takes the POC differences to all pictures in the lists, and those must fit 16 bits (H.265 8.3.1).
+fn distant_long_term(schedule: &Schedule) -> Option<String> {
+    let farthest = schedule.counted().flat_map(|(picture, _)| picture.used_long_term()).map(i32::abs).max()?;
+    (farthest > MAX_DELTA).then(|| {
+        format!(
+            "a long-term picture is used from {farthest} POCs away, but no stream may use one from more than {MAX_DELTA}; \
+             give a shorter `interval` or intra period"
+        )
+    })
 }
 
 /// The full sets in coding order, then the others as they first occur.

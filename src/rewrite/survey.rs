@@ -33,6 +33,8 @@ pub struct Survey {
     namer: Namer,
     /// What the current picture needs.
     lsb_bits: u32,
+    /// Whether a VPS or an SPS has come since the last picture, so that a receiver may join at the next.
+    invites_joining: bool,
 }
 
 impl Survey {
@@ -51,6 +53,7 @@ impl Survey {
             headers: None,
             namer: Namer::default(),
             lsb_bits: 0,
+            invites_joining: false,
         }
     }
 
@@ -103,10 +106,11 @@ impl Survey {
                 let counts_pocs = self.census.scope == Scope::All || preview.is_some();
                 if counts_pocs || self.fit.is_some() || slice.sps.long_term_ref_pics_present_flag {
                     let begun = self.namer.begin(unit.nal, slice);
-                    // The POCs before the first IRAP picture have nothing to be derived from. And which pictures FFmpeg
-                    // discards depends on the POCs of both sequences.
+                    // POCs before a receiver's first IRAP picture have nothing to be derived from. And which pictures
+                    // FFmpeg discards depends on the POCs of both sequences.
+                    let may_be_stray = begun.is_stray || (self.invites_joining && !unit.nal.is_irap());
                     let needed = lsb_bits_for(begun.span).max(self.namer.naming_bits);
-                    self.lsb_bits = if begun.is_stray || begun.discards { u32::MAX } else { needed };
+                    self.lsb_bits = if may_be_stray || begun.discards { u32::MAX } else { needed };
                     self.fit.iter_mut().for_each(|fit| fit.add(offset, unit.nal, slice, begun, self.namer.dpb()));
                 }
             }
@@ -114,6 +118,11 @@ impl Survey {
             Item::Other if unit.nal.ends_sequence() => self.namer.end_sequence(),
             _ => {}
         }
+        self.invites_joining = match unit.item {
+            Item::Vps(_) | Item::Sps(_) => true,
+            Item::Slice(_) => false,
+            Item::Pps(_) | Item::Other => self.invites_joining,
+        };
         let (rps, long_term) = Coder::bits_of(unit).map_err(Error::internal)?;
         (self.rps_bits, self.long_term_bits) =
             (self.rps_bits + u64::from(rps), self.long_term_bits + u64::from(long_term));

@@ -92,12 +92,9 @@ impl Coder {
         let mut entries = ArrayVec::<LongTermRef, MAX_LONG_TERM>::new();
         for entry in &step.picture.long_term {
             let target = step.poc + i64::from(entry.delta);
-            let is_ambiguous =
-                self.dpb.order().naming_bits(step.picture.header(), step.poc, target, reorder) > lsb_bits;
-            // After a loss, the receiver holds other pictures than we do, and any of them may have these LSBs.
-            let may_be_ambiguous = step.is_forced_recovery && step.poc - target >= 1 << lsb_bits;
+            let is_ambiguous = step.picture.naming_bits(self.dpb.order(), step.poc, entry.delta, reorder) > lsb_bits;
             let cycle = || u32::try_from((step.poc >> lsb_bits) - (target >> lsb_bits)).map_err(|_| UNCODABLE);
-            let msb_cycle = (is_ambiguous || may_be_ambiguous).then(cycle).transpose()?;
+            let msb_cycle = is_ambiguous.then(cycle).transpose()?;
             let named = LongTermRef { poc_lsb: (target & ((1 << lsb_bits) - 1)) as u32, used: entry.used, msb_cycle };
             entries.push(named);
         }

@@ -102,3 +102,26 @@ fn a_receiver_that_lost_everything_since_the_last_recovery_picture_goes_on_from_
     let lossy = |lost: usize| join([&units[..3 + lost + 1], &units[3 + lost + 30..]].concat());
     assert_decodes(&(0..9).map(|second| lossy(30 * second)).collect_vec(), &scratch, "camera");
 }
+
+#[test]
+fn a_recovery_picture_cannot_be_misled_by_what_a_receiver_held_before_its_loss() {
+    let toml = "gop = { structure = 'low-delay', size = 1, refs = 1 }\nsequence.frames = 220\nvideo = { width = 64, height = 64 }\nlong_term = { interval = 120, recovery_period = 30 }";
+    let stream = quick(toml).emit(Format::Probe).unwrap().bytes;
+    let units = units(&stream);
+    // Frame 184 has the six LSBs of the long-term frame 120.
+    for first_lost in 181..190 {
+        let lossy = join([&units[..3 + first_lost], &units[3 + 210..]].concat());
+        let found = rpsopt::verify(rpsopt::Source::reader("lossy", &lossy[..]), &Default::default()).unwrap();
+        assert!(found.passed, "{found}");
+    }
+}
+
+#[test]
+fn a_long_term_picture_that_gets_too_old_has_a_warning() {
+    let warnings = |frames: u32| {
+        let toml =
+            format!("gop = {{ structure = 'low-delay', size = 1, refs = 1 }}\nsequence.frames = {frames}\n[long_term]");
+        quick(&toml).warnings().concat()
+    };
+    assert!(warnings(32768).is_empty() && warnings(32769).contains("from 32768 POCs away"));
+}

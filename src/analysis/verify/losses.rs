@@ -112,7 +112,8 @@ impl Losses {
         }
         self.past(reference.poc).loss = Some(number);
         self.count += 1;
-        let dropped_by = past.sent.and(past.dropped_by);
+        // A set drops a picture that it names only by naming a long-term picture as a short-term one.
+        let dropped_by = past.sent.and(past.dropped_by).filter(|&(by, _)| by != at.number);
         let fate = match (past.sent, dropped_by) {
             (Some(sent), Some((by, poc))) => {
                 format!("was sent as picture {sent}, but dropped by picture {by} (POC {poc}), whose set leaves it out")

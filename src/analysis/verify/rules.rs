@@ -91,6 +91,10 @@ impl Rules {
             (nal.is_irap() && id > 0, "an IRAP picture must be in temporal layer 0"),
             ((nal.is_tsa() || nal.is_stsa()) && id == 0, "a TSA or STSA picture must be above temporal layer 0"),
             (u32::from(id) > sps.sps_max_sub_layers_minus1, "no temporal id may be above sps_max_sub_layers_minus1"),
+            (
+                sps.sps_temporal_id_nesting_flag && id > 0 && !nal.is_tsa() && !nal.is_leading(),
+                "under sps_temporal_id_nesting_flag, a trailing picture above layer 0 must be a TSA picture",
+            ),
         ];
         for (_, rule) in own.into_iter().filter(|&(is_broken, _)| is_broken) {
             findings.breach(FindingKind::TemporalLayer, subject.at, None, rule, || format!("has temporal id {id}"));

@@ -118,12 +118,10 @@ fn each_rule_on_pictures_is_found_alone() {
     }
     let skips_a_switch = "IDR_N_LP@0 TRAIL_R/1@1:0 TRAIL_R@2:0,(1) TRAIL_R/1@3:1";
     assert_eq!(errors(&stream(skips_a_switch, |_| {})), []);
-    expect_one(
-        &stream(skips_a_switch, |sps| sps.sps_temporal_id_nesting_flag = true),
-        TemporalLayer,
-        Some(3),
-        "nesting",
-    );
+    let nested = |pictures| stream(pictures, |sps| sps.sps_temporal_id_nesting_flag = true);
+    expect_one(&nested("IDR_N_LP@0 TRAIL_N/1@1:0"), TemporalLayer, Some(1), "must be a TSA picture");
+    let leading = "IDR_W_RADL@0 RADL_R/1@-4:0 RADL_R@-3:0,(-4) RADL_R/1@-2:-4";
+    expect_one(&nested(leading), TemporalLayer, Some(3), "nesting");
 }
 
 #[test]

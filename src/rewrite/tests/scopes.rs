@@ -126,6 +126,7 @@ fn pocs_that_something_counts_keep_their_width() {
         }))
     };
     assert!(width(wide(&units)) < 8);
+    assert_eq!(width(wide(&[&units[..9], &units[..3], &units[9..]].concat())), 8);
     units.insert(cra, vec![nal::END_OF_SEQUENCE << 1, 1]);
     assert_eq!(width(wide(&units)), 8);
 }
