@@ -266,7 +266,7 @@ def speeds() -> Rows:
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {
-    section.__name__: section for section in (tables, drafts, sequences, lengths, sizes, samples, spares, speeds)
+    section.__name__: section for section in (sizes, samples, speeds, sequences, tables, drafts, lengths, spares)
 }
 
 if __name__ == "__main__":
