@@ -6,25 +6,9 @@ mod common;
 
 use std::fs;
 
-use common::*;
+use common::{inputs::*, *};
 use itertools::Itertools;
-use rpsopt::{ErrorKind, Format, Input, Options, Output, Plan, Prediction};
-
-fn outcome(name: &str, bytes: &[u8]) -> Result<String, String> {
-    let plan = Input::read(name, bytes).and_then(|input| rpsopt::optimize(&input, &Options::default()));
-    plan.map(|plan| plan.to_json()).map_err(|error| error.to_string())
-}
-
-#[track_caller]
-fn refused(text: &str, parts: &[&str]) {
-    let message = outcome("in", text.as_bytes()).unwrap_err();
-    assert_has(&message, parts);
-    assert_has(&message, &["in: ", "help: "]);
-}
-
-fn cfg() -> String {
-    fs::read_to_string(path("tests/fixtures/gop4.cfg")).unwrap()
-}
+use rpsopt::{ErrorKind, Format, Input, Output, Plan, Prediction};
 
 fn emit(plan: &Plan, format: Format) -> Vec<u8> {
     plan.emit(format).unwrap().bytes
