@@ -228,13 +228,25 @@ fn a_baseline_of_version_1_opens_and_a_strange_one_is_left_alone() {
     let report = json(&["check", &fixture(""), "--baseline", &fixture("baseline-v1.json")]);
     assert_eq!(report["inputs"][0]["totals"]["rps_bits"], json!({ "before": 618, "after": 618, "difference": 0 }));
     let scratch = Scratch::new();
-    for (content, message) in
-        [("{ \"version\": 2, \"other\": 1 }", "upgrade rpsopt"), ("notes", "not an rpsopt baseline")]
-    {
+    for (content, message) in [
+        ("{ \"version\": 2, \"other\": 1 }", "upgrade rpsopt"),
+        ("notes", "not an rpsopt baseline"),
+        ("\0\0\x01", "a JSON file"),
+    ] {
         let baseline = scratch.write("bits.json", content);
         assert_has(&refusal(&["check", &fixture("gop4.cfg"), "--baseline", &baseline, "--update"]), &[message]);
         assert_eq!(fs::read_to_string(baseline).unwrap(), content);
     }
+}
+
+#[test]
+fn a_configuration_that_gains_long_term_pictures_regresses() {
+    let scratch = Scratch::new();
+    let gop = scratch.write("gop.toml", "gop = { structure = 'low-delay', refs = 2 }");
+    let args = [&gop[..], "--baseline", &scratch.path("bits.json")];
+    check(&[&args[..], &["--update"]].concat());
+    scratch.write("gop.toml", "gop = { structure = 'low-delay', refs = 1 }\n[long_term]");
+    assert_eq!(check(&args), (vec!["gop.toml regressed".into()], 1));
 }
 
 #[test]

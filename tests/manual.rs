@@ -88,8 +88,9 @@ fn every_link_leads_somewhere() {
             let target = if file.is_empty() { page.clone().into() } else { Path::new(&page).with_file_name(file) };
             let bytes = fs::read(&target).unwrap_or_else(|_| panic!("{page}: {link}"));
             let text = String::from_utf8_lossy(&bytes);
-            let slug =
-                |line: &str| line.trim_start_matches(['#', ' ']).replace('`', "").replace(' ', "-").to_lowercase();
+            let slug = |line: &str| {
+                line.trim_start_matches(['#', ' ']).replace(['`', ','], "").replace(' ', "-").to_lowercase()
+            };
             assert!(
                 anchor.is_empty() || text.lines().any(|line| line.starts_with('#') && slug(line) == anchor),
                 "{page}: {link}"

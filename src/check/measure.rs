@@ -13,8 +13,12 @@ use super::{
     find::{Found, Standing},
 };
 
-/// Totals that the first baselines did not have. Where one lacks them, they are not 0 but untracked.
-pub const LATER_TOTALS: [&str; 2] = ["long_term_bits", "slice_header_bits"];
+/// Whether it is a total of streams that the first baselines did not have. Where one lacks it, it is not 0 but
+/// untracked. A configuration without `long_term_bits` had none.
+pub fn came_later(name: &str, today: &Record) -> bool {
+    let is_stream = today.contains_key("slice_header_bits");
+    is_stream && ["long_term_bits", "slice_header_bits"].contains(&name)
+}
 
 pub enum Measurement {
     /// With the input's warnings.

@@ -23,7 +23,7 @@ use crate::{
 
 use baseline::{Baseline, Record};
 use find::{Found, Standing, find_inputs, nothing_to_check, real_folder};
-use measure::{LATER_TOTALS, Measurement, measure};
+use measure::{Measurement, came_later, measure};
 
 /// How far a total may grow. It parses from `12` for bits and from `0.5%`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -215,7 +215,7 @@ fn judge(
     // A total that an input did not have was 0 bits.
     let total = |record: Option<&Record>, name: &String| record.map(|record| record.get(name).copied().unwrap_or(0));
     let is_tracked = |name: &String| {
-        !LATER_TOTALS.contains(&name.as_str()) || before.is_some_and(|record| record.contains_key(name))
+        before.is_some_and(|record| record.contains_key(name)) || !after.is_some_and(|after| came_later(name, after))
     };
     let change = |name: &String| {
         let (before, after) = (total(before, name).filter(|_| is_tracked(name)), total(after, name));

@@ -201,7 +201,7 @@ pub struct Rewrite {
 
 #[derive(Args)]
 pub struct Check {
-    /// Configurations, streams, and folders of .toml, .cfg, .265, .h265 and .hevc files
+    /// Configurations, streams, and folders of them
     #[arg(required = true, value_name = "PATH")]
     pub paths: Vec<PathBuf>,
     /// The recorded totals

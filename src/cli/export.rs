@@ -135,7 +135,8 @@ impl Wanted<'_> {
     /// A warning if the output's name is that of another format.
     pub fn name_warning(&self) -> Option<String> {
         let (extension, format) = (self.path?.extension()?.to_str()?.to_ascii_lowercase(), self.format);
-        match format_named(self.path?) {
+        let usual = [("cfg", Format::Hm), ("h", Format::Vulkan)].into_iter().find(|&(usual, _)| usual == extension);
+        match format_named(self.path?).or(usual.map(|(_, format)| format)) {
             Some(named) => (named != format).then(|| {
                 format!("the output is in the {format} format, whatever its name; --format {named} gives the other")
             }),

@@ -25,12 +25,13 @@ pub struct Follower<T> {
     pub dpb: Dpb<T>,
     has_irap: bool,
     sequence_has_ended: bool,
-    skips_rasl: bool,
+    /// The POC of the last IRAP picture, if that started a sequence.
+    start: Option<i64>,
 }
 
 impl<T> Default for Follower<T> {
     fn default() -> Self {
-        Self { dpb: Dpb::default(), has_irap: false, sequence_has_ended: false, skips_rasl: false }
+        Self { dpb: Dpb::default(), has_irap: false, sequence_has_ended: false, start: None }
     }
 }
 
@@ -48,13 +49,14 @@ impl<T> Follower<T> {
         if starts_sequence {
             self.dpb.restart(&mut dropped);
         }
-        if nal.is_irap() {
-            (self.has_irap, self.skips_rasl) = (true, starts_sequence);
-        }
         let poc = self.dpb.order().derive(header.slice_pic_order_cnt_lsb, lsb_bits);
+        if nal.is_irap() {
+            (self.has_irap, self.start) = (true, starts_sequence.then_some(poc));
+        }
         let span = self.dpb.order().span(poc, rps.entries().iter().map(|entry| entry.delta));
         self.dpb.mark(poc, rps, header.refs.long_term.refs(), lsb_bits, dropped);
-        let is_skipped = !self.has_irap || (nal.is_rasl() && self.skips_rasl);
+        // A RASL picture after the start in output order belongs to a CRA picture that was lost.
+        let is_skipped = !self.has_irap || (nal.is_rasl() && self.start.is_some_and(|start| poc < start));
         Begun { poc, starts_sequence, discards, is_stray: !self.has_irap, is_skipped, span }
     }
 }

@@ -80,7 +80,8 @@ impl Deriver {
         }
         let whole = itertools::izip!(structure.rows(), structure.sets(), held, structure.qp_offsets())
             .map(|(row, rps, is_held, qp_offset)| Draft { row: row.clone(), rps: rps.clone(), is_held, qp_offset });
-        let shortened = vec![OnceLock::new(); structure.size()];
+        // Not `vec!`: Valgrind takes the clone of an empty lock for a use of uninitialised memory.
+        let shortened = structure.rows().iter().map(|_| OnceLock::new()).collect();
         Self { gop: gop.clone(), start_up_sets, whole: whole.collect(), shortened }
     }
 

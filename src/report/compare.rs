@@ -43,7 +43,7 @@ impl fmt::Display for Comparison {
             )?;
             writeln!(
                 f,
-                "`rpsopt rewrite` goes for the fewest bytes; with the stream as its own --plan, for the fewest bits.\n"
+                "`rpsopt rewrite` goes for the fewest bytes; with `--plan STREAM --prediction everywhere`, for the fewest bits.\n"
             )?;
         }
         writeln!(f, "{}: {}; {measure}\n", printable(&self.name), counted(self.sets, "distinct set"))?;

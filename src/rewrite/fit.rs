@@ -1,6 +1,6 @@
 //! `--fit-dpb`: the DPB sizes, reorder depths and latency limits that a stream needs, in place of its own.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use serde::Serialize;
 
@@ -30,17 +30,15 @@ pub struct FittedDpb {
 /// Measures a stream, and then fits its parameter sets.
 #[derive(Clone, Debug, Default)]
 pub struct Fit {
-    /// By the declared DPB size. SPS units that agreed on it still do, since a decoder may throw away the pictures
-    /// that wait for output when it changes (H.265 C.5.2.2).
-    meters: BTreeMap<usize, Meter>,
+    /// The first SPS with each different declaration, and the needs of the pictures under it.
+    meters: Vec<(Sps, Meter)>,
+    has_too_many: bool,
     /// The offset of the first picture that throws away those that wait for output.
     discards_at: Option<u64>,
     /// The offset of the first picture whose POC an earlier one had. What waits for output after that is unknown.
     repeats_at: Option<u64>,
     /// The DPB size of every SPS, also of one that no picture uses.
     declared: BTreeSet<usize>,
-    /// The first with each different declaration.
-    spss: Vec<Sps>,
     /// The HRD says when pictures are output, and can hold them for longer than their order does.
     only_raises: bool,
 }
@@ -52,19 +50,27 @@ impl Fit {
 
     /// Takes a picture's first slice, after `dpb` has.
     pub fn add(&mut self, offset: u64, nal: NalHeader, slice: Slice<'_>, begun: Begun, dpb: &Dpb<u8>) {
-        let meter = self.meters.entry(slice.sps.ordering.highest().dpb_size()).or_default();
         if begun.starts_sequence {
-            meter.restart();
+            self.meters.iter_mut().for_each(|(_, meter)| meter.restart());
         }
+        let place = self.spss().take_while(|known| known.ordering != slice.sps.ordering).count();
+        if place == self.meters.len() && place < DECLARATIONS {
+            self.meters.push((slice.sps.clone(), Meter::default()));
+        }
+        let Some((_, meter)) = self.meters.get_mut(place) else {
+            self.has_too_many = true;
+            return;
+        };
         self.repeats_at = self.repeats_at.or(meter.has_shown(begun.poc).then_some(offset));
         // Some decoders show even the pictures that the standard lets them skip.
         let is_output = slice.header.is_output(slice.pps);
         let shown = Shown { poc: begun.poc, temporal_id: nal.temporal_id, is_output, set_size: dpb.references().len() };
         meter.add(shown, dpb.held().map(|picture| (picture.poc, picture.data)));
         self.discards_at = self.discards_at.or(begun.discards.then_some(offset));
-        if self.spss.len() < DECLARATIONS && self.spss.iter().all(|known| known.ordering != slice.sps.ordering) {
-            self.spss.push(slice.sps.clone());
-        }
+    }
+
+    fn spss(&self) -> impl Iterator<Item = &Sps> {
+        self.meters.iter().map(|(sps, _)| sps)
     }
 
     /// After the last picture: the fit, or why there can be none.
@@ -72,14 +78,17 @@ impl Fit {
         if let Some(offset) = self.repeats_at {
             return Err(format!("the picture at offset {offset} has the POC of an earlier one; run `rpsopt verify`"));
         }
-        let most = self.most(SUB_LAYERS);
+        if self.has_too_many {
+            return Err(format!("the stream's SPS units have over {DECLARATIONS} different declarations"));
+        }
+        let most = self.most(SUB_LAYERS, |_| true).unwrap_or_default();
         if most.dpb_size > MAX_PICTURES + 1 {
             return Err(format!(
                 "the stream would need a DPB of {}, which HEVC does not allow; run `rpsopt verify`",
                 most.dpb_size
             ));
         }
-        let reorders = most.reorder > 0 || self.spss.iter().any(|sps| sps.ordering.highest().max_num_reorder_pics > 0);
+        let reorders = most.reorder > 0 || self.spss().any(|sps| sps.ordering.highest().max_num_reorder_pics > 0);
         match self.discards_at.filter(|_| reorders) {
             Some(offset) => Err(format!(
                 "the picture at offset {offset} throws away those that wait for output (no_output_of_prior_pics_flag), \
@@ -89,19 +98,27 @@ impl Fit {
         }
     }
 
-    fn most(&self, temporal_id: usize) -> Buffering {
-        self.meters.values().fold(Buffering::default(), |all, meter| all.max(meter.needs(temporal_id)))
+    /// What the pictures need whose declaration is chosen, if there are any.
+    fn most(&self, temporal_id: usize, is_chosen: impl Fn(&SubLayerOrdering) -> bool) -> Option<Buffering> {
+        let chosen = self.meters.iter().filter(|(sps, _)| is_chosen(&sps.ordering));
+        chosen.map(|(_, meter)| meter.needs(temporal_id)).reduce(Buffering::max)
+    }
+
+    /// SPS units that agreed on the DPB size still do, since a decoder may throw away the pictures that wait for
+    /// output when it changes (H.265 C.5.2.2).
+    fn most_at_size(&self, temporal_id: usize, dpb_size: usize) -> Option<Buffering> {
+        self.most(temporal_id, |ordering| ordering.highest().dpb_size() == dpb_size)
     }
 
     /// What the pictures need whose SPS declares `dpb_size`.
     pub fn needed_dpb_size(&self, dpb_size: usize) -> Option<usize> {
-        let needed = self.meters.get(&dpb_size)?.needs(SUB_LAYERS).dpb_size;
+        let needed = self.most_at_size(SUB_LAYERS, dpb_size)?.dpb_size;
         Some(if self.only_raises { needed.max(dpb_size) } else { needed })
     }
 
     /// Whether any SPS comes out different.
     pub fn changes(&self) -> bool {
-        self.spss.iter().any(|sps| self.ordering(sps) != sps.ordering)
+        self.spss().any(|sps| self.ordering(sps) != sps.ordering)
     }
 
     fn fitted(&self, own: &SubLayerOrdering, needs: impl Fn(usize) -> Buffering, floor: bool) -> SubLayerOrdering {
@@ -123,24 +140,36 @@ impl Fit {
 
     /// An SPS whose declared size no picture has stays as it is.
     pub fn ordering(&self, sps: &Sps) -> SubLayerOrdering {
-        let Some(meter) = self.meters.get(&sps.ordering.highest().dpb_size()) else { return sps.ordering.clone() };
-        // A picture that refers to itself is held twice, before and after the loop filters.
-        let floor = self.only_raises || sps.extensions.sps_scc_extension_flag;
-        self.fitted(&sps.ordering, |layer| meter.needs(layer), floor)
+        let size = sps.ordering.highest().dpb_size();
+        if self.needed_dpb_size(size).is_none() {
+            return sps.ordering.clone();
+        }
+        let needs = |layer| {
+            let shared = self.most_at_size(layer, size).unwrap_or_default();
+            let own = self.most(layer, |ordering| *ordering == sps.ordering).unwrap_or(shared);
+            Buffering { dpb_size: shared.dpb_size.max(shared.reorder + 1), ..own }
+        };
+        self.fitted(&sps.ordering, needs, self.only_raises || sps.extensions.sps_scc_extension_flag)
+    }
+
+    /// A picture that refers to itself is held twice, before and after the loop filters.
+    fn has_screen_content(&self) -> bool {
+        self.spss().any(|sps| sps.extensions.sps_scc_extension_flag)
     }
 
     /// A VPS must declare at least what each of its SPS units does.
     pub fn vps(&self, vps: &Vps) -> Vps {
-        let has_unfitted_sps = self.declared.iter().any(|size| !self.meters.contains_key(size));
-        let floor =
-            self.only_raises || has_unfitted_sps || self.spss.iter().any(|sps| sps.extensions.sps_scc_extension_flag);
+        let has_unfitted_sps = self.declared.iter().any(|&size| self.needed_dpb_size(size).is_none());
+        let floor = self.only_raises || has_unfitted_sps || self.has_screen_content();
         let has_all_layers = |sps: &Sps| sps.ordering.buffers.len() >= vps.ordering.buffers.len();
-        let needs = |layer| self.most(if self.spss.iter().all(has_all_layers) { layer } else { SUB_LAYERS });
+        let needs = |layer| {
+            self.most(if self.spss().all(has_all_layers) { layer } else { SUB_LAYERS }, |_| true).unwrap_or_default()
+        };
         Vps { ordering: self.fitted(&vps.ordering, needs, floor), ..vps.clone() }
     }
 
     pub fn summary(&self) -> Option<FittedDpb> {
-        let sps = self.spss.first()?;
+        let sps = self.spss().next()?;
         let (before, after) = (sps.ordering.highest(), self.ordering(sps).highest());
         Some(FittedDpb {
             dpb_size_before: before.dpb_size(),
@@ -151,11 +180,16 @@ impl Fit {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        let over_level = self.spss.first().zip(self.summary()).and_then(|(sps, fitted)| {
+        let over_level = self.spss().next().zip(self.summary()).and_then(|(sps, fitted)| {
             let allowed = sps.level_dpb_size().filter(|&allowed| allowed < fitted.dpb_size_after)?;
             Some(format!("the stream needs a DPB of {}, and its level allows {allowed}", fitted.dpb_size_after))
         });
-        let hrd = "the stream has an HRD, which can hold pictures for longer than their order does, so --fit-dpb lowers nothing";
-        over_level.into_iter().chain(self.only_raises.then(|| hrd.into())).collect()
+        let holds_more = [
+            (self.only_raises, "an HRD, which can hold pictures for longer than their order does"),
+            (self.has_screen_content(), "screen content coding, which can hold a picture twice"),
+        ];
+        let floors = holds_more.into_iter().filter(|(applies, _)| *applies);
+        let floors = floors.map(|(_, what)| format!("the stream has {what}, so --fit-dpb lowers nothing"));
+        over_level.into_iter().chain(floors).collect()
     }
 }

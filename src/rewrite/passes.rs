@@ -96,7 +96,9 @@ pub fn run(
     };
     let is_safe = report.unchanged.as_ref().is_none_or(|reason| reason == NO_GAIN);
     warnings.extend(table_warnings(&census, report.dpb.is_some(), is_safe && report.unchanged.is_some()));
-    savings.retain(|saving| is_safe && saving.bytes > bytes.saturating_sub(report.bytes_after));
+    // Padding takes back what headers save, and the estimate knows only headers.
+    let is_padded = job.core.as_ref().is_ok_and(|core| core.sizes.has_padding());
+    savings.retain(|saving| is_safe && !is_padded && saving.bytes > bytes.saturating_sub(report.bytes_after));
     Ok(Rewrite { warnings, wider_scopes: savings, ..report })
 }
 
@@ -113,7 +115,7 @@ fn table_warnings(census: &Census, is_fitted: bool, gains_nothing: bool) -> impl
         ),
         (
             gains_nothing && any(&|group| !group.obeys(census.prediction)),
-            "the copy keeps the input's own signalling, which this --prediction would not write",
+            "the copy keeps the input's own signalling, which this --prediction would not write; an Annex B stream that is its own --plan loses that, even if it grows",
         ),
     ];
     warnings.into_iter().filter(|(applies, _)| *applies).map(|(_, warning)| warning.to_owned())

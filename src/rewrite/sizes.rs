@@ -32,6 +32,10 @@ impl Sizes {
         (self.before, self.after, self.is_padded) = (0, 0, false);
     }
 
+    pub fn has_padding(&self) -> bool {
+        self.is_padded || self.padded_pictures > 0
+    }
+
     /// Takes a slice's old and new size, and its last bytes. Returns the zero words that keep its picture's size.
     pub fn add_slice(&mut self, before: u64, after: u64, last: [u8; 3]) -> &[u8] {
         (self.before, self.after) = (self.before + before, self.after + after);

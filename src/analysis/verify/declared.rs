@@ -38,6 +38,8 @@ struct Declaration {
     luma_samples: u64,
     level_dpb_size: Option<usize>,
     sps_id: u32,
+    /// A picture that refers to itself is held twice, which the meter does not see.
+    is_screen_content: bool,
     meter: Meter,
     /// For each of [`SIZES`], the first picture that needs more.
     exceeded_at: [Option<At>; 3],
@@ -131,6 +133,7 @@ impl Declarations {
                 luma_samples,
                 level_dpb_size: sps.level_dpb_size(),
                 sps_id: sps.sps_seq_parameter_set_id,
+                is_screen_content: sps.extensions.sps_scc_extension_flag,
                 meter: Meter::default(),
                 exceeded_at: [None; 3],
             });
@@ -158,7 +161,7 @@ impl Declarations {
 
     /// Unless `is_whole`, the pictures that are lost or an HRD may need what seems to be spare.
     pub fn finish(&self, is_whole: bool, findings: &mut Findings) -> Vec<SubLayer> {
-        self.0.iter().for_each(|known| known.report(is_whole, findings));
+        self.0.iter().for_each(|known| known.report(is_whole && !known.is_screen_content, findings));
         let Some(first) = self.0.first() else { return Vec::new() };
         let sub_layer = |layer: usize| {
             let declared = first.ordering.of(layer);

@@ -143,7 +143,9 @@ fn a_missing_reference_is_one_finding_with_its_cause_and_its_reach() {
     // A lost IDR picture makes POCs repeat, and a lost CRA picture strands its leading pictures.
     let first = "IDR_N_LP@0 TRAIL_R@1:0 TRAIL_R@2:1 TRAIL_R@3:2";
     assert_eq!(loss(&format!("{first} TRAIL_R@1:0 TRAIL_R@2:1 TRAIL_R@3:2"), 4, "never sent"), (0, None, 3));
-    assert_eq!(loss(&format!("{first} RASL_R@6:3,8 RASL_N@5:3,6,8 TRAIL_R@9:8"), 4, "never sent").0, 8);
+    for first in [first.into(), first.replace("IDR_N_LP", "CRA")] {
+        assert_eq!(loss(&format!("{first} RASL_R@6:3,8 RASL_N@5:3,6,8 TRAIL_R@9:8"), 4, "never sent"), (8, None, 3));
+    }
 }
 
 #[test]

@@ -63,6 +63,7 @@ fn a_padded_picture_keeps_its_size() {
         assert!(matches!(growth[..], [..0, 0..3, 0..3, ..0]), "{growth:?}");
         assert!(report.warnings.concat().contains("cabac_zero_words"));
     }
+    assert_eq!(rewritten_in(&stream, Scope::References).1.wider_scopes, []);
     let mut unpadded = split(&rewritten_in(&stream, Scope::Defaults).0);
     let longer = unpadded.iter_mut().find(|unit| unit.ends_with(&nal::CABAC_ZERO_WORD.repeat(3))).unwrap();
     longer.truncate(longer.len() - 3);

@@ -224,3 +224,34 @@ fn the_dpb_is_fitted_up_and_down_unless_that_changes_what_is_shown() {
             && report.warnings.concat().contains("lowers nothing")
     );
 }
+
+#[test]
+fn each_part_of_a_spliced_stream_keeps_its_own_reorder_depth() {
+    let part = |structure: &str| {
+        edited(&probe(&format!("gop = {{ structure = '{structure}', size = 4 }}\nsequence.frames = 9")), |_, part| {
+            if let Part::Sps(sps) = part {
+                sps.ordering.buffers.iter_mut().for_each(|buffer| buffer.max_dec_pic_buffering_minus1 = 9);
+            }
+        })
+    };
+    let stream = [part("low-delay"), part("hierarchical")].concat();
+    let output = run(&stream, &RewriteOptions { fit_dpb: true, ..RewriteOptions::default() }, &quick()).0;
+    let spss = split(&output).into_iter().filter(|unit| unit[0] >> 1 == nal::SPS);
+    let [flat, deep] = spss.map(|unit| Sps::parse(&unit).unwrap().ordering.highest()).collect_array().unwrap();
+    assert_eq!((flat.max_num_reorder_pics, deep.max_num_reorder_pics), (0, 2));
+    assert!(flat.dpb_size() == deep.dpb_size() && deep.dpb_size() < 10);
+}
+
+#[test]
+fn screen_content_gets_no_advice_that_fitting_would_not_follow() {
+    for (extension, is_lowered) in [(Extension::None, true), (Extension::ScreenContent, false)] {
+        let stream = edited(&elaborate(9, 0, extension), |_, part| {
+            if let Part::Sps(sps) = part {
+                sps.ordering.buffers.iter_mut().for_each(|buffer| buffer.max_dec_pic_buffering_minus1 = 15);
+            }
+        });
+        let advises = inspected(&stream).findings.iter().any(|finding| finding.message.contains("needs only"));
+        let report = run(&stream, &RewriteOptions { fit_dpb: true, ..RewriteOptions::default() }, &quick()).1;
+        assert_eq!((advises, report.warnings.concat().contains("lowers nothing")), (is_lowered, !is_lowered));
+    }
+}
