@@ -182,39 +182,63 @@ macro_rules! element {
 }
 pub(crate) use element;
 
-/// The bits of a 64-bit word that are left at any place in its first byte.
-const WINDOW_BITS: u32 = 57;
-
-/// Reads through a 64-bit window.
+/// Reads through a 64-bit window, so that most elements take one comparison and two shifts.
 pub struct Reader<'a> {
     data: &'a [u8],
-    position: usize,
+    /// Its top `left` bits are the next ones.
+    window: u64,
+    left: u32,
+    /// The position after those.
+    end: usize,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(data: &'a [u8]) -> Self {
-        Self { data, position: 0 }
+        let mut reader = Self { data, window: 0, left: 0, end: 0 };
+        reader.seek(0);
+        reader
     }
 
-    #[cold]
-    fn long_code_num(&mut self, name: &'static str) -> Result<u32> {
-        let zeros = self.window().leading_zeros().min(32);
-        self.skip(name, zeros as usize + 1)?;
-        if zeros > 31 {
-            return Err(SyntaxError::Invalid(name, "has more than 31 leading zeros"));
-        }
-        Ok((1 << zeros) - 1 + self.read_u(name, zeros)?)
-    }
-
-    /// At least the next [`WINDOW_BITS`], with zeros past the end.
+    /// Fills the window from `position`: with 56 bits, or all that the data has.
     #[inline(always)]
-    fn window(&self) -> u64 {
+    fn seek(&mut self, position: usize) {
         #[cold]
         fn padded(rest: &[u8]) -> u64 {
             rest.iter().fold(0, |word, &byte| word << 8 | u64::from(byte)) << 8 << (8 * (7 - rest.len()))
         }
-        let rest = self.data.get(self.position / 8..).unwrap_or_default();
-        rest.first_chunk().map_or_else(|| padded(rest), |&bytes| u64::from_be_bytes(bytes)) << (self.position % 8)
+        let rest = self.data.get(position / 8..).unwrap_or_default();
+        self.window =
+            rest.first_chunk().map_or_else(|| padded(rest), |&bytes| u64::from_be_bytes(bytes)) << (position % 8);
+        self.end = (position + 56).min(self.data.len() * 8);
+        self.left = (self.end - position) as u32;
+    }
+
+    /// Passes bits that the window has, and returns them.
+    #[inline(always)]
+    fn take(&mut self, width: u32) -> u64 {
+        let bits = self.window >> 1 >> (63 - width);
+        (self.window, self.left) = (self.window << width, self.left - width);
+        bits
+    }
+
+    #[inline(never)]
+    fn refill(&mut self, name: &'static str, width: u32) -> Result {
+        self.seek(self.position());
+        if width > self.left { fail(SyntaxError::Truncated(name)) } else { Ok(()) }
+    }
+
+    /// For a code that the window does not hold whole.
+    #[inline(never)]
+    fn long_code_num(&mut self, name: &'static str) -> Result<u32> {
+        self.seek(self.position());
+        let zeros = self.window.leading_zeros().min(32);
+        if zeros >= self.left {
+            return Err(SyntaxError::Truncated(name));
+        } else if zeros > 31 {
+            return Err(SyntaxError::Invalid(name, "has more than 31 leading zeros"));
+        }
+        self.take(zeros + 1);
+        Ok((1 << zeros) - 1 + self.read_u(name, zeros)?)
     }
 
     #[inline(always)]
@@ -237,23 +261,22 @@ impl<'a> Reader<'a> {
         self.se(name, &mut value, range).map(|()| value)
     }
 
-    #[inline(always)]
     pub fn skip(&mut self, name: &'static str, width: usize) -> Result {
-        if width > self.data.len() * 8 - self.position {
+        if width > self.data.len() * 8 - self.position() {
             return fail(SyntaxError::Truncated(name));
         }
-        self.position += width;
+        self.seek(self.position() + width);
         Ok(())
     }
 
     pub fn next_bit(&self) -> bool {
-        self.window() >> 63 == 1
+        self.data.get(self.position() / 8).is_some_and(|byte| byte << (self.position() % 8) >= 0x80)
     }
 
     /// The number of bits before the stop bit, if that is still to come.
     fn rbsp_data_left(&self) -> Option<usize> {
         let last = self.data.iter().rposition(|&byte| byte != 0)?;
-        (last * 8 + 7 - self.data[last].trailing_zeros() as usize).checked_sub(self.position)
+        (last * 8 + 7 - self.data[last].trailing_zeros() as usize).checked_sub(self.position())
     }
 
     pub fn skip_rbsp_data(&mut self, name: &'static str) -> Result {
@@ -264,30 +287,29 @@ impl<'a> Reader<'a> {
 impl Io for Reader<'_> {
     #[inline(always)]
     fn position(&self) -> usize {
-        self.position
+        self.end - self.left as usize
     }
 
     #[inline(always)]
     fn u(&mut self, name: &'static str, width: u32, value: &mut u32) -> Result {
-        *value = (self.window() >> 32 >> (32 - width)) as u32;
-        self.skip(name, width as usize)
+        if width > self.left {
+            self.refill(name, width)?;
+        }
+        *value = self.take(width) as u32;
+        Ok(())
     }
 
     #[inline(always)]
     fn code_num(&mut self, name: &'static str, value: &mut u32) -> Result {
-        let window = self.window();
-        let length = 2 * window.leading_zeros() + 1;
-        if length > WINDOW_BITS {
-            return self.long_code_num(name).map(|read| *value = read);
-        }
-        *value = (window >> (64 - length)) as u32 - 1;
-        self.skip(name, length as usize)
+        let length = 2 * self.window.leading_zeros() + 1;
+        *value = if length > self.left { self.long_code_num(name)? } else { self.take(length) as u32 - 1 };
+        Ok(())
     }
 
     fn verbatim(&mut self, bits: &mut Bits, parse: impl FnOnce(&mut Reader<'_>) -> Result) -> Result {
-        let start = self.position;
+        let start = self.position();
         parse(self)?;
-        *bits = Bits::write(|writer| writer.copy(self.data, start..self.position))?;
+        *bits = Bits::write(|writer| writer.copy(self.data, start..self.position()))?;
         Ok(())
     }
 }
@@ -374,6 +396,28 @@ mod tests {
         assert_eq!(Reader::new(bits.bytes()).read_ue("v", UE_MAX), Ok(UE_MAX));
         let error = Reader::new(&[0, 0, 0, 0, 0x80, 0, 0, 0, 0]).read_ue("v", UE_MAX).unwrap_err();
         assert_eq!(error.to_string(), "v has more than 31 leading zeros");
+    }
+
+    #[test]
+    fn elements_read_back_at_every_place_in_the_window_and_none_past_the_end() {
+        for (before, zeros) in itertools::iproduct!(0..130, 0..32) {
+            let value = ((2u64 << zeros) - 2) as u32;
+            let bits = Bits::write(|w| {
+                (0..before).try_for_each(|_| w.flag("f", &mut true))?;
+                w.ue("v", &mut { value }, UE_MAX)?;
+                w.u("u", 32, &mut 0x8765_4321)
+            });
+            let read = |bytes: &[u8]| {
+                let mut reader = Reader::new(bytes);
+                (0..before).try_for_each(|_| reader.fixed("f", 1, 1))?;
+                Ok((reader.read_ue("v", UE_MAX)?, reader.read_u("u", 32)?, reader.position()))
+            };
+            let bits = bits.unwrap();
+            assert_eq!(read(bits.bytes()), Ok((value, 0x8765_4321, bits.len())));
+            assert!(
+                (0..bits.bytes().len()).all(|cut| matches!(read(&bits.bytes()[..cut]), Err(SyntaxError::Truncated(_))))
+            );
+        }
     }
 
     #[test]

@@ -17,6 +17,10 @@ use super::{
     sizes::Sizes,
 };
 
+/// The slice data that follows a live header when it is read back, so that the bit reader never meets the end, which
+/// is its slow path.
+const READ_AHEAD: usize = 8;
+
 /// How a live stream stands. One that was surveyed is always re-signalled.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
@@ -162,8 +166,10 @@ impl Editor for Core {
                         self.sizes.begin_picture(slice.sps);
                     }
                     // With a byte of its data, the new header parses as a slice.
-                    coder.start.push(head[replaces]);
-                    replaces += 1;
+                    let wanted = if self.live.is_some() { READ_AHEAD } else { 1 };
+                    let data = &head[replaces..head.len().min(replaces + wanted)];
+                    coder.start.extend_from_slice(data);
+                    replaces += data.len();
                     self.lengths = Some((replaces as u64, coder.start.len() as u64));
                 }
                 if let Some(live) = &mut self.live {
