@@ -140,6 +140,18 @@ mod tests {
         test_runner::{RngAlgorithm, TestRng},
     };
 
+    use super::{Itertools, Media, Source, next_unit};
+
+    #[test]
+    fn a_dumps_text_that_looks_like_an_offset_is_no_offset() {
+        for text in ["00 0010:::", " 00000008 4", " 000008| 4|"] {
+            let row = [&[0, 0, 1, 0x42, 1], text.as_bytes()].concat();
+            let dump = format!("00000000  {:02x}  |...B.{text}|", row.iter().format(" "));
+            let mut media = Media::open(Source::hex(&dump).unwrap()).unwrap();
+            assert_eq!(next_unit(&mut *media.units().unwrap()).unwrap().unwrap().1, row[3..]);
+        }
+    }
+
     /// Flipped bits seldom make the counts and sizes that break a reader, or the words that confuse one.
     #[test]
     fn seeds_with_extreme_fields_and_moved_pieces_are_refused_or_read() {

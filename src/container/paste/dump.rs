@@ -54,6 +54,11 @@ fn lines(text: &str) -> Vec<Vec<&str>> {
     let lines = text.lines().map(|line| line.split_whitespace().collect_vec()).filter(|words| !words.is_empty());
     match &lines.collect_vec()[..] {
         [words] if words.len() > 2 && words[0].len() != words[1].len() && value(words[0], 16).is_some() => {
+            if (Row { offset: words[0], words: &words[1..words.len().min(ROW_WORDS)], repeats: false })
+                .ends_in_its_text()
+            {
+                return vec![words.clone()];
+            }
             let first = value(words[0], 16).unwrap_or(0);
             let is_near = |offset| (first..first.saturating_add(16 * words.len() as u64)).contains(&offset);
             let is_offset = |word: &str| word.len() == words[0].len() && value(word, 16).is_some_and(is_near);
@@ -95,14 +100,25 @@ impl Row<'_> {
     fn groups(&self) -> Vec<Vec<u8>> {
         let words = self.words.iter().copied().filter(|word| *word != "-").collect_vec();
         let groups = words.iter().map_while(|word| hex_word(&word.replace('-', "")).ok()).collect_vec();
-        let is_text_from = |count: usize| {
-            let shown = |&byte: &u8| if byte.is_ascii_graphic() { char::from(byte) } else { '.' };
-            let text = groups[..count].iter().flatten().filter(|&&byte| byte != b' ').map(shown);
-            text.eq(words[count..].iter().flat_map(|word| word.chars()))
-        };
+        let is_text_from =
+            |count: usize| shown(&groups[..count]).eq(words[count..].iter().flat_map(|word| word.chars()));
         let count = (1..groups.len()).find(|&count| is_text_from(count)).unwrap_or(groups.len());
         groups[..count].to_vec()
     }
+
+    /// Whether all after its bytes is their text, bare or between bars. No word of that is an offset, then.
+    fn ends_in_its_text(&self) -> bool {
+        let groups = self.groups();
+        let rest = self.words.iter().filter(|word| **word != "-").skip(groups.len()).flat_map(|word| word.chars());
+        let is_plain = |c: &char| !"-|".contains(*c);
+        rest.filter(is_plain).eq(shown(&groups).filter(is_plain))
+    }
+}
+
+/// The text column of these bytes, without its blanks.
+fn shown(groups: &[Vec<u8>]) -> impl Iterator<Item = char> {
+    let bytes = groups.iter().flatten().filter(|&&byte| byte != b' ');
+    bytes.map(|&byte| if byte.is_ascii_graphic() { char::from(byte) } else { '.' })
 }
 
 fn bytes(rows: &[Row<'_>], radix: u32, swaps: bool) -> Reading {
