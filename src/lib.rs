@@ -21,56 +21,26 @@
 //! [`compare`], [`inspect`], [`verify`], [`rewrite`] and [`check`] do what the commands of those names do. Each
 //! result prints as its text report and has `to_json`. The library itself never prints or exits.
 
-mod analysis;
-mod bits;
-mod builder;
-mod check;
-mod compare;
+mod api;
+mod commands;
 mod container;
-mod defaults;
-mod dpb;
-mod emit;
-mod error;
+mod export;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
-mod gop;
 mod hevc;
-mod input;
-mod limits;
-mod lists;
-mod load;
-mod output;
-mod plan;
-mod progress;
+mod planning;
 mod report;
-mod rewrite;
-mod rps;
-mod sample;
 mod search;
-mod sequence;
+mod stream;
+mod support;
 
-pub use analysis::{
-    Finding, FindingKind, Inspection, Severity, StreamPicture, StreamSet, SubLayer, Template, Verification,
-    VerifyOptions, inspect, inspect_pictures, verify,
-};
-pub use builder::{
-    GopBuilder, InputBuilder, InterLayerPlacement, PictureBuilder, Refresh, WeightBuilder, WeightTableBuilder,
-};
-pub use check::{Change, Check, CheckOptions, CheckedInput, Status, Tolerance, check};
-pub use compare::{Comparison, DialectBits, compare};
-pub use container::Source;
-pub use emit::{Format, Output};
-pub use error::{Diagnostic, Error, ErrorKind, Result};
-pub use input::Input;
-pub use output::discard_unfinished_files;
-pub use plan::{Objective, Options, Plan, PlannedSet, Prediction, SetCoding, optimize};
-pub use progress::Progress;
-pub use rewrite::{Destination, FittedDpb, Resignaller, Rewrite, RewriteOptions, Saving, Scope, rewrite, rewrite_with};
-pub use rps::{Dialect, Rps};
-pub use sequence::{
-    BitString, FrameRequest, LongTermEntry, ParameterSets, PlannedPicture, ReferencePicture, Sequencer, ShortTermSet,
-    SliceType,
+pub use api::*;
+pub use support::{
+    audience::use_command_line_terms,
+    error::{Diagnostic, Error, ErrorKind, Result},
+    output_file::discard_unfinished_files,
+    progress::{Cancellation, Progress},
 };
 
 /// Compiles the manual's examples.

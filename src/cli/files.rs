@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use rpsopt::Source;
+use rpsopt::{Input, Options, Plan, Source};
 
 use super::{Failure, Result};
 
@@ -79,4 +79,14 @@ pub fn expect_one_stdin<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>) -> Re
         ..=1 => Ok(()),
         _ => Err(Failure::Usage("only one input can be standard input".into(), "give the others as files")),
     }
+}
+
+/// Reads the GOP description or the sample stream that `paths` name.
+pub fn load(paths: &[PathBuf], track: Option<u64>) -> rpsopt::Result<Input> {
+    Input::from_sources(paths.iter().map(|path| source(path, track)))
+}
+
+/// What `--plan` stands for, if it is given.
+pub fn plan_of(paths: &[PathBuf], options: &Options) -> rpsopt::Result<Option<Plan>> {
+    (!paths.is_empty()).then(|| rpsopt::optimize(&load(paths, None)?, options)).transpose()
 }

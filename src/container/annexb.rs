@@ -5,9 +5,11 @@ use std::io::{self, Read, Write};
 use memchr::memmem::Finder;
 
 use crate::{
-    error::{Error, ErrorKind, Result},
-    hevc::nal,
-    limits,
+    hevc::syntax::nal,
+    support::{
+        error::{Error, ErrorKind, Result},
+        limits,
+    },
 };
 
 use super::{Editor, Place, Units, last_three};
@@ -30,7 +32,7 @@ impl<R: Read> Feed for R {
         loop {
             match self.read(buffer) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                result => return result.map_err(|error| Error::reading(&error)),
+                result => return result.map_err(Error::reading),
             }
         }
     }
@@ -185,7 +187,7 @@ struct Relay<'a, R> {
 
 impl<R> Relay<'_, R> {
     fn flush(&mut self) -> Result<()> {
-        self.output.write_all(&self.pending).and_then(|()| self.output.flush()).map_err(|e| Error::writing(&e))?;
+        self.output.write_all(&self.pending).and_then(|()| self.output.flush()).map_err(Error::writing)?;
         self.written += self.pending.len() as u64;
         self.pending.clear();
         Ok(())

@@ -2,7 +2,7 @@
 
 use std::{fs::File, ops::Range, vec};
 
-use crate::{
+use crate::support::{
     error::{Error, ErrorKind, Result},
     limits,
 };

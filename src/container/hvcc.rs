@@ -5,9 +5,11 @@ use std::ops::Range;
 use mp4_atom::{Atom, Hvcc};
 
 use crate::{
-    error::{Error, ErrorKind, Result},
-    hevc::nal,
-    limits,
+    hevc::syntax::nal,
+    support::{
+        error::{Error, ErrorKind, Result},
+        limits,
+    },
 };
 
 use super::window::Window;

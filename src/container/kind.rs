@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{Error, ErrorKind};
+use crate::support::error::{Error, ErrorKind};
 
 /// What holds the NAL units.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -114,6 +114,6 @@ fn extension(path: &Path) -> Option<String> {
 /// A file's name as one word of a POSIX shell, which FFmpeg takes for neither an option nor a protocol.
 fn quoted(name: &str) -> String {
     let is_ambiguous = Path::new(name).is_relative() && (name.starts_with('-') || name.contains(':'));
-    let name = format!("{}{}", if is_ambiguous { "./" } else { "" }, crate::error::printable(name));
+    let name = format!("{}{}", if is_ambiguous { "./" } else { "" }, crate::support::error::printable(name));
     shlex::try_quote(&name).map(String::from).unwrap_or_default()
 }

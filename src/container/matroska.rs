@@ -4,7 +4,7 @@ use std::{collections::VecDeque, fs::File, ops::Range};
 
 use memchr::memmem;
 
-use crate::{
+use crate::support::{
     error::{Error, ErrorKind, Result},
     limits,
 };

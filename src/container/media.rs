@@ -6,10 +6,10 @@ use std::{
     path::Path,
 };
 
-use crate::{
+use crate::support::{
     error::{Error, ErrorKind, Result},
-    input::read_text,
-    output,
+    output_file,
+    text::read_text,
 };
 
 use super::{
@@ -55,7 +55,7 @@ pub struct Media<'a> {
 impl<'a> Media<'a> {
     /// Of a pipe that carries Annex B, it waits for no more than the first few bytes.
     pub fn open(source: Source<'a>) -> Result<Self> {
-        let reading = |error| Error::reading(&error);
+        let reading = Error::reading;
         let (mut bytes, size) = match source.origin {
             Origin::Reader(reader) => (Bytes::Pipe(reader, None), 0),
             Origin::Path(path) => {
@@ -147,7 +147,7 @@ impl<'a> Media<'a> {
     /// Before the first pass: a pipe is copied to a temporary file as it is read, so that [`Self::stored`] works.
     pub fn keep(&mut self) -> Result<()> {
         if let Bytes::Pipe(_, copy @ None) = &mut self.bytes {
-            *copy = Some(output::temporary()?);
+            *copy = Some(output_file::temporary()?);
         }
         Ok(())
     }
@@ -155,7 +155,7 @@ impl<'a> Media<'a> {
     /// For further passes, after [`Self::keep`].
     pub fn stored(&mut self) -> Result<Stored<'_>> {
         if self.is_pipe() {
-            io::copy(&mut self.bytes, &mut io::sink()).map_err(|error| Error::reading(&error))?;
+            io::copy(&mut self.bytes, &mut io::sink()).map_err(Error::reading)?;
         }
         match &self.bytes {
             Bytes::File(file) | Bytes::Pipe(_, Some(file)) => Ok(Stored { file, kind: self.kind, track: self.track }),
@@ -229,6 +229,6 @@ impl Stored<'_> {
     }
 
     pub fn size(self) -> Result<u64> {
-        self.file.metadata().map(|metadata| metadata.len()).map_err(|error| Error::reading(&error))
+        self.file.metadata().map(|metadata| metadata.len()).map_err(Error::reading)
     }
 }

@@ -30,7 +30,7 @@ pub use source::Source;
 
 use std::fmt;
 
-use crate::{
+use crate::support::{
     error::{Error, ErrorKind, Result},
     progress::Progress,
 };
@@ -48,10 +48,8 @@ pub struct Place {
 
 impl Place {
     /// Tells of the way through a file of `size` bytes, every so many units.
-    pub fn report(self, progress: &Progress, stage: &str, size: u64) {
-        if self.number.is_multiple_of(256) {
-            progress.report(stage, self.offset, size);
-        }
+    pub fn report(self, progress: &Progress, stage: &str, size: u64) -> Result<()> {
+        if self.number.is_multiple_of(256) { progress.report(stage, self.offset, size) } else { Ok(()) }
     }
 
     /// `kind` says what the unit is.
@@ -72,7 +70,7 @@ pub trait Units {
     /// Skips what is left of the unit before, and stands at the first byte of the next.
     fn advance(&mut self) -> Result<Option<Place>>;
 
-    /// Right after [`Self::advance`]: the whole unit, or else more than [`crate::limits::HEADER_BYTES`] of it.
+    /// Right after [`Self::advance`]: the whole unit, or else more than [`crate::support::limits::HEADER_BYTES`] of it.
     fn head(&self) -> &[u8];
 
     /// Some of what is left of the unit. Empty when nothing is.

@@ -2,9 +2,9 @@
 
 use itertools::Itertools;
 
-use crate::{
+use crate::support::{
     error::{Error, ErrorKind, Result},
-    input::excerpt,
+    text::excerpt,
 };
 
 /// Places where the same thing is wrong.

@@ -4,10 +4,10 @@ use std::io::{self, Read};
 
 use memchr::memmem;
 
-use crate::{
+use crate::support::{
     error::{Error, ErrorKind, Result},
-    input::{is_binary, read_text},
     limits,
+    text::{is_binary, read_text},
 };
 
 use super::{Kind, hvcc, matroska, ts};

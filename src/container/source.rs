@@ -5,7 +5,7 @@ use std::{
     path::Path,
 };
 
-use crate::error::Result;
+use crate::support::error::Result;
 
 use super::paste;
 

@@ -11,7 +11,7 @@ use crate::{
         muxer::{self, Layout},
         next_unit,
     },
-    output,
+    support::output_file,
 };
 
 use super::*;
@@ -90,7 +90,7 @@ impl Editor for Grower {
 
 /// `output` is what the output file has at the start.
 fn rewrite(file: &[u8], editor: &mut dyn Editor, output: &[u8]) -> Result<(Outcome, Vec<u8>)> {
-    let (mut media, mut new) = (Media::open(Source::reader("test", file))?, output::temporary()?);
+    let (mut media, mut new) = (Media::open(Source::reader("test", file))?, output_file::temporary()?);
     new.write_all(output).and_then(|()| new.rewind()).unwrap();
     media.keep()?;
     let (outcome, mut bytes) = (media.stored()?.rewrite(editor, &new, &|_, _| Ok(()))?, Vec::new());

@@ -2,7 +2,7 @@
 
 use std::{fs::File, io::Read, ops::Range};
 
-use crate::error::{Error, Result};
+use crate::support::error::{Error, Result};
 
 use super::follow::Cursor;
 
@@ -25,7 +25,7 @@ impl<'a> Window<'a> {
     }
 
     pub fn whole(file: &'a File) -> Result<Self> {
-        Ok(Self::new(file, file.metadata().map_err(|error| Error::reading(&error))?.len()))
+        Ok(Self::new(file, file.metadata().map_err(Error::reading)?.len()))
     }
 
     /// `count` bytes, or as many as there are before the end.
@@ -37,7 +37,7 @@ impl<'a> Window<'a> {
             self.buffer.resize(count.max(READ_AHEAD).min(left), 0);
             if let Err(error) = Cursor::at(self.file, offset).read_exact(&mut self.buffer) {
                 self.buffer.clear();
-                return Err(Error::reading(&error));
+                return Err(Error::reading(error));
             }
         }
         Ok(&self.held(offset)[..count])

@@ -1,6 +1,6 @@
 //! What must hold for any container and any paste.
 
-#[path = "../../tests/common/mp4.rs"]
+#[path = "../../tests/suite/common/mp4.rs"]
 pub mod muxer;
 
 use itertools::Itertools;
@@ -8,8 +8,7 @@ use itertools::Itertools;
 use crate::{
     Source,
     container::{Edit, Editor, Kind, Media, Outcome, Place, Units},
-    error::Result,
-    limits, output,
+    support::{error::Result, limits, output_file},
 };
 
 use super::{fixtures::Seeds, is_not_internal, split};
@@ -107,7 +106,7 @@ pub fn container(data: &[u8]) -> bool {
         if media.kind != Kind::Mp4 {
             return Ok(is_whole);
         }
-        let (stored, output) = (media.stored()?, output::temporary()?);
+        let (stored, output) = (media.stored()?, output_file::temporary()?);
         let outcome = stored.rewrite(&mut Scrambler::default(), &output, &is_scrambled)?;
         Ok(outcome == Outcome::Written(output.metadata().unwrap().len()))
     };

@@ -3,7 +3,7 @@
 use crate::{
     Source,
     container::Media,
-    hevc::{
+    hevc::syntax::{
         Item, ParameterSet, Parser, Pps, SliceHeader, Sps,
         nal::{self, NalHeader},
     },

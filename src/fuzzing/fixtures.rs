@@ -2,12 +2,14 @@
 
 use crate::{
     Dialect, Format, Input, Options,
-    bits::{Bits, Io, Result, Writer},
     hevc::{
-        Candidate, Item, LongTermRef, ParameterSet, Parser, Pps, ProfileTierLevel, SliceHeader, SliceType, Sps, Vps,
-        WeightEntry, nal::NalHeader,
+        bits::{Bits, Io, Result, Writer},
+        rps::{CodedSet, Selection, Table},
+        syntax::{
+            Candidate, Item, LongTermRef, ParameterSet, Parser, Pps, ProfileTierLevel, SliceHeader, SliceType, Sps,
+            Vps, WeightEntry, nal::NalHeader,
+        },
     },
-    rps::{CodedSet, Selection, Table},
 };
 
 use super::{join, split};

@@ -10,10 +10,12 @@ pub use editing::{Part, edited, join, split};
 
 use crate::{
     Destination, Dialect, ErrorKind, Format, Input, Options, RewriteOptions, Scope, Source,
-    bits::{Bits, Io, Reader},
-    hevc::{Item, ParameterSet, Parser, Pps, Sps, Vps, nal::NalHeader},
-    plan::Workload,
-    rps::{Selection, Syntax, Table},
+    hevc::{
+        bits::{Bits, Io, Reader},
+        rps::{Selection, Syntax, Table},
+        syntax::{Item, ParameterSet, Parser, Pps, Sps, Vps, nal::NalHeader},
+    },
+    planning::plan::ResolvedInput,
 };
 
 /// An SPS, a PPS and slices: whatever parses is written back bit for bit. With no search behind it, this runs far
@@ -84,8 +86,8 @@ pub fn parameter_sets(unit: &[u8]) -> bool {
 pub fn text(data: &[u8]) -> bool {
     let options = Options { effort: 0, ..Options::default() };
     let Ok(input) = Input::read("fuzz", data).inspect_err(is_not_internal) else { return false };
-    let workload = Workload::new(&input, &options).inspect_err(is_not_internal);
-    if workload.is_ok_and(|workload| workload.targets.sets.len() <= 16)
+    let resolved = ResolvedInput::new(&input, &options).inspect_err(is_not_internal);
+    if resolved.is_ok_and(|resolved| resolved.targets.sets.len() <= 16)
         && let Ok(plan) = crate::optimize(&input, &options).inspect_err(is_not_internal)
     {
         let again = Input::read("again", &plan.emit(Format::Toml).unwrap().bytes[..]).unwrap();

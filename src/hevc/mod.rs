@@ -1,68 +1,8 @@
-//! The published syntax of H.265, from NAL units to the slice segment header, read and written
-//! bit for bit.
+//! The H.265 standard, and the proposals that led to it.
 
-mod extensions;
-mod level;
-mod long_term;
-pub mod nal;
-mod parser;
-mod pps;
-mod profile;
-mod scaling;
-pub mod sei;
-mod slice;
-mod slice_refs;
-mod sps;
-mod vps;
-mod vui;
-mod weights;
-
-pub use level::{Demand, MAX_USED, level_idc, level_lack, level_name};
-pub use long_term::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES};
-pub use parser::{Fault, Item, PPS_IDS, Parser, SPS_IDS, Slice, Unit};
-pub use pps::Pps;
-pub use profile::{ProfileTierLevel, SubLayerBuffer, SubLayerOrdering};
-pub use slice::{SliceBits, SliceHeader, SliceType};
-pub use slice_refs::{ActiveCounts, ListModification, MAX_ACTIVE, RefPic, References};
-pub use sps::Sps;
-pub use vps::Vps;
-pub use vui::{Timing, Vui};
-pub use weights::{PredWeightTable, WeightEntry, WeightFormat};
-
-use crate::bits::{Bits, Io, Reader, Result};
-use nal::NalHeader;
-
-/// A parameter set: a NAL unit that is syntax from its first bit to its last.
-pub trait ParameterSet: Clone + Default {
-    const NAL_TYPE: u8;
-
-    fn id(&self) -> usize;
-
-    /// Bytes after the trailing bits. Some cameras send them, and decoders pass over them.
-    fn appended(&mut self) -> &mut Vec<u8>;
-
-    /// The RBSP, up to its trailing bits.
-    fn code(&mut self, io: &mut impl Io) -> Result;
-
-    /// Reads a whole NAL unit, from its header on.
-    fn parse(unit: &[u8]) -> Result<Self> {
-        let mut rbsp = Vec::new();
-        nal::unescape(unit.get(NalHeader::BYTES..).unwrap_or_default(), &mut rbsp)?;
-        let (mut set, mut reader) = (Self::default(), Reader::new(&rbsp));
-        set.code(&mut reader)?;
-        reader.rbsp_trailing_bits()?;
-        *set.appended() = rbsp[reader.position() / 8..].to_vec();
-        Ok(set)
-    }
-
-    /// A NAL unit with this header, without a start code.
-    fn to_unit_with(&self, header: NalHeader) -> Result<Vec<u8>> {
-        let mut set = self.clone();
-        let rbsp = Bits::write(|writer| set.code(writer).and_then(|()| writer.rbsp_trailing_bits()))?;
-        Ok(header.wrap(&[rbsp.bytes(), set.appended()].concat()))
-    }
-
-    fn to_unit(&self) -> Result<Vec<u8>> {
-        self.to_unit_with(NalHeader::base(Self::NAL_TYPE, 0))
-    }
-}
+pub mod bits;
+pub mod dpb;
+pub mod pps_defaults;
+pub mod proposals;
+pub mod rps;
+pub mod syntax;

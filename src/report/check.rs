@@ -3,8 +3,8 @@
 use std::fmt;
 
 use crate::{
-    check::{Check, Status},
-    error::printable,
+    commands::check::{Check, Status},
+    support::error::printable,
 };
 
 use super::{counted, grid::grid};

@@ -5,9 +5,9 @@ use std::fmt;
 use serde_json::{Map, Value, json};
 
 use crate::{
-    compare::{Comparison, DialectBits},
-    error::printable,
-    plan::Objective,
+    commands::compare::{Comparison, DialectBits},
+    planning::plan::Objective,
+    support::error::printable,
 };
 
 use super::{counted, grid::grid, plan_text::DRAFT_NOTE, saving};

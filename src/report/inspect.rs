@@ -5,11 +5,10 @@ use std::{cmp::Reverse, fmt};
 use itertools::Itertools;
 
 use crate::{
-    analysis::{Inspection, StreamPicture, StreamSet},
-    error::printable,
-    hevc::nal,
-    plan::SetCoding,
-    rps::CodedSet,
+    hevc::{rps::CodedSet, syntax::nal},
+    planning::plan::SetCoding,
+    stream::inspect::{Inspection, StreamPicture, StreamSet},
+    support::error::printable,
 };
 
 use super::{counted, grid::grid, json, verify::sub_layers};

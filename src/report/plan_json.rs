@@ -5,11 +5,15 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use crate::{
-    bits::{self, Bits},
-    gop::{GopRun, Picture},
-    hevc::{References, SliceType},
-    plan::Plan,
-    rps::{Control, Dialect},
+    hevc::{
+        bits::{self, Bits},
+        rps::{Control, Dialect},
+        syntax::{References, SliceType},
+    },
+    planning::{
+        gop::{GopRun, Picture},
+        plan::Plan,
+    },
 };
 
 /// The schedule has types of its own, since with long-term pictures it can be too long to hold as a [`Value`].
@@ -63,7 +67,7 @@ struct PictureReport<'a> {
 impl Plan {
     /// The JSON report, with all that an encoder needs to write any picture's references.
     pub fn to_json(&self) -> String {
-        let periods = self.workload.schedule.iter().flat_map(|schedule| &schedule.periods);
+        let periods = self.resolved.schedule.iter().flat_map(|schedule| &schedule.periods);
         let schedule = periods.map(|period| PeriodReport {
             repeat: period.repeat,
             gops: period.gops.iter().map(|gop| self.gop_run(gop)).collect(),
@@ -84,7 +88,7 @@ impl Plan {
         };
         let units = self.headers.units().ok().filter(|_| is_hevc).map(|units| units.iter().flat_map(hex).collect_vec());
         let control = self.coded.table.syntax.control;
-        let gop = self.workload.gop();
+        let gop = self.resolved.gop();
         json!({
             "input": self.name(),
             "dialect": self.options.dialect,
@@ -107,7 +111,7 @@ impl Plan {
                 "optimal": coding.is_optimal(),
                 "bound_covers": super::plan_text::long_term_space(coding),
             })),
-            "given_up": self.workload.given_up,
+            "given_up": self.resolved.given_up,
             "other_bits": self.other_totals.iter().map(|&(name, bits)| (name.to_owned(), bits.into())).collect::<Map<String, Value>>(),
             "prediction_disabled": control == Control::Disabled,
             "unified_delta_idx": if let Control::Unified(distance) = control { Some(distance) } else { None },
@@ -118,7 +122,7 @@ impl Plan {
             "sub_layers": buffers.map(|b| json!({ "dpb_size": b.max_dec_pic_buffering_minus1 + 1, "reorder": b.max_num_reorder_pics })).collect_vec(),
             "sps_temporal_id_nesting_flag": sps.sps_temporal_id_nesting_flag,
             "default_active": pps.default_active().0,
-            "active_count_bits": gop.map(|_| self.workload.default_active().1),
+            "active_count_bits": gop.map(|_| self.resolved.default_active().1),
             "lists_modification_present_flag": pps.lists_modification_present_flag,
             "parameter_sets": units,
             "frames": gop.map(|(gop, _)| gop.frames()),

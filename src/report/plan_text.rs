@@ -5,11 +5,15 @@ use std::fmt;
 use itertools::Itertools;
 
 use crate::{
-    error::printable,
-    gop::{GivenUp, Refresh},
-    hevc::{level_name, nal::NalHeader},
-    plan::{LongTermCoding, Objective, Options, Plan, Prediction, SetCoding},
-    rps::Dialect,
+    hevc::{
+        rps::Dialect,
+        syntax::{level_name, nal::NalHeader},
+    },
+    planning::{
+        gop::{GivenUp, Refresh},
+        plan::{LongTermCoding, Objective, Options, Plan, Prediction, SetCoding},
+    },
+    support::error::printable,
 };
 
 use super::{counted, grid::grid, saving};
@@ -25,7 +29,7 @@ impl fmt::Display for Plan {
             let set = &self.sets()[set];
             let spare = if set.slices == 0 && self.options.spare_sets { " (spare)" } else { "" };
             let coding = SetCoding::describe(set.source, set.delta_rps) + spare;
-            let slices = if self.workload.targets.counted { set.slices.to_string() } else { "-".into() };
+            let slices = if self.resolved.targets.counted { set.slices.to_string() } else { "-".into() };
             [
                 set.index.map_or("inline".into(), |index| index.to_string()),
                 set.rps.to_string(),
@@ -113,7 +117,7 @@ pub fn long_term_space(coding: &LongTermCoding) -> String {
 
 impl Plan {
     fn write_switch_points(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Some((_, schedule)) = self.workload.gop().filter(|(gop, _)| gop.switch_points) else { return Ok(()) };
+        let Some((_, schedule)) = self.resolved.gop().filter(|(gop, _)| gop.switch_points) else { return Ok(()) };
         let count = |is_of_kind: fn(NalHeader) -> bool| {
             schedule.counted().filter(|(picture, _)| is_of_kind(picture.header())).map(|(_, count)| count).sum::<u64>()
         };
@@ -128,8 +132,8 @@ impl Plan {
     }
 
     fn write_given_up(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let size = self.workload.gop().map(|(gop, _)| gop.structure.size());
-        for (gop_size, pictures) in &self.workload.given_up.iter().chunk_by(|picture| picture.gop_size) {
+        let size = self.resolved.gop().map(|(gop, _)| gop.structure.size());
+        for (gop_size, pictures) in &self.resolved.given_up.iter().chunk_by(|picture| picture.gop_size) {
             let gop =
                 if Some(gop_size) == size { "the GOP".into() } else { format!("the shortened GOP of {gop_size}") };
             writeln!(f, "\nTo fit its limits, {gop} gives up these references:")?;
@@ -140,7 +144,7 @@ impl Plan {
     }
 
     fn write_long_term(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (Some(coding), Some((gop, _))) = (&self.long_term, self.workload.gop()) else { return Ok(()) };
+        let (Some(coding), Some((gop, _))) = (&self.long_term, self.resolved.gop()) else { return Ok(()) };
         let (sps, slices) = (&self.headers.sps, gop.frames() * gop.sequence.slices_per_picture);
         writeln!(
             f,
@@ -163,8 +167,8 @@ impl Plan {
     }
 
     fn write_input(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (name, sets) = (printable(self.name()), counted(self.workload.targets.sets.len(), "distinct set"));
-        match self.workload.gop() {
+        let (name, sets) = (printable(self.name()), counted(self.resolved.targets.sets.len(), "distinct set"));
+        match self.resolved.gop() {
             None => writeln!(f, "{name}: {sets}")?,
             Some((gop, _)) => {
                 let refresh = match (gop.sequence.intra_period, gop.sequence.refresh) {

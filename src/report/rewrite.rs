@@ -5,8 +5,8 @@ use std::fmt;
 use itertools::Itertools;
 
 use crate::{
-    error::printable,
-    rewrite::{Rewrite, Saving},
+    stream::rewrite::{Rewrite, Saving},
+    support::error::printable,
 };
 
 use super::{counted, grid::grid, json, saving};

@@ -5,8 +5,8 @@ use std::fmt;
 use itertools::Itertools;
 
 use crate::{
-    analysis::{FindingKind, Severity, SubLayer, Verification},
-    error::printable,
+    stream::verify::{FindingKind, Severity, SubLayer, Verification},
+    support::error::printable,
 };
 
 use super::{counted, json};

@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use crate::rps::{MAX_TABLE, Reach};
+use crate::hevc::rps::{MAX_TABLE, Reach};
 
 use super::{
     algorithms::{best_first::Prover, linear::LARGEST_OPTIMUM},

@@ -7,7 +7,7 @@ use std::{collections::BTreeMap, ops::RangeInclusive};
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::rps::MAX_TABLE;
+use crate::hevc::rps::MAX_TABLE;
 
 use super::{
     bounds::{lagrangian::relaxation::Relaxation, size_class::SizeClass},
@@ -84,8 +84,15 @@ pub struct Outcome {
     pub lower_bound: Cost,
 }
 
-/// Searches from `start`, if given, and reports the work done and the most that may be.
-pub fn solve(problem: &Problem<'_>, start: Option<Layout>, budget: Budget, progress: &dyn Fn(u64, u64)) -> Outcome {
+/// Searches from `start`, if given.
+///
+/// After each round, `go_on` gets the work done and the whole budget. The search ends early if it returns `false`.
+pub fn solve(
+    problem: &Problem<'_>,
+    start: Option<Layout>,
+    budget: Budget,
+    go_on: &dyn Fn(u64, u64) -> bool,
+) -> Outcome {
     let mut best = problem.solution(Layout::default());
     best.improve(start.map(|layout| problem.solution(layout)));
     if problem.rules.keep_order && problem.requires_all() {
@@ -129,7 +136,9 @@ pub fn solve(problem: &Problem<'_>, start: Option<Layout>, budget: Budget, progr
             best.improve(Some(solution));
         }
         done += work;
-        progress(done, budget.total_work());
+        if !go_on(done, budget.total_work()) {
+            break;
+        }
     }
     Outcome { lower_bound: proven.max(provers.bound()).min(best.cost), best }
 }

@@ -3,7 +3,7 @@
 //! A unit of work is roughly a nanosecond, and each figure here is what a profile showed for one pass of an inner
 //! loop. A wrong figure shifts effort between methods. It cannot make a bound wrong.
 
-use crate::rps::Reach;
+use crate::hevc::rps::Reach;
 
 use super::model::Problem;
 

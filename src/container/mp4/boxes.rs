@@ -7,8 +7,10 @@ use crate::{
         notes::{damaged, too_many},
         window::{Window, big_endian},
     },
-    error::{Error, Result},
-    limits,
+    support::{
+        error::{Error, Result},
+        limits,
+    },
 };
 
 pub type Type = [u8; 4];

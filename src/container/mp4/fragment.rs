@@ -4,7 +4,7 @@ use std::{fs::File, ops::Range};
 
 use mp4_atom::Tfdt;
 
-use crate::{container::window::Window, error::Result};
+use crate::{container::window::Window, support::error::Result};
 
 use super::{
     boxes::{Atom, Fields},

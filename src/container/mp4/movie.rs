@@ -9,8 +9,10 @@ use crate::{
         notes::{self, Listing, codec_name, too_many},
         window::Window,
     },
-    error::{Error, ErrorKind, Result},
-    limits,
+    support::{
+        error::{Error, ErrorKind, Result},
+        limits,
+    },
 };
 
 use super::boxes::{Atom, HEVC_ENTRIES, Type, WRAPPED_ENTRIES};

@@ -11,9 +11,11 @@ use crate::{
         notes::{Faults, default_warning, too_many},
         window::Window,
     },
-    error::{Error, ErrorKind, Result},
-    hevc::nal,
-    limits,
+    hevc::syntax::nal,
+    support::{
+        error::{Error, ErrorKind, Result},
+        limits,
+    },
 };
 
 use super::{

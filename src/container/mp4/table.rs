@@ -2,7 +2,7 @@
 
 use std::{fs::File, ops::Range};
 
-use crate::error::Result;
+use crate::support::error::Result;
 
 use super::boxes::{Atom, Fields};
 

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use crate::{error::Error, input::excerpt, limits};
+use crate::support::{error::Error, limits, text::excerpt};
 
 use super::notation::{Reading, hex_word};
 

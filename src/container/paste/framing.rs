@@ -7,8 +7,8 @@ use crate::{
         hvcc::{self, Record},
         window::big_endian,
     },
-    error::{Error, Result},
-    hevc::{ParameterSet, Pps, Sps, Vps, nal},
+    hevc::syntax::{ParameterSet, Pps, Sps, Vps, nal},
+    support::error::{Error, Result},
 };
 
 /// The places that are tried as the end of a parameter set. Each costs a parse.

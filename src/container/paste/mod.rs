@@ -12,9 +12,11 @@ use std::io::Cursor;
 use memchr::memmem;
 
 use crate::{
-    error::{Error, ErrorKind, Result},
-    hevc::{ParameterSet, Sps},
-    input::plain,
+    hevc::syntax::{ParameterSet, Sps},
+    support::{
+        error::{Error, ErrorKind, Result},
+        text::plain,
+    },
 };
 
 use super::{Place, Units, annexb::Scanner, sniff};

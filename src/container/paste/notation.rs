@@ -6,9 +6,9 @@ use base64::{
 };
 use itertools::Itertools;
 
-use crate::{
+use crate::support::{
     error::{Error, ErrorKind, Result},
-    input::excerpt,
+    text::excerpt,
 };
 
 use super::HELP;

@@ -10,7 +10,7 @@ use std::{cell::RefCell, collections::VecDeque, io::Read, rc::Rc};
 
 use mpeg2ts_reader::packet::Packet;
 
-use crate::{
+use crate::support::{
     error::{Error, ErrorKind, Result},
     limits,
 };

@@ -6,7 +6,7 @@ use mpeg2ts_reader::packet::{Packet, Pid};
 
 use crate::{
     container::{annexb::Feed, notes::Faults},
-    error::Result,
+    support::error::Result,
 };
 
 /// Plain; after a four-byte time, as on Blu-ray discs and in AVCHD; and before a Reed-Solomon code.

@@ -5,8 +5,7 @@ use std::{cmp::Reverse, ops::RangeInclusive};
 use itertools::Itertools;
 
 use crate::{
-    bits::index_bits,
-    rps::Reach,
+    hevc::{bits::index_bits, rps::Reach},
     search::{
         heuristics::greedy::nearest_neighbour,
         model::{Cost, NEVER, Problem, Solution},

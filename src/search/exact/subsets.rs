@@ -9,8 +9,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::{
-    bits::ue_bits,
-    rps::Reach,
+    hevc::{bits::ue_bits, rps::Reach},
     search::{
         algorithms::best_first::{BestFirst, Expansion, Tree},
         model::{Cost, Layout, NO_BITS, Problem, cycle_flags},

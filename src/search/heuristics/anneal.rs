@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::{
-    rps::Reach,
+    hevc::rps::Reach,
     search::{
         algorithms::random::Random,
         model::{Cost, Evaluator, Layout, NEVER, Problem, Solution},

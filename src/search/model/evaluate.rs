@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use crate::rps::Reach;
+use crate::hevc::rps::Reach;
 
 use super::{
     links::NO_BITS,

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use itertools::Itertools;
 
-use crate::{
+use crate::hevc::{
     bits::index_bits,
     rps::{MAX_TABLE, Reach},
 };

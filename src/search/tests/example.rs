@@ -3,8 +3,10 @@
 use itertools::Itertools;
 
 use crate::{
-    bits::ue_bits,
-    rps::{Entry, Predictor, Reach, Rps, explicit_bits},
+    hevc::{
+        bits::ue_bits,
+        rps::{Entry, Predictor, Reach, Rps, explicit_bits},
+    },
     search::{
         bounds::{
             lagrangian::{
@@ -56,7 +58,7 @@ fn the_worked_example_is_what_the_code_computes() {
         let deltas = DELTAS[set].iter().join(" ");
         assert_page_has(&format!("| {name} | {deltas} | {} | {} | {links} |", SLICES[set], explicit[set]), "");
     }
-    let whole = solve(&problem, None, Budget { effort: 3, log2_divisor: 0, cutoff: NEVER }, &|_, _| {});
+    let whole = solve(&problem, None, Budget { effort: 3, log2_divisor: 0, cutoff: NEVER }, &|_, _| true);
     assert_eq!((whole.best.layout.order, whole.best.cost, whole.lower_bound), (vec![1, 0], 62, 62));
 
     let (class, relaxation) = (SizeClass::new(&problem, 2..=2), Relaxation::new(&problem));

@@ -9,7 +9,7 @@ use proptest::{
     test_runner::{RngAlgorithm, TestRng},
 };
 
-use crate::{bits::ue_bits, rps::Reach};
+use crate::hevc::{bits::ue_bits, rps::Reach};
 
 use super::{
     algorithms::{best_first::Prover, linear::LARGEST_OPTIMUM},
@@ -134,7 +134,7 @@ fn no_bound_passes_the_optimum_and_the_exact_searches_reach_it() {
         } else if !problem.is_chain() {
             check(subsets::prover(&problem, optimum + slack), optimum, slack, true);
         }
-        let whole = solve(&problem, None, Budget { effort: 3, log2_divisor: 0, cutoff: NEVER }, &|_, _| {});
+        let whole = solve(&problem, None, Budget { effort: 3, log2_divisor: 0, cutoff: NEVER }, &|_, _| true);
         assert_eq!([whole.best.cost, whole.lower_bound], [optimum.min(by_size[0]); 2], "case {case}");
     }
 }

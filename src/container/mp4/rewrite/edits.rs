@@ -8,7 +8,7 @@ use crate::{
         framed::Framed,
         mp4::reader::{self, Reader},
     },
-    error::Result,
+    support::error::Result,
 };
 
 use super::refusal;

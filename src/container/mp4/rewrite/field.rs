@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use crate::{container::mp4::boxes::Fields, error::Result};
+use crate::{container::mp4::boxes::Fields, support::error::Result};
 
 /// An integer that is `to` less `from`.
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@ use crate::{
         mp4::{boxes::Atom, table::Indexed},
         window::Window,
     },
-    error::Result,
+    support::error::Result,
 };
 
 use super::{

@@ -8,7 +8,7 @@ use crate::{
         },
         window::{Window, big_endian},
     },
-    error::Result,
+    support::error::Result,
 };
 
 use super::refusal;

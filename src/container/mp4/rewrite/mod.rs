@@ -23,7 +23,7 @@ use std::fs::File;
 
 use crate::{
     container::{Editor, Outcome, media::Check, window::Window},
-    error::{Error, ErrorKind, Result},
+    support::error::{Error, ErrorKind, Result},
 };
 
 use super::reader::{self, Reader};

@@ -8,7 +8,7 @@ use crate::{
         mp4::{boxes::Atom, movie::Track, reader::Reader},
         window::{Window, big_endian},
     },
-    error::{Error, Result},
+    support::error::{Error, Result},
 };
 
 use super::{

@@ -11,7 +11,7 @@ use std::{
 
 use crate::{
     container::{mp4::reader::Reader, window::Window},
-    error::{Error, Result},
+    support::error::{Error, Result},
 };
 
 use super::{field::Reference, plan::Plan, references};

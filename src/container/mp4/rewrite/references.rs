@@ -12,7 +12,7 @@ use crate::{
         },
         window::Window,
     },
-    error::Result,
+    support::error::Result,
 };
 
 use super::{

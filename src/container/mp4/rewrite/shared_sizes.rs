@@ -13,7 +13,7 @@ use crate::{
         },
         window::Window,
     },
-    error::Result,
+    support::error::Result,
 };
 
 use super::{layout::Layout, refusal};

@@ -11,7 +11,7 @@ use crate::{
         mp4::boxes::Atom,
         window::{Window, big_endian},
     },
-    error::Result,
+    support::error::Result,
 };
 
 use super::{known, layout::Layout, refusal};
@@ -24,7 +24,7 @@ const BLOCK: usize = 64 << 10;
 #[derive(Default)]
 pub struct Suspects(BTreeMap<u64, (u64, String)>);
 
-fn hiding(word_at: u64, owner: &str) -> crate::error::Error {
+fn hiding(word_at: u64, owner: &str) -> crate::support::error::Error {
     refusal(format!("{owner} is unknown, and an offset may hide in it: its bytes at offset {word_at} could be one"))
 }
 

@@ -12,7 +12,7 @@ use crate::{
         follow::Cursor,
         window::{Window, big_endian},
     },
-    error::{Error, Result},
+    support::error::{Error, Result},
 };
 
 use super::{edits::Edits, field::Reference, plan::Plan};
@@ -30,7 +30,7 @@ struct Output<'a> {
 
 impl Output<'_> {
     fn flush(&mut self) -> Result<()> {
-        Cursor::at(self.file, self.start).write_all(&self.pending).map_err(|error| Error::writing(&error))?;
+        Cursor::at(self.file, self.start).write_all(&self.pending).map_err(Error::writing)?;
         self.start += self.pending.len() as u64;
         self.pending.clear();
         Ok(())
@@ -79,7 +79,7 @@ impl Output<'_> {
             self.flush()?;
             self.start = at;
             self.pending.resize(PAGE.min(size - at) as usize, 0);
-            Cursor::at(self.file, at).read_exact(&mut self.pending).map_err(|error| Error::writing(&error))?;
+            Cursor::at(self.file, at).read_exact(&mut self.pending).map_err(Error::writing)?;
         }
         let bytes = &mut self.pending[(at - self.start) as usize..][..width];
         bytes.copy_from_slice(&big_endian(bytes).wrapping_add_signed(growth).to_be_bytes()[8 - width..]);
@@ -89,7 +89,7 @@ impl Output<'_> {
 
 pub fn write(plan: &Plan<'_>, editor: &mut dyn Editor, file: &File) -> Result<()> {
     let position = |offset| plan.layout.position(offset).ok_or_else(|| Error::internal("a field is inside a sample"));
-    file.set_len(plan.size).map_err(|error| Error::writing(&error))?;
+    file.set_len(plan.size).map_err(Error::writing)?;
     let (mut output, mut window) = (Output { file, start: 0, pending: Vec::new() }, Window::whole(plan.file)?);
     let (mut edits, mut copied) = (Edits::new(plan.file, plan.wanted, editor)?, 0);
     while edits.advance()? {

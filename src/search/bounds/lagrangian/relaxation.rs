@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use itertools::Itertools;
 
 use crate::{
-    rps::{MAX_TABLE, Reach},
+    hevc::rps::{MAX_TABLE, Reach},
     search::{
         model::{Cost, NEVER, Problem},
         work,

@@ -13,7 +13,7 @@ use std::ops::{Range, RangeInclusive};
 use itertools::Itertools;
 
 use crate::{
-    rps::MAX_TABLE,
+    hevc::rps::MAX_TABLE,
     search::{
         algorithms::linear::{Program, Row, State},
         bounds::size_class::SizeClass,

@@ -1,0 +1,3 @@
+//! The public items for designing.
+
+pub use crate::export::{Format, Output};

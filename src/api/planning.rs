@@ -1,0 +1,12 @@
+//! The public items for planning.
+
+pub use crate::{
+    planning::{
+        builder::{
+            GopBuilder, InputBuilder, InterLayerPlacement, PictureBuilder, Refresh, WeightBuilder, WeightTableBuilder,
+        },
+        input::Input,
+        plan::{Objective, Options, Plan, PlannedSet, Prediction, SetCoding, optimize},
+    },
+    stream::Template,
+};

@@ -1,0 +1,6 @@
+//! The public items for verifying.
+
+pub use crate::{
+    container::Source,
+    stream::verify::{Finding, FindingKind, Severity, SubLayer, Verification, VerifyOptions, verify},
+};

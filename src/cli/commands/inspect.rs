@@ -1,0 +1,82 @@
+//! `rpsopt inspect`.
+
+use std::path::PathBuf;
+
+use clap::{
+    Args, ValueEnum, ValueHint,
+    builder::{PossibleValuesParser, TypedValueParser},
+};
+use rpsopt::{Format, Source};
+
+use crate::cli::{
+    Failure, Result,
+    export::{Report, Wanted, format_named},
+    files::source,
+    options::Track,
+    terminal::{warn, with_progress},
+};
+
+/// Show a stream's pictures, its sets, and where its signalling bits go
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  rpsopt inspect stream.265 --pictures
+  rpsopt inspect video.mp4 --format html -o video.html
+  rpsopt inspect --hex '42 01 01 01 60 ...'")]
+pub struct Arguments {
+    /// HEVC in Annex B, MP4, QuickTime, Matroska or a transport stream; or a text file with a paste
+    #[arg(required_unless_present = "hex", value_hint = ValueHint::FilePath)]
+    stream: Option<PathBuf>,
+    /// Parameter sets as they were copied: hexadecimal, decimal, Base64, a dump, or an SDP line
+    #[arg(long, value_name = "NAL", num_args = 1.., conflicts_with = "stream")]
+    hex: Vec<String>,
+    /// List every picture, with its references and lists
+    #[arg(long)]
+    pictures: bool,
+    /// List every table and every set
+    #[arg(long)]
+    sets: bool,
+    /// Recover the GOP, draw it, or make a page to explore [default: by the name after -o]
+    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(["toml", "svg", "html"]).try_map(|name| Format::from_str(&name, true)))]
+    format: Option<Format>,
+    /// Write that here, and not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    track: Track,
+    /// Report in JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Arguments) -> Result {
+    let source = match &args.stream {
+        Some(path) => source(path, args.track.number),
+        None => Source::hex(&args.hex.join(" "))?,
+    };
+    let format = args.format.or_else(|| format_named(args.output.as_deref()?));
+    let wanted =
+        format.map(|format| Wanted { path: args.output.as_deref(), format, format_is_given: true, json: args.json });
+    if wanted.is_none() && args.output.is_some() {
+        return Err(Failure::Usage("-o needs to know what to write".into(), "give --format toml, svg or html"));
+    }
+    let path = wanted.as_ref().map(|wanted| wanted.path(&args.stream)).transpose()?.flatten();
+    let read = if args.pictures || path.is_some() { rpsopt::inspect_pictures } else { rpsopt::inspect };
+    let mut inspection = with_progress(|progress| read(source, &progress))?;
+    warn(&inspection.warnings);
+    let output = format.filter(|_| path.is_some()).map(|format| inspection.emit(format)).transpose()?;
+    inspection.pictures.take_if(|_| !args.pictures);
+    let text = if args.json {
+        String::new()
+    } else if args.sets {
+        format!("{inspection:#}")
+    } else {
+        inspection.to_string()
+    };
+    let mut report = Report::new(&text, args.json.then(|| inspection.to_json()));
+    if let Some((wanted, output)) = wanted.zip(output) {
+        report.warn(wanted.name_warning().as_slice());
+        report.export(&output, wanted.format, path.as_deref())?;
+    }
+    report.print()
+}

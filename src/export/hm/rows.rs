@@ -1,0 +1,131 @@
+//! The GOP within HM's rules: an even size that divides the intra period, and used flags that follow from temporal ids.
+
+use itertools::Itertools;
+
+use crate::{
+    hevc::syntax::SliceType,
+    planning::{
+        gop::{Gop, Refresh, Row, Structure},
+        input::HmColumns,
+    },
+    support::error::{Diagnostic, Error, Result},
+};
+
+use super::refusal;
+
+/// The widest chroma QP offset that HM takes.
+const CHROMA_QP_OFFSET: i32 = 12;
+
+/// A sequence as HM reads it.
+pub struct Rows {
+    pub structure: Structure,
+    pub columns: HmColumns,
+    pub intra_period: Option<u64>,
+    pub refresh: Refresh,
+}
+
+/// `own` are the columns of the configuration that the GOP came from.
+pub fn fit(gop: &Gop, own: Option<&HmColumns>, warnings: &mut Vec<String>) -> Result<Rows> {
+    if let Some(rules) = gop.long_term {
+        let help = "remove [long_term], or drive your encoder with --format vulkan or the library's sequencer";
+        let fault = refusal("its rows have no long-term pictures", help).diagnostics()[0].clone();
+        return Err(Diagnostic { line: Some(rules.line).filter(|&line| line > 0), ..fault }.into());
+    }
+    let (intra_period, refresh) = (gop.sequence.intra_period, gop.sequence.refresh);
+    // Where every picture is intra, the GOP's size means nothing, and HM takes none but 1.
+    let all_intra = (intra_period == Some(1) && gop.structure.size() > 1).then(intra_gop).transpose()?;
+    let planned = all_intra.as_ref().unwrap_or(&gop.structure);
+    let size = planned.size();
+    let layer_of = |poc: i32| planned.layer_of(poc);
+    if layer_of(0) != 0 {
+        return Err(refusal(format!("it needs POC {size} in temporal layer 0"), "change that picture's temporal id"));
+    }
+    let repeats = if size > 1 && size % 2 == 1 { 2 } else { 1 };
+    intra_period.iter().try_for_each(|&period| check_period(period, refresh, size as u64, repeats))?;
+    if repeats == 2 {
+        warnings.push(format!("HM needs an even GOP size, so the GOP of {size} is written twice"));
+    }
+
+    let mut rows = Vec::new();
+    for (base, (row, set)) in (0..repeats as i32).cartesian_product(planned.rows().iter().zip(planned.sets())) {
+        let row = Row {
+            refs: set.entries().iter().map(|entry| entry.delta).collect(),
+            active: Some([row.longest_list().max(1) as u8; 2]),
+            slice_type: if row.refs.is_empty() { SliceType::I } else { row.slice_type },
+            lists: Default::default(),
+            ..row.clone()
+        };
+        rows.push(Row { poc: base * size as i32 + row.poc, ..row.keeping_higher_layers(layer_of) });
+    }
+    let structure = Structure::new(rows).map_err(|_| Error::internal("the rows for HM are not a valid GOP"))?;
+    warnings.extend(losses(planned, &structure));
+    if gop.switch_points && structure.rows().iter().any(|row| row.temporal_id > 0) {
+        warnings.push(
+            "HM's rows cannot ask for switch points; it gives TSA and STSA types by its own rules, and leaves the nesting flag off"
+                .into(),
+        );
+    }
+    let mut columns = own.cloned().unwrap_or_else(|| HmColumns::of_ladder(planned));
+    if columns.values.is_empty() && intra_period != Some(1) {
+        columns.values = HmColumns::of_ladder(planned).values;
+    }
+    check_chroma_offsets(&columns)?;
+    Ok(Rows { structure, columns, intra_period, refresh })
+}
+
+fn intra_gop() -> Result<Structure> {
+    Structure::new(vec![Row { poc: 1, slice_type: SliceType::I, ..Row::default() }])
+        .map_err(|_| Error::internal("one intra picture is not a valid GOP"))
+}
+
+fn check_period(period: u64, refresh: Refresh, size: u64, repeats: u64) -> Result<()> {
+    let written = size * repeats;
+    let gop = if repeats == 1 { format!("its size, {size}") } else { format!("twice its odd size, {written}") };
+    let least = if refresh == Refresh::Idr { 2 * written } else { written };
+    if !period.is_multiple_of(written) {
+        let near = [period / written * written, period.next_multiple_of(written)].map(|near| near.max(least));
+        return Err(refusal(
+            format!("the intra period, {period}, must be a multiple of {gop}"),
+            format!("use a period of {}, or another GOP size", near.iter().dedup().join(" or ")),
+        ));
+    }
+    if period < least {
+        return Err(refusal(
+            format!("the period of its IDR pictures, {period}, must be larger than {gop}"),
+            format!("use an intra period of {least} or more, or refresh with CRA pictures"),
+        ));
+    }
+    Ok(())
+}
+
+fn check_chroma_offsets(columns: &HmColumns) -> Result<()> {
+    for (number, values) in (1..).zip(&columns.values) {
+        for (name, value) in columns.names.iter().zip(values).filter(|(name, _)| name.starts_with('C')) {
+            if value.parse().is_ok_and(|offset: i32| offset.abs() > CHROMA_QP_OFFSET) {
+                let help = format!("use -{CHROMA_QP_OFFSET} to {CHROMA_QP_OFFSET}");
+                return Err(refusal(format!("{name} is {value} in Frame{number}"), help));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// What `planned` says and rows cannot.
+fn losses(planned: &Structure, read: &Structure) -> Vec<String> {
+    let mut warnings = Vec::new();
+    let pairs = planned.rows().iter().zip(planned.sets().iter().zip(read.sets()));
+    let now_used = pairs.filter(|(_, (ours, theirs))| ours != theirs).map(|(row, _)| row.poc).join(", ");
+    if !now_used.is_empty() {
+        warnings.push(format!(
+            "HM keeps only pictures of higher temporal layers, so it will use what is only kept at POC {now_used}"
+        ));
+    }
+    let has_two_sizes = |row: &Row| row.slice_type == SliceType::B && row.active.is_some_and(|[l0, l1]| l0 != l1);
+    if planned.rows().iter().any(|row| row.states_lists() || has_two_sizes(row)) {
+        warnings.push(
+            "HM's rows cannot state lists, or a different size for each; it will use default lists of the larger size"
+                .into(),
+        );
+    }
+    warnings
+}

@@ -1,0 +1,93 @@
+//! The options beside the rows: all that the plan's figures and the QP ladder assume.
+
+use crate::{
+    hevc::syntax::level_name,
+    planning::{
+        gop::{Gop, Refresh},
+        input::Input,
+    },
+    support::{
+        error::{Error, ErrorKind, Result},
+        limits,
+    },
+};
+
+use super::rows::Rows;
+
+/// HM's default, and that of its test conditions.
+const CTU_SIZE: u32 = 64;
+
+/// An option's name and its value.
+pub type Setting<'a> = (&'a str, String);
+
+/// How HM is told to cut pictures into slices.
+pub struct Slices {
+    /// What HM makes of `settings`.
+    pub per_picture: u64,
+    settings: Vec<Setting<'static>>,
+}
+
+impl Slices {
+    /// HM takes no number of slices, only their length in CTUs.
+    pub fn new(gop: &Gop, input: &Input, warnings: &mut Vec<String>) -> Self {
+        let (wanted, video) = (gop.sequence.slices_per_picture, input.video);
+        if input.hm_columns.is_some() {
+            return Self { per_picture: wanted, settings: Vec::new() };
+        }
+        if wanted == 1 {
+            return Self { per_picture: 1, settings: vec![("SliceMode", "0".into())] };
+        }
+        let ctus = u64::from(video.width.div_ceil(CTU_SIZE) * video.height.div_ceil(CTU_SIZE));
+        let length = ctus.div_ceil(wanted);
+        let (per_picture, size) = (ctus.div_ceil(length), format!("{}x{}", video.width, video.height));
+        if per_picture != wanted {
+            warnings.push(format!(
+                "HM's slices are of one length, so it will cut the {ctus} CTUs of {size} into {per_picture}, not {wanted}"
+            ));
+        }
+        let mut settings = vec![("SliceMode", "1".into()), ("SliceArgument", length.to_string())];
+        if video.line.is_some() {
+            settings.extend([("SourceWidth", video.width.to_string()), ("SourceHeight", video.height.to_string())]);
+        } else {
+            warnings.push(format!(
+                "SliceArgument gives {per_picture} slices only at {size}; state your size under [video]"
+            ));
+        }
+        Self { per_picture, settings }
+    }
+}
+
+pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a Rows, slices: &Slices) -> Result<Vec<Setting<'a>>> {
+    let (sequence, columns) = (&gop.sequence, &rows.columns);
+    let refresh = Refresh::NAMES.iter().position(|&(_, refresh)| refresh == sequence.refresh).unwrap_or(0);
+    let mut settings = vec![
+        ("IntraPeriod", sequence.intra_period.map_or(-1, |period| period as i64).to_string()),
+        ("DecodingRefreshType", refresh.to_string()),
+        ("GOPSize", rows.structure.size().to_string()),
+    ];
+    // A length that the input leaves open is the clip's to give.
+    if let Some(frames) = sequence.frames {
+        settings.push(("FramesToBeEncoded", source_frames(frames, columns.subsample_ratio)?.to_string()));
+    }
+    // Older versions refuse an option that they do not know.
+    if columns.is_newest_layout() || !sequence.repeat_headers {
+        settings.push(("ReWriteParamSetsFlag", u8::from(sequence.repeat_headers).to_string()));
+    }
+    settings.extend(gop.limits.level_idc.map(|level| ("Level", level_name(level).to_string())));
+    settings.extend(slices.settings.iter().cloned());
+    settings.extend(columns.settings.iter().map(|(name, value)| (name.as_str(), value.clone())));
+    if input.hm_columns.is_none() && sequence.intra_period != Some(1) {
+        let has_no_factors = gop.structure.rungs().iter().all(|rung| rung.factor.is_none());
+        settings.push(("LambdaFromQpEnable", u8::from(has_no_factors).to_string()));
+        settings.push(("IntraQPOffset", gop.structure.intra_qp_offset().to_string()));
+    }
+    Ok(settings)
+}
+
+/// HM counts the frames before it subsamples them.
+fn source_frames(frames: u64, ratio: u64) -> Result<u64> {
+    Some((frames - 1) * ratio + 1).filter(|&source| source <= limits::FRAMES).ok_or_else(|| {
+        let message = format!("{frames} frames at a TemporalSubsampleRatio of {ratio} are more than HM can count");
+        Error::of(ErrorKind::Limit, message, "plan for fewer frames")
+    })
+}

@@ -1,0 +1,193 @@
+//! The files that a plan can become.
+
+mod cabac;
+mod draft;
+mod flat_slice;
+mod hm;
+mod html;
+mod inspection;
+mod packaging;
+mod probe;
+mod svg;
+mod toml;
+mod vulkan;
+
+use std::{fmt, path::Path, str::FromStr};
+
+use crate::{
+    hevc::rps::Dialect,
+    planning::{
+        gop::{Gop, Schedule},
+        plan::Plan,
+    },
+    support::{
+        audience::term,
+        error::{Error, ErrorKind, Result, printable},
+        names::value_named,
+        output_file,
+    },
+};
+
+/// A kind of output file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Format {
+    /// The VPS, SPS and PPS with start codes
+    Annexb,
+    /// A small, decodable stream that follows the plan
+    Probe,
+    /// An HEVCDecoderConfigurationRecord
+    Hvcc,
+    /// An SDP description with sprop-vps, sprop-sps and sprop-pps
+    Sdp,
+    /// A C header for Vulkan Video
+    Vulkan,
+    /// FrameN rows for the HM encoder
+    Hm,
+    /// The input, with its GOP listed picture by picture
+    Toml,
+    /// A picture of the GOP and its sets
+    Svg,
+    /// The table's bits; for g198-partial, the whole draft PPS
+    Payload,
+    /// A page to explore the pictures and their references in a browser
+    Html,
+}
+
+impl Format {
+    const ALL: [Self; 10] = [
+        Self::Annexb,
+        Self::Probe,
+        Self::Hvcc,
+        Self::Sdp,
+        Self::Vulkan,
+        Self::Hm,
+        Self::Toml,
+        Self::Svg,
+        Self::Payload,
+        Self::Html,
+    ];
+
+    /// Parameter sets for the published standard, and the bare payload for a draft.
+    pub fn default_for(dialect: Dialect) -> Self {
+        if dialect == Dialect::Hevc { Self::Annexb } else { Self::Payload }
+    }
+
+    /// Whether the output is text.
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Sdp | Self::Vulkan | Self::Hm | Self::Toml | Self::Svg | Self::Html)
+    }
+
+    /// Fails if the format is for real encoders or decoders, and `dialect` is a draft.
+    pub fn check(self, dialect: Dialect) -> Result<()> {
+        if dialect == Dialect::Hevc || matches!(self, Self::Toml | Self::Svg | Self::Html | Self::Payload) {
+            return Ok(());
+        }
+        let message = format!("no real decoder reads the draft dialect {dialect}, so there is no {self} output for it");
+        Err(Error::of(
+            ErrorKind::Unsupported,
+            message,
+            term(
+                "use --dialect hevc, or --format payload, toml, svg or html",
+                "use `Dialect::Hevc`, or the format `Payload`, `Toml`, `Svg` or `Html`",
+            ),
+        ))
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    /// Takes the name that the format prints as, in any letter case.
+    fn from_str(name: &str) -> Result<Self, Error> {
+        value_named("format", &Self::ALL, name)
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// The content of an output file.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Output {
+    /// The file's bytes.
+    pub bytes: Vec<u8>,
+    /// What of the plan the format cannot hold.
+    pub warnings: Vec<String>,
+    /// For [`Format::Hm`]: the RPS bits of the stream that HM writes from these rows.
+    pub hm_rps_bits: Option<u64>,
+}
+
+impl Output {
+    /// Writes a temporary file beside `path` and renames it, so a failure leaves any old file as it was.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.replace(path).map(drop)
+    }
+
+    /// As [`Output::save`], and says what of an old file could not be kept, such as its owner or its hard links.
+    pub fn replace(&self, path: impl AsRef<Path>) -> Result<Vec<String>> {
+        output_file::save(path.as_ref(), &self.bytes)
+    }
+}
+
+impl Plan {
+    /// The plan as a file in `format`.
+    pub fn emit(&self, format: Format) -> Result<Output> {
+        format.check(self.options.dialect)?;
+        let mut warnings = Vec::from_iter(self.driver_warning().filter(|_| format == Format::Vulkan));
+        let bytes = match format {
+            Format::Annexb => packaging::annexb(&self.headers).map_err(Error::internal),
+            Format::Hvcc => packaging::hvcc(&self.headers),
+            Format::Sdp => packaging::sdp(&self.headers).map_err(Error::internal),
+            Format::Payload => draft::payload(self).map_err(Error::internal),
+            Format::Probe => probe::stream(self),
+            Format::Hm => return hm::export(self).map_err(|error| error.in_file(self.name())),
+            Format::Vulkan => text(&|out| vulkan::header(out, self)),
+            Format::Toml => text(&|out| toml::listing(out, &self.resolved)),
+            Format::Svg => text(&|out| svg::of_plan(out, self)),
+            Format::Html => html::of_plan(self, &mut warnings),
+        };
+        Ok(Output { bytes: bytes.map_err(|error| error.in_file(self.name()))?, warnings, hm_rps_bits: None })
+    }
+
+    /// Its bits, and what is proven of them.
+    fn headline(&self) -> String {
+        let proof =
+            if self.is_optimal() { "proven optimal".into() } else { format!("lower bound {}", self.lower_bound()) };
+        let draft = if self.options.dialect == Dialect::Hevc { "" } else { " (a draft that no real decoder reads)" };
+        format!("{} bits in {}{draft}, {proof}", self.rps_bits(), self.options.dialect)
+    }
+
+    fn driver_warning(&self) -> Option<String> {
+        let count = self.coded.selections.iter().filter(|selection| selection.predicts()).count();
+        (count > 0).then(|| format!(
+            "{count} of the sets are predicted in slice headers, which Mesa's Vulkan encoder runtime miswrites, by its source; --prediction sps has none"
+        ))
+    }
+
+    fn require_gop(&self, format: Format) -> Result<(&Gop, &Schedule)> {
+        let missing = || {
+            Error::of(
+                ErrorKind::Unsupported,
+                format!("--format {format} needs pictures, and bare sets have none"),
+                "describe the GOP under [gop]",
+            )
+        };
+        self.resolved.gop().ok_or_else(missing)
+    }
+}
+
+fn text(write: &dyn Fn(&mut String) -> fmt::Result) -> Result<Vec<u8>> {
+    let mut text = String::new();
+    write(&mut text).map(|()| text.into_bytes()).map_err(Error::internal)
+}
+
+/// Users' text in SVG or HTML.
+fn escape_markup(text: &str) -> String {
+    printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}

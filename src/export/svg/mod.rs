@@ -1,0 +1,178 @@
+//! The GOP as codec papers draw it, above a table of its sets.
+
+mod diagram;
+
+use std::fmt::{Result, Write};
+
+use itertools::Itertools;
+
+use crate::{
+    planning::{
+        gop::{Gop, Picture, Schedule},
+        plan::{Plan, SetCoding},
+    },
+    stream::inspect::StreamPicture,
+};
+
+use super::escape_markup as escape;
+use diagram::{Arrow, Diagram, Node};
+
+const MARGIN: f64 = 24.0;
+const LINE: f64 = 18.0;
+/// The advance of the table's font.
+const CHARACTER: f64 = 7.3;
+
+/// A row of the table: where a set stands, the set, its coding, its bits and its slices.
+type Cells = [String; 5];
+
+fn place_of(index: Option<usize>) -> String {
+    index.map_or("inline".into(), |index| index.to_string())
+}
+
+pub fn of_plan(out: &mut String, plan: &Plan) -> Result {
+    let cells = |set: usize| {
+        let set = &plan.sets()[set];
+        let coding = SetCoding::describe(set.source, set.delta_rps);
+        [place_of(set.index), set.rps.to_string(), coding, set.bits.to_string(), set.slices.to_string()]
+    };
+    let diagram = plan.resolved.gop().map(|(gop, schedule)| Diagram::new(gop_nodes(plan, gop, schedule)));
+    let remark = plan.resolved.gop().and_then(|(gop, _)| gop.long_term).map(|rules| {
+        let every = |what: &str, period: Option<u64>| {
+            period.map(|period| format!("; {what} every {period}")).unwrap_or_default()
+        };
+        let (renewal, recovery) =
+            (every("a new one", rules.interval), every("a picture uses nothing else", rules.recovery_period));
+        format!(
+            "Purple: long-term pictures, {} at most{renewal}{recovery}. They take {} bits.",
+            rules.count,
+            plan.long_term_bits()
+        )
+    });
+    let title = format!("{}: {}", plan.name(), plan.headline());
+    picture(out, &title, diagram, remark, plan.coded.table_first().into_iter().map(cells).collect())
+}
+
+/// The GOP far from any random access point, and the earlier pictures that it holds.
+fn gop_nodes(plan: &Plan, gop: &Gop, schedule: &Schedule) -> Vec<Node> {
+    let (structure, rows) = (&gop.structure, gop.structure.rows());
+    let held = rows.iter().zip(structure.sets()).flat_map(|(row, set)| set.candidates().map(|delta| row.poc + delta));
+    let pocs = held.chain([0]).sorted().dedup().collect_vec();
+    let long_term_place = i64::from(pocs[0]) - 1;
+    let node = |&poc: &i32| {
+        let (index, place) = (structure.row_of(poc), i64::from(poc));
+        let (row, rps) = (&rows[index], &structure.sets()[index]);
+        let labels = [format!("{:?}", row.slice_type), poc.to_string()];
+        let mut node = Node { place, layer: row.temporal_id, labels, notes: Vec::new(), arrows: Vec::new() };
+        if poc > 0 {
+            let set = plan.sets().iter().find(|set| set.rps == *rps);
+            node.notes.push((index + 1).to_string());
+            node.notes.extend(set.iter().flat_map(|set| [place_of(set.index), set.bits.to_string()]));
+            let arrow = |delta: i32, used| Arrow { from: place + i64::from(delta), used, is_long_term: false };
+            node.arrows.extend(rps.entries().iter().map(|entry| arrow(entry.delta, entry.used)));
+            let alike = schedule.counted().map(|(picture, _)| picture).filter(|picture| picture.poc == poc);
+            let used = alike.flat_map(|picture: &Picture| &picture.long_term).map(|entry| entry.used).max();
+            node.arrows.extend(used.map(|used| Arrow { from: long_term_place, used, is_long_term: true }));
+        }
+        node
+    };
+    let labels = ["long", "term"].map(String::from);
+    let long_term =
+        gop.long_term.map(|_| Node { place: long_term_place, layer: 0, labels, notes: Vec::new(), arrows: Vec::new() });
+    pocs.iter().map(node).chain(long_term).collect()
+}
+
+/// The pictures `shown` of a stream, as they are coded, and the earlier ones that they hold.
+pub fn of_stream(out: &mut String, title: &str, pictures: &[StreamPicture], shown: std::ops::Range<usize>) -> Result {
+    let node = |number: usize| {
+        let picture = &pictures[number];
+        let labels = [format!("{:?}", picture.slice_type), picture.poc.to_string()];
+        let mut node = Node {
+            place: picture.frame as i64,
+            layer: picture.temporal_id,
+            labels,
+            notes: Vec::new(),
+            arrows: Vec::new(),
+        };
+        if shown.contains(&number) {
+            let set = picture.detail.signalling.map_or("-".into(), |(index, _)| place_of(index));
+            node.notes = vec![number.to_string(), set, (picture.rps_bits + picture.long_term_bits).to_string()];
+            node.arrows.extend(picture.detail.entries.iter().filter_map(|&(entry, number)| {
+                Some(Arrow {
+                    from: pictures[number? as usize].frame as i64,
+                    used: entry.used,
+                    is_long_term: entry.is_long_term,
+                })
+            }));
+        }
+        node
+    };
+    let held =
+        pictures[shown.clone()].iter().flat_map(|picture| &picture.detail.entries).filter_map(|&(_, number)| number);
+    let nodes = held.map(|number| number as usize).chain(shown.clone()).unique().map(node).collect();
+    let cells = |picture: &StreamPicture| {
+        let ((index, predicted), rps) = (picture.detail.signalling?, picture.rps());
+        let coding =
+            SetCoding::describe(predicted.map(|(source, _)| source), predicted.map(|(_, delta_rps)| delta_rps));
+        let slices: u64 = pictures
+            .iter()
+            .filter(|other| other.detail.signalling.is_some() && other.rps() == rps)
+            .map(|other| other.detail.slices)
+            .sum();
+        let bits = u64::from(picture.rps_bits) / picture.detail.slices.max(1);
+        Some([place_of(index), rps.to_string(), coding, bits.to_string(), slices.to_string()])
+    };
+    let sets = pictures[shown.clone()]
+        .iter()
+        .unique_by(|picture| (picture.rps(), picture.detail.signalling))
+        .filter_map(cells)
+        .collect();
+    let has_long_term = pictures[shown.clone()].iter().any(|picture| !picture.long_term.is_empty());
+    picture(out, title, Some(Diagram::new(nodes)), has_long_term.then(|| "Purple: long-term pictures.".into()), sets)
+}
+
+fn picture(
+    out: &mut String,
+    title: &str,
+    diagram: Option<Diagram>,
+    remark: Option<String>,
+    sets: Vec<Cells>,
+) -> Result {
+    let mut body = String::new();
+    writeln!(body, r#"<text x="{MARGIN}" y="30" font-size="15" font-weight="bold">{}</text>"#, escape(title))?;
+    let (diagram_width, top) = diagram.map_or(Ok((0.0, 44.0)), |diagram| diagram.draw(&mut body, remark))?;
+    let (table_width, bottom) = table(&mut body, sets, top, diagram_width)?;
+    let title_width = title.chars().count() as f64 * 9.5 + MARGIN;
+    let (width, height) = ((diagram_width.max(table_width).max(title_width) + MARGIN).ceil(), (bottom + MARGIN).ceil());
+    writeln!(
+        out,
+        r##"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12" fill="#222">
+<title>{}</title>
+<defs><marker id="head" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="7" markerHeight="7" orient="auto"><path d="M0 1L8 4L0 7z" fill="#444"/></marker></defs>
+<rect width="100%" height="100%" fill="#fff"/>
+{body}</svg>"##,
+        escape(title)
+    )
+}
+
+/// In as many columns as fit in `room`. Returns the right and the bottom edge.
+fn table(out: &mut String, sets: Vec<Cells>, top: f64, room: f64) -> std::result::Result<(f64, f64), std::fmt::Error> {
+    let titles = ["set", "references", "coding", "bits", "slices"].map(String::from);
+    let lines = [titles].into_iter().chain(sets).collect_vec();
+    let width = |column: usize| (lines.iter().map(|line| line[column].len()).max().unwrap_or(0) + 3) as f64 * CHARACTER;
+    let lefts = (0..=5).map(|column| MARGIN + (0..column).map(width).sum::<f64>()).collect_vec();
+    writeln!(out, r#"<g font-family="monospace">"#)?;
+    let pitch = lefts[5] + MARGIN;
+    let depth = (lines.len() - 1).div_ceil(((room / pitch) as usize).max(1)).max(1);
+    for (block, rows) in lines[1..].chunks(depth).enumerate() {
+        for (number, line) in lines[..1].iter().chain(rows).enumerate() {
+            let (y, weight) =
+                (top + (number + 1) as f64 * LINE, if number == 0 { r#" font-weight="bold""# } else { "" });
+            for (cell, x) in line.iter().zip(&lefts) {
+                write!(out, r#"<text x="{:.1}" y="{y:.1}"{weight}>{cell}</text>"#, x + block as f64 * pitch)?;
+            }
+            writeln!(out)?;
+        }
+    }
+    writeln!(out, "</g>")?;
+    Ok((lefts[5], top + (depth + 1) as f64 * LINE))
+}

@@ -1,0 +1,148 @@
+//! The pictures that are used for reference: their marking, their slots, and the lists made of them.
+
+use crate::hevc::{
+    rps::Rps,
+    syntax::{LongTermRef, RefPic, nal::NalHeader},
+};
+
+use super::Order;
+
+/// Room for a conforming stream, so that a running buffer never allocates.
+const USUAL: usize = 17;
+
+/// A reference picture, with whatever the buffer's user wants to know of it.
+#[derive(Clone, Copy, Debug)]
+pub struct Stored<T> {
+    pub poc: i64,
+    pub is_long_term: bool,
+    /// The lowest that was free when it came.
+    pub slot: u8,
+    pub data: T,
+}
+
+/// One entry of the current picture's set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Reference {
+    /// Only the LSBs, if it is a missing long-term picture without MSBs.
+    pub poc: i64,
+    pub used: bool,
+    pub is_long_term: bool,
+    /// `None` for "no reference picture".
+    pub slot: Option<u8>,
+}
+
+/// For each picture, call [`Dpb::restart`] if it starts a coded video sequence, then [`Dpb::mark`], then [`Dpb::store`].
+#[derive(Clone, Debug)]
+pub struct Dpb<T> {
+    order: Order,
+    pictures: Vec<Stored<T>>,
+    /// The current picture's short-term entries, then its long-term ones.
+    references: Vec<Reference>,
+    short_term: usize,
+}
+
+impl<T> Default for Dpb<T> {
+    fn default() -> Self {
+        let (pictures, references) = (Vec::with_capacity(USUAL), Vec::with_capacity(USUAL));
+        Self { order: Order::default(), pictures, references, short_term: 0 }
+    }
+}
+
+impl<T> Dpb<T> {
+    pub fn order(&self) -> &Order {
+        &self.order
+    }
+
+    pub fn pictures(&self) -> &[Stored<T>] {
+        &self.pictures
+    }
+
+    pub fn get(&self, slot: u8) -> Option<&Stored<T>> {
+        self.pictures.iter().find(|picture| picture.slot == slot)
+    }
+
+    /// The current picture's set: the short-term entries in their order, then the long-term ones.
+    pub fn references(&self) -> &[Reference] {
+        &self.references
+    }
+
+    /// The pictures that the current picture's set names.
+    pub fn held(&self) -> impl Iterator<Item = &Stored<T>> + Clone {
+        let held = slots(self.references.iter().filter_map(|reference| reference.slot));
+        self.pictures.iter().filter(move |picture| held >> picture.slot & 1 == 1)
+    }
+
+    /// Empties the buffer for an IRAP picture with NoRaslOutputFlag.
+    pub fn restart(&mut self, dropped: impl FnMut(Stored<T>)) {
+        self.order.restart();
+        self.pictures.drain(..).for_each(dropped);
+    }
+
+    /// Looks up the set of the picture `poc`, and gives `dropped` each picture that is not in it (H.265 8.3.2).
+    pub fn mark(
+        &mut self,
+        poc: i64,
+        rps: &Rps,
+        long_term: impl Iterator<Item = LongTermRef>,
+        lsb_bits: u32,
+        dropped: impl FnMut(Stored<T>),
+    ) {
+        self.references.clear();
+        self.references.extend(rps.entries().iter().map(|entry| Reference {
+            poc: poc + i64::from(entry.delta),
+            used: entry.used,
+            is_long_term: false,
+            slot: None,
+        }));
+        self.short_term = rps.len();
+        // These are marked first, since a long-term picture can no longer be a short-term reference.
+        for LongTermRef { poc_lsb, used, msb_cycle } in long_term {
+            let msb = msb_cycle.map(|cycle| ((poc >> lsb_bits) - i64::from(cycle)) << lsb_bits);
+            let (wanted, mask) = (msb.unwrap_or(0) + i64::from(poc_lsb), msb.map_or((1 << lsb_bits) - 1, |_| -1));
+            let mut reference = Reference { poc: wanted, used, is_long_term: true, slot: None };
+            if let Some(found) = self.pictures.iter_mut().find(|picture| picture.poc & mask == wanted) {
+                (found.is_long_term, reference.poc, reference.slot) = (true, found.poc, Some(found.slot));
+            }
+            self.references.push(reference);
+        }
+        for reference in &mut self.references[..self.short_term] {
+            let found = self.pictures.iter().find(|picture| picture.poc == reference.poc && !picture.is_long_term);
+            reference.slot = found.map(|picture| picture.slot);
+        }
+        let held = slots(self.references.iter().filter_map(|reference| reference.slot));
+        self.pictures.extract_if(.., |picture| held >> picture.slot & 1 == 0).for_each(dropped);
+    }
+
+    /// Makes up a picture for entry `index` of [`Self::references`], which is missing, as decoders do.
+    pub fn stand_in(&mut self, index: usize, poc: i64, data: T) {
+        let slot = Some(self.insert(poc, self.references[index].is_long_term, data));
+        self.references[index] = Reference { poc, slot, ..self.references[index] };
+    }
+
+    /// Adds the current picture, and returns its slot.
+    pub fn store(&mut self, poc: i64, nal: NalHeader, data: T) -> u8 {
+        self.order.add(poc, nal, self.pictures.iter().map(|picture| picture.poc));
+        self.insert(poc, false, data)
+    }
+
+    fn insert(&mut self, poc: i64, is_long_term: bool, data: T) -> u8 {
+        let slot = slots(self.pictures.iter().map(|picture| picture.slot)).trailing_ones() as u8;
+        self.pictures.push(Stored { poc, is_long_term, slot, data });
+        slot
+    }
+
+    /// What an entry of a list of the picture `poc` stands for. `None` for the picture itself.
+    pub fn resolve(&self, poc: i64, entry: RefPic) -> Option<&Reference> {
+        let (short_term, long_term) = self.references.split_at(self.short_term);
+        match entry {
+            RefPic::ShortTerm(delta) => short_term.iter().find(|reference| reference.poc == poc + i64::from(delta)),
+            RefPic::LongTerm(index) => long_term.get(index),
+            RefPic::Current => None,
+        }
+    }
+}
+
+/// As a mask. The syntax allows a set 64 entries at most, so there are never more than 65 slots.
+fn slots(taken: impl Iterator<Item = u8>) -> u128 {
+    taken.fold(0, |mask, slot| mask | 1 << slot)
+}

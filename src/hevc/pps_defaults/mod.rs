@@ -1,0 +1,240 @@
+//! What a PPS can carry for its slices, and what a slice header then still has to say.
+
+mod choose;
+mod tidy;
+
+pub use choose::{Class, Freedom, PpsProblem};
+pub use tidy::tidy;
+
+use crate::hevc::{
+    bits::{self, se_bits, ue_bits},
+    syntax::{ActiveCounts, ParameterSet, Pps, SliceBits, SliceHeader, SliceType, nal},
+};
+
+/// A flag of the PPS that puts elements in every slice header. It can be turned off if no slice needs them.
+#[derive(Clone, Copy)]
+enum Switch {
+    DependentSegments,
+    OutputFlag,
+    ExtraBits,
+    CabacInit,
+    /// Offsets that are the same in every slice cannot move to the PPS: the deblocking filter uses only the PPS's.
+    ChromaQpOffsets,
+    WeightedPred,
+    WeightedBipred,
+    ListsModification,
+    HeaderExtension,
+    AcrossSlices,
+}
+
+const SWITCHES: usize = Switch::AcrossSlices as usize + 1;
+
+/// The flags of the PPS in the order of [`Switch`].
+fn switches(pps: &Pps) -> [bool; SWITCHES] {
+    [
+        pps.dependent_slice_segments_enabled_flag,
+        pps.output_flag_present_flag,
+        pps.num_extra_slice_header_bits > 0,
+        pps.cabac_init_present_flag,
+        pps.pps_slice_chroma_qp_offsets_present_flag,
+        pps.weighted_pred_flag,
+        pps.weighted_bipred_flag,
+        pps.lists_modification_present_flag,
+        pps.slice_segment_header_extension_present_flag,
+        pps.pps_loop_filter_across_slices_enabled_flag,
+    ]
+}
+
+/// Beta and tc offsets, or `None` with the filter off.
+type Deblocking = Option<[i8; 2]>;
+
+fn narrow(offsets: Option<[i32; 2]>) -> Deblocking {
+    offsets.map(|offsets| offsets.map(|offset| offset as i8))
+}
+
+/// The values of one PPS that slices start from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Defaults {
+    pub id: u32,
+    pub active: ActiveCounts,
+    qp: i8,
+    deblocking: Deblocking,
+    deblocking_override: bool,
+    /// A bit for each [`Switch`] that is on.
+    switches: u16,
+}
+
+impl Defaults {
+    pub fn of(pps: &Pps) -> Self {
+        Self {
+            id: pps.pps_pic_parameter_set_id,
+            active: pps.default_active(),
+            qp: (26 + pps.init_qp_minus26) as i8,
+            deblocking: narrow(pps.deblocking()),
+            deblocking_override: pps.deblocking_filter_override_enabled_flag,
+            switches: switches(pps).iter().enumerate().map(|(switch, &on)| u16::from(on) << switch).sum(),
+        }
+    }
+
+    pub fn with(self, id: u32, active: ActiveCounts) -> Self {
+        Self { id, active, ..self }
+    }
+
+    /// The bytes of the units that `choices` make of one copy of `pps`, with the framing of those that are added.
+    pub fn unit_bytes(choices: &[Self], pps: &Pps) -> bits::Result<u64> {
+        let units = choices.iter().map(|choice| choice.apply(pps).to_unit().map(|unit| unit.len()));
+        Ok((units.sum::<bits::Result<usize>>()? + nal::START_CODE.len() * (choices.len() - 1)) as u64)
+    }
+
+    /// With the QP of `other`.
+    pub fn with_qp_of(self, other: Self) -> Self {
+        Self { qp: other.qp, ..self }
+    }
+
+    /// `pps` with these values. No switch is turned on.
+    pub fn apply(self, pps: &Pps) -> Pps {
+        let (own, mut pps) = (Self::of(pps), pps.clone());
+        let is_on = |switch: Switch| self.switches >> switch as u16 & 1 == 1;
+        pps.pps_pic_parameter_set_id = self.id;
+        pps.set_default_active(self.active);
+        pps.init_qp_minus26 = i32::from(self.qp) - 26;
+        if (self.deblocking, self.deblocking_override) != (own.deblocking, own.deblocking_override) {
+            pps.deblocking_filter_control_present_flag = self.deblocking_override || self.deblocking != Some([0, 0]);
+            pps.deblocking_filter_override_enabled_flag = self.deblocking_override;
+            pps.pps_deblocking_filter_disabled_flag = self.deblocking.is_none();
+            [pps.pps_beta_offset_div2, pps.pps_tc_offset_div2] = self.deblocking.unwrap_or_default().map(i32::from);
+        }
+        pps.dependent_slice_segments_enabled_flag &= is_on(Switch::DependentSegments);
+        pps.output_flag_present_flag &= is_on(Switch::OutputFlag);
+        pps.num_extra_slice_header_bits *= u32::from(is_on(Switch::ExtraBits));
+        pps.cabac_init_present_flag &= is_on(Switch::CabacInit);
+        pps.pps_slice_chroma_qp_offsets_present_flag &= is_on(Switch::ChromaQpOffsets);
+        pps.weighted_pred_flag &= is_on(Switch::WeightedPred);
+        pps.weighted_bipred_flag &= is_on(Switch::WeightedBipred);
+        pps.lists_modification_present_flag &= is_on(Switch::ListsModification);
+        pps.slice_segment_header_extension_present_flag &= is_on(Switch::HeaderExtension);
+        pps.pps_loop_filter_across_slices_enabled_flag &= is_on(Switch::AcrossSlices);
+        pps
+    }
+}
+
+/// What one slice header says of the things that a PPS can carry.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SliceValues {
+    active: ActiveCounts,
+    /// Its QP and its deblocking. `None` in a dependent segment, and where they are to stay as they are coded.
+    values: Option<(i8, Deblocking)>,
+    /// A bit for each [`Switch`] that it cannot do without.
+    needs: u16,
+    /// What each switch costs it. The bits of elements that it needs anyway may be left out.
+    costs: [u8; SWITCHES],
+}
+
+impl SliceValues {
+    /// Only the active counts.
+    pub fn of_counts(active: ActiveCounts) -> Self {
+        Self { active, ..Self::default() }
+    }
+
+    /// `header` must be tidy, and `bits` must be its own.
+    pub fn of(header: &SliceHeader, bits: SliceBits, pps: &Pps) -> Self {
+        let (mut wishes, is_on) = (Self::of_counts(header.refs.active), switches(pps));
+        let mut note = |switch: Switch, is_needed: bool, cost: u32| {
+            if is_on[switch as usize] {
+                wishes.needs |= u16::from(is_needed) << switch as u16;
+                wishes.costs[switch as usize] = cost as u8;
+            }
+        };
+        let unless = |is_needed: bool, cost: u32| if is_needed { 0 } else { cost };
+        let is_dependent = header.dependent_slice_segment_flag;
+        note(Switch::DependentSegments, is_dependent, (!header.first_slice_segment_in_pic_flag).into());
+        let is_extended = !header.slice_segment_header_extension_data.0.is_empty();
+        note(Switch::HeaderExtension, is_extended, unless(is_extended, 1));
+        if is_dependent {
+            return wishes;
+        }
+        note(Switch::OutputFlag, !header.pic_output_flag, 1);
+        note(Switch::ExtraBits, header.slice_reserved_flags != 0, pps.num_extra_slice_header_bits);
+        note(Switch::CabacInit, header.cabac_init_flag, (header.slice_type != SliceType::I).into());
+        let has_offsets = header.slice_cb_qp_offset != 0 || header.slice_cr_qp_offset != 0;
+        note(Switch::ChromaQpOffsets, has_offsets, unless(has_offsets, 2));
+        let weighted = if header.slice_type == SliceType::B { Switch::WeightedBipred } else { Switch::WeightedPred };
+        let has_weights = !header.weights.says_nothing();
+        // libde265 looks at weighted_pred_flag in B slices too, and without it drops list 1 where both name one block.
+        note(Switch::WeightedPred, has_weights, 0);
+        note(weighted, has_weights, unless(has_weights, bits.weights));
+        let modifies = !header.refs.modification.is_empty();
+        note(Switch::ListsModification, modifies, unless(modifies, bits.lists));
+        note(Switch::AcrossSlices, header.filters_across_slices(pps), header.is_filtered(pps).into());
+        Self { values: Some((header.qp(pps) as i8, narrow(header.deblocking(pps)))), ..wishes }
+    }
+
+    /// Only the active counts and the QP, which carry over to another stream of the same encoder.
+    pub fn values_only(self, pps: &Pps) -> Self {
+        Self { values: self.values.map(|(qp, _)| (qp, narrow(pps.deblocking()))), ..Self::of_counts(self.active) }
+    }
+
+    /// In a picture of one slice, there is no other slice to filter across to.
+    pub fn as_only_slice(self) -> Self {
+        Self { needs: self.needs & !(1 << Switch::AcrossSlices as u16), ..self }
+    }
+
+    /// Whether the slice can be coded under `defaults`.
+    pub fn allows(self, defaults: Defaults) -> bool {
+        let deblocks_alike = self.values.is_none_or(|(_, deblocking)| deblocking == defaults.deblocking);
+        self.needs & !defaults.switches == 0 && (defaults.deblocking_override || deblocks_alike)
+    }
+
+    /// Whether some PPS could serve all of `others`, but not this slice.
+    pub fn asks_more_than(self, others: &[Self]) -> bool {
+        let deblocking = |wishes: &Self| wishes.values.map(|(_, deblocking)| deblocking);
+        let mut known = others.iter().filter_map(deblocking);
+        let is_covered = match (deblocking(&self), known.next()) {
+            (None, _) => true,
+            (Some(own), Some(first)) => own == first || known.any(|other| other != first),
+            (Some(_), None) => false,
+        };
+        !is_covered || self.needs & !others.iter().fold(0, |all, other| all | other.needs) != 0
+    }
+
+    /// The header's bits that depend on `defaults`.
+    pub fn bits(self, defaults: Defaults) -> u32 {
+        let mut bits = ue_bits(defaults.id) + self.active.slice_bits(defaults.active);
+        bits += (0..)
+            .zip(self.costs)
+            .map(|(switch, cost)| u32::from(defaults.switches >> switch & 1) * u32::from(cost))
+            .sum::<u32>();
+        if let Some((qp, deblocking)) = self.values {
+            bits += se_bits(i32::from(qp) - i32::from(defaults.qp)) + u32::from(defaults.deblocking_override);
+            if deblocking != defaults.deblocking {
+                bits += 1 + deblocking.iter().flatten().map(|&offset| se_bits(offset.into())).sum::<u32>();
+            }
+        }
+        bits
+    }
+
+    /// The place among `choices` of the PPS that a picture takes, if this is its first slice.
+    pub fn pick(self, choices: &[Defaults]) -> Option<usize> {
+        (0..choices.len()).filter(|&i| self.allows(choices[i])).min_by_key(|&i| self.bits(choices[i]))
+    }
+}
+
+/// Makes `header` name `to`, and get the same active counts from it.
+pub fn restate_counts(header: &mut SliceHeader, to: &Pps) {
+    header.slice_pic_parameter_set_id = to.pps_pic_parameter_set_id;
+    header.refs.num_ref_idx_active_override_flag = header.refs.active.differ_from(to.default_active());
+}
+
+/// Makes `header`, which was read under `from`, say the same under `to` in the fewest bits.
+pub fn restate(header: &mut SliceHeader, from: &Pps, to: &Pps) {
+    restate_counts(header, to);
+    if header.dependent_slice_segment_flag {
+        return;
+    }
+    let deblocking = header.deblocking(from);
+    header.slice_loop_filter_across_slices_enabled_flag = header.filters_across_slices(from);
+    header.slice_qp_delta += from.init_qp_minus26 - to.init_qp_minus26;
+    header.deblocking_filter_override_flag = deblocking != to.deblocking();
+    header.slice_deblocking_filter_disabled_flag = deblocking.is_none();
+    [header.slice_beta_offset_div2, header.slice_tc_offset_div2] = deblocking.unwrap_or_default();
+}

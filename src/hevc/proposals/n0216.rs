@@ -1,0 +1,169 @@
+//! JCTVC-N0216: an enhancement layer's lists, with the inter-layer pictures moved by one position
+//! in place of a `list_entry` for every entry.
+
+use itertools::Itertools;
+
+use crate::hevc::{
+    bits::{Bits, Io, Result},
+    rps::Rps,
+    syntax::{ActiveCounts, ListModification},
+};
+
+use super::list_entries;
+
+/// Where the inter-layer pictures go in one list.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Placement {
+    /// After the active temporal pictures.
+    Last,
+    /// One rising index for each picture. In a shorter list they move up as far as they must.
+    At(Vec<usize>),
+}
+
+/// A layer with the base layer's GOP, that also refers to pictures of the layers below.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Enhancement {
+    pub inter_layer_refs: usize,
+    pub placements: [Placement; 2],
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pic {
+    Temporal(i32),
+    InterLayer(usize),
+}
+
+/// One enhancement picture's references, and the lists that it wants.
+#[derive(Clone, Debug)]
+pub struct Lists<'a> {
+    pub rps: &'a Rps,
+    pub inter_layer_refs: usize,
+    pub wanted: [Vec<Pic>; 2],
+}
+
+/// How N0216 codes one list.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Form {
+    #[default]
+    Unmodified,
+    Position(u32),
+    Entries(Vec<u32>),
+}
+
+impl Enhancement {
+    /// The lists of the picture above a base picture with `rps` and the lists `base`.
+    /// Above an I picture there is one list, of inter-layer pictures alone.
+    pub fn lists<'a>(&self, rps: &'a Rps, base: &[Vec<i32>; 2]) -> Lists<'a> {
+        let list = |list: usize| {
+            let mut pictures = base[list].iter().map(|&delta| Pic::Temporal(delta)).collect_vec();
+            for layer in (0..self.inter_layer_refs).filter(|_| list == 0 || !base[list].is_empty()) {
+                let at = match &self.placements[list] {
+                    Placement::Last => pictures.len(),
+                    Placement::At(indices) => indices[layer].min(pictures.len()),
+                };
+                pictures.insert(at, Pic::InterLayer(layer));
+            }
+            pictures
+        };
+        Lists { rps, inter_layer_refs: self.inter_layer_refs, wanted: [list(0), list(1)] }
+    }
+}
+
+impl Form {
+    /// One list's part of the proposal's ref_pic_lists_modification( ).
+    pub fn code(&mut self, io: &mut impl Io, active: usize, total: usize) -> Result {
+        let (mut modified, mut position_only, mut position, mut entries) = match std::mem::take(self) {
+            Self::Unmodified => (false, false, 0, Vec::new()),
+            Self::Position(position) => (true, true, position, Vec::new()),
+            Self::Entries(entries) => (true, false, 0, entries),
+        };
+        io.flag("ref_pic_list_modification_flag", &mut modified)?;
+        if !modified {
+            return Ok(());
+        }
+        io.flag("ilrps_modification_only_flag", &mut position_only)?;
+        if position_only {
+            io.index("list_ilrps_position", &mut position, active)?;
+            *self = Self::Position(position);
+        } else {
+            entries.resize(active, 0);
+            entries.iter_mut().try_for_each(|entry| io.index("list_entry", entry, total))?;
+            *self = Self::Entries(entries);
+        }
+        Ok(())
+    }
+}
+
+impl Lists<'_> {
+    pub fn active(&self) -> ActiveCounts {
+        ActiveCounts(self.wanted.each_ref().map(|list| list.len() as u8))
+    }
+
+    /// NumPicTotalCurr.
+    pub fn total(&self) -> usize {
+        self.rps.refs().count() + self.inter_layer_refs
+    }
+
+    fn inter_layer(&self) -> impl Iterator<Item = Pic> {
+        (0..self.inter_layer_refs).map(Pic::InterLayer)
+    }
+
+    /// The default order in the proposal's draft: inter-layer pictures after all others.
+    fn draft_pool(&self, list: usize) -> Vec<Pic> {
+        self.rps.list_order(list).map(Pic::Temporal).chain(self.inter_layer()).collect()
+    }
+
+    /// The published default order for spatial and quality layers (H.265 F.8.3.4): in list 0 they follow the
+    /// earlier pictures, and in list 1 they are last.
+    fn published_pool(&self, list: usize) -> Vec<Pic> {
+        let mut pool = self.draft_pool(list);
+        if list == 0 {
+            pool[self.rps.refs().filter(|&delta| delta < 0).count()..].rotate_right(self.inter_layer_refs);
+        }
+        pool
+    }
+
+    /// The proposal's decoding process: the list that `form` gives.
+    pub fn decode(&self, list: usize, form: &Form) -> Vec<Pic> {
+        let (pool, active) = (self.draft_pool(list), self.wanted[list].len());
+        let mut pictures = pool.iter().copied().cycle().take(active.max(pool.len())).collect_vec();
+        match form {
+            Form::Unmodified => {}
+            Form::Position(position) => {
+                drop(pictures.splice(*position as usize..*position as usize, self.inter_layer()))
+            }
+            Form::Entries(entries) => pictures = entries.iter().map(|&entry| pool[entry as usize]).collect(),
+        }
+        pictures.truncate(active);
+        pictures
+    }
+
+    /// The cheapest form that decodes to the wanted list. A position never takes more bits than the entries.
+    pub fn cheapest(&self, list: usize) -> Form {
+        let wanted = &self.wanted[list];
+        let mut short = [Form::Unmodified].into_iter().chain((0..wanted.len() as u32).map(Form::Position));
+        short
+            .find(|form| self.decode(list, form) == *wanted)
+            .unwrap_or_else(|| Form::Entries(list_entries(&self.draft_pool(list), wanted)))
+    }
+
+    /// The bits of the modification syntax, and whether the picture needs it at all: under the
+    /// proposal's anchor, under the proposal, and under the published standard.
+    pub fn costs(&self) -> Result<[(usize, bool); 3]> {
+        let (active, total) = (self.active(), self.total());
+        if total < 2 {
+            return Ok([(0, false); 3]);
+        }
+        let by_entries = |pool: fn(&Self, usize) -> Vec<Pic>| {
+            let mut modification =
+                ListModification([0, 1].map(|list| list_entries(&pool(self, list), &self.wanted[list])));
+            let bits = Bits::write(|writer| modification.code(writer, active, total))?;
+            Ok((bits.len(), !modification.is_empty()))
+        };
+        let anchor = by_entries(Self::draft_pool)?;
+        let proposed = Bits::write(|writer| {
+            (0..active.lists()).try_for_each(|list| self.cheapest(list).code(writer, active.of(list), total))
+        })?;
+        Ok([anchor, (proposed.len(), anchor.1), by_entries(Self::published_pool)?])
+    }
+}

@@ -1,0 +1,171 @@
+//! A slice's references: its sets, active counts, and the lists (H.265 7.3.6, 8.3.4).
+
+use arrayvec::ArrayVec;
+
+use crate::hevc::{
+    bits::{Io, Result, element, ue_bits},
+    rps::{Rps, Selection},
+};
+
+use super::{LongTermSet, Pps};
+
+/// The most entries in a reference picture list.
+pub const MAX_ACTIVE: usize = 15;
+
+/// The sizes of list 0 and list 1; 0 for a list that the slice does not have.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ActiveCounts(pub [u8; 2]);
+
+impl ActiveCounts {
+    /// The cheapest defaults to write in a PPS.
+    pub const ONE: Self = Self([1, 1]);
+
+    pub fn of(self, list: usize) -> usize {
+        self.0[list].into()
+    }
+
+    /// The number of lists: 0 in an I slice, 1 in a P slice, 2 in a B slice.
+    pub fn lists(self) -> usize {
+        self.0.iter().filter(|&&count| count > 0).count()
+    }
+
+    pub fn minus1(self) -> [u32; 2] {
+        self.0.map(|count| count.saturating_sub(1).into())
+    }
+
+    /// Whether a slice with these counts must override `defaults`.
+    pub fn differ_from(self, defaults: Self) -> bool {
+        self.0[..self.lists()] != defaults.0[..self.lists()]
+    }
+
+    /// The bits of the counts themselves, in a PPS or after the override flag.
+    pub fn bits(self) -> u32 {
+        self.minus1()[..self.lists()].iter().map(|&minus1| ue_bits(minus1)).sum()
+    }
+
+    /// The bits that a slice spends to get these counts.
+    pub fn slice_bits(self, defaults: Self) -> u32 {
+        u32::from(self.lists() > 0) + if self.differ_from(defaults) { self.bits() } else { 0 }
+    }
+
+    /// The defaults that can be best for slices with the counts `seen`: a default that no slice has saves nothing.
+    pub fn candidates(seen: impl Iterator<Item = Self>) -> Vec<Self> {
+        let mut all: Vec<Self> = seen.map(|counts| Self(counts.0.map(|n| n.max(1)))).chain([Self::ONE]).collect();
+        all.sort_unstable();
+        all.dedup();
+        all
+    }
+}
+
+/// A picture in a list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RefPic {
+    /// By its delta POC.
+    ShortTerm(i32),
+    /// By its place among the slice's long-term pictures.
+    LongTerm(usize),
+    /// The picture itself, in screen content coding.
+    Current,
+}
+
+impl RefPic {
+    /// Bit i says whether entry i of `list` is the current picture, which takes no weights.
+    pub fn current_mask(list: &[Self]) -> u32 {
+        list.iter().enumerate().map(|(i, &picture)| u32::from(picture == Self::Current) << i).sum()
+    }
+}
+
+/// `list_entry_lX` for each list; empty where the list is not modified.
+#[derive(Clone, Debug, Default, Eq)]
+pub struct ListModification(pub [Vec<u32>; 2]);
+
+impl PartialEq for ListModification {
+    /// By a loop, for the reason given at [`super::slice::Values`].
+    fn eq(&self, other: &Self) -> bool {
+        self.0.iter().zip(&other.0).all(|(a, b)| a.iter().eq(b))
+    }
+}
+
+impl ListModification {
+    /// ref_pic_lists_modification( ), where `total` is NumPicTotalCurr.
+    pub fn code(&mut self, io: &mut impl Io, active: ActiveCounts, total: usize) -> Result {
+        const NAMES: [[&str; 2]; 2] = [
+            ["ref_pic_list_modification_flag_l0", "list_entry_l0"],
+            ["ref_pic_list_modification_flag_l1", "list_entry_l1"],
+        ];
+        for (list, entries) in self.0.iter_mut().enumerate().take(active.lists()) {
+            let mut modified = !entries.is_empty();
+            io.flag(NAMES[list][0], &mut modified)?;
+            entries.resize(if modified { active.of(list) } else { 0 }, 0);
+            entries.iter_mut().try_for_each(|entry| io.index(NAMES[list][1], entry, total))?;
+        }
+        Ok(())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(Vec::is_empty)
+    }
+}
+
+/// All that a slice header says about which pictures it refers to.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct References {
+    pub selection: Selection,
+    pub long_term: LongTermSet,
+    pub num_ref_idx_active_override_flag: bool,
+    /// With the PPS's defaults where they are not overridden.
+    pub active: ActiveCounts,
+    pub modification: ListModification,
+}
+
+impl References {
+    /// These lists, with an override only if `pps` has other defaults.
+    pub fn for_lists(active: ActiveCounts, modification: ListModification, pps: &Pps) -> Self {
+        let num_ref_idx_active_override_flag = active.differ_from(pps.default_active());
+        Self { num_ref_idx_active_override_flag, active, modification, ..Self::default() }
+    }
+
+    /// The override flag and the counts, for a slice with `lists` lists.
+    pub fn code_active(&mut self, io: &mut impl Io, lists: usize, defaults: ActiveCounts) -> Result {
+        element!(io.flag(self.num_ref_idx_active_override_flag));
+        let mut minus1 = if self.num_ref_idx_active_override_flag { self.active } else { defaults }.minus1();
+        self.active = ActiveCounts::default();
+        for (list, name) in ["num_ref_idx_l0_active_minus1", "num_ref_idx_l1_active_minus1"][..lists].iter().enumerate()
+        {
+            if self.num_ref_idx_active_override_flag {
+                io.ue(name, &mut minus1[list], MAX_ACTIVE as u32 - 1)?;
+            }
+            self.active.0[list] = minus1[list] as u8 + 1;
+        }
+        Ok(())
+    }
+
+    /// NumPicTotalCurr. `current` is `pps_curr_pic_ref_enabled_flag`.
+    pub fn total(&self, rps: &Rps, current: bool) -> usize {
+        let long_term = self.long_term.pics.iter().filter(|pic| pic.used_by_curr_pic_lt_flag);
+        rps.refs().count() + long_term.count() + usize::from(current)
+    }
+
+    /// The pictures that `list` draws on, in its default order.
+    pub fn pool<'a>(&'a self, rps: &'a Rps, list: usize, current: bool) -> impl Iterator<Item = RefPic> + Clone + 'a {
+        let long_term = self.long_term.pics.iter().enumerate().filter(|(_, pic)| pic.used_by_curr_pic_lt_flag);
+        (rps.list_order(list).map(RefPic::ShortTerm))
+            .chain(long_term.map(|(i, _)| RefPic::LongTerm(i)))
+            .chain(current.then_some(RefPic::Current))
+    }
+
+    /// RefPicList0 or RefPicList1. `current` is `pps_curr_pic_ref_enabled_flag`.
+    pub fn list(&self, rps: &Rps, list: usize, current: bool) -> ArrayVec<RefPic, MAX_ACTIVE> {
+        let (pool, count) = (self.pool(rps, list, current), self.active.of(list));
+        let entries = &self.modification.0[list];
+        if !entries.is_empty() {
+            return entries.iter().filter_map(|&entry| pool.clone().nth(entry as usize)).take(count).collect();
+        }
+        let mut pictures: ArrayVec<RefPic, MAX_ACTIVE> = pool.clone().cycle().take(count).collect();
+        // A default list 0 too short to reach the current picture ends with it instead.
+        if let Some(last) = pictures.last_mut().filter(|_| current && list == 0 && pool.count() > count) {
+            *last = RefPic::Current;
+        }
+        pictures
+    }
+}

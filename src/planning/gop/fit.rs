@@ -1,0 +1,51 @@
+//! Which references a generated GOP gives up when it cannot have all. `docs/toml.md` has what that costs.
+
+use itertools::Itertools;
+
+use crate::hevc::rps::Rps;
+
+use super::{Row, buffer};
+
+/// How many of the row's references lie between the picture and this one. The nearest on each side has rank 0.
+fn rank(row: &Row, delta: i32) -> usize {
+    row.refs.iter().filter(|other| other.signum() == delta.signum() && other.abs() < delta.abs()).count()
+}
+
+/// Leaves the row `most` references. Those to the GOPs before go first, and among the others the farthest.
+pub fn trim(row: &mut Row, most: usize) {
+    let worth = |&delta: &i32| (rank(row, delta) > 0, row.poc + delta < 0, delta.abs());
+    let kept = row.refs.iter().copied().sorted_by_key(worth).take(most).collect_vec();
+    row.refs.retain(|delta| kept.contains(delta));
+}
+
+/// `wanted`, with the references that a DPB of `room` pictures allows.
+///
+/// The nearest on each side always stay. The others join while they fit: every picture's second before any third,
+/// lower layers first since more pictures inherit their quality, and then the nearest.
+pub fn within(room: usize, wanted: &[Row], sets_of: &dyn Fn(&[Row]) -> Option<Vec<Rps>>) -> Vec<Row> {
+    let fits = |rows: &[Row]| sets_of(rows).is_some_and(|sets| dpb_size(rows, &sets) <= room);
+    let nearest = |row: &Row| {
+        let refs = row.refs.iter().copied().filter(|&delta| rank(row, delta) == 0).collect();
+        Row { refs, ..row.clone() }
+    };
+    let mut rows = wanted.iter().map(nearest).collect_vec();
+    if fits(wanted) {
+        return wanted.to_vec();
+    } else if !fits(&rows) {
+        return rows;
+    }
+    let others = wanted.iter().enumerate().flat_map(|(index, row)| {
+        row.refs.iter().map(move |&delta| (rank(row, delta), row.temporal_id, delta.abs(), index, delta))
+    });
+    for (.., index, delta) in others.filter(|&(rank, ..)| rank > 0).sorted() {
+        rows[index].refs.push(delta);
+        if !fits(&rows) {
+            rows[index].refs.pop();
+        }
+    }
+    rows
+}
+
+pub fn dpb_size(rows: &[Row], sets: &[Rps]) -> usize {
+    buffer::fullness(rows.iter().map(|row| row.poc).zip(sets)).into_iter().max().unwrap_or(1)
+}

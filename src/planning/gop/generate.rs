@@ -1,0 +1,181 @@
+//! The structures that users can ask for by name.
+
+use itertools::Itertools;
+use serde::Serialize;
+
+use crate::{
+    hevc::{
+        rps::Rps,
+        syntax::{MAX_USED, SliceType},
+    },
+    support::error::Diagnostic,
+};
+
+use super::{Row, Shortened, Structure, fit, shortened};
+
+/// However many long-term pictures there are, a picture may use this many short-term ones.
+const LEAST_SHORT_TERM: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Hierarchical,
+    LowDelay,
+    /// Low delay, where the size is a power of 2 and each halving of the frame rate is a temporal layer.
+    Layered,
+}
+
+/// All that a structure is generated from.
+#[derive(Clone, Copy, Debug)]
+pub struct Recipe {
+    pub kind: Kind,
+    pub size: i32,
+    /// For each list.
+    pub refs: [u8; 2],
+    pub slice_type: SliceType,
+    /// The long-term pictures that are used beside these references.
+    pub long_term: usize,
+    /// The DPB size to fit into, without the long-term pictures.
+    pub room: Option<usize>,
+    pub line: usize,
+}
+
+/// References that a picture does without, so that the DPB stays within its limit.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct GivenUp {
+    pub gop_size: usize,
+    pub poc: i32,
+    pub refs: Vec<i32>,
+}
+
+impl Recipe {
+    pub fn new(kind: Kind, size: i32, refs: [u8; 2]) -> Self {
+        Self { kind, size, refs, slice_type: SliceType::B, long_term: 0, room: None, line: 0 }
+    }
+
+    pub fn structure(&self) -> Result<(Structure, Vec<GivenUp>), Vec<Diagnostic>> {
+        let (rows, given_up) = self.rows(self.size, &|rows| Some(Structure::new(rows.to_vec()).ok()?.sets().to_vec()));
+        Ok((Structure::new(rows)?, given_up))
+    }
+
+    /// A hierarchy of `size` pictures to follow GOPs of `whole`. Low delay needs none: it can stop anywhere.
+    pub(super) fn shortened(&self, size: i32, whole: &Structure) -> Option<Shortened> {
+        if self.kind != Kind::Hierarchical {
+            return None;
+        }
+        // It is too rare to be worth a larger DPB than the whole GOP's.
+        let recipe = Self { room: self.room.or(Some(fit::dpb_size(whole.rows(), whole.sets()))), ..*self };
+        let (rows, given_up) = recipe.rows(size, &|rows| shortened::sets(rows, whole, &whole.sets()[0]));
+        let mut shortened = Shortened::new(rows).ok()?;
+        shortened.given_up = given_up;
+        Some(shortened)
+    }
+
+    /// `sets_of` derives what rows must keep.
+    fn rows(&self, size: i32, sets_of: &dyn Fn(&[Row]) -> Option<Vec<Rps>>) -> (Vec<Row>, Vec<GivenUp>) {
+        let most_used = MAX_USED.saturating_sub(self.long_term).max(LEAST_SHORT_TERM);
+        let mut wanted = match self.kind {
+            Kind::Hierarchical => self.hierarchy(size),
+            Kind::LowDelay => self.low_delay(),
+            Kind::Layered => self.layered(),
+        };
+        for row in &mut wanted {
+            fit::trim(row, most_used);
+        }
+        let mut rows = self.room.map_or_else(|| wanted.clone(), |room| fit::within(room, &wanted, sets_of));
+        // A used entry is a bit cheaper to predict than a kept one, and HM can express no other in these layers.
+        let held = if self.kind == Kind::Hierarchical { sets_of(&rows) } else { None };
+        for (row, set) in rows.iter_mut().zip(held.iter().flatten()) {
+            row.refs.extend(set.keep().take(most_used - row.refs.len()));
+        }
+        for row in &mut rows {
+            row.active = Some(self.refs.map(|count| count.min(row.refs.len() as u8)));
+        }
+        let lost = |(wanted, row): (&Row, &Row)| {
+            let refs = wanted.refs.iter().copied().filter(|delta| !row.refs.contains(delta)).collect_vec();
+            (!refs.is_empty()).then_some(GivenUp { gop_size: size as usize, poc: row.poc, refs })
+        };
+        let given_up = wanted.iter().zip(&rows).filter_map(lost).collect();
+        (rows, given_up)
+    }
+
+    fn row(&self, poc: i32, temporal_id: usize, targets: impl Iterator<Item = i32>) -> Row {
+        let refs = targets.map(|target| target - poc).collect();
+        Row {
+            poc,
+            refs,
+            temporal_id: temporal_id as u8,
+            slice_type: self.slice_type,
+            line: self.line,
+            ..Row::default()
+        }
+    }
+
+    /// The last pictures of earlier GOPs.
+    fn keys(&self) -> impl Iterator<Item = i32> + use<> {
+        let size = self.size;
+        (0..).map(move |gop| -gop * size)
+    }
+
+    /// Without a later picture, both lists draw on the same earlier ones.
+    fn longer_list(&self) -> usize {
+        self.refs[..self.slice_type.lists()].iter().copied().max().unwrap_or(1).into()
+    }
+
+    /// The GOP's last picture first, then each span split at its middle, one temporal layer up.
+    ///
+    /// ```text
+    /// size 8        layer 3      1   3   5   7      coding order
+    ///               layer 2        2       6        8 4 2 1 3 6 5 7
+    ///               layer 1            4
+    ///               layer 0    0               8
+    /// ```
+    ///
+    /// A picture refers only to the ends of the spans that it lies in, and to layer 0 of earlier GOPs. That is
+    /// the shape of HM's random access structure, and it keeps the DPB small.
+    fn hierarchy(&self, size: i32) -> Vec<Row> {
+        let [past, future] = self.refs.map(usize::from);
+        let mut rows = vec![self.row(size, 0, self.keys().take(self.longer_list()))];
+        // The ends of the spans around each one to split, outermost first.
+        let mut spans = vec![(vec![0], vec![size])];
+        while let Some((before, after)) = spans.pop() {
+            let (low, high) = (before[before.len() - 1], after[after.len() - 1]);
+            if high - low < 2 {
+                continue;
+            }
+            let poc = (low + high) / 2;
+            let earlier = before[1..].iter().rev().copied().take((past - 1).max(1)).chain(self.keys());
+            // The first picture has the most later ones to hold, so it does without earlier GOPs if it can.
+            let wanted = if poc == 1 { past.saturating_sub(after.len()).max(1) } else { past };
+            let targets = earlier.take(wanted).chain(after.iter().rev().copied().take(future));
+            rows.push(self.row(poc, before.len() + after.len() - 1, targets));
+            spans.push(([&before[..], &[poc]].concat(), after.clone()));
+            spans.push((before, [&after[..], &[poc]].concat()));
+        }
+        rows
+    }
+
+    /// Pictures in output order. Each uses the one before it, then the last pictures of earlier GOPs.
+    fn low_delay(&self) -> Vec<Row> {
+        let targets = |poc: i32| [poc - 1].into_iter().chain(self.keys()).dedup().take(self.longer_list());
+        (1..=self.size).map(|poc| self.row(poc, 0, targets(poc))).collect()
+    }
+
+    /// Pictures in output order. Each uses the latest picture of a lower layer, then what that one uses. So a
+    /// receiver can switch up at any picture.
+    ///
+    /// ```text
+    /// size 4        layer 2      1   3
+    ///               layer 1        2
+    ///               layer 0    0       4
+    /// ```
+    fn layered(&self) -> Vec<Row> {
+        let row = |poc: i32| {
+            // Clearing a POC's lowest bit gives the latest one in a lower layer.
+            let lower =
+                std::iter::successors(Some(poc), |poc| Some(poc & (poc - 1))).skip(1).take_while(|&poc| poc > 0);
+            let layer = self.size.ilog2() - poc.trailing_zeros();
+            self.row(poc, layer as usize, lower.chain(self.keys()).take(self.longer_list()))
+        };
+        (1..=self.size).map(row).collect()
+    }
+}

@@ -1,0 +1,230 @@
+//! The pictures of one GOP, by its place in the sequence, before any picture is made long-term.
+
+use std::sync::OnceLock;
+
+use itertools::Itertools;
+
+use crate::hevc::{
+    rps::Rps,
+    syntax::{MAX_USED, SliceType, nal},
+};
+
+use super::{Gop, Picture, Row, Shortened, buffer, shortened};
+
+/// A GOP's last picture, when later GOPs refer to nothing before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Restart {
+    Idr,
+    Cra,
+    /// It uses no short-term picture.
+    Recovery,
+    /// Any other picture of temporal layer 0.
+    Key,
+}
+
+impl Restart {
+    pub fn is_random_access(self) -> bool {
+        matches!(self, Self::Idr | Self::Cra)
+    }
+}
+
+/// All that a GOP's pictures depend on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Shape {
+    /// GOPs since the last restart, counted until the start-up sets are past.
+    pub number: usize,
+    /// Its last POC. Without a restart, it is less than the GOP's size only at the end of the sequence.
+    pub last: i32,
+    pub restart: Option<Restart>,
+    /// Whether the picture at `last` is an I picture.
+    pub is_intra: bool,
+}
+
+/// A picture before its type and lists are known.
+#[derive(Clone, Debug)]
+pub(super) struct Draft {
+    pub row: Row,
+    pub rps: Rps,
+    /// Whether any set ever holds it.
+    pub is_held: bool,
+    pub qp_offset: i32,
+}
+
+impl Draft {
+    fn holds(&self, poc: i32) -> bool {
+        self.rps.find(poc - self.row.poc).is_some()
+    }
+
+    fn retain(&mut self, exists: impl Fn(i32) -> bool) {
+        self.rps = self.rps.remark(|entry| exists(self.row.poc + entry.delta).then_some(entry.used));
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Deriver {
+    pub gop: Gop,
+    start_up_sets: Vec<Rps>,
+    /// A whole GOP past the start-up sets.
+    whole: Vec<Draft>,
+    /// By size, each made when it is first needed.
+    shortened: Vec<OnceLock<Option<Shortened>>>,
+}
+
+impl Deriver {
+    pub fn new(gop: &Gop) -> Self {
+        let structure = &gop.structure;
+        let start_up_sets = structure.start_up_sets(gop.sequence.refill);
+        let mut held = vec![false; structure.size()];
+        for (row, set) in structure.rows().iter().cycle().zip(start_up_sets.iter().chain(structure.sets())) {
+            set.entries().iter().for_each(|entry| held[structure.row_of(row.poc + entry.delta)] = true);
+        }
+        let whole = itertools::izip!(structure.rows(), structure.sets(), held, structure.qp_offsets())
+            .map(|(row, rps, is_held, qp_offset)| Draft { row: row.clone(), rps: rps.clone(), is_held, qp_offset });
+        // Not `vec!`: Valgrind takes the clone of an empty lock for a use of uninitialised memory.
+        let shortened = structure.rows().iter().map(|_| OnceLock::new()).collect();
+        Self { gop: gop.clone(), start_up_sets, whole: whole.collect(), shortened }
+    }
+
+    /// The first picture of the sequence.
+    pub fn first(&self) -> Picture {
+        Picture::intra(0, nal::IDR_N_LP, self.gop.structure.intra_qp_offset())
+    }
+
+    /// In coding order.
+    pub fn pictures(&self, shape: Shape) -> Vec<Picture> {
+        let mut drafts = self.shortened(shape).unwrap_or_else(|| self.cut_short(shape));
+        let key = shape.restart.map_or(drafts.len(), |restart| self.restart(&mut drafts, shape.last, restart));
+        let picture = |(index, draft): (usize, &Draft)| {
+            let (row, is_last) = (&draft.row, draft.row.poc == shape.last);
+            let intra = |nal_unit_type| Picture {
+                rps: draft.rps.clone(),
+                ..Picture::intra(row.poc, nal_unit_type, self.gop.structure.intra_qp_offset())
+            };
+            let kind = match shape.restart.filter(|_| index >= key) {
+                Some(Restart::Idr) if is_last && index + 1 == drafts.len() => return intra(nal::IDR_N_LP),
+                Some(Restart::Idr) if is_last => return intra(nal::IDR_W_RADL),
+                Some(Restart::Cra) if is_last => return intra(nal::CRA),
+                Some(Restart::Idr) => nal::RADL_N,
+                Some(Restart::Cra) => nal::RASL_N,
+                _ => self.trailing_type(&drafts, index, shape),
+            };
+            // Layer 0 always counts as referenced, since later POCs are derived from it.
+            let nal_unit_type = kind + u8::from(draft.is_held || row.temporal_id == 0);
+            let temporal_id = row.temporal_id.min(self.gop.highest_temporal_id);
+            if is_last && shape.is_intra {
+                return Picture { temporal_id, ..intra(nal_unit_type) };
+            }
+            let slice_type = if draft.rps.refs().next().is_none() { SliceType::I } else { row.slice_type };
+            let list = |list| if list < slice_type.lists() { self.list(row, &draft.rps, list) } else { Vec::new() };
+            Picture {
+                temporal_id,
+                slice_type,
+                wanted_type: row.slice_type,
+                qp_offset: draft.qp_offset,
+                lists: [list(0), list(1)],
+                ..intra(nal_unit_type)
+            }
+        };
+        let sizes = buffer::fullness(drafts.iter().map(|draft| (draft.row.poc, &draft.rps)));
+        let count_waiting =
+            |(picture, size): (Picture, usize)| Picture { waiting: size - 1 - picture.rps.len(), ..picture };
+        drafts.iter().enumerate().map(picture).zip(sizes).map(count_waiting).collect()
+    }
+
+    fn sets(&self, number: usize) -> &[Rps] {
+        self.start_up_sets.chunks(self.whole.len()).nth(number).unwrap_or(self.gop.structure.sets())
+    }
+
+    /// The whole GOP, less the pictures past its end.
+    fn cut_short(&self, shape: Shape) -> Vec<Draft> {
+        let drafts = self.whole.iter().zip(self.sets(shape.number)).filter(|(draft, _)| draft.row.poc <= shape.last);
+        let mut drafts = drafts.map(|(draft, rps)| Draft { rps: rps.clone(), ..draft.clone() }).collect_vec();
+        for draft in &mut drafts {
+            draft.retain(|poc| poc <= shape.last);
+            if draft.row.poc == shape.last && shape.restart.is_some() {
+                draft.qp_offset = self.whole[self.gop.structure.row_of(0)].qp_offset;
+            }
+        }
+        drafts
+    }
+
+    fn shortened(&self, shape: Shape) -> Option<Vec<Draft>> {
+        let size = shape.restart.map(|_| shape.last as usize)?;
+        let gop = self.shortened.get(size)?.get_or_init(|| self.gop.shortened(size)).as_ref()?;
+        let sets = shortened::sets(gop.rows(), &self.gop.structure, &self.sets(shape.number)[0])?;
+        let is_held = |poc: i32| gop.rows().iter().zip(&sets).any(|(row, set)| set.find(poc - row.poc).is_some());
+        let draft = |(row, rps, &qp_offset): (&Row, &Rps, &i32)| Draft {
+            row: row.clone(),
+            rps: rps.clone(),
+            is_held: is_held(row.poc),
+            qp_offset,
+        };
+        Some(itertools::izip!(gop.rows(), &sets, &gop.qp_offsets).map(draft).collect())
+    }
+
+    /// Makes the picture at POC `last` one that the next GOP can start from, and returns its place.
+    fn restart(&self, drafts: &mut [Draft], last: i32, restart: Restart) -> usize {
+        let mut at = drafts.iter().position(|draft| draft.row.poc == last).unwrap_or(0);
+        if !self.can_lead(drafts, at, restart) {
+            drafts[at..].rotate_left(1);
+            at = drafts.len() - 1;
+            drafts.iter_mut().for_each(|draft| draft.retain(|poc| poc != last));
+            let before = drafts[at - 1].clone();
+            drafts[at].retain(|poc| poc == before.row.poc || before.holds(poc));
+        }
+        let layers = drafts.iter().map(|draft| (draft.row.poc, draft.row.temporal_id)).collect_vec();
+        let is_in_layer_0 = |poc: i32| if poc > 0 { layers.contains(&(poc, 0)) } else { self.layer_of(poc) == 0 };
+        let [key, leading @ ..] = &mut drafts[at..] else { return at };
+        if restart == Restart::Idr {
+            let survivors = layers[at..].iter().map(|&(poc, _)| poc).collect_vec();
+            leading.iter_mut().for_each(|draft| draft.retain(|poc| survivors.contains(&poc)));
+        }
+        let is_needed = |delta: i32| leading.iter().any(|draft| draft.holds(last + delta));
+        let mut room = 0..MAX_USED;
+        key.rps = key.rps.remark(|entry| match restart {
+            Restart::Idr => None,
+            // A stated `keep` stands. A derived one is only what the leading pictures hold.
+            Restart::Cra if key.row.keep.is_some() && !self.gop.switch_points => Some(false),
+            Restart::Key if key.row.temporal_id == 0 => Some(entry.used),
+            Restart::Key if is_in_layer_0(last + entry.delta) && room.next().is_some() => Some(true),
+            _ => is_needed(entry.delta).then_some(false),
+        });
+        key.row.temporal_id = 0;
+        at
+    }
+
+    /// Whether the pictures after the one at `key` can stay there when the GOP restarts from it.
+    fn can_lead(&self, drafts: &[Draft], key: usize, restart: Restart) -> bool {
+        let (before, [key, leading @ ..]) = drafts.split_at(key) else { return true };
+        let Some(first_shown) = leading.iter().map(|draft| draft.row.poc).min() else { return true };
+        // A whole GOP holds its last picture if the next one needs it.
+        let is_whole = key.row.poc as usize == self.whole.len();
+        let stays = (is_whole && self.gop.long_term.is_none()) || leading.iter().all(|draft| draft.holds(key.row.poc));
+        // RADL pictures are shown after all that is coded before their IDR picture.
+        let crosses = restart == Restart::Idr && before.iter().any(|draft| draft.row.poc > first_shown);
+        // In layer 0 it would hold pictures of higher layers, which nesting forbids.
+        let unnests = self.gop.switch_points && key.row.temporal_id > 0;
+        stays && !crosses && !unnests
+    }
+
+    /// The temporal id of the whole GOP's picture at `poc`, in any GOP.
+    pub(super) fn layer_of(&self, poc: i32) -> u8 {
+        self.gop.structure.layer_of(poc).min(self.gop.highest_temporal_id)
+    }
+
+    /// The stated list less what is missing, or else the default list.
+    fn list(&self, row: &Row, rps: &Rps, list: usize) -> Vec<i32> {
+        let stated = row.lists[list].iter().copied().filter(|&delta| rps.refs().contains(&delta)).collect_vec();
+        if !stated.is_empty() {
+            return stated;
+        }
+        let (wanted, usable) = (row.active.map_or(row.refs.len(), |active| active[list].into()), rps.refs().count());
+        let most = match self.gop.sequence.refill {
+            // HM counts the entries that are only kept, too.
+            true => rps.len(),
+            false if usable < row.refs.len() => usable,
+            false => wanted,
+        };
+        rps.list_order(list).cycle().take(wanted.min(most).max(1)).collect()
+    }
+}

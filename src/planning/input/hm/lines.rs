@@ -1,0 +1,66 @@
+//! Several files, with their lines numbered straight through. So a row's or an option's line also says its file.
+
+use crate::support::error::{Diagnostic, Error, Result};
+
+/// How the checks of a GOP mention a second line.
+const MENTIONS: [&str; 2] = ["(line ", "on line "];
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Lines {
+    /// Each file's name, and the number of lines before its first.
+    files: Vec<(String, usize)>,
+}
+
+impl Lines {
+    pub fn new(files: &[(&str, String)]) -> Self {
+        let mut before = 0;
+        let mut start = |text: &str| {
+            let after = before + text.lines().count();
+            std::mem::replace(&mut before, after)
+        };
+        Self { files: files.iter().map(|(name, text)| (name.to_string(), start(text))).collect() }
+    }
+
+    /// Its place among the files.
+    pub fn file_of(&self, line: usize) -> usize {
+        self.files.partition_point(|&(_, before)| before < line).saturating_sub(1)
+    }
+
+    /// The file and its own number for the line, unless there is only one file.
+    fn find(&self, line: usize) -> Option<(&str, usize)> {
+        let (name, before) = self.files.get(self.file_of(line)).filter(|_| self.files.len() > 1)?;
+        Some((name, line.checked_sub(*before)?))
+    }
+
+    /// How a warning about `line` starts.
+    pub fn place(&self, line: usize) -> String {
+        self.find(line).map_or_else(|| format!("line {line}"), |(name, line)| format!("{name}: line {line}"))
+    }
+
+    /// Fails with `faults`, each in its own file, if there are any.
+    pub fn check(&self, faults: Vec<Diagnostic>) -> Result<()> {
+        Error::check(faults.into_iter().map(|fault| self.locate(fault)).collect())
+    }
+
+    fn locate(&self, fault: Diagnostic) -> Diagnostic {
+        let Some((name, line)) = fault.line.filter(|_| fault.file.is_none()).and_then(|line| self.find(line)) else {
+            return fault;
+        };
+        let [message, help] = [&fault.message, &fault.help].map(|text| self.mend(text));
+        Diagnostic { file: Some(name.to_owned()), line: Some(line), message, help, ..fault }
+    }
+
+    /// `text` with the file and the number of each line that it mentions.
+    fn mend(&self, text: &str) -> String {
+        let (mut mended, mut is_mention) = (String::new(), false);
+        for piece in text.split_inclusive("line ") {
+            let (number, rest) = piece.split_at(piece.find(|c: char| !c.is_ascii_digit()).unwrap_or(piece.len()));
+            match number.parse().ok().filter(|_| is_mention).and_then(|line| self.find(line)) {
+                Some((name, line)) => mended += &format!("{line} of {name}{rest}"),
+                None => mended += piece,
+            }
+            is_mention = MENTIONS.iter().any(|words| piece.ends_with(words));
+        }
+        mended
+    }
+}

@@ -1,0 +1,127 @@
+//! Reads what users write: TOML, and HM configurations.
+
+mod fields;
+mod hm;
+mod hm_rows;
+mod toml;
+mod toml_gop;
+mod toml_rules;
+mod toml_weights;
+
+pub use hm_rows::HmColumns;
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+
+use crate::{
+    hevc::{proposals::j0055, rps::Rps, syntax::PredWeightTable},
+    planning::{gop::Gop, sample_stream::Sample},
+    support::{
+        error::{Diagnostic, Error, Result},
+        text,
+    },
+};
+
+/// The picture format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Video {
+    pub width: u32,
+    pub height: u32,
+    /// Pictures, and the seconds that they take.
+    pub fps: (u32, u32),
+    pub ten_bit: bool,
+    /// Where the input describes it.
+    pub line: Option<usize>,
+}
+
+impl Default for Video {
+    fn default() -> Self {
+        Self { width: 1920, height: 1080, fps: (60, 1), ten_bit: false, line: None }
+    }
+}
+
+/// Distinct sets, and how often each is used.
+#[derive(Clone, Debug)]
+pub struct Targets {
+    pub sets: Vec<Rps>,
+    pub slices: Vec<u64>,
+    /// Whether the input gave those counts. If not, each is 1.
+    pub counted: bool,
+    pub copies: u64,
+}
+
+#[derive(Clone, Debug)]
+#[allow(clippy::large_enum_variant, reason = "an input has one")]
+pub enum Content {
+    Gop(Gop),
+    Sets(Targets),
+}
+
+/// A weight table, and the number of slices that carry it.
+#[derive(Clone, Debug)]
+pub struct Weights {
+    pub context: j0055::Context,
+    pub table: PredWeightTable,
+    pub slices: u64,
+}
+
+/// A checked GOP description or list of sets.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub(crate) name: String,
+    pub(crate) content: Content,
+    pub(crate) video: Video,
+    pub(crate) weights: Vec<Weights>,
+    /// An HM configuration's own columns, to be written back.
+    pub(crate) hm_columns: Option<HmColumns>,
+    /// What else is known, if the sets come from a stream.
+    pub(crate) sample: Option<Arc<Sample>>,
+    pub(crate) warnings: Vec<String>,
+}
+
+/// What stands in no file is on line 0, which an error does not show.
+pub fn without_line_0(error: Error) -> Error {
+    let shown = |fault: &Diagnostic| Diagnostic { line: fault.line.filter(|&line| line > 0), ..fault.clone() };
+    match error.diagnostics().iter().any(|fault| fault.line == Some(0)) {
+        true => Error::check(error.diagnostics().iter().map(shown).collect()).err().unwrap_or(error),
+        false => error,
+    }
+}
+
+impl Input {
+    /// One TOML file, or HM configurations of which the later override. Each has its name and its decoded text.
+    pub(crate) fn from_texts(files: &[(String, String)]) -> Result<Self> {
+        let files = files.iter().map(|(name, text)| (name.as_str(), text::plain(text))).collect_vec();
+        let name = files.iter().map(|(name, _)| name).join(" + ");
+        let input = match &files[..] {
+            [(name, text)] if !hm::is_configuration(name, text) => toml::parse(text),
+            files => hm::parse(files),
+        };
+        Ok(Self { name: name.clone(), ..input.map_err(|error| error.in_file(&name))? })
+    }
+
+    /// The TOML that a builder made.
+    pub(crate) fn from_built(name: &str, text: &str) -> Result<Self> {
+        Ok(Self { name: name.into(), ..toml::parse_built(text).map_err(|error| without_line_0(error).in_file(name))? })
+    }
+
+    pub(crate) fn new(content: Content, video: Video, warnings: Vec<String>) -> Self {
+        Self { name: String::new(), content, video, weights: Vec::new(), hm_columns: None, sample: None, warnings }
+    }
+}
+
+/// Why a text is plainly some other program's file, if it is. A GOP description with mistakes in it is not.
+pub fn why_no_gop(name: &str, text: &str) -> Option<&'static str> {
+    const TABLES: [&str; 6] = ["gop", "set", "sequence", "enhancement", "weights", "long_term"];
+    let text = text::plain(text);
+    if hm::is_configuration(name, &text) {
+        return hm::why_no_gop(name, &text);
+    }
+    let is_ours = |line: &str| {
+        let mut words =
+            line.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '#').filter(|word| !word.is_empty());
+        words.next().is_some_and(|word| TABLES.iter().any(|table| word.eq_ignore_ascii_case(table)))
+    };
+    (!text.lines().any(is_ours)).then_some("it describes no GOP")
+}

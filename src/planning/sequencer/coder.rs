@@ -1,0 +1,169 @@
+//! Turns the walk's next picture into slots, syntax elements and bits, in memory that it keeps.
+
+use arrayvec::ArrayVec;
+
+use crate::{
+    hevc::{
+        bits::{self, SyntaxError},
+        dpb::{Dpb, Reference},
+        rps::{MAX_PICTURES, Selection},
+        syntax::{LongTermRef, MAX_ACTIVE, References},
+    },
+    planning::{
+        gop::{MAX_LONG_TERM, Picture, Step},
+        plan::Headers,
+    },
+};
+
+use super::{BitString, LongTermEntry, PlannedPicture, ReferencePicture, ShortTermSet, sets::Sets};
+
+/// More than any of a picture's bit strings takes.
+const BIT_STRING_BYTES: usize = 256;
+
+#[derive(Clone, Debug)]
+pub struct Coder {
+    pub headers: Headers,
+    sets: Sets,
+    repeat_headers: bool,
+    /// Each picture with its temporal id.
+    dpb: Dpb<u8>,
+    /// The current picture, as a slice header has it and as the user gets it.
+    pub refs: References,
+    pub picture: PlannedPicture,
+}
+
+impl Coder {
+    pub fn new(headers: Headers, sets: Sets, repeat_headers: bool) -> Self {
+        let bits = || BitString::with_capacity(BIT_STRING_BYTES);
+        let picture = PlannedPicture {
+            long_term: Vec::with_capacity(MAX_LONG_TERM),
+            references: Vec::with_capacity(MAX_PICTURES),
+            lists: [(); 2].map(|()| Vec::with_capacity(MAX_ACTIVE)),
+            list_entries: [(); 2].map(|()| Vec::with_capacity(MAX_ACTIVE)),
+            freed_slots: Vec::with_capacity(MAX_PICTURES + 1),
+            rps_bits: bits(),
+            long_term_bits: bits(),
+            active_bits: bits(),
+            list_modification_bits: bits(),
+            ..PlannedPicture::default()
+        };
+        let mut refs = References::default();
+        refs.long_term.pics.reserve(MAX_LONG_TERM);
+        refs.modification.0.iter_mut().for_each(|entries| entries.reserve(MAX_ACTIVE));
+        Self { headers, sets, repeat_headers, dpb: Dpb::default(), refs, picture }
+    }
+
+    /// Fails only if the walk made a picture that no stream can have.
+    pub fn code(&mut self, step: Step<'_>) -> bits::Result {
+        let (source, nal, picture) = (step.picture, step.picture.header(), &mut self.picture);
+        (picture.frame, picture.poc) = (step.frame, step.poc as i32);
+        picture.slice_pic_order_cnt_lsb = (step.poc & ((1 << self.headers.sps.poc_lsb_bits()) - 1)) as u32;
+        (picture.nal_unit_type, picture.temporal_id) = (nal.nal_unit_type, nal.temporal_id);
+        (picture.slice_type, picture.qp_offset) = (source.slice_type, source.qp_offset);
+        picture.needs_parameter_sets = step.frame == 0 || (nal.is_irap() && self.repeat_headers);
+        picture.becomes_long_term = step.becomes_long_term;
+        self.code_short_term(source)?;
+        self.code_long_term(step)?;
+        self.mark(step)?;
+        self.code_lists(source)?;
+        self.picture.slot = self.dpb.store(step.poc, nal, nal.temporal_id);
+        Ok(())
+    }
+
+    fn code_short_term(&mut self, source: &Picture) -> bits::Result {
+        let picture = &mut self.picture;
+        picture.rps.clone_from(&source.rps);
+        if let Some(rps) = source.signalled() {
+            let set = self.sets.get(rps)?;
+            self.refs.selection.clone_from(&set.selection);
+            picture.short_term_set = set.elements;
+            picture.rps_bits.copy(&set.bits);
+        } else {
+            (self.refs.selection, picture.short_term_set) = (Selection::default(), ShortTermSet::default());
+            picture.rps_bits.rewrite();
+        }
+        picture.short_term_ref_pic_set_idx = match self.refs.selection {
+            Selection::Indexed(index) => Some(index as u8),
+            Selection::Inline(_) => None,
+        };
+        Ok(())
+    }
+
+    fn code_long_term(&mut self, step: Step<'_>) -> bits::Result {
+        const UNCODABLE: SyntaxError = SyntaxError::Invalid("delta_poc_msb_cycle_lt", "would be negative");
+        let (sps, set) = (&self.headers.sps, &mut self.refs.long_term);
+        let (lsb_bits, reorder) = (sps.poc_lsb_bits(), sps.ordering.highest().max_num_reorder_pics as usize);
+        let mut entries = ArrayVec::<LongTermRef, MAX_LONG_TERM>::new();
+        for entry in &step.picture.long_term {
+            let target = step.poc + i64::from(entry.delta);
+            let is_ambiguous = step.picture.naming_bits(self.dpb.order(), step.poc, entry.delta, reorder) > lsb_bits;
+            let cycle = || u32::try_from((step.poc >> lsb_bits) - (target >> lsb_bits)).map_err(|_| UNCODABLE);
+            let msb_cycle = is_ambiguous.then(cycle).transpose()?;
+            let named = LongTermRef { poc_lsb: (target & ((1 << lsb_bits) - 1)) as u32, used: entry.used, msb_cycle };
+            entries.push(named);
+        }
+        set.set(&entries, &sps.long_term, lsb_bits).ok_or(UNCODABLE)?;
+        self.picture.long_term.clear();
+        self.picture.long_term.extend((0..).zip(&set.pics).map(|(index, pic)| LongTermEntry {
+            lt_idx_sps: (index < set.num_long_term_sps).then_some(pic.lt_idx_sps),
+            poc_lsb_lt: pic.poc_lsb_lt,
+            used_by_curr_pic_lt_flag: pic.used_by_curr_pic_lt_flag,
+            delta_poc_msb_cycle_lt: pic.delta_poc_msb_present_flag.then_some(pic.delta_poc_msb_cycle_lt),
+        }));
+        let mut bits = self.picture.long_term_bits.rewrite();
+        if sps.long_term_ref_pics_present_flag && !step.picture.header().is_idr() {
+            set.code(&mut bits, sps)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Does what a decoder does with the entries as they are coded.
+    fn mark(&mut self, step: Step<'_>) -> bits::Result {
+        let PlannedPicture { freed_slots, references, .. } = &mut self.picture;
+        freed_slots.clear();
+        if step.picture.header().is_idr() {
+            self.dpb.restart(|dropped| freed_slots.push(dropped.slot));
+        }
+        let (long_term, lsb_bits) = (self.refs.long_term.refs(), self.headers.sps.poc_lsb_bits());
+        self.dpb.mark(step.poc, &step.picture.rps, long_term, lsb_bits, |dropped| freed_slots.push(dropped.slot));
+        references.clear();
+        for &Reference { poc, used, is_long_term, slot } in self.dpb.references() {
+            let stored = slot.and_then(|slot| self.dpb.get(slot));
+            let stored = stored.ok_or(SyntaxError::Invalid("a reference picture", "is not in the DPB"))?;
+            let (frame, slot, temporal_id) = (step.frame.wrapping_add_signed(poc - step.poc), stored.slot, stored.data);
+            references.push(ReferencePicture { frame, poc: poc as i32, slot, temporal_id, is_long_term, used });
+        }
+        Ok(())
+    }
+
+    fn code_lists(&mut self, source: &Picture) -> bits::Result {
+        let (pps, picture, refs) = (&self.headers.ppss[0], &mut self.picture, &mut self.refs);
+        for (list, wanted) in source.lists.iter().enumerate() {
+            let pool: ArrayVec<i32, MAX_PICTURES> = source.pool(list).take(MAX_PICTURES).collect();
+            let entries = &mut refs.modification.0[list];
+            entries.clear();
+            // An event can leave a list that only modification gives. Without that, the default list will do.
+            if pps.lists_modification_present_flag && source.modifies(list) {
+                let place = |delta| pool.iter().position(|other| other == delta);
+                entries.extend(wanted.iter().filter_map(place).map(|entry| entry as u32));
+            }
+            let delta = |index: usize| pool[entries.get(index).map_or(index % pool.len(), |&entry| entry as usize)];
+            let held = |delta: i32| picture.references.iter().find(|held| held.poc - picture.poc == delta);
+            picture.lists[list].clear();
+            picture.lists[list].extend((0..wanted.len()).map(delta).filter_map(held));
+            picture.list_entries[list].clone_from(entries);
+        }
+        let active = source.active();
+        refs.num_ref_idx_active_override_flag = active.differ_from(pps.default_active());
+        (refs.active, picture.num_ref_idx_active_override_flag) = (active, refs.num_ref_idx_active_override_flag);
+        let (mut counts, mut modification) = (picture.active_bits.rewrite(), picture.list_modification_bits.rewrite());
+        if active.lists() > 0 {
+            refs.code_active(&mut counts, active.lists(), pps.default_active())?;
+        }
+        if pps.lists_modification_present_flag && source.can_modify() {
+            refs.modification.code(&mut modification, active, source.used())?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,77 @@
+//! Long-term entries: which of them need their MSBs, and which are worth a place in the SPS.
+
+use std::{cmp::Reverse, collections::BTreeMap};
+
+use itertools::Itertools;
+
+use crate::hevc::{
+    dpb::{Begun, Dpb, Follower},
+    syntax::{Candidate, LongTermRef, MAX_CANDIDATES, Slice, nal::NalHeader},
+};
+
+/// Follows a stream's buffer, in which each picture has its temporal id.
+#[derive(Clone, Default)]
+pub struct LongTermTracker {
+    follower: Follower<u8>,
+    /// The current picture's entries, as its first slice has them and with the fewest MSBs.
+    given: Vec<LongTermRef>,
+    least: Vec<LongTermRef>,
+    /// The fewest LSBs that name all of them without MSBs.
+    pub naming_bits: u32,
+}
+
+impl LongTermTracker {
+    pub fn end_sequence(&mut self) {
+        self.follower.end_sequence();
+    }
+
+    pub fn dpb(&self) -> &Dpb<u8> {
+        &self.follower.dpb
+    }
+
+    /// Takes a picture's first slice.
+    pub fn begin(&mut self, nal: NalHeader, slice: Slice<'_>) -> Begun {
+        let begun = self.follower.begin(nal, slice, |_| {});
+        let (dpb, reorder) = (&mut self.follower.dpb, slice.sps.ordering.highest().max_num_reorder_pics as usize);
+        self.given.clear();
+        self.given.extend(slice.header.refs.long_term.refs());
+        self.least.clone_from(&self.given);
+        self.naming_bits = 0;
+        for (entry, reference) in self.least.iter_mut().zip(dpb.references().iter().filter(|r| r.is_long_term)) {
+            // A decoder makes up the pictures that it misses, and those could be mistaken for this one.
+            let is_certain = dpb.references().iter().all(|other| other.slot.is_some());
+            let bits =
+                if is_certain { dpb.order().naming_bits(nal, begun.poc, reference.poc, reorder) } else { u32::MAX };
+            entry.msb_cycle = entry.msb_cycle.filter(|_| bits > slice.sps.poc_lsb_bits());
+            self.naming_bits = self.naming_bits.max(bits);
+        }
+        dpb.store(begun.poc, nal, nal.temporal_id);
+        begun
+    }
+
+    /// Puts in `refs` the entries of a slice of the current picture, with MSBs only where they are needed.
+    pub fn name(&self, slice: Slice<'_>, refs: &mut Vec<LongTermRef>) {
+        refs.clear();
+        refs.extend(slice.header.refs.long_term.refs());
+        if *refs == self.given {
+            refs.clone_from(&self.least);
+        }
+    }
+}
+
+/// Cuts the LSBs of `refs` to a width that [`LongTermTracker::naming_bits`] allows.
+pub fn narrow(refs: &mut [LongTermRef], lsb_bits: u32) {
+    refs.iter_mut().for_each(|entry| entry.poc_lsb &= (1 << lsb_bits) - 1);
+}
+
+/// Lists of candidates that can be best for `uses`, which are entries and their slices: none, then the most used
+/// one, two, and so on.
+pub fn candidate_lists<'a>(uses: impl Iterator<Item = (&'a [LongTermRef], u64)>) -> Vec<Vec<Candidate>> {
+    let mut slices = BTreeMap::<Candidate, u64>::new();
+    for (refs, count) in uses {
+        refs.iter().for_each(|entry| *slices.entry((entry.poc_lsb, entry.used)).or_default() += count);
+    }
+    let ranked = slices.into_iter().sorted_by_key(|&(_, count)| Reverse(count)).map(|(candidate, _)| candidate);
+    let ranked = ranked.take(MAX_CANDIDATES).collect_vec();
+    (0..=ranked.len()).map(|count| ranked[..count].to_vec()).collect()
+}

@@ -1,0 +1,69 @@
+//! What a resignaller is told: the new form of each parameter set.
+
+use std::{fmt, str::FromStr};
+
+use crate::{
+    hevc::{
+        pps_defaults::Defaults,
+        rps::Rps,
+        syntax::{Pps, Sps, Vps},
+    },
+    planning::plan::Prediction,
+    support::{error::Error, names::value_named},
+};
+
+/// How much a rewrite may change. Each scope allows all that those before it do.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Scope {
+    /// How short-term sets, long-term pictures and active counts are signalled
+    #[default]
+    References,
+    /// Also values that a parameter set can carry for its slices, and fields that are wider than they need be
+    Defaults,
+    /// Also the number of PPS units, which some hardware limits to one, and the POC's width, which can hide losses
+    All,
+}
+
+impl fmt::Display for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl FromStr for Scope {
+    type Err = Error;
+
+    /// Takes the name that the scope prints as, in any letter case.
+    fn from_str(name: &str) -> Result<Self, Error> {
+        value_named("scope", &[Self::References, Self::Defaults, Self::All], name)
+    }
+}
+
+/// Each answer depends on nothing but a parameter set's content, which `payload` has. So all its copies stay equal,
+/// whichever of them a decoder sees: in a sub-stream, or from any random access point.
+pub trait Policy: Send + Sync {
+    fn scope(&self) -> Scope;
+
+    fn prediction(&self) -> Prediction;
+
+    fn vps(&self, vps: &Vps) -> Vps;
+
+    /// Also says whether slices are to signal their sets as they did.
+    fn sps(&self, payload: &[u8], sps: &Sps) -> (Sps, bool);
+
+    /// The PPS units that stand in its place, the one with its own id first.
+    fn pps(&self, payload: &[u8], pps: &Pps) -> Vec<Defaults>;
+
+    /// Whether it is known that no picture has a second slice.
+    fn has_single_slices(&self) -> bool {
+        false
+    }
+
+    /// Whether a plan foresaw the set. `None` without a plan.
+    fn foresees(&self, _rps: &Rps) -> Option<bool> {
+        None
+    }
+}

@@ -1,0 +1,71 @@
+//! A stream as the input of a plan.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use itertools::Itertools;
+
+use crate::{
+    container::Media,
+    hevc::pps_defaults::Class,
+    planning::{
+        input::{Content, Input, Targets, Video},
+        plan::{Headers, Prediction},
+        sample_stream::Sample,
+    },
+    support::{
+        error::{Error, ErrorKind, Result},
+        limits,
+        progress::Progress,
+    },
+};
+
+use super::{Scope, choice::sum_by, chooser::Chooser, survey::Survey};
+
+/// The stream's sets and their counts, with its own parameter sets as the template.
+pub fn read_sample(media: &mut Media<'_>, progress: &Progress) -> Result<Input> {
+    let survey = Survey::new(Scope::All, Prediction::Sps, false).read(media, true, progress)?;
+    let (census, mut warnings) = (&survey.census, survey.warnings);
+    let counts = sum_by(census.uses.iter().filter_map(|(key, &count)| Some((key.set?.0, count))));
+    let Some(headers) = survey.headers.filter(|_| !counts.is_empty()) else {
+        let help = "give a sample with some pictures that are not IDR pictures";
+        return Err(Error::of(ErrorKind::Unsupported, "no slice of the stream has a set", help));
+    };
+    let Headers { vps, mut sps, mut ppss } = headers?;
+    if counts.len() > limits::SETS {
+        warnings.push(format!("of the stream's {} sets, the {} most used are planned", counts.len(), limits::SETS));
+    }
+    let most_used =
+        counts.into_iter().k_largest_by_key(limits::SETS, |&(set, slices)| (slices, std::cmp::Reverse(set)));
+    // Those of its own table come first, in that order, for `keep_order`.
+    let place = |set: u16| sps.table.meanings().position(|other| *other == census.sets[set]).unwrap_or(usize::MAX);
+    let ordered = most_used.sorted_by_cached_key(|&(set, _)| (place(set), set));
+    let (sets, slices) = ordered.map(|(set, slices)| (census.sets[set].clone(), slices)).unzip();
+    let targets =
+        Targets { sets, slices, counted: true, copies: census.spss.items.iter().map(|kind| kind.copies).sum() };
+
+    let choice = Chooser::new(census, Scope::References, None).by_bits();
+    if let Some(kind) = census.spss.items.iter().position(|kind| kind.has_slices) {
+        sps.long_term.clone_from(&choice.spss[kind].long_term);
+    }
+    if let Some(kind) = census.ppss.items.iter().position(|kind| kind.pps == ppss[0]) {
+        ppss[0].set_default_active(choice.ppss[kind][0].active);
+    }
+    let mut classes = BTreeMap::<_, [u64; 8]>::new();
+    for (key, count) in &census.uses {
+        classes
+            .entry((key.wishes.values_only(&ppss[0]), key.leader.unwrap_or(key.wishes).values_only(&ppss[0])))
+            .or_default()[0] += count;
+    }
+    let sample = Sample {
+        vps,
+        sps,
+        ppss,
+        classes: classes
+            .into_iter()
+            .map(|((wishes, leader), by_residue)| Class { wishes, leader, by_residue })
+            .collect(),
+        pps_copies: census.ppss.items.iter().map(|kind| kind.copies).sum(),
+        free_pps_ids: census.free_pps_ids().collect(),
+    };
+    Ok(Input { sample: Some(Arc::new(sample)), ..Input::new(Content::Sets(targets), Video::default(), warnings) })
+}

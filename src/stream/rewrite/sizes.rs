@@ -1,0 +1,50 @@
+//! The rules that count a picture's bytes, slice headers included.
+
+use crate::hevc::syntax::{Sps, nal::CABAC_ZERO_WORD};
+
+/// Follows the size of each picture's VCL NAL units, before and after.
+#[derive(Clone, Debug, Default)]
+pub struct Sizes {
+    before: u64,
+    after: u64,
+    /// The picture has `cabac_zero_words`: its bins allow it no fewer bytes (H.265 9.3.2.5).
+    is_padded: bool,
+    /// What `max_bytes_per_pic_denom` allows it.
+    most: u64,
+    padding: Vec<u8>,
+    pub padded_pictures: u64,
+    /// Pictures that were within `max_bytes_per_pic_denom`, and now are not.
+    pub oversize_pictures: u64,
+    pub has_grown: bool,
+}
+
+impl Sizes {
+    pub fn begin_picture(&mut self, sps: &Sps) {
+        self.end_picture();
+        self.most =
+            sps.raw_picture_bits().checked_div(8 * u64::from(sps.vui.max_bytes_per_pic_denom)).unwrap_or(u64::MAX);
+    }
+
+    pub fn end_picture(&mut self) {
+        self.padded_pictures += u64::from(self.is_padded);
+        self.oversize_pictures += u64::from((self.before..self.after).contains(&self.most));
+        self.has_grown |= self.after > self.before;
+        (self.before, self.after, self.is_padded) = (0, 0, false);
+    }
+
+    pub fn has_padding(&self) -> bool {
+        self.is_padded || self.padded_pictures > 0
+    }
+
+    /// Takes a slice's old and new size, and its last bytes. Returns the zero words that keep its picture's size.
+    pub fn add_slice(&mut self, before: u64, after: u64, last: [u8; 3]) -> &[u8] {
+        (self.before, self.after) = (self.before + before, self.after + after);
+        self.is_padded |= last == CABAC_ZERO_WORD;
+        self.padding.clear();
+        while self.is_padded && self.after < self.before {
+            self.padding.extend(CABAC_ZERO_WORD);
+            self.after += CABAC_ZERO_WORD.len() as u64;
+        }
+        &self.padding
+    }
+}

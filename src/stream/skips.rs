@@ -1,0 +1,132 @@
+//! The units of a capture that cannot be read, and what to say of them.
+
+use crate::{
+    container::Place,
+    hevc::syntax::{Fault, Item, Unit},
+    support::{
+        error::{Error, ErrorKind, Result},
+        limits,
+    },
+};
+
+const DAMAGED: &str = "the stream is damaged there; encode or extract it again";
+
+/// Units of one kind.
+#[derive(Clone, Copy, Debug, Default)]
+struct Tally {
+    count: u64,
+    first: Option<(Place, Fault)>,
+}
+
+impl Tally {
+    fn add(&mut self, place: Place, fault: Fault) {
+        self.count += 1;
+        self.first.get_or_insert((place, fault));
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Skips {
+    first_offset: Option<u64>,
+    has_sps: bool,
+    /// Slices that came before their parameter sets.
+    orphans: Tally,
+    damaged: Tally,
+    /// The unit before, if it ends too early. It was cut if it is the last, and is damaged if not.
+    cut: Option<(Place, Fault)>,
+    /// The first parameter set with bytes after its end.
+    overlong: Option<String>,
+}
+
+impl Skips {
+    /// Takes every unit. Fails once so much has come without an SPS that this cannot be HEVC.
+    pub fn note(&mut self, place: Place, parsed: &Result<Unit<'_>, Fault>) -> Result<()> {
+        if let Some((place, fault)) = self.cut.take() {
+            self.damaged.add(place, fault);
+        }
+        match *parsed {
+            Ok(ref unit) => {
+                self.has_sps |= matches!(unit.item, Item::Sps(_));
+                if !unit.appended().is_empty() && self.overlong.is_none() {
+                    self.overlong = Some(place.describe(unit.nal.kind()));
+                }
+            }
+            Err(fault) if fault.is_orphan() => self.orphans.add(place, fault),
+            Err(fault) if fault.is_truncated() => self.cut = Some((place, fault)),
+            Err(fault) => self.damaged.add(place, fault),
+        }
+        if self.has_sps || place.offset.abs_diff(*self.first_offset.get_or_insert(place.offset)) <= limits::NAL_BYTES {
+            return Ok(());
+        }
+        self.expect_sps()
+    }
+
+    /// Units with a damaged header, without a cut last one.
+    pub fn damaged(&self) -> u64 {
+        self.damaged.count
+    }
+
+    /// Slices before their parameter sets, and a cut last unit.
+    pub fn skipped(&self) -> u64 {
+        self.orphans.count + u64::from(self.cut.is_some())
+    }
+
+    /// Whether the last unit so far ends too early.
+    pub fn is_cut(&self) -> bool {
+        self.cut.is_some()
+    }
+
+    /// The first damaged unit, as an error.
+    pub fn damage(&self) -> Option<Error> {
+        self.damaged.first.map(|(place, fault)| place.fault(fault.kind(), fault, DAMAGED))
+    }
+
+    pub fn first_damage(&self) -> Option<(Place, Fault)> {
+        self.damaged.first
+    }
+
+    pub fn first_orphan(&self) -> Option<(Place, Fault)> {
+        self.orphans.first
+    }
+
+    /// Fails unless an SPS could be read.
+    pub fn expect_sps(&self) -> Result<()> {
+        if self.has_sps {
+            return Ok(());
+        }
+        let is_telling = |(_, fault): &(Place, Fault)| fault.is_parameter_set() || fault.is_orphan();
+        Err(match [self.damaged.first, self.cut, self.orphans.first].into_iter().flatten().find(is_telling) {
+            Some((place, fault)) if fault.is_orphan() => {
+                place.fault(fault.kind(), fault, "give the stream from its first parameter sets on")
+            }
+            Some((place, fault)) => place.fault(fault.kind(), fault, DAMAGED),
+            None => Error::of(
+                ErrorKind::InvalidStream,
+                "there is no HEVC SPS in it",
+                "give a stream with its parameter sets; an SPS starts with the bytes 42 01",
+            ),
+        })
+    }
+
+    /// After the last unit.
+    pub fn warnings(&self) -> Vec<String> {
+        let at = |(place, fault): (Place, Fault)| format!("{}: {fault}", place.describe(fault.kind()));
+        let (orphans, damaged) = (self.orphans.count, self.damaged.count);
+        let warnings = [
+            self.orphans.first.map(|first| {
+                format!(
+                    "slices that come before their parameter sets are skipped, {orphans} in all; the first is {}",
+                    at(first)
+                )
+            }),
+            self.damaged.first.map(|first| {
+                format!("units with a damaged header are skipped, {damaged} in all; the first is {}", at(first))
+            }),
+            self.cut.map(|cut| format!("the last unit is cut short, and is skipped: {}", at(cut))),
+            self.overlong.as_ref().map(|unit| {
+                format!("{unit} has bytes after its trailing bits, which are skipped as decoders do, and kept")
+            }),
+        ];
+        warnings.into_iter().flatten().collect()
+    }
+}

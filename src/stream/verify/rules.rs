@@ -1,0 +1,231 @@
+//! The rules on which picture may follow or use which (H.265 7.4.2.2, 7.4.3.2.1, 8.3.1, 8.3.2, C.4).
+
+use crate::hevc::{
+    dpb::{Begun, Dpb, SUB_LAYERS},
+    syntax::{
+        Slice, SliceType,
+        nal::{self, NalHeader},
+    },
+};
+
+use super::{
+    Known,
+    findings::{At, FindingKind, Findings},
+};
+
+/// The picture that is checked, with the buffer marked for it.
+#[derive(Clone, Copy)]
+pub struct Subject<'a> {
+    pub at: At,
+    pub nal: NalHeader,
+    pub begun: Begun,
+    pub slice: Slice<'a>,
+    pub dpb: &'a Dpb<Known>,
+}
+
+/// A picture of the subject's set that was sent.
+#[derive(Clone, Copy)]
+struct Held {
+    poc: i64,
+    used: bool,
+    number: u64,
+    nal: NalHeader,
+}
+
+impl Subject<'_> {
+    fn held(&self) -> impl Iterator<Item = Held> {
+        self.dpb.references().iter().filter_map(|reference| {
+            let Known { number, nal, .. } = self.dpb.get(reference.slot?)?.data;
+            Some(Held { poc: reference.poc, used: reference.used, number, nal: nal? })
+        })
+    }
+}
+
+/// The last IRAP picture, and what has followed it.
+#[derive(Clone, Copy)]
+struct Irap {
+    at: At,
+    nal: NalHeader,
+    /// The highest POC before it in its coded video sequence.
+    highest_before: Option<i64>,
+    trailing: u64,
+    lowest_radl: Option<i64>,
+    highest_rasl: Option<i64>,
+}
+
+#[derive(Default)]
+pub struct Rules {
+    irap: Option<Irap>,
+    /// For each temporal id, the number of its last picture, and of its last STSA picture.
+    last: [Option<u64>; SUB_LAYERS],
+    last_stsa: [Option<u64>; SUB_LAYERS],
+}
+
+impl Rules {
+    /// Without `trusts_order`, a loss may have upset the POCs or taken an IRAP picture, and the rules that follow
+    /// from those would only repeat that finding.
+    pub fn check(&mut self, subject: Subject<'_>, trusts_order: bool, findings: &mut Findings) {
+        self.layers(subject, findings);
+        if trusts_order {
+            self.random_access(subject, findings);
+            pocs(subject, findings);
+        }
+        let (Subject { at, nal, .. }, layer) = (subject, usize::from(subject.nal.temporal_id));
+        self.last[layer] = Some(at.number);
+        if nal.is_stsa() {
+            self.last_stsa[layer] = Some(at.number);
+        }
+        if nal.is_irap() {
+            let highest_before = subject.dpb.order().highest();
+            self.irap = Some(Irap { at, nal, highest_before, trailing: 0, lowest_radl: None, highest_rasl: None });
+        } else if let Some(irap) = &mut self.irap {
+            irap.trailing += u64::from(!nal.is_leading());
+            irap.lowest_radl = irap.lowest_radl.into_iter().chain(nal.is_radl().then_some(at.poc)).min();
+            irap.highest_rasl = irap.highest_rasl.max(nal.is_rasl().then_some(at.poc));
+        }
+    }
+
+    fn layers(&self, subject: Subject<'_>, findings: &mut Findings) {
+        let (nal, sps, id) = (subject.nal, subject.slice.sps, subject.nal.temporal_id);
+        let own = [
+            (nal.is_irap() && id > 0, "an IRAP picture must be in temporal layer 0"),
+            ((nal.is_tsa() || nal.is_stsa()) && id == 0, "a TSA or STSA picture must be above temporal layer 0"),
+            (u32::from(id) > sps.sps_max_sub_layers_minus1, "no temporal id may be above sps_max_sub_layers_minus1"),
+            (
+                sps.sps_temporal_id_nesting_flag && id > 0 && !nal.is_tsa() && !nal.is_leading(),
+                "under sps_temporal_id_nesting_flag, a trailing picture above layer 0 must be a TSA picture",
+            ),
+        ];
+        for (_, rule) in own.into_iter().filter(|&(is_broken, _)| is_broken) {
+            findings.breach(FindingKind::TemporalLayer, subject.at, None, rule, || format!("has temporal id {id}"));
+        }
+        for Held { poc, used, number, nal: theirs } in subject.held() {
+            let (other, is_same) = (theirs.temporal_id, theirs.temporal_id == id);
+            let is_passed = || self.last[..other.into()].iter().any(|&lower| lower > Some(number));
+            let rule = match () {
+                () if used && other > id => "no picture may use one of a higher temporal layer",
+                () if used && is_same && theirs.is_sub_layer_non_reference() => {
+                    "no picture may use a sub-layer non-reference picture of its own layer"
+                }
+                () if nal.is_tsa() && id > 0 && other >= id => {
+                    "a TSA picture may hold no picture of its own layer or a higher one"
+                }
+                () if used
+                    && is_same
+                    && id > 0
+                    && (nal.is_stsa() || self.last_stsa[usize::from(id)] > Some(number)) =>
+                {
+                    "from an STSA picture on, its layer may use none of its own earlier pictures"
+                }
+                () if used && sps.sps_temporal_id_nesting_flag && is_passed() => {
+                    "under sps_temporal_id_nesting_flag, a picture may not be used once one of a lower layer has followed it"
+                }
+                () => continue,
+            };
+            let detail = || format!("has temporal id {id}, and {} POC {poc} with temporal id {other}", verb(used));
+            findings.breach(FindingKind::TemporalLayer, subject.at, Some(poc), rule, detail);
+        }
+    }
+
+    fn random_access(&self, subject: Subject<'_>, findings: &mut Findings) {
+        let Subject { at, nal, begun, slice, .. } = subject;
+        let mut breach = |is_broken: bool, reference: Option<i64>, rule, detail: &dyn Fn() -> String| {
+            if is_broken {
+                findings.breach(FindingKind::RandomAccess, at, reference, rule, detail);
+            }
+        };
+        let is_a = || format!("is of type {}", nal::type_name(nal.nal_unit_type));
+        breach(
+            begun.is_stray,
+            None,
+            "a stream must start with an IRAP picture, and decoders can show nothing before it",
+            &is_a,
+        );
+        let is_inter = slice.header.slice_type != SliceType::I && !slice.pps.extensions.pps_curr_pic_ref_enabled_flag;
+        let uses = subject.dpb.references().iter().find(|reference| reference.used).map(|reference| reference.poc);
+        breach(nal.is_irap() && (is_inter || uses.is_some()), uses, "an IRAP picture may use no other picture", &is_a);
+        let Some(irap) = self.irap.filter(|_| !begun.starts_sequence) else { return };
+
+        let after =
+            || format!("{}, and follows {} of type {}", is_a(), irap.at, nal::type_name(irap.nal.nal_unit_type));
+        let allows_rasl = matches!(irap.nal.nal_unit_type, nal::CRA | nal::BLA_W_LP);
+        let allows_radl = !matches!(irap.nal.nal_unit_type, nal::IDR_N_LP | nal::BLA_N_LP);
+        // The second field of an IRAP picture's frame may come before the leading pictures.
+        let trailing_first = irap.trailing > u64::from(slice.sps.vui.field_seq_flag);
+        let order = [
+            (
+                (nal.is_rasl() && !allows_rasl) || (nal.is_radl() && !allows_radl),
+                "that type of IRAP picture can have no such leading picture",
+            ),
+            (nal.is_leading() && at.poc >= irap.at.poc, "a leading picture must be shown before its IRAP picture"),
+            (nal.is_leading() && trailing_first, "leading pictures must be coded before the trailing pictures"),
+            (
+                !nal.is_leading() && !nal.is_irap() && at.poc < irap.at.poc,
+                "a trailing picture must be shown after its IRAP picture",
+            ),
+            (
+                nal.is_irap() && subject.dpb.order().highest() > Some(at.poc),
+                "an IRAP picture must be shown after all that is coded before it",
+            ),
+            (
+                nal.is_radl() && irap.highest_before > Some(at.poc),
+                "a RADL picture must be shown after all that is coded before its IRAP picture",
+            ),
+            (
+                (nal.is_radl() && irap.highest_rasl > Some(at.poc))
+                    || (nal.is_rasl() && irap.lowest_radl.is_some_and(|radl| radl < at.poc)),
+                "RASL pictures must be shown before the RADL pictures",
+            ),
+        ];
+        order.into_iter().for_each(|(is_broken, rule)| breach(is_broken, None, rule, &after));
+        for held in subject.held() {
+            let (is_coded_before, is_shown_before) = (held.number < irap.at.number, held.poc < irap.at.poc);
+            let holds = || format!("{}, and {} POC {}", is_a(), verb(held.used), held.poc);
+            let (is_broken, rule) = match () {
+                () if nal.is_rasl() => continue,
+                () if nal.is_radl() => (
+                    held.used && (is_coded_before || held.nal.is_rasl()),
+                    "a RADL picture may use no RASL picture, and none from before its IRAP picture",
+                ),
+                () if nal.is_irap() => (
+                    is_coded_before || is_shown_before,
+                    "a CRA picture may hold no picture from before the last IRAP picture",
+                ),
+                () => (
+                    // Such a field must keep what the leading pictures after it need.
+                    (is_coded_before || is_shown_before)
+                        && (held.used || irap.trailing > 0 || !slice.sps.vui.field_seq_flag),
+                    "a trailing picture may hold no picture that is coded or shown before its IRAP picture",
+                ),
+            };
+            breach(is_broken, Some(held.poc), rule, &holds);
+        }
+    }
+}
+
+fn verb(used: bool) -> &'static str {
+    if used { "uses" } else { "keeps" }
+}
+
+fn pocs(Subject { at, begun, slice, dpb, .. }: Subject<'_>, findings: &mut Findings) {
+    let lsb_bits = slice.sps.poc_lsb_bits();
+    let most = (1u64 << (lsb_bits - 1)) - 1;
+    if begun.span > most && !begun.is_stray {
+        let rule = "the POCs that a decoder holds must span less than half the range of their LSBs, so raise log2_max_pic_order_cnt_lsb_minus4";
+        let detail = || format!("has POCs at hand that are {} apart, where {lsb_bits} bits allow {most}", begun.span);
+        findings.breach(FindingKind::Poc, at, None, rule, detail);
+    }
+    if i32::try_from(at.poc).is_err() {
+        findings.breach(FindingKind::Poc, at, None, "an IDR picture must come before that", || {
+            "has a POC past 32 bits".into()
+        });
+    }
+    for entry in slice.header.refs.long_term.refs() {
+        if entry.msb_cycle.is_none() && dpb.order().demands_msb(entry.poc_lsb, lsb_bits) {
+            let detail = || {
+                format!("names a long-term picture by the LSBs {}, which several recent pictures have", entry.poc_lsb)
+            };
+            findings.breach(FindingKind::Poc, at, None, "it must then send the MSBs too", detail);
+        }
+    }
+}

@@ -1,0 +1,185 @@
+//! Files that appear whole or not at all.
+
+use std::{
+    fs::{self, File, Metadata, OpenOptions},
+    io::{self, Seek, Write},
+    path::{Path, PathBuf},
+    sync::{Mutex, MutexGuard, PoisonError},
+};
+
+use tempfile::NamedTempFile;
+
+use crate::support::error::{Error, ErrorKind, Result, printable};
+
+/// The most symbolic links that a path may lead through, as in Linux.
+const LINKS: usize = 40;
+
+/// The temporary files that stand beside their targets. `None` once they are discarded.
+static UNFINISHED: Mutex<Option<Vec<PathBuf>>> = Mutex::new(Some(Vec::new()));
+
+fn unfinished() -> MutexGuard<'static, Option<Vec<PathBuf>>> {
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Removes the temporary file of every output that is still being written, and lets no new one be made.
+///
+/// It is for a program that is about to end on a signal. It takes a lock, so call it from a thread, and not from
+/// inside the signal's handler.
+pub fn discard_unfinished_files() {
+    for path in unfinished().take().into_iter().flatten() {
+        // One that is gone has just taken its target's name.
+        fs::remove_file(path).ok();
+    }
+}
+
+/// The folder that `file` is in: `.` for a bare name.
+pub fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// A file without a name, which goes when it is closed.
+pub fn temporary() -> Result<File> {
+    let help = "set TMPDIR to a folder with room";
+    tempfile::tempfile().map_err(|error| {
+        Error::of(ErrorKind::Io, format!("cannot make a temporary file: {error}"), help).caused_by(error)
+    })
+}
+
+/// The file that writing to `path` replaces, through any symbolic links. `None` if it is to be written to instead:
+/// a device, a pipe, or a name for an open descriptor such as `/dev/stdout`, whatever is behind that.
+pub fn replaced_by(path: &Path) -> io::Result<Option<PathBuf>> {
+    let mut path = path.to_owned();
+    for _ in 0..LINKS {
+        let folder = fs::canonicalize(folder_of(&path))?;
+        if folder == Path::new("/dev/fd") || (folder.starts_with("/proc") && folder.ends_with("fd")) {
+            return Ok(None);
+        }
+        match fs::symlink_metadata(&path) {
+            Ok(found) if found.is_symlink() => path = folder.join(fs::read_link(&path)?),
+            Ok(found) if found.is_dir() => return Err(io::ErrorKind::IsADirectory.into()),
+            Ok(found) if !found.is_file() => return Ok(None),
+            _ => return Ok(Some(folder.join(path.file_name().ok_or(io::ErrorKind::InvalidFilename)?))),
+        }
+    }
+    Err(io::Error::other("its links form a loop"))
+}
+
+/// Opens what [`replaced_by`] does not replace. Appending keeps what a redirection with `>>` has there.
+pub fn open_in_place(path: &Path) -> io::Result<File> {
+    OpenOptions::new().append(true).open(path)
+}
+
+/// A temporary file that takes its target's name once it is complete.
+pub struct Staged {
+    file: Temporary,
+    target: PathBuf,
+    /// What of the old file cannot be kept.
+    losses: Vec<String>,
+}
+
+enum Temporary {
+    Beside(NamedTempFile, Registration),
+    /// For a target that is written to, and not replaced.
+    Elsewhere(File),
+}
+
+/// An entry of [`UNFINISHED`].
+struct Registration(PathBuf);
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        unfinished().iter_mut().for_each(|paths| paths.retain(|path| *path != self.0));
+    }
+}
+
+impl Staged {
+    pub fn new(path: &Path) -> io::Result<Self> {
+        let Some(target) = replaced_by(path)? else {
+            return Ok(Self { file: Temporary::Elsewhere(tempfile::tempfile()?), target: path.into(), losses: vec![] });
+        };
+        let old = fs::metadata(&target).ok();
+        // A rename would get past the file's own permissions.
+        if old.is_some()
+            && let Err(error) = open_in_place(&target)
+            && error.kind() == io::ErrorKind::PermissionDenied
+        {
+            return Err(io::Error::new(error.kind(), "it is read-only, until chmod u+w"));
+        }
+        // Created as any new file is, and not private as temporary files are.
+        let create = |path: &Path| {
+            let mut unfinished = unfinished();
+            let paths = unfinished.as_mut().ok_or_else(|| io::Error::other("the program is ending"))?;
+            OpenOptions::new().read(true).write(true).create_new(true).open(path).inspect(|_| paths.push(path.into()))
+        };
+        let file = tempfile::Builder::new().prefix(".rpsopt-").suffix(".tmp").make_in(folder_of(&target), create)?;
+        let registration = Registration(file.path().into());
+        let losses = old.map(|old| inherit(file.as_file(), &target, &old)).transpose()?.unwrap_or_default();
+        let name = printable(&path.display().to_string());
+        let losses = losses.iter().map(|loss| format!("{name} {loss}")).collect();
+        Ok(Self { file: Temporary::Beside(file, registration), target, losses })
+    }
+
+    pub fn file(&self) -> &File {
+        match &self.file {
+            Temporary::Beside(file, _) => file.as_file(),
+            Temporary::Elsewhere(file) => file,
+        }
+    }
+
+    /// With `durable`, the data reaches the disk before the old file goes. Returns what of that could not be kept.
+    pub fn commit(self, durable: bool) -> io::Result<Vec<String>> {
+        match self.file {
+            Temporary::Elsewhere(mut file) => {
+                file.rewind()?;
+                match io::copy(&mut file, &mut open_in_place(&self.target)?) {
+                    Err(error) if error.kind() != io::ErrorKind::BrokenPipe => return Err(error),
+                    _ => {}
+                }
+            }
+            Temporary::Beside(file, _registration) => {
+                if durable {
+                    file.as_file().sync_all()?;
+                }
+                file.persist(&self.target).map_err(|error| error.error)?;
+            }
+        }
+        Ok(self.losses)
+    }
+}
+
+/// Gives `file` the owner, the attributes and the permissions of the file at `path`. Returns what it cannot.
+fn inherit(file: &File, #[cfg_attr(not(unix), allow(unused))] path: &Path, old: &Metadata) -> io::Result<Vec<String>> {
+    let mut losses = Vec::new();
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        use xattr::FileExt;
+
+        // The group alone can often be kept where the owner cannot.
+        if fchown(file, None, Some(old.gid())).and(fchown(file, Some(old.uid()), None)).is_err() {
+            losses.push(format!(
+                "belonged to {}:{}, and you may not give the new file that owner",
+                old.uid(),
+                old.gid()
+            ));
+        }
+        for name in xattr::list(path).into_iter().flatten() {
+            if xattr::get(path, &name).and_then(|value| file.set_xattr(&name, &value.unwrap_or_default())).is_err() {
+                losses.push(format!("loses its extended attribute {}", printable(&name.to_string_lossy())));
+            }
+        }
+        if old.nlink() > 1 {
+            losses.push(format!("was one of {} hard links to a file; the others keep the old content", old.nlink()));
+        }
+    }
+    if old.permissions().readonly() {
+        losses.push("is read-only, but you may write any file, so it is replaced; it stays read-only".into());
+    }
+    file.set_permissions(old.permissions()).map(|()| losses)
+}
+
+/// Replaces the file at `path` with `bytes`, or leaves it as it was. Returns what of the old file could not be kept.
+pub fn save(path: &Path, bytes: &[u8]) -> Result<Vec<String>> {
+    let write = |staged: Staged| staged.file().write_all(bytes).and_then(|()| staged.commit(false));
+    Staged::new(path).and_then(write).map_err(|error| Error::writing(error).in_file(path.display()))
+}

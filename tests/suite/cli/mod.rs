@@ -1,0 +1,4 @@
+//! The command line.
+
+mod output_files;
+mod usage;

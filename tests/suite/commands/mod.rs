@@ -1,0 +1,3 @@
+//! `check` and `compare`.
+
+mod check;

@@ -1,0 +1,3 @@
+//! What was released keeps working.
+
+mod v0_1;

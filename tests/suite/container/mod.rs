@@ -1,0 +1,4 @@
+//! Containers and pastes.
+
+mod pastes;
+mod reading;

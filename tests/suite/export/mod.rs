@@ -1,0 +1,6 @@
+//! The output formats.
+
+mod formats;
+mod hm;
+mod page;
+mod probes;

@@ -1,0 +1,3 @@
+//! The standard and its proposals.
+
+mod published_figures;

@@ -1,0 +1,14 @@
+//! The integration tests. They are one binary, so that they link once, and their folders mirror those of `src/`.
+
+mod architecture;
+mod cli;
+mod commands;
+mod common;
+mod compatibility;
+mod container;
+mod export;
+mod hevc;
+mod manual;
+mod planning;
+mod search;
+mod stream;

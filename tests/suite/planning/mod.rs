@@ -1,0 +1,8 @@
+//! GOP descriptions, their plans, and the sequencer.
+
+mod builders;
+mod inputs;
+mod limits;
+mod long_term;
+mod sequencer;
+mod structures;

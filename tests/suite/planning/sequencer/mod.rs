@@ -1,0 +1,3 @@
+//! The sequencer.
+
+mod events;

@@ -1,0 +1,4 @@
+//! The search for the cheapest table.
+
+mod brute_force;
+mod proofs;

@@ -1,0 +1,4 @@
+//! `inspect`.
+
+mod decoders;
+mod report;

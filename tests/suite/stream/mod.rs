@@ -1,0 +1,5 @@
+//! The commands that read a coded stream.
+
+mod inspect;
+mod rewrite;
+mod verify;
