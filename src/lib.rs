@@ -24,6 +24,7 @@
 mod api;
 mod commands;
 mod container;
+mod design;
 mod export;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]

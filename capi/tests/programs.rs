@@ -18,7 +18,7 @@ fn sh(folder: &Path, script: &str) -> String {
 }
 
 #[test]
-#[ignore = "needs make, gcc, g++, pkg-config, Valgrind, libx265-dev, FFmpeg and ../shared"]
+#[ignore = "needs make, gcc, g++, pkg-config, Valgrind, libx265-dev, FFmpeg and RPSOPT_TEST_FILES"]
 fn the_library_installs_and_real_programs_use_it() {
     let scratch = tempfile::tempdir().unwrap();
     let sh = |script: &str| sh(scratch.path(), script);

@@ -1,4 +1,4 @@
-//! The JSON report of `optimize`. `docs/json.md` describes its keys.
+//! The JSON report of `optimize`. `docs/optimize.md` describes its keys.
 
 use itertools::Itertools;
 use serde::Serialize;

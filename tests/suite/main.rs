@@ -6,6 +6,7 @@ mod commands;
 mod common;
 mod compatibility;
 mod container;
+mod design;
 mod export;
 mod hevc;
 mod manual;

@@ -2,19 +2,19 @@
 //! bit for bit.
 
 mod extensions;
-mod level;
+pub mod level;
 mod long_term;
 pub mod nal;
 mod parser;
 mod pps;
-mod profile;
+pub mod profile;
 mod scaling;
 pub mod sei;
 mod slice;
 mod slice_refs;
 mod sps;
 mod vps;
-mod vui;
+pub mod vui;
 mod weights;
 
 pub use level::{Demand, MAX_USED, level_idc, level_lack, level_name};

@@ -9,20 +9,22 @@
 
 mod buffer;
 mod cursor;
-mod fit;
-mod generate;
-mod ladder;
+pub mod description;
+pub mod fit;
+pub mod generate;
+pub mod ladder;
 mod long_term;
 mod pattern;
 mod picture;
 mod schedule;
-mod shortened;
-mod structure;
+pub mod shortened;
+pub mod structure;
 mod switching;
 mod walk;
 
 pub use buffer::DpbRequirements;
 pub use cursor::Event;
+pub use description::{Gop, Limits, Refresh, Sequence};
 pub use generate::{GivenUp, Kind, Recipe};
 pub use long_term::{LongTerm, MAX_LONG_TERM};
 pub use picture::{LongTermUse, Picture};
@@ -30,143 +32,6 @@ pub use schedule::{GopRun, MAX_SCHEDULED, PeriodRun, Schedule};
 pub use shortened::Shortened;
 pub use structure::{Row, Structure};
 pub use walk::{Frames, Step, Walk};
-
-use crate::{
-    hevc::{dpb::SUB_LAYERS, proposals::n0216::Enhancement},
-    support::error::Diagnostic,
-};
-
-/// What stands at each intra period.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Refresh {
-    /// A CRA picture. The pictures that are shown before it and coded after it may use earlier ones.
-    #[default]
-    Cra,
-    /// An IDR picture. No picture that is coded after it uses an earlier one.
-    Idr,
-    /// An I picture that is no random access point.
-    None,
-}
-
-impl Refresh {
-    /// Each with its name in TOML, in the order of HM's `DecodingRefreshType`.
-    pub(crate) const NAMES: [(&str, Self); 3] = [("none", Self::None), ("cra", Self::Cra), ("idr", Self::Idr)];
-
-    pub(crate) fn name(self) -> &'static str {
-        Self::NAMES.iter().find(|&&(_, refresh)| refresh == self).map_or("", |&(name, _)| name)
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Sequence {
-    pub frames: Option<u64>,
-    pub intra_period: Option<u64>,
-    /// The line that gives the intra period.
-    pub intra_period_line: Option<usize>,
-    pub refresh: Refresh,
-    pub repeat_headers: bool,
-    pub slices_per_picture: u64,
-    /// Start-up sets are filled up with other pictures, as HM does.
-    pub refill: bool,
-}
-
-impl Default for Sequence {
-    fn default() -> Self {
-        Self {
-            frames: None,
-            intra_period: None,
-            intra_period_line: None,
-            refresh: Refresh::Cra,
-            repeat_headers: false,
-            slices_per_picture: 1,
-            refill: false,
-        }
-    }
-}
-
-impl Sequence {
-    /// The frames from one random access point to the next.
-    pub fn random_access_period(&self) -> Option<u64> {
-        self.intra_period.filter(|_| self.refresh != Refresh::None)
-    }
-}
-
-/// What the decoder or the encoder can take.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Limits {
-    pub dpb_size: Option<usize>,
-    pub reorder: Option<usize>,
-    pub level_idc: Option<u32>,
-    pub line: Option<usize>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Gop {
-    pub structure: Structure,
-    pub sequence: Sequence,
-    pub enhancement: Option<Enhancement>,
-    /// What `structure` was generated from.
-    pub recipe: Option<Recipe>,
-    /// The shortened GOPs that the input lists.
-    pub shortened: Vec<Shortened>,
-    /// Pictures get TSA and STSA types where they can.
-    pub switch_points: bool,
-    pub long_term: Option<LongTerm>,
-    pub limits: Limits,
-    /// Pictures of higher layers are moved into this one.
-    pub highest_temporal_id: u8,
-}
-
-impl Gop {
-    /// The pictures that the default number of frames covers at least.
-    const DEFAULT_FRAMES: u64 = 128;
-
-    pub fn new(structure: Structure, sequence: Sequence) -> Self {
-        Self {
-            structure,
-            sequence,
-            enhancement: None,
-            recipe: None,
-            shortened: Vec::new(),
-            switch_points: false,
-            long_term: None,
-            limits: Limits::default(),
-            highest_temporal_id: SUB_LAYERS as u8 - 1,
-        }
-    }
-
-    /// The frames given, or else whole periods that cover 128 pictures, and get past the start-up sets and the
-    /// first long-term pictures.
-    pub fn frames(&self) -> u64 {
-        let size = self.structure.size() as u64;
-        let unit = self.sequence.intra_period.unwrap_or(size);
-        let long_term = self.long_term.filter(|_| self.sequence.random_access_period().is_none());
-        let start_up = (self.structure.start_up_gops() as u64 + 1) * size;
-        let least = start_up.max(long_term.map_or(0, |rules| rules.start_up())).max(Self::DEFAULT_FRAMES);
-        self.sequence.frames.unwrap_or(least.next_multiple_of(unit) + 1)
-    }
-
-    /// The GOP of `size` pictures that ends a period, if there is one other than the whole GOP cut short.
-    pub fn shortened(&self, size: usize) -> Option<Shortened> {
-        let listed = self.shortened.iter().find(|shortened| shortened.rows().len() == size).cloned();
-        listed.or_else(|| self.recipe?.shortened(size as i32, &self.structure))
-    }
-
-    /// Why the GOP cannot end a period in an IDR picture, if it cannot.
-    pub fn period_fault(&self) -> Option<Diagnostic> {
-        let (period, size) = (self.sequence.intra_period?, self.structure.size());
-        let ends_period = self.sequence.refresh == Refresh::Idr && period.is_multiple_of(size as u64);
-        let (early, leading) = self.structure.crosses_last_picture().filter(|_| ends_period)?;
-        let fault = Diagnostic::new(
-            format!(
-                "POC {early} is coded before the IDR picture at POC {size}, but shown after its leading picture, POC {leading}"
-            ),
-            format!("code POC {size} first, or refresh with CRA pictures"),
-        );
-        Some(Diagnostic { line: self.sequence.intra_period_line, ..fault })
-    }
-}
 
 #[cfg(test)]
 mod tests;

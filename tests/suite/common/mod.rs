@@ -22,8 +22,14 @@ pub fn path(relative: &str) -> String {
     format!("{}/{relative}", env!("CARGO_MANIFEST_DIR"))
 }
 
+/// The value of an environment variable that an ignored test needs. CONTRIBUTING.md lists these variables.
+pub fn setting(name: &str) -> String {
+    std::env::var(name).unwrap_or_else(|_| panic!("this test needs {name} to be set; see CONTRIBUTING.md"))
+}
+
+/// One of other people's files, which the project does not contain.
 pub fn shared(relative: &str) -> String {
-    let path = path(&format!("../shared/{relative}"));
+    let path = format!("{}/{relative}", setting("RPSOPT_TEST_FILES"));
     assert!(Path::new(&path).exists(), "{path} is missing");
     path
 }
@@ -80,7 +86,7 @@ pub fn numbers(value: &Value) -> Vec<i64> {
     value.as_array().unwrap().iter().map(|number| number.as_i64().unwrap()).collect()
 }
 
-/// A report's pictures in coding order, each with its place in output order, as `docs/json.md` says to walk them.
+/// A report's pictures in coding order, each with its place in output order, as `docs/optimize.md` says to walk them.
 pub fn pictures(report: &Value) -> Vec<(i64, &Value)> {
     fn repeated(runs: &Value) -> impl Iterator<Item = &Value> {
         runs.as_array().unwrap().iter().flat_map(|run| (0..run["repeat"].as_u64().unwrap()).map(move |_| run))

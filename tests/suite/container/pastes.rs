@@ -131,7 +131,7 @@ fn offsets_and_the_text_beside_a_dump_are_never_data() {
 }
 
 #[test]
-#[ignore = "needs ../shared"]
+#[ignore = "needs RPSOPT_TEST_FILES"]
 fn the_shared_pastes_are_read() {
     for file in files(&shared("cases/pastes"), "txt") {
         assert_is_the_sps(&fs::read_to_string(file).unwrap());

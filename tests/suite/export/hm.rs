@@ -272,7 +272,7 @@ fn a_vvc_configuration_gets_one_message() {
 }
 
 #[test]
-#[ignore = "needs ../shared"]
+#[ignore = "needs RPSOPT_TEST_FILES"]
 fn the_shared_configurations_and_cases() {
     let quick = |name: &str| plan(&fs::read_to_string(shared(name)).unwrap(), |options| options.effort = 0);
     for name in ["ra16", "ra8", "ld8"] {

@@ -124,7 +124,7 @@ fn bits(report: &Value, key: &str) -> u64 {
 }
 
 #[test]
-#[ignore = "needs ../shared"]
+#[ignore = "needs RPSOPT_TEST_FILES"]
 fn the_sets_of_real_encoders() {
     for (name, most) in [("hm-ra16", 1729), ("akiyo-x265", 2434), ("x265-default", 5341)] {
         let plan = json(&["optimize", &shared(&format!("inputs/{name}-sets.toml"))]);
@@ -149,7 +149,7 @@ fn the_sets_of_real_encoders() {
 }
 
 #[test]
-#[ignore = "needs ../shared"]
+#[ignore = "needs RPSOPT_TEST_FILES"]
 fn the_most_used_sets_of_each_stream_make_a_proven_table() {
     let scratch = Scratch::new();
     for stream in files(&shared("streams"), "265") {
@@ -170,7 +170,7 @@ fn the_most_used_sets_of_each_stream_make_a_proven_table() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg and ../shared"]
+#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
 fn hm_configurations_give_hms_own_sets_in_fewer_bits() {
     let scratch = Scratch::new();
     for (name, most) in [("ra16", 1729), ("ra8", 1198), ("ld8", 805)] {
@@ -186,7 +186,7 @@ fn hm_configurations_give_hms_own_sets_in_fewer_bits() {
 }
 
 #[test]
-#[ignore = "needs ../shared"]
+#[ignore = "needs RPSOPT_TEST_FILES"]
 fn every_layout_of_hm_configuration_is_read_or_named() {
     for config in files(&shared("encoder-configs"), "cfg") {
         if config.contains("field") {
@@ -200,7 +200,7 @@ fn every_layout_of_hm_configuration_is_read_or_named() {
 }
 
 #[test]
-#[ignore = "needs ../shared"]
+#[ignore = "needs RPSOPT_TEST_FILES"]
 fn j0055_on_hms_fades() {
     for (name, expected) in [("ldb", [21002, 10814, 10814]), ("ra8", [8066, 7650, 6714])] {
         let report = json(&["compare", &shared(&format!("streams/hm-{name}-fade-black.265")), "--effort", "0"]);

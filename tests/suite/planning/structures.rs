@@ -173,7 +173,7 @@ fn mistakes_in_these_keys_are_named() {
 }
 
 #[test]
-#[ignore = "needs ../shared"]
+#[ignore = "needs RPSOPT_TEST_FILES"]
 fn the_shared_cases_give_their_right_results() {
     let case = |name: &str| std::fs::read_to_string(shared(&format!("cases/gops/{name}.toml"))).unwrap();
     let plan = quick(&case("too-many-used"));

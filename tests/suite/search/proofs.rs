@@ -24,7 +24,7 @@ fn a_thousand_random_sets_end_near_their_bound() {
 }
 
 #[test]
-#[ignore = "needs ../shared"]
+#[ignore = "needs RPSOPT_TEST_FILES"]
 fn the_107_sets_of_x265_are_proven() {
     let toml = fs::read_to_string(crate::common::shared("inputs/x265-default-sets.toml")).unwrap();
     let plan = crate::common::plan(&toml, |options| options.effort = 20);

@@ -161,7 +161,7 @@ fn no_sps_gets_a_set_larger_than_its_dpb_unless_its_slices_have_one_already() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg and ../shared"]
+#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
 fn ffmpeg_agrees_on_the_rare_syntax() {
     let folder = tempfile::tempdir().unwrap();
     let file = |name: &str, bytes: &[u8]| {

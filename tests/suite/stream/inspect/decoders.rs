@@ -3,7 +3,7 @@
 use crate::common::{streams::*, *};
 
 #[test]
-#[ignore = "needs FFmpeg and ../shared"]
+#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
 fn inspect_counts_what_ffmpeg_counts() {
     let others = [shared("streams/unusual/screen-content.265"), case("LTRPSPS_A_Qualcomm_1.bit")];
     for stream in files(&shared("streams"), "265").into_iter().chain(others) {
@@ -16,7 +16,7 @@ fn inspect_counts_what_ffmpeg_counts() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg and ../shared"]
+#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
 fn a_recovered_gop_gives_the_streams_sets_picture_for_picture() {
     let scratch = Scratch::new();
     let (toml, probe) = (scratch.path("gop.toml"), scratch.path("probe.265"));

@@ -36,7 +36,7 @@ fn rewritten_alike(stream: &str, options: &[[&str; 2]]) -> Vec<u64> {
 }
 
 #[test]
-#[ignore = "needs FFmpeg, libde265 and ../shared"]
+#[ignore = "needs FFmpeg, libde265 and RPSOPT_TEST_FILES"]
 fn every_stream_plays_alike_under_every_scope_and_meets_its_sizes() {
     let targets = [
         ("akiyo-x265", [14205, 13747, 13630]),
@@ -66,7 +66,7 @@ fn every_stream_plays_alike_under_every_scope_and_meets_its_sizes() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg, libde265 and ../shared"]
+#[ignore = "needs FFmpeg, libde265 and RPSOPT_TEST_FILES"]
 fn long_term_pictures_sub_streams_and_padded_pictures_survive_every_scope() {
     let options = SCOPES.map(|scope| ["--scope", scope]);
     for name in ["LTRPSPS_A_Qualcomm_1.bit", "pps-temporal-id.265"] {
@@ -96,7 +96,7 @@ fn long_term_pictures_sub_streams_and_padded_pictures_survive_every_scope() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg and ../shared"]
+#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
 fn seeded_rearrangements_of_parameter_sets_play_alike() {
     let (scratch, mut random, mut smaller) = (Scratch::new(), TestRng::deterministic_rng(RngAlgorithm::ChaCha), 0);
     let out = scratch.path("out.265");
@@ -129,7 +129,7 @@ fn seeded_rearrangements_of_parameter_sets_play_alike() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg and ../shared"]
+#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
 fn a_plan_reaches_its_bits_in_real_encoders_streams() {
     let scratch = Scratch::new();
     let out = scratch.path("out.265");
@@ -159,7 +159,7 @@ fn a_plan_reaches_its_bits_in_real_encoders_streams() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg and ../shared"]
+#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
 fn captures_are_read_with_a_warning_and_play_as_they_did() {
     let scratch = Scratch::new();
     let out = scratch.path("out.265");
@@ -182,7 +182,7 @@ fn captures_are_read_with_a_warning_and_play_as_they_did() {
 }
 
 #[test]
-#[ignore = "needs ../shared"]
+#[ignore = "needs RPSOPT_TEST_FILES"]
 fn unusual_streams_are_copied_or_refused() {
     let scratch = Scratch::new();
     let (unusual, out) = (|name: &str| shared(&format!("streams/unusual/{name}")), scratch.path("out.265"));

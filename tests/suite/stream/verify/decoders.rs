@@ -9,7 +9,7 @@ use serde_json::Value;
 use std::collections::BTreeSet;
 
 #[test]
-#[ignore = "needs FFmpeg, libde265 and ../shared"]
+#[ignore = "needs FFmpeg, libde265 and RPSOPT_TEST_FILES"]
 fn verify_finds_the_faults_of_the_shared_streams_and_fitting_mends_their_sizes() {
     let kinds = |report: &Value| -> Vec<String> {
         let findings = report["findings"].as_array().unwrap().iter();
@@ -57,7 +57,7 @@ fn verify_finds_the_faults_of_the_shared_streams_and_fitting_mends_their_sizes()
 }
 
 #[test]
-#[ignore = "needs FFmpeg and ../shared"]
+#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
 fn seeded_losses_are_those_that_ffmpeg_complains_of() {
     let (scratch, mut random, mut found) = (Scratch::new(), TestRng::deterministic_rng(RngAlgorithm::ChaCha), 0);
     for name in ["akiyo-x265", "hm-ld8", "akiyo-turing", "akiyo-kvazaar"].into_iter().cycle().take(24) {
