@@ -18,7 +18,7 @@ fn sh(folder: &Path, script: &str) -> String {
 }
 
 #[test]
-#[ignore = "needs make, gcc, g++, pkg-config, Valgrind, libx265-dev, FFmpeg and RPSOPT_TEST_FILES"]
+#[ignore = "needs make, gcc, g++, pkg-config, Valgrind, libx265-dev and FFmpeg"]
 fn the_library_installs_and_real_programs_use_it() {
     let scratch = tempfile::tempdir().unwrap();
     let sh = |script: &str| sh(scratch.path(), script);
@@ -46,7 +46,7 @@ fn the_library_installs_and_real_programs_use_it() {
         timeout 300 ./x265_encode in.y4m out.265 sample.265
         LSAN_OPTIONS=suppressions=known-leaks timeout 600 setarch -R ./checked in.y4m checked.265 sample.265
         cmp out.265 checked.265
-        "$CAPI"/../../shared/tools/referee.py equal plain.265 out.265"#);
+        "$CAPI"/../tools/referee.py equal plain.265 out.265"#);
     let size = |name: &str| fs::metadata(scratch.path().join(name)).unwrap().len();
     assert!(
         report.contains("equal: ") && report.contains(&format!("\"bytes_after\": {},", size("out.265"))),

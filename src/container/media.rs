@@ -87,7 +87,7 @@ impl<'a> Media<'a> {
 
     /// All of a [`Kind::Text`].
     pub fn text(&mut self) -> Result<String> {
-        read_text(&mut self.bytes)
+        read_text(&mut self.bytes, "give a TOML file, an HM configuration or an HEVC stream")
     }
 
     /// The first pass.

@@ -68,7 +68,7 @@ fn is_text(start: &[u8]) -> bool {
     }
     // A capture can start as UTF-16 does, and UTF-16 can have the bytes of a start code.
     let is_clean = |text: String| !text.trim_end_matches('\0').contains(['\0', char::REPLACEMENT_CHARACTER]);
-    !has_unit(start) || read_text(start).is_ok_and(is_clean)
+    !has_unit(start) || read_text(start, "").is_ok_and(is_clean)
 }
 
 fn is_mp4(start: &[u8]) -> bool {

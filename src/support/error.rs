@@ -1,4 +1,4 @@
-//! What went wrong, where, and how to mend it.
+//! Errors. Each says what went wrong, in which file and at which place, and how to mend it.
 
 use std::{fmt, io, panic::AssertUnwindSafe, sync::Arc};
 
@@ -62,9 +62,9 @@ pub struct Diagnostic {
     pub line: Option<usize>,
     /// What is wrong. For a stream it starts with the NAL unit's number and offset.
     pub message: String,
-    /// What to do about it.
+    /// How to mend the fault.
     pub help: String,
-    /// What kind of fault it is.
+    /// The kind of the fault.
     pub kind: ErrorKind,
     pub(crate) cause: Cause,
 }
@@ -128,7 +128,7 @@ impl Error {
         self.diagnostics.first().map_or(ErrorKind::Internal, |first| first.kind)
     }
 
-    /// A mistake in a text input.
+    /// An error of the kind [`ErrorKind::InvalidInput`]: a mistake in a text input.
     pub(crate) fn new(message: impl Into<String>, help: impl Into<String>) -> Self {
         Diagnostic::new(message, help).into()
     }
@@ -164,7 +164,7 @@ impl Error {
         self
     }
 
-    /// Fails if there is any fault.
+    /// Fails with `diagnostics`, sorted by file and line, unless the list is empty.
     pub(crate) fn check(mut diagnostics: Vec<Diagnostic>) -> Result<()> {
         diagnostics.sort_by(|a, b| (&a.file, a.line).cmp(&(&b.file, b.line)));
         diagnostics.dedup();
@@ -190,7 +190,7 @@ impl From<Diagnostic> for Error {
     }
 }
 
-/// Users' text on one line, with nothing that a terminal or a parser would act on.
+/// Users' text made safe to show on one line: control characters and line separators become U+FFFD.
 pub(crate) fn printable(text: &str) -> String {
     let acts = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}');
     text.chars().map(|c| if acts(c) { char::REPLACEMENT_CHARACTER } else { c }).collect()

@@ -2,26 +2,27 @@
 
 /// Bytes in a TOML file, a `.cfg` file or a baseline.
 pub const TEXT_BYTES: usize = 1 << 20;
-/// Brackets, braces and dots outside a TOML file's comment lines. Each can make a table, which takes over a kilobyte.
+/// Brackets, braces and dots outside a TOML file's comment lines. Each can open a table, which takes 1 kB to parse.
 pub const TOML_OPENERS: usize = 65_536;
 /// Pictures in one GOP.
 pub const GOP_SIZE: usize = 64;
 /// Pictures in a sequence: PicOrderCntVal is a 32-bit signed value.
 pub const FRAMES: u64 = i32::MAX as u64;
-/// Slice headers in a sequence. Keeps every sum of bits far inside 64-bit arithmetic.
+/// Slice headers in a sequence. This keeps every sum of bits far inside 64-bit arithmetic.
 pub const SLICES: u64 = 1 << 41;
 /// Slices in a picture: the most that any level allows.
 pub const SLICES_PER_PICTURE: u64 = 600;
 /// Luma samples along one side of a picture: the most that any level allows.
 pub const SIDE: u32 = 16_888;
-/// Copies of the parameter sets.
+/// Times that a sequence sends its parameter sets.
 pub const COPIES: u64 = u32::MAX as u64;
 /// Distinct sets in one search.
 pub const SETS: usize = 4096;
 /// Distinct sets that `inspect` tells apart in one stream.
 pub const STREAM_SETS: usize = 1 << 16;
-/// Pictures that `inspect` lists, and that an HTML page shows.
+/// Pictures that `inspect` lists.
 pub const LISTED_PICTURES: usize = 1_000_000;
+/// Pictures that an HTML page shows.
 pub const PAGE_PICTURES: usize = 200_000;
 /// Bytes in one NAL unit.
 pub const NAL_BYTES: u64 = 256 << 20;
@@ -33,7 +34,7 @@ pub const PROBE_FRAMES: u64 = 1_000_000;
 pub const PROBE_BYTES: usize = 64 << 20;
 /// Errors shown for one input.
 pub const DIAGNOSTICS: usize = 100;
-/// Boxes inside each other in an MP4 file.
+/// Levels of nested boxes in an MP4 file.
 pub const BOX_DEPTH: usize = 16;
 /// Boxes inside one top-level box of an MP4 file.
 pub const BOXES: usize = 1 << 16;
@@ -43,7 +44,7 @@ pub const TRACKS: usize = 1024;
 pub const TRACK_SAMPLES: u64 = 1 << 24;
 /// Bytes in an `hvcC` record, or in an edit list.
 pub const RECORD_BYTES: u64 = 1 << 20;
-/// How many times its file's size a track may come to, by naming the same bytes again and again.
+/// A track's size as a multiple of its file's size. Samples can share bytes, so a small file could claim a huge track.
 pub const SAMPLE_REUSE: u64 = 16;
 /// Bytes of a transport stream that are searched for its HEVC track.
 pub const PROBE_PACKET_BYTES: usize = 16 << 20;

@@ -1,4 +1,5 @@
-//! Text as people save it: any common encoding, any line ends, and what pasting from a paper leaves.
+//! Decodes text files as people save them: in any common encoding, with any line ends, and with the typographic
+//! characters that pasting from a paper leaves.
 
 use std::io::Read;
 
@@ -9,14 +10,14 @@ use crate::support::{
     limits,
 };
 
-/// Up to one byte more than a text file may have.
+/// Reads at most one byte more than a text file may have, so that the caller can tell a file that is too large.
 fn read_limited(reader: impl Read) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     reader.take(limits::TEXT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(Error::reading)?;
     Ok(bytes)
 }
 
-/// UTF-16 without a mark shows in the first characters, which are ASCII.
+/// The UTF-16 encoding that `bytes` start in, if any. Without a byte order mark, two ASCII characters give it away.
 fn utf_16(bytes: &[u8]) -> Option<&'static Encoding> {
     let text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
     match *bytes {
@@ -39,11 +40,11 @@ pub fn is_binary(bytes: &[u8]) -> bool {
     has_zero && utf_16(bytes).is_none() && !is_utf_32(bytes)
 }
 
-pub fn read_text(reader: impl Read) -> Result<String> {
+/// Decodes a text file in UTF-8, UTF-16 or a legacy code page. `help_if_binary` is the cure for a file that is no text.
+pub fn read_text(reader: impl Read, help_if_binary: &str) -> Result<String> {
     let bytes = read_limited(reader)?;
     if is_binary(&bytes) {
-        let help = "give a TOML file or an HM .cfg; for a stream, use `rpsopt inspect`, `compare` or `rewrite`";
-        return Err(Error::new("this is not a text file", help));
+        return Err(Error::new("this is not a text file", help_if_binary));
     }
     if bytes.len() > limits::TEXT_BYTES {
         let message = format!("the file is over the limit of {} MiB for text", limits::TEXT_BYTES >> 20);
@@ -55,8 +56,8 @@ pub fn read_text(reader: impl Read) -> Result<String> {
     if let Some(encoding) = utf_16(&bytes) {
         return Ok(encoding.decode(&bytes).0.into_owned());
     }
-    // Line by line, since a legacy comment may have been pasted into UTF-8. Which code page it is does not
-    // matter: outside comments, only ASCII means anything.
+    // Each line and comment is decoded on its own, since a comment in a legacy code page may have been pasted into a
+    // UTF-8 file. Which code page that is does not matter, because outside comments only ASCII has a meaning.
     let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes);
     let parts = bytes.split_inclusive(|byte| b"\r\n#".contains(byte));
     let decode = |part| {
@@ -94,6 +95,7 @@ pub fn excerpt(text: &str) -> String {
     excerpt_to(text, 40)
 }
 
+/// Users' text, cut to `length` characters.
 pub fn excerpt_to(text: &str, length: usize) -> String {
     match text.char_indices().nth(length) {
         Some((end, _)) => format!("{}...", &text[..end]),

@@ -36,13 +36,9 @@ impl Baseline {
     /// `None` if there is no such file.
     pub fn load(path: &Path) -> Result<Option<Self>> {
         match File::open(path) {
-            Ok(file) => match read_text(file) {
-                Ok(text) => Self::parse(&text),
-                Err(error) if error.kind() == crate::ErrorKind::InvalidInput => {
-                    Err(Error::new("this is not an rpsopt baseline", "give --baseline the name of a JSON file"))
-                }
-                Err(error) => Err(error),
-            },
+            Ok(file) => {
+                read_text(file, "a baseline is a JSON file; name that file").and_then(|text| Self::parse(&text))
+            }
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
             Err(error) => Err(Error::reading(error)),
         }

@@ -112,8 +112,9 @@ pub fn run(program: &str, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> 
     output
 }
 
+/// Runs `tools/referee.py`, which judges streams with FFmpeg. Its verdict must be good.
 pub fn referee(args: &[&str]) -> String {
-    text(&run(&shared("tools/referee.py"), args).stdout)
+    text(&run(&path("tools/referee.py"), args).stdout)
 }
 
 /// The report of `verify`, whose exit status must say the same.

@@ -161,14 +161,14 @@ fn no_sps_gets_a_set_larger_than_its_dpb_unless_its_slices_have_one_already() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
+#[ignore = "needs FFmpeg"]
 fn ffmpeg_agrees_on_the_rare_syntax() {
     let folder = tempfile::tempdir().unwrap();
     let file = |name: &str, bytes: &[u8]| {
         std::fs::write(folder.path().join(name), bytes).unwrap();
         folder.path().join(name)
     };
-    let referee = || Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/tools/referee.py"));
+    let referee = || Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/tools/referee.py"));
     for (stream, decodable) in [(changing(), true), (elaborate(30, 0, Extension::ScreenContent), false)] {
         let (input, output) = (file("in.265", &stream), rewritten(&stream, Prediction::Everywhere).0);
         assert!(output.len() < stream.len());

@@ -9,7 +9,7 @@ fn inspect_counts_what_ffmpeg_counts() {
     for stream in files(&shared("streams"), "265").into_iter().chain(others) {
         let ours = json(&["inspect", &stream]);
         for theirs in [judged("count", &stream), judged("headers", &stream)] {
-            let counts = theirs.as_object().unwrap().iter().skip(1);
+            let counts = theirs.as_object().unwrap().iter();
             counts.for_each(|(key, value)| assert_eq!(&ours[key], value, "{stream}: {key}"));
         }
     }
