@@ -12,9 +12,11 @@ use crate::support::{
     text::read_text,
 };
 
+// Kept for the MP4 writer.
+pub use super::Check;
 use super::{
-    Editor, Kind, Source, Units, annexb,
-    follow::{Cursor, follow},
+    Editor, Kind, Source, Stored, Units, annexb,
+    follow::Cursor,
     framed::{Framed, Sample},
     hvcc, matroska, mp4,
     paste::Pasted,
@@ -167,68 +169,5 @@ impl<'a> Media<'a> {
     /// Returns the warnings, the bytes read and the bytes written.
     pub fn relay(&mut self, editor: &mut dyn Editor, output: &mut dyn Write) -> Result<(Vec<String>, u64, u64)> {
         annexb::rewrite(&mut self.bytes, editor, output)
-    }
-}
-
-/// What became of a rewrite.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Outcome {
-    /// A file of this many bytes.
-    Written(u64),
-    /// The container cannot be changed safely, for this reason. What was written is to be thrown away.
-    Unsafe(String),
-}
-
-/// A file that can be read any number of times.
-#[derive(Clone, Copy)]
-pub struct Stored<'a> {
-    file: &'a File,
-    kind: Kind,
-    track: Option<u64>,
-}
-
-/// Compares the units of the old file with those of the new.
-pub type Check<'a> = &'a (dyn Fn(&mut dyn Units, &mut dyn Units) -> Result<()> + Sync);
-
-impl Stored<'_> {
-    /// Why the container cannot be changed whatever the edits are, such as that its track is encrypted.
-    pub fn obstacle(self) -> Result<Option<String>> {
-        if self.kind == Kind::Mp4 { mp4::obstacle(self.file, self.track) } else { Ok(None) }
-    }
-
-    /// The size of the new file, without writing it.
-    pub fn measure(self, editor: &mut dyn Editor) -> Result<Outcome> {
-        if let Some(reason) = self.obstacle()? {
-            return Ok(Outcome::Unsafe(reason));
-        } else if self.kind == Kind::Mp4 {
-            return mp4::rewrite(self.file, self.track, editor, None);
-        }
-        annexb::rewrite(Cursor::new(self.file), editor, &mut io::sink()).map(|(.., bytes)| Outcome::Written(bytes))
-    }
-
-    /// Writes the new file into the empty `output`, reads it back, and fails unless `check` passes.
-    pub fn rewrite(self, editor: &mut dyn Editor, output: &File, check: Check<'_>) -> Result<Outcome> {
-        if let Some(reason) = self.obstacle()? {
-            return Ok(Outcome::Unsafe(reason));
-        } else if self.kind == Kind::Mp4 {
-            return mp4::rewrite(self.file, self.track, editor, Some((output, check)));
-        }
-        let (mut leader, follower) = follow(output);
-        // The first of the two always starts at once, so the second cannot wait for it in vain.
-        let (written, checked) = rayon::join(
-            move || annexb::rewrite(Cursor::new(self.file), editor, &mut leader),
-            || check(&mut annexb::Scanner::new(Cursor::new(self.file)), &mut annexb::Scanner::new(follower)),
-        );
-        written.and_then(|(.., bytes)| checked.map(|()| Outcome::Written(bytes)))
-    }
-
-    /// The file as it is.
-    pub fn copy(mut self, output: &mut (impl Write + ?Sized)) -> io::Result<u64> {
-        self.file.rewind()?;
-        io::copy(&mut self.file, output)
-    }
-
-    pub fn size(self) -> Result<u64> {
-        self.file.metadata().map(|metadata| metadata.len()).map_err(Error::reading)
     }
 }

@@ -10,6 +10,7 @@
 //! | Underneath | `window` and `follow` read files by position, and `notes` words what all containers have to tell |
 
 mod annexb;
+mod detour;
 mod follow;
 mod framed;
 mod hvcc;
@@ -21,12 +22,14 @@ mod notes;
 mod paste;
 mod sniff;
 mod source;
+mod stored;
 mod ts;
 mod window;
 
 pub use kind::Kind;
-pub use media::{Media, Outcome, Stored};
+pub use media::Media;
 pub use source::Source;
+pub use stored::*;
 
 use std::fmt;
 
@@ -122,6 +125,18 @@ pub trait Editor: Send {
     /// After each edit: takes the unit's old size and its last three bytes, and returns bytes to append to it.
     fn finish(&mut self, size: u64, last: [u8; 3]) -> &[u8];
 }
+
+/// What became of a rewrite.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Outcome {
+    /// A file of this many bytes.
+    Written(u64),
+    /// The container cannot be changed safely, for this reason. What was written is to be thrown away.
+    Unsafe(String),
+}
+
+/// Compares the units of the old file with those of the new.
+pub type Check<'a> = &'a (dyn Fn(&mut dyn Units, &mut dyn Units) -> Result<()> + Sync);
 
 /// The last three bytes of `last` followed by `bytes`.
 pub fn last_three(last: [u8; 3], bytes: &[u8]) -> [u8; 3] {

@@ -4,8 +4,7 @@ mod boxes;
 mod fragment;
 mod movie;
 mod reader;
-mod rewrite;
+pub(super) mod rewrite;
 mod table;
 
 pub use reader::units;
-pub use rewrite::{obstacle, rewrite};
