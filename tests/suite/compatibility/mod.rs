@@ -1,3 +1,5 @@
 //! What was released keeps working.
 
+mod stored_files;
 mod v0_1;
+mod v0_2;

@@ -1,12 +1,11 @@
-//! What was released keeps working: its library, its flags, its JSON keys, its TOML files and its baselines.
+//! Programs and scripts written against 0.1 keep working.
 
-use std::{collections::BTreeMap, fmt::Display, fs, io::Cursor, path::Path};
+use std::{collections::BTreeMap, fmt::Display, io::Cursor, path::Path};
 
 use crate::common::*;
 use clap::ValueEnum;
 use itertools::Itertools;
 use rpsopt::*;
-use serde_json::Value;
 
 fn released(name: &str) -> String {
     path(&format!("tests/released/0.1/{name}"))
@@ -190,47 +189,4 @@ fn every_first_flag_is_still_taken() {
     for command in ["rewrite", "compare"] {
         assert!(!text(&rpsopt().args([command, "--help"]).output().unwrap().stdout).contains("--dialect"));
     }
-}
-
-#[test]
-fn every_first_json_key_is_still_there_with_its_type() {
-    let (keys, mut report) = (fs::read_to_string(released("keys.txt")).unwrap(), Value::Null);
-    for (first, rest) in keys.lines().map(|line| line.split_once(' ').unwrap()) {
-        if first == "$" {
-            let done = rpsopt().current_dir(released("")).args(rest.split(' ')).arg("--json").assert().success();
-            report = serde_json::from_slice(&done.get_output().stdout).unwrap();
-            continue;
-        }
-        let kind = match report.pointer(first).unwrap_or_else(|| panic!("{first} is gone")) {
-            Value::Bool(_) => "boolean",
-            Value::Number(_) => "number",
-            Value::String(_) => "string",
-            Value::Array(_) => "array",
-            _ => "null",
-        };
-        assert_eq!(kind, rest, "{first}");
-    }
-}
-
-#[test]
-fn the_first_files_keep_their_sets_and_pass_their_baseline() {
-    for (name, sets) in
-        fs::read_to_string(released("sets.txt")).unwrap().lines().map(|line| line.split_once(' ').unwrap())
-    {
-        let shown = |set: &PlannedSet| {
-            let mut entries =
-                set.rps.refs().map(|delta| delta.to_string()).chain(set.rps.keep().map(|delta| format!("({delta})")));
-            format!("{{{}}}x{}", entries.join(" "), set.slices)
-        };
-        let mut options = Options::default();
-        options.effort = 0;
-        let plan = optimize(&Input::load(released(name)).unwrap(), &options).unwrap();
-        assert_eq!(plan.sets().iter().map(shown).join(" "), sets, "{name}");
-    }
-    let report = json(&["check", &released(""), "--baseline", &released("baseline.json")]);
-    let inputs = report["inputs"].as_array().unwrap();
-    assert!(
-        inputs.len() == 14
-            && inputs.iter().all(|input| input["status"] == "unchanged" || input["status"] == "improved")
-    );
 }
