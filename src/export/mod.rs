@@ -53,10 +53,12 @@ pub enum Format {
     Payload,
     /// A page to explore the pictures and their references in a browser
     Html,
+    /// A row for each picture of a stream, for a spreadsheet
+    Csv,
 }
 
 impl Format {
-    const ALL: [Self; 10] = [
+    const ALL: [Self; 11] = [
         Self::Annexb,
         Self::Probe,
         Self::Hvcc,
@@ -67,6 +69,7 @@ impl Format {
         Self::Svg,
         Self::Payload,
         Self::Html,
+        Self::Csv,
     ];
 
     /// Parameter sets for the published standard, and the bare payload for a draft.
@@ -76,7 +79,7 @@ impl Format {
 
     /// Whether the output is text.
     pub fn is_text(self) -> bool {
-        matches!(self, Self::Sdp | Self::Vulkan | Self::Hm | Self::Toml | Self::Svg | Self::Html)
+        matches!(self, Self::Sdp | Self::Vulkan | Self::Hm | Self::Toml | Self::Svg | Self::Html | Self::Csv)
     }
 
     /// Fails if the format is for real encoders or decoders, and `dialect` is a draft.
@@ -150,6 +153,11 @@ impl Plan {
             Format::Vulkan => text(&|out| vulkan::header(out, self)),
             Format::Toml => text(&|out| toml::listing(out, &self.resolved)),
             Format::Svg => text(&|out| svg::of_plan(out, self)),
+            Format::Csv => Err(Error::of(
+                ErrorKind::Unsupported,
+                "CSV lists the pictures of a stream, so a plan has no CSV output",
+                "write the plan's probe stream, and inspect that",
+            )),
             Format::Html => html::of_plan(self, &mut warnings),
         };
         Ok(Output { bytes: bytes.map_err(|error| error.in_file(self.name()))?, warnings, hm_rps_bits: None })

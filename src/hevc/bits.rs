@@ -183,6 +183,7 @@ macro_rules! element {
 pub(crate) use element;
 
 /// Reads through a 64-bit window, so that most elements take one comparison and two shifts.
+#[derive(Clone)]
 pub struct Reader<'a> {
     data: &'a [u8],
     /// Its top `left` bits are the next ones.

@@ -48,3 +48,5 @@ pub const RECORD_BYTES: u64 = 1 << 20;
 pub const SAMPLE_REUSE: u64 = 16;
 /// Bytes of a transport stream that are searched for its HEVC track.
 pub const PROBE_PACKET_BYTES: usize = 16 << 20;
+/// Layers of a stream that are read, the base layer included.
+pub const LAYERS: usize = 8;
