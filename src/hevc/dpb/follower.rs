@@ -1,31 +1,33 @@
-//! The buffer as a decoder runs it: from slice headers.
+//! Drives a DPB from slice headers, as a decoder does.
 
 use crate::hevc::syntax::{Slice, nal::NalHeader};
 
 use super::{Dpb, Stored};
 
-/// What a decoder derives for a picture before it decodes it.
+/// The values that a decoder derives for a picture before decoding it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Begun {
     pub poc: i64,
-    /// An IRAP picture with NoRaslOutputFlag.
+    /// Whether this is an IRAP picture with NoRaslOutputFlag, which starts a coded video sequence.
     pub starts_sequence: bool,
-    /// NoOutputOfPriorPicsFlag: the pictures that wait for output are thrown away.
+    /// NoOutputOfPriorPicsFlag: whether the pictures that still wait for output are discarded.
     pub discards: bool,
-    /// It comes before the first IRAP picture.
+    /// Whether the picture comes before the stream's first IRAP picture.
     pub is_stray: bool,
-    /// A stray picture, or a RASL picture whose references come before the start. Decoders need not show it.
+    /// Whether decoders may skip the picture: it is stray, or it is a RASL picture of the IRAP picture at which
+    /// decoding started.
     pub is_skipped: bool,
-    /// See [`super::Order::span`].
+    /// The range of POCs that the decoder holds at this picture; see [`super::Order::span`].
     pub span: u64,
 }
 
+/// A DPB with the state that tells where coded video sequences start. `T` is the caller's data for each picture.
 #[derive(Clone, Debug)]
 pub struct Follower<T> {
     pub dpb: Dpb<T>,
     has_irap: bool,
     sequence_has_ended: bool,
-    /// The POC of the last IRAP picture, if that started a sequence.
+    /// The POC of the last IRAP picture, if that picture started a coded video sequence.
     start: Option<i64>,
 }
 
@@ -36,11 +38,13 @@ impl<T> Default for Follower<T> {
 }
 
 impl<T> Follower<T> {
+    /// Notes an end of sequence NAL unit.
     pub fn end_sequence(&mut self) {
         self.sequence_has_ended = true;
     }
 
-    /// Takes a picture's first slice, and marks the buffer. [`Dpb::store`] must follow.
+    /// Starts a picture from its first slice: derives its POC and marks the DPB, passing each picture that leaves the
+    /// DPB to `dropped`. The caller must call [`Dpb::store`] before the next picture.
     pub fn begin(&mut self, nal: NalHeader, slice: Slice<'_>, mut dropped: impl FnMut(Stored<T>)) -> Begun {
         let (header, lsb_bits, rps) = (slice.header, slice.sps.poc_lsb_bits(), slice.header.rps(slice.sps));
         let has_ended = std::mem::take(&mut self.sequence_has_ended);
@@ -55,7 +59,8 @@ impl<T> Follower<T> {
         }
         let span = self.dpb.order().span(poc, rps.entries().iter().map(|entry| entry.delta));
         self.dpb.mark(poc, rps, header.refs.long_term.refs(), lsb_bits, dropped);
-        // A RASL picture after the start in output order belongs to a CRA picture that was lost.
+        // A RASL picture that follows the starting picture in output order belongs to a later CRA picture, which was
+        // lost.
         let is_skipped = !self.has_irap || (nal.is_rasl() && self.start.is_some_and(|start| poc < start));
         Begun { poc, starts_sequence, discards, is_stray: !self.has_irap, is_skipped, span }
     }

@@ -1,38 +1,43 @@
-//! What a run of pictures asks of the buffer (H.265 7.4.3.2.1, C.5.2).
+//! Measures the DPB size, reorder depth and latency that a sequence of pictures needs (H.265 7.4.3.2.1, C.5.2).
 //!
-//! A picture must stay while it is a reference, and until every picture with a lower POC has come. The second is only
-//! known afterwards, so each new picture lengthens the stay of those that it is shown before.
+//! A picture stays in the DPB while it is a reference, and also until every picture with a lower POC has been decoded.
+//! The second condition is only known later. So when a picture arrives that is shown before earlier ones, the meter
+//! goes back and counts those earlier pictures as present at every step in between.
 
+use arrayvec::ArrayVec;
 use serde::Serialize;
 
 use crate::hevc::rps::Rps;
 
-use super::SUB_LAYERS;
+use super::{Dpb, SUB_LAYERS};
 
-/// The pictures with the highest POCs that are followed. No conforming stream holds back more than 16.
+/// How many of the highest POCs are tracked. No conforming stream holds back more than 16 pictures.
 const FOLLOWED: usize = 64;
-/// How many pictures back the fullness can still be corrected.
+/// The number of past pictures whose DPB fullness can still be corrected.
 const HISTORY: usize = 256;
+/// The most entries, short-term and long-term, that the syntax allows a set.
+const MAX_ENTRIES: usize = 64;
 
-/// The needs of the pictures up to one sub-layer.
+/// What the pictures up to one sub-layer need of the DPB.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Buffering {
-    /// With the current picture.
+    /// The most pictures in the DPB at once, including the picture that is being decoded.
     pub dpb_size: usize,
-    /// The most pictures that are coded before one and shown after it.
+    /// The most pictures that are coded before any one picture and shown after it.
     pub reorder: usize,
-    /// The most pictures that are shown before one and coded after it.
+    /// The most pictures that are shown before any one picture and coded after it.
     pub latency: usize,
 }
 
 impl Buffering {
-    /// The least that bare sets need. They do not say which pictures wait for output without being references.
+    /// A lower bound on the needs of a list of sets. Sets alone do not tell which non-reference pictures wait for
+    /// output.
     pub fn of_sets(sets: &[Rps]) -> Self {
         let most = |size: fn(&Rps) -> usize| sets.iter().map(size).max().unwrap_or(0);
         Self { dpb_size: most(Rps::len) + 1, reorder: most(|set| set.halves().1.len()), latency: 0 }
     }
 
-    /// Enough for both.
+    /// The larger of each need.
     pub fn max(self, other: Self) -> Self {
         Self {
             dpb_size: self.dpb_size.max(other.dpb_size),
@@ -53,28 +58,70 @@ pub struct Shown {
     pub set_size: usize,
 }
 
+/// What the meter needs to know about a picture and its set.
+#[derive(Clone, Debug)]
+pub struct MeteredPicture {
+    pub poc: i64,
+    pub temporal_id: u8,
+    /// PicOutputFlag, which the constructors set.
+    pub is_output: bool,
+    /// The number of entries in the set, including those that name no picture.
+    set_size: usize,
+    /// The POC and the temporal id of each picture that the set names.
+    held: ArrayVec<(i64, u8), MAX_ENTRIES>,
+}
+
+impl MeteredPicture {
+    /// A picture whose set has `entries`: the POC and temporal id of a picture, or `None` if the DPB has no such picture.
+    pub fn new(poc: i64, temporal_id: u8, entries: impl ExactSizeIterator<Item = Option<(i64, u8)>>) -> Self {
+        Self {
+            poc,
+            temporal_id,
+            is_output: true,
+            set_size: entries.len(),
+            held: entries.flatten().take(MAX_ENTRIES).collect(),
+        }
+    }
+
+    /// The picture for which `dpb` has just been marked. `temporal_id_of` reads a stored picture's temporal id, and
+    /// returns `None` for a picture that only stands in for a missing one.
+    pub fn in_dpb<T>(poc: i64, temporal_id: u8, dpb: &Dpb<T>, temporal_id_of: impl Fn(&T) -> Option<u8>) -> Self {
+        let held = dpb.held().filter_map(|stored| Some((stored.poc, temporal_id_of(&stored.data)?)));
+        Self {
+            poc,
+            temporal_id,
+            is_output: true,
+            set_size: dpb.references().len(),
+            held: held.take(MAX_ENTRIES).collect(),
+        }
+    }
+}
+
+/// An output picture that a later picture may still precede in output order.
 #[derive(Clone, Copy, Debug)]
 struct Followed {
     poc: i64,
-    /// The last step whose fullness counts it.
+    /// The last step at which the picture has been counted in the DPB's fullness.
     counted_until: usize,
     /// PicLatencyCount.
     latency: usize,
 }
 
+/// Measures the pictures up to one temporal id. Each of those pictures is one step.
 #[derive(Clone, Debug, Default)]
-struct Layer {
+struct SubLayerMeter {
     steps: usize,
-    /// In rising order.
+    /// The pictures with the highest POCs, in rising order of POC.
     followed: Vec<Followed>,
-    /// For the last steps: the pictures held, and the entries that name none.
+    /// A ring buffer over the last steps. Each has the number of pictures held, and the number of set entries that name
+    /// no picture.
     fullness: Vec<(usize, usize)>,
     needs: Buffering,
     held: usize,
     largest_set: usize,
 }
 
-impl Layer {
+impl SubLayerMeter {
     fn add(&mut self, picture: Shown, held: impl Iterator<Item = i64>) -> bool {
         let (now, before) = (self.steps, (self.needs, self.held, self.largest_set));
         self.largest_set = self.largest_set.max(picture.set_size);
@@ -115,65 +162,71 @@ impl Layer {
 /// Finds, for each sub-layer, the smallest buffer that outputs every picture in order.
 #[derive(Clone, Debug, Default)]
 pub struct Meter {
-    /// Up to the highest temporal id so far. Each sees the pictures up to its own.
-    layers: Vec<Layer>,
+    /// One meter for each temporal id so far. Each measures the pictures with that temporal id or a lower one.
+    sub_layers: Vec<SubLayerMeter>,
 }
 
 impl Meter {
-    /// Before the first picture of a coded video sequence, when all others have been output.
+    /// Starts a coded video sequence: all earlier pictures count as output.
     pub fn restart(&mut self) {
-        self.layers.iter_mut().for_each(|layer| layer.followed.clear());
+        self.sub_layers.iter_mut().for_each(|meter| meter.followed.clear());
+    }
+
+    /// Takes the next picture in coding order. Returns whether any need has grown.
+    pub fn add_picture(&mut self, picture: &MeteredPicture) -> bool {
+        let MeteredPicture { poc, temporal_id, is_output, set_size, .. } = *picture;
+        self.add(Shown { poc, temporal_id, is_output, set_size }, picture.held.iter().copied())
     }
 
     /// Takes the next picture in coding order. `held` has the POC and the temporal id of each picture in its set.
     /// Returns whether any need has grown.
     pub fn add(&mut self, picture: Shown, held: impl Iterator<Item = (i64, u8)> + Clone) -> bool {
         let lowest = usize::from(picture.temporal_id).min(SUB_LAYERS - 1);
-        if self.layers.len() <= lowest {
-            self.layers.resize(lowest + 1, self.layers.last().cloned().unwrap_or_default());
+        if self.sub_layers.len() <= lowest {
+            self.sub_layers.resize(lowest + 1, self.sub_layers.last().cloned().unwrap_or_default());
         }
         let mut has_grown = false;
-        for (top, layer) in self.layers.iter_mut().enumerate().skip(lowest) {
-            has_grown |= layer.add(picture, held.clone().filter(|&(_, id)| usize::from(id) <= top).map(|(poc, _)| poc));
+        for (top, meter) in self.sub_layers.iter_mut().enumerate().skip(lowest) {
+            has_grown |= meter.add(picture, held.clone().filter(|&(_, id)| usize::from(id) <= top).map(|(poc, _)| poc));
         }
         has_grown
     }
 
-    /// Whether a recent picture of this coded video sequence had this POC.
+    /// Whether a recent output picture of the current coded video sequence had this POC.
     pub fn has_shown(&self, poc: i64) -> bool {
-        self.layers.last().is_some_and(|layer| layer.followed.binary_search_by_key(&poc, |known| known.poc).is_ok())
+        self.sub_layers.last().is_some_and(|meter| meter.followed.binary_search_by_key(&poc, |known| known.poc).is_ok())
     }
 
     /// The highest temporal id so far, plus 1.
     pub fn sub_layers(&self) -> usize {
-        self.layers.len()
+        self.sub_layers.len()
     }
 
-    /// The needs so far of the pictures up to `temporal_id`. Every entry of a set counts, also one for a picture of
-    /// a higher layer, since decoders make up the pictures that they miss.
+    /// The needs so far of the pictures up to `temporal_id`. Every entry of a set takes room, even one for a picture of
+    /// a higher sub-layer, because decoders generate the pictures that they lack.
     pub fn needs(&self, temporal_id: usize) -> Buffering {
-        self.layers
+        self.sub_layers
             .iter()
             .take(temporal_id.saturating_add(1))
-            .fold(Buffering::default(), |all, layer| all.max(layer.needs))
+            .fold(Buffering::default(), |all, meter| all.max(meter.needs))
     }
 
-    /// The DPB size without the entries that name no picture: all that the standard demands.
+    /// The DPB size that the standard requires, which leaves out the set entries that name no picture.
     pub fn least_dpb_size(&self, temporal_id: usize) -> usize {
-        self.layers.iter().take(temporal_id.saturating_add(1)).map(|layer| layer.held).max().unwrap_or(0)
+        self.sub_layers.iter().take(temporal_id.saturating_add(1)).map(|meter| meter.held).max().unwrap_or(0)
     }
 
     /// The most entries in any set.
     pub fn largest_set(&self) -> usize {
-        self.layers.last().map_or(0, |layer| layer.largest_set)
+        self.sub_layers.last().map_or(0, |meter| meter.largest_set)
     }
 
-    /// How full the buffer of all layers was at each of the last pictures, latest first. A later picture can still
-    /// raise these.
+    /// The DPB's fullness at each of the last pictures, latest first, with all sub-layers decoded. A later picture can
+    /// still raise these values.
     pub fn recent_fullness(&self) -> impl Iterator<Item = usize> + '_ {
-        self.layers.last().into_iter().flat_map(|layer| {
-            let steps = (layer.steps.saturating_sub(HISTORY)..layer.steps).rev();
-            steps.map(|step| layer.fullness[step % HISTORY]).map(|(held, absent)| held + absent)
+        self.sub_layers.last().into_iter().flat_map(|meter| {
+            let steps = (meter.steps.saturating_sub(HISTORY)..meter.steps).rev();
+            steps.map(|step| meter.fullness[step % HISTORY]).map(|(held, absent)| held + absent)
         })
     }
 }

@@ -1,22 +1,24 @@
-//! Picture order counts: their derivation, and the LSBs that they need.
+//! Derives picture order counts, and finds how many of their least significant bits (LSBs) must be sent.
 
 use arrayvec::ArrayVec;
 
 use crate::hevc::{bits::index_bits, syntax::nal::NalHeader};
 
-/// More pictures than can wait for output.
+/// One more than the number of pictures that can wait for output.
 const WAITING: usize = 17;
-/// POCs remembered since prevTid0Pic. Real structures have a few dozen; past this, any LSBs count as ambiguous.
+/// The most POCs that are remembered since prevTid0Pic. Real GOPs have a few dozen; with more, all LSBs are treated as
+/// ambiguous.
 const SINCE_ANCHOR: usize = 256;
-/// More LSBs than any SPS has.
+/// A number of LSBs that no SPS has, meaning that the MSBs must be sent.
 const ALL_BITS: u32 = i64::BITS;
 
-/// The fewest LSBs for POCs that are `span` apart: that must be less than half their range (H.265 C.4).
+/// The fewest LSBs that can code POCs which are `span` apart. The span must be less than half the range of the LSBs
+/// (H.265 C.4).
 pub fn lsb_bits_for(span: u64) -> u32 {
     (index_bits(span.min(u32::MAX.into()) as usize + 1) + 1).max(4)
 }
 
-/// What the pictures before the current one say of its POC.
+/// The POCs of earlier pictures on which the current picture's POC and long-term entries depend.
 #[derive(Clone, Debug, Default)]
 pub struct Order {
     /// The POC of prevTid0Pic.
@@ -28,7 +30,7 @@ pub struct Order {
 }
 
 impl Order {
-    /// Before the first picture of a coded video sequence.
+    /// Forgets all earlier pictures, at the start of a coded video sequence.
     pub(super) fn restart(&mut self) {
         self.since_anchor.clear();
         self.highest.clear();
@@ -44,13 +46,13 @@ impl Order {
         self.anchor + if ahead > range / 2 { ahead - range } else { ahead }
     }
 
-    /// The highest POC before the current picture, in its coded video sequence.
+    /// The highest POC among the earlier pictures of the current coded video sequence.
     pub fn highest(&self) -> Option<i64> {
         self.highest.first().copied()
     }
 
-    /// The range of POCs that a decoder holds at the picture `poc`: its own, prevTid0Pic's, those of its short-term
-    /// references, and those that wait for output.
+    /// The range of the POCs that a decoder holds at the picture `poc`: that picture, prevTid0Pic, the short-term
+    /// references at `deltas`, and the pictures that wait for output.
     pub fn span(&self, poc: i64, deltas: impl Iterator<Item = i32>) -> u64 {
         let earlier = self.highest().into_iter().flat_map(|highest| [highest, self.anchor]);
         let all = deltas.map(|delta| poc + i64::from(delta)).chain(earlier);
@@ -63,11 +65,12 @@ impl Order {
         self.since_anchor.iter().filter(|&&poc| poc & ((1 << lsb_bits) - 1) == i64::from(lsb)).count() > 1
     }
 
-    /// The fewest LSBs by which the picture `poc` can name the long-term picture `target`.
+    /// The fewest LSBs with which the picture `poc` can name the long-term picture `target` without sending MSBs.
     ///
-    /// Beyond the standard's rule, they must differ from the picture's own and from those of the `reorder` pictures
-    /// that can wait for output, since decoders look among all that they hold. And none will do in an IRAP picture:
-    /// FFmpeg, starting there, makes up a picture whose POC is the bare LSBs, and then refuses a real one with that POC.
+    /// This is stricter than the standard. The LSBs must also differ from those of the current picture and of the
+    /// `reorder` pictures that may wait for output, because decoders search every picture that they hold. An IRAP
+    /// picture must always send MSBs: FFmpeg, when it starts there, generates a picture whose POC is the bare LSBs, and
+    /// later rejects a real picture with that POC.
     pub fn naming_bits(&self, nal: NalHeader, poc: i64, target: i64, reorder: usize) -> u32 {
         if nal.is_irap() || self.since_anchor.is_full() {
             return ALL_BITS;
@@ -76,7 +79,7 @@ impl Order {
         others.filter(|&&other| other != target).map(|other| (other - target).trailing_zeros() + 1).max().unwrap_or(0)
     }
 
-    /// After the picture `poc`, whose set holds `held`.
+    /// Records the decoded picture `poc`. `held` has the POCs of the pictures in its set.
     pub(super) fn add(&mut self, poc: i64, nal: NalHeader, held: impl Iterator<Item = i64>) {
         let is_anchor = nal.temporal_id == 0 && !nal.is_leading() && !nal.is_sub_layer_non_reference();
         if is_anchor || self.highest.is_empty() {
@@ -84,7 +87,7 @@ impl Order {
             self.since_anchor.clear();
             self.since_anchor.extend(held.take(SINCE_ANCHOR));
         }
-        // Once it is full, that says enough.
+        // A failed push is harmless: a full list already makes `naming_bits` ask for MSBs.
         self.since_anchor.try_push(poc).ok();
         let place = self.highest.iter().take_while(|&&other| other > poc).count();
         if place < WAITING {

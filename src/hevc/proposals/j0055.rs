@@ -5,20 +5,20 @@ use crate::hevc::{
     syntax::{PredWeightTable, RefPic, WeightEntry, WeightFormat},
 };
 
-/// The names of the three totals of [`Context::costs`].
+/// The names of the three totals that [`WeightedSlice::costs`] returns.
 pub const TOTALS: [&str; 3] = ["weights", "j0055-1", "j0055-2"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
     /// One flag skips all of list 1.
     One,
-    /// That, and a flag for each entry of list 1.
+    /// Method 1's flag, and a further flag that skips each entry of list 1.
     Two,
 }
 
-/// What both ends know of a slice before its weight table.
+/// What the encoder and the decoder both know about a slice before its weight table is coded.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Context {
+pub struct WeightedSlice {
     pub format: WeightFormat,
     /// RefPicList0 and RefPicList1. The latter is empty in a P slice.
     pub pictures: [Vec<RefPic>; 2],
@@ -26,15 +26,15 @@ pub struct Context {
 
 /// A pred_weight_table( ) in the proposal's syntax.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Draft {
-    /// The denominators and list 0.
+pub struct ProposedTable {
+    /// The denominators and the entries of list 0, which are coded as in the standard.
     pub table: PredWeightTable,
     pub weights_l1_present_flag: bool,
-    /// `None` where `delta_params_present_flag` is 0.
+    /// The entries of list 1, with `None` where `delta_params_present_flag` is 0.
     pub list1: Vec<Option<WeightEntry>>,
 }
 
-impl Context {
+impl WeightedSlice {
     fn code_list(&self, io: &mut impl Io, table: &mut PredWeightTable, list: usize) -> Result {
         table.code_list(io, self.format, list, self.pictures[list].len(), RefPic::current_mask(&self.pictures[list]))
     }
@@ -43,20 +43,21 @@ impl Context {
         self.pictures[0].len() == self.pictures[1].len()
     }
 
-    /// The bits of `table` in the published syntax, then at best under method 1 and method 2.
+    /// The bits of `table` in the published syntax, and the fewest bits under method 1 and under method 2.
     pub fn costs(&self, table: &PredWeightTable) -> Result<[usize; 3]> {
         let published = Bits::write(|writer| {
             let mut table = table.clone();
             table.code_denominators(writer, self.format)?;
             (0..2).try_for_each(|list| self.code_list(writer, &mut table, list))
         })?;
-        let under = |method| Bits::write(|writer| Draft::cheapest(self, table, method).code(writer, self, method));
+        let under =
+            |method| Bits::write(|writer| ProposedTable::cheapest(self, table, method).code(writer, self, method));
         Ok([published.len(), under(Method::One)?.len(), under(Method::Two)?.len()])
     }
 }
 
-impl Draft {
-    pub fn code(&mut self, io: &mut impl Io, context: &Context, method: Method) -> Result {
+impl ProposedTable {
+    pub fn code(&mut self, io: &mut impl Io, context: &WeightedSlice, method: Method) -> Result {
         self.table.code_denominators(io, context.format)?;
         context.code_list(io, &mut self.table, 0)?;
         if context.sizes_match() {
@@ -84,7 +85,7 @@ impl Draft {
     }
 
     /// The proposal's decoding process: the entries of list 1.
-    pub fn decode_list1(&self, context: &Context) -> Vec<WeightEntry> {
+    pub fn decode_list1(&self, context: &WeightedSlice) -> Vec<WeightEntry> {
         let [list0, list1] = &context.pictures;
         if !self.weights_l1_present_flag {
             return if list0 == list1 {
@@ -101,9 +102,9 @@ impl Draft {
         sent[list0.len()..].iter().map(|&(_, entry)| entry).collect()
     }
 
-    /// The proposal's flags that decode to the weights and offsets of `table` in the fewest bits. An entry that is
-    /// sent keeps its own fields, even a flag that brings only default values.
-    pub fn cheapest(context: &Context, table: &PredWeightTable, method: Method) -> Self {
+    /// The shortest coding under `method` that decodes to the weights and offsets of `table`. An entry that is sent
+    /// keeps its original fields, even a flag that only introduces default values.
+    pub fn cheapest(context: &WeightedSlice, table: &PredWeightTable, method: Method) -> Self {
         let meaning = |entry: &WeightEntry| table.meaning(context.format, entry);
         let wanted = &table.lists[1];
         let mut draft = Self { table: table.clone(), ..Self::default() };
@@ -112,7 +113,8 @@ impl Draft {
             return draft;
         }
         draft.weights_l1_present_flag = true;
-        // Sent or inferred, an entry leaves the same values for those after it. So each choice is free.
+        // An entry passes the same values on to later entries whether it is sent or inferred, so each entry can be
+        // decided on its own.
         for (i, entry) in wanted.iter().enumerate() {
             draft.list1.push(None);
             if method == Method::One || meaning(&draft.decode_list1(context)[i]) != meaning(entry) {
@@ -122,3 +124,5 @@ impl Draft {
         draft
     }
 }
+
+pub use WeightedSlice as Context;

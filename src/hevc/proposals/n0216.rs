@@ -1,5 +1,5 @@
-//! JCTVC-N0216: an enhancement layer's lists, with the inter-layer pictures moved by one position
-//! in place of a `list_entry` for every entry.
+//! JCTVC-N0216: an enhancement layer signals one position for the inter-layer pictures of each list, in place of a
+//! `list_entry` for every entry.
 
 use itertools::Itertools;
 
@@ -16,24 +16,26 @@ use super::list_entries;
 pub enum Placement {
     /// After the active temporal pictures.
     Last,
-    /// One rising index for each picture. In a shorter list they move up as far as they must.
+    /// At these rising indices, one for each picture. An index past the end of a list means the end of that list.
     At(Vec<usize>),
 }
 
-/// A layer with the base layer's GOP, that also refers to pictures of the layers below.
+/// A modelled enhancement layer, which has the base layer's GOP and also refers to pictures of the layers below it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Enhancement {
     pub inter_layer_refs: usize,
     pub placements: [Placement; 2],
 }
 
+/// An entry of an enhancement picture's list: a picture of its own layer by delta POC, or an inter-layer picture by
+/// index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pic {
     Temporal(i32),
     InterLayer(usize),
 }
 
-/// One enhancement picture's references, and the lists that it wants.
+/// An enhancement picture's references, and the two lists that it must end up with.
 #[derive(Clone, Debug)]
 pub struct Lists<'a> {
     pub rps: &'a Rps,
@@ -51,8 +53,8 @@ pub enum Form {
 }
 
 impl Enhancement {
-    /// The lists of the picture above a base picture with `rps` and the lists `base`.
-    /// Above an I picture there is one list, of inter-layer pictures alone.
+    /// The lists of the enhancement picture whose base picture has the set `rps` and the lists `base`. If the base
+    /// picture is an I picture, the result has only list 0, which holds only inter-layer pictures.
     pub fn lists<'a>(&self, rps: &'a Rps, base: &[Vec<i32>; 2]) -> Lists<'a> {
         let list = |list: usize| {
             let mut pictures = base[list].iter().map(|&delta| Pic::Temporal(delta)).collect_vec();
@@ -70,7 +72,7 @@ impl Enhancement {
 }
 
 impl Form {
-    /// One list's part of the proposal's ref_pic_lists_modification( ).
+    /// Reads or writes one list's part of the proposal's ref_pic_lists_modification( ).
     pub fn code(&mut self, io: &mut impl Io, active: usize, total: usize) -> Result {
         let (mut modified, mut position_only, mut position, mut entries) = match std::mem::take(self) {
             Self::Unmodified => (false, false, 0, Vec::new()),
@@ -113,8 +115,8 @@ impl Lists<'_> {
         self.rps.list_order(list).map(Pic::Temporal).chain(self.inter_layer()).collect()
     }
 
-    /// The published default order for spatial and quality layers (H.265 F.8.3.4): in list 0 they follow the
-    /// earlier pictures, and in list 1 they are last.
+    /// The published default order for spatial and quality layers (H.265 F.8.3.4). The inter-layer pictures follow the
+    /// earlier pictures in list 0, and come last in list 1.
     fn published_pool(&self, list: usize) -> Vec<Pic> {
         let mut pool = self.draft_pool(list);
         if list == 0 {
@@ -147,8 +149,8 @@ impl Lists<'_> {
             .unwrap_or_else(|| Form::Entries(list_entries(&self.draft_pool(list), wanted)))
     }
 
-    /// The bits of the modification syntax, and whether the picture needs it at all: under the
-    /// proposal's anchor, under the proposal, and under the published standard.
+    /// The bits of the modification syntax, and whether any list differs from its default, under three syntaxes: the
+    /// proposal's anchor, the proposal, and the published standard.
     pub fn costs(&self) -> Result<[(usize, bool); 3]> {
         let (active, total) = (self.active(), self.total());
         if total < 2 {

@@ -8,7 +8,7 @@ use crate::hevc::{
 };
 
 use super::{
-    j0055::{Context, Draft, Method},
+    j0055::{Method, ProposedTable, WeightedSlice},
     list_entries,
     n0216::{Enhancement, Form, Lists, Pic, Placement},
 };
@@ -56,9 +56,10 @@ fn weighted(picture: i32, weight: i32) -> (RefPic, WeightEntry) {
     (RefPic::ShortTerm(picture), entry)
 }
 
-fn slice(chroma: bool, lists: [Vec<(RefPic, WeightEntry)>; 2]) -> (Context, PredWeightTable) {
+fn slice(chroma: bool, lists: [Vec<(RefPic, WeightEntry)>; 2]) -> (WeightedSlice, PredWeightTable) {
     let [(pictures0, entries0), (pictures1, entries1)] = lists.map(|list| list.into_iter().unzip());
-    let context = Context { format: WeightFormat { chroma, half_ranges: [128; 2] }, pictures: [pictures0, pictures1] };
+    let context =
+        WeightedSlice { format: WeightFormat { chroma, half_ranges: [128; 2] }, pictures: [pictures0, pictures1] };
     (context, PredWeightTable { lists: [entries0, entries1], ..PredWeightTable::default() })
 }
 
@@ -110,17 +111,17 @@ proptest! {
         let meanings = |entries: &[WeightEntry]| entries.iter().map(|entry| table.meaning(context.format, entry)).collect_vec();
         for method in [Method::One, Method::Two] {
             // The bits of a draft, if they decode to the table.
-            let length = |mut draft: Draft| {
-                let (bits, mut read) = (Bits::write(|writer| draft.code(writer, &context, method)).unwrap(), Draft::default());
+            let length = |mut draft: ProposedTable| {
+                let (bits, mut read) = (Bits::write(|writer| draft.code(writer, &context, method)).unwrap(), ProposedTable::default());
                 let length = Reader::new(bits.bytes()).measure(|reader| read.code(reader, &context, method)).unwrap();
                 let same = meanings(&read.table.lists[0]) == meanings(&table.lists[0]) && meanings(&read.decode_list1(&context)) == meanings(&table.lists[1]);
                 same.then_some(length)
             };
             let all = (0..2 << table.lists[1].len()).filter_map(|flags: u32| {
                 let list1 = table.lists[1].iter().zip(1..).map(|(&entry, bit)| (flags >> bit & 1 == 1 || method == Method::One).then_some(entry)).collect();
-                length(Draft { table: table.clone(), weights_l1_present_flag: flags & 1 == 1, list1 })
+                length(ProposedTable { table: table.clone(), weights_l1_present_flag: flags & 1 == 1, list1 })
             });
-            let cheapest = length(Draft::cheapest(&context, &table, method));
+            let cheapest = length(ProposedTable::cheapest(&context, &table, method));
             prop_assert!(cheapest.is_some());
             prop_assert_eq!(cheapest, all.min());
         }

@@ -17,26 +17,28 @@ pub struct CodedSet {
 pub enum Coding {
     #[default]
     Explicit,
-    /// From the set `distance` places back.
+    /// Predicted from the set that stands `distance` places earlier in the table.
     Predicted { distance: usize, predictor: Predictor },
-    /// From the full set that the cycle reaches after `skipped` others. Bit j is `ref_flag[j]`.
+    /// A partial set of G198, which is a full set without some of its negative entries. Partial sets take their sources
+    /// from the full sets in turn, and this one passes over `skipped` of them. Bit j of `ref_flags` is `ref_flag[j]`.
     Partial { skipped: usize, ref_flags: u32 },
 }
 
-/// How a set follows from another. Bit j of a mask is that flag for the source's entry j; the last
-/// is for the source picture itself.
+/// The syntax elements that predict a set from a source set. Bit j of each mask is the flag for entry j of the source,
+/// and the bit after the last entry is for the source's own picture.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Predictor {
     pub delta_rps: i32,
     pub used_by_curr_pic_flags: u32,
-    /// With the inferred 1 where the entry is used.
+    /// `use_delta_flag`, including the inferred 1 of each used entry.
     pub use_delta_flags: u32,
 }
 
 impl Predictor {
     /// The cheapest prediction of `target` from `source`, if there is one.
     ///
-    /// The flags cost the same under every shift that works, so the smallest shift wins.
+    /// The flags cost the same for every DeltaRps that can produce `target`, so the DeltaRps nearest to 0 is the
+    /// cheapest.
     pub fn best(source: &Rps, target: &Rps) -> Option<Self> {
         if target.len() > source.len() + 1 {
             return None;
@@ -52,8 +54,8 @@ impl Predictor {
             .filter(|&shift| others.iter().all(|entry| reaches(shift, entry)))
             .min_by_key(|&shift| (shift.abs(), shift))?;
         let mut predictor = Self { delta_rps, ..Self::default() };
-        // A candidate that lands on 0 is in no set, so both its flags stay 0. The standard would drop it
-        // with one bit less, but some decoders keep it.
+        // A candidate that is shifted to delta 0 belongs to no set, so both of its flags stay 0. Setting its used flag
+        // would save one bit, and the standard would still drop the entry, but some decoders would keep it.
         for (j, delta) in source.candidates().enumerate() {
             if let Some(entry) = target.find(delta + delta_rps) {
                 predictor.used_by_curr_pic_flags |= u32::from(entry.used) << j;
@@ -63,7 +65,7 @@ impl Predictor {
         Some(predictor)
     }
 
-    /// The bits from `delta_rps_sign` on.
+    /// The bits of the prediction, from `delta_rps_sign` to the last flag.
     pub fn bits(self, source: &Rps) -> u32 {
         let flags = 2 * (source.len() as u32 + 1) - self.used_by_curr_pic_flags.count_ones();
         1 + ue_bits(self.delta_rps.unsigned_abs() - 1) + flags
@@ -87,7 +89,7 @@ impl Predictor {
     }
 }
 
-/// Codes bit `j` of `mask`.
+/// Reads or writes bit `j` of `mask` as a flag, and returns the flag.
 fn mask_flag(io: &mut impl Io, name: &'static str, mask: &mut u32, j: usize) -> Result<bool> {
     let mut flag = *mask >> j & 1 == 1;
     io.flag(name, &mut flag)?;
@@ -95,7 +97,7 @@ fn mask_flag(io: &mut impl Io, name: &'static str, mask: &mut u32, j: usize) -> 
     Ok(flag)
 }
 
-/// The bits of an explicit set, after any prediction flag.
+/// The bits of `rps` when it is coded explicitly, without `inter_ref_pic_set_prediction_flag`.
 pub fn explicit_bits(rps: &Rps) -> u32 {
     let half = |entries: &[Entry]| {
         let mut previous = 0;
@@ -140,7 +142,7 @@ impl CodedSet {
         Self { rps, coding: Coding::Explicit }
     }
 
-    /// st_ref_pic_set( earlier.len() ). In both directions `rps` ends as what the bits decode to.
+    /// st_ref_pic_set( earlier.len() ). After writing as after reading, `self.rps` is the set that the bits decode to.
     pub(super) fn code(&mut self, io: &mut impl Io, syntax: Syntax, earlier: &[Self], in_slice: bool) -> Result {
         let (mut predicted, mut distance, mut predictor) = match self.coding {
             Coding::Predicted { distance, predictor } => (true, distance, predictor),
@@ -168,7 +170,8 @@ impl CodedSet {
         Ok(())
     }
 
-    /// One partial set of G198, with the flags that skip to its source. `cycle` is the proposal's `i`.
+    /// One partial set of G198, preceded by one flag for each full set that it passes over. `cycle` counts the full
+    /// sets that have been passed or used so far, and is the proposal's `i`.
     pub(super) fn code_partial(&mut self, io: &mut impl Io, full: &[Self], cycle: &mut usize) -> Result {
         let (wanted, mut ref_flags) = match self.coding {
             Coding::Partial { skipped, ref_flags } => (skipped, ref_flags),

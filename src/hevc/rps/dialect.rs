@@ -1,4 +1,4 @@
-//! Where the six syntaxes differ. The writer, the parser and the search all ask here.
+//! The differences between the six syntaxes for sets. The writer, the parser and the search all take them from here.
 
 use std::{fmt, str::FromStr};
 
@@ -39,7 +39,7 @@ impl Dialect {
 impl FromStr for Dialect {
     type Err = Error;
 
-    /// Takes the name that the dialect prints as, in any letter case.
+    /// Parses the name that the dialect prints as, in any letter case.
     fn from_str(name: &str) -> std::result::Result<Self, Error> {
         value_named("dialect", &Self::ALL, name)
     }
@@ -58,13 +58,13 @@ impl fmt::Display for Dialect {
     }
 }
 
-/// What J0185's control flags say. Every other dialect has `PerSet`.
+/// The meaning of J0185's control flags, which hold for a whole table. Every other dialect has `PerSet`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Control {
     #[default]
     PerSet,
     Disabled,
-    /// Every prediction reaches this many sets back.
+    /// Every predicted set has its source this many places earlier.
     Unified(usize),
 }
 
@@ -72,14 +72,14 @@ pub enum Control {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reach {
     None,
-    /// Only the one this many places back, at no cost.
+    /// Only the set this many places earlier, which takes no bits to name.
     Fixed(usize),
-    /// Any, at the cost of `delta_idx_minus1`.
+    /// Any earlier set, named by `delta_idx_minus1`.
     Coded,
 }
 
 impl Reach {
-    /// The bits that name the set `distance` places back, if it can be named.
+    /// The bits that name the set `distance` places earlier, or `None` if that set is out of reach.
     pub fn bits(self, distance: usize) -> Option<u32> {
         match self {
             Self::None => None,
@@ -89,7 +89,7 @@ impl Reach {
     }
 }
 
-/// A dialect with its control flags set.
+/// A dialect together with the values of its control flags.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Syntax {
     pub dialect: Dialect,
@@ -120,7 +120,7 @@ impl Syntax {
         self.dialect == Dialect::G198Partial
     }
 
-    /// All that stands before the sets: their counts, and any control flags.
+    /// Reads or writes the elements before a table's sets: the numbers of full and partial sets, and any control flags.
     pub fn head(&mut self, io: &mut impl Io, full: &mut u32, partial: &mut u32) -> Result {
         let max = MAX_TABLE as u32;
         match self.dialect {

@@ -1,4 +1,11 @@
-//! A reference picture set, its codings, and the table that holds them in each dialect.
+//! Short-term reference picture sets, and the ways to code them.
+//!
+//! An [`Rps`] is what a set means: POC differences, each used or only kept. A [`CodedSet`] adds its [`Coding`]:
+//! explicit, or predicted from another set. A [`Table`] is the list of coded sets in a parameter set, and a slice
+//! header's [`Selection`] either indexes that table or carries a coded set inline.
+//!
+//! The published standard is one of six [`Dialect`]s. A table's [`Syntax`] answers every question on which they differ,
+//! so the same code reads, writes and prices all six.
 
 mod coding;
 mod dialect;

@@ -6,13 +6,14 @@ use arrayvec::ArrayVec;
 use itertools::Itertools;
 use serde::{Serialize, Serializer, ser::SerializeStruct};
 
-/// The most pictures in a set that we write: the DPB holds 16, and one is the current picture.
+/// The most pictures in a set that rpsopt writes: the DPB holds 16, and one of them is the current picture.
 pub const MAX_PICTURES: usize = 15;
 /// The largest POC distance between a picture and its reference (H.265 8.3.1).
 pub const MAX_DELTA: i32 = (1 << 15) - 1;
-/// The most pictures in a set that we read. Decoders take one more than the standard allows.
+/// The most pictures in a set that rpsopt reads. Decoders accept one more than the standard allows.
 pub(super) const CAPACITY: usize = MAX_PICTURES + 1;
 
+/// One picture of a set: its POC minus the current picture's, and whether the current picture may use it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Entry {
     pub delta: i32,
@@ -29,14 +30,15 @@ pub struct Rps {
 }
 
 impl Clone for Rps {
-    /// In one copy. A derived clone goes entry by entry, and a rewrite makes several for each slice.
+    /// Copies the entries at once. A derived clone copies them one by one, and `rewrite` clones several sets for each
+    /// slice.
     fn clone(&self) -> Self {
         Self { entries: ArrayVec::try_from(&self.entries[..]).unwrap_or_default() }
     }
 }
 
 impl Rps {
-    /// Entries that are in the standard's order already, with no delta twice.
+    /// Builds a set from entries that are already in the standard's order, with no delta twice.
     pub(super) fn from_ordered(entries: ArrayVec<Entry, CAPACITY>) -> Self {
         Self { entries }
     }
@@ -51,7 +53,7 @@ impl Rps {
         self.entries.iter().filter(|entry| !entry.used).map(|entry| entry.delta)
     }
 
-    /// `None` if there are too many entries, or a delta is 0 or stands twice.
+    /// Sorts `entries` into a set. Returns `None` if there are too many, or if a delta is 0 or occurs twice.
     pub(crate) fn from_entries(entries: impl IntoIterator<Item = Entry>) -> Option<Self> {
         let mut set = Self::default();
         for entry in entries {
@@ -78,7 +80,7 @@ impl Rps {
         self.entries.is_empty()
     }
 
-    /// S0 and S1: the entries before the picture, and those after it.
+    /// S0 and S1: the entries that precede the current picture in output order, and those that follow it.
     pub(crate) fn halves(&self) -> (&[Entry], &[Entry]) {
         self.entries.split_at(self.entries.partition_point(|entry| entry.delta < 0))
     }
@@ -90,12 +92,12 @@ impl Rps {
         first.iter().chain(second).filter(|entry| entry.used).map(|entry| entry.delta)
     }
 
-    /// The deltas that a set predicted from this one can shift: its entries, then its own picture.
+    /// The deltas that prediction from this set shifts by DeltaRps: those of its entries, then 0 for its own picture.
     pub(crate) fn candidates(&self) -> impl Iterator<Item = i32> + Clone + '_ {
         self.entries.iter().map(|entry| entry.delta).chain([0])
     }
 
-    /// From the lowest POC to the highest, with the picture's own.
+    /// The distance from the lowest POC to the highest, counting the current picture's too.
     pub(crate) fn span(&self) -> usize {
         self.candidates().minmax().into_option().map_or(0, |(low, high)| high.abs_diff(low) as usize)
     }
@@ -104,7 +106,7 @@ impl Rps {
         self.entries.iter().find(|entry| entry.delta == delta).copied()
     }
 
-    /// The entries that `mark` keeps, with the used flag that it gives them.
+    /// The set of the entries for which `mark` returns a used flag, each with that flag.
     pub(crate) fn remark(&self, mut mark: impl FnMut(Entry) -> Option<bool>) -> Self {
         let entries = self.entries.iter().filter_map(|&entry| Some(Entry { used: mark(entry)?, ..entry }));
         Self { entries: entries.collect() }

@@ -7,14 +7,15 @@ use super::{CodedSet, Coding, Predictor, Reach, Rps, Syntax, explicit_bits};
 /// The most sets in a table.
 pub const MAX_TABLE: usize = 64;
 
+/// The short-term sets of a parameter set, in their coded order.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Table {
     pub syntax: Syntax,
-    /// Any partial sets come last.
+    /// The coded sets. Partial sets, if there are any, come last.
     pub sets: Vec<CodedSet>,
 }
 
-/// A slice header's short-term set.
+/// How a slice header signals its short-term set: by an index into the table, or inline.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Selection {
     Indexed(usize),
@@ -28,14 +29,14 @@ impl Default for Selection {
 }
 
 impl Selection {
-    /// Whether the slice header itself predicts its set.
+    /// Whether the set is inline and predicted from a set of the table.
     pub fn predicts(&self) -> bool {
         matches!(self, Self::Inline(set) if set.coding != Coding::Explicit)
     }
 }
 
 impl Table {
-    /// The count fields, any control flags, and the sets. Returns the bits of each set.
+    /// Reads or writes the counts, any control flags, and the sets. Returns the number of bits of each set.
     pub fn code(&mut self, io: &mut impl Io) -> Result<Vec<u32>> {
         let mut full = self.full() as u32;
         let mut partial = self.sets.len() as u32 - full;
@@ -53,7 +54,7 @@ impl Table {
             .collect()
     }
 
-    /// `short_term_ref_pic_set_sps_flag`, then an index or a set.
+    /// Reads or writes `short_term_ref_pic_set_sps_flag`, followed by an index or an inline set.
     pub fn code_selection(&self, io: &mut impl Io, selection: &mut Selection) -> Result {
         let mut indexed = matches!(selection, Selection::Indexed(_));
         io.flag("short_term_ref_pic_set_sps_flag", &mut indexed)?;
@@ -78,7 +79,7 @@ impl Table {
         Bits::write(|writer| self.code_selection(writer, &mut selection.clone()))
     }
 
-    /// The set that `selection` names. It must have been coded against this table.
+    /// The set that `selection` names. The selection must have been coded with this table.
     pub fn resolve<'a>(&'a self, selection: &'a Selection) -> &'a CodedSet {
         match selection {
             Selection::Indexed(index) => &self.sets[*index],
@@ -102,7 +103,7 @@ impl Table {
         index.map_or_else(|| Selection::Inline(self.cheapest_coding(rps, reach)), Selection::Indexed)
     }
 
-    /// For a set that comes after all the table's.
+    /// The cheapest coding of `rps` as the set that follows the table's last.
     fn cheapest_coding(&self, rps: &Rps, reach: Reach) -> CodedSet {
         let predicted = (1..).zip(self.sets.iter().rev()).filter_map(|(distance, source)| {
             let (naming, predictor) = (reach.bits(distance)?, Predictor::best(&source.rps, rps)?);
@@ -112,6 +113,7 @@ impl Table {
         CodedSet { rps: rps.clone(), coding: best.map_or(Coding::Explicit, |(_, coding)| coding) }
     }
 
+    /// The decoded sets, in the table's order.
     pub fn meanings(&self) -> impl Iterator<Item = &Rps> {
         self.sets.iter().map(|set| &set.rps)
     }
@@ -121,7 +123,7 @@ impl Table {
         self.sets.partition_point(|set| !matches!(set.coding, Coding::Partial { .. }))
     }
 
-    /// RIdx: the set that the one at `index` is predicted or cut from. A slice's own set has the index
+    /// RIdx: the index of the set from which `set`, at `index`, is predicted or cut. A slice's inline set has the index
     /// after the table's last.
     pub fn source(&self, set: &CodedSet, index: usize) -> Option<usize> {
         let steps = |set: &CodedSet| if let Coding::Partial { skipped, .. } = set.coding { skipped + 1 } else { 0 };

@@ -1,6 +1,7 @@
 //! The range and screen content extensions of the SPS and the PPS (H.265 7.3.2.2.2 to 7.3.2.3.3).
 //!
-//! Their bits are kept as they are. These parsers check them, and pick out what a slice header needs.
+//! A parameter set keeps its extensions as raw bits. These parsers validate those bits, and extract the few values that
+//! the slice header's syntax depends on.
 
 use crate::hevc::bits::{Io, Reader, Result, element};
 
@@ -9,7 +10,7 @@ pub struct SpsExtensions {
     pub high_precision_offsets_enabled_flag: bool,
     pub sps_scc_extension_flag: bool,
     pub motion_vector_resolution_control_idc: u32,
-    /// The flag that announced an extension which we do not read.
+    /// The name of the flag that announces an extension which rpsopt does not parse, if there is one.
     pub unknown: Option<&'static str>,
 }
 
@@ -64,7 +65,7 @@ pub struct PpsExtensions {
     pub chroma_qp_offset_list_enabled_flag: bool,
     pub pps_curr_pic_ref_enabled_flag: bool,
     pub pps_slice_act_qp_offsets_present_flag: bool,
-    /// The flag that announced an extension which we do not read.
+    /// The name of the flag that announces an extension which rpsopt does not parse, if there is one.
     pub unknown: Option<&'static str>,
 }
 
@@ -129,7 +130,7 @@ impl PpsExtensions {
     }
 }
 
-/// If any of these flags is set, skips the rest of the parameter set and names the first.
+/// If any of `flags` is set, skips the rest of the parameter set and returns the name of the first such flag.
 fn skip_unknown<const N: usize>(r: &mut Reader<'_>, flags: [(bool, &'static str); N]) -> Result<Option<&'static str>> {
     let first = flags.into_iter().find_map(|(set, name)| set.then_some(name));
     first.map(|name| r.skip_rbsp_data(name).map(|()| name)).transpose()

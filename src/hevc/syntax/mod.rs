@@ -1,5 +1,11 @@
-//! The published syntax of H.265, from NAL units to the slice segment header, read and written
-//! bit for bit.
+//! The published syntax of H.265, from NAL units to the slice segment header, read and written bit for bit.
+//!
+//! [`Vps`], [`Sps`] and [`Pps`] implement [`ParameterSet`]. Their fields have the standard's names, and structures that
+//! rpsopt never edits are kept as raw bits. A [`SliceHeader`] can only be coded together with its SPS and PPS;
+//! [`References`] is the part of it that names reference pictures.
+//!
+//! [`Parser`] keeps the parameter sets that a stream has sent, and returns each NAL unit as a [`Unit`] that borrows
+//! from the parser, or as a [`Fault`].
 
 mod extensions;
 pub mod level;
@@ -32,19 +38,19 @@ pub use weights::{PredWeightTable, WeightEntry, WeightFormat};
 use crate::hevc::bits::{Bits, Io, Reader, Result};
 use nal::NalHeader;
 
-/// A parameter set: a NAL unit that is syntax from its first bit to its last.
+/// A VPS, SPS or PPS. Unlike a slice, it is parsed whole, and can be written back from its fields.
 pub trait ParameterSet: Clone + Default {
     const NAL_TYPE: u8;
 
     fn id(&self) -> usize;
 
-    /// Bytes after the trailing bits. Some cameras send them, and decoders pass over them.
+    /// The bytes after `rbsp_trailing_bits`. Some cameras send such bytes, and decoders ignore them.
     fn appended(&mut self) -> &mut Vec<u8>;
 
-    /// The RBSP, up to its trailing bits.
+    /// Reads or writes the RBSP, without `rbsp_trailing_bits`.
     fn code(&mut self, io: &mut impl Io) -> Result;
 
-    /// Reads a whole NAL unit, from its header on.
+    /// Parses a whole NAL unit, which starts with its two-byte header.
     fn parse(unit: &[u8]) -> Result<Self> {
         let mut rbsp = Vec::new();
         nal::unescape(unit.get(NalHeader::BYTES..).unwrap_or_default(), &mut rbsp)?;
@@ -55,7 +61,7 @@ pub trait ParameterSet: Clone + Default {
         Ok(set)
     }
 
-    /// A NAL unit with this header, without a start code.
+    /// Writes the parameter set as a NAL unit with `header`, without a start code.
     fn to_unit_with(&self, header: NalHeader) -> Result<Vec<u8>> {
         let mut set = self.clone();
         let rbsp = Bits::write(|writer| set.code(writer).and_then(|()| writer.rbsp_trailing_bits()))?;

@@ -20,9 +20,9 @@ pub const END_OF_BITSTREAM: u8 = 37;
 pub const FILLER_DATA: u8 = 38;
 pub const PREFIX_SEI: u8 = 39;
 
-/// With its emulation prevention byte.
+/// A `cabac_zero_word` as it stands in a NAL unit, with its emulation prevention byte.
 pub const CABAC_ZERO_WORD: [u8; 3] = [0, 0, 3];
-/// With the `zero_byte` that parameter sets and the first unit of an access unit need.
+/// The four-byte start code. Its `zero_byte` is required before parameter sets and the first unit of an access unit.
 pub const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,7 +50,7 @@ impl NalHeader {
         [self.nal_unit_type << 1 | self.nuh_layer_id >> 5, self.nuh_layer_id << 3 | (self.temporal_id + 1)]
     }
 
-    /// This header, then `rbsp` with emulation prevention.
+    /// Builds a NAL unit from this header and `rbsp`, adding emulation prevention bytes.
     pub fn wrap(self, rbsp: &[u8]) -> Vec<u8> {
         let mut unit = Vec::with_capacity(rbsp.len() + 8);
         unit.extend(self.bytes());
@@ -63,12 +63,13 @@ impl NalHeader {
         matches!(self.nal_unit_type, VPS..=PPS)
     }
 
-    /// After it, any IRAP picture starts a coded video sequence.
+    /// Whether this is a base-layer end of sequence or end of bitstream, after which any IRAP picture starts a coded
+    /// video sequence.
     pub fn ends_sequence(self) -> bool {
         matches!(self.nal_unit_type, END_OF_SEQUENCE | END_OF_BITSTREAM) && self.nuh_layer_id == 0
     }
 
-    /// A slice segment of a type that the standard defines.
+    /// Whether this is a slice segment of a type that the standard defines, and not of a reserved one.
     pub fn is_slice(self) -> bool {
         matches!(self.nal_unit_type, 0..=9 | BLA_W_LP..=CRA)
     }
@@ -109,12 +110,12 @@ impl NalHeader {
         self.is_radl() || self.is_rasl()
     }
 
-    /// One of the `_N` types, which no picture of the same sub-layer uses.
+    /// Whether this is one of the `_N` types: no picture of the same sub-layer may use such a picture for reference.
     pub fn is_sub_layer_non_reference(self) -> bool {
         self.nal_unit_type < BLA_W_LP && self.nal_unit_type.is_multiple_of(2)
     }
 
-    /// What the unit is, for a message.
+    /// The kind of unit, as error messages name it.
     pub fn kind(self) -> &'static str {
         match self.nal_unit_type {
             VPS => "VPS",
@@ -135,12 +136,12 @@ pub fn type_name(nal_unit_type: u8) -> &'static str {
     OTHERS.get(usize::from(nal_unit_type)).or_else(irap).unwrap_or(&"reserved")
 }
 
-/// Without an early exit, so that it compiles to vector code.
+/// Whether two zero bytes stand in a row. The loop has no early exit, so that it compiles to vector code.
 pub fn has_two_zeros(bytes: &[u8]) -> bool {
     bytes.iter().zip(bytes.iter().skip(1)).fold(false, |found, (a, b)| found | (a | b == 0))
 }
 
-/// Appends `rbsp` with emulation prevention bytes.
+/// Appends `rbsp` to `out`, adding emulation prevention bytes.
 pub fn escape(rbsp: &[u8], out: &mut Vec<u8>) {
     if !has_two_zeros(rbsp) {
         return out.extend_from_slice(rbsp);
@@ -156,9 +157,9 @@ pub fn escape(rbsp: &[u8], out: &mut Vec<u8>) {
     }
 }
 
-/// Replaces `rbsp` with `payload` less its emulation prevention bytes.
+/// Fills `rbsp` with `payload` without its emulation prevention bytes.
 ///
-/// A pattern that [`escape`] cannot give is an error, and `rbsp` then holds all that came before it.
+/// A byte pattern that [`escape`] cannot produce is an error. `rbsp` then holds the bytes before that pattern.
 pub fn unescape(payload: &[u8], rbsp: &mut Vec<u8>) -> Result {
     const NAME: &str = "emulation_prevention_three_byte";
     rbsp.clear();

@@ -1,4 +1,4 @@
-//! Parses a stream's base layer unit by unit, with the parameter sets in force.
+//! Parses a stream's base layer one NAL unit at a time, keeping the parameter sets that later slices need.
 
 use std::fmt;
 
@@ -12,16 +12,19 @@ use super::{
     nal::{self, NalHeader},
 };
 
-/// How many ids there are for an SPS or a VPS, and for a PPS.
+/// The number of SPS ids, which is also the number of VPS ids.
 pub const SPS_IDS: usize = 16;
+/// The number of PPS ids.
 pub const PPS_IDS: usize = 64;
-/// An unspecified NAL unit type, for what stands between two start codes in a row. Decoders pass over that.
+/// The unspecified NAL unit type that is given to the empty unit between two consecutive start codes. Decoders ignore
+/// such a unit.
 const NO_UNIT: u8 = 63;
 
 const NO_PPS: SyntaxError = SyntaxError::Invalid("slice_pic_parameter_set_id", "names a PPS that has not been sent");
 const NO_SPS: SyntaxError = SyntaxError::Invalid("pps_seq_parameter_set_id", "names an SPS that has not been sent");
 const TOO_LONG: SyntaxError = SyntaxError::Invalid("it", "is over the limit of 64 KiB");
 
+/// A parsed slice segment header, with the parameter sets that it refers to.
 #[derive(Clone, Copy)]
 pub struct Slice<'a> {
     pub header: &'a SliceHeader,
@@ -31,34 +34,38 @@ pub struct Slice<'a> {
 }
 
 impl Slice<'_> {
-    /// Whether the header carries a POC and a set.
+    /// Whether the header carries a short-term set. IDR slices and dependent slice segments do not.
     pub fn has_set(&self) -> bool {
         self.bits.rps > 0
     }
 }
 
+/// The parsed content of a NAL unit.
 #[derive(Clone, Copy)]
 pub enum Item<'a> {
     Vps(&'a Vps),
     Sps(&'a Sps),
     Pps(&'a Pps),
     Slice(Slice<'a>),
-    /// Not parsed: any other type, or any unit of a higher layer.
+    /// A unit that is not parsed here: one of any other type, or any unit of a layer above the base.
     Other,
 }
 
+/// A NAL unit that the parser has accepted.
 #[derive(Clone, Copy)]
 pub struct Unit<'a> {
     pub nal: NalHeader,
-    /// What `item` was parsed from, with the NAL unit header. For [`Item::Other`], all that the parser was given.
+    /// The bytes that `item` was parsed from, starting with the NAL unit header. For [`Item::Other`], all the bytes
+    /// that the parser was given.
     pub bytes: &'a [u8],
     pub item: Item<'a>,
-    /// Whether it is a parameter set that says what the last with its id said.
+    /// Whether the unit is a parameter set with the same content as the previous one with its id.
     pub is_repeat: bool,
 }
 
 impl<'a> Unit<'a> {
-    /// What follows the NAL unit header. A parameter set is known by this: its copies can differ in temporal id.
+    /// The bytes after the NAL unit header. Parameter sets are compared by these, because copies of one set can differ
+    /// in their temporal id.
     pub fn payload(&self) -> &'a [u8] {
         self.bytes.get(NalHeader::BYTES..).unwrap_or_default()
     }
@@ -82,12 +89,12 @@ pub struct Fault {
 }
 
 impl Fault {
-    /// What the unit is, for a message.
+    /// The kind of unit, as error messages name it.
     pub fn kind(self) -> &'static str {
         self.nal.map_or("header", NalHeader::kind)
     }
 
-    /// A slice that came before its parameter sets.
+    /// Whether the unit is a slice whose PPS or SPS has not been sent.
     pub fn is_orphan(self) -> bool {
         self.error == NO_PPS || self.error == NO_SPS
     }
@@ -107,11 +114,11 @@ impl fmt::Display for Fault {
     }
 }
 
-/// The last parameter set with each id, and the unit that it came from.
+/// The latest parameter set with each id, together with the NAL unit that it was parsed from.
 #[derive(Clone)]
-pub struct Store<T>(Vec<Option<Entry<T>>>);
+pub struct Store<T>(Vec<Option<Box<StoredSet<T>>>>);
 
-type Entry<T> = Box<(Vec<u8>, T)>;
+type StoredSet<T> = (Vec<u8>, T);
 
 impl<T: ParameterSet> Store<T> {
     pub fn all(&self) -> impl Iterator<Item = &T> {
@@ -126,7 +133,8 @@ impl<T: ParameterSet> Store<T> {
         self.0.iter().flatten().map(|entry| &entry.0)
     }
 
-    /// Also says whether it is a repeat, which is not parsed again.
+    /// Stores the parameter set in `unit`. Returns the set, and whether it repeats a stored one; a repeat is not parsed
+    /// again.
     fn put(&mut self, unit: &[u8]) -> bits::Result<(&T, bool)> {
         let repeats = |known: &[u8]| known.get(NalHeader::BYTES..) == unit.get(NalHeader::BYTES..);
         let known = self.0.iter_mut().find_map(|slot| slot.take_if(|entry| repeats(&entry.0)));
@@ -139,6 +147,7 @@ impl<T: ParameterSet> Store<T> {
     }
 }
 
+/// The state that parsing carries from one NAL unit to the next: parameter sets, and buffers that are reused.
 #[derive(Clone)]
 pub struct Parser {
     pub vps: Store<Vps>,
@@ -156,12 +165,12 @@ impl Default for Parser {
 }
 
 impl Parser {
-    /// The SPS and PPS units in force, as they were sent.
+    /// The latest SPS and PPS unit with each id, as they were sent.
     pub fn parameter_sets(&self) -> Vec<Vec<u8>> {
         self.sps.units().chain(self.pps.units()).cloned().collect()
     }
 
-    /// `head` is a whole unit, or more of it than any header may take.
+    /// Parses one NAL unit. `head` is the whole unit, or a prefix that is longer than [`limits::HEADER_BYTES`].
     pub fn parse<'a>(&'a mut self, head: &'a [u8]) -> Result<Unit<'a>, Fault> {
         // Some muxers leave a byte stream's trailing zeros in their samples.
         let trimmed = || &head[..head.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
@@ -186,7 +195,7 @@ impl Parser {
         parsed.map_err(|error| Fault { nal: Some(nal), error })
     }
 
-    /// The slice, and the length of its NAL unit up to the slice data.
+    /// Parses a slice segment header. Also returns the number of bytes of the NAL unit before the slice data.
     fn slice(&mut self, head: &[u8], nal: NalHeader) -> bits::Result<(Slice<'_>, usize)> {
         let Self { sps: spss, pps: ppss, header, rbsp, .. } = self;
         let activate = |id| {
@@ -199,11 +208,11 @@ impl Parser {
             header.clear();
             header.code(&mut reader, nal, activate).map(|bits| (bits, reader.position() / 8))
         };
-        // Nearly every header has no emulation prevention, and can be read where it stands.
+        // Nearly every header is free of emulation prevention bytes, and can be parsed without a copy.
         let (bits, length) = match read(payload) {
             Ok((bits, length)) if !nal::has_two_zeros(&payload[..length]) => (bits, length),
             _ => {
-                // A bad pattern matters only if the header reaches it.
+                // An invalid byte pattern is reported only if the header extends as far as that pattern.
                 let unescaped = nal::unescape(payload, rbsp);
                 let (bits, length) = read(rbsp).map_err(|error| match error {
                     SyntaxError::Truncated(_) => unescaped.err().unwrap_or(error),

@@ -4,7 +4,8 @@ use crate::hevc::bits::{Bits, Io, Result, element};
 
 use super::{ActiveCounts, ParameterSet, extensions::PpsExtensions, nal, scaling::scaling_list_data};
 
-/// Tiles in one direction. Level 6.2 allows 22; this only keeps a damaged count from taking memory.
+/// The most tile columns or rows that are parsed. Level 6.2 allows 22; this bound only stops a damaged count from
+/// taking much memory.
 const MAX_TILES: u32 = 1024;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -50,7 +51,7 @@ pub struct Pps {
     pub slice_segment_header_extension_present_flag: bool,
     pub pps_extension_present_flag: bool,
     pub extension_bits: Bits,
-    /// What `extension_bits` say.
+    /// The values parsed from `extension_bits`.
     pub extensions: PpsExtensions,
     pub appended: Vec<u8>,
 }
@@ -138,7 +139,7 @@ impl Pps {
         Ok(())
     }
 
-    /// The deblocking filter's beta and tc offsets, or `None` if it is off.
+    /// The deblocking filter's beta and tc offsets, or `None` if the filter is off.
     pub fn deblocking(&self) -> Option<[i32; 2]> {
         (!self.pps_deblocking_filter_disabled_flag).then_some([self.pps_beta_offset_div2, self.pps_tc_offset_div2])
     }

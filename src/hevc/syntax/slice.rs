@@ -12,15 +12,15 @@ use crate::hevc::{
 
 use super::{MAX_ACTIVE, Pps, PredWeightTable, RefPic, References, Sps, nal::NalHeader};
 
-/// `slice_type`. As a number, each has its value in the standard.
+/// `slice_type`. Each variant's discriminant is its value in H.265 Table 7-7.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
 pub enum SliceType {
-    /// With two reference picture lists.
+    /// A slice with two reference picture lists.
     #[default]
     B,
-    /// With one.
+    /// A slice with one reference picture list.
     P,
-    /// With none.
+    /// An intra slice, with no reference picture list.
     I,
 }
 
@@ -31,8 +31,8 @@ impl SliceType {
     }
 }
 
-/// A list that most headers have empty. It is compared by a loop: on some processors, `memcmp` of two empty
-/// vectors takes longer than parsing the header.
+/// A list of syntax elements that is empty in most headers. Lists are compared in a loop, because on some processors
+/// `memcmp` of two empty vectors takes longer than parsing the header.
 #[derive(Clone, Debug, Default, Eq)]
 pub struct Values(pub Vec<u32>);
 
@@ -42,7 +42,7 @@ impl PartialEq for Values {
     }
 }
 
-/// Where a header's bits went.
+/// The number of bits that each part of a slice segment header takes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct SliceBits {
     pub rps: u32,
@@ -50,7 +50,7 @@ pub struct SliceBits {
     pub active: u32,
     pub lists: u32,
     pub weights: u32,
-    /// All of the header before byte_alignment( ).
+    /// The whole header, without byte_alignment( ).
     pub total: u32,
 }
 
@@ -95,7 +95,7 @@ pub struct SliceHeader {
 }
 
 impl SliceHeader {
-    /// The header with its byte_alignment( ). `activate` finds the parameter sets of a PPS id.
+    /// Reads or writes the header and its byte_alignment( ). `activate` looks up the SPS and PPS for a PPS id.
     pub fn code<'a>(
         &mut self,
         io: &mut impl Io,
@@ -137,20 +137,20 @@ impl SliceHeader {
         Ok(bits)
     }
 
-    /// The start of a NAL unit, up to the slice data. Its last byte holds the alignment bit and is not 0,
-    /// so the data's own emulation prevention does not depend on it.
+    /// Writes the start of a NAL unit, up to the slice data. The last byte holds the alignment bit and is never 0, so
+    /// the slice data can follow without any change to its emulation prevention bytes.
     pub fn write_unit(&mut self, nal: NalHeader, sps: &Sps, pps: &Pps) -> Result<(Vec<u8>, SliceBits)> {
         let mut rbsp = Bits::default();
         self.rewrite(&mut rbsp, nal, sps, pps).map(|counts| (nal.wrap(rbsp.bytes()), counts))
     }
 
-    /// Writes the header in the room of `rbsp`.
+    /// Writes the header into `rbsp`, reusing its allocation.
     pub fn rewrite(&mut self, rbsp: &mut Bits, nal: NalHeader, sps: &Sps, pps: &Pps) -> Result<SliceBits> {
         let mut counts = SliceBits::default();
         rbsp.rewrite(|writer| self.code(writer, nal, |_| Ok((sps, pps))).map(|bits| counts = bits)).map(|()| counts)
     }
 
-    /// Makes it the default header, and keeps the room of the lists that most streams fill.
+    /// Resets every field to its default, but keeps the allocations of the weight and entry point lists.
     pub fn clear(&mut self) {
         let (mut weights, mut offsets) = (take(&mut self.weights.lists), take(&mut self.entry_point_offset_minus1));
         weights.iter_mut().for_each(Vec::clear);
@@ -159,7 +159,7 @@ impl SliceHeader {
         (self.weights.lists, self.entry_point_offset_minus1) = (weights, offsets);
     }
 
-    /// Becomes a copy of `other`, in the room of its own lists.
+    /// Makes this header a copy of `other`, reusing the allocations of the weight and entry point lists.
     pub fn copy_from(&mut self, other: &Self) {
         let (mut lists, mut offsets) = (take(&mut self.weights.lists), take(&mut self.entry_point_offset_minus1));
         lists.iter_mut().zip(&other.weights.lists).for_each(|(own, others)| own.clone_from(others));
@@ -173,7 +173,7 @@ impl SliceHeader {
         };
     }
 
-    /// PicOutputFlag, unless it is a RASL picture that is skipped.
+    /// PicOutputFlag, except that a skipped RASL picture is never output, whatever this returns.
     pub fn is_output(&self, pps: &Pps) -> bool {
         self.pic_output_flag || !pps.output_flag_present_flag
     }
@@ -183,7 +183,7 @@ impl SliceHeader {
         26 + pps.init_qp_minus26 + self.slice_qp_delta
     }
 
-    /// The deblocking filter's beta and tc offsets, or `None` if it is off.
+    /// The deblocking filter's beta and tc offsets, or `None` if the filter is off.
     pub fn deblocking(&self, pps: &Pps) -> Option<[i32; 2]> {
         let own = [self.slice_beta_offset_div2, self.slice_tc_offset_div2];
         let own = (!self.slice_deblocking_filter_disabled_flag).then_some(own);
@@ -206,11 +206,12 @@ impl SliceHeader {
         self.refs.list(self.rps(sps), list, pps.extensions.pps_curr_pic_ref_enabled_flag)
     }
 
-    /// The short-term set. It is empty where the header carries none.
+    /// The slice's short-term set, which is empty if the header carries none.
     pub fn rps<'a>(&'a self, sps: &'a Sps) -> &'a Rps {
         &sps.table.resolve(&self.refs.selection).rps
     }
 
+    /// The elements from `slice_reserved_flag` to `slice_temporal_mvp_enabled_flag`.
     fn code_picture(&mut self, io: &mut impl Io, nal: NalHeader, sps: &Sps, pps: &Pps, bits: &mut SliceBits) -> Result {
         element!(io.u(self.slice_reserved_flags, pps.num_extra_slice_header_bits));
         let mut slice_type = self.slice_type as u32;
@@ -236,6 +237,7 @@ impl SliceHeader {
         Ok(())
     }
 
+    /// The elements that only P and B slices have.
     fn code_inter(&mut self, io: &mut impl Io, sps: &Sps, pps: &Pps, bits: &mut SliceBits) -> Result {
         let (is_b, current) = (self.slice_type == SliceType::B, pps.extensions.pps_curr_pic_ref_enabled_flag);
         bits.active = io.measure(|io| self.refs.code_active(io, self.slice_type.lists(), pps.default_active()))?;
@@ -316,7 +318,7 @@ impl SliceHeader {
         Ok(())
     }
 
-    /// Entry points and the header extension, which dependent segments have too.
+    /// The entry points and the header extension, which dependent slice segments have too.
     fn code_tail(&mut self, io: &mut impl Io, sps: &Sps, pps: &Pps) -> Result {
         if pps.tiles_enabled_flag || pps.entropy_coding_sync_enabled_flag {
             let wavefronts = pps.entropy_coding_sync_enabled_flag;

@@ -1,4 +1,4 @@
-//! A slice's references: its sets, active counts, and the lists (H.265 7.3.6, 8.3.4).
+//! The reference pictures of a slice: its sets, its active counts and its lists (H.265 7.3.6, 8.3.4).
 
 use arrayvec::ArrayVec;
 
@@ -38,17 +38,18 @@ impl ActiveCounts {
         self.0[..self.lists()] != defaults.0[..self.lists()]
     }
 
-    /// The bits of the counts themselves, in a PPS or after the override flag.
+    /// The bits that code these counts in a PPS, or in a slice header after the override flag.
     pub fn bits(self) -> u32 {
         self.minus1()[..self.lists()].iter().map(|&minus1| ue_bits(minus1)).sum()
     }
 
-    /// The bits that a slice spends to get these counts.
+    /// The bits that a slice spends to signal these counts when its PPS has `defaults`.
     pub fn slice_bits(self, defaults: Self) -> u32 {
         u32::from(self.lists() > 0) + if self.differ_from(defaults) { self.bits() } else { 0 }
     }
 
-    /// The defaults that can be best for slices with the counts `seen`: a default that no slice has saves nothing.
+    /// The PPS defaults worth trying for slices with the counts `seen`. Defaults that match no slice save nothing, so
+    /// only the cheapest of those is included.
     pub fn candidates(seen: impl Iterator<Item = Self>) -> Vec<Self> {
         let mut all: Vec<Self> = seen.map(|counts| Self(counts.0.map(|n| n.max(1)))).chain([Self::ONE]).collect();
         all.sort_unstable();
@@ -57,19 +58,19 @@ impl ActiveCounts {
     }
 }
 
-/// A picture in a list.
+/// An entry of a reference picture list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RefPic {
-    /// By its delta POC.
+    /// A short-term picture, named by its POC minus the current picture's.
     ShortTerm(i32),
-    /// By its place among the slice's long-term pictures.
+    /// A long-term picture, named by its index among the slice's long-term entries.
     LongTerm(usize),
-    /// The picture itself, in screen content coding.
+    /// The current picture, which screen content coding can use as a reference.
     Current,
 }
 
 impl RefPic {
-    /// Bit i says whether entry i of `list` is the current picture, which takes no weights.
+    /// A mask whose bit i is set if entry i of `list` is the current picture. Such an entry has no prediction weights.
     pub fn current_mask(list: &[Self]) -> u32 {
         list.iter().enumerate().map(|(i, &picture)| u32::from(picture == Self::Current) << i).sum()
     }
@@ -80,7 +81,7 @@ impl RefPic {
 pub struct ListModification(pub [Vec<u32>; 2]);
 
 impl PartialEq for ListModification {
-    /// By a loop, for the reason given at [`super::slice::Values`].
+    /// Compares in a loop, for the reason given at [`super::slice::Values`].
     fn eq(&self, other: &Self) -> bool {
         self.0.iter().zip(&other.0).all(|(a, b)| a.iter().eq(b))
     }
@@ -107,25 +108,25 @@ impl ListModification {
     }
 }
 
-/// All that a slice header says about which pictures it refers to.
+/// The elements of a slice header that name its reference pictures.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct References {
     pub selection: Selection,
     pub long_term: LongTermSet,
     pub num_ref_idx_active_override_flag: bool,
-    /// With the PPS's defaults where they are not overridden.
+    /// The sizes of the lists: the PPS's defaults, unless the slice overrides them.
     pub active: ActiveCounts,
     pub modification: ListModification,
 }
 
 impl References {
-    /// These lists, with an override only if `pps` has other defaults.
+    /// References with these list sizes and modifications. The override flag is set only if `pps` has other defaults.
     pub fn for_lists(active: ActiveCounts, modification: ListModification, pps: &Pps) -> Self {
         let num_ref_idx_active_override_flag = active.differ_from(pps.default_active());
         Self { num_ref_idx_active_override_flag, active, modification, ..Self::default() }
     }
 
-    /// The override flag and the counts, for a slice with `lists` lists.
+    /// Reads or writes `num_ref_idx_active_override_flag` and the counts, for a slice with `lists` lists.
     pub fn code_active(&mut self, io: &mut impl Io, lists: usize, defaults: ActiveCounts) -> Result {
         element!(io.flag(self.num_ref_idx_active_override_flag));
         let mut minus1 = if self.num_ref_idx_active_override_flag { self.active } else { defaults }.minus1();
@@ -146,7 +147,7 @@ impl References {
         rps.refs().count() + long_term.count() + usize::from(current)
     }
 
-    /// The pictures that `list` draws on, in its default order.
+    /// The pictures that `list` can be built from, each once, in the list's default order.
     pub fn pool<'a>(&'a self, rps: &'a Rps, list: usize, current: bool) -> impl Iterator<Item = RefPic> + Clone + 'a {
         let long_term = self.long_term.pics.iter().enumerate().filter(|(_, pic)| pic.used_by_curr_pic_lt_flag);
         (rps.list_order(list).map(RefPic::ShortTerm))
@@ -162,7 +163,7 @@ impl References {
             return entries.iter().filter_map(|&entry| pool.clone().nth(entry as usize)).take(count).collect();
         }
         let mut pictures: ArrayVec<RefPic, MAX_ACTIVE> = pool.clone().cycle().take(count).collect();
-        // A default list 0 too short to reach the current picture ends with it instead.
+        // If an unmodified list 0 is too short to include the current picture, that picture replaces its last entry.
         if let Some(last) = pictures.last_mut().filter(|_| current && list == 0 && pool.count() > count) {
             *last = RefPic::Current;
         }

@@ -10,7 +10,8 @@ use super::{
     WeightFormat, extensions::SpsExtensions, level_lack, nal, scaling::scaling_list_data,
 };
 
-/// Past every level's limit, and small enough that a count of CTBs fits 32 bits.
+/// The largest width or height that is parsed: above every level's limit, and small enough for a count of CTBs to fit
+/// in 32 bits.
 const MAX_SIDE: u32 = 1 << 16;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -25,7 +26,7 @@ pub struct Sps {
     pub pic_width_in_luma_samples: u32,
     pub pic_height_in_luma_samples: u32,
     pub conformance_window_flag: bool,
-    /// Left, right, top, bottom.
+    /// The left, right, top and bottom offsets of the conformance window.
     pub conf_win_offsets: [u32; 4],
     pub bit_depth_luma_minus8: u32,
     pub bit_depth_chroma_minus8: u32,
@@ -57,9 +58,10 @@ pub struct Sps {
     pub vui: Vui,
     pub sps_extension_present_flag: bool,
     pub extension_bits: Bits,
-    /// What `extension_bits` say.
+    /// The values parsed from `extension_bits`.
     pub extensions: SpsExtensions,
-    /// x265 writes `vui_hrd_parameters_present_flag` even without timing, which leaves one 0 over. Decoders ignore it.
+    /// A stray 0 bit at the end of the SPS. x265 writes `vui_hrd_parameters_present_flag` even without timing
+    /// information, and decoders ignore the extra bit.
     pub surplus: Bits,
     pub appended: Vec<u8>,
 }
@@ -167,13 +169,13 @@ impl Sps {
         self.log2_max_pic_order_cnt_lsb_minus4 + 4
     }
 
-    /// The bits of the long-term candidates, with their count.
+    /// The bits of the long-term candidates, including `num_long_term_ref_pics_sps`.
     pub fn long_term_bits(&self) -> u32 {
         let bits = LongTermSet::sps_bits(self.long_term.len(), self.poc_lsb_bits());
         if self.long_term_ref_pics_present_flag { bits } else { 0 }
     }
 
-    /// Luma, then chroma.
+    /// The bit depths of luma and chroma.
     pub fn bit_depths(&self) -> [u32; 2] {
         [self.bit_depth_luma_minus8 + 8, self.bit_depth_chroma_minus8 + 8]
     }
@@ -200,14 +202,14 @@ impl Sps {
         (ctbs(self.pic_width_in_luma_samples), ctbs(self.pic_height_in_luma_samples))
     }
 
-    /// The bits of a picture's samples: PicSizeInMinCbsY × RawMinCuBits.
+    /// The size in bits of an uncompressed picture: PicSizeInMinCbsY × RawMinCuBits.
     pub fn raw_picture_bits(&self) -> u64 {
         let [luma, chroma] = self.bit_depths().map(u64::from);
         let chroma_halves = [0, 1, 2, 4][self.chroma_format_idc as usize % 4];
         self.luma_samples() * (2 * luma + chroma_halves * chroma) / 2
     }
 
-    /// The width and the height that are shown.
+    /// The width and height after cropping to the conformance window.
     pub fn cropped_size(&self) -> (u32, u32) {
         let [left, right, top, bottom] = self.conf_win_offsets;
         let (across, down) = [(1, 1), (2, 2), (2, 1), (1, 1)][self.chroma_array_type() as usize % 4];
@@ -215,7 +217,7 @@ impl Sps {
         (width, self.pic_height_in_luma_samples.saturating_sub(down * (top + bottom)))
     }
 
-    /// The picture format and the level, for people.
+    /// A line for reports, with the picture format, the level and the POC width.
     pub fn summary(&self) -> String {
         let ((width, height), level) =
             (self.cropped_size(), f64::from(self.profile_tier_level.general_level_idc) / 30.0);
@@ -232,14 +234,14 @@ impl Sps {
         u64::from(self.pic_width_in_luma_samples) * u64::from(self.pic_height_in_luma_samples)
     }
 
-    /// MaxDpbSize, if the level is one that we know and the picture fits it.
+    /// MaxDpbSize (H.265 A.4.2), or `None` if the level is unknown or too low for the picture size.
     pub fn level_dpb_size(&self) -> Option<usize> {
         let (width, height) = (self.pic_width_in_luma_samples.into(), self.pic_height_in_luma_samples.into());
         let allows = |dpb_size| {
             let demand = Demand { width, height, fps: 1.0, dpb_size, slices_per_picture: 1 };
             level_lack(self.profile_tier_level.general_level_idc, demand).is_none()
         };
-        // The screen content profiles allow for a picture that refers to itself.
+        // The screen content profiles have a larger DPB, to hold a picture that refers to itself.
         let more = |size: usize| if self.extensions.sps_scc_extension_flag { (size * 7 / 6).min(16) } else { size };
         (1..=16).rev().find(|&size| allows(size)).filter(|_| !allows(17)).map(more)
     }

@@ -22,7 +22,7 @@ pub struct Vps {
     pub timing: Timing,
     pub vps_num_hrd_parameters: u32,
     pub hrd_bits: Bits,
-    /// What `hrd_bits` say.
+    /// The values parsed from `hrd_bits`.
     pub hrd: Hrd,
     pub vps_extension_flag: bool,
     pub extension: Bits,
@@ -71,7 +71,7 @@ impl ParameterSet for Vps {
         }
         element!(io.flag(self.vps_extension_flag));
         if self.vps_extension_flag {
-            // The extension starts on a byte (F.7.3.2.1), so it survives a change of length before it.
+            // The extension is byte-aligned (F.7.3.2.1), so its bits stay valid when an earlier field changes length.
             let width = io.to_boundary();
             io.fixed("vps_extension_alignment_bit_equal_to_one", width, (1 << width) - 1)?;
             io.verbatim(&mut self.extension, |r| r.skip_rbsp_data("vps_extension"))?;

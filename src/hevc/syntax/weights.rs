@@ -2,7 +2,7 @@
 
 use crate::hevc::bits::{Io, Result, element};
 
-/// What the SPS says about weight tables.
+/// The properties of the SPS that the syntax of a weight table depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct WeightFormat {
     pub chroma: bool,
@@ -10,7 +10,7 @@ pub struct WeightFormat {
     pub half_ranges: [i32; 2],
 }
 
-/// The fields of one list entry. Those of a flag that is 0 are 0.
+/// The weights and offsets of one list entry. The values that belong to a flag are 0 if that flag is 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct WeightEntry {
     pub luma_weight_flag: bool,
@@ -60,7 +60,8 @@ impl PredWeightTable {
         Ok(())
     }
 
-    /// One list of `count` entries. Those in the mask `absent` are the current picture, and have no flags.
+    /// Reads or writes the `count` entries of one list. The bits of `absent` mark entries that are the current picture,
+    /// for which nothing is coded.
     pub fn code_list(
         &mut self,
         io: &mut impl Io,
@@ -86,12 +87,13 @@ impl PredWeightTable {
         })
     }
 
-    /// Whether no entry has a flag set.
+    /// Whether every entry has the default weights, because none has a flag set.
     pub fn says_nothing(&self) -> bool {
         self.lists.iter().flatten().all(|entry| !entry.luma_weight_flag && !entry.chroma_weight_flag)
     }
 
-    /// As [`Self::meaning`] for an entry of a list, with weights in 128ths. Without a table, all are 0.
+    /// Like [`Self::meaning`] for entry `index` of `list`, but with weights in units of 1/128, so that tables with
+    /// different denominators can be compared. An entry that the table lacks gives zeros.
     pub fn fractions(&self, format: WeightFormat, list: usize, index: usize) -> [(i32, i32); 3] {
         let luma = self.luma_log2_weight_denom as i32;
         let chroma = luma + self.delta_chroma_log2_weight_denom;
@@ -100,14 +102,14 @@ impl PredWeightTable {
             .map(|((weight, offset), log2_denom)| (weight << (7 - log2_denom), offset))
     }
 
-    /// What `delta_chroma_offset` is a difference from, for a weight of `delta_chroma_weight`.
+    /// The predicted chroma offset for an entry with `delta_chroma_weight`. `delta_chroma_offset` is added to it.
     pub fn chroma_offset_base(&self, format: WeightFormat, delta_chroma_weight: i32) -> i32 {
         let log2_denom = self.luma_log2_weight_denom as i32 + self.delta_chroma_log2_weight_denom;
         let half = format.half_ranges[1];
         half - ((half * ((1 << log2_denom) + delta_chroma_weight)) >> log2_denom)
     }
 
-    /// For Y, Cb and Cr: the weight less its default, and the offset.
+    /// The decoded values of `entry` for Y, Cb and Cr: each weight minus the default weight, and each offset.
     pub fn meaning(&self, format: WeightFormat, entry: &WeightEntry) -> [(i32, i32); 3] {
         let half = format.half_ranges[1];
         let chroma = |j: usize| {

@@ -230,7 +230,7 @@ impl Inspection {
         self.slice_header_bits += u64::from(bits.total);
         if bits.weights > 0 {
             let pictures = [0, 1].map(|list| header.list(sps, pps, list).to_vec());
-            let context = j0055::Context { format: sps.weight_format(), pictures };
+            let context = j0055::WeightedSlice { format: sps.weight_format(), pictures };
             let [_, one, two] = context.costs(&header.weights).map_err(Error::internal)?;
             self.j0055 = [self.j0055[0] + one as u64, self.j0055[1] + two as u64];
         }
