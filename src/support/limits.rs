@@ -1,7 +1,9 @@
 //! Every size that rpsopt refuses to go past. `docs/limits.md` states them for users.
 
-/// Bytes in a TOML file, a `.cfg` file or a baseline.
+/// Bytes in a TOML file or a `.cfg` file.
 pub const TEXT_BYTES: usize = 1 << 20;
+/// Bytes in a baseline.
+pub const BASELINE_BYTES: usize = 16 << 20;
 /// Brackets, braces and dots outside a TOML file's comment lines. Each can open a table, which takes 1 kB to parse.
 pub const TOML_OPENERS: usize = 65_536;
 /// Pictures in one GOP.

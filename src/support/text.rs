@@ -10,13 +10,6 @@ use crate::support::{
     limits,
 };
 
-/// Reads at most one byte more than a text file may have, so that the caller can tell a file that is too large.
-fn read_limited(reader: impl Read) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    reader.take(limits::TEXT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(Error::reading)?;
-    Ok(bytes)
-}
-
 /// The UTF-16 encoding that `bytes` start in, if any. Without a byte order mark, two ASCII characters give it away.
 fn utf_16(bytes: &[u8]) -> Option<&'static Encoding> {
     let text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
@@ -42,12 +35,19 @@ pub fn is_binary(bytes: &[u8]) -> bool {
 
 /// Decodes a text file in UTF-8, UTF-16 or a legacy code page. `help_if_binary` is the cure for a file that is no text.
 pub fn read_text(reader: impl Read, help_if_binary: &str) -> Result<String> {
-    let bytes = read_limited(reader)?;
+    read_text_up_to(reader, limits::TEXT_BYTES, help_if_binary)
+}
+
+/// As [`read_text`], for a file of at most `max_bytes`.
+pub fn read_text_up_to(reader: impl Read, max_bytes: usize, help_if_binary: &str) -> Result<String> {
+    let mut bytes = Vec::new();
+    // One byte more shows that the file is too large.
+    reader.take(max_bytes as u64 + 1).read_to_end(&mut bytes).map_err(Error::reading)?;
     if is_binary(&bytes) {
         return Err(Error::new("this is not a text file", help_if_binary));
     }
-    if bytes.len() > limits::TEXT_BYTES {
-        let message = format!("the file is over the limit of {} MiB for text", limits::TEXT_BYTES >> 20);
+    if bytes.len() > max_bytes {
+        let message = format!("the file is over the limit of {} MiB for text", max_bytes >> 20);
         return Err(Error::of(ErrorKind::Limit, message, "check that this is the right file"));
     }
     if is_utf_32(&bytes) {
