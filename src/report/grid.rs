@@ -1,10 +1,11 @@
-//! Text in aligned columns.
+//! Prints a table as plain text in aligned columns.
 
 use std::fmt;
 
 use itertools::Itertools;
 
-/// A title that starts with `>` has its column aligned to the right.
+/// Prints `rows` under `titles`. A column whose title starts with `>` is aligned to the right, and the line of titles is
+/// left out if all of them are empty.
 pub fn grid<const N: usize>(
     f: &mut fmt::Formatter<'_>,
     titles: [&str; N],

@@ -33,7 +33,7 @@ impl Baseline {
         Self { version: VERSION, options, inputs }
     }
 
-    /// `None` if there is no such file.
+    /// Returns `None` if the file does not exist or is empty.
     pub fn load(path: &Path) -> Result<Option<Self>> {
         match File::open(path) {
             Ok(file) => {
@@ -66,7 +66,7 @@ impl Baseline {
         }
     }
 
-    /// Returns what of the old file could not be kept.
+    /// Replaces the file. Returns a warning for each attribute of the old file that could not be kept.
     pub fn save(&self, path: &Path) -> Result<Vec<String>> {
         let text = serde_json::to_string_pretty(self).map_err(Error::internal)? + "\n";
         if text.len() > crate::support::limits::TEXT_BYTES {

@@ -1,4 +1,4 @@
-//! The files that a check's paths stand for.
+//! Expands the files and folders that were given to `check` into the list of inputs to measure.
 
 use std::{
     collections::BTreeMap,
@@ -15,38 +15,39 @@ use crate::support::{
 
 use super::baseline::Baseline;
 
-/// What is taken from a folder.
+/// The extensions of GOP descriptions and Annex B streams, which are taken from a folder.
 const EXTENSIONS: [&str; 5] = ["toml", "cfg", "265", "h265", "hevc"];
+/// The extensions of containers, which are also taken from a folder but often hold no HEVC.
 const CONTAINERS: [&str; 7] = ["mp4", "m4v", "mov", "mkv", "ts", "m2ts", "mts"];
 
-/// How much it takes for a file to be passed over.
+/// Why a file is an input, which decides whether it may be passed over when it cannot be measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Standing {
-    /// Found in a folder under a container's name, which says little: any fault will do.
+pub enum Origin {
+    /// Found in a folder with a container's extension. Such a file is passed over after any error.
     Container,
-    /// Found in a folder under the name of a GOP or of a stream: it must be something else.
+    /// Found in a folder with a GOP's or a stream's extension. It is passed over only if it is another kind of file.
     Likely,
-    /// Named, or in the baseline: it never is.
+    /// Given by name, or tracked in the baseline. Such a file is never passed over.
     Wanted,
 }
 
-pub struct Found {
+pub struct InputFile {
     pub path: PathBuf,
-    pub standing: Standing,
+    pub origin: Origin,
 }
 
-/// The folder that `file` is in, with no symbolic links.
+/// The folder that holds `file`, with its symbolic links resolved.
 pub fn real_folder(file: &Path) -> std::io::Result<PathBuf> {
     fs::canonicalize(folder_of(file))
 }
 
-/// Each input by its path from `folder`.
+/// Finds the inputs under `paths`. Each has the key that the baseline uses: its path relative to `folder`.
 pub fn find_inputs(
     paths: &[impl AsRef<Path>],
     folder: &Path,
     baseline: &Path,
     old: &Baseline,
-) -> Result<BTreeMap<String, Found>> {
+) -> Result<BTreeMap<String, InputFile>> {
     let key = |path: &Path| {
         let absolute = real_folder(path)
             .map(|real| real.join(path.file_name().unwrap_or_default()))
@@ -62,7 +63,7 @@ pub fn find_inputs(
     };
     let mut found = BTreeMap::new();
     for root in paths.iter().map(AsRef::as_ref) {
-        // A tracked input that is missing is a finding, not a mistake in the command.
+        // A tracked input that is missing is reported as gone. It is not a mistake in the command.
         if !root.exists()
             && key(root).is_ok_and(|key| old.inputs.keys().any(|tracked| Path::new(tracked).starts_with(&key)))
         {
@@ -86,16 +87,16 @@ pub fn find_inputs(
                 continue;
             }
             let key = key(entry.path())?;
-            let standing = match () {
-                () if entry.depth() == 0 => Standing::Wanted,
+            let origin = match () {
+                () if entry.depth() == 0 => Origin::Wanted,
                 () if !entry.file_type().is_file() => continue,
-                () if old.inputs.contains_key(&key) => Standing::Wanted,
-                () if is_among(&EXTENSIONS) => Standing::Likely,
-                () if is_among(&CONTAINERS) => Standing::Container,
+                () if old.inputs.contains_key(&key) => Origin::Wanted,
+                () if is_among(&EXTENSIONS) => Origin::Likely,
+                () if is_among(&CONTAINERS) => Origin::Container,
                 () => continue,
             };
-            let found = found.entry(key).or_insert(Found { path: entry.into_path(), standing });
-            found.standing = found.standing.max(standing);
+            let found = found.entry(key).or_insert(InputFile { path: entry.into_path(), origin });
+            found.origin = found.origin.max(origin);
         }
     }
     found.remove(&key(baseline)?);

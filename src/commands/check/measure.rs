@@ -12,7 +12,7 @@ use crate::{
 
 use super::{
     baseline::Record,
-    find::{Found, Standing},
+    find::{InputFile, Origin},
 };
 
 /// Whether it is a total of streams that the first baselines did not have. Where one lacks it, it is not 0 but
@@ -29,17 +29,17 @@ pub enum Measurement {
     PassedOver(String),
 }
 
-pub fn measure(found: &Found, options: &Options) -> Result<Measurement> {
+pub fn measure(found: &InputFile, options: &Options) -> Result<Measurement> {
     let name = found.path.display().to_string();
     let read = |mut media: Media<'_>| {
         if media.kind != Kind::Text {
             return Measured::of(&name, &mut media, options).and_then(|stream| totals(&stream, options));
         }
         let text = media.text()?;
-        let why_not = match found.standing {
-            Standing::Container => Some("it is text"),
-            Standing::Likely => input::why_no_gop(&name, &text),
-            Standing::Wanted => None,
+        let why_not = match found.origin {
+            Origin::Container => Some("it is text"),
+            Origin::Likely => input::why_no_gop(&name, &text),
+            Origin::Wanted => None,
         };
         match why_not {
             Some(why) => Ok(Measurement::PassedOver(why.into())),
@@ -47,8 +47,8 @@ pub fn measure(found: &Found, options: &Options) -> Result<Measurement> {
         }
     };
     Media::open(Source::path(&found.path)).and_then(read).or_else(|error| {
-        let is_other_kind = found.standing == Standing::Likely && error.kind() == ErrorKind::Unsupported;
-        match error.diagnostics().first().filter(|_| is_other_kind || found.standing == Standing::Container) {
+        let is_other_kind = found.origin == Origin::Likely && error.kind() == ErrorKind::Unsupported;
+        match error.diagnostics().first().filter(|_| is_other_kind || found.origin == Origin::Container) {
             Some(why) => Ok(Measurement::PassedOver(why.message.clone())),
             None => Err(error.in_file(&name)),
         }

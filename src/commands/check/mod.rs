@@ -18,13 +18,14 @@ use serde::Serialize;
 use crate::{
     planning::plan::{Options, Prediction},
     support::{
+        audience::term,
         error::{Error, ErrorKind, Result, printable},
         progress::Progress,
     },
 };
 
 use baseline::{Baseline, Record};
-use find::{Found, Standing, find_inputs, nothing_to_check, real_folder};
+use find::{InputFile, Origin, find_inputs, nothing_to_check, real_folder};
 use measure::{Measurement, came_later, measure};
 
 /// How far a total may grow. It parses from `12` for bits and from `0.5%`.
@@ -142,13 +143,21 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
     let old = match Baseline::load(file)? {
         Some(old) => old,
         None if how.update => Baseline::new(Options::default(), BTreeMap::new()),
-        None => return Err(fault("there is no baseline here", "record one with --update")),
+        None => {
+            return Err(fault(
+                "there is no baseline here",
+                term("record one with --update", "record one with `CheckOptions::update`"),
+            ));
+        }
     };
     let options =
         Options { progress: how.progress.silent(), ..how.options.clone().unwrap_or_else(|| old.options.clone()) };
     let changed = changed_options(&old.options, &options);
     if !how.update && !changed.is_empty() {
-        let help = "leave the options out to use its own, or record these with --update";
+        let help = term(
+            "leave the options out to use the baseline's, or record the new ones with --update",
+            "leave `CheckOptions::options` as `None`, or record the new options with `CheckOptions::update`",
+        );
         return Err(fault(&format!("the baseline was recorded with other options: {changed}"), help));
     }
     let folder = real_folder(file).map_err(|error| Error::writing(error).in_file(file.display()))?;
@@ -156,12 +165,12 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
     if !changed.is_empty() {
         // Totals from other options must not stay beside these.
         let tracked =
-            old.inputs.keys().map(|key| (key.clone(), Found { path: folder.join(key), standing: Standing::Wanted }));
+            old.inputs.keys().map(|key| (key.clone(), InputFile { path: folder.join(key), origin: Origin::Wanted }));
         found = tracked.filter(|(_, found)| found.path.is_file()).chain(found).collect();
     }
 
     let done = AtomicU64::new(0);
-    let measure = |(key, input): (&String, &Found)| {
+    let measure = |(key, input): (&String, &InputFile)| {
         let result = measure(input, &options);
         how.progress.report("checking", done.fetch_add(1, Ordering::Relaxed) + 1, found.len() as u64)?;
         result.map(|measurement| (key.clone(), measurement))

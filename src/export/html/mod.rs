@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::{
     hevc::syntax::nal,
-    planning::plan::{Plan, SetCoding},
+    planning::plan::Plan,
     stream::{
         inspect::{Inspection, StreamPicture, planned_pictures},
         verify::Finding,
@@ -17,9 +17,9 @@ use crate::{
     },
 };
 
-use super::escape_markup;
+use super::{escape_markup, svg::set_rows};
 
-/// The sets that the page lists.
+/// The most sets that the page's table lists.
 const SETS: usize = 1000;
 
 #[derive(Serialize)]
@@ -38,17 +38,6 @@ pub fn of_plan(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
     let pictures =
         gop.map(|gop| planned_pictures(plan, gop.sequence.slices_per_picture, limits::PAGE_PICTURES)).transpose()?;
     let frames = gop.map_or(0, |gop| gop.frames());
-    let cells = |set: usize| {
-        let set = &plan.sets()[set];
-        let index = set.index.map_or("inline".into(), |index| index.to_string());
-        [
-            set.rps.to_string(),
-            index,
-            SetCoding::describe(set.source, set.delta_rps),
-            set.bits.to_string(),
-            set.slices.to_string(),
-        ]
-    };
     let mut facts = vec![("Sets", plan.headline())];
     facts.extend(gop.map(|gop| ("Pictures", format!("{frames}, in GOPs of {}", gop.structure.size()))));
     facts
@@ -60,8 +49,8 @@ pub fn of_plan(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
         is_stream: false,
         facts,
         findings: &[],
-        set_titles: ["Set, with (kept) pictures", "Index", "Coding", "Bits", "Slices"],
-        sets: plan.coded.table_first().into_iter().take(SETS).map(cells).collect(),
+        set_titles: ["Index", "Set, with (kept) pictures", "Coding", "Bits", "Slices"],
+        sets: set_rows(plan).into_iter().take(SETS).collect(),
         notices: plan.warnings().to_vec(),
     };
     page.write(plan.name(), &pictures.unwrap_or_default(), frames, warnings)

@@ -1,4 +1,7 @@
-//! The GOP as codec papers draw it, above a table of its sets.
+//! SVG drawings of a GOP, in the style of codec papers, above a table of its reference picture sets.
+//!
+//! This file turns a plan or a stream into a list of [`PictureBox`] values and the rows of the table. [`Diagram`] lays
+//! the boxes out and draws the arrows between them.
 
 mod diagram;
 
@@ -15,26 +18,33 @@ use crate::{
 };
 
 use super::escape_markup as escape;
-use diagram::{Arrow, Diagram, Node};
+use diagram::{Arrow, Diagram, PictureBox};
 
 const MARGIN: f64 = 24.0;
+/// The height of a line of text.
 const LINE: f64 = 18.0;
-/// The advance of the table's font.
+/// The width of one character in the table's monospace font.
 const CHARACTER: f64 = 7.3;
 
-/// A row of the table: where a set stands, the set, its coding, its bits and its slices.
-type Cells = [String; 5];
+/// A row of the table: a set's index, its entries, how it is coded, its bits, and the number of slices that use it.
+pub(super) type SetRow = [String; 5];
 
-fn place_of(index: Option<usize>) -> String {
+fn index_or_inline(index: Option<usize>) -> String {
     index.map_or("inline".into(), |index| index.to_string())
 }
 
-pub fn of_plan(out: &mut String, plan: &Plan) -> Result {
+/// The sets of the plan's table in index order, then the sets that slice headers carry inline.
+pub(super) fn set_rows(plan: &Plan) -> Vec<SetRow> {
     let cells = |set: usize| {
         let set = &plan.sets()[set];
         let coding = SetCoding::describe(set.source, set.delta_rps);
-        [place_of(set.index), set.rps.to_string(), coding, set.bits.to_string(), set.slices.to_string()]
+        [index_or_inline(set.index), set.rps.to_string(), coding, set.bits.to_string(), set.slices.to_string()]
     };
+    plan.coded.table_first().into_iter().map(cells).collect()
+}
+
+/// Draws the plan's GOP above its sets. A plan of bare sets has only the table.
+pub fn of_plan(out: &mut String, plan: &Plan) -> Result {
     let diagram = plan.resolved.gop().map(|(gop, schedule)| Diagram::new(gop_nodes(plan, gop, schedule)));
     let remark = plan.resolved.gop().and_then(|(gop, _)| gop.long_term).map(|rules| {
         let every = |what: &str, period: Option<u64>| {
@@ -49,11 +59,11 @@ pub fn of_plan(out: &mut String, plan: &Plan) -> Result {
         )
     });
     let title = format!("{}: {}", plan.name(), plan.headline());
-    picture(out, &title, diagram, remark, plan.coded.table_first().into_iter().map(cells).collect())
+    document(out, &title, diagram, remark, set_rows(plan))
 }
 
-/// The GOP far from any random access point, and the earlier pictures that it holds.
-fn gop_nodes(plan: &Plan, gop: &Gop, schedule: &Schedule) -> Vec<Node> {
+/// The pictures of a GOP that is far from any random access point, and the earlier pictures that their sets name.
+fn gop_nodes(plan: &Plan, gop: &Gop, schedule: &Schedule) -> Vec<PictureBox> {
     let (structure, rows) = (&gop.structure, gop.structure.rows());
     let held = rows.iter().zip(structure.sets()).flat_map(|(row, set)| set.candidates().map(|delta| row.poc + delta));
     let pocs = held.chain([0]).sorted().dedup().collect_vec();
@@ -62,11 +72,11 @@ fn gop_nodes(plan: &Plan, gop: &Gop, schedule: &Schedule) -> Vec<Node> {
         let (index, place) = (structure.row_of(poc), i64::from(poc));
         let (row, rps) = (&rows[index], &structure.sets()[index]);
         let labels = [format!("{:?}", row.slice_type), poc.to_string()];
-        let mut node = Node { place, layer: row.temporal_id, labels, notes: Vec::new(), arrows: Vec::new() };
+        let mut node = PictureBox::new(place, row.temporal_id, labels);
         if poc > 0 {
             let set = plan.sets().iter().find(|set| set.rps == *rps);
             node.notes.push((index + 1).to_string());
-            node.notes.extend(set.iter().flat_map(|set| [place_of(set.index), set.bits.to_string()]));
+            node.notes.extend(set.iter().flat_map(|set| [index_or_inline(set.index), set.bits.to_string()]));
             let arrow = |delta: i32, used| Arrow { from: place + i64::from(delta), used, is_long_term: false };
             node.arrows.extend(rps.entries().iter().map(|entry| arrow(entry.delta, entry.used)));
             let alike = schedule.counted().map(|(picture, _)| picture).filter(|picture| picture.poc == poc);
@@ -76,25 +86,18 @@ fn gop_nodes(plan: &Plan, gop: &Gop, schedule: &Schedule) -> Vec<Node> {
         node
     };
     let labels = ["long", "term"].map(String::from);
-    let long_term =
-        gop.long_term.map(|_| Node { place: long_term_place, layer: 0, labels, notes: Vec::new(), arrows: Vec::new() });
+    let long_term = gop.long_term.map(|_| PictureBox::new(long_term_place, 0, labels));
     pocs.iter().map(node).chain(long_term).collect()
 }
 
-/// The pictures `shown` of a stream, as they are coded, and the earlier ones that they hold.
+/// Draws the range `shown` of a stream's pictures, and the earlier pictures that their sets name.
 pub fn of_stream(out: &mut String, title: &str, pictures: &[StreamPicture], shown: std::ops::Range<usize>) -> Result {
     let node = |number: usize| {
         let picture = &pictures[number];
         let labels = [format!("{:?}", picture.slice_type), picture.poc.to_string()];
-        let mut node = Node {
-            place: picture.frame as i64,
-            layer: picture.temporal_id,
-            labels,
-            notes: Vec::new(),
-            arrows: Vec::new(),
-        };
+        let mut node = PictureBox::new(picture.frame as i64, picture.temporal_id, labels);
         if shown.contains(&number) {
-            let set = picture.detail.signalling.map_or("-".into(), |(index, _)| place_of(index));
+            let set = picture.detail.signalling.map_or("-".into(), |(index, _)| index_or_inline(index));
             node.notes = vec![number.to_string(), set, (picture.rps_bits + picture.long_term_bits).to_string()];
             node.arrows.extend(picture.detail.entries.iter().filter_map(|&(entry, number)| {
                 Some(Arrow {
@@ -119,7 +122,7 @@ pub fn of_stream(out: &mut String, title: &str, pictures: &[StreamPicture], show
             .map(|other| other.detail.slices)
             .sum();
         let bits = u64::from(picture.rps_bits) / picture.detail.slices.max(1);
-        Some([place_of(index), rps.to_string(), coding, bits.to_string(), slices.to_string()])
+        Some([index_or_inline(index), rps.to_string(), coding, bits.to_string(), slices.to_string()])
     };
     let sets = pictures[shown.clone()]
         .iter()
@@ -127,15 +130,16 @@ pub fn of_stream(out: &mut String, title: &str, pictures: &[StreamPicture], show
         .filter_map(cells)
         .collect();
     let has_long_term = pictures[shown.clone()].iter().any(|picture| !picture.long_term.is_empty());
-    picture(out, title, Some(Diagram::new(nodes)), has_long_term.then(|| "Purple: long-term pictures.".into()), sets)
+    document(out, title, Some(Diagram::new(nodes)), has_long_term.then(|| "Purple: long-term pictures.".into()), sets)
 }
 
-fn picture(
+/// Writes the whole SVG file.
+fn document(
     out: &mut String,
     title: &str,
     diagram: Option<Diagram>,
     remark: Option<String>,
-    sets: Vec<Cells>,
+    sets: Vec<SetRow>,
 ) -> Result {
     let mut body = String::new();
     writeln!(body, r#"<text x="{MARGIN}" y="30" font-size="15" font-weight="bold">{}</text>"#, escape(title))?;
@@ -154,8 +158,8 @@ fn picture(
     )
 }
 
-/// In as many columns as fit in `room`. Returns the right and the bottom edge.
-fn table(out: &mut String, sets: Vec<Cells>, top: f64, room: f64) -> std::result::Result<(f64, f64), std::fmt::Error> {
+/// Draws the table, split into as many blocks side by side as fit in `room`. Returns the right and the bottom edge.
+fn table(out: &mut String, sets: Vec<SetRow>, top: f64, room: f64) -> std::result::Result<(f64, f64), std::fmt::Error> {
     let titles = ["set", "references", "coding", "bits", "slices"].map(String::from);
     let lines = [titles].into_iter().chain(sets).collect_vec();
     let width = |column: usize| (lines.iter().map(|line| line[column].len()).max().unwrap_or(0) + 3) as f64 * CHARACTER;
