@@ -19,6 +19,14 @@ use crate::{
 
 use super::{escape_markup, svg::set_rows};
 
+/// The colour variables and the base style of every page, for a light and a dark theme.
+pub const THEME_CSS: &str = include_str!("theme.css");
+
+/// The last part of a path, so that a page which is passed on does not give away its author's folders.
+pub fn file_name(path: &str) -> &str {
+    path.rsplit(std::path::is_separator).find(|part| !part.is_empty()).unwrap_or(path)
+}
+
 /// The most sets that the page's table lists.
 const SETS: usize = 1000;
 
@@ -151,7 +159,7 @@ impl Page<'_> {
         let page = format!(
             include_str!("page.html"),
             title = escape_markup(name),
-            style = include_str!("page.css"),
+            style = [THEME_CSS, include_str!("page.css")].concat(),
             about = about,
             pictures = rows,
             script = include_str!("page.js"),

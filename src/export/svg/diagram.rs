@@ -8,8 +8,8 @@ use super::{LINE, MARGIN};
 const STEP: (f64, f64) = (54.0, 78.0);
 /// The width and the height of a picture's box.
 const BOX: (f64, f64) = (34.0, 38.0);
-/// The colour of the boxes in each sub-layer.
-const FILLS: [&str; 7] = ["#9cc3e6", "#a9d8b8", "#f6d58e", "#f3b5a5", "#cdbbe8", "#b5dfe3", "#e3c6d5"];
+/// The colour of the boxes in each sub-layer. `theme.css` has the same colours, and dark ones.
+const FILLS: [&str; 7] = ["#9cc3e6", "#a9d8b8", "#f6d58e", "#cdbbe8", "#b5dfe3", "#d9dfa0", "#d8c8b4"];
 const LONG_TERM: &str = "#7b3fa0";
 
 /// One picture of a diagram.
@@ -42,6 +42,8 @@ pub struct Arrow {
 pub struct Diagram {
     /// The pictures in output order. Every arrow starts at one of these pictures.
     nodes: Vec<PictureBox>,
+    /// What each line of the pictures' notes shows.
+    note_titles: &'static [&'static str],
     /// The highest temporal id.
     highest: u8,
     /// The y coordinate of the highest sub-layer's centre line.
@@ -49,11 +51,12 @@ pub struct Diagram {
 }
 
 impl Diagram {
-    pub fn new(mut nodes: Vec<PictureBox>) -> Self {
+    /// Lays the pictures out below the y coordinate `top`.
+    pub fn new(mut nodes: Vec<PictureBox>, note_titles: &'static [&'static str], top: f64) -> Self {
         nodes.sort_by_key(|node| node.place);
         let highest = nodes.iter().map(|node| node.temporal_id).max().unwrap_or(0);
-        let mut diagram = Self { nodes, highest, top: 0.0 };
-        diagram.top = 70.0 + diagram.headroom(highest);
+        let mut diagram = Self { nodes, note_titles, highest, top };
+        diagram.top += BOX.1 / 2.0 + 7.0 + diagram.headroom(highest);
         diagram
     }
 
@@ -115,7 +118,7 @@ impl Diagram {
         };
         writeln!(
             out,
-            r#"<path d="{path}" fill="none" stroke="{stroke}" opacity="{opacity}" marker-end="url(#head)"{dashes}/>"#
+            r#"<path class="reference" d="{path}" fill="none" stroke="{stroke}" opacity="{opacity}" marker-end="url(#head)"{dashes}/>"#
         )
     }
 
@@ -125,21 +128,32 @@ impl Diagram {
         let lowest = self.top + f64::from(self.highest) * STEP.1;
         for sub_layer in 0..=self.highest {
             let y = lowest - f64::from(sub_layer) * STEP.1;
-            writeln!(out, r##"<path d="M{:.1} {y:.1}H{right:.1}" stroke="#e4e4e4"/>"##, MARGIN + 76.0)?;
-            writeln!(out, r##"<text x="{MARGIN}" y="{:.1}" fill="#666">sub-layer {sub_layer}</text>"##, y + 4.0)?;
+            writeln!(out, r##"<path class="rule" d="M{:.1} {y:.1}H{right:.1}" stroke="#e4e4e4"/>"##, MARGIN + 76.0)?;
+            writeln!(
+                out,
+                r##"<text class="caption" x="{MARGIN}" y="{:.1}" fill="#666">sub-layer {sub_layer}</text>"##,
+                y + 4.0
+            )?;
         }
         self.arrows().try_for_each(|(arrow, node)| self.arrow(out, arrow, node))?;
         let base = lowest + BOX.1 / 2.0 + 22.0 + if self.highest > 0 { self.headroom(0) } else { 0.0 };
-        for (line, label) in ["coded", "set", "bits"].into_iter().enumerate() {
-            writeln!(out, r##"<text x="{MARGIN}" y="{:.1}" fill="#666">{label}</text>"##, base + line as f64 * LINE)?;
+        for (line, label) in self.note_titles.iter().enumerate() {
+            writeln!(
+                out,
+                r##"<text class="caption" x="{MARGIN}" y="{:.1}" fill="#666">{label}</text>"##,
+                base + line as f64 * LINE
+            )?;
         }
         for node in &self.nodes {
             let (x, y) = self.centre(node.place);
-            let fill = if node.notes.is_empty() { "#eee" } else { FILLS[usize::from(node.temporal_id)] };
+            let (class, fill) = match node.notes.is_empty() {
+                true => ("earlier".into(), "#eee"),
+                false => (format!("sub-layer-{}", node.temporal_id), FILLS[usize::from(node.temporal_id)]),
+            };
             let (left, top, width, height) = (x - BOX.0 / 2.0, y - BOX.1 / 2.0, BOX.0, BOX.1);
             writeln!(
                 out,
-                r##"<rect x="{left:.1}" y="{top:.1}" width="{width}" height="{height}" rx="3" fill="{fill}" stroke="#555"/>"##
+                r##"<rect class="{class}" x="{left:.1}" y="{top:.1}" width="{width}" height="{height}" rx="3" fill="{fill}" stroke="#555"/>"##
             )?;
             let notes = node.notes.iter().enumerate().map(|(line, note)| (base + line as f64 * LINE, note));
             for (y, label) in [y - 3.0, y + 12.0].into_iter().zip(&node.labels).chain(notes) {
@@ -147,10 +161,13 @@ impl Diagram {
             }
         }
         let legend = "Boxes: type and POC, grey in earlier GOPs. Arrows run from a reference: dark if nearest, dashed if only kept.";
-        let (mut right, mut y) = (right, base + 2.3 * LINE);
+        let (mut right, mut y) = (right, base + (self.note_titles.len() as f64 - 0.7) * LINE);
         for (line, fill) in [(legend.to_owned(), "#666")].into_iter().chain(remark.map(|remark| (remark, LONG_TERM))) {
             (right, y) = (right.max(MARGIN + 5.9 * line.len() as f64), y + LINE);
-            writeln!(out, r#"<text x="{MARGIN}" y="{y:.1}" fill="{fill}" font-size="11">{line}</text>"#)?;
+            writeln!(
+                out,
+                r#"<text class="caption" x="{MARGIN}" y="{y:.1}" fill="{fill}" font-size="11">{line}</text>"#
+            )?;
         }
         Ok((right, y + 0.7 * LINE))
     }

@@ -10,8 +10,9 @@ use std::fmt::{Result, Write};
 use itertools::Itertools;
 
 use crate::{
+    hevc::rps::Entry,
     planning::{
-        gop::{Gop, Picture, Schedule},
+        gop::{Gop, Schedule, Structure},
         plan::{Plan, SetCoding},
     },
     stream::inspect::StreamPicture,
@@ -25,6 +26,9 @@ const MARGIN: f64 = 24.0;
 const LINE: f64 = 18.0;
 /// The width of one character in the table's monospace font.
 const CHARACTER: f64 = 7.3;
+const TITLE_HEIGHT: f64 = 44.0;
+/// The notes below each picture of a plan or a stream.
+const SET_NOTES: [&str; 3] = ["coded", "set", "bits"];
 
 /// A row of the table: a set's index, its entries, how it is coded, its bits, and the number of slices that use it.
 pub(super) type SetRow = [String; 5];
@@ -45,7 +49,10 @@ pub(super) fn set_rows(plan: &Plan) -> Vec<SetRow> {
 
 /// Draws the plan's GOP above its sets. A plan of bare sets has only the table.
 pub fn of_plan(out: &mut String, plan: &Plan) -> Result {
-    let diagram = plan.resolved.gop().map(|(gop, schedule)| Diagram::new(gop_nodes(plan, gop, schedule)));
+    let diagram = plan
+        .resolved
+        .gop()
+        .map(|(gop, schedule)| Diagram::new(planned_boxes(plan, gop, schedule), &SET_NOTES, TITLE_HEIGHT));
     let remark = plan.resolved.gop().and_then(|(gop, _)| gop.long_term).map(|rules| {
         let every = |what: &str, period: Option<u64>| {
             period.map(|period| format!("; {what} every {period}")).unwrap_or_default()
@@ -62,32 +69,63 @@ pub fn of_plan(out: &mut String, plan: &Plan) -> Result {
     document(out, &title, diagram, remark, set_rows(plan))
 }
 
-/// The pictures of a GOP that is far from any random access point, and the earlier pictures that their sets name.
-fn gop_nodes(plan: &Plan, gop: &Gop, schedule: &Schedule) -> Vec<PictureBox> {
-    let (structure, rows) = (&gop.structure, gop.structure.rows());
+/// The pictures of a GOP that is far from any random access point, and the earlier pictures that their sets name, in
+/// output order. The first note of each picture is its place in coding order. `annotate` gets the index of the picture's
+/// row and adds the rest.
+fn gop_boxes(structure: &Structure, annotate: impl Fn(usize, &mut PictureBox)) -> Vec<PictureBox> {
+    let rows = structure.rows();
     let held = rows.iter().zip(structure.sets()).flat_map(|(row, set)| set.candidates().map(|delta| row.poc + delta));
-    let pocs = held.chain([0]).sorted().dedup().collect_vec();
-    let long_term_place = i64::from(pocs[0]) - 1;
-    let node = |&poc: &i32| {
-        let (index, place) = (structure.row_of(poc), i64::from(poc));
-        let (row, rps) = (&rows[index], &structure.sets()[index]);
-        let labels = [format!("{:?}", row.slice_type), poc.to_string()];
-        let mut node = PictureBox::new(place, row.temporal_id, labels);
+    let picture_box = |poc: i32| {
+        let index = structure.row_of(poc);
+        let labels = [format!("{:?}", rows[index].slice_type), poc.to_string()];
+        let mut node = PictureBox::new(poc.into(), rows[index].temporal_id, labels);
         if poc > 0 {
-            let set = plan.sets().iter().find(|set| set.rps == *rps);
+            let arrow =
+                |entry: &Entry| Arrow { from: (poc + entry.delta).into(), used: entry.used, is_long_term: false };
+            node.arrows.extend(structure.sets()[index].entries().iter().map(arrow));
             node.notes.push((index + 1).to_string());
-            node.notes.extend(set.iter().flat_map(|set| [index_or_inline(set.index), set.bits.to_string()]));
-            let arrow = |delta: i32, used| Arrow { from: place + i64::from(delta), used, is_long_term: false };
-            node.arrows.extend(rps.entries().iter().map(|entry| arrow(entry.delta, entry.used)));
-            let alike = schedule.counted().map(|(picture, _)| picture).filter(|picture| picture.poc == poc);
-            let used = alike.flat_map(|picture: &Picture| &picture.long_term).map(|entry| entry.used).max();
-            node.arrows.extend(used.map(|used| Arrow { from: long_term_place, used, is_long_term: true }));
+            annotate(index, &mut node);
         }
         node
     };
-    let labels = ["long", "term"].map(String::from);
-    let long_term = gop.long_term.map(|_| PictureBox::new(long_term_place, 0, labels));
-    pocs.iter().map(node).chain(long_term).collect()
+    held.chain([0]).sorted().dedup().map(picture_box).collect()
+}
+
+/// A plan's GOP with each picture's set and bits. One more box, on the left, stands for all long-term pictures.
+fn planned_boxes(plan: &Plan, gop: &Gop, schedule: &Schedule) -> Vec<PictureBox> {
+    const LONG_TERM_PLACE: i64 = i32::MIN as i64;
+    let mut boxes = gop_boxes(&gop.structure, |index, node| {
+        let set = plan.sets().iter().find(|set| set.rps == gop.structure.sets()[index]);
+        node.notes.extend(set.iter().flat_map(|set| [index_or_inline(set.index), set.bits.to_string()]));
+        let alike = schedule.counted().filter(|(picture, _)| i64::from(picture.poc) == node.place);
+        let used = alike.flat_map(|(picture, _)| &picture.long_term).map(|entry| entry.used).max();
+        node.arrows.extend(used.map(|used| Arrow { from: LONG_TERM_PLACE, used, is_long_term: true }));
+    });
+    boxes.extend(gop.long_term.map(|_| PictureBox::new(LONG_TERM_PLACE, 0, ["long", "term"].map(String::from))));
+    boxes
+}
+
+/// One `<svg>` element for an HTML page that has [`THEME_CSS`](super::html::THEME_CSS): the GOP's pictures with their
+/// short-term references, their coding order and their QP offsets. It needs no search for a table.
+pub fn gop_diagram(gop: &Gop) -> String {
+    let offsets = gop.structure.qp_offsets();
+    let boxes = gop_boxes(&gop.structure, |index, node| node.notes.push(format!("{:+}", offsets[index])));
+    let mut body = String::new();
+    // Writing to a `String` cannot fail.
+    let (right, bottom) = Diagram::new(boxes, &["coded", "QP offset"], 0.0).draw(&mut body, None).unwrap_or_default();
+    let label = format!(r#"class="gop" role="img" aria-label="A GOP of {} pictures""#, gop.structure.size());
+    svg_element(&label, (right + MARGIN, bottom), &body)
+}
+
+/// Wraps `body` in an `<svg>` element that has the fonts and the arrowhead of all drawings.
+fn svg_element(attributes: &str, (width, height): (f64, f64), body: &str) -> String {
+    let (width, height) = (width.ceil(), height.ceil());
+    format!(
+        r##"<svg {attributes} width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12" fill="#222">
+{body}<defs><marker id="head" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="7" markerHeight="7" orient="auto"><path d="M0 1L8 4L0 7z" fill="#444"/></marker></defs>
+</svg>
+"##
+    )
 }
 
 /// Draws the range `shown` of a stream's pictures, and the earlier pictures that their sets name.
@@ -130,7 +168,13 @@ pub fn of_stream(out: &mut String, title: &str, pictures: &[StreamPicture], show
         .filter_map(cells)
         .collect();
     let has_long_term = pictures[shown.clone()].iter().any(|picture| !picture.long_term.is_empty());
-    document(out, title, Some(Diagram::new(nodes)), has_long_term.then(|| "Purple: long-term pictures.".into()), sets)
+    document(
+        out,
+        title,
+        Some(Diagram::new(nodes, &SET_NOTES, TITLE_HEIGHT)),
+        has_long_term.then(|| "Purple: long-term pictures.".into()),
+        sets,
+    )
 }
 
 /// Writes the whole SVG file.
@@ -142,20 +186,14 @@ fn document(
     sets: Vec<SetRow>,
 ) -> Result {
     let mut body = String::new();
+    writeln!(body, "<title>{}</title>", escape(title))?;
+    writeln!(body, r##"<rect width="100%" height="100%" fill="#fff"/>"##)?;
     writeln!(body, r#"<text x="{MARGIN}" y="30" font-size="15" font-weight="bold">{}</text>"#, escape(title))?;
-    let (diagram_width, top) = diagram.map_or(Ok((0.0, 44.0)), |diagram| diagram.draw(&mut body, remark))?;
+    let (diagram_width, top) = diagram.map_or(Ok((0.0, TITLE_HEIGHT)), |diagram| diagram.draw(&mut body, remark))?;
     let (table_width, bottom) = table(&mut body, sets, top, diagram_width)?;
     let title_width = title.chars().count() as f64 * 9.5 + MARGIN;
-    let (width, height) = ((diagram_width.max(table_width).max(title_width) + MARGIN).ceil(), (bottom + MARGIN).ceil());
-    writeln!(
-        out,
-        r##"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" font-family="sans-serif" font-size="12" fill="#222">
-<title>{}</title>
-<defs><marker id="head" viewBox="0 0 8 8" refX="7" refY="4" markerWidth="7" markerHeight="7" orient="auto"><path d="M0 1L8 4L0 7z" fill="#444"/></marker></defs>
-<rect width="100%" height="100%" fill="#fff"/>
-{body}</svg>"##,
-        escape(title)
-    )
+    let size = (diagram_width.max(table_width).max(title_width) + MARGIN, bottom + MARGIN);
+    out.write_str(&svg_element(r#"xmlns="http://www.w3.org/2000/svg""#, size, &body))
 }
 
 /// Draws the table, split into as many blocks side by side as fit in `room`. Returns the right and the bottom edge.
