@@ -5,7 +5,7 @@ pub use crate::{
         builder::{
             GopBuilder, InputBuilder, InterLayerPlacement, PictureBuilder, Refresh, WeightBuilder, WeightTableBuilder,
         },
-        input::Input,
+        input::{Input, Requirements},
         plan::{Objective, Options, Plan, PlannedSet, Prediction, SetCoding, optimize},
     },
     stream::Template,

@@ -5,7 +5,7 @@ use std::{io::Read, path::Path};
 use crate::{
     container::{Kind, Media, Source},
     planning::{
-        input::{Input, Targets},
+        input::{Input, Requirements, Targets},
         plan::{Options, ResolvedInput, Totals},
     },
     stream::{
@@ -36,6 +36,22 @@ impl Input {
     ///
     /// A stream gives its sets and their counts, and its own parameter sets as the [`Template`](crate::Template).
     pub fn from_sources<'a>(sources: impl IntoIterator<Item = Source<'a>>) -> Result<Self> {
+        Requirements::of_sources(sources, true)?.into_input()
+    }
+}
+
+impl Requirements {
+    /// Reads all that [`Input::load`] reads, and also TOML without a `[gop]`.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_sources([Source::path(&path)])
+    }
+
+    /// Reads all that [`Input::from_sources`] reads, and also TOML without a `[gop]`.
+    pub fn from_sources<'a>(sources: impl IntoIterator<Item = Source<'a>>) -> Result<Self> {
+        Self::of_sources(sources, false)
+    }
+
+    fn of_sources<'a>(sources: impl IntoIterator<Item = Source<'a>>, needs_content: bool) -> Result<Self> {
         let (sources, mut texts) = (Vec::from_iter(sources), Vec::new());
         let usage = |message| Error::of(ErrorKind::Usage, message, "give one input, or several HM configurations");
         let is_alone = sources.len() == 1;
@@ -46,15 +62,16 @@ impl Input {
             match media.kind {
                 Kind::Text => texts.push((name.clone(), media.text().map_err(named)?)),
                 _ if is_alone => {
-                    return Ok(Self {
+                    return Ok(Input {
                         name: name.clone(),
                         ..read_sample(&mut media, &Progress::default()).map_err(named)?
-                    });
+                    }
+                    .into());
                 }
                 _ => return Err(named(usage("a stream cannot be merged with other inputs"))),
             }
         }
-        if texts.is_empty() { Err(usage("there is no input")) } else { Self::from_texts(&texts) }
+        if texts.is_empty() { Err(usage("there is no input")) } else { Self::from_texts(&texts, needs_content) }
     }
 }
 

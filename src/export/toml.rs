@@ -67,7 +67,18 @@ fn gop(out: &mut String, gop: &Gop, schedule: &Schedule) -> Result {
     if gop.switch_points {
         writeln!(out, "switch_points = true")?;
     }
-    writeln!(out, "\n[gop]\npictures = [")?;
+    if !sequence.leading_pictures {
+        writeln!(out, "leading_pictures = false")?;
+    }
+    if sequence.x265_rules {
+        writeln!(out, "rules = \"x265\"")?;
+    }
+    sequence.poc_bits.iter().try_for_each(|bits| writeln!(out, "poc_bits = {bits}"))?;
+    writeln!(out, "\n[gop]")?;
+    if structure.intra_qp_offset() != structure.default_intra_qp_offset() {
+        writeln!(out, "intra_qp_offset = {}", structure.intra_qp_offset())?;
+    }
+    writeln!(out, "pictures = [")?;
     for (row, set) in structure.rows().iter().zip(structure.sets()) {
         // A CRA picture drops more of a derived `keep` than of a stated one, so there it stays derived.
         let ends_inside = |period: u64| !period.is_multiple_of(structure.size() as u64);
@@ -102,11 +113,17 @@ fn long_term(out: &mut String, LongTerm { interval, count, recovery_period, .. }
     recovery_period.iter().try_for_each(|frames| writeln!(out, "recovery_period = {frames}"))
 }
 
-fn limits(out: &mut String, Limits { dpb_size, reorder, level_idc, .. }: Limits) -> Result {
+fn limits(
+    out: &mut String,
+    Limits { dpb_size, reorder, level_idc, delay, active_refs, qp_spread, .. }: Limits,
+) -> Result {
     let keys = [
         dpb_size.map(|size| format!("dpb_size = {size}\n")),
         reorder.map(|depth| format!("reorder = {depth}\n")),
         level_idc.map(|level| format!("level = \"{}\"\n", level_name(level))),
+        delay.map(|frames| format!("delay = {frames}\n")),
+        active_refs.map(|counts| format!("active_refs = {}\n", list(counts))),
+        qp_spread.map(|spread| format!("qp_spread = {spread}\n")),
     ];
     let keys: String = keys.into_iter().flatten().collect();
     if keys.is_empty() { Ok(()) } else { write!(out, "\n[limits]\n{keys}") }

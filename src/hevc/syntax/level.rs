@@ -71,6 +71,11 @@ pub struct Demand {
 }
 
 impl Demand {
+    /// The least demand of pictures of this coded size. Callers raise the fields that they know.
+    pub fn new(width: u64, height: u64) -> Self {
+        Self { width, height, fps: 1.0, dpb_size: 1, slices_per_picture: 1 }
+    }
+
     /// The `general_level_idc` of each level.
     pub fn levels() -> impl Iterator<Item = u32> {
         LEVELS.iter().map(|level| level.idc)

@@ -54,7 +54,7 @@ impl ProfileTierLevel {
     }
 }
 
-fn sub_layers(r: &mut Reader<'_>, count: u32) -> Result {
+pub(super) fn sub_layers(r: &mut Reader<'_>, count: u32) -> Result {
     let mut present = Vec::new();
     for _ in 0..count {
         present.push((r.read_flag("sub_layer_profile_present_flag")?, r.read_flag("sub_layer_level_present_flag")?));

@@ -50,6 +50,11 @@ impl GopBuilder {
         Self(with(self.0, "type", format!("{slice_type:?}")))
     }
 
+    /// What intra pictures add to the sequence's base QP.
+    pub fn intra_qp_offset(self, offset: i8) -> Self {
+        Self(with(self.0, "intra_qp_offset", offset))
+    }
+
     /// For a listed GOP: adds a GOP of fewer pictures, for a period that ends after just so many.
     pub fn shortened(mut self, in_coding_order: impl IntoIterator<Item = PictureBuilder>) -> Self {
         if let Value::Array(gops) = self.0.entry("shortened").or_insert(Value::Array(Vec::new())) {

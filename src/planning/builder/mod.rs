@@ -14,7 +14,7 @@ pub use crate::planning::gop::Refresh;
 use toml::{Table, Value};
 
 use crate::{
-    planning::input::Input,
+    planning::input::{Input, Requirements},
     support::error::{Error, Result},
 };
 
@@ -60,7 +60,12 @@ impl InputBuilder {
 
     /// Checks all that was said, as for a TOML file.
     pub fn build(&self) -> Result<Input> {
-        Input::from_built(&self.name, &toml::to_string(&self.root).map_err(Error::internal)?)
+        Requirements::from_built(&self.name, &toml::to_string(&self.root).map_err(Error::internal)?, true)?.into_input()
+    }
+
+    /// Checks all that was said, which need not include a GOP or sets.
+    pub fn build_requirements(&self) -> Result<Requirements> {
+        Requirements::from_built(&self.name, &toml::to_string(&self.root).map_err(Error::internal)?, false)
     }
 
     fn key(mut self, table: &str, key: &str, value: impl Into<Value>) -> Self {
@@ -130,6 +135,21 @@ impl InputBuilder {
         self.key("sequence", "switch_points", switch_points)
     }
 
+    /// Whether pictures may be coded after a random access point and shown before it. By default they may.
+    pub fn leading_pictures(self, allowed: bool) -> Self {
+        self.key("sequence", "leading_pictures", allowed)
+    }
+
+    /// The least width of `slice_pic_order_cnt_lsb`, from 4 to 16 bits. A wider POC survives a longer loss.
+    pub fn poc_bits(self, bits: u8) -> Self {
+        self.key("sequence", "poc_bits", bits)
+    }
+
+    /// Makes start-up sets, shortened GOPs and the last GOP follow x265's sliding window of references.
+    pub fn x265_rules(self) -> Self {
+        self.key("sequence", "rules", "x265")
+    }
+
     /// In luma samples.
     pub fn picture_size(self, width: u32, height: u32) -> Self {
         self.key("video", "width", width).key("video", "height", height)
@@ -153,6 +173,21 @@ impl InputBuilder {
     /// The most pictures that are coded before one and shown after it.
     pub fn max_reorder(self, pictures: u8) -> Self {
         self.key("limits", "reorder", pictures)
+    }
+
+    /// The most frames that an encoder must wait for before it can code a frame.
+    pub fn max_delay(self, frames: u32) -> Self {
+        self.key("limits", "delay", frames)
+    }
+
+    /// The longest list 0 and list 1, long-term pictures included.
+    pub fn max_active_refs(self, list0: u8, list1: u8) -> Self {
+        self.key("limits", "active_refs", list([list0, list1]))
+    }
+
+    /// The most that the highest QP offset may exceed the lowest, intra pictures included.
+    pub fn max_qp_spread(self, spread: u8) -> Self {
+        self.key("limits", "qp_spread", spread)
     }
 
     /// The highest level: 4 and 1 for level 4.1.

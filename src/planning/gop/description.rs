@@ -40,6 +40,12 @@ pub struct Sequence {
     pub slices_per_picture: u64,
     /// Start-up sets are filled up with other pictures, as HM does.
     pub refill: bool,
+    /// If not, the frames before a random access point are all coded before it.
+    pub leading_pictures: bool,
+    /// The least width of `slice_pic_order_cnt_lsb`.
+    pub poc_bits: Option<u32>,
+    /// Start-up sets, shortened GOPs and the last GOP follow x265's sliding window of references.
+    pub x265_rules: bool,
 }
 
 impl Default for Sequence {
@@ -52,6 +58,9 @@ impl Default for Sequence {
             repeat_headers: false,
             slices_per_picture: 1,
             refill: false,
+            leading_pictures: true,
+            poc_bits: None,
+            x265_rules: false,
         }
     }
 }
@@ -69,6 +78,12 @@ pub struct Limits {
     pub dpb_size: Option<usize>,
     pub reorder: Option<usize>,
     pub level_idc: Option<u32>,
+    /// The most frames that an encoder must wait for before it can code a frame: 7 in a hierarchy of 8.
+    pub delay: Option<usize>,
+    /// The longest list 0 and list 1, long-term pictures included. A 0 for list 1 rules out B slices.
+    pub active_refs: Option<[u8; 2]>,
+    /// The highest QP offset less the lowest, intra pictures included.
+    pub qp_spread: Option<u32>,
     pub line: Option<usize>,
 }
 
@@ -127,7 +142,9 @@ impl Gop {
     /// Why the GOP cannot end a period in an IDR picture, if it cannot.
     pub fn period_fault(&self) -> Option<Diagnostic> {
         let (period, size) = (self.sequence.intra_period?, self.structure.size());
-        let ends_period = self.sequence.refresh == Refresh::Idr && period.is_multiple_of(size as u64);
+        let ends_period = self.sequence.refresh == Refresh::Idr
+            && self.sequence.leading_pictures
+            && period.is_multiple_of(size as u64);
         let (early, leading) = self.structure.crosses_last_picture().filter(|_| ends_period)?;
         let fault = Diagnostic::new(
             format!(

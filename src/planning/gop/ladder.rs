@@ -54,8 +54,13 @@ impl Structure {
         self.rows().iter().zip(self.ladder()).map(|(row, rung)| row.qp_offset.unwrap_or(rung.offset)).collect()
     }
 
-    /// The intra pictures' offset from the base QP: the ladder's, or 0 if no picture takes its rung from the ladder.
+    /// The intra pictures' offset from the base QP: the stated one, or else the default.
     pub fn intra_qp_offset(&self) -> i32 {
+        self.stated_intra_qp_offset.unwrap_or_else(|| self.default_intra_qp_offset())
+    }
+
+    /// The ladder's offset for intra pictures, or 0 if no picture takes its rung from the ladder.
+    pub fn default_intra_qp_offset(&self) -> i32 {
         if self.rows().iter().all(|row| row.qp_offset.is_some()) && self.rungs() != self.ladder() {
             0
         } else if self.is_in_output_order() {

@@ -71,6 +71,8 @@ pub struct Structure {
     /// Each row's set, far from any random access point.
     sets: Vec<Rps>,
     is_in_output_order: bool,
+    /// What intra pictures add to the base QP, if the input says. [`Self::intra_qp_offset`] applies the default.
+    pub stated_intra_qp_offset: Option<i32>,
 }
 
 impl Structure {
@@ -82,7 +84,7 @@ impl Structure {
         }
         let row_at = (0..rows.len()).sorted_by_key(|&row| rows[row].poc).collect();
         let is_in_output_order = rows.is_sorted_by_key(|row| row.poc);
-        let mut structure = Self { rows, row_at, sets: Vec::new(), is_in_output_order };
+        let mut structure = Self { rows, row_at, sets: Vec::new(), is_in_output_order, stated_intra_qp_offset: None };
         let (held, mut faults) = structure.derive_held();
         for (row, held) in structure.rows.iter().zip(held) {
             let keep = row.keep.clone().unwrap_or_else(|| held.into_iter().filter(|d| !row.refs.contains(d)).collect());

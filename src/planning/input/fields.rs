@@ -150,12 +150,15 @@ const HOMES: [(&str, &[&str]); 5] = [
             "slices_per_picture",
             "refill",
             "switch_points",
+            "leading_pictures",
+            "poc_bits",
+            "rules",
             "parameter_set_copies",
         ],
     ),
     ("video", &["width", "height", "fps", "bit_depth"]),
-    ("gop", &["structure", "size", "temporal_layers", "pictures", "shortened"]),
-    ("limits", &["dpb_size", "reorder", "level"]),
+    ("gop", &["structure", "size", "temporal_layers", "pictures", "shortened", "intra_qp_offset"]),
+    ("limits", &["dpb_size", "reorder", "level", "delay", "active_refs", "qp_spread"]),
     ("long_term", &["interval", "count", "recovery_period"]),
 ];
 

@@ -96,7 +96,8 @@ fn structure(options: &mut Options<'_>, sequence: &Sequence) -> Option<(Structur
         frames.iter().find(|frame| (frame.row.poc - poc) % size == 0).map_or(0, |frame| frame.row.temporal_id)
     };
     let rows = frames.iter().map(|frame| frame.row.keeping_higher_layers(layer_of)).collect();
-    let structure = Structure::new(rows).map_err(|faults| options.faults.extend(faults)).ok()?;
+    let mut structure = Structure::new(rows).map_err(|faults| options.faults.extend(faults)).ok()?;
+    structure.stated_intra_qp_offset = Some(options.integer("IntraQPOffset", -51..=51).unwrap_or(0) as i32);
     for (index, (frame, set)) in frames.iter().zip(structure.sets()).enumerate() {
         let previous = index.checked_sub(1).map(|previous| &structure.sets()[previous]);
         frame.doubts(set, previous).iter().for_each(|doubt| options.warn(frame.row.line, doubt));

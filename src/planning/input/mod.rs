@@ -3,12 +3,14 @@
 mod fields;
 mod hm;
 mod hm_rows;
+mod requirements;
 mod toml;
 mod toml_gop;
 mod toml_rules;
 mod toml_weights;
 
 pub use hm_rows::HmColumns;
+pub use requirements::Requirements;
 
 use std::sync::Arc;
 
@@ -89,21 +91,35 @@ pub fn without_line_0(error: Error) -> Error {
     }
 }
 
-impl Input {
+impl Requirements {
     /// One TOML file, or HM configurations of which the later override. Each has its name and its decoded text.
-    pub(crate) fn from_texts(files: &[(String, String)]) -> Result<Self> {
+    pub(crate) fn from_texts(files: &[(String, String)], needs_content: bool) -> Result<Self> {
         let files = files.iter().map(|(name, text)| (name.as_str(), text::plain(text))).collect_vec();
         let name = files.iter().map(|(name, _)| name).join(" + ");
-        let input = match &files[..] {
-            [(name, text)] if !hm::is_configuration(name, text) => toml::parse(text),
-            files => hm::parse(files),
+        let read = match &files[..] {
+            [(name, text)] if !hm::is_configuration(name, text) => toml::parse(text, needs_content),
+            files => hm::parse(files).map(Self::from),
         };
-        Ok(Self { name: name.clone(), ..input.map_err(|error| error.in_file(&name))? })
+        Ok(read.map_err(|error| error.in_file(&name))?.named(&name))
     }
 
     /// The TOML that a builder made.
-    pub(crate) fn from_built(name: &str, text: &str) -> Result<Self> {
-        Ok(Self { name: name.into(), ..toml::parse_built(text).map_err(|error| without_line_0(error).in_file(name))? })
+    pub(crate) fn from_built(name: &str, text: &str, needs_content: bool) -> Result<Self> {
+        Ok(toml::parse_built(text, needs_content).map_err(|error| without_line_0(error).in_file(name))?.named(name))
+    }
+
+    fn named(self, name: &str) -> Self {
+        Self { name: name.into(), input: self.input.map(|input| Input { name: name.into(), ..input }), ..self }
+    }
+
+    pub(crate) fn into_input(self) -> Result<Input> {
+        self.input.ok_or_else(|| Error::internal("an input without a GOP or sets was accepted"))
+    }
+}
+
+impl Input {
+    pub(crate) fn from_texts(files: &[(String, String)]) -> Result<Self> {
+        Requirements::from_texts(files, true)?.into_input()
     }
 
     pub(crate) fn new(content: Content, video: Video, warnings: Vec<String>) -> Self {

@@ -7,7 +7,7 @@ use toml::de::{DeTable, DeValue};
 
 use crate::{
     hevc::rps::Rps,
-    planning::gop::{Refresh, Sequence},
+    planning::gop::{Limits, Refresh, Sequence},
     support::{
         error::{Diagnostic, Error, ErrorKind, Result},
         limits, text,
@@ -15,12 +15,12 @@ use crate::{
 };
 
 use super::{
-    Content, Input, Targets, Video,
+    Content, Input, Requirements, Targets, Video,
     fields::{Document, Field, Fields, keys_of},
-    toml_gop, toml_weights,
+    toml_gop, toml_rules, toml_weights,
 };
 
-pub fn parse(text: &str) -> Result<Input> {
+pub fn parse(text: &str, needs_content: bool) -> Result<Requirements> {
     let code = text.lines().filter(|line| !line.trim_start().starts_with('#')).flat_map(str::bytes);
     if code.filter(|byte| b"[{.".contains(byte)).count() > limits::TOML_OPENERS {
         let help = format!(
@@ -37,21 +37,26 @@ pub fn parse(text: &str) -> Result<Input> {
         let help = help.unwrap_or_else(|| "mend the TOML there; `rpsopt init` prints a valid file".into());
         Diagnostic::new(format!("not valid TOML: {}", text::excerpt_to(error.message(), 200)), help).at(line)
     })?;
-    check(document, root.get_ref())
+    check(document, root.get_ref(), needs_content)
 }
 
 /// The text of a builder, whose lines would tell its user nothing.
-pub fn parse_built(text: &str) -> Result<Input> {
-    check(Document::default(), DeTable::parse(text).map_err(Error::internal)?.get_ref())
+pub fn parse_built(text: &str, needs_content: bool) -> Result<Requirements> {
+    check(Document::default(), DeTable::parse(text).map_err(Error::internal)?.get_ref(), needs_content)
 }
 
-fn check(document: Document, root: &DeTable<'_>) -> Result<Input> {
-    let input = top_level(&document, root);
+fn check(document: Document, root: &DeTable<'_>, needs_content: bool) -> Result<Requirements> {
+    let keys_in = |(name, table): (_, &toml::Spanned<DeValue<'_>>)| {
+        let keys = table.get_ref().as_table().into_iter().flat_map(|table| table.keys());
+        keys.map(|key| format!("{name}.{key}")).collect::<Vec<_>>()
+    };
+    let stated_keys = root.iter().flat_map(keys_in).collect();
+    let input = top_level(&document, root, needs_content).map(|read| Requirements { stated_keys, ..read });
     Error::check(document.into_faults())?;
     input.ok_or_else(|| Error::internal("the input was refused without a reason"))
 }
 
-fn top_level<'a>(document: &'a Document, root: &'a DeTable<'a>) -> Option<Input> {
+fn top_level<'a>(document: &'a Document, root: &'a DeTable<'a>, needs_content: bool) -> Option<Requirements> {
     let tables = ["sequence", "video", "gop", "set", "limits", "long_term", "enhancement", "weights"];
     let root = Fields::new(document, root, document.line(0), &tables);
     let sequence = root.get("sequence").and_then(|field| field.table(keys_of("sequence")));
@@ -73,13 +78,28 @@ fn top_level<'a>(document: &'a Document, root: &'a DeTable<'a>) -> Option<Input>
             targets(sets, sequence.as_ref(), &mut warnings).map(Content::Sets)
         }
         (Some(_), Some(sets)) => sets.fault("the file has both [gop] and [[set]]", "keep one of them"),
+        (None, None) if !needs_content => {
+            let long_term = root.or("long_term", None, |field| toml_rules::long_term(field, &mut warnings).map(Some));
+            let limits = root.or("limits", Limits::default(), toml_rules::limits);
+            return Some(Requirements {
+                name: String::new(),
+                switch_points: sequence.as_ref().and_then(|fields| fields.get("switch_points")?.boolean()),
+                sequence: sequence.as_ref().map_or_else(Sequence::default, gop_sequence),
+                video: video?,
+                limits: limits?,
+                long_term: long_term?,
+                warnings,
+                stated_keys: Default::default(),
+                input: None,
+            });
+        }
         (None, None) => {
             let help = "add one of them; `rpsopt init` prints a file to start from";
             document.report([Diagnostic::new("the file has neither [gop] nor [[set]]", help).at(root.line)]);
             None
         }
     };
-    Some(Input { weights: weights?, ..Input::new(content?, video?, warnings) })
+    Some(Input { weights: weights?, ..Input::new(content?, video?, warnings) }.into())
 }
 
 /// A faulty key keeps its default here, so that the GOP is still checked.
@@ -97,6 +117,9 @@ fn gop_sequence(fields: &Fields<'_>) -> Sequence {
         repeat_headers: flag("repeat_headers"),
         slices_per_picture: count("slices_per_picture", limits::SLICES_PER_PICTURE).unwrap_or(1),
         refill: flag("refill"),
+        leading_pictures: fields.get("leading_pictures").and_then(Field::boolean).unwrap_or(true),
+        poc_bits: fields.get("poc_bits").and_then(|field| field.integer(4..=16)),
+        x265_rules: fields.get("rules").and_then(|field| field.choice(&[("x265", true)])).unwrap_or(false),
     }
 }
 

@@ -34,9 +34,9 @@ pub fn gop<'a>(
     let enhancement = root.or("enhancement", None, |field| enhancement(field).map(Some));
     let long_term = root.or("long_term", None, |field| toml_rules::long_term(field, warnings).map(Some));
     let limits = root.or("limits", Limits::default(), toml_rules::limits);
-    let fields = field.table(&[&GENERATOR_KEYS[..], &["pictures", "shortened"]].concat())?;
+    let fields = field.table(&[&GENERATOR_KEYS[..], &["pictures", "shortened", "intra_qp_offset"]].concat())?;
     let report = |faults: Vec<Diagnostic>| field.document.report(faults);
-    let (structure, recipe) = match fields.get("pictures") {
+    let (mut structure, recipe) = match fields.get("pictures") {
         Some(pictures) => {
             let help = "either name a structure or list the pictures";
             fields.forbid(&GENERATOR_KEYS, "cannot stand beside `pictures`", help);
@@ -49,6 +49,8 @@ pub fn gop<'a>(
             (recipe.structure().map_err(report).ok()?.0, Some(recipe))
         }
     };
+    structure.stated_intra_qp_offset =
+        fields.get("intra_qp_offset").and_then(|field| field.integer(-MAX_QP_OFFSET..=MAX_QP_OFFSET));
     let listed = fields.get("shortened").filter(|_| recipe.is_none());
     let gop = Gop {
         shortened: listed.map_or(Some(Vec::new()), |field| shortened(field, &structure))?,

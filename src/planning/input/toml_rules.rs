@@ -20,7 +20,21 @@ pub fn limits(field: Field<'_>) -> Option<Limits> {
     let dpb_size = fields.or("dpb_size", None, |field| field.integer(1..=most + 1).map(Some));
     let reorder = fields.or("reorder", None, |field| field.integer(0..=most).map(Some));
     let level_idc = fields.or("level", None, |field| level(field).map(Some));
-    Some(Limits { dpb_size: dpb_size?, reorder: reorder?, level_idc: level_idc?, line: Some(fields.line) })
+    let delay = fields.get("delay").and_then(|field| field.integer(0..=limits::FRAMES as i64));
+    let active_refs = fields.get("active_refs").and_then(|field| match field.pair(0..=most)? {
+        [0, _] => field.fault("`active_refs` leaves list 0 empty", "allow it at least 1 entry"),
+        counts => Some(counts),
+    });
+    let qp_spread = fields.get("qp_spread").and_then(|field| field.integer(0..=102));
+    Some(Limits {
+        dpb_size: dpb_size?,
+        reorder: reorder?,
+        level_idc: level_idc?,
+        delay,
+        active_refs,
+        qp_spread,
+        line: Some(fields.line),
+    })
 }
 
 /// With or without quotes, and as data sheets write it: 4, 4.0, "4.1", "L4.1".

@@ -90,7 +90,8 @@ pub fn fit(
 }
 
 fn regenerate(gop: &Gop, recipe: Recipe) -> Result<(Gop, Vec<GivenUp>)> {
-    let (structure, given_up) = recipe.structure().map_err(|_| Error::internal("a fitted GOP is not valid"))?;
+    let (mut structure, given_up) = recipe.structure().map_err(|_| Error::internal("a fitted GOP is not valid"))?;
+    structure.stated_intra_qp_offset = gop.structure.stated_intra_qp_offset;
     Ok((Gop { structure, recipe: Some(recipe), ..gop.clone() }, given_up))
 }
 

@@ -214,7 +214,7 @@ fn needs(resolved: &ResolvedInput, survey: &DpbRequirements) -> Needs {
     let span = sets.iter().map(|set| set.span() as u64).fold(survey.poc_span, u64::max);
     Needs {
         buffering: if gop.is_some() { survey.buffering.clone() } else { vec![Buffering::of_sets(sets)] },
-        poc_lsb_bits: lsb_bits_for(span).min(MAX_LSB_BITS),
+        poc_lsb_bits: lsb_bits_for(span).clamp(gop.and_then(|gop| gop.sequence.poc_bits).unwrap_or(0), MAX_LSB_BITS),
         slices_per_picture: gop.map_or(1, |gop| gop.sequence.slices_per_picture),
         at_least: gop.is_none(),
         is_nested: gop.is_some_and(|gop| gop.is_nested()),
@@ -224,7 +224,8 @@ fn needs(resolved: &ResolvedInput, survey: &DpbRequirements) -> Needs {
 fn check_poc_width(template: &Headers, needs: &Needs) -> Result<()> {
     let (needed, bits) = (needs.poc_lsb_bits, template.sps.poc_lsb_bits());
     if needed > bits {
-        let message = format!("these references need {needed} bits of POC, but the template's SPS has {bits}");
+        let message =
+            format!("the references and `poc_bits` need {needed} bits of POC, but the template's SPS has {bits}");
         let help = "use a template with a larger log2_max_pic_order_cnt_lsb_minus4, or nearer references";
         return Err(Error::of(ErrorKind::Unsupported, message, help));
     }

@@ -110,7 +110,7 @@ pub fn why_no_gop(name: &str, text: &str) -> Option<&'static str> {
     if !is_configuration(name, text) && rows(text).next().is_none() {
         let is_ours =
             |line: &str| ["[gop]", "[[gop.", "[[set]]"].iter().any(|table| line.trim_start().starts_with(table));
-        let is_ours = text.lines().any(is_ours) || toml::parse(text).is_ok();
+        let is_ours = text.lines().any(is_ours) || toml::parse(text, true).is_ok();
         return (!is_ours).then_some("this is neither an HM configuration nor rpsopt's TOML");
     }
     if is_vvc(text) {

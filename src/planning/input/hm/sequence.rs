@@ -97,6 +97,7 @@ pub fn sequence(options: &mut Options<'_>, video: Video, subsample_ratio: u64) -
         repeat_headers: options.integer("ReWriteParamSetsFlag", 0..=1) != Some(0),
         slices_per_picture: slices.unwrap_or(1),
         refill: true,
+        ..Sequence::default()
     };
     (sequence, options.as_written(&SLICING[..if mode.is_some() { SLICING.len() } else { 1 }]))
 }
