@@ -13,7 +13,7 @@ use rpsopt::Progress;
 /// Work that ends sooner shows no bar.
 const PATIENCE: Duration = Duration::from_millis(300);
 
-/// Standard output. Once its reader has gone, the rest is dropped, so the exit status stays the command's own.
+/// Standard output for reports. If the reader closes the pipe, the rest is dropped, and the exit status is unaffected.
 pub struct Stdout;
 
 fn unless_closed<T>(result: io::Result<T>, closed: T) -> io::Result<T> {
@@ -30,7 +30,7 @@ impl Write for Stdout {
     }
 }
 
-/// Standard output for a stream, which is not buffered, and fails once its reader has gone.
+/// Standard output for a video stream. It is not buffered, and it fails if the reader closes the pipe.
 pub struct StreamOut {
     writer: Box<dyn Write>,
     pub is_closed: bool,

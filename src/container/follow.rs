@@ -1,4 +1,4 @@
-//! Several readers and a writer on the same open files, so that a stream is verified while it is written.
+//! Lets several readers and a writer share one open file, so that a stream can be verified while it is written.
 
 use std::{
     fs::File,
@@ -11,7 +11,7 @@ use std::os::unix::fs::FileExt;
 #[cfg(windows)]
 use std::os::windows::fs::FileExt;
 
-/// A file, with a position of its own.
+/// Reads or writes a shared file at a position of its own.
 pub struct Cursor<'a> {
     file: &'a File,
     position: u64,
@@ -54,25 +54,25 @@ impl Write for Cursor<'_> {
 }
 
 /// Writes a file, and tells its follower how far it has come.
-pub struct Leader<'a>(Cursor<'a>, Sender<u64>);
+pub struct FileLeader<'a>(Cursor<'a>, Sender<u64>);
 
 /// Reads back what its leader has written, and waits for more until the leader is dropped.
-pub struct Follower<'a> {
+pub struct FileFollower<'a> {
     cursor: Cursor<'a>,
     written: u64,
     news: Receiver<u64>,
 }
 
-pub fn follow(file: &File) -> (Leader<'_>, Follower<'_>) {
+pub fn follow(file: &File) -> (FileLeader<'_>, FileFollower<'_>) {
     let (sender, news) = channel();
-    (Leader(Cursor::new(file), sender), Follower { cursor: Cursor::new(file), written: 0, news })
+    (FileLeader(Cursor::new(file), sender), FileFollower { cursor: Cursor::new(file), written: 0, news })
 }
 
-impl Write for Leader<'_> {
+impl Write for FileLeader<'_> {
     fn write(&mut self, bytes: &[u8]) -> Result<usize> {
         let Self(cursor, follower) = self;
         let count = cursor.write(bytes)?;
-        // A follower that has gone has its own error to report.
+        // If the follower has stopped, it reports its own error.
         follower.send(cursor.position).ok();
         Ok(count)
     }
@@ -82,7 +82,7 @@ impl Write for Leader<'_> {
     }
 }
 
-impl Read for Follower<'_> {
+impl Read for FileFollower<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> Result<usize> {
         while self.written == self.cursor.position {
             let Ok(written) = self.news.recv() else { return Ok(0) };

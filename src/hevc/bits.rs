@@ -67,7 +67,7 @@ impl Bits {
         bits.rewrite(syntax).map(|()| bits)
     }
 
-    /// As [`Self::write`], in the room of the old bits.
+    /// As [`Self::write`], but reuses this string's allocation.
     pub fn rewrite(&mut self, syntax: impl FnOnce(&mut Writer) -> Result) -> Result {
         let mut writer = Writer { bytes: std::mem::take(self).bytes, word: 0, position: 0 };
         writer.bytes.clear();
@@ -94,9 +94,9 @@ impl fmt::Display for Bits {
     }
 }
 
-/// One direction of the syntax: reading or writing.
+/// A reader or a writer of syntax elements. Each method reads into its `value`, or writes it.
 pub trait Io: Sized {
-    /// Bits passed so far.
+    /// The number of bits read or written so far.
     fn position(&self) -> usize;
 
     /// u(n), for `width` up to 32.
@@ -105,7 +105,8 @@ pub trait Io: Sized {
     /// ue(v) over its whole range.
     fn code_num(&mut self, name: &'static str, value: &mut u32) -> Result;
 
-    /// A structure that rpsopt never edits: `parse` checks it, and its bits are kept as they are.
+    /// Codes a structure that rpsopt never edits. When reading, `parse` checks the structure, and `bits` keeps it
+    /// unchanged.
     fn verbatim(&mut self, bits: &mut Bits, parse: impl FnOnce(&mut Reader<'_>) -> Result) -> Result;
 
     #[inline(always)]
@@ -158,7 +159,7 @@ pub trait Io: Sized {
         self.fixed("rbsp_alignment_zero_bit", self.to_boundary(), 0)
     }
 
-    /// Runs `syntax` and returns the number of bits that it passed.
+    /// Runs `syntax`, and returns the number of bits that it read or wrote.
     #[inline(always)]
     fn measure(&mut self, syntax: impl FnOnce(&mut Self) -> Result) -> Result<u32> {
         let start = self.position();
@@ -182,14 +183,17 @@ macro_rules! element {
 }
 pub(crate) use element;
 
+/// The bits that a 64-bit load always gives, whatever the position within its first byte, in whole bytes.
+const WINDOW_BITS: usize = 56;
+
 /// Reads through a 64-bit window, so that most elements take one comparison and two shifts.
 #[derive(Clone)]
 pub struct Reader<'a> {
     data: &'a [u8],
-    /// Its top `left` bits are the next ones.
+    /// The next `left` bits of the data, starting at the most significant bit.
     window: u64,
     left: u32,
-    /// The position after those.
+    /// The bit position just after those in the window.
     end: usize,
 }
 
@@ -200,7 +204,7 @@ impl<'a> Reader<'a> {
         reader
     }
 
-    /// Fills the window from `position`: with 56 bits, or all that the data has.
+    /// Fills the window with the bits from `position` on: [`WINDOW_BITS`] of them, or all that are left.
     #[inline(always)]
     fn seek(&mut self, position: usize) {
         #[cold]
@@ -210,11 +214,11 @@ impl<'a> Reader<'a> {
         let rest = self.data.get(position / 8..).unwrap_or_default();
         self.window =
             rest.first_chunk().map_or_else(|| padded(rest), |&bytes| u64::from_be_bytes(bytes)) << (position % 8);
-        self.end = (position + 56).min(self.data.len() * 8);
+        self.end = (position + WINDOW_BITS).min(self.data.len() * 8);
         self.left = (self.end - position) as u32;
     }
 
-    /// Passes bits that the window has, and returns them.
+    /// Removes `width` bits from the window, which must hold them, and returns them.
     #[inline(always)]
     fn take(&mut self, width: u32) -> u64 {
         let bits = self.window >> 1 >> (63 - width);
@@ -228,7 +232,7 @@ impl<'a> Reader<'a> {
         if width > self.left { fail(SyntaxError::Truncated(name)) } else { Ok(()) }
     }
 
-    /// For a code that the window does not hold whole.
+    /// Reads a ue(v) code that is not wholly in the window.
     #[inline(never)]
     fn long_code_num(&mut self, name: &'static str) -> Result<u32> {
         self.seek(self.position());
@@ -318,7 +322,7 @@ impl Io for Reader<'_> {
 /// Writes 32 bits at a time.
 pub struct Writer {
     bytes: Vec<u8>,
-    /// Its low bits are those after the last whole 32.
+    /// The low bits hold what has been written since the last multiple of 32 bits.
     word: u64,
     position: usize,
 }

@@ -80,7 +80,9 @@ impl fmt::Display for Rewrite {
         match (&self.unchanged, self.dry_run) {
             (Some(reason), false) => writeln!(f, "Left unchanged, as an identical copy: {reason}."),
             (Some(reason), true) => writeln!(f, "Dry run: it would be left unchanged, as an identical copy: {reason}."),
-            (None, false) => writeln!(f, "Verified: read back, every slice means what it did."),
+            (None, false) => {
+                writeln!(f, "Verified: read back, every slice header decodes to the same values as before.")
+            }
             (None, true) => writeln!(f, "Dry run: nothing was written."),
         }
     }

@@ -89,7 +89,8 @@ impl Watch {
             }
             Item::Slice(slice) => {
                 let stale = self.ppss[slice.pps.id()].stale.max(self.spss[slice.sps.id()].stale);
-                let what = "a parameter set from a higher temporal layer, and would get another without that layer";
+                let what =
+                    "a parameter set from a higher sub-layer, and would get another if that sub-layer were dropped";
                 (usize::from(unit.nal.temporal_id) < stale).then(|| (what.into(), false))?
             }
             Item::Other => (self.other(unit)?, false),

@@ -1,4 +1,4 @@
-//! Files that appear whole or not at all.
+//! Writes output files so that they appear whole or not at all.
 
 use std::{
     fs::{self, File, Metadata, OpenOptions},
@@ -14,7 +14,7 @@ use crate::support::error::{Error, ErrorKind, Result, printable};
 /// The most symbolic links that a path may lead through, as in Linux.
 const LINKS: usize = 40;
 
-/// The temporary files that stand beside their targets. `None` once they are discarded.
+/// The paths of all temporary files that are still being written. `None` after [`discard_unfinished_files`].
 static UNFINISHED: Mutex<Option<Vec<PathBuf>>> = Mutex::new(Some(Vec::new()));
 
 fn unfinished() -> MutexGuard<'static, Option<Vec<PathBuf>>> {
@@ -27,7 +27,7 @@ fn unfinished() -> MutexGuard<'static, Option<Vec<PathBuf>>> {
 /// inside the signal's handler.
 pub fn discard_unfinished_files() {
     for path in unfinished().take().into_iter().flatten() {
-        // One that is gone has just taken its target's name.
+        // A file that is missing has just been renamed to its target.
         fs::remove_file(path).ok();
     }
 }
@@ -37,7 +37,7 @@ pub fn folder_of(file: &Path) -> &Path {
     file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
-/// A file without a name, which goes when it is closed.
+/// A temporary file without a name, which disappears when it is closed.
 pub fn temporary() -> Result<File> {
     let help = "set TMPDIR to a folder with room";
     tempfile::tempfile().map_err(|error| {
@@ -45,8 +45,8 @@ pub fn temporary() -> Result<File> {
     })
 }
 
-/// The file that writing to `path` replaces, through any symbolic links. `None` if it is to be written to instead:
-/// a device, a pipe, or a name for an open descriptor such as `/dev/stdout`, whatever is behind that.
+/// The file that an output named `path` replaces, after following symbolic links. `None` if `path` must be written to
+/// and not replaced: a device, a pipe, or a name for an open descriptor such as `/dev/stdout`.
 pub fn replaced_by(path: &Path) -> io::Result<Option<PathBuf>> {
     let mut path = path.to_owned();
     for _ in 0..LINKS {
@@ -64,7 +64,7 @@ pub fn replaced_by(path: &Path) -> io::Result<Option<PathBuf>> {
     Err(io::Error::other("its links form a loop"))
 }
 
-/// Opens what [`replaced_by`] does not replace. Appending keeps what a redirection with `>>` has there.
+/// Opens a path for which [`replaced_by`] gives `None`. Appending keeps the contents of a file redirected with `>>`.
 pub fn open_in_place(path: &Path) -> io::Result<File> {
     OpenOptions::new().append(true).open(path)
 }
@@ -73,17 +73,17 @@ pub fn open_in_place(path: &Path) -> io::Result<File> {
 pub struct Staged {
     file: Temporary,
     target: PathBuf,
-    /// What of the old file cannot be kept.
+    /// Warnings about properties of the old file that the new file cannot keep.
     losses: Vec<String>,
 }
 
 enum Temporary {
     Beside(NamedTempFile, Registration),
-    /// For a target that is written to, and not replaced.
+    /// A nameless file that is copied into its target, because the target is a device or a pipe.
     Elsewhere(File),
 }
 
-/// An entry of [`UNFINISHED`].
+/// Keeps a path in [`UNFINISHED`] until it is dropped.
 struct Registration(PathBuf);
 
 impl Drop for Registration {
@@ -105,7 +105,7 @@ impl Staged {
         {
             return Err(io::Error::new(error.kind(), "it is read-only, until chmod u+w"));
         }
-        // Created as any new file is, and not private as temporary files are.
+        // The file gets the permissions of any new file, and not the private ones of a temporary file.
         let create = |path: &Path| {
             let mut unfinished = unfinished();
             let paths = unfinished.as_mut().ok_or_else(|| io::Error::other("the program is ending"))?;
@@ -126,7 +126,8 @@ impl Staged {
         }
     }
 
-    /// With `durable`, the data reaches the disk before the old file goes. Returns what of that could not be kept.
+    /// Replaces the target. With `durable`, the data reaches the disk first. Returns warnings about properties of the
+    /// old file that were lost.
     pub fn commit(self, durable: bool) -> io::Result<Vec<String>> {
         match self.file {
             Temporary::Elsewhere(mut file) => {
@@ -147,7 +148,8 @@ impl Staged {
     }
 }
 
-/// Gives `file` the owner, the attributes and the permissions of the file at `path`. Returns what it cannot.
+/// Gives `file` the owner, attributes and permissions of the file at `path`. Returns a warning for each that it cannot
+/// give.
 fn inherit(file: &File, #[cfg_attr(not(unix), allow(unused))] path: &Path, old: &Metadata) -> io::Result<Vec<String>> {
     let mut losses = Vec::new();
     #[cfg(unix)]
@@ -178,7 +180,7 @@ fn inherit(file: &File, #[cfg_attr(not(unix), allow(unused))] path: &Path, old: 
     file.set_permissions(old.permissions()).map(|()| losses)
 }
 
-/// Replaces the file at `path` with `bytes`, or leaves it as it was. Returns what of the old file could not be kept.
+/// Replaces the file at `path` with `bytes`, or leaves it unchanged. Returns the warnings of [`Staged::commit`].
 pub fn save(path: &Path, bytes: &[u8]) -> Result<Vec<String>> {
     let write = |staged: Staged| staged.file().write_all(bytes).and_then(|()| staged.commit(false));
     Staged::new(path).and_then(write).map_err(|error| Error::writing(error).in_file(path.display()))

@@ -1,6 +1,6 @@
-//! Chooses the values of one PPS, or of several that stand in its place, for the fewest bytes.
+//! Chooses the defaults of one PPS, or of several that replace it, for the fewest bytes.
 //!
-//! It is a local search that changes one value at a time, and claims no optimum.
+//! The method is a local search that changes one value at a time. It claims no optimum.
 
 use std::cmp::Reverse;
 
@@ -10,18 +10,18 @@ use crate::hevc::syntax::{ActiveCounts, Pps};
 
 use super::{Defaults, SWITCHES, SliceValues};
 
-/// The most used classes, which the search sees. The others can still be coded under its result.
+/// How many of the most used classes the search counts. Its result can still code the rarer ones.
 const SEARCHED_CLASSES: usize = 512;
-/// The most used first slices, each of which is tried as the pattern for one more PPS.
+/// How many of the most common first slices are tried as the model for an added PPS.
 const PATTERNS: usize = 12;
 
-/// Slice headers that are alike in all that a PPS bears on.
+/// Slice headers that have the same PPS-dependent values.
 #[derive(Clone, Copy, Debug)]
 pub struct Class {
-    pub wishes: SliceValues,
-    /// Those of their picture's first slice, which picks the PPS for all.
-    pub leader: SliceValues,
-    /// How many there are, by the number of their other bits modulo 8.
+    pub values: SliceValues,
+    /// The values of the first slice of the picture, which picks the PPS for all the picture's slices.
+    pub first_slice: SliceValues,
+    /// The number of headers, for each length modulo 8 of their other fields.
     pub by_residue: [u64; 8],
 }
 
@@ -31,15 +31,17 @@ impl Class {
     }
 }
 
-/// What may change. Each allows all before it.
+/// Which PPS values may change. Each variant allows all that the earlier ones do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Freedom {
+    /// The default active counts.
     Counts,
-    /// Any slice can still be coded, so this needs no knowledge of the whole stream.
+    /// The QP. Every slice can be coded under any QP, so this needs no survey of the stream.
     Qp,
-    /// Each PPS must serve every slice, since any may follow in the same picture.
+    /// The flags and the deblocking offsets. Each PPS must be able to code every slice, because a picture's later
+    /// slices must use the PPS that its first slice picks.
     Switches,
-    /// Pictures have one slice, so each PPS need only serve those that pick it.
+    /// The same, where pictures have one slice segment, so each PPS need only code the slices that pick it.
     SwitchesForEach,
 }
 
@@ -48,44 +50,46 @@ pub struct PpsProblem<'a> {
     pub pps: &'a Pps,
     pub copies: u64,
     pub classes: Vec<Class>,
-    /// A PPS that serves these serves all its slices.
-    pub hardest: Vec<SliceValues>,
+    /// The most demanding slices: a PPS that can code these can code all the others.
+    pub most_demanding: Vec<SliceValues>,
     pub freedom: Freedom,
-    /// For PPS units to add, lowest first.
+    /// The ids that added PPS units may take, lowest first.
     pub free_ids: &'a [u32],
-    /// Whether the classes' residues are known. If not, bits are counted in place of bytes.
+    /// Whether to count whole bytes, using [`Class::by_residue`], or only bits.
     pub in_bytes: bool,
 }
 
 impl PpsProblem<'_> {
-    /// The bits, padding included, of the PPS units and of what `classes` spend on them.
+    /// The bits of the PPS units plus the bits that depend on them in `classes`, or `None` if some slice cannot be
+    /// coded.
     fn cost_of(&self, classes: &[Class], choices: &[Defaults]) -> Option<u64> {
-        let serving = choices.iter().filter(|&&choice| self.hardest.iter().all(|wishes| wishes.allows(choice))).count();
+        let serving =
+            choices.iter().filter(|&&choice| self.most_demanding.iter().all(|values| values.allows(choice))).count();
         if serving < if self.freedom == Freedom::SwitchesForEach { 1 } else { choices.len() } {
             return None;
         }
         let units = Defaults::unit_bytes(choices, self.pps).ok()?;
         let in_slices = |class: &Class| {
-            let picked = if choices.len() == 1 { 0 } else { class.leader.pick(choices)? };
-            let bits = u64::from(class.wishes.bits(choices[picked]));
+            let picked = if choices.len() == 1 { 0 } else { class.first_slice.pick(choices)? };
+            let bits = u64::from(class.values.bits(choices[picked]));
             let padded = (0..).zip(class.by_residue).map(|(residue, slices)| slices * ((residue + bits) & !7));
             Some(if self.in_bytes { padded.sum() } else { class.slices() * bits })
         };
         Some(8 * self.copies * units + classes.iter().map(in_slices).sum::<Option<u64>>()?)
     }
 
-    /// The best that the search finds, with the PPS's own id first. It is never worse than the PPS as it is, or than
-    /// `start`.
-    pub fn answer(&self, start: Option<&[Defaults]>) -> Vec<Defaults> {
+    /// The cheapest defaults that the search finds; the first keeps the id of the input's PPS. They never cost more
+    /// than the input's PPS, or than `start`.
+    pub fn solve(&self, start: Option<&[Defaults]>) -> Vec<Defaults> {
         let own = vec![Defaults::of(self.pps)];
         if self.classes.is_empty() {
             return own;
         }
-        let search = Search::new(self);
+        let search = PpsSearch::new(self);
         let mut best = search.descend(own);
         for &id in self.free_ids {
-            let patterns = search.classes.iter().map(|class| class.leader).unique().take(PATTERNS);
-            let with_one_more = |wishes| [&best[..], &[Defaults { id, ..search.suited_to(wishes, best[0]) }]].concat();
+            let patterns = search.classes.iter().map(|class| class.first_slice).unique().take(PATTERNS);
+            let with_one_more = |values| [&best[..], &[Defaults { id, ..search.suited_to(values, best[0]) }]].concat();
             let Some(wider) = patterns.map(with_one_more).min_by_key(|choices| search.cost(choices)) else { break };
             let wider = search.descend(wider);
             if search.cost(&wider) >= search.cost(&best) {
@@ -99,63 +103,63 @@ impl PpsProblem<'_> {
 
     /// `best`, then the `count - 1` cheapest choices that differ from it in one value.
     pub fn runners_up(&self, best: Vec<Defaults>, count: usize) -> Vec<Vec<Defaults>> {
-        let search = Search::new(self);
+        let search = PpsSearch::new(self);
         let others = search.neighbours(&best).filter(|other| *other != best).map(|other| (search.cost(&other), other));
         let others = others.filter(|(cost, _)| *cost < u64::MAX).sorted().dedup().map(|(_, other)| other);
         [best.clone()].into_iter().chain(others).take(count).collect()
     }
 }
 
-struct Search<'a> {
-    question: &'a PpsProblem<'a>,
-    /// The most used first.
+struct PpsSearch<'a> {
+    problem: &'a PpsProblem<'a>,
+    /// The classes that are counted, most used first.
     classes: Vec<Class>,
-    /// The values that can be best: one that no slice has saves nothing, but for a QP between two.
+    /// The values worth trying. A value that no slice has saves nothing, except a QP between those of two slices.
     counts: Vec<ActiveCounts>,
     qps: Vec<i8>,
     deblockings: Vec<super::Deblocking>,
 }
 
-impl<'a> Search<'a> {
-    fn new(question: &'a PpsProblem<'a>) -> Self {
-        let most_used = question.classes.iter().copied().sorted_by_key(|class| Reverse(class.slices()));
+impl<'a> PpsSearch<'a> {
+    fn new(problem: &'a PpsProblem<'a>) -> Self {
+        let most_used = problem.classes.iter().copied().sorted_by_key(|class| Reverse(class.slices()));
         let classes = most_used.take(SEARCHED_CLASSES).collect_vec();
-        let values = classes.iter().filter_map(|class| class.wishes.values);
+        let qp_and_deblocking = classes.iter().filter_map(|class| class.values.qp_and_deblocking);
         // Below 0, the range of init_qp_minus26 depends on the SPS.
-        let qps = values.clone().map(|(qp, _)| qp.max(0)).minmax().into_option();
+        let qps = qp_and_deblocking.clone().map(|(qp, _)| qp.max(0)).minmax().into_option();
         Self {
-            counts: ActiveCounts::candidates(classes.iter().map(|class| class.wishes.active)),
+            counts: ActiveCounts::candidates(classes.iter().map(|class| class.values.active)),
             qps: qps.into_iter().flat_map(|(low, high)| low..=high).collect(),
-            deblockings: values.map(|(_, deblocking)| deblocking).unique().collect(),
+            deblockings: qp_and_deblocking.map(|(_, deblocking)| deblocking).unique().collect(),
             classes,
-            question,
+            problem,
         }
     }
 
     fn cost(&self, choices: &[Defaults]) -> u64 {
-        self.question.cost_of(&self.classes, choices).unwrap_or(u64::MAX)
+        self.problem.cost_of(&self.classes, choices).unwrap_or(u64::MAX)
     }
 
-    /// `base` with the values that `wishes` asks for.
-    fn suited_to(&self, wishes: SliceValues, base: Defaults) -> Defaults {
+    /// Returns `base` with the defaults that suit a slice with `values` best.
+    fn suited_to(&self, values: SliceValues, base: Defaults) -> Defaults {
         let active =
-            [0, 1].map(|list| if wishes.active.0[list] > 0 { wishes.active.0[list] } else { base.active.0[list] });
-        let qp = wishes.values.map_or(base.qp, |(qp, _)| qp.max(0));
+            [0, 1].map(|list| if values.active.0[list] > 0 { values.active.0[list] } else { base.active.0[list] });
+        let qp = values.qp_and_deblocking.map_or(base.qp, |(qp, _)| qp.max(0));
         let suited = Defaults { active: ActiveCounts(active), qp, ..base };
-        match self.question.freedom {
-            Freedom::SwitchesForEach => Defaults { switches: wishes.needs, ..suited },
+        match self.problem.freedom {
+            Freedom::SwitchesForEach => Defaults { switches: values.needs, ..suited },
             _ => suited,
         }
     }
 
-    /// All that differs from `from` in one value.
+    /// All defaults that differ from `from` in one value.
     fn changes(&self, from: Defaults) -> Vec<Defaults> {
-        let own = Defaults::of(self.question.pps);
+        let own = Defaults::of(self.problem.pps);
         let mut all = self.counts.iter().map(|&active| Defaults { active, ..from }).collect_vec();
-        if self.question.freedom >= Freedom::Qp {
+        if self.problem.freedom >= Freedom::Qp {
             all.extend(self.qps.iter().map(|&qp| Defaults { qp, ..from }));
         }
-        if self.question.freedom >= Freedom::Switches {
+        if self.problem.freedom >= Freedom::Switches {
             let switches = (0..SWITCHES).map(|switch| 1 << switch).filter(|switch| own.switches & switch != 0);
             all.extend(switches.map(|switch| Defaults { switches: from.switches ^ switch, ..from }));
             let pairs = self.deblockings.iter().cartesian_product([false, true]);
@@ -168,7 +172,7 @@ impl<'a> Search<'a> {
         all
     }
 
-    /// With one value changed, or with two ids exchanged: the lowest is the cheapest to name.
+    /// All choices with one value changed, or with two ids exchanged, since the lowest id takes the fewest bits.
     fn neighbours<'s>(&'s self, choices: &'s [Defaults]) -> impl Iterator<Item = Vec<Defaults>> + 's {
         let changed = (0..choices.len()).flat_map(move |i| {
             self.changes(choices[i]).into_iter().map(move |new| [&choices[..i], &[new], &choices[i + 1..]].concat())

@@ -1,4 +1,9 @@
-//! What a PPS can carry for its slices, and what a slice header then still has to say.
+//! Moves values between slice headers and their PPS.
+//!
+//! [`Defaults`] are the values of a PPS that slice headers start from, such as the QP and the active counts.
+//! [`SliceValues`] are what one slice header needs of those values. Together they give the bits that the header spends
+//! under that PPS, so a [`PpsProblem`] can search for the cheapest defaults without writing any header. [`restate`]
+//! then recodes a header for the new PPS, and [`tidy`] shortens the fields that do not depend on the PPS.
 
 mod choose;
 mod tidy;
@@ -11,7 +16,7 @@ use crate::hevc::{
     syntax::{ActiveCounts, ParameterSet, Pps, SliceBits, SliceHeader, SliceType, nal},
 };
 
-/// A flag of the PPS that puts elements in every slice header. It can be turned off if no slice needs them.
+/// A PPS flag that adds syntax elements to every slice header. It can be turned off if no slice needs those elements.
 #[derive(Clone, Copy)]
 enum Switch {
     DependentSegments,
@@ -45,7 +50,7 @@ fn switches(pps: &Pps) -> [bool; SWITCHES] {
     ]
 }
 
-/// Beta and tc offsets, or `None` with the filter off.
+/// The deblocking filter's beta and tc offsets, or `None` if the filter is off.
 type Deblocking = Option<[i8; 2]>;
 
 fn narrow(offsets: Option<[i32; 2]>) -> Deblocking {
@@ -80,18 +85,18 @@ impl Defaults {
         Self { id, active, ..self }
     }
 
-    /// The bytes of the units that `choices` make of one copy of `pps`, with the framing of those that are added.
+    /// The size of the PPS units that replace one copy of `pps`, including the start codes of the added units.
     pub fn unit_bytes(choices: &[Self], pps: &Pps) -> bits::Result<u64> {
         let units = choices.iter().map(|choice| choice.apply(pps).to_unit().map(|unit| unit.len()));
         Ok((units.sum::<bits::Result<usize>>()? + nal::START_CODE.len() * (choices.len() - 1)) as u64)
     }
 
-    /// With the QP of `other`.
+    /// These defaults with the QP of `other`.
     pub fn with_qp_of(self, other: Self) -> Self {
         Self { qp: other.qp, ..self }
     }
 
-    /// `pps` with these values. No switch is turned on.
+    /// Returns `pps` with these defaults. A flag that `pps` has off stays off.
     pub fn apply(self, pps: &Pps) -> Pps {
         let (own, mut pps) = (Self::of(pps), pps.clone());
         let is_on = |switch: Switch| self.switches >> switch as u16 & 1 == 1;
@@ -118,31 +123,33 @@ impl Defaults {
     }
 }
 
-/// What one slice header says of the things that a PPS can carry.
+/// The values of one slice header whose cost depends on the PPS.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SliceValues {
     active: ActiveCounts,
-    /// Its QP and its deblocking. `None` in a dependent segment, and where they are to stay as they are coded.
-    values: Option<(i8, Deblocking)>,
-    /// A bit for each [`Switch`] that it cannot do without.
+    /// The slice's QP and deblocking offsets. `None` in a dependent slice segment, and when the scope leaves them
+    /// alone.
+    qp_and_deblocking: Option<(i8, Deblocking)>,
+    /// One bit for each [`Switch`] that the slice needs.
     needs: u16,
-    /// What each switch costs it. The bits of elements that it needs anyway may be left out.
+    /// The bits that each [`Switch`] adds to the header. A switch that the slice needs may be counted as 0.
     costs: [u8; SWITCHES],
 }
 
 impl SliceValues {
-    /// Only the active counts.
+    /// Values that say nothing but the active counts.
     pub fn of_counts(active: ActiveCounts) -> Self {
         Self { active, ..Self::default() }
     }
 
-    /// `header` must be tidy, and `bits` must be its own.
+    /// Reads the values of `header`, which has been through [`tidy`]. `bits` are the counts from writing it under
+    /// `pps`.
     pub fn of(header: &SliceHeader, bits: SliceBits, pps: &Pps) -> Self {
-        let (mut wishes, is_on) = (Self::of_counts(header.refs.active), switches(pps));
+        let (mut values, is_on) = (Self::of_counts(header.refs.active), switches(pps));
         let mut note = |switch: Switch, is_needed: bool, cost: u32| {
             if is_on[switch as usize] {
-                wishes.needs |= u16::from(is_needed) << switch as u16;
-                wishes.costs[switch as usize] = cost as u8;
+                values.needs |= u16::from(is_needed) << switch as u16;
+                values.costs[switch as usize] = cost as u8;
             }
         };
         let unless = |is_needed: bool, cost: u32| if is_needed { 0 } else { cost };
@@ -151,7 +158,7 @@ impl SliceValues {
         let is_extended = !header.slice_segment_header_extension_data.0.is_empty();
         note(Switch::HeaderExtension, is_extended, unless(is_extended, 1));
         if is_dependent {
-            return wishes;
+            return values;
         }
         note(Switch::OutputFlag, !header.pic_output_flag, 1);
         note(Switch::ExtraBits, header.slice_reserved_flags != 0, pps.num_extra_slice_header_bits);
@@ -160,34 +167,38 @@ impl SliceValues {
         note(Switch::ChromaQpOffsets, has_offsets, unless(has_offsets, 2));
         let weighted = if header.slice_type == SliceType::B { Switch::WeightedBipred } else { Switch::WeightedPred };
         let has_weights = !header.weights.says_nothing();
-        // libde265 looks at weighted_pred_flag in B slices too, and without it drops list 1 where both name one block.
+        // libde265 reads `weighted_pred_flag` in B slices too. Without the flag, it drops list 1 where both lists
+        // predict from the same block.
         note(Switch::WeightedPred, has_weights, 0);
         note(weighted, has_weights, unless(has_weights, bits.weights));
         let modifies = !header.refs.modification.is_empty();
         note(Switch::ListsModification, modifies, unless(modifies, bits.lists));
         note(Switch::AcrossSlices, header.filters_across_slices(pps), header.is_filtered(pps).into());
-        Self { values: Some((header.qp(pps) as i8, narrow(header.deblocking(pps)))), ..wishes }
+        Self { qp_and_deblocking: Some((header.qp(pps) as i8, narrow(header.deblocking(pps)))), ..values }
     }
 
-    /// Only the active counts and the QP, which carry over to another stream of the same encoder.
+    /// Keeps only the active counts and the QP, which carry over to other streams from the same encoder.
     pub fn values_only(self, pps: &Pps) -> Self {
-        Self { values: self.values.map(|(qp, _)| (qp, narrow(pps.deblocking()))), ..Self::of_counts(self.active) }
+        Self {
+            qp_and_deblocking: self.qp_and_deblocking.map(|(qp, _)| (qp, narrow(pps.deblocking()))),
+            ..Self::of_counts(self.active)
+        }
     }
 
-    /// In a picture of one slice, there is no other slice to filter across to.
+    /// Drops the need to filter across slices, for a slice that is alone in its picture.
     pub fn as_only_slice(self) -> Self {
         Self { needs: self.needs & !(1 << Switch::AcrossSlices as u16), ..self }
     }
 
     /// Whether the slice can be coded under `defaults`.
     pub fn allows(self, defaults: Defaults) -> bool {
-        let deblocks_alike = self.values.is_none_or(|(_, deblocking)| deblocking == defaults.deblocking);
+        let deblocks_alike = self.qp_and_deblocking.is_none_or(|(_, deblocking)| deblocking == defaults.deblocking);
         self.needs & !defaults.switches == 0 && (defaults.deblocking_override || deblocks_alike)
     }
 
     /// Whether some PPS could serve all of `others`, but not this slice.
     pub fn asks_more_than(self, others: &[Self]) -> bool {
-        let deblocking = |wishes: &Self| wishes.values.map(|(_, deblocking)| deblocking);
+        let deblocking = |values: &Self| values.qp_and_deblocking.map(|(_, deblocking)| deblocking);
         let mut known = others.iter().filter_map(deblocking);
         let is_covered = match (deblocking(&self), known.next()) {
             (None, _) => true,
@@ -204,7 +215,7 @@ impl SliceValues {
             .zip(self.costs)
             .map(|(switch, cost)| u32::from(defaults.switches >> switch & 1) * u32::from(cost))
             .sum::<u32>();
-        if let Some((qp, deblocking)) = self.values {
+        if let Some((qp, deblocking)) = self.qp_and_deblocking {
             bits += se_bits(i32::from(qp) - i32::from(defaults.qp)) + u32::from(defaults.deblocking_override);
             if deblocking != defaults.deblocking {
                 bits += 1 + deblocking.iter().flatten().map(|&offset| se_bits(offset.into())).sum::<u32>();
@@ -213,19 +224,20 @@ impl SliceValues {
         bits
     }
 
-    /// The place among `choices` of the PPS that a picture takes, if this is its first slice.
+    /// The index in `choices` of the cheapest PPS that can code this slice. A picture's first slice picks for all its
+    /// slices.
     pub fn pick(self, choices: &[Defaults]) -> Option<usize> {
         (0..choices.len()).filter(|&i| self.allows(choices[i])).min_by_key(|&i| self.bits(choices[i]))
     }
 }
 
-/// Makes `header` name `to`, and get the same active counts from it.
+/// Makes `header` refer to the PPS `to`, and keep its active counts.
 pub fn restate_counts(header: &mut SliceHeader, to: &Pps) {
     header.slice_pic_parameter_set_id = to.pps_pic_parameter_set_id;
     header.refs.num_ref_idx_active_override_flag = header.refs.active.differ_from(to.default_active());
 }
 
-/// Makes `header`, which was read under `from`, say the same under `to` in the fewest bits.
+/// Recodes `header`, which was read under `from`, so that it decodes to the same values under `to` in the fewest bits.
 pub fn restate(header: &mut SliceHeader, from: &Pps, to: &Pps) {
     restate_counts(header, to);
     if header.dependent_slice_segment_flag {

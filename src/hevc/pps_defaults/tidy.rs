@@ -1,4 +1,4 @@
-//! The parts of a slice header that can be shorter whatever the parameter sets say.
+//! Shortens the parts of a slice header that do not depend on the parameter sets.
 
 use itertools::Itertools;
 
@@ -9,7 +9,7 @@ use crate::hevc::{
 
 /// Log2 of a weight's denominator runs from 0 to 7.
 const DENOMINATORS: usize = 8;
-/// The bits of weights that a denominator cannot express.
+/// The cost of weights that a denominator cannot express exactly.
 const IMPOSSIBLE: u32 = 1 << 20;
 
 /// Narrows the entry points, and drops list modifications and weights that change nothing.
@@ -29,8 +29,8 @@ pub fn tidy(header: &mut SliceHeader, sps: &Sps, pps: &Pps) {
     }
 }
 
-/// Weights are fractions, so the least denominators give the same samples (H.265 8.5.3.3.4.3). A chroma offset is
-/// predicted from that fraction, so it stays as it is coded.
+/// Picks the denominators that take the fewest bits. Weights are fractions, so equal fractions give the same samples
+/// (H.265 8.5.3.3.4.3). A chroma offset is predicted from the fraction, so its coded delta stays.
 fn tidy_weights(table: &mut PredWeightTable, format: WeightFormat) {
     for (list, index) in (0..2).flat_map(|list| (0..crate::hevc::syntax::MAX_ACTIVE).map(move |index| (list, index))) {
         let Some(entry) = table.lists[list].get(index) else { continue };

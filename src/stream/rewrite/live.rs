@@ -1,4 +1,4 @@
-//! A rewrite in one pass, from a plan: for pipes, and for encoders that link this library.
+//! Rewrites a stream in one pass under a plan, for pipes and for encoders that link this library.
 
 use std::{io::Write, sync::Arc};
 
@@ -9,7 +9,7 @@ use crate::{
     support::{error::Result, progress::Progress},
 };
 
-use super::{Rewrite, Scope, planned::Planned, resignaller::Core};
+use super::{Rewrite, Scope, header_editor::HeaderEditor, plan_policy::PlanPolicy};
 
 /// Gives any encoder's output a plan's table and defaults, NAL unit by NAL unit, in constant memory.
 ///
@@ -30,11 +30,11 @@ use super::{Rewrite, Scope, planned::Planned, resignaller::Core};
 /// # Ok::<(), rpsopt::Error>(())
 /// ```
 pub struct Resignaller {
-    core: Core,
+    editor: HeaderEditor,
     scope: Scope,
     place: Place,
     written: u64,
-    /// The units that the last one became, and where each ends.
+    /// The output units for the last input unit, and the offset at which each ends.
     output: Vec<u8>,
     ends: Vec<usize>,
 }
@@ -42,8 +42,8 @@ pub struct Resignaller {
 impl Resignaller {
     /// Fails if the plan is in a draft dialect.
     pub fn new(plan: &Plan, scope: Scope) -> Result<Self> {
-        let core = Core::live(Arc::new(Planned::new(plan, scope)?));
-        Ok(Self { core, scope, place: Place::default(), written: 0, output: Vec::new(), ends: Vec::new() })
+        let editor = HeaderEditor::live(Arc::new(PlanPolicy::new(plan, scope)?));
+        Ok(Self { editor, scope, place: Place::default(), written: 0, output: Vec::new(), ends: Vec::new() })
     }
 
     /// Takes the next NAL unit, with its emulation prevention, and returns those to send in its place.
@@ -55,14 +55,15 @@ impl Resignaller {
         let (body, trailing) = body.split_at(body.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1));
         self.output.clear();
         self.ends.clear();
-        let edit = self.core.edit(Place { offset: self.place.offset + start_code.len() as u64, ..self.place }, body)?;
+        let edit =
+            self.editor.edit(Place { offset: self.place.offset + start_code.len() as u64, ..self.place }, body)?;
         for added in edit.before {
             self.output.extend(if start_code.is_empty() { &[][..] } else { &nal::START_CODE });
             self.output.extend(added);
             self.ends.push(self.output.len());
         }
         [start_code, edit.start, &body[edit.replaces..]].iter().for_each(|part| self.output.extend_from_slice(part));
-        self.output.extend(self.core.finish(body.len() as u64, last_three([0; 3], body)));
+        self.output.extend(self.editor.finish(body.len() as u64, last_three([0; 3], body)));
         self.output.extend(trailing);
         self.ends.push(self.output.len());
         (self.place.number, self.place.offset) = (self.place.number + 1, self.place.offset + unit.len() as u64);
@@ -71,9 +72,9 @@ impl Resignaller {
         Ok(starts.zip(&self.ends).map(|(start, &end)| &self.output[start..end]))
     }
 
-    /// What has been done so far.
+    /// The report on all units pushed so far.
     pub fn report(&self) -> Rewrite {
-        Rewrite { name: "the stream".into(), ..report(&self.core, self.scope, self.place.offset, self.written) }
+        Rewrite { name: "the stream".into(), ..report(&self.editor, self.scope, self.place.offset, self.written) }
     }
 }
 
@@ -90,16 +91,16 @@ pub fn relay(
     scope: Scope,
     progress: &Progress,
 ) -> Result<Rewrite> {
-    let mut core = Core::live(Arc::new(Planned::new(plan, scope)?));
-    core.progress = (progress.clone(), media.size);
-    let (warnings, read, written) = media.relay(&mut core, output)?;
-    let report = report(&core, scope, read, written);
+    let mut editor = HeaderEditor::live(Arc::new(PlanPolicy::new(plan, scope)?));
+    editor.progress = (progress.clone(), media.size);
+    let (warnings, read, written) = media.relay(&mut editor, output)?;
+    let report = report(&editor, scope, read, written);
     Ok(Rewrite { warnings: [warnings, report.warnings].concat(), ..report })
 }
 
-fn report(core: &Core, scope: Scope, bytes_before: u64, bytes_after: u64) -> Rewrite {
-    let mut report = Rewrite::of(core.tally(), scope, true, bytes_before, bytes_after);
-    let Some(live) = &core.live else { return report };
+fn report(editor: &HeaderEditor, scope: Scope, bytes_before: u64, bytes_after: u64) -> Rewrite {
+    let mut report = Rewrite::of(editor.totals(), scope, true, bytes_before, bytes_after);
+    let Some(live) = &editor.live else { return report };
     report.warnings = live.skips.warnings();
     if live.is_unchanged() || live.skips.expect_sps().is_err() {
         report.unchanged = live.reason.clone().or_else(|| Some("there is no HEVC SPS in it".into()));
@@ -112,6 +113,6 @@ fn report(core: &Core, scope: Scope, bytes_before: u64, bytes_after: u64) -> Rew
         Some(number) => format!("{reason}; so the stream's own parameter sets are sent again before NAL unit {number}, and the rest passes through as it is"),
         None => format!("{reason}; no IDR picture followed, at which the stream could have gone back to its own parameter sets"),
     }));
-    report.warnings.extend(super::size_warnings(&live.watch, core));
+    report.warnings.extend(super::size_warnings(&live.watch, editor));
     report
 }

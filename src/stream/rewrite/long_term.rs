@@ -1,4 +1,4 @@
-//! Long-term entries: which of them need their MSBs, and which are worth a place in the SPS.
+//! Finds which long-term entries need their POC MSBs, and which are worth listing as candidates in the SPS.
 
 use std::{cmp::Reverse, collections::BTreeMap};
 
@@ -9,14 +9,14 @@ use crate::hevc::{
     syntax::{Candidate, LongTermRef, MAX_CANDIDATES, Slice, nal::NalHeader},
 };
 
-/// Follows a stream's buffer, in which each picture has its temporal id.
+/// Follows a stream's DPB, and stores each picture's `TemporalId` with it.
 #[derive(Clone, Default)]
 pub struct LongTermTracker {
     follower: Follower<u8>,
-    /// The current picture's entries, as its first slice has them and with the fewest MSBs.
+    /// The current picture's long-term entries: as its first slice codes them, and with only the MSBs that are needed.
     given: Vec<LongTermRef>,
     least: Vec<LongTermRef>,
-    /// The fewest LSBs that name all of them without MSBs.
+    /// The narrowest POC LSBs that identify all of those entries without MSBs.
     pub naming_bits: u32,
 }
 
@@ -29,7 +29,7 @@ impl LongTermTracker {
         &self.follower.dpb
     }
 
-    /// Takes a picture's first slice.
+    /// Starts a picture, given its first slice.
     pub fn begin(&mut self, nal: NalHeader, slice: Slice<'_>) -> Begun {
         let begun = self.follower.begin(nal, slice, |_| {});
         let (dpb, reorder) = (&mut self.follower.dpb, slice.sps.ordering.highest().max_num_reorder_pics as usize);
@@ -38,7 +38,7 @@ impl LongTermTracker {
         self.least.clone_from(&self.given);
         self.naming_bits = 0;
         for (entry, reference) in self.least.iter_mut().zip(dpb.references().iter().filter(|r| r.is_long_term)) {
-            // A decoder makes up the pictures that it misses, and those could be mistaken for this one.
+            // A decoder generates missing reference pictures, and could mistake one of them for this long-term picture.
             let is_certain = dpb.references().iter().all(|other| other.slot.is_some());
             let bits =
                 if is_certain { dpb.order().naming_bits(nal, begun.poc, reference.poc, reorder) } else { u32::MAX };
@@ -49,7 +49,7 @@ impl LongTermTracker {
         begun
     }
 
-    /// Puts in `refs` the entries of a slice of the current picture, with MSBs only where they are needed.
+    /// Fills `refs` with the long-term entries of a slice of the current picture, with MSBs only where they are needed.
     pub fn name(&self, slice: Slice<'_>, refs: &mut Vec<LongTermRef>) {
         refs.clear();
         refs.extend(slice.header.refs.long_term.refs());
@@ -66,9 +66,9 @@ pub fn narrow(refs: &mut [LongTermRef], lsb_bits: u32) {
 
 /// Lists of candidates that can be best for `uses`, which are entries and their slices: none, then the most used
 /// one, two, and so on.
-pub fn candidate_lists<'a>(uses: impl Iterator<Item = (&'a [LongTermRef], u64)>) -> Vec<Vec<Candidate>> {
+pub fn candidate_lists<'a>(classes: impl Iterator<Item = (&'a [LongTermRef], u64)>) -> Vec<Vec<Candidate>> {
     let mut slices = BTreeMap::<Candidate, u64>::new();
-    for (refs, count) in uses {
+    for (refs, count) in classes {
         refs.iter().for_each(|entry| *slices.entry((entry.poc_lsb, entry.used)).or_default() += count);
     }
     let ranked = slices.into_iter().sorted_by_key(|&(_, count)| Reverse(count)).map(|(candidate, _)| candidate);

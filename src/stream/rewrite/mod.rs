@@ -8,25 +8,25 @@
 //! | How it is checked | `checker` for each header, `verify` for a whole file, `captures` for what is only copied |
 //! | The loops around it | `passes` and `live` |
 
-mod captures;
-mod census;
-mod checker;
-mod choice;
-mod chooser;
-mod coder;
-mod fit;
+mod dpb_fit;
+mod equivalence;
+mod header_editor;
+mod header_stats;
+mod header_writer;
 mod live;
 mod long_term;
+mod new_parameter_sets;
+mod optimize;
 mod passes;
-mod planned;
+mod picture_sizes;
+mod plan_policy;
 mod policy;
-mod resignaller;
+mod read_back;
 mod sample;
-mod sizes;
 mod survey;
-mod verify;
+mod unread_slices;
 
-pub use fit::FittedDpb;
+pub use dpb_fit::FittedDpb;
 pub use live::Resignaller;
 pub use policy::Scope;
 pub use sample::read_sample;
@@ -49,8 +49,8 @@ use crate::{
     },
 };
 
-use coder::Tally;
-use resignaller::Core;
+use header_editor::HeaderEditor;
+use header_writer::RewriteTotals;
 
 /// Where a rewritten stream goes.
 #[non_exhaustive]
@@ -125,17 +125,17 @@ pub struct Rewrite {
 }
 
 impl Rewrite {
-    fn of(tally: Tally, scope: Scope, has_plan: bool, bytes_before: u64, bytes_after: u64) -> Self {
+    fn of(totals: RewriteTotals, scope: Scope, has_plan: bool, bytes_before: u64, bytes_after: u64) -> Self {
         Self {
             bytes_before,
             bytes_after,
-            rps_bits_before: tally.rps.before,
-            rps_bits_after: tally.rps.after,
-            long_term_bits_before: tally.long_term.before,
-            long_term_bits_after: tally.long_term.after,
-            slices: tally.slices,
-            slices_on_plan: has_plan.then_some(tally.on_plan),
-            slices_off_plan: has_plan.then_some(tally.off_plan),
+            rps_bits_before: totals.rps.before,
+            rps_bits_after: totals.rps.after,
+            long_term_bits_before: totals.long_term.before,
+            long_term_bits_after: totals.long_term.after,
+            slices: totals.slices,
+            slices_on_plan: has_plan.then_some(totals.on_plan),
+            slices_off_plan: has_plan.then_some(totals.off_plan),
             scope,
             wider_scopes: Vec::new(),
             dpb: None,
@@ -167,7 +167,7 @@ pub fn rewrite_with(
 }
 
 fn run(source: Source<'_>, destination: Destination<'_>, options: &Options, how: &RewriteOptions) -> Result<Rewrite> {
-    planned::expect_hevc(options.dialect)?;
+    plan_policy::expect_hevc(options.dialect)?;
     let (name, target) =
         (source.name.clone(), if let Destination::Path(path) = destination { Some(path) } else { None });
     let real = |path: Option<&Path>| fs::canonicalize(path?).ok();
@@ -220,8 +220,8 @@ fn relay_to_path(
 }
 
 /// What the rules that count header bytes may now say of a stream that was changed.
-fn size_warnings(watch: &Watch, core: &Core) -> impl Iterator<Item = String> {
-    let mut sizes = core.sizes.clone();
+fn size_warnings(watch: &Watch, editor: &HeaderEditor) -> impl Iterator<Item = String> {
+    let mut sizes = editor.sizes.clone();
     sizes.end_picture();
     let warnings = [
         (
@@ -229,7 +229,7 @@ fn size_warnings(watch: &Watch, core: &Core) -> impl Iterator<Item = String> {
             "the stream declares a CBR HRD (cbr_flag); with smaller units its buffer can overflow, so check conformance again",
         ),
         (
-            watch.has_hrd && (sizes.has_grown || core.tally().sps_has_grown),
+            watch.has_hrd && (sizes.has_grown || editor.totals().sps_has_grown),
             "the stream declares an HRD, and some access units have grown by a few bytes; its buffer can underflow if it had no margin",
         ),
         (

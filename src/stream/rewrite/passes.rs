@@ -19,18 +19,18 @@ use crate::{
 
 use super::{
     Destination, Rewrite, RewriteOptions, Saving, Scope,
-    census::{Census, Group},
-    checker::Checker,
-    choice::{Choice, Chosen},
-    chooser::Chooser,
-    coder::{Change, Tally},
-    fit::Fit,
-    planned::Planned,
+    dpb_fit::DpbFit,
+    equivalence::EquivalenceChecker,
+    header_editor::HeaderEditor,
+    header_stats::{HeaderStats, TableGroup},
+    header_writer::{BitChange, RewriteTotals},
+    new_parameter_sets::{NewParameterSets, SurveyedPolicy},
+    optimize::Optimizer,
+    plan_policy::PlanPolicy,
     policy::Policy,
-    resignaller::Core,
+    read_back::verify,
     size_warnings,
     survey::Survey,
-    verify::verify,
 };
 
 const NO_GAIN: &str = "there is nothing to gain";
@@ -48,20 +48,20 @@ pub fn run(
     media.keep()?;
     let prediction = options.prediction.unwrap_or(Prediction::Sps);
     let survey = Survey::new(how.scope, prediction, how.fit_dpb).read(&mut media, false, &options.progress)?;
-    let (stored, mut warnings, census) = (media.stored()?, survey.warnings, Arc::new(survey.census));
+    let (stored, mut warnings, stats) = (media.stored()?, survey.warnings, Arc::new(survey.stats));
     let fit = survey.fit.filter(|_| survey.hazard.is_none()).map(|fit| fit.finish(survey.watch.has_hrd)).transpose();
     let fit = fit.inspect_err(|why| warnings.push(format!("--fit-dpb changes nothing: {why}"))).ok().flatten();
-    let refits = fit.as_ref().is_some_and(Fit::changes);
+    let refits = fit.as_ref().is_some_and(DpbFit::changes);
 
     let mut savings = Vec::new();
     let mut policy: Result<Arc<dyn Policy>, String> = match (stored.obstacle()?.or(survey.hazard.clone()), &how.plan) {
         (Some(hazard), _) => Err(hazard),
-        (None, Some(plan)) => Ok(Arc::new(Planned::new(plan, how.scope)?.with_fit(fit.clone()))),
+        (None, Some(plan)) => Ok(Arc::new(PlanPolicy::new(plan, how.scope)?.with_fit(fit.clone()))),
         (None, None) => {
-            let choice = Chooser::new(&census, how.scope, fit.as_ref()).choose(options, survey.bytes)?;
-            savings = survey.preview.map_or(Ok(Vec::new()), |preview| estimate(&census, &preview, &choice))?;
-            match refits || choice.bytes(&census).map_err(Error::internal)? < census.bytes {
-                true => Ok(Arc::new(Chosen { census: census.clone(), choice, fit: fit.clone() })),
+            let choice = Optimizer::new(&stats, how.scope, fit.as_ref()).choose(options, survey.bytes)?;
+            savings = survey.preview.map_or(Ok(Vec::new()), |preview| estimate(&stats, &preview, &choice))?;
+            match refits || choice.bytes(&stats).map_err(Error::internal)? < stats.bytes {
+                true => Ok(Arc::new(SurveyedPolicy { stats: stats.clone(), choice, fit: fit.clone() })),
                 false => Err(NO_GAIN.into()),
             }
         }
@@ -70,8 +70,15 @@ pub fn run(
         policy = Err(objection);
     }
     let (bytes, fits_dpb, progress) = (stored.size()?, fit.is_some(), &options.progress);
-    let mut job =
-        Job { stored, core: policy.map(Core::surveyed), scope: how.scope, bytes, may_grow: refits, fits_dpb, progress };
+    let mut job = Job {
+        stored,
+        editor: policy.map(HeaderEditor::surveyed),
+        scope: how.scope,
+        bytes,
+        may_grow: refits,
+        fits_dpb,
+        progress,
+    };
     let written = match destination {
         Destination::DryRun => job.write(None)?,
         Destination::Path(path) => {
@@ -80,43 +87,43 @@ pub fn run(
         Destination::Writer(writer) => job.write_stream(writer)?,
     };
 
-    let report = match (written, &job.core) {
-        (Ok(after), Ok(core)) => {
-            warnings.extend(size_warnings(&survey.watch, core));
-            warnings.extend(fit.iter().flat_map(Fit::warnings));
+    let report = match (written, &job.editor) {
+        (Ok(after), Ok(editor)) => {
+            warnings.extend(size_warnings(&survey.watch, editor));
+            warnings.extend(fit.iter().flat_map(DpbFit::warnings));
             Rewrite {
-                dpb: fit.as_ref().and_then(Fit::summary),
-                ..Rewrite::of(core.tally(), how.scope, how.plan.is_some(), bytes, after)
+                dpb: fit.as_ref().and_then(DpbFit::summary),
+                ..Rewrite::of(editor.totals(), how.scope, how.plan.is_some(), bytes, after)
             }
         }
         (written, _) => {
-            let same = |bits| Change { before: bits, after: bits };
+            let same = |bits| BitChange { before: bits, after: bits };
             let (rps, long_term) = (same(survey.rps_bits), same(survey.long_term_bits));
-            let tally = Tally { slices: census.slices, rps, long_term, ..Tally::default() };
-            Rewrite { unchanged: written.err(), ..Rewrite::of(tally, how.scope, false, bytes, bytes) }
+            let totals = RewriteTotals { slices: stats.slices, rps, long_term, ..RewriteTotals::default() };
+            Rewrite { unchanged: written.err(), ..Rewrite::of(totals, how.scope, false, bytes, bytes) }
         }
     };
     let is_safe = report.unchanged.as_ref().is_none_or(|reason| reason == NO_GAIN);
-    warnings.extend(table_warnings(&census, report.dpb.is_some(), is_safe && report.unchanged.is_some()));
+    warnings.extend(table_warnings(&stats, report.dpb.is_some(), is_safe && report.unchanged.is_some()));
     // Padding takes back what headers save, and the estimate knows only headers.
-    let is_padded = job.core.as_ref().is_ok_and(|core| core.sizes.has_padding());
+    let is_padded = job.editor.as_ref().is_ok_and(|editor| editor.sizes.has_padding());
     savings.retain(|saving| is_safe && !is_padded && saving.bytes > bytes.saturating_sub(report.bytes_after));
     Ok(Rewrite { warnings, wider_scopes: savings, ..report })
 }
 
-fn table_warnings(census: &Census, is_fitted: bool, gains_nothing: bool) -> impl Iterator<Item = String> {
-    let any = |test: &dyn Fn(&Group) -> bool| census.groups.items.iter().any(test);
+fn table_warnings(stats: &HeaderStats, is_fitted: bool, gains_nothing: bool) -> impl Iterator<Item = String> {
+    let any = |test: &dyn Fn(&TableGroup) -> bool| stats.groups.items.iter().any(test);
     let warnings = [
         (
-            !is_fitted && any(&Group::overfills_dpb),
+            !is_fitted && any(&TableGroup::overfills_dpb),
             "the input's slices have sets larger than sps_max_dec_pic_buffering_minus1 allows, so strict decoders refuse it, rewritten or not; --fit-dpb mends that",
         ),
         (
-            any(&Group::is_cramped),
+            any(&TableGroup::is_limited_by_smaller_dpb),
             "SPS units with different DPB sizes share one table, so that it never changes; --prediction everywhere gives each its own, which can save more",
         ),
         (
-            gains_nothing && any(&|group| !group.obeys(census.prediction)),
+            gains_nothing && any(&|group| !group.obeys(stats.prediction)),
             "the copy keeps the input's own signalling, which this --prediction would not write; an Annex B stream that is its own --plan loses that, even if it grows",
         ),
     ];
@@ -124,23 +131,23 @@ fn table_warnings(census: &Census, is_fitted: bool, gains_nothing: bool) -> impl
 }
 
 /// What each wider scope would save: on the first slices, under the tables of `choice`, and scaled to all.
-fn estimate(census: &Census, preview: &Census, choice: &Choice) -> Result<Vec<Saving>> {
+fn estimate(stats: &HeaderStats, preview: &HeaderStats, choice: &NewParameterSets) -> Result<Vec<Saving>> {
     let saving = |scope| {
         let after =
-            Chooser::new(preview, scope, None).under(&choice.tables)?.bytes(preview).map_err(Error::internal)?;
+            Optimizer::new(preview, scope, None).under(&choice.tables)?.bytes(preview).map_err(Error::internal)?;
         // The SPS is paid for once, however long the stream is.
-        let in_sps = |census: &Census| choice.sps_growth(census).map_err(Error::internal);
+        let in_sps = |stats: &HeaderStats| choice.sps_growth(stats).map_err(Error::internal);
         let in_slices = preview.bytes as i64 - after as i64 + in_sps(preview)?;
-        let scaled = in_slices as f64 * census.slices as f64 / preview.slices.max(1) as f64;
-        Ok(Saving { scope, bytes: (scaled as i64 - in_sps(census)?).max(0) as u64 })
+        let scaled = in_slices as f64 * stats.slices as f64 / preview.slices.max(1) as f64;
+        Ok(Saving { scope, bytes: (scaled as i64 - in_sps(stats)?).max(0) as u64 })
     };
-    [Scope::Defaults, Scope::All].into_iter().filter(|&scope| scope > census.scope).map(saving).collect()
+    [Scope::Defaults, Scope::All].into_iter().filter(|&scope| scope > stats.scope).map(saving).collect()
 }
 
 struct Job<'a> {
     stored: Stored<'a>,
     /// Or why the stream stays as it is.
-    core: Result<Core, String>,
+    editor: Result<HeaderEditor, String>,
     scope: Scope,
     bytes: u64,
     may_grow: bool,
@@ -151,18 +158,18 @@ struct Job<'a> {
 impl Job<'_> {
     /// Writes and verifies, or without `output` only measures.
     fn write(&mut self, output: Option<&File>) -> Result<Written> {
-        let core = match &mut self.core {
-            Ok(core) => core,
+        let editor = match &mut self.editor {
+            Ok(editor) => editor,
             Err(reason) => return Ok(Err(reason.clone())),
         };
         let (scope, fits_dpb, progress) = (self.scope, self.fits_dpb, (self.progress, self.bytes));
         let outcome = match output {
-            Some(output) => {
-                self.stored.rewrite(core, output, &|old, new| verify(old, new, Checker::new(scope, fits_dpb), progress))
-            }
+            Some(output) => self.stored.rewrite(editor, output, &|old, new| {
+                verify(old, new, EquivalenceChecker::new(scope, fits_dpb), progress)
+            }),
             None => {
-                core.progress = (self.progress.clone(), self.bytes);
-                self.stored.measure(core)
+                editor.progress = (self.progress.clone(), self.bytes);
+                self.stored.measure(editor)
             }
         };
         Ok(match outcome? {
@@ -174,7 +181,7 @@ impl Job<'_> {
 
     fn write_file(&mut self, path: &Path, in_place: bool, warnings: &mut Vec<String>) -> Result<Written> {
         let writing = Error::writing;
-        if in_place && self.core.is_err() {
+        if in_place && self.editor.is_err() {
             return self.write(None);
         }
         let staged = Staged::new(path).map_err(writing)?;

@@ -1,4 +1,4 @@
-//! What a resignaller is told: the new form of each parameter set.
+//! The interface through which a rewrite learns the new form of each parameter set.
 
 use std::{fmt, str::FromStr};
 
@@ -42,8 +42,10 @@ impl FromStr for Scope {
     }
 }
 
-/// Each answer depends on nothing but a parameter set's content, which `payload` has. So all its copies stay equal,
-/// whichever of them a decoder sees: in a sub-stream, or from any random access point.
+/// Gives the new form of each parameter set.
+///
+/// Each result depends only on the parameter set's content, which is `payload`. So equal parameter sets stay equal, and
+/// a decoder may use any copy: in a sub-stream, after a seek, or after files are joined.
 pub trait Policy: Send + Sync {
     fn scope(&self) -> Scope;
 
@@ -51,18 +53,18 @@ pub trait Policy: Send + Sync {
 
     fn vps(&self, vps: &Vps) -> Vps;
 
-    /// Also says whether slices are to signal their sets as they did.
+    /// Returns the new SPS, and whether its slices keep the way in which they signal their short-term sets.
     fn sps(&self, payload: &[u8], sps: &Sps) -> (Sps, bool);
 
-    /// The PPS units that stand in its place, the one with its own id first.
+    /// Returns the defaults of the PPS units that replace `pps`. The first keeps the id of `pps`.
     fn pps(&self, payload: &[u8], pps: &Pps) -> Vec<Defaults>;
 
-    /// Whether it is known that no picture has a second slice.
+    /// Whether every picture is known to have only one slice.
     fn has_single_slices(&self) -> bool {
         false
     }
 
-    /// Whether a plan foresaw the set. `None` without a plan.
+    /// Whether the plan has this set, or `None` without a plan.
     fn foresees(&self, _rps: &Rps) -> Option<bool> {
         None
     }

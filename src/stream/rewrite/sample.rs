@@ -1,4 +1,4 @@
-//! A stream as the input of a plan.
+//! Turns a sample of an encoder's output into the input of a plan.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -19,13 +19,13 @@ use crate::{
     },
 };
 
-use super::{Scope, choice::sum_by, chooser::Chooser, survey::Survey};
+use super::{Scope, new_parameter_sets::sum_by, optimize::Optimizer, survey::Survey};
 
-/// The stream's sets and their counts, with its own parameter sets as the template.
+/// Reads the stream's sets and how often each is used. The stream's first parameter sets become the plan's template.
 pub fn read_sample(media: &mut Media<'_>, progress: &Progress) -> Result<Input> {
     let survey = Survey::new(Scope::All, Prediction::Sps, false).read(media, true, progress)?;
-    let (census, mut warnings) = (&survey.census, survey.warnings);
-    let counts = sum_by(census.uses.iter().filter_map(|(key, &count)| Some((key.set?.0, count))));
+    let (stats, mut warnings) = (&survey.stats, survey.warnings);
+    let counts = sum_by(stats.classes.iter().filter_map(|(key, &count)| Some((key.set?.0, count))));
     let Some(headers) = survey.headers.filter(|_| !counts.is_empty()) else {
         let help = "give a sample with some pictures that are not IDR pictures";
         return Err(Error::of(ErrorKind::Unsupported, "no slice of the stream has a set", help));
@@ -36,24 +36,24 @@ pub fn read_sample(media: &mut Media<'_>, progress: &Progress) -> Result<Input> 
     }
     let most_used =
         counts.into_iter().k_largest_by_key(limits::SETS, |&(set, slices)| (slices, std::cmp::Reverse(set)));
-    // Those of its own table come first, in that order, for `keep_order`.
-    let place = |set: u16| sps.table.meanings().position(|other| *other == census.sets[set]).unwrap_or(usize::MAX);
+    // The sets in the stream's own table come first, in the table's order, for `Options::keep_order`.
+    let place = |set: u16| sps.table.meanings().position(|other| *other == stats.sets[set]).unwrap_or(usize::MAX);
     let ordered = most_used.sorted_by_cached_key(|&(set, _)| (place(set), set));
-    let (sets, slices) = ordered.map(|(set, slices)| (census.sets[set].clone(), slices)).unzip();
+    let (sets, slices) = ordered.map(|(set, slices)| (stats.sets[set].clone(), slices)).unzip();
     let targets =
-        Targets { sets, slices, counted: true, copies: census.spss.items.iter().map(|kind| kind.copies).sum() };
+        Targets { sets, slices, counted: true, copies: stats.spss.items.iter().map(|kind| kind.copies).sum() };
 
-    let choice = Chooser::new(census, Scope::References, None).by_bits();
-    if let Some(kind) = census.spss.items.iter().position(|kind| kind.has_slices) {
+    let choice = Optimizer::new(stats, Scope::References, None).by_bits();
+    if let Some(kind) = stats.spss.items.iter().position(|kind| kind.has_slices) {
         sps.long_term.clone_from(&choice.spss[kind].long_term);
     }
-    if let Some(kind) = census.ppss.items.iter().position(|kind| kind.pps == ppss[0]) {
+    if let Some(kind) = stats.ppss.items.iter().position(|kind| kind.pps == ppss[0]) {
         ppss[0].set_default_active(choice.ppss[kind][0].active);
     }
     let mut classes = BTreeMap::<_, [u64; 8]>::new();
-    for (key, count) in &census.uses {
+    for (key, count) in &stats.classes {
         classes
-            .entry((key.wishes.values_only(&ppss[0]), key.leader.unwrap_or(key.wishes).values_only(&ppss[0])))
+            .entry((key.values.values_only(&ppss[0]), key.first_slice.unwrap_or(key.values).values_only(&ppss[0])))
             .or_default()[0] += count;
     }
     let sample = Sample {
@@ -62,10 +62,10 @@ pub fn read_sample(media: &mut Media<'_>, progress: &Progress) -> Result<Input> 
         ppss,
         classes: classes
             .into_iter()
-            .map(|((wishes, leader), by_residue)| Class { wishes, leader, by_residue })
+            .map(|((values, first_slice), by_residue)| Class { values, first_slice, by_residue })
             .collect(),
-        pps_copies: census.ppss.items.iter().map(|kind| kind.copies).sum(),
-        free_pps_ids: census.free_pps_ids().collect(),
+        pps_copies: stats.ppss.items.iter().map(|kind| kind.copies).sum(),
+        free_pps_ids: stats.free_pps_ids().collect(),
     };
     Ok(Input { sample: Some(Arc::new(sample)), ..Input::new(Content::Sets(targets), Video::default(), warnings) })
 }

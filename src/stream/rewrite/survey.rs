@@ -1,4 +1,4 @@
-//! The first pass of a rewrite: whether the stream is safe to change, and what its headers hold.
+//! The first pass of a rewrite: finds whether a stream is safe to change, and gathers statistics of its headers.
 
 use crate::{
     container::Media,
@@ -14,28 +14,32 @@ use crate::{
     },
 };
 
-use super::{Scope, captures::Unread, census::Census, coder::Coder, fit::Fit, long_term::LongTermTracker};
+use super::{
+    Scope, dpb_fit::DpbFit, header_stats::HeaderStats, header_writer::HeaderWriter, long_term::LongTermTracker,
+    unread_slices::UnreadSlices,
+};
 
-/// The slices from which the saving of the wider scopes is estimated.
+/// How many slices are used to estimate what the wider scopes would save.
 const PREVIEW_SLICES: u64 = 2048;
 
+/// What the first pass has found.
 pub struct Survey {
-    pub census: Census,
-    /// The first slices, as the widest scope counts them, if that is not the census's own.
-    pub preview: Option<Census>,
+    pub stats: HeaderStats,
+    /// Statistics of the first slices under [`Scope::All`], if the rewrite has a narrower scope.
+    pub preview: Option<HeaderStats>,
     pub watch: Watch,
-    pub unread: Unread,
-    pub fit: Option<Fit>,
-    /// Why the stream must stay as it is.
+    pub unread: UnreadSlices,
+    pub fit: Option<DpbFit>,
+    /// The reason to leave the stream unchanged, if there is one.
     pub hazard: Option<String>,
     pub rps_bits: u64,
     pub long_term_bits: u64,
     pub bytes: u64,
     pub warnings: Vec<String>,
-    /// Those of the first picture.
+    /// The parameter sets of the first picture.
     pub headers: Option<Result<Headers>>,
-    namer: LongTermTracker,
-    /// What the current picture needs.
+    tracker: LongTermTracker,
+    /// The POC width that the current picture needs.
     lsb_bits: u32,
     /// Whether a VPS or an SPS has come since the last picture, so that a receiver may join at the next.
     invites_joining: bool,
@@ -44,24 +48,24 @@ pub struct Survey {
 impl Survey {
     pub fn new(scope: Scope, prediction: Prediction, fit_dpb: bool) -> Self {
         Self {
-            census: Census::new(scope, prediction),
-            preview: (scope < Scope::All).then(|| Census::new(Scope::All, prediction)),
+            stats: HeaderStats::new(scope, prediction),
+            preview: (scope < Scope::All).then(|| HeaderStats::new(Scope::All, prediction)),
             watch: Watch::default(),
-            unread: Unread::default(),
-            fit: fit_dpb.then(Fit::default),
+            unread: UnreadSlices::default(),
+            fit: fit_dpb.then(DpbFit::default),
             hazard: None,
             rps_bits: 0,
             long_term_bits: 0,
             bytes: 0,
             warnings: Vec::new(),
             headers: None,
-            namer: LongTermTracker::default(),
+            tracker: LongTermTracker::default(),
             lsb_bits: 0,
             invites_joining: false,
         }
     }
 
-    /// A damaged header is an error, unless the stream `is_sample`, and is only to be learnt from.
+    /// Reads one stream. A damaged header is an error unless `is_sample` is set, because a sample is never rewritten.
     pub fn read(mut self, media: &mut Media<'_>, is_sample: bool, progress: &Progress) -> Result<Self> {
         let size = media.size;
         let (mut units, mut parser, mut skips) = (media.units()?, Parser::default(), Skips::default());
@@ -91,14 +95,14 @@ impl Survey {
         }
         skips.damage().filter(|_| !is_sample).map_or_else(|| skips.expect_sps(), Err)?;
         self.unread.close_run(&parser);
-        if self.census.slices == 0 {
+        if self.stats.slices == 0 {
             let reason = "it has no slices, and those that use its parameter sets may need them as they are";
             self.hazard.get_or_insert_with(|| reason.into());
         }
-        // An HRD holds pictures for longer than their order shows, and they count in the range of POCs.
+        // An HRD can hold pictures for longer than their output order shows, and held pictures widen the range of POCs.
         if self.watch.needs_pocs || self.watch.has_hrd || units.has_jumps() {
-            let censuses = [&mut self.census].into_iter().chain(&mut self.preview);
-            censuses.flat_map(|census| &mut census.spss.items).for_each(|kind| kind.lsb_bits = u32::MAX);
+            let all_stats = [&mut self.stats].into_iter().chain(&mut self.preview);
+            all_stats.flat_map(|stats| &mut stats.spss.items).for_each(|kind| kind.lsb_bits = u32::MAX);
         }
         Ok(Self { bytes: units.size(), warnings: [units.warnings(), skips.warnings()].concat(), ..self })
     }
@@ -107,19 +111,19 @@ impl Survey {
         let preview = self.preview.as_mut().filter(|preview| preview.slices < PREVIEW_SLICES);
         match unit.item {
             Item::Slice(slice) if slice.header.first_slice_segment_in_pic_flag => {
-                let counts_pocs = self.census.scope == Scope::All || preview.is_some();
+                let counts_pocs = self.stats.scope == Scope::All || preview.is_some();
                 if counts_pocs || self.fit.is_some() || slice.sps.long_term_ref_pics_present_flag {
-                    let begun = self.namer.begin(unit.nal, slice);
-                    // POCs before a receiver's first IRAP picture have nothing to be derived from. And which pictures
-                    // FFmpeg discards depends on the POCs of both sequences.
+                    let begun = self.tracker.begin(unit.nal, slice);
+                    // A receiver that starts before an IRAP picture has no earlier POC to derive from. And which
+                    // pictures FFmpeg discards at the start of a sequence depends on the POCs of both sequences.
                     let may_be_stray = begun.is_stray || (self.invites_joining && !unit.nal.is_irap());
-                    let needed = lsb_bits_for(begun.span).max(self.namer.naming_bits);
+                    let needed = lsb_bits_for(begun.span).max(self.tracker.naming_bits);
                     self.lsb_bits = if may_be_stray || begun.discards { u32::MAX } else { needed };
-                    self.fit.iter_mut().for_each(|fit| fit.add(offset, unit.nal, slice, begun, self.namer.dpb()));
+                    self.fit.iter_mut().for_each(|fit| fit.add(offset, unit.nal, slice, begun, self.tracker.dpb()));
                 }
             }
             Item::Sps(sps) => self.fit.iter_mut().for_each(|fit| fit.add_sps(sps)),
-            Item::Other if unit.nal.ends_sequence() => self.namer.end_sequence(),
+            Item::Other if unit.nal.ends_sequence() => self.tracker.end_sequence(),
             _ => {}
         }
         self.invites_joining = match unit.item {
@@ -127,10 +131,10 @@ impl Survey {
             Item::Slice(_) => false,
             Item::Pps(_) | Item::Other => self.invites_joining,
         };
-        let (rps, long_term) = Coder::bits_of(unit).map_err(Error::internal)?;
+        let (rps, long_term) = HeaderWriter::bits_of(unit).map_err(Error::internal)?;
         (self.rps_bits, self.long_term_bits) =
             (self.rps_bits + u64::from(rps), self.long_term_bits + u64::from(long_term));
-        let mut censuses = [&mut self.census].into_iter().chain(preview);
-        censuses.try_for_each(|census| census.add(unit, &self.namer, self.lsb_bits)).map_err(Error::internal)
+        let mut all_stats = [&mut self.stats].into_iter().chain(preview);
+        all_stats.try_for_each(|stats| stats.add(unit, &self.tracker, self.lsb_bits)).map_err(Error::internal)
     }
 }

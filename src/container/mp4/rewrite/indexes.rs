@@ -1,4 +1,4 @@
-//! The sizes and offsets in the boxes that index a file, beside those that find its samples.
+//! Lists the sizes and offsets in the boxes that index a file, other than the sample tables and track runs.
 
 use std::fs::File;
 
@@ -11,29 +11,29 @@ use crate::{
 };
 
 use super::{
-    field::{Field, Reference},
+    offset_field::{ByteReference, OffsetField},
     refusal,
 };
 
-type Visit<'a> = &'a mut dyn FnMut(Field) -> Result<()>;
+type VisitField<'a> = &'a mut dyn FnMut(OffsetField) -> Result<()>;
 
-/// Of times and offsets, in a box that has wider ones from version 1 on.
+/// The bytes of a time or an offset, in a box whose version 1 widens them.
 fn width(version: u64) -> usize {
     if version == 0 { 4 } else { 8 }
 }
 
-/// The segment index. Returns where each subsegment starts.
-pub fn sidx(file: &File, atom: &Atom, visit: Visit<'_>) -> Result<Vec<u64>> {
+/// Lists the fields of a segment index, and returns the offset of each subsegment.
+pub fn sidx(file: &File, atom: &Atom, visit: VisitField<'_>) -> Result<Vec<u64>> {
     let (mut fields, version, _) = atom.full(file)?;
     // reference_ID, timescale and earliest_presentation_time
     fields.skip(8 + width(version) as u64)?;
-    let first_offset = Field::read(&mut fields, width(version), atom.body.end)?;
+    let first_offset = OffsetField::read(&mut fields, width(version), atom.body.end)?;
     visit(first_offset)?;
     let (mut start, mut starts) = (first_offset.to, Vec::new());
     for _ in 0..fields.read(4)? & 0xffff {
         // The top bit is reference_type.
         let (at, end) = (fields.at, start.saturating_add(fields.read(4)? & 0x7fff_ffff));
-        visit(Field { bits: 31, ..Field::new(at, 4, start, end) })?;
+        visit(OffsetField { bits: 31, ..OffsetField::new(at, 4, start, end) })?;
         starts.push(std::mem::replace(&mut start, end));
         // subsegment_duration and the SAP
         fields.skip(8)?;
@@ -41,8 +41,8 @@ pub fn sidx(file: &File, atom: &Atom, visit: Visit<'_>) -> Result<Vec<u64>> {
     Ok(starts)
 }
 
-/// The subsegment index, which divides those of the `sidx` before it.
-pub fn ssix(file: &File, atom: &Atom, subsegments: &[u64], visit: Visit<'_>) -> Result<()> {
+/// Lists the fields of a subsegment index, which divides the `subsegments` of the `sidx` box before it.
+pub fn ssix(file: &File, atom: &Atom, subsegments: &[u64], visit: VisitField<'_>) -> Result<()> {
     let (mut fields, ..) = atom.full(file)?;
     if fields.read(4)? != subsegments.len() as u64 {
         return Err(atom.fault("does not match the `sidx` box before it"));
@@ -51,7 +51,7 @@ pub fn ssix(file: &File, atom: &Atom, subsegments: &[u64], visit: Visit<'_>) -> 
         for _ in 0..fields.read(4)? {
             // level
             fields.skip(1)?;
-            let range_size = Field::read(&mut fields, 3, start)?;
+            let range_size = OffsetField::read(&mut fields, 3, start)?;
             start = range_size.to;
             visit(range_size)?;
         }
@@ -59,32 +59,32 @@ pub fn ssix(file: &File, atom: &Atom, subsegments: &[u64], visit: Visit<'_>) -> 
     Ok(())
 }
 
-/// The random access points of a fragmented track.
-pub fn tfra(file: &File, atom: &Atom, visit: Visit<'_>) -> Result<()> {
+/// Lists the offsets of a fragmented track's random access points.
+pub fn tfra(file: &File, atom: &Atom, visit: VisitField<'_>) -> Result<()> {
     let (mut fields, version, _) = atom.full(file)?;
     let (_track_id, lengths) = (fields.read(4)?, fields.read(4)?);
     let numbers: u64 = [4, 2, 0].map(|shift| (lengths >> shift & 3) + 1).iter().sum();
     for _ in 0..fields.read(4)? {
         let _time = fields.read(width(version))?;
-        visit(Field::read(&mut fields, width(version), 0)?)?;
+        visit(OffsetField::read(&mut fields, width(version), 0)?)?;
         fields.skip(numbers)?;
     }
     Ok(())
 }
 
-/// The offsets of auxiliary information, such as an encrypted sound track has.
-pub fn saio(file: &File, atom: &Atom, base: u64, visit: Visit<'_>) -> Result<()> {
+/// Lists the offsets of auxiliary information, such as an encrypted audio track has.
+pub fn saio(file: &File, atom: &Atom, base: u64, visit: VisitField<'_>) -> Result<()> {
     let (mut fields, version, flags) = atom.full(file)?;
     let _aux_info_type = fields.read_if(flags & 1 != 0, 8)?;
-    (0..fields.read(4)?).try_for_each(|_| visit(Field::read(&mut fields, width(version), base)?))
+    (0..fields.read(4)?).try_for_each(|_| visit(OffsetField::read(&mut fields, width(version), base)?))
 }
 
-/// The sizes of subsamples. `next` gives the samples that the box counts.
+/// Lists the sizes of subsamples. `next` gives the samples that the box describes, in order.
 pub fn subs(
     file: &File,
     atom: &Atom,
     next: &mut dyn FnMut() -> Result<Option<Indexed>>,
-    visit: Visit<'_>,
+    visit: VisitField<'_>,
 ) -> Result<()> {
     let (mut fields, version, _) = atom.full(file)?;
     for _ in 0..fields.read(4)? {
@@ -94,7 +94,7 @@ pub fn subs(
         }
         let mut start = sample.ok_or_else(|| atom.fault("names a sample twice"))?.bytes.start;
         for _ in 0..fields.read(2)? {
-            let size = Field::read(&mut fields, width(version) / 2, start)?;
+            let size = OffsetField::read(&mut fields, width(version) / 2, start)?;
             start = size.to;
             visit(size)?;
             // subsample_priority, discardable and codec_specific_parameters
@@ -104,8 +104,8 @@ pub fn subs(
     Ok(())
 }
 
-/// The locations of items, such as a cover picture or Exif data.
-pub fn iloc(window: &Window<'_>, atom: &Atom, visit: &mut dyn FnMut(Reference) -> Result<()>) -> Result<()> {
+/// Lists the locations of items, such as a cover picture or Exif data.
+pub fn iloc(window: &Window<'_>, atom: &Atom, visit: &mut dyn FnMut(ByteReference) -> Result<()>) -> Result<()> {
     let (mut fields, version, _) = atom.full(window.file)?;
     let sizes = fields.read(2)?;
     let [offset_size, length_size, base_size, index_size] = [12, 8, 4, 0].map(|shift| (sizes >> shift & 0xf) as usize);
@@ -121,15 +121,15 @@ pub fn iloc(window: &Window<'_>, atom: &Atom, visit: &mut dyn FnMut(Reference) -
             return Err(refusal(format!("{} finds an item through a data reference", atom.describe())));
         }
         let mut visit = |reference| if is_in_file { visit(reference) } else { Ok(()) };
-        let base = Field::read(&mut fields, base_size, 0)?;
-        visit(Reference::Field(base))?;
-        // Extents without fields are all the same one.
+        let base = OffsetField::read(&mut fields, base_size, 0)?;
+        visit(ByteReference::Field(base))?;
+        // Extents that have no fields are all equal, so one is enough.
         let most = if index_size + offset_size + length_size == 0 { 1 } else { u64::MAX };
         for _ in 0..fields.read(2)?.min(most) {
             fields.skip(index_size as u64)?;
-            let (offset, length) = (Field::read(&mut fields, offset_size, base.to)?, fields.read(length_size)?);
-            visit(Reference::Field(offset))?;
-            visit(Reference::Foreign(
+            let (offset, length) = (OffsetField::read(&mut fields, offset_size, base.to)?, fields.read(length_size)?);
+            visit(ByteReference::Field(offset))?;
+            visit(ByteReference::Foreign(
                 offset.to..if length == 0 { window.end } else { offset.to.saturating_add(length) },
             ))?;
         }

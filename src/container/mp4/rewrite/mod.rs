@@ -1,22 +1,23 @@
-//! Rewrites one track's samples. All else stays byte for byte, but for the sizes and offsets that follow from them.
+//! Rewrites the samples of one MP4 track. Every other byte stays, except the sizes and offsets that depend on the
+//! samples.
 //!
-//! | Step | Files |
-//! |---|---|
-//! | What each unit becomes, and so where each byte goes | `plan`, with `edits`, `layout` and `shared_sizes` |
-//! | What points at bytes | `references` and `indexes` find each `field` |
-//! | What forbids a rewrite | `known`, and `suspects` for the boxes that are not |
-//! | The new file | `write`, then `read_back` |
+//! [`FileChanges`] first runs the editor over the track without writing, and builds an `OffsetMap` from old file
+//! offsets to new ones. Every size or offset in a box is an `OffsetField`, the distance between two places, so its new
+//! value follows from that map; `references` and `indexes` list these fields.
+//!
+//! The file is left unchanged if a box forbids the rewrite (`known_boxes`), or if an unknown box may hold an offset
+//! (`unknown_boxes`). Otherwise `write` makes the new file, and `read_back` checks it against the old one.
 
-mod edits;
-mod field;
+mod file_changes;
 mod indexes;
-mod known;
-mod layout;
-mod plan;
+mod known_boxes;
+mod offset_field;
+mod offset_map;
 mod read_back;
 mod references;
 mod shared_sizes;
-mod suspects;
+mod track_edits;
+mod unknown_boxes;
 mod write;
 
 use std::fs::File;
@@ -27,14 +28,14 @@ use crate::{
 };
 
 use super::reader::{self, Reader};
-use plan::Plan;
+use file_changes::FileChanges;
 
-/// Why the file stays as it is. It never leaves this module as an error.
+/// A reason to leave the file unchanged. It travels as an error inside this module, and [`reason`] turns it back.
 fn refusal(reason: impl Into<String>) -> Error {
     Error::of(ErrorKind::Unsupported, reason, "")
 }
 
-/// A refusal is such a reason, and so is damage to a box that reading does not need.
+/// Turns a [`refusal`], or damage to a box that reading does not need, into a reason. Other errors stay errors.
 fn reason(error: Error) -> Result<String> {
     match error.kind() {
         ErrorKind::Unsupported | ErrorKind::InvalidStream => Ok(error.diagnostics()[0].message.clone()),
@@ -42,30 +43,30 @@ fn reason(error: Error) -> Result<String> {
     }
 }
 
-/// Why the track cannot change, where its description alone tells.
+/// The reason why the track cannot be rewritten, if the `moov` box alone shows one.
 pub fn obstacle(file: &File, track: Option<u64>) -> Result<Option<String>> {
     let reader = Reader::new(file, track)?;
-    known::expect_free(&Window::whole(file)?, &reader.movie, reader.track()).err().map(reason).transpose()
+    known_boxes::expect_free(&Window::whole(file)?, &reader.movie, reader.track()).err().map(reason).transpose()
 }
 
-/// For a file with no [`obstacle`]. Without `output`, it only measures.
+/// Rewrites a file that has no [`obstacle`]. Without `output`, it only computes the new size.
 pub fn rewrite(
     file: &File,
     track: Option<u64>,
     editor: &mut dyn Editor,
     output: Option<(&File, Check<'_>)>,
 ) -> Result<Outcome> {
-    let plan = match Plan::new(file, track, editor) {
-        Ok(plan) => plan,
+    let changes = match FileChanges::new(file, track, editor) {
+        Ok(changes) => changes,
         Err(error) => return reason(error).map(Outcome::Unsafe),
     };
     if let Some((output, check)) = output {
-        write::write(&plan, editor, output)?;
+        write::write(&changes, editor, output)?;
         let (rest, units) = rayon::join(
-            || read_back::verify(&plan, output),
+            || read_back::verify(&changes, output),
             || check(&mut reader::units(file, track)?, &mut reader::units(output, track).map_err(Error::internal)?),
         );
         rest.and(units)?;
     }
-    Ok(Outcome::Written(plan.size))
+    Ok(Outcome::Written(changes.size))
 }

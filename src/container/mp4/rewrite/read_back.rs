@@ -1,7 +1,7 @@
-//! Verifies all of the new file but its HEVC units, from what is on disk.
+//! Reads the new file from disk, and verifies everything except its HEVC units.
 //!
-//! Every byte outside the track's samples, its hvcC units and the followed fields must be the old one. Each of those
-//! fields, parsed anew, must lead to where its bytes went. So other tracks have the same samples, at the same times.
+//! Every byte outside the track's samples, its hvcC units and the updated fields must equal the old byte. Each updated
+//! field is parsed again, and must point to where its bytes moved. So other tracks keep their samples and their times.
 
 use std::{
     fs::File,
@@ -14,19 +14,19 @@ use crate::{
     support::error::{Error, Result},
 };
 
-use super::{field::Reference, plan::Plan, references};
+use super::{file_changes::FileChanges, offset_field::ByteReference, references};
 
 fn differs(what: &str) -> Error {
     Error::internal(format!("the new MP4 file differs from the old in {what}"))
 }
 
-pub fn verify(plan: &Plan<'_>, output: &File) -> Result<()> {
-    let (mut old, mut new) = (Window::whole(plan.file)?, Window::whole(output)?);
-    if new.end != plan.size {
+pub fn verify(changes: &FileChanges<'_>, output: &File) -> Result<()> {
+    let (mut old, mut new) = (Window::whole(changes.file)?, Window::whole(output)?);
+    if new.end != changes.size {
         return Err(differs("its size"));
     }
     let mut compare = |bytes: Range<u64>| {
-        for (mut gap, mut position) in plan.layout.gaps(bytes) {
+        for (mut gap, mut position) in changes.offsets.gaps(bytes) {
             while !gap.is_empty() {
                 let block = old.some(gap.clone())?;
                 if new.get(position, block.len())? != block {
@@ -38,27 +38,29 @@ pub fn verify(plan: &Plan<'_>, output: &File) -> Result<()> {
         Ok(())
     };
     let mut compared = 0;
-    plan.walk(&mut |_, reference| match reference {
-        Reference::Field(field) => compare(std::mem::replace(&mut compared, field.at + field.width as u64)..field.at),
+    changes.walk(&mut |_, reference| match reference {
+        ByteReference::Field(field) => {
+            compare(std::mem::replace(&mut compared, field.at + field.width as u64)..field.at)
+        }
         _ => Ok(()),
     })?;
-    compare(compared..plan.old_size)?;
+    compare(compared..changes.old_size)?;
 
-    let found = index_hash(output, plan.wanted, Some).map_err(Error::internal)?;
-    match found == index_hash(plan.file, plan.wanted, |offset| plan.layout.position(offset))? {
+    let found = index_hash(output, changes.wanted, Some).map_err(Error::internal)?;
+    match found == index_hash(changes.file, changes.wanted, |offset| changes.offsets.position(offset))? {
         true => Ok(()),
         false => Err(differs("what its index points at")),
     }
 }
 
-/// Of all places that the file's index names, each taken through `position`, and of the track's times.
+/// Hashes the track's sample times, and every offset that the file's boxes name, after mapping it with `position`.
 fn index_hash(file: &File, wanted: Option<u64>, position: impl Fn(u64) -> Option<u64>) -> Result<u64> {
     let (mut reader, mut hasher) = (Reader::new(file, wanted)?, DefaultHasher::new());
     references::walk(file, &reader.movie, reader.track(), &mut |owner, reference| {
         let (from, to) = match reference {
-            // Those can stand in another box than they did.
-            Reference::Field(field) if !field.is_sample_size => (field.from, field.to),
-            Reference::Foreign(bytes) if !bytes.is_empty() => (bytes.start, bytes.end),
+            // Sample sizes are hashed below, because they can move to another box.
+            ByteReference::Field(field) if !field.is_sample_size => (field.from, field.to),
+            ByteReference::Foreign(bytes) if !bytes.is_empty() => (bytes.start, bytes.end),
             _ => return Ok(()),
         };
         (owner.kind, position(from), position(to)).hash(&mut hasher);

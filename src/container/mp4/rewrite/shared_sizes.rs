@@ -1,4 +1,4 @@
-//! Sizes that stand for many samples. Where those no longer agree, each gets its own.
+//! Updates the size fields that several samples share. If the samples' new sizes differ, each gets a field of its own.
 
 use std::ops::Range;
 
@@ -16,7 +16,7 @@ use crate::{
     support::error::Result,
 };
 
-use super::{layout::Layout, refusal};
+use super::{offset_map::OffsetMap, refusal};
 
 /// New bytes for a part of a box.
 pub struct Splice {
@@ -30,25 +30,25 @@ impl Splice {
     }
 }
 
-fn new_size(layout: &Layout, sample: &Indexed) -> Result<u32> {
-    let size = layout.distance(sample.bytes.start, sample.bytes.end).and_then(|size| size.try_into().ok());
+fn new_size(offsets: &OffsetMap, sample: &Indexed) -> Result<u32> {
+    let size = offsets.distance(sample.bytes.start, sample.bytes.end).and_then(|size| size.try_into().ok());
     size.ok_or_else(|| {
         refusal(format!("the sample at offset {} shares its bytes, or would pass 4 GiB", sample.bytes.start))
     })
 }
 
-fn new_sizes(layout: &Layout, mut next: impl FnMut() -> Result<Option<Indexed>>) -> Result<Vec<u32>> {
-    std::iter::from_fn(|| next().transpose()).map(|sample| new_size(layout, &sample?)).collect()
+fn new_sizes(offsets: &OffsetMap, mut next: impl FnMut() -> Result<Option<Indexed>>) -> Result<Vec<u32>> {
+    std::iter::from_fn(|| next().transpose()).map(|sample| new_size(offsets, &sample?)).collect()
 }
 
-/// `reader` must not have been read.
-pub fn splices(window: &mut Window<'_>, mut reader: Reader<'_>, layout: &Layout) -> Result<Vec<Splice>> {
+/// The changes to all shared size fields. `reader` must be at the track's first sample.
+pub fn splices(window: &mut Window<'_>, mut reader: Reader<'_>, offsets: &OffsetMap) -> Result<Vec<Splice>> {
     let (mut splices, id) = (Vec::new(), reader.track().id);
     let stbl = reader.track().trak.expect(&SAMPLE_TABLE)?.clone();
     if let (Some(stsz), Some(mut table)) = (Sizes::find(&stbl), Table::new(window.file, &stbl)?)
         && table.sizes.bits == 0
     {
-        let (at, sizes) = (stsz.body.start + VERSION_AND_FLAGS, new_sizes(layout, || table.next())?);
+        let (at, sizes) = (stsz.body.start + VERSION_AND_FLAGS, new_sizes(offsets, || table.next())?);
         splices.push(match sizes.first().filter(|&first| sizes.iter().all(|size| size == first)) {
             Some(&size) => Splice::word(at, size),
             None => {
@@ -62,20 +62,21 @@ pub fn splices(window: &mut Window<'_>, mut reader: Reader<'_>, layout: &Layout)
             atom.load(window)?;
             for fragment in fragment::read(window, &reader.movie, &atom)?.iter().filter(|fragment| fragment.track == id)
             {
-                default_size(window, fragment, layout, &mut splices)?;
+                default_size(window, fragment, offsets, &mut splices)?;
             }
         }
         Ok(())
     })?;
 
-    // A decoding buffer that held the largest sample still must. The bit rates in `btrt` stay: they are bounds.
+    // A decoding buffer that held the largest sample must still hold it. The bit rates in `btrt` are bounds, so they
+    // stay.
     let entries = stbl.all(b"stsd").flat_map(|stsd| &stsd.children);
     let mut largest = None;
     for btrt in entries.flat_map(|entry| entry.all(b"btrt")) {
         let buffer_size = btrt.fields(window.file).read(4)?;
         while let Some(sample) = if buffer_size > 0 { reader.indexed()? } else { None } {
             let (old, new) = largest.unwrap_or((0, 0));
-            largest = Some((old.max(sample.bytes.end - sample.bytes.start), new.max(new_size(layout, &sample)?)));
+            largest = Some((old.max(sample.bytes.end - sample.bytes.start), new.max(new_size(offsets, &sample)?)));
         }
         if let Some((_, new)) = largest.filter(|&(old, new)| (old..new.into()).contains(&buffer_size)) {
             splices.push(Splice::word(btrt.body.start, new));
@@ -84,17 +85,17 @@ pub fn splices(window: &mut Window<'_>, mut reader: Reader<'_>, layout: &Layout)
     Ok(splices)
 }
 
-/// For the runs that take their size from `tfhd` or `trex`.
+/// Updates the runs that take their sample size from `tfhd` or `trex`.
 fn default_size(
     window: &mut Window<'_>,
     fragment: &Fragment,
-    layout: &Layout,
+    offsets: &OffsetMap,
     splices: &mut Vec<Splice>,
 ) -> Result<()> {
     let mut runs = Vec::new();
     for run in fragment.runs.iter().filter(|run| run.flags & SIZES == 0 && run.count > 0) {
         let mut samples = run.samples(window.file, 0);
-        runs.push((run, new_sizes(layout, || samples.next())?));
+        runs.push((run, new_sizes(offsets, || samples.next())?));
     }
     let mut sizes = runs.iter().flat_map(|(_, sizes)| sizes);
     if let (Some(at), Some(first)) = (fragment.default_size_at, sizes.next())
@@ -110,7 +111,7 @@ fn default_size(
     Ok(())
 }
 
-/// The flags and the entries of a run that lists its sizes.
+/// The new flags and entries that make `run` list the size of each sample.
 fn with_sizes(window: &mut Window<'_>, run: &Run, sizes: &[u32]) -> Result<[Splice; 2]> {
     let (entry_bytes, mut new) = (run.entry_bytes(), Vec::new());
     for (index, size) in (0..).zip(sizes) {

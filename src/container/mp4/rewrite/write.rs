@@ -1,4 +1,4 @@
-//! Writes the new file: first the samples and all between them, then the sizes and offsets.
+//! Writes the new file: first the samples and the bytes between them, then the new sizes and offsets.
 
 use std::{
     fs::File,
@@ -15,20 +15,20 @@ use crate::{
     support::error::{Error, Result},
 };
 
-use super::{edits::Edits, field::Reference, plan::Plan};
+use super::{file_changes::FileChanges, offset_field::ByteReference, track_edits::TrackEdits};
 
 const BUFFER: usize = 128 << 10;
-/// Fields come in the order of the file, and those within so many bytes are changed together.
+/// Fields are updated in file order, one block of this many bytes at a time.
 const PAGE: u64 = 4 << 10;
 
-/// Bytes on their way to one part of the file.
-struct Output<'a> {
+/// Buffers consecutive bytes for the part of the file that begins at `start`.
+struct OutputBuffer<'a> {
     file: &'a File,
     start: u64,
     pending: Vec<u8>,
 }
 
-impl Output<'_> {
+impl OutputBuffer<'_> {
     fn flush(&mut self) -> Result<()> {
         Cursor::at(self.file, self.start).write_all(&self.pending).map_err(Error::writing)?;
         self.start += self.pending.len() as u64;
@@ -58,10 +58,10 @@ impl Output<'_> {
         Ok(())
     }
 
-    /// Copies what is in no piece. The file starts as zeros, so long runs of those stay holes.
-    fn copy_gaps(&mut self, plan: &Plan<'_>, window: &mut Window<'_>, bytes: Range<u64>) -> Result<()> {
+    /// Copies the bytes that are not replaced. The new file starts as zeros, so long runs of zeros stay sparse.
+    fn copy_gaps(&mut self, changes: &FileChanges<'_>, window: &mut Window<'_>, bytes: Range<u64>) -> Result<()> {
         static ZEROS: [u8; BUFFER] = [0; BUFFER];
-        for (mut gap, mut position) in plan.layout.gaps(bytes) {
+        for (mut gap, mut position) in changes.offsets.gaps(bytes) {
             while !gap.is_empty() {
                 let block = window.some(gap.clone())?;
                 if block != ZEROS {
@@ -73,7 +73,7 @@ impl Output<'_> {
         Ok(())
     }
 
-    /// Adds to an integer that is written already, in a file of `size` bytes.
+    /// Adds `growth` to the integer already written at `at`, in a file of `size` bytes.
     fn add(&mut self, at: u64, width: usize, growth: i64, size: u64) -> Result<()> {
         if at < self.start || at + width as u64 > self.start + self.pending.len() as u64 {
             self.flush()?;
@@ -87,18 +87,20 @@ impl Output<'_> {
     }
 }
 
-pub fn write(plan: &Plan<'_>, editor: &mut dyn Editor, file: &File) -> Result<()> {
-    let position = |offset| plan.layout.position(offset).ok_or_else(|| Error::internal("a field is inside a sample"));
-    file.set_len(plan.size).map_err(Error::writing)?;
-    let (mut output, mut window) = (Output { file, start: 0, pending: Vec::new() }, Window::whole(plan.file)?);
-    let (mut edits, mut copied) = (Edits::new(plan.file, plan.wanted, editor)?, 0);
+pub fn write(changes: &FileChanges<'_>, editor: &mut dyn Editor, file: &File) -> Result<()> {
+    let position =
+        |offset| changes.offsets.position(offset).ok_or_else(|| Error::internal("a field is inside a sample"));
+    file.set_len(changes.size).map_err(Error::writing)?;
+    let (mut output, mut window) = (OutputBuffer { file, start: 0, pending: Vec::new() }, Window::whole(changes.file)?);
+    let (mut edits, mut copied) = (TrackEdits::new(changes.file, changes.wanted, editor)?, 0);
     while edits.advance()? {
         if edits.units.frame.listed.is_some() {
             continue;
         }
-        // A unit with no position follows the one before. Samples may be stored in any order.
-        if let Some(position) = plan.layout.position(edits.old.start) {
-            output.copy_gaps(plan, &mut window, copied..edits.old.start)?;
+        // Samples may be stored in any order. A unit inside a sample has no mapped position, and follows the previous
+        // unit.
+        if let Some(position) = changes.offsets.position(edits.old.start) {
+            output.copy_gaps(changes, &mut window, copied..edits.old.start)?;
             output.seek(position)?;
         }
         copied = copied.max(edits.old.end);
@@ -107,17 +109,17 @@ pub fn write(plan: &Plan<'_>, editor: &mut dyn Editor, file: &File) -> Result<()
         output.write(&edits.appended)?;
         output.copy(&mut edits.units.window, edits.zeros.clone())?;
     }
-    output.copy_gaps(plan, &mut window, copied..plan.old_size)?;
-    for splice in &plan.splices {
+    output.copy_gaps(changes, &mut window, copied..changes.old_size)?;
+    for splice in &changes.splices {
         output.seek(position(splice.old.end)? - splice.new.len() as u64)?;
         output.write(&splice.new)?;
     }
     output.flush()?;
 
-    plan.walk(&mut |owner, reference| match reference {
-        Reference::Field(field) => match plan.growth(owner, field)? {
+    changes.walk(&mut |owner, reference| match reference {
+        ByteReference::Field(field) => match changes.growth(owner, field)? {
             0 => Ok(()),
-            growth => output.add(position(field.at)?, field.width, growth, plan.size),
+            growth => output.add(position(field.at)?, field.width, growth, changes.size),
         },
         _ => Ok(()),
     })?;

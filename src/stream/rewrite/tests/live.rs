@@ -1,4 +1,4 @@
-//! One pass, from a plan.
+//! Rewrites in one pass under a plan.
 
 use super::*;
 

@@ -53,7 +53,7 @@ fn planned(stream: &[u8], sample: &[u8], scope: Scope) -> (Vec<u8>, Rewrite) {
     run(stream, &RewriteOptions { plan: Some(plan), scope, fit_dpb: false }, &options)
 }
 
-/// As x265 and most others signal them.
+/// Moves every set into its slice header, as x265 and most other encoders signal them.
 fn inline_sets(stream: &[u8]) -> Vec<u8> {
     let mut table = crate::hevc::rps::Table::default();
     edited(stream, |_, part| match part {
@@ -73,8 +73,8 @@ fn inspected(stream: &[u8]) -> Inspection {
 
 fn verified(old: &[u8], new: &[u8], scope: Scope) -> Result<()> {
     let (mut old, mut new) = (Media::open(Source::reader("old", old))?, Media::open(Source::reader("new", new))?);
-    let checker = checker::Checker::new(scope, false);
-    verify::verify(&mut *old.units()?, &mut *new.units()?, checker, (&Progress::default(), 0))
+    let checker = equivalence::EquivalenceChecker::new(scope, false);
+    read_back::verify(&mut *old.units()?, &mut *new.units()?, checker, (&Progress::default(), 0))
 }
 
 /// Three coded video sequences: the second has another SPS id, and the third replaces the first's SPS.

@@ -2,13 +2,13 @@
 
 use super::*;
 
-/// Two temporal layers, with counts that differ between them.
-fn layered() -> Vec<u8> {
+/// Two sub-layers, with counts that differ between them.
+fn two_sub_layers() -> Vec<u8> {
     inline_sets(&probe("gop = { structure = 'hierarchical', size = 2, refs = 2 }\nsequence.frames = 60"))
 }
 
-/// With a copy of the PPS in layer 1, before that layer's first picture.
-fn with_pps_in_layer_1(stream: &[u8], change: impl FnOnce(&mut Pps)) -> Vec<u8> {
+/// With a copy of the PPS in sub-layer 1, before that sub-layer's first picture.
+fn with_pps_in_sub_layer_1(stream: &[u8], change: impl FnOnce(&mut Pps)) -> Vec<u8> {
     let mut units = split(stream);
     let mut pps = Pps::parse(&units[2]).unwrap();
     change(&mut pps);
@@ -18,14 +18,14 @@ fn with_pps_in_layer_1(stream: &[u8], change: impl FnOnce(&mut Pps)) -> Vec<u8> 
 
 #[test]
 fn copies_of_a_pps_stay_equal_and_verification_sees_it_if_they_do_not() {
-    let stream = with_pps_in_layer_1(&layered(), |_| {});
+    let stream = with_pps_in_sub_layer_1(&two_sub_layers(), |_| {});
     for scope in SCOPES {
         let output = rewritten_in(&stream, scope).0;
         let ppss =
             split(&output).into_iter().filter(|unit| unit[0] >> 1 == nal::PPS).map(|unit| unit[2..].to_vec()).counts();
         assert!(output.len() < stream.len() && ppss.values().all(|&copies| copies == 2), "{scope:?}");
     }
-    // Every slice of the whole stream means what it did, but those of layer 0 now need the PPS of layer 1.
+    // Every slice of the whole stream means what it did, but those of sub-layer 0 now need the PPS of sub-layer 1.
     let ruined = edited(&stream, |nal, part| match part {
         Part::Pps(pps) if nal.temporal_id == 1 => pps.set_default_active(ActiveCounts([3, 3])),
         Part::Slice(_, header) => header.refs.num_ref_idx_active_override_flag = true,
@@ -34,9 +34,9 @@ fn copies_of_a_pps_stay_equal_and_verification_sees_it_if_they_do_not() {
     let error = verified(&stream, &ruined, Scope::References).unwrap_err().to_string();
     assert!(error.contains("copies of one parameter set"), "{error}");
 
-    let conflicting = with_pps_in_layer_1(&layered(), |pps| pps.pps_cb_qp_offset = 1);
+    let conflicting = with_pps_in_sub_layer_1(&two_sub_layers(), |pps| pps.pps_cb_qp_offset = 1);
     let (output, report) = rewritten_in(&conflicting, Scope::References);
-    assert!(output == conflicting && report.unchanged.unwrap().contains("higher temporal layer"));
+    assert!(output == conflicting && report.unchanged.unwrap().contains("higher sub-layer"));
 }
 
 #[test]
@@ -72,7 +72,7 @@ fn a_padded_picture_keeps_its_size() {
 
 #[test]
 fn a_capture_is_rewritten_only_if_its_stray_slices_can_be_copied() {
-    let (stream, units) = (layered(), split(&layered()));
+    let (stream, units) = (two_sub_layers(), split(&two_sub_layers()));
     let outcome = |capture: Vec<u8>, scope| {
         let (output, report) = rewritten_in(&capture, scope);
         assert_eq!(report.unchanged.is_some(), output == capture);

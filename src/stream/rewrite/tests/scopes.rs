@@ -69,18 +69,18 @@ fn each_scope_changes_what_it_may_and_saves_what_the_report_foresaw() {
 fn the_model_of_a_streams_bytes_is_exact() {
     for (stream, scope) in [wasteful(), camera(), X265.to_vec()].iter().cartesian_product(SCOPES) {
         let mut media = Media::open(Source::reader("test", &stream[..])).unwrap();
-        let census = survey::Survey::new(scope, Prediction::Sps, false)
+        let stats = survey::Survey::new(scope, Prediction::Sps, false)
             .read(&mut media, false, &Progress::default())
             .unwrap()
-            .census;
-        let choice = chooser::Chooser::new(&census, scope, None).choose(&quick(), 0).unwrap();
+            .stats;
+        let choice = optimize::Optimizer::new(&stats, scope, None).choose(&quick(), 0).unwrap();
         let unescaped = |stream: &[u8]| {
             let escapes =
                 |unit: &Vec<u8>| unit.windows(3).filter(|bytes| unit[0] >> 1 < nal::VPS && *bytes == [0, 0, 3]).count();
             (stream.len() - split(stream).iter().map(escapes).sum::<usize>()) as u64
         };
         let saved = unescaped(stream) - unescaped(&rewritten_in(stream, scope).0);
-        assert_eq!(census.bytes - choice.bytes(&census).unwrap(), saved, "{scope:?}");
+        assert_eq!(stats.bytes - choice.bytes(&stats).unwrap(), saved, "{scope:?}");
     }
 }
 

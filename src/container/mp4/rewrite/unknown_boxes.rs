@@ -1,8 +1,8 @@
-//! Looks for offsets in boxes that we do not know.
+//! Looks for file offsets in boxes that rpsopt does not know.
 //!
-//! Any word there that names a place which moves may be one. That would condemn most cameras' user data, where every
-//! small number does. So there, and for words that are unaligned or text, a word is cleared if it points into the
-//! middle of a sample or of a known box, where no index would.
+//! Any big-endian word in such a box may be an offset if it names a place that moves. That rule alone would refuse most
+//! cameras' user data, because every small number names such a place. So a word in user data, an unaligned word and a
+//! word of text are harmless if they point into the middle of a sample or of a known box, where no index would.
 
 use std::{collections::BTreeMap, ops::Range};
 
@@ -14,30 +14,31 @@ use crate::{
     support::error::Result,
 };
 
-use super::{known, layout::Layout, refusal};
+use super::{known_boxes, offset_map::OffsetMap, refusal};
 
-/// Words that are remembered until it is known what they point into.
+/// How many doubtful words are remembered until it is known what they point into.
 const REMEMBERED: usize = 1 << 16;
 const BLOCK: usize = 64 << 10;
 
-/// The offsets that words may be, each with where its word stands and in which box.
+/// Maps each offset that a doubtful word may name to the word's own offset and a description of its box.
 #[derive(Default)]
-pub struct Suspects(BTreeMap<u64, (u64, String)>);
+pub struct PossibleOffsets(BTreeMap<u64, (u64, String)>);
 
 fn hiding(word_at: u64, owner: &str) -> crate::support::error::Error {
     refusal(format!("{owner} is unknown, and an offset may hide in it: its bytes at offset {word_at} could be one"))
 }
 
-impl Suspects {
+impl PossibleOffsets {
     pub fn search(
         &mut self,
         window: &mut Window<'_>,
-        layout: &Layout,
+        offsets: &OffsetMap,
         owner: &Atom,
         (bytes, base, is_user_data): (Range<u64>, u64, bool),
     ) -> Result<()> {
         let size = window.end;
-        let name = || if owner.kind == known::FILE { "the data after its last box".into() } else { owner.describe() };
+        let name =
+            || if owner.kind == known_boxes::FILE { "the data after its last box".into() } else { owner.describe() };
         let widths = if size > u32::MAX.into() { &[4, 8][..] } else { &[4] };
         // Only in a fragment do offsets commonly count from anywhere but the start of the file.
         let is_fragment = window.get(base.saturating_add(4), 4)? == b"moof";
@@ -48,13 +49,13 @@ impl Suspects {
                 for (at, word) in (start..).zip(block.windows(width)) {
                     let value = big_endian(word);
                     let target = base.saturating_add(value);
-                    if value == 0 || target > size || layout.distance(base, target) == Some(value.into()) {
+                    if value == 0 || target > size || offsets.distance(base, target) == Some(value.into()) {
                         continue;
                     }
                     let is_text = word.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
                     if (at - bytes.start) % 4 == 0 && !is_text && !is_user_data || self.0.len() == REMEMBERED {
                         return Err(hiding(at, &name()));
-                    } else if layout.position(target).is_some() {
+                    } else if offsets.position(target).is_some() {
                         self.0.entry(target).or_insert_with(|| (at, name()));
                     }
                 }
@@ -67,7 +68,7 @@ impl Suspects {
         self.0.is_empty()
     }
 
-    /// Clears those that point into `bytes`, but not at their start.
+    /// Forgets the words that point into `bytes`, other than at the start.
     pub fn clear(&mut self, bytes: Range<u64>) {
         let inside = bytes.start.saturating_add(1)..bytes.end;
         while let Some((&target, _)) = self.0.range(inside.start..).next().filter(|(target, _)| inside.contains(target))

@@ -1,4 +1,4 @@
-//! A plan as a policy: its table and its defaults, for whatever parameter sets a stream sends.
+//! The [`Policy`] that applies a plan's RPS table and PPS defaults to whatever parameter sets a stream sends.
 
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
@@ -14,22 +14,24 @@ use crate::{
 };
 
 use super::{
-    chooser::ADDED_PPS,
-    fit::Fit,
+    dpb_fit::DpbFit,
+    optimize::ADDED_PPS,
     policy::{Policy, Scope},
 };
 
-pub struct Planned {
+pub struct PlanPolicy {
     scope: Scope,
     prediction: Prediction,
     table: Table,
     sets: FxHashSet<Rps>,
     long_term: Vec<Candidate>,
-    /// From a GOP. Bare sets say nothing of the lists.
+    /// The default active counts, if the plan has a GOP. A plain list of sets says nothing about reference picture
+    /// lists.
     active: Option<ActiveCounts>,
-    /// From a sample, the one for its own PPS id first.
+    /// The PPS defaults that suit the plan's sample stream, if it has one. The first has the id of the sample's own
+    /// PPS.
     sampled: Vec<Defaults>,
-    fit: Option<Fit>,
+    fit: Option<DpbFit>,
 }
 
 pub fn expect_hevc(dialect: Dialect) -> Result<()> {
@@ -38,21 +40,21 @@ pub fn expect_hevc(dialect: Dialect) -> Result<()> {
     if dialect == Dialect::Hevc { Ok(()) } else { Err(Error::of(ErrorKind::Usage, message, help)) }
 }
 
-impl Planned {
+impl PlanPolicy {
     pub fn new(plan: &Plan, scope: Scope) -> Result<Self> {
         expect_hevc(plan.options.dialect)?;
         let sampled = plan.resolved.input.sample.as_deref().map(|sample| {
             let added = if scope == Scope::All { ADDED_PPS.min(sample.free_pps_ids.len()) } else { 0 };
-            let question = PpsProblem {
+            let pps_problem = PpsProblem {
                 pps: &sample.ppss[0],
                 copies: sample.pps_copies,
                 classes: sample.classes.clone(),
-                hardest: Vec::new(),
+                most_demanding: Vec::new(),
                 freedom: if scope == Scope::References { Freedom::Counts } else { Freedom::Qp },
                 free_ids: &sample.free_pps_ids[..added],
                 in_bytes: false,
             };
-            question.answer(None)
+            pps_problem.solve(None)
         });
         Ok(Self {
             scope,
@@ -66,22 +68,22 @@ impl Planned {
         })
     }
 
-    pub fn with_fit(self, fit: Option<Fit>) -> Self {
+    pub fn with_fit(self, fit: Option<DpbFit>) -> Self {
         Self { fit, ..self }
     }
 
-    /// The plan's table, less the sets that a DPB with `room` for references cannot hold.
-    fn table_within(&self, room: usize) -> Table {
-        if self.table.meanings().all(|set| set.len() <= room) {
+    /// The plan's table without the sets that have more than `max_set_size` pictures.
+    fn table_within(&self, max_set_size: usize) -> Table {
+        if self.table.meanings().all(|set| set.len() <= max_set_size) {
             return self.table.clone();
         }
-        let fitting = self.table.meanings().filter(|set| set.len() <= room);
+        let fitting = self.table.meanings().filter(|set| set.len() <= max_set_size);
         let is_cautious = self.prediction != Prediction::Everywhere;
         Table::in_order(fitting.skip_while(|set| is_cautious && set.is_empty()), self.prediction != Prediction::None)
     }
 }
 
-impl Policy for Planned {
+impl Policy for PlanPolicy {
     fn scope(&self) -> Scope {
         self.scope
     }
@@ -97,7 +99,7 @@ impl Policy for Planned {
     fn sps(&self, _: &[u8], own: &Sps) -> (Sps, bool) {
         let ordering = self.fit.as_ref().map_or_else(|| own.ordering.clone(), |fit| fit.ordering(own));
         let mut sps = Sps { table: self.table_within(ordering.highest().dpb_size() - 1), ordering, ..own.clone() };
-        // A stream's own candidates stay, since some orders of entries can be coded only with them.
+        // A stream keeps its own long-term candidates, because some orders of entries can be coded only with them.
         if own.long_term_ref_pics_present_flag && own.long_term.is_empty() {
             let lsbs = (1 << own.poc_lsb_bits()) - 1;
             sps.long_term = self.long_term.iter().map(|&(lsb, used)| (lsb & lsbs, used)).unique().collect();

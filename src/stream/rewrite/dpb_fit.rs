@@ -29,7 +29,7 @@ pub struct FittedDpb {
 
 /// Measures a stream, and then fits its parameter sets.
 #[derive(Clone, Debug, Default)]
-pub struct Fit {
+pub struct DpbFit {
     /// The first SPS with each different declaration, and the needs of the pictures under it.
     meters: Vec<(Sps, Meter)>,
     has_too_many: bool,
@@ -43,7 +43,7 @@ pub struct Fit {
     only_raises: bool,
 }
 
-impl Fit {
+impl DpbFit {
     pub fn add_sps(&mut self, sps: &Sps) {
         self.declared.insert(sps.ordering.highest().dpb_size());
     }

@@ -1,15 +1,15 @@
-//! The rules that count a picture's bytes, slice headers included.
+//! Keeps to the rules of H.265 that limit a picture's size in bytes, which includes its slice headers.
 
 use crate::hevc::syntax::{Sps, nal::CABAC_ZERO_WORD};
 
-/// Follows the size of each picture's VCL NAL units, before and after.
+/// Follows the total size of each picture's VCL NAL units, in the input and in the output.
 #[derive(Clone, Debug, Default)]
-pub struct Sizes {
+pub struct PictureSizes {
     before: u64,
     after: u64,
-    /// The picture has `cabac_zero_words`: its bins allow it no fewer bytes (H.265 9.3.2.5).
+    /// Whether the picture has `cabac_zero_words`, which show that its bins allow no smaller size (H.265 9.3.2.5).
     is_padded: bool,
-    /// What `max_bytes_per_pic_denom` allows it.
+    /// The most bytes that `max_bytes_per_pic_denom` allows the picture.
     most: u64,
     padding: Vec<u8>,
     pub padded_pictures: u64,
@@ -18,7 +18,7 @@ pub struct Sizes {
     pub has_grown: bool,
 }
 
-impl Sizes {
+impl PictureSizes {
     pub fn begin_picture(&mut self, sps: &Sps) {
         self.end_picture();
         self.most =
@@ -36,7 +36,8 @@ impl Sizes {
         self.is_padded || self.padded_pictures > 0
     }
 
-    /// Takes a slice's old and new size, and its last bytes. Returns the zero words that keep its picture's size.
+    /// Takes a slice's old size, new size and last three bytes. Returns the `cabac_zero_words` to append so that a
+    /// padded picture does not shrink.
     pub fn add_slice(&mut self, before: u64, after: u64, last: [u8; 3]) -> &[u8] {
         (self.before, self.after) = (self.before + before, self.after + after);
         self.is_padded |= last == CABAC_ZERO_WORD;

@@ -1,4 +1,4 @@
-//! Works out the new file before a byte of it is written, and whether there may be one.
+//! Computes the layout of the new file, and whether the rewrite is safe, before anything is written.
 
 use std::{collections::BTreeMap, fs::File};
 
@@ -12,51 +12,54 @@ use crate::{
 };
 
 use super::{
-    edits::Edits,
-    field::{Field, Reference},
-    layout::Layout,
+    offset_field::{ByteReference, OffsetField},
+    offset_map::OffsetMap,
     references, refusal,
     shared_sizes::{self, Splice},
-    suspects::Suspects,
+    track_edits::TrackEdits,
+    unknown_boxes::PossibleOffsets,
 };
 
-pub struct Plan<'a> {
+/// Everything that a rewrite changes in one MP4 file.
+pub struct FileChanges<'a> {
     pub file: &'a File,
     pub wanted: Option<u64>,
     reader: Reader<'a>,
-    pub layout: Layout,
+    pub offsets: OffsetMap,
     pub splices: Vec<Splice>,
     pub old_size: u64,
     pub size: u64,
 }
 
-impl<'a> Plan<'a> {
+impl<'a> FileChanges<'a> {
     pub fn new(file: &'a File, wanted: Option<u64>, editor: &mut dyn Editor) -> Result<Self> {
         let (reader, mut window) = (Reader::new(file, wanted)?, Window::whole(file)?);
-        let (layout, splices, old_size) = (Layout::default(), Vec::new(), window.end);
-        let mut plan = Self { file, wanted, reader, layout, splices, old_size, size: 0 };
-        let has_subsamples = plan.has_subsamples(&mut window)?;
-        plan.edit(editor, has_subsamples)?;
-        plan.layout.seal()?;
-        plan.expect_samples_in_mdat(&mut window)?;
-        plan.splices.extend(shared_sizes::splices(&mut window, Reader::new(file, wanted)?, &plan.layout)?);
-        for splice in &plan.splices {
-            plan.layout.add(splice.old.clone(), splice.new.len() as u64, false)?;
+        let (offsets, splices, old_size) = (OffsetMap::default(), Vec::new(), window.end);
+        let mut changes = Self { file, wanted, reader, offsets, splices, old_size, size: 0 };
+        let has_subsamples = changes.has_subsamples(&mut window)?;
+        changes.edit(editor, has_subsamples)?;
+        changes.offsets.seal()?;
+        changes.expect_samples_in_mdat(&mut window)?;
+        changes.splices.extend(shared_sizes::splices(&mut window, Reader::new(file, wanted)?, &changes.offsets)?);
+        for splice in &changes.splices {
+            changes.offsets.add(splice.old.clone(), splice.new.len() as u64, false)?;
         }
-        plan.layout.seal()?;
-        plan.size = plan.layout.position(old_size).ok_or_else(|| Error::internal("a sample is outside the file"))?;
-        plan.expect_references_follow(&mut window).map(|()| plan)
+        changes.offsets.seal()?;
+        changes.size =
+            changes.offsets.position(old_size).ok_or_else(|| Error::internal("a sample is outside the file"))?;
+        changes.expect_references_follow(&mut window).map(|()| changes)
     }
 
     pub fn track(&self) -> &Track {
         self.reader.track()
     }
 
-    pub fn walk(&self, visit: references::Visit<'_>) -> Result<()> {
+    pub fn walk(&self, visit: references::VisitReference<'_>) -> Result<()> {
         references::walk(self.file, &self.reader.movie, self.track(), visit)
     }
 
-    /// `subs` points between the units of a sample, which the layout must then tell apart.
+    /// Whether the track has a `subs` box. That box points between the units of a sample, so each unit is then mapped
+    /// apart.
     fn has_subsamples(&self, window: &mut Window<'_>) -> Result<bool> {
         fn has_subs(atom: &Atom) -> bool {
             atom.kind == *b"subs" || atom.children.iter().any(has_subs)
@@ -70,14 +73,14 @@ impl<'a> Plan<'a> {
     }
 
     fn edit(&mut self, editor: &mut dyn Editor, by_unit: bool) -> Result<()> {
-        let mut edits = Edits::new(self.file, self.wanted, editor)?;
-        // Each unit of a record by its offset, and how many are added to each array.
+        let mut edits = TrackEdits::new(self.file, self.wanted, editor)?;
+        // The new hvcC units by their old offset, and the number of units added to each hvcC array.
         let (mut listed, mut added, mut sample) = (BTreeMap::<u64, Splice>::new(), BTreeMap::new(), None);
         while edits.advance()? {
             let (frame, old) = (edits.units.frame.clone(), edits.old.clone());
             let Some(unit) = frame.listed else {
                 let joins = sample.replace(frame.sample) == Some(frame.sample) && !by_unit;
-                self.layout.add(old, edits.size(), joins)?;
+                self.offsets.add(old, edits.size(), joins)?;
                 continue;
             };
             let new = edits.bytes()?;
@@ -109,29 +112,29 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
-    /// While the layout has only samples.
+    /// Fails if a sample lies outside `mdat`. Call it while the offset map holds nothing but samples.
     fn expect_samples_in_mdat(&self, window: &mut Window<'_>) -> Result<()> {
         let end = Atom::each_top_level(window, |_, atom| {
             let closed = atom.start..if atom.kind == *b"mdat" { atom.body.start } else { atom.body.end };
-            match self.layout.touches(&closed) {
+            match self.offsets.touches(&closed) {
                 true => Err(refusal(format!("a sample lies in {}", atom.describe()))),
                 false => Ok(()),
             }
         })?;
-        match self.layout.touches(&(end..self.old_size)) {
+        match self.offsets.touches(&(end..self.old_size)) {
             true => Err(refusal("a sample lies after the last box")),
             false => Ok(()),
         }
     }
 
     /// By how much a field's value changes.
-    pub fn growth(&self, owner: &Atom, field: Field) -> Result<i64> {
+    pub fn growth(&self, owner: &Atom, field: OffsetField) -> Result<i64> {
         let stop = |what| refusal(format!("{} {what}", owner.describe()));
         if field.from.max(field.to) > self.old_size {
             return Err(stop("points past the end of the file"));
         }
         let new =
-            self.layout.distance(field.from, field.to).ok_or_else(|| stop("points into a sample of the track"))?;
+            self.offsets.distance(field.from, field.to).ok_or_else(|| stop("points into a sample of the track"))?;
         match new.unsigned_abs() >> field.bits {
             0 => Ok((new - i128::from(field.to) + i128::from(field.from)) as i64),
             _ => Err(stop("has a size or an offset that would outgrow its field")),
@@ -139,26 +142,26 @@ impl<'a> Plan<'a> {
     }
 
     fn expect_references_follow(&self, window: &mut Window<'_>) -> Result<()> {
-        let mut suspects = Suspects::default();
+        let mut suspects = PossibleOffsets::default();
         self.walk(&mut |owner, reference| match reference {
-            Reference::Field(field) => self.growth(owner, field).map(drop),
-            Reference::Foreign(bytes) if !bytes.is_empty() && bytes.end > self.old_size => {
+            ByteReference::Field(field) => self.growth(owner, field).map(drop),
+            ByteReference::Foreign(bytes) if !bytes.is_empty() && bytes.end > self.old_size => {
                 Err(refusal(format!("the file is cut short: {} points past its end", owner.describe())))
             }
-            Reference::Foreign(bytes) if self.layout.touches(&bytes) => {
+            ByteReference::Foreign(bytes) if self.offsets.touches(&bytes) => {
                 Err(refusal(format!("{} shares bytes with the samples of track {}", owner.describe(), self.track().id)))
             }
-            Reference::Foreign(_) => Ok(()),
-            Reference::Unknown { bytes, .. } if bytes.is_empty() => Ok(()),
-            Reference::Unknown { bytes, base, is_user_data } => {
-                suspects.search(window, &self.layout, owner, (bytes, base, is_user_data))
+            ByteReference::Foreign(_) => Ok(()),
+            ByteReference::Unknown { bytes, .. } if bytes.is_empty() => Ok(()),
+            ByteReference::Unknown { bytes, base, is_user_data } => {
+                suspects.search(window, &self.offsets, owner, (bytes, base, is_user_data))
             }
         })?;
         if suspects.is_empty() {
             return Ok(());
         }
         self.walk(&mut |_, reference| {
-            if let Reference::Foreign(bytes) = reference {
+            if let ByteReference::Foreign(bytes) = reference {
                 suspects.clear(bytes);
             }
             Ok(())

@@ -1,4 +1,4 @@
-//! A pass of the editor over a track, with each edit as the bytes to store.
+//! Runs the editor over a track, and turns each edit into the bytes that an MP4 file stores.
 
 use std::{fs::File, ops::Range};
 
@@ -13,28 +13,28 @@ use crate::{
 
 use super::refusal;
 
-pub struct Edits<'a> {
+pub struct TrackEdits<'a> {
     pub units: Framed<'a, Reader<'a>>,
     editor: &'a mut dyn Editor,
-    /// What the current unit took, with its length.
+    /// The bytes of the current unit in the old file, including its length field.
     pub old: Range<u64>,
-    /// It is now stored as `front`, the old bytes `kept`, `appended`, and the old `zeros` after it.
+    /// The new file stores `front`, the old bytes `kept`, `appended` and the old trailing `zeros`, in that order.
     pub front: Vec<u8>,
     pub kept: Range<u64>,
     pub appended: Vec<u8>,
     pub zeros: Range<u64>,
-    /// The units that `front` has before it.
+    /// The number of added parameter sets at the start of `front`.
     pub added: u64,
 }
 
-impl<'a> Edits<'a> {
+impl<'a> TrackEdits<'a> {
     pub fn new(file: &'a File, track: Option<u64>, editor: &'a mut dyn Editor) -> Result<Self> {
         editor.restart();
         let (old, front, kept, appended, zeros) = Default::default();
         Ok(Self { units: reader::units(file, track)?, editor, old, front, kept, appended, zeros, added: 0 })
     }
 
-    /// False after the last unit.
+    /// Edits the next unit. Returns false after the last one.
     pub fn advance(&mut self) -> Result<bool> {
         let Some(place) = self.units.advance()? else { return Ok(false) };
         let (frame, last) = (self.units.frame.clone(), self.units.last_three()?);
@@ -72,12 +72,13 @@ impl<'a> Edits<'a> {
         Ok(true)
     }
 
-    /// All that now stands in place of [`Self::old`].
+    /// The number of bytes that replace [`Self::old`].
     pub fn size(&self) -> u64 {
         (self.front.len() + self.appended.len()) as u64 + self.zeros.end - self.kept.start
     }
 
-    /// Those bytes, for a unit of an hvcC record, which is small.
+    /// The bytes that replace [`Self::old`]. They are read into memory, so this is for the small units of an hvcC
+    /// record.
     pub fn bytes(&mut self) -> Result<Vec<u8>> {
         let old = self.units.window.get(self.kept.start, (self.zeros.end - self.kept.start) as usize)?;
         let (kept, zeros) = old.split_at((self.kept.end - self.kept.start) as usize);

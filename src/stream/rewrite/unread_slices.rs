@@ -1,7 +1,9 @@
-//! Whether the slices that a capture has without their parameter sets, or without their end, can be copied.
+//! Decides whether a capture can be rewritten although some slices cannot be parsed, because they come before their
+//! parameter sets or are cut short.
 //!
-//! A decoder may still read them: FFmpeg looks ahead for parameter sets, and a container holds them apart. So each
-//! must mean the same under the new sets as under the old, or mean nothing under both.
+//! Such slices are copied, and a decoder may still read them: FFmpeg looks ahead for parameter sets, and a container
+//! stores parameter sets apart from the samples. So each of these slices must decode to the same values under the new
+//! parameter sets as under the old ones, or fail to parse under both.
 
 use std::sync::Arc;
 
@@ -11,31 +13,32 @@ use crate::{
     support::error::Result,
 };
 
-use super::{checker::same_meaning, policy::Policy, resignaller::Core};
+use super::{equivalence::same_meaning, header_editor::HeaderEditor, policy::Policy};
 
-/// The bytes that are kept of each. A longer header counts as unsafe.
+/// How many bytes of each unread slice are kept. A slice with a longer header counts as unsafe.
 const HEAD_BYTES: usize = 256;
-/// Past these, the stream stays as it is.
+/// A stream with more unread slices, or more runs of them, is left unchanged.
 const SLICES: usize = 4096;
 const RUNS: usize = 16;
 
-/// Slices that could not be read, and the parameter sets in force at the next that could.
+/// Consecutive unread slices, with the parameter sets in force at the next slice that parses.
 #[derive(Default)]
-struct Run {
+struct UnreadRun {
     slices: Vec<(Place, Vec<u8>)>,
     parameter_sets: Vec<Vec<u8>>,
 }
 
+/// The slices of one stream that did not parse.
 #[derive(Default)]
-pub struct Unread {
-    runs: Vec<Run>,
-    open: Run,
+pub struct UnreadSlices {
+    runs: Vec<UnreadRun>,
+    open: UnreadRun,
     count: usize,
-    /// The first that was not kept.
+    /// The first unread slice that was past the limits.
     overflow: Option<Place>,
 }
 
-impl Unread {
+impl UnreadSlices {
     pub fn add(&mut self, place: Place, fault: Fault, head: &[u8]) {
         if !fault.nal.is_some_and(|nal| nal.is_slice()) {
             return;
@@ -47,14 +50,14 @@ impl Unread {
         }
     }
 
-    /// After a slice that could be read, and at the end.
+    /// Ends the current run. Call it after each slice that parses, and at the end of the stream.
     pub fn close_run(&mut self, parser: &Parser) {
         if !self.open.slices.is_empty() {
-            self.runs.push(Run { parameter_sets: parser.parameter_sets(), ..std::mem::take(&mut self.open) });
+            self.runs.push(UnreadRun { parameter_sets: parser.parameter_sets(), ..std::mem::take(&mut self.open) });
         }
     }
 
-    /// Why the stream must stay as it is under `policy`, if it must.
+    /// Returns the reason to leave the stream unchanged, if `policy` would change how an unread slice decodes.
     pub fn objection(&self, policy: &Arc<dyn Policy>) -> Result<Option<String>> {
         let mut first = None;
         for run in &self.runs {
@@ -70,12 +73,13 @@ impl Unread {
     }
 }
 
-impl Run {
+impl UnreadRun {
     fn first_unsafe(&self, policy: &Arc<dyn Policy>) -> Result<Option<Place>> {
-        let (mut old, mut new, mut core) = (Parser::default(), Parser::default(), Core::surveyed(policy.clone()));
+        let (mut old, mut new, mut editor) =
+            (Parser::default(), Parser::default(), HeaderEditor::surveyed(policy.clone()));
         for unit in &self.parameter_sets {
-            let edit = core.edit(Place::default(), unit)?;
-            // They have all been parsed or written before.
+            let edit = editor.edit(Place::default(), unit)?;
+            // These units have all been parsed or written before, so parsing them cannot fail.
             old.parse(unit).ok();
             edit.before.iter().map(Vec::as_slice).chain([edit.start]).for_each(|unit| _ = new.parse(unit));
         }

@@ -1,4 +1,4 @@
-//! Writes each header anew, under the parameter sets that a [`Policy`] gives.
+//! Writes each parameter set and slice header in the new form that a [`Policy`] gives.
 
 use std::sync::Arc;
 
@@ -22,28 +22,29 @@ use super::{
     policy::{Policy, Scope},
 };
 
-/// The sets whose coding is remembered for one SPS.
+/// How many sets have their cheapest signalling cached, for each SPS.
 const REMEMBERED_SETS: usize = 4096;
 
-/// Bits of one kind in the input and in the output.
+/// A count of bits in the input and in the output.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Change {
+pub struct BitChange {
     pub before: u64,
     pub after: u64,
 }
 
-impl Change {
+impl BitChange {
     fn add(&mut self, before: u32, after: u32) {
         (self.before, self.after) = (self.before + u64::from(before), self.after + u64::from(after));
     }
 }
 
+/// The counts that a rewrite reports.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
+pub struct RewriteTotals {
     pub slices: u64,
-    pub rps: Change,
-    pub long_term: Change,
-    /// Slices whose set a plan has, and those whose set it lacks.
+    pub rps: BitChange,
+    pub long_term: BitChange,
+    /// The slices whose set is in the plan, and those whose set is not.
     pub on_plan: u64,
     pub off_plan: u64,
     /// Whether any parameter set came out different.
@@ -51,49 +52,51 @@ pub struct Tally {
     pub sps_has_grown: bool,
 }
 
+/// The SPS that replaces the one in force for an id.
 #[derive(Clone, Default)]
 struct NewSps {
     sps: Sps,
     payload: Vec<u8>,
-    /// Of the old table and of the new.
+    /// The bits of the old table and of the new one.
     table_bits: [u32; 2],
     keeps_selections: bool,
-    /// With what [`Policy::foresees`] says.
+    /// The cheapest signalling of each set seen so far, with the result of [`Policy::foresees`] for that set.
     selections: FxHashMap<Rps, (Selection, Option<bool>)>,
 }
 
-/// What stands in the place of one PPS.
+/// The PPS units that replace one PPS of the input.
 #[derive(Clone, Default)]
 struct NewPpss {
     defaults: Vec<Defaults>,
-    /// Each with its payload.
+    /// One PPS for each of `defaults`, with its coded payload.
     units: Vec<(Pps, Vec<u8>)>,
 }
 
-pub struct Coder {
+/// Takes the parsed units of a stream in order, and writes the new header of each.
+pub struct HeaderWriter {
     policy: Arc<dyn Policy>,
     scope: Scope,
     spss: Vec<NewSps>,
     ppss: Vec<NewPpss>,
-    /// A bit for each PPS id that the input has sent.
+    /// Bit `n` is set if the input has sent a PPS with id `n`.
     taken_ids: u64,
-    namer: LongTermTracker,
+    tracker: LongTermTracker,
     /// The id of the PPS that the current picture's first slice picked.
     picked: u32,
     header: SliceHeader,
     long_term: Vec<LongTermRef>,
     rbsp: Bits,
-    /// The result for the last unit: PPS units to put before it, and its new start.
+    /// The result of [`Self::code`]: PPS units to insert before the unit, and the unit's new first bytes.
     pub before: Vec<Vec<u8>>,
     pub start: Vec<u8>,
-    pub tally: Tally,
+    pub totals: RewriteTotals,
 }
 
 fn payload_of(set: &impl ParameterSet) -> bits::Result<Vec<u8>> {
     set.to_unit().map(|mut unit| unit.split_off(NalHeader::BYTES))
 }
 
-impl Coder {
+impl HeaderWriter {
     pub fn new(policy: Arc<dyn Policy>) -> Self {
         Self {
             scope: policy.scope(),
@@ -101,18 +104,18 @@ impl Coder {
             spss: vec![NewSps::default(); SPS_IDS],
             ppss: vec![NewPpss::default(); PPS_IDS],
             taken_ids: 0,
-            namer: LongTermTracker::default(),
+            tracker: LongTermTracker::default(),
             picked: 0,
             header: SliceHeader::default(),
             long_term: Vec::new(),
             rbsp: Bits::default(),
             before: Vec::new(),
             start: Vec::new(),
-            tally: Tally::default(),
+            totals: RewriteTotals::default(),
         }
     }
 
-    /// A unit's own bits for short-term sets, and for long-term pictures.
+    /// The bits that a unit spends on short-term sets, and on long-term pictures.
     pub fn bits_of(unit: &Unit<'_>) -> bits::Result<(u32, u32)> {
         Ok(match unit.item {
             Item::Sps(sps) => (sps.table.bits()?.len() as u32, sps.long_term_bits()),
@@ -121,12 +124,12 @@ impl Coder {
         })
     }
 
-    /// Leaves the unit as it is, and only counts it.
+    /// Counts a unit that is copied unchanged.
     pub fn pass(&mut self, unit: &Unit<'_>) -> bits::Result {
         let (rps, long_term) = Self::bits_of(unit)?;
-        self.tally.slices += u64::from(matches!(unit.item, Item::Slice(_)));
-        self.tally.rps.add(rps, rps);
-        self.tally.long_term.add(long_term, long_term);
+        self.totals.slices += u64::from(matches!(unit.item, Item::Slice(_)));
+        self.totals.rps.add(rps, rps);
+        self.totals.long_term.add(long_term, long_term);
         Ok(())
     }
 
@@ -134,7 +137,7 @@ impl Coder {
     pub fn code(&mut self, unit: &Unit<'_>) -> bits::Result<usize> {
         if let Item::Other = unit.item {
             if unit.nal.ends_sequence() {
-                self.namer.end_sequence();
+                self.tracker.end_sequence();
             }
             return Ok(0);
         }
@@ -149,7 +152,7 @@ impl Coder {
             Item::Slice(slice) => return self.slice(unit.nal, slice).map(|()| unit.bytes.len()),
             Item::Other => {}
         }
-        self.tally.has_changed |= self.start != unit.bytes;
+        self.totals.has_changed |= self.start != unit.bytes;
         Ok(unit.bytes.len())
     }
 
@@ -166,9 +169,9 @@ impl Coder {
                 selections: FxHashMap::default(),
             };
         }
-        self.tally.rps.add(new.table_bits[0], new.table_bits[1]);
-        self.tally.long_term.add(old.long_term_bits(), new.sps.long_term_bits());
-        self.tally.sps_has_grown |= new.payload.len() > unit.payload().len();
+        self.totals.rps.add(new.table_bits[0], new.table_bits[1]);
+        self.totals.long_term.add(old.long_term_bits(), new.sps.long_term_bits());
+        self.totals.sps_has_grown |= new.payload.len() > unit.payload().len();
         self.start.extend(&new.payload);
         Ok(())
     }
@@ -181,7 +184,8 @@ impl Coder {
                 .map(|defaults| defaults.apply(old))
                 .map(|pps| payload_of(&pps).map(|payload| (pps, payload)));
             self.ppss[old.id()] = NewPpss { units: units.collect::<bits::Result<_>>()?, defaults };
-            // A live stream can start to use an id that its sample left free.
+            // A live stream can start to use a PPS id that was free in the plan's sample. An added PPS then gives it
+            // up.
             self.taken_ids |= 1 << old.id();
             for (own, new) in (0..).zip(&mut self.ppss) {
                 let is_free = |id: u32| id == own || self.taken_ids >> id & 1 == 0;
@@ -202,15 +206,15 @@ impl Coder {
         }
         let choices = &self.ppss[slice.pps.id()].defaults;
         if choices.len() > 1 && slice.header.first_slice_segment_in_pic_flag {
-            // What the tidy header costs under its old parameter sets says what each new PPS would spare it.
+            // The header's bits under its old parameter sets show how much each new PPS would save.
             let bits = self.header.rewrite(&mut self.rbsp, nal, slice.sps, slice.pps)?;
-            let wishes = SliceValues::of(&self.header, bits, slice.pps);
-            let wishes = if self.policy.has_single_slices() { wishes.as_only_slice() } else { wishes };
-            self.picked = choices[wishes.pick(choices).ok_or(NO_PPS_FITS)?].id;
+            let values = SliceValues::of(&self.header, bits, slice.pps);
+            let values = if self.policy.has_single_slices() { values.as_only_slice() } else { values };
+            self.picked = choices[values.pick(choices).ok_or(NO_PPS_FITS)?].id;
         }
         let place = choices.iter().position(|defaults| defaults.id == self.picked).unwrap_or(0);
         if slice.header.first_slice_segment_in_pic_flag && slice.sps.long_term_ref_pics_present_flag {
-            self.namer.begin(nal, slice);
+            self.tracker.begin(nal, slice);
         }
         if slice.has_set() {
             self.references(slice)?;
@@ -222,13 +226,13 @@ impl Coder {
         }
         let SliceBits { rps, long_term, .. } = self.header.rewrite(&mut self.rbsp, nal, sps, pps)?;
         nal::escape(self.rbsp.bytes(), &mut self.start);
-        self.tally.slices += 1;
-        self.tally.rps.add(slice.bits.rps, rps);
-        self.tally.long_term.add(slice.bits.long_term, long_term);
+        self.totals.slices += 1;
+        self.totals.rps.add(slice.bits.rps, rps);
+        self.totals.long_term.add(slice.bits.long_term, long_term);
         Ok(())
     }
 
-    /// The POC, the short-term set and the long-term entries.
+    /// Recodes the POC, the short-term set and the long-term entries for the new SPS.
     fn references(&mut self, slice: Slice<'_>) -> bits::Result {
         let NewSps { sps, keeps_selections, selections, .. } = &mut self.spss[slice.sps.id()];
         let (refs, lsb_bits) = (&mut self.header.refs, sps.poc_lsb_bits());
@@ -245,13 +249,13 @@ impl Coder {
                 }
                 selections.entry(rps.clone()).or_insert((refs.selection.clone(), self.policy.foresees(rps))).1
             };
-            self.tally.on_plan += u64::from(foreseen == Some(true));
-            self.tally.off_plan += u64::from(foreseen == Some(false));
+            self.totals.on_plan += u64::from(foreseen == Some(true));
+            self.totals.off_plan += u64::from(foreseen == Some(false));
         }
         if !refs.long_term.pics.is_empty() {
-            self.namer.name(slice, &mut self.long_term);
+            self.tracker.name(slice, &mut self.long_term);
             long_term::narrow(&mut self.long_term, lsb_bits);
-            // Where there is no better coding, the slice's own stands, and that needs the candidates as they were.
+            // If the entries cannot be recoded, the slice keeps its own coding, which needs the old candidates.
             let is_coded = refs.long_term.set(&self.long_term, &sps.long_term, lsb_bits).is_some();
             if !is_coded && refs.long_term.num_long_term_sps > 0 && sps.long_term != slice.sps.long_term {
                 return Err(SyntaxError::Invalid("lt_idx_sps", "has lost its candidate"));

@@ -1,4 +1,4 @@
-//! All that the size of a stream's new signalling depends on, counted in bounded memory.
+//! Counts, in bounded memory, everything that decides how many bytes a stream's headers take under new parameter sets.
 
 use std::{borrow::Borrow, hash::Hash};
 
@@ -19,16 +19,17 @@ use crate::{
 
 use super::{Scope, long_term::LongTermTracker};
 
-// Past these, further things are left as they are or not counted. The result is still checked.
+// Beyond these limits, further tables, parameter sets and headers are not counted and keep their signalling. The output
+// is verified all the same.
 const TABLES: usize = 64;
-const SPS_KINDS: usize = 256;
-const PPS_KINDS: usize = 1024;
+const DISTINCT_SPSS: usize = 256;
+const DISTINCT_PPSS: usize = 1024;
 const LONG_TERM_SETS: usize = 1 << 14;
-const USES: usize = 1 << 16;
-/// A real parameter set is far smaller.
+const HEADER_CLASSES: usize = 1 << 16;
+/// The largest parameter set that is remembered. Real ones are far smaller.
 const KEY_BYTES: usize = 4096;
 
-/// Numbers things as they first occur, up to a limit.
+/// Gives each distinct key a number in order of first occurrence, and keeps one item per key, up to a limit.
 pub struct Numbering<K, V> {
     numbers: FxHashMap<K, u16>,
     pub items: Vec<V>,
@@ -68,13 +69,13 @@ impl<K, V> std::ops::Index<u16> for Numbering<K, V> {
     }
 }
 
-/// Which SPS units get the same new table. Equal units always do, as the standard demands.
+/// Decides which SPS units get the same new RPS table. Equal SPS units always do, as the standard demands.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum TableKey {
-    /// Each different SPS has its own. Their VUI and level do not count: an hvcC record's SPS can differ in those from
-    /// the one in the samples, and a player that seeks takes one for the other.
+    /// Each distinct SPS gets its own table. The VUI and the level are ignored: the SPS in an hvcC record can differ in
+    /// those from the SPS in the samples, and a player that seeks uses one in place of the other.
     Payload(Vec<u8>),
-    /// Units that had the same table still do, since some drivers fail when it changes.
+    /// SPS units that shared a table go on sharing one, because some drivers fail when the table changes.
     Table(Table),
 }
 
@@ -90,19 +91,20 @@ impl TableKey {
     }
 }
 
-/// The SPS units that share a table.
-pub struct Group {
+/// The SPS units that will share one RPS table.
+pub struct TableGroup {
     pub table: Table,
-    /// For each `sps_max_dec_pic_buffering_minus1` among its SPS units: the largest set that a slice signals under it.
+    /// The largest set that a slice signals, for each value of `sps_max_dec_pic_buffering_minus1` among the group's SPS
+    /// units.
     pub largest_sets: [Option<usize>; 16],
-    /// Whether a slice predicts its set.
+    /// Whether any slice header uses inter-RPS prediction.
     pub predicts_inline: bool,
-    /// Whether any slice refers to it. If none does, its slices may be elsewhere.
+    /// Whether any slice uses the group. If none does, its slices may be in another file, so the table must stay.
     pub has_slices: bool,
 }
 
-/// SPS units with one content.
-pub struct SpsKind {
+/// All copies of one SPS, and the tools that their slices use.
+pub struct DistinctSps {
     pub sps: Sps,
     pub group: u16,
     pub copies: u64,
@@ -110,73 +112,74 @@ pub struct SpsKind {
     pub uses_sao: bool,
     pub uses_temporal_mvp: bool,
     pub uses_long_term: bool,
-    /// Whether some slice's long-term entries are not among the uses, so that the candidates must stay.
+    /// Whether a limit kept some slice's long-term entries from being counted. The SPS's candidates must then stay.
     pub has_uncounted_entries: bool,
-    /// The fewest LSBs that its pictures need.
+    /// The narrowest `slice_pic_order_cnt_lsb` that serves the pictures under this SPS.
     pub lsb_bits: u32,
 }
 
-/// PPS units with one content.
-pub struct PpsKind {
+/// All copies of one PPS.
+pub struct DistinctPps {
     pub pps: Pps,
     pub copies: u64,
-    /// A PPS that serves these serves all its slices.
-    pub hardest: Vec<SliceValues>,
+    /// The most demanding slices: a PPS that can code these can code all the others.
+    pub most_demanding: Vec<SliceValues>,
 }
 
-/// Slice headers that any signalling makes equally long, but for whole bytes.
+/// A class of slice headers whose lengths change alike under any new parameter sets.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Use {
+pub struct HeaderClass {
     pub sps: u16,
     pub pps: u16,
-    /// Its short-term set and its long-term entries, if it has any; each with the bits that it has now.
+    /// The numbers of the short-term set and of the long-term entries, if present, each with its bits in the input.
     pub set: Option<(u16, u16)>,
     pub long_term: Option<(u16, u16)>,
     pub is_independent: bool,
-    pub wishes: SliceValues,
-    /// Those of its picture's first slice, if it is not that.
-    pub leader: Option<SliceValues>,
-    /// All its other bits, modulo 8.
+    pub values: SliceValues,
+    /// The PPS-dependent values of the picture's first slice; `None` for that slice itself.
+    pub first_slice: Option<SliceValues>,
+    /// The length, modulo 8, of the header fields that no parameter set can change.
     pub other_bits: u8,
 }
 
-pub struct Census {
+/// The distinct parameter sets and reference picture sets of a stream, and how many slice headers of each class it has.
+pub struct HeaderStats {
     pub scope: Scope,
     pub prediction: Prediction,
-    pub groups: Numbering<TableKey, Group>,
-    pub spss: Numbering<Vec<u8>, SpsKind>,
-    pub ppss: Numbering<Vec<u8>, PpsKind>,
+    pub groups: Numbering<TableKey, TableGroup>,
+    pub spss: Numbering<Vec<u8>, DistinctSps>,
+    pub ppss: Numbering<Vec<u8>, DistinctPps>,
     pub sets: Numbering<Rps, Rps>,
     pub long_term: Numbering<Vec<LongTermRef>, Vec<LongTermRef>>,
-    pub uses: FxHashMap<Use, u64>,
-    /// What the counted headers take now, less the whole bytes of their other bits.
+    pub classes: FxHashMap<HeaderClass, u64>,
+    /// The input's bytes in counted parameter sets and headers, less the whole bytes that no parameter set can change.
     pub bytes: u64,
     pub slices: u64,
-    /// A bit for each PPS id that is sent or named.
+    /// Bit `n` is set if the input sends a PPS with id `n`.
     pub pps_ids: u64,
-    /// Whether any picture has a second slice, and a second slice segment.
+    /// Whether any picture has more than one slice, and whether any has more than one slice segment.
     pub has_second_slices: bool,
     pub has_second_segments: bool,
-    /// For each id, the group and the kind in force.
+    /// For each SPS id, the numbers of the table group and of the distinct SPS that are in force.
     sps_of: [(Option<u16>, Option<u16>); SPS_IDS],
     pps_of: [Option<u16>; PPS_IDS],
-    leader: SliceValues,
+    first_slice: SliceValues,
     header: SliceHeader,
     rbsp: Bits,
     entries: Vec<LongTermRef>,
 }
 
-impl Census {
+impl HeaderStats {
     pub fn new(scope: Scope, prediction: Prediction) -> Self {
         Self {
             scope,
             prediction,
             groups: Numbering::new(TABLES),
-            spss: Numbering::new(SPS_KINDS),
-            ppss: Numbering::new(PPS_KINDS),
+            spss: Numbering::new(DISTINCT_SPSS),
+            ppss: Numbering::new(DISTINCT_PPSS),
             sets: Numbering::new(limits::STREAM_SETS),
             long_term: Numbering::new(LONG_TERM_SETS),
-            uses: FxHashMap::default(),
+            classes: FxHashMap::default(),
             bytes: 0,
             slices: 0,
             pps_ids: 0,
@@ -184,20 +187,20 @@ impl Census {
             has_second_segments: false,
             sps_of: [(None, None); SPS_IDS],
             pps_of: [None; PPS_IDS],
-            leader: SliceValues::default(),
+            first_slice: SliceValues::default(),
             header: SliceHeader::default(),
             rbsp: Bits::default(),
             entries: Vec::new(),
         }
     }
 
-    /// Takes every unit that parses. `namer` has had its picture if it has long-term entries, and `lsb_bits` are what
-    /// that picture needs.
-    pub fn add(&mut self, unit: &Unit<'_>, namer: &LongTermTracker, lsb_bits: u32) -> bits::Result {
+    /// Counts one parsed unit. For a slice with long-term entries, `tracker` must have begun the slice's picture.
+    /// `lsb_bits` is the POC width that the picture needs.
+    pub fn add(&mut self, unit: &Unit<'_>, tracker: &LongTermTracker, lsb_bits: u32) -> bits::Result {
         match unit.item {
             Item::Sps(sps) => self.add_sps(unit, sps),
             Item::Pps(pps) => self.add_pps(unit, pps),
-            Item::Slice(slice) => self.add_slice(unit.nal, slice, namer, lsb_bits)?,
+            Item::Slice(slice) => self.add_slice(unit.nal, slice, tracker, lsb_bits)?,
             Item::Vps(_) | Item::Other => {}
         }
         Ok(())
@@ -205,7 +208,7 @@ impl Census {
 
     fn add_sps(&mut self, unit: &Unit<'_>, sps: &Sps) {
         if !unit.is_repeat {
-            let new_group = || Group {
+            let new_group = || TableGroup {
                 table: sps.table.clone(),
                 largest_sets: [None; 16],
                 predicts_inline: false,
@@ -213,7 +216,7 @@ impl Census {
             };
             let group = self.groups.add(&TableKey::new(self.prediction, unit.payload(), sps), new_group);
             let kind = group.filter(|_| unit.bytes.len() <= KEY_BYTES).and_then(|group| {
-                self.spss.add(unit.payload(), || SpsKind {
+                self.spss.add(unit.payload(), || DistinctSps {
                     sps: sps.clone(),
                     group,
                     copies: 0,
@@ -238,7 +241,7 @@ impl Census {
     }
 
     fn add_pps(&mut self, unit: &Unit<'_>, pps: &Pps) {
-        let new_kind = || PpsKind { pps: pps.clone(), copies: 0, hardest: Vec::new() };
+        let new_kind = || DistinctPps { pps: pps.clone(), copies: 0, most_demanding: Vec::new() };
         let kind = (unit.bytes.len() <= KEY_BYTES).then(|| self.ppss.add(unit.payload(), new_kind)).flatten();
         self.pps_ids |= 1 << pps.id();
         self.pps_of[pps.id()] = kind;
@@ -248,7 +251,13 @@ impl Census {
         }
     }
 
-    fn add_slice(&mut self, nal: NalHeader, slice: Slice<'_>, namer: &LongTermTracker, lsb_bits: u32) -> bits::Result {
+    fn add_slice(
+        &mut self,
+        nal: NalHeader,
+        slice: Slice<'_>,
+        tracker: &LongTermTracker,
+        lsb_bits: u32,
+    ) -> bits::Result {
         let (header, rps, (group, sps)) = (slice.header, slice.header.rps(slice.sps), self.sps_of[slice.sps.id()]);
         let (is_first, is_independent) = (header.first_slice_segment_in_pic_flag, !header.dependent_slice_segment_flag);
         self.slices += 1;
@@ -260,21 +269,21 @@ impl Census {
             let largest = &mut group.largest_sets[slice.sps.ordering.highest().dpb_size() - 1];
             *largest = Some(rps.len()).max(*largest);
         }
-        let (wishes, other_bits) = self.wishes(nal, slice)?;
+        let (values, other_bits) = self.values(nal, slice)?;
         if is_first {
-            self.leader = wishes;
+            self.first_slice = values;
         }
         let pps = self.pps_of[slice.pps.id()];
-        if let Some(hardest) = pps.map(|pps| &mut self.ppss.items[usize::from(pps)].hardest)
+        if let Some(most_demanding) = pps.map(|pps| &mut self.ppss.items[usize::from(pps)].most_demanding)
             && self.scope > Scope::References
-            && wishes.asks_more_than(hardest)
+            && values.asks_more_than(most_demanding)
         {
-            hardest.push(wishes);
+            most_demanding.push(values);
         }
         let Some(sps) = sps else { return Ok(()) };
         let has_entries = !header.refs.long_term.pics.is_empty();
         if has_entries {
-            namer.name(slice, &mut self.entries);
+            tracker.name(slice, &mut self.entries);
         }
         let mut count = || {
             let set =
@@ -282,20 +291,20 @@ impl Census {
             let entries = || self.entries.clone();
             let long_term = if has_entries { Some(self.long_term.add(&self.entries[..], entries)?) } else { None };
             let long_term = long_term.map(|entries| (entries, slice.bits.long_term as u16));
-            let leader = (!is_first && self.scope == Scope::All).then_some(self.leader);
-            let key = Use {
+            let first_slice = (!is_first && self.scope == Scope::All).then_some(self.first_slice);
+            let key = HeaderClass {
                 sps,
                 pps: pps?,
                 set,
                 long_term,
                 is_independent,
-                wishes,
-                leader,
+                values,
+                first_slice,
                 other_bits: (other_bits % 8) as u8,
             };
-            match self.uses.get_mut(&key) {
+            match self.classes.get_mut(&key) {
                 Some(count) => *count += 1,
-                None => drop((self.uses.len() < USES).then(|| self.uses.insert(key, 1))?),
+                None => drop((self.classes.len() < HEADER_CLASSES).then(|| self.classes.insert(key, 1))?),
             }
             Some(u64::from(slice.bits.total / 8 - other_bits / 8))
         };
@@ -311,9 +320,9 @@ impl Census {
         Ok(())
     }
 
-    /// What the header asks of its PPS, and its bits that no choice changes.
-    fn wishes(&mut self, nal: NalHeader, slice: Slice<'_>) -> bits::Result<(SliceValues, u32)> {
-        let (wishes, total, of_pps) = if self.scope == Scope::References {
+    /// Returns the header's PPS-dependent values, and the number of its bits that no parameter set can change.
+    fn values(&mut self, nal: NalHeader, slice: Slice<'_>) -> bits::Result<(SliceValues, u32)> {
+        let (values, total, of_pps) = if self.scope == Scope::References {
             let of_pps = bits::ue_bits(slice.pps.pps_pic_parameter_set_id) + slice.bits.active;
             (SliceValues::of_counts(slice.header.refs.active), slice.bits.total, of_pps)
         } else {
@@ -321,15 +330,15 @@ impl Census {
             pps_defaults::tidy(&mut self.header, slice.sps, slice.pps);
             pps_defaults::restate(&mut self.header, slice.pps, slice.pps);
             let bits = self.header.rewrite(&mut self.rbsp, nal, slice.sps, slice.pps)?;
-            let wishes = SliceValues::of(&self.header, bits, slice.pps);
-            (wishes, bits.total, wishes.bits(Defaults::of(slice.pps)))
+            let values = SliceValues::of(&self.header, bits, slice.pps);
+            (values, bits.total, values.bits(Defaults::of(slice.pps)))
         };
         let of_sps = sps_bits(slice.sps, slice.has_set(), !slice.header.dependent_slice_segment_flag);
-        Ok((wishes, total - of_pps - of_sps - slice.bits.rps - slice.bits.long_term))
+        Ok((values, total - of_pps - of_sps - slice.bits.rps - slice.bits.long_term))
     }
 }
 
-/// A header's bits for the POC, and for the flags that the SPS can turn off.
+/// The bits that a slice header spends on the POC and on the flags that `sps` could turn off.
 pub fn sps_bits(sps: &Sps, has_set: bool, is_independent: bool) -> u32 {
     let sao = u32::from(sps.sample_adaptive_offset_enabled_flag) * (1 + u32::from(sps.chroma_array_type() != 0));
     u32::from(has_set) * (sps.poc_lsb_bits() + u32::from(sps.sps_temporal_mvp_enabled_flag))

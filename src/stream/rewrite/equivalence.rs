@@ -1,6 +1,6 @@
-//! Reads each new header back, and compares what a decoder derives from it with what it derived from the old.
+//! Parses each new header, and checks that a decoder derives the same values from it as from the old header.
 //!
-//! It shares only the parser and the DPB model with the code that wrote the header.
+//! This check shares only the parser and the DPB model with the code that writes the headers.
 
 use std::hash::BuildHasher;
 
@@ -16,52 +16,53 @@ use crate::{
 
 use super::Scope;
 
-/// The different parameter sets whose copies are compared with each other.
+/// How many distinct parameter sets are remembered, to check that their copies stay equal.
 const REMEMBERED_SETS: usize = 1 << 16;
 
-/// What differs, if anything does.
-pub type Verdict<T = ()> = Result<T, &'static str>;
+/// The error names what differs between the old stream and the new one.
+pub type Comparison<T = ()> = Result<T, &'static str>;
 
-/// The one verdict that a faulty input has too.
+/// The only difference that can come from a fault in the input, and not from a fault in the rewrite.
 pub const SUB_STREAM: &str = "the parameter sets that a temporal sub-stream has";
 
-fn expect(holds: bool, what: &'static str) -> Verdict {
+fn expect(holds: bool, what: &'static str) -> Comparison {
     if holds { Ok(()) } else { Err(what) }
 }
 
-/// How a new unit stands to an old one.
-pub enum Match {
-    /// It means the same. From this many bytes on, it must also be the same.
+/// How a unit of the new stream relates to the current unit of the old stream.
+pub enum UnitMatch {
+    /// The new unit's header, of this many bytes, is equivalent to the old one. The bytes after it must be equal.
     Header(usize),
-    /// It is one more PPS, and the old one's own is still to come.
+    /// The new unit is an added PPS. The old unit's own replacement is still to come.
     Added,
 }
 
-pub struct Checker {
+/// Follows the new stream with a parser of its own, and compares it with the old stream unit by unit.
+pub struct EquivalenceChecker {
     parser: Parser,
-    state: State,
+    state: ComparisonState,
 }
 
-struct State {
+struct ComparisonState {
     scope: Scope,
     fits_dpb: bool,
     watch: Watch,
-    /// From the hash of an old parameter set to that of the new.
+    /// Maps the hash of each old parameter set to the hash of its replacement.
     replacements: FxHashMap<u64, u64>,
-    /// For each PPS id, the number of the old unit that last sent it: in the old stream, and in the new.
+    /// For the old stream and for the new: the number of the old unit at which each PPS id was last sent.
     sent_by: [[Option<u64>; PPS_IDS]; 2],
-    /// The PPS ids of the picture's first slice.
+    /// The old and the new PPS id of the current picture's first slice.
     picture_ids: (usize, usize),
     followers: [Follower<()>; 2],
-    /// By how much the POCs of this coded video sequence have moved.
+    /// The new POCs less the old ones, which must be constant within a coded video sequence.
     poc_shift: i64,
     has_second_slices: bool,
     changes_slice_edges: bool,
 }
 
-impl Checker {
+impl EquivalenceChecker {
     pub fn new(scope: Scope, fits_dpb: bool) -> Self {
-        let state = State {
+        let state = ComparisonState {
             scope,
             fits_dpb,
             watch: Watch::default(),
@@ -76,26 +77,26 @@ impl Checker {
         Self { parser: Parser::default(), state }
     }
 
-    /// Whether a unit that could not be read still cannot.
+    /// Whether a unit of the new stream fails to parse, as it must if the old unit did.
     pub fn is_unreadable(&mut self, head: &[u8]) -> bool {
         self.parser.parse(head).is_err()
     }
 
-    /// Takes every old unit that parses, with its number, and the head of the new unit.
-    pub fn check(&mut self, number: u64, old: &Unit<'_>, head: &[u8]) -> Verdict<Match> {
+    /// Compares an old unit with the new unit that starts with `head`. Call it for every old unit that parses.
+    pub fn check(&mut self, number: u64, old: &Unit<'_>, head: &[u8]) -> Comparison<UnitMatch> {
         let state = &mut self.state;
         let new = self.parser.parse(head).map_err(|_| "a header that does not parse")?;
         expect(new.nal == old.nal, "the NAL unit header")?;
         if let Item::Other = old.item {
             state.followers.iter_mut().filter(|_| old.nal.ends_sequence()).for_each(Follower::end_sequence);
-            return Ok(Match::Header(0));
+            return Ok(UnitMatch::Header(0));
         }
-        // Its pictures must also be right where a decoder drops the upper sub-layers.
+        // The new stream must also decode correctly when its upper sub-layers are dropped.
         let is_stale = state.watch.check(number, &new).is_some_and(|hazard| !hazard.hides_slices);
         expect(!is_stale, SUB_STREAM)?;
         match (old.item, new.item) {
             (Item::Slice(a), Item::Slice(b)) => {
-                return state.slice(old.nal, a, b).map(|()| Match::Header(new.bytes.len()));
+                return state.slice(old.nal, a, b).map(|()| UnitMatch::Header(new.bytes.len()));
             }
             (Item::Vps(a), Item::Vps(b)) => {
                 let ordering = if state.fits_dpb { &a.ordering } else { &b.ordering }.clone();
@@ -108,7 +109,7 @@ impl Checker {
                 expect(state.same_pps(a, b), "the PPS")?;
                 state.sent_by[1][b.id()] = Some(number);
                 if a.id() != b.id() {
-                    return expect(state.sent_by[0][b.id()].is_none(), "a PPS id in use").map(|()| Match::Added);
+                    return expect(state.sent_by[0][b.id()].is_none(), "a PPS id in use").map(|()| UnitMatch::Added);
                 }
                 state.sent_by[0][a.id()] = Some(number);
             }
@@ -120,12 +121,12 @@ impl Checker {
             state.replacements.clear();
         }
         expect(*state.replacements.entry(from).or_insert(to) == to, "copies of one parameter set")?;
-        Ok(Match::Header(new.bytes.len()))
+        Ok(UnitMatch::Header(new.bytes.len()))
     }
 }
 
-impl State {
-    /// Whether they are equal but for what the scope may change. The slices show whether that was done right.
+impl ComparisonState {
+    /// Whether two SPSs differ only in fields that the scope may change. Comparing the slices checks those fields.
     fn same_sps(&self, a: &Sps, b: &Sps) -> bool {
         let mut b = Sps { table: a.table.clone(), long_term: a.long_term.clone(), ..b.clone() };
         b.long_term_ref_pics_present_flag = a.long_term_ref_pics_present_flag;
@@ -172,7 +173,7 @@ impl State {
         *a == b
     }
 
-    fn slice(&mut self, nal: NalHeader, a: Slice<'_>, b: Slice<'_>) -> Verdict {
+    fn slice(&mut self, nal: NalHeader, a: Slice<'_>, b: Slice<'_>) -> Comparison {
         let (ids, is_first) = ((a.pps.id(), b.pps.id()), a.header.first_slice_segment_in_pic_flag);
         expect(self.sent_by[0][ids.0] == self.sent_by[1][ids.1], "a PPS that did not come with the old one")?;
         if is_first {
@@ -189,8 +190,8 @@ impl State {
         if is_first && !is_plain { self.picture(nal, a, b) } else { Ok(()) }
     }
 
-    /// Runs both buffers, where the POCs or the long-term pictures may be signalled in another way.
-    fn picture(&mut self, nal: NalHeader, a: Slice<'_>, b: Slice<'_>) -> Verdict {
+    /// Runs the DPB of both streams, to check a picture whose POC or long-term entries may be signalled differently.
+    fn picture(&mut self, nal: NalHeader, a: Slice<'_>, b: Slice<'_>) -> Comparison {
         let [old, new] = &mut self.followers;
         let begun = (old.begin(nal, a, |_| {}), new.begin(nal, b, |_| {}));
         if begun.0.starts_sequence {
@@ -212,8 +213,8 @@ impl State {
     }
 }
 
-/// Whether two headers mean the same, each under its own parameter sets.
-pub fn same_meaning(a: Slice<'_>, b: Slice<'_>) -> Verdict {
+/// Checks that two slice headers decode to the same values, each under its own parameter sets.
+pub fn same_meaning(a: Slice<'_>, b: Slice<'_>) -> Comparison {
     // Every field is named, so that a new one cannot be forgotten.
     let SliceHeader {
         first_slice_segment_in_pic_flag,

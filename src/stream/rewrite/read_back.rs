@@ -1,4 +1,4 @@
-//! The last pass of a rewrite: the new stream, read back beside the old.
+//! The last pass of a rewrite: reads the new stream back, and compares it with the old one.
 
 use crate::{
     container::{Units, last_three},
@@ -10,26 +10,26 @@ use crate::{
 };
 
 use super::{
-    checker::{Checker, Match},
-    resignaller::differs,
+    equivalence::{EquivalenceChecker, UnitMatch},
+    header_editor::differs,
 };
 
-/// A picture's VCL NAL units so far.
+/// How the size of the current picture's VCL NAL units has changed so far.
 #[derive(Default)]
-struct Picture {
-    /// The old units' bytes less the new ones'.
+struct PictureBalance {
+    /// The bytes of the old units less the bytes of the new ones.
     saved: i64,
     is_padded: bool,
 }
 
-/// Fails unless the two streams differ only in how their headers say the same.
+/// Fails unless the two streams have equivalent headers and are otherwise identical.
 pub fn verify(
     old: &mut dyn Units,
     new: &mut dyn Units,
-    mut checker: Checker,
+    mut checker: EquivalenceChecker,
     progress: (&Progress, u64),
 ) -> Result<()> {
-    let (mut parser, mut picture) = (Parser::default(), Picture::default());
+    let (mut parser, mut picture) = (Parser::default(), PictureBalance::default());
     while let Some(place) = old.advance()? {
         place.report(progress.0, "rewriting", progress.1)?;
         let (fail, parsed) = (|what| differs(place, what), parser.parse(old.head()));
@@ -39,15 +39,15 @@ pub fn verify(
                 Err(_) if checker.is_unreadable(new.head()) => break (0, 0),
                 Err(_) => return Err(fail("a unit that could not be read")),
                 Ok(unit) => match checker.check(place.number, unit, new.head()).map_err(fail)? {
-                    Match::Header(0) => break (0, 0),
-                    Match::Header(length) => break (unit.bytes.len(), length),
-                    Match::Added => {}
+                    UnitMatch::Header(0) => break (0, 0),
+                    UnitMatch::Header(length) => break (unit.bytes.len(), length),
+                    UnitMatch::Added => {}
                 },
             }
         };
         let is_slice = match parsed.map(|unit| unit.item) {
             Ok(Item::Slice(slice)) if slice.header.first_slice_segment_in_pic_flag => {
-                picture = Picture::default();
+                picture = PictureBalance::default();
                 true
             }
             item => matches!(item, Ok(Item::Slice(_))),
@@ -71,7 +71,7 @@ pub fn verify(
     }
 }
 
-/// Passes what is left of the old unit, and as much of the new. If they are the same, returns their last bytes.
+/// Consumes the rest of the old unit and as many bytes of the new one. If they are equal, returns the last three.
 fn same_rest(old: &mut dyn Units, new: &mut dyn Units) -> Result<Option<[u8; 3]>> {
     let mut last = [u8::MAX; 3];
     loop {
@@ -90,7 +90,7 @@ fn same_rest(old: &mut dyn Units, new: &mut dyn Units) -> Result<Option<[u8; 3]>
     }
 }
 
-/// Passes what is left of the unit. If it is nothing but `cabac_zero_words`, returns its length.
+/// Consumes the rest of the unit. If that is nothing but `cabac_zero_words`, returns its length.
 fn zero_words(units: &mut dyn Units) -> Result<Option<usize>> {
     let mut length = 0;
     loop {

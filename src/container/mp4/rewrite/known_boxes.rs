@@ -1,4 +1,4 @@
-//! What is known of each box: that it holds no offset, that its offsets are followed, or that it forbids a rewrite.
+//! The boxes that rpsopt knows. Each holds no offset, or holds offsets that the rewrite updates, or forbids a rewrite.
 
 use crate::{
     container::{
@@ -44,7 +44,7 @@ pub fn is_padding(kind: &Type) -> bool {
     is_in("free skip wide junk", kind)
 }
 
-/// Whether all offsets in `atom` are known, where it stands. That says nothing of the boxes inside it.
+/// Whether rpsopt knows all offsets that `atom` can hold inside a `parent` box. Its child boxes are judged separately.
 pub fn is_known(window: &Window<'_>, parent: &Type, atom: &Atom) -> Result<bool> {
     if atom.kind == *b"uuid" {
         let uuid = atom.fields(window.file).read(8)?;
@@ -80,7 +80,7 @@ pub fn is_known(window: &Window<'_>, parent: &Type, atom: &Atom) -> Result<bool>
     Ok(is_in(children, &atom.kind) || is_padding(&atom.kind))
 }
 
-/// Fails if a box of the rewritten track says something of its samples' bytes that cannot be kept true.
+/// Fails if `atom`, a box of the rewritten track, describes the samples' bytes in a way that a rewrite would falsify.
 pub fn expect_independent(window: &Window<'_>, atom: &Atom) -> Result<()> {
     let what = match &atom.kind {
         b"senc" => "says how the track is encrypted",
@@ -92,7 +92,7 @@ pub fn expect_independent(window: &Window<'_>, atom: &Atom) -> Result<()> {
     Err(refusal(format!("{} {what}", atom.describe())))
 }
 
-/// Fails if the track's samples cannot change, whatever the change is.
+/// Fails if any change to the track's samples would break the file.
 pub fn expect_free(window: &Window<'_>, movie: &Movie, track: &Track) -> Result<()> {
     if track.entries.iter().any(|entry| entry.is_encrypted) {
         return Err(refusal(format!("track {} is encrypted", track.id)));

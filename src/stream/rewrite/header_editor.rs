@@ -1,0 +1,214 @@
+//! Rewrites one NAL unit at a time. Every kind of rewrite, stored or live, is a loop around [`HeaderEditor`].
+
+use std::sync::Arc;
+
+use crate::{
+    container::{Edit, Editor, Place},
+    hevc::syntax::{Fault, Item, Parser, Unit},
+    stream::{Hazard, Skips, Watch},
+    support::{
+        error::{Error, Result},
+        progress::Progress,
+    },
+};
+
+use super::{
+    equivalence::{EquivalenceChecker, SUB_STREAM},
+    header_writer::{HeaderWriter, RewriteTotals},
+    picture_sizes::PictureSizes,
+    policy::Policy,
+};
+
+/// How many bytes of slice data are copied after a new header. With them the header parses as a slice when it is
+/// checked, and the bit reader stays off its slow path at the end of the data.
+const READ_AHEAD: usize = 8;
+
+/// Whether a live stream is still being rewritten.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum LiveStage {
+    Resignalling,
+    /// A hazard has appeared. The stream's own parameter sets will be sent again at the next picture where an SPS may
+    /// change.
+    Leaving,
+    /// Units are copied unchanged.
+    Passing,
+}
+
+/// The checks that replace the survey and the read-back when there is only one pass.
+pub struct LiveState {
+    stage: LiveStage,
+    hazards: u64,
+    /// Whether a parameter set has come that rpsopt cannot read. Decoders ignore such a set until a slice uses it.
+    has_unread_set: bool,
+    checker: EquivalenceChecker,
+    pub watch: Watch,
+    pub skips: Skips,
+    /// The reason why the stream, or the rest of it, is copied unchanged.
+    pub reason: Option<String>,
+    /// The number of the first unit that is copied unchanged, if earlier units were rewritten.
+    pub passes_from: Option<u64>,
+}
+
+/// Parses each unit, has a [`HeaderWriter`] write its new header, and pads the pictures that must keep their size.
+pub struct HeaderEditor {
+    policy: Arc<dyn Policy>,
+    parser: Parser,
+    writer: HeaderWriter,
+    pub sizes: PictureSizes,
+    /// If the last unit was a slice: how many of its bytes were replaced, and how many replace them.
+    lengths: Option<(u64, u64)>,
+    pub live: Option<LiveState>,
+    /// Where to report progress, and the size of the stream.
+    pub progress: (Progress, u64),
+}
+
+impl HeaderEditor {
+    /// An editor for a stream that a survey has found safe, and whose output is read back afterwards.
+    pub fn surveyed(policy: Arc<dyn Policy>) -> Self {
+        let (parser, writer) = (Parser::default(), HeaderWriter::new(policy.clone()));
+        Self {
+            policy,
+            parser,
+            writer,
+            sizes: PictureSizes::default(),
+            lengths: None,
+            live: None,
+            progress: Default::default(),
+        }
+    }
+
+    pub fn live(policy: Arc<dyn Policy>) -> Self {
+        let (checker, watch, skips) =
+            (EquivalenceChecker::new(policy.scope(), false), Watch::default(), Skips::default());
+        let live = LiveState {
+            stage: LiveStage::Resignalling,
+            hazards: 0,
+            has_unread_set: false,
+            checker,
+            watch,
+            skips,
+            reason: None,
+            passes_from: None,
+        };
+        Self { live: Some(live), ..Self::surveyed(policy) }
+    }
+
+    pub fn totals(&self) -> RewriteTotals {
+        self.writer.totals
+    }
+}
+
+impl LiveState {
+    /// Updates the stage for the next unit. Returns whether the stream's own parameter sets must be sent before that
+    /// unit.
+    fn advance(&mut self, place: Place, parsed: &Result<Unit<'_>, Fault>, totals: &RewriteTotals) -> Result<bool> {
+        self.skips.note(place, parsed)?;
+        let hazard = match parsed {
+            Ok(unit) => self.watch.check(place.number, unit).or_else(|| declared_layers(unit)),
+            // A decoder that looks ahead for parameter sets can still read such a slice, and FFmpeg does.
+            Err(fault) if fault.is_orphan() => Some(Hazard {
+                reason: format!("{} comes before its parameter sets", place.describe(fault.kind())),
+                hides_slices: false,
+            }),
+            Err(fault) => Some(Hazard {
+                reason: format!("{} cannot be read: {fault}", place.describe(fault.kind())),
+                hides_slices: fault.is_parameter_set() && !fault.is_truncated(),
+            }),
+        };
+        if self.stage == LiveStage::Passing {
+            return Ok(false);
+        }
+        // A new SPS in the middle of a sequence makes a decoder lose its references, so that is the last resort.
+        let is_hidden = match parsed {
+            Ok(unit) => matches!(unit.item, Item::Slice(slice) if Hazard::hides(slice)),
+            Err(fault) => self.has_unread_set && fault.is_orphan(),
+        };
+        let must_leave = is_hidden || (hazard.is_some() && totals.slices == 0);
+        if let Some(hazard) = hazard {
+            self.has_unread_set |= hazard.hides_slices;
+            self.reason.get_or_insert(hazard.reason);
+            (self.stage, self.hazards) = (LiveStage::Leaving, self.hazards + 1);
+        }
+        let starts_sequence = matches!(parsed, Ok(Unit { nal, item: Item::Slice(slice), .. })
+            if nal.is_irap() && !nal.is_cra() && slice.header.first_slice_segment_in_pic_flag);
+        if self.stage == LiveStage::Leaving && (must_leave || starts_sequence) {
+            self.stage = LiveStage::Passing;
+            self.passes_from = (totals.has_changed || totals.slices > 0).then_some(place.number);
+            return Ok(totals.has_changed);
+        }
+        Ok(false)
+    }
+
+    /// Whether the only hazard is that the stream ends inside its last unit.
+    pub fn is_only_cut(&self) -> bool {
+        self.stage == LiveStage::Leaving && self.hazards == 1 && self.skips.is_cut()
+    }
+
+    pub fn is_unchanged(&self) -> bool {
+        self.stage == LiveStage::Passing && self.passes_from.is_none()
+    }
+}
+
+/// A VPS that declares several layers is a hazard in a live stream, which cannot wait to see whether the layers come.
+fn declared_layers(unit: &Unit<'_>) -> Option<Hazard> {
+    let reason = "its VPS declares a layer 1, and layers above the base can depend on the base's parameter sets";
+    matches!(unit.item, Item::Vps(vps) if vps.vps_max_layers_minus1 > 0)
+        .then(|| Hazard { reason: reason.into(), hides_slices: false })
+}
+
+impl Editor for HeaderEditor {
+    fn restart(&mut self) {
+        let (policy, progress) = (self.policy.clone(), self.progress.clone());
+        *self = Self { progress, ..if self.live.is_some() { Self::live(policy) } else { Self::surveyed(policy) } };
+    }
+
+    fn edit(&mut self, place: Place, head: &[u8]) -> Result<Edit<'_>> {
+        let writer = &mut self.writer;
+        place.report(&self.progress.0, "rewriting", self.progress.1)?;
+        writer.before.clear();
+        writer.start.clear();
+        self.lengths = None;
+        let (parsed, mut replaces) = (self.parser.parse(head), 0);
+        let restores = self.live.as_mut().map_or(Ok(false), |live| live.advance(place, &parsed, &writer.totals))?;
+        match parsed {
+            Ok(unit) if self.live.as_ref().is_some_and(|live| live.stage == LiveStage::Passing) => {
+                writer.pass(&unit).map_err(Error::internal)?;
+            }
+            Ok(unit) => {
+                replaces = writer.code(&unit).map_err(Error::internal)?;
+                if let Item::Slice(slice) = unit.item {
+                    if slice.header.first_slice_segment_in_pic_flag {
+                        self.sizes.begin_picture(slice.sps);
+                    }
+                    let data = &head[replaces..head.len().min(replaces + READ_AHEAD)];
+                    writer.start.extend_from_slice(data);
+                    replaces += data.len();
+                    self.lengths = Some((replaces as u64, writer.start.len() as u64));
+                }
+                if let Some(live) = &mut self.live {
+                    let start = if replaces == 0 { head } else { &writer.start };
+                    let mut heads = writer.before.iter().map(Vec::as_slice).chain([start]);
+                    let checked = heads.try_for_each(|new| live.checker.check(place.number, &unit, new).map(drop));
+                    let is_inherited = checked == Err(SUB_STREAM) && live.stage == LiveStage::Leaving;
+                    checked.or_else(|what| if is_inherited { Ok(()) } else { Err(differs(place, what)) })?;
+                }
+            }
+            Err(_) => {}
+        }
+        if restores {
+            writer.before = self.parser.parameter_sets();
+        }
+        Ok(Edit { before: &writer.before, start: &writer.start, replaces })
+    }
+
+    fn finish(&mut self, size: u64, last: [u8; 3]) -> &[u8] {
+        match self.lengths {
+            Some((old, new)) => self.sizes.add_slice(size, size - old + new, last),
+            None => &[],
+        }
+    }
+}
+
+pub fn differs(place: Place, what: &str) -> Error {
+    Error::internal(format!("the new stream differs from the old at NAL unit {}, in {what}", place.number))
+}
