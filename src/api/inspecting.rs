@@ -3,5 +3,6 @@
 pub use crate::{
     commands::compare::{Comparison, DialectBits, compare},
     hevc::rps::{Dialect, Rps},
-    stream::inspect::{Inspection, StreamPicture, StreamSet, inspect, inspect_pictures},
+    report::inspect::PictureTable,
+    stream::inspect::{Inspection, StreamLayer, StreamPicture, StreamSet, inspect, inspect_packed, inspect_pictures},
 };

@@ -2,20 +2,22 @@
 
 use std::{
     fmt::Display,
-    io::{self, IsTerminal},
+    io::{self, BufWriter, IsTerminal, Write},
     path::{Path, PathBuf},
+    process::ExitCode,
 };
 
 use clap::ValueEnum;
 use indexmap::IndexMap;
 use rpsopt::{Format, Output};
+use serde::Serialize;
 use serde_json::{Map, Value, json, value::RawValue};
 
 use super::{
     Failure, Result,
     files::{is_stdout, protect},
     print,
-    terminal::{tell, warn},
+    terminal::{Stdout, tell, warn},
 };
 
 /// What a command prints about its work.
@@ -90,6 +92,30 @@ impl Report {
             return print(&[]);
         }
         print(report.as_bytes())
+    }
+
+    /// Prints the report, and then `more` as it is formatted, because `more` may be too long to hold in memory.
+    pub fn print_with(self, more: &(impl Display + Serialize)) -> Result {
+        #[derive(Serialize)]
+        struct Both<'a, T> {
+            #[serde(flatten)]
+            report: Value,
+            #[serde(flatten)]
+            more: &'a T,
+        }
+        let destination: Box<dyn Write> = if self.stdout_is_taken { Box::new(io::stderr()) } else { Box::new(Stdout) };
+        let mut out = BufWriter::new(destination);
+        match &self.json {
+            None => write!(out, "{}{more}", self.text)?,
+            Some(json) => {
+                let report = self.merged(json).and_then(|json| serde_json::from_str(&json));
+                let written = report.and_then(|report| serde_json::to_writer_pretty(&mut out, &Both { report, more }));
+                written.map_err(io::Error::from)?;
+                writeln!(out)?;
+            }
+        }
+        out.flush()?;
+        Ok(ExitCode::SUCCESS)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Every dialect at its best on one input, side by side.
+//! `compare`: searches each dialect for its cheapest coding of one input, and sets the results side by side.
 
 use itertools::Itertools;
 use rayon::prelude::*;
@@ -18,13 +18,13 @@ use crate::{
 pub struct DialectBits {
     /// The dialect.
     pub dialect: Dialect,
-    /// With the table in the given order.
+    /// The fewest bits found with the table's sets in the order that the input gives.
     pub given_order: u64,
-    /// A proven bound on that.
+    /// A proven lower bound on `given_order`.
     pub given_order_lower_bound: u64,
-    /// With the best order found.
+    /// The fewest bits found with the sets in any order.
     pub best_order: u64,
-    /// A proven bound on that.
+    /// A proven lower bound on `best_order`.
     pub best_order_lower_bound: u64,
 }
 
@@ -36,7 +36,7 @@ pub struct Comparison {
     keep_order: bool,
     pub(crate) sets: usize,
     pub(crate) dialects: Vec<DialectBits>,
-    /// A stream's own RPS bits.
+    /// If the input is a stream, the RPS bits that it spends as it is coded.
     pub(crate) as_coded: Option<u64>,
     pub(crate) other: Totals,
     pub(crate) warnings: Vec<String>,
@@ -47,7 +47,7 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
     let name = source.name.clone();
     let measured = Measured::read(source, options)?;
     let targets = measured.targets();
-    // wd7 has the bits of g198.
+    // wd7 codes sets exactly as g198 does, so it shares that search.
     let searched = Dialect::ALL.into_iter().filter(|&dialect| dialect != Dialect::Wd7);
     let searches = searched.cartesian_product([true, false]).collect_vec();
     let done = std::sync::atomic::AtomicU64::new(0);
@@ -63,7 +63,7 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
         )?;
         coded.map_err(|error| error.in_file(&name))
     };
-    // A search over very many sets takes much memory, so those run one at a time.
+    // A search over very many sets takes much memory, so such searches run one at a time.
     let together = if targets.sets.len() > 1024 { searches.len() } else { 1 };
     let results: Vec<_> = searches.par_iter().with_min_len(together).with_max_len(together).map(search).collect();
     let results: Vec<_> = results.into_iter().try_collect()?;
@@ -113,7 +113,7 @@ impl Comparison {
         dialects.chain(self.other.iter().map(|&(name, bits)| (name.to_owned(), bits))).collect()
     }
 
-    /// What is legal, but may not be what the user meant.
+    /// Warnings about the input or the options, which are valid but may not be what the user meant.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

@@ -1,4 +1,4 @@
-//! The reports of `compare`.
+//! The text and JSON reports of `compare`.
 
 use std::fmt;
 

@@ -3,7 +3,7 @@
 mod check;
 mod compare;
 mod grid;
-mod inspect;
+pub mod inspect;
 mod plan_json;
 mod plan_text;
 mod rewrite;

@@ -16,12 +16,13 @@ use crate::cli::{
     terminal::{warn, with_progress},
 };
 
-/// Show a stream's pictures, its sets, and where its signalling bits go
+/// Show a stream's GOP, its layers and pictures, and where its signalling bits go
 #[derive(Args)]
 #[command(after_help = "\
 Examples:
   rpsopt inspect stream.265 --pictures
   rpsopt inspect video.mp4 --format html -o video.html
+  rpsopt inspect video.mp4 -o pictures.csv
   rpsopt inspect --hex '42 01 01 01 60 ...'")]
 pub struct Arguments {
     /// HEVC in Annex B, MP4, QuickTime, Matroska or a transport stream; or a text file with a paste
@@ -36,10 +37,10 @@ pub struct Arguments {
     /// List every table and every set
     #[arg(long)]
     sets: bool,
-    /// Recover the GOP, draw it, or make a page to explore [default: by the name after -o]
-    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(["toml", "svg", "html"]).try_map(|name| Format::from_str(&name, true)))]
+    /// Write the GOP as TOML, a drawing, a page to explore, or a row for each picture [default: by the name after -o]
+    #[arg(long, ignore_case = true, value_parser = PossibleValuesParser::new(["toml", "svg", "html", "csv"]).try_map(|name| Format::from_str(&name, true)))]
     format: Option<Format>,
-    /// Write that here, and not to standard output
+    /// Write the TOML, SVG, HTML or CSV to this file, and not to standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
@@ -58,14 +59,13 @@ pub fn run(args: &Arguments) -> Result {
     let wanted =
         format.map(|format| Wanted { path: args.output.as_deref(), format, format_is_given: true, json: args.json });
     if wanted.is_none() && args.output.is_some() {
-        return Err(Failure::Usage("-o needs to know what to write".into(), "give --format toml, svg or html"));
+        return Err(Failure::Usage("-o needs to know what to write".into(), "give --format toml, svg, html or csv"));
     }
     let path = wanted.as_ref().map(|wanted| wanted.path(&args.stream)).transpose()?.flatten();
-    let read = if args.pictures || path.is_some() { rpsopt::inspect_pictures } else { rpsopt::inspect };
-    let mut inspection = with_progress(|progress| read(source, &progress))?;
+    let read = if args.pictures || path.is_some() { rpsopt::inspect_packed } else { rpsopt::inspect };
+    let inspection = with_progress(|progress| read(source, &progress))?;
     warn(&inspection.warnings);
     let output = format.filter(|_| path.is_some()).map(|format| inspection.emit(format)).transpose()?;
-    inspection.pictures.take_if(|_| !args.pictures);
     let text = if args.json {
         String::new()
     } else if args.sets {
@@ -78,5 +78,8 @@ pub fn run(args: &Arguments) -> Result {
         report.warn(wanted.name_warning().as_slice());
         report.export(&output, wanted.format, path.as_deref())?;
     }
-    report.print()
+    match inspection.picture_table().filter(|_| args.pictures) {
+        Some(table) => report.print_with(&table),
+        None => report.print(),
+    }
 }

@@ -8,7 +8,7 @@ use crate::{
     hevc::syntax::nal,
     planning::plan::Plan,
     stream::{
-        inspect::{Inspection, StreamPicture, planned_pictures},
+        inspect::{EntryKind, Inspection, PictureList, StreamPicture, planned_pictures},
         verify::Finding,
     },
     support::{
@@ -64,7 +64,7 @@ pub fn of_plan(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
     page.write(plan.name(), &pictures.unwrap_or_default(), frames, warnings)
 }
 
-pub fn of_stream(stream: &Inspection, pictures: &[StreamPicture], warnings: &mut Vec<String>) -> Result<Vec<u8>> {
+pub fn of_stream(stream: &Inspection, pictures: &PictureList, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
     let sizes = stream.sub_layers.last().map(|top| {
         let needed = |needed: Option<usize>| needed.map(|needed| format!(" (needs {needed})")).unwrap_or_default();
         format!(
@@ -98,16 +98,19 @@ pub fn of_stream(stream: &Inspection, pictures: &[StreamPicture], warnings: &mut
         sets: sets.collect(),
         notices: stream.warnings.clone(),
     };
-    page.write(&stream.name, &pictures[..pictures.len().min(limits::PAGE_PICTURES)], stream.coded_pictures, warnings)
+    page.write(
+        &stream.name,
+        &pictures.layer(0).take(limits::PAGE_PICTURES).collect::<Vec<_>>(),
+        stream.coded_pictures,
+        warnings,
+    )
 }
 
 /// A picture as a list, in the order of `FIELDS` in `page.js`. `coding` is a place in the page's list of codings.
 fn row(picture: &StreamPicture, coding: usize) -> Value {
-    let entries = picture
-        .detail
-        .entries
-        .iter()
-        .map(|(entry, number)| json!([entry.poc, number, u8::from(entry.used), u8::from(entry.is_long_term)]));
+    let entries = picture.detail.entries.iter().map(|entry| {
+        json!([entry.poc, entry.picture, u8::from(entry.used), u8::from(entry.kind == EntryKind::LongTerm)])
+    });
     json!([
         picture.poc,
         picture.frame,

@@ -15,7 +15,7 @@ use crate::{
         gop::{Gop, Schedule, Structure},
         plan::{Plan, SetCoding},
     },
-    stream::inspect::StreamPicture,
+    stream::inspect::{EntryKind, PictureList, StreamPicture},
 };
 
 use super::escape_markup as escape;
@@ -129,7 +129,8 @@ fn svg_element(attributes: &str, (width, height): (f64, f64), body: &str) -> Str
 }
 
 /// Draws the range `shown` of a stream's pictures, and the earlier pictures that their sets name.
-pub fn of_stream(out: &mut String, title: &str, pictures: &[StreamPicture], shown: std::ops::Range<usize>) -> Result {
+pub fn of_stream(out: &mut String, title: &str, pictures: &PictureList, shown: std::ops::Range<usize>) -> Result {
+    let pictures: &[_] = &pictures.layer(0).collect::<Vec<_>>();
     let node = |number: usize| {
         let picture = &pictures[number];
         let labels = [format!("{:?}", picture.slice_type), picture.poc.to_string()];
@@ -137,19 +138,19 @@ pub fn of_stream(out: &mut String, title: &str, pictures: &[StreamPicture], show
         if shown.contains(&number) {
             let set = picture.detail.signalling.map_or("-".into(), |(index, _)| index_or_inline(index));
             node.notes = vec![number.to_string(), set, (picture.rps_bits + picture.long_term_bits).to_string()];
-            node.arrows.extend(picture.detail.entries.iter().filter_map(|&(entry, number)| {
+            node.arrows.extend(picture.detail.entries.iter().filter_map(|entry| {
                 Some(Arrow {
-                    from: pictures[number? as usize].frame as i64,
+                    from: pictures[entry.picture?].frame as i64,
                     used: entry.used,
-                    is_long_term: entry.is_long_term,
+                    is_long_term: entry.kind == EntryKind::LongTerm,
                 })
             }));
         }
         node
     };
     let held =
-        pictures[shown.clone()].iter().flat_map(|picture| &picture.detail.entries).filter_map(|&(_, number)| number);
-    let nodes = held.map(|number| number as usize).chain(shown.clone()).unique().map(node).collect();
+        pictures[shown.clone()].iter().flat_map(|picture| &picture.detail.entries).filter_map(|entry| entry.picture);
+    let nodes = held.chain(shown.clone()).unique().map(node).collect();
     let cells = |picture: &StreamPicture| {
         let ((index, predicted), rps) = (picture.detail.signalling?, picture.rps());
         let coding =

@@ -25,6 +25,9 @@ pub enum SliceType {
 }
 
 impl SliceType {
+    /// In the order of their values.
+    pub(crate) const ALL: [Self; 3] = [Self::B, Self::P, Self::I];
+
     /// The number of reference picture lists.
     pub fn lists(self) -> usize {
         2 - self as usize
@@ -216,7 +219,7 @@ impl SliceHeader {
         element!(io.u(self.slice_reserved_flags, pps.num_extra_slice_header_bits));
         let mut slice_type = self.slice_type as u32;
         io.ue("slice_type", &mut slice_type, 2)?;
-        self.slice_type = [SliceType::B, SliceType::P, SliceType::I][slice_type as usize];
+        self.slice_type = SliceType::ALL[slice_type as usize];
         if pps.output_flag_present_flag {
             element!(io.flag(self.pic_output_flag));
         }

@@ -1,272 +1,177 @@
-//! `inspect`: where a stream's signalling bits go, and what its pictures refer to.
+//! `inspect`: what a stream's GOP is, where its signalling bits go, and what each picture refers to.
+//!
+//! [`inspect`] makes one pass over the stream's headers. The verifier of `verify` runs inside that pass, and supplies
+//! each picture's POC and the state of the DPB. The pass adds up bits in an [`Inspection`], and measures the GOP with a
+//! `GopSummary`; neither grows with the stream.
+//!
+//! On request, a `ListBuilder` also records every picture in a packed [`PictureList`], which hands them out as
+//! [`StreamPicture`]s. The tables, the drawings and [`recover`] all read that list.
 
-mod pictures;
+mod gop_summary;
+mod inspection;
+mod list_builder;
+mod picture;
+mod picture_list;
 mod recover;
 
-pub use pictures::{StreamPicture, planned_pictures};
+pub use inspection::{Inspection, StreamLayer, StreamSet};
+pub use list_builder::planned_pictures;
+pub use picture::{EntryKind, PictureDetail, SetEntry, StreamPicture};
+pub use picture_list::PictureList;
 pub use recover::recover;
 
-use itertools::Itertools;
 use rustc_hash::FxHashMap;
-use serde::Serialize;
 
 use crate::{
     container::{Media, Place, Source},
     hevc::{
-        bits::Bits,
-        proposals::j0055,
-        rps::{Rps, Selection, Table},
-        syntax::{Item, Slice, Sps, Unit},
+        rps::Rps,
+        syntax::{Item, Slice, Timing, Unit, nal::NalHeader},
     },
-    planning::{input::Targets, plan::Totals},
-    support::{
-        error::{Error, ErrorKind, Result},
-        limits,
-        progress::Progress,
-    },
+    support::{error::Result, limits, progress::Progress},
 };
 
 use super::{
-    header_pass::{Visitor, walk},
-    verify::{Finding, Severity, SubLayer, Verifier},
+    header_pass::{Visitor, Walked, walk},
+    verify::Verifier,
 };
-use pictures::Listing;
+use gop_summary::GopSummary;
+use list_builder::ListBuilder;
 
-/// Distinct tables that a report shows.
-const TABLES: usize = 16;
-
-/// A set that a stream's slices use.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct StreamSet {
-    /// The set itself.
-    #[serde(flatten)]
-    pub rps: Rps,
-    /// The slice headers that signal it.
-    pub slices: u64,
-    /// Those of them that carry it inline.
-    pub inline_slices: u64,
-    /// The bits that they spend on it.
-    pub bits: u64,
-}
-
-/// One of the tables in a stream's SPS units.
-#[derive(Clone, Debug)]
-pub struct StreamTable {
-    pub sps_id: u32,
-    pub copies: u64,
-    pub table: Table,
-    pub bits: u64,
-    pub set_bits: Vec<u32>,
-}
-
-/// The reference signalling of a stream's base layer, as it is coded.
-///
-/// It prints as the text report, and with `{:#}` as one that lists every set.
-#[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct Inspection {
-    /// SPS NAL units, repeats included.
-    pub sps_units: u64,
-    /// Slice segments, dependent ones included.
-    pub slices: u64,
-    /// Pictures.
-    pub coded_pictures: u64,
-    /// Different sets among the slices.
-    pub distinct_sets: u64,
-    /// The tables of all SPS units.
-    pub sps_rps_bits: u64,
-    /// The slice headers' flags, indices and inline sets.
-    pub slice_rps_bits: u64,
-    /// Both together.
-    pub rps_bits: u64,
-    /// The long-term candidates of all SPS units, and the slice headers' long-term entries.
-    pub long_term_bits: u64,
-    /// Default active counts in each PPS, and their overrides.
-    pub active_count_bits: u64,
-    /// All ref_pic_lists_modification( ).
-    pub list_modification_bits: u64,
-    /// All pred_weight_table( ).
-    pub weight_table_bits: u64,
-    /// Whole slice segment headers, without their NAL unit headers and their alignment.
-    pub slice_header_bits: u64,
-    /// The slices that have long-term pictures.
-    pub long_term_slices: u64,
-    /// The sets of the first SPS.
-    pub sps_sets: Vec<Rps>,
-    /// The sets that slices use, as they first occur.
-    pub slice_sets: Vec<StreamSet>,
-    /// What the first SPS declares, and what its pictures need.
-    pub sub_layers: Vec<SubLayer>,
-    /// In coding order, from [`inspect_pictures`].
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub pictures: Option<Vec<StreamPicture>>,
-    /// The size of the file.
-    pub bytes: u64,
-    /// Units whose header cannot be read.
-    pub damaged_units: u64,
-    /// Slices that come before their parameter sets, and a last unit that is cut short.
-    pub skipped_units: u64,
-    /// What the counts leave out.
-    pub warnings: Vec<String>,
-    #[serde(skip)]
-    pub(crate) name: String,
-    #[serde(skip)]
-    pub(crate) tables: Vec<StreamTable>,
-    #[serde(skip)]
-    pub(crate) first_sps: Sps,
-    #[serde(skip)]
-    pub(crate) findings: Vec<Finding>,
-    /// The weight tables under J0055's two methods.
-    #[serde(skip)]
-    j0055: [u64; 2],
-}
-
-/// Counts a stream's signalling bits. Memory does not grow with the stream.
+/// Measures a stream's GOP and counts its signalling bits. Memory does not grow with the stream.
 pub fn inspect(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
     open(source, false, progress)
 }
 
-/// As [`inspect`], and lists the first million pictures, which [`Inspection::emit`] needs.
-pub fn inspect_pictures(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
+/// Like [`inspect`], and also lists the first million pictures, at about 50 bytes of memory each.
+///
+/// [`Inspection::listed_pictures`], [`Inspection::picture_table`] and [`Inspection::emit`] need that list.
+pub fn inspect_packed(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
     open(source, true, progress)
 }
 
-fn open(source: Source<'_>, lists: bool, progress: &Progress) -> Result<Inspection> {
+/// Like [`inspect_packed`], and also fills [`Inspection::pictures`], which takes ten times the memory.
+pub fn inspect_pictures(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
+    let inspection = inspect_packed(source, progress)?;
+    Ok(Inspection { pictures: inspection.list.as_ref().map(|list| list.layer(0).collect()), ..inspection })
+}
+
+fn open(source: Source<'_>, lists_pictures: bool, progress: &Progress) -> Result<Inspection> {
     let name = source.name.clone();
     Media::open(source)
-        .and_then(|mut media| inspect_media(&name, &mut media, lists, progress))
+        .and_then(|mut media| inspect_media(&name, &mut media, lists_pictures, progress))
         .map_err(|error| error.in_file(&name))
 }
 
-pub fn inspect_media(name: &str, media: &mut Media<'_>, lists: bool, progress: &Progress) -> Result<Inspection> {
-    let mut inspector = Inspector { listing: lists.then(Listing::default), ..Inspector::default() };
+pub fn inspect_media(
+    name: &str,
+    media: &mut Media<'_>,
+    lists_pictures: bool,
+    progress: &Progress,
+) -> Result<Inspection> {
+    let mut inspector = Inspector { list: lists_pictures.then(ListBuilder::default), ..Inspector::default() };
     let walked = walk(media, progress, &mut inspector)?;
-    let (counts, verification) = (inspector.counts, inspector.verifier.finish(&walked));
-    let mut warnings = verification.warnings;
-    if lists && verification.coded_pictures > limits::LISTED_PICTURES as u64 {
-        warnings.push(format!("only the first {} pictures are listed", limits::LISTED_PICTURES));
-    }
-    Ok(Inspection {
-        coded_pictures: verification.coded_pictures,
-        distinct_sets: counts.slice_sets.len() as u64,
-        rps_bits: counts.sps_rps_bits + counts.slice_rps_bits,
-        sub_layers: verification.sub_layers,
-        pictures: inspector.listing.map(Listing::finish),
-        bytes: walked.bytes,
-        damaged_units: walked.skips.damaged(),
-        skipped_units: walked.skips.skipped(),
-        warnings,
-        name: name.to_owned(),
-        findings: verification.findings,
-        ..counts
-    })
+    Ok(Inspection { name: name.to_owned(), ..inspector.finish(&walked) })
 }
 
 #[derive(Default)]
 struct Inspector {
     counts: Inspection,
-    /// Each set's place in `slice_sets`.
-    known: FxHashMap<Rps, usize>,
+    /// The index of each distinct set in `counts.slice_sets`.
+    set_indices: FxHashMap<Rps, usize>,
     verifier: Verifier<'static>,
-    listing: Option<Listing>,
+    gop: GopSummary,
+    /// The number of the last picture that `gop` has taken.
+    last_picture: Option<u64>,
+    /// The size of the base layer's slice NAL units.
+    base_bytes: u64,
+    /// The timing of the first VPS, which gives the frame rate if the SPS has none.
+    vps_timing: Option<Timing>,
+    list: Option<ListBuilder>,
 }
 
 impl Visitor for Inspector {
     fn unit(&mut self, place: Place, unit: &Unit<'_>) -> Result<()> {
         self.verifier.unit(place, unit)?;
         match unit.item {
+            Item::Vps(vps) => self.vps_timing = self.vps_timing.or(Some(vps.timing)),
             Item::Sps(sps) => self.counts.add_sps(sps)?,
             Item::Pps(pps) => self.counts.active_count_bits += u64::from(pps.default_active().bits()),
-            Item::Slice(slice) => {
-                self.counts.add_slice(slice, &mut self.known)?;
-                if let Some((listing, (current, dpb))) = self.listing.as_mut().zip(self.verifier.current()) {
-                    listing.add_slice(unit.nal, slice, current, dpb);
-                }
-            }
-            Item::Vps(_) | Item::Other => {}
+            Item::Slice(slice) => self.add_slice(unit.nal, slice)?,
+            Item::Other => {}
         }
         Ok(())
     }
 
     fn slice_bytes(&mut self, bytes: u64) {
-        self.listing.iter_mut().for_each(|listing| listing.add_bytes(bytes));
+        self.base_bytes += bytes;
+        self.list.iter_mut().for_each(|list| list.add_bytes(bytes));
     }
 }
 
-impl Inspection {
-    fn add_sps(&mut self, sps: &Sps) -> Result<()> {
-        let (sps_id, table) = (sps.sps_seq_parameter_set_id, &sps.table);
-        if self.sps_units == 0 {
-            (self.sps_sets, self.first_sps) = (table.meanings().cloned().collect(), sps.clone());
-        }
-        self.sps_units += 1;
-        self.long_term_bits += u64::from(sps.long_term_bits());
-        if let Some(known) = self.tables.iter_mut().find(|known| known.sps_id == sps_id && known.table == *table) {
-            known.copies += 1;
-            self.sps_rps_bits += known.bits;
-            return Ok(());
-        }
-        let mut set_bits = Vec::new();
-        let bits = Bits::write(|writer| table.clone().code(writer).map(|bits| set_bits = bits))
-            .map_err(Error::internal)?
-            .len() as u64;
-        self.sps_rps_bits += bits;
-        if self.tables.len() < TABLES {
-            self.tables.push(StreamTable { sps_id, copies: 1, table: table.clone(), bits, set_bits });
-        }
-        Ok(())
-    }
-
-    fn add_slice(&mut self, slice: Slice<'_>, known: &mut FxHashMap<Rps, usize>) -> Result<()> {
-        let (Slice { header, bits, sps, pps }, rps) = (slice, slice.header.rps(slice.sps));
-        self.slices += 1;
-        self.slice_rps_bits += u64::from(bits.rps);
-        self.long_term_bits += u64::from(bits.long_term);
-        self.long_term_slices += u64::from(!header.refs.long_term.pics.is_empty());
-        self.active_count_bits += u64::from(bits.active);
-        self.list_modification_bits += u64::from(bits.lists);
-        self.weight_table_bits += u64::from(bits.weights);
-        self.slice_header_bits += u64::from(bits.total);
-        if bits.weights > 0 {
-            let pictures = [0, 1].map(|list| header.list(sps, pps, list).to_vec());
-            let context = j0055::WeightedSlice { format: sps.weight_format(), pictures };
-            let [_, one, two] = context.costs(&header.weights).map_err(Error::internal)?;
-            self.j0055 = [self.j0055[0] + one as u64, self.j0055[1] + two as u64];
-        }
-        if slice.has_set() {
-            let index = *known.entry(rps.clone()).or_insert(self.slice_sets.len());
-            if index >= limits::STREAM_SETS {
-                let help = format!("the limit is {}", limits::STREAM_SETS);
-                return Err(Error::of(ErrorKind::Limit, "the stream has too many distinct sets", help));
+impl Inspector {
+    fn add_slice(&mut self, nal: NalHeader, slice: Slice<'_>) -> Result<()> {
+        if let Some((current, dpb)) = self.verifier.current() {
+            if self.last_picture.replace(current.at.number) != Some(current.at.number) {
+                if current.restarts {
+                    self.gop.flush();
+                }
+                self.gop.add(current.at.poc, nal, slice.header.slice_type);
             }
-            if index == self.slice_sets.len() {
-                self.slice_sets.push(StreamSet { rps: rps.clone(), ..StreamSet::default() });
-            }
-            let set = &mut self.slice_sets[index];
-            set.slices += 1;
-            set.inline_slices += u64::from(matches!(header.refs.selection, Selection::Inline(_)));
-            set.bits += u64::from(bits.rps);
+            self.list.iter_mut().for_each(|list| list.add_slice(nal, slice, current, dpb));
         }
-        Ok(())
+        self.counts.add_slice(slice, &mut self.set_indices)
     }
 
-    /// What `verify` would fail it for.
-    pub(crate) fn errors(&self) -> impl Iterator<Item = &Finding> {
-        self.findings.iter().filter(|finding| finding.severity == Severity::Error)
+    fn finish(mut self, walked: &Walked) -> Inspection {
+        self.gop.flush();
+        let (counts, verification) = (self.counts, self.verifier.finish(walked));
+        let mut warnings = verification.warnings;
+        if self.list.as_ref().is_some_and(|list| list.is_full) {
+            warnings.push(format!("only the first {} pictures are listed", limits::LISTED_PICTURES));
+        }
+        let (width, height) = counts.first_sps.cropped_size();
+        let fps = [Some(counts.first_sps.vui.timing), self.vps_timing].into_iter().flatten().find_map(frame_rate);
+        let base_layer = StreamLayer {
+            description: "base".into(),
+            width: Some(width),
+            height: Some(height),
+            coded_pictures: verification.coded_pictures,
+            bytes: self.base_bytes,
+            slice_header_bits: counts.slice_header_bits,
+            slice_rps_bits: counts.slice_rps_bits,
+            sps_rps_bits: counts.sps_rps_bits,
+            list_modification_bits: counts.list_modification_bits,
+            ..StreamLayer::default()
+        };
+        Inspection {
+            width,
+            height,
+            fps,
+            keyframes: self.gop.keyframes,
+            keyframe_interval: self.gop.keyframe_interval,
+            closed_gop: !self.gop.has_rasl,
+            longest_b_run: self.gop.longest_b_run,
+            used_sub_layers: self.gop.sub_layers,
+            delay: self.gop.delay,
+            coded_pictures: verification.coded_pictures,
+            distinct_sets: counts.slice_sets.len() as u64,
+            rps_bits: counts.sps_rps_bits + counts.slice_rps_bits,
+            sub_layers: verification.sub_layers,
+            layers: vec![base_layer],
+            list: self.list.map(|list| list.finish(fps)),
+            bytes: walked.bytes,
+            damaged_units: walked.skips.damaged(),
+            skipped_units: walked.skips.skipped(),
+            warnings,
+            findings: verification.findings,
+            ..counts
+        }
     }
+}
 
-    /// The stream's sets as a task for one table: those of its first table in that order, then the others.
-    pub(crate) fn targets(&self) -> Targets {
-        let place = |set: &&StreamSet| self.sps_sets.iter().position(|other| *other == set.rps).unwrap_or(usize::MAX);
-        let (sets, slices) =
-            self.slice_sets.iter().sorted_by_key(place).map(|set| (set.rps.clone(), set.slices)).unzip();
-        Targets { sets, slices, counted: true, copies: self.sps_units }
-    }
-
-    /// The bits of list modification and of weight tables, where the stream has any.
-    pub(crate) fn other_totals(&self) -> Totals {
-        let weights = j0055::TOTALS.into_iter().zip([self.weight_table_bits, self.j0055[0], self.j0055[1]]);
-        [("lists", self.list_modification_bits)].into_iter().chain(weights).filter(|&(_, bits)| bits > 0).collect()
-    }
+/// The pictures a second that `timing` declares. Some encoders declare a clock that is no frame rate at all.
+fn frame_rate(timing: Timing) -> Option<f64> {
+    let fps = f64::from(timing.time_scale) / f64::from(timing.num_units_in_tick);
+    (fps > 0.0 && fps <= 300.0).then_some(fps)
 }

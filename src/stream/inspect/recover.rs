@@ -10,7 +10,7 @@ use crate::{
     support::limits,
 };
 
-use super::StreamPicture;
+use super::{PictureList, StreamPicture};
 
 /// The first pictures, among which the GOP is looked for. It is then checked against all.
 const SEARCHED_PICTURES: usize = 4096;
@@ -29,7 +29,8 @@ struct Occurrence<'a> {
 }
 
 /// The shortest GOP that fits, and the place in `pictures` of one occurrence of it.
-pub fn recover(pictures: &[StreamPicture], repeat_headers: bool) -> Option<(Gop, usize)> {
+pub fn recover(pictures: &PictureList, repeat_headers: bool) -> Option<(Gop, usize)> {
+    let pictures = &pictures.layer(0).collect_vec()[..];
     let first = pictures.first().filter(|first| first.header().is_idr())?;
     if pictures.iter().any(|picture| !picture.long_term.is_empty()) {
         return None;

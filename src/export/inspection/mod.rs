@@ -1,40 +1,54 @@
-//! The files that a stream can become: its GOP, a drawing of that, and a page.
+//! The files that `inspect` writes for a stream: its GOP as TOML, a drawing of that GOP, a page, and CSV.
+
+mod picture_csv;
 
 use crate::{
     planning::{
         input::{Content, Input, Video},
         plan::{Options, ResolvedInput},
     },
-    stream::inspect::{Inspection, StreamPicture, recover},
+    stream::inspect::{Inspection, PictureList, recover},
     support::error::{Error, ErrorKind, Result},
 };
 
 use super::{Format, Output, html, svg, text, toml};
 
-/// The pictures that are drawn of a stream without a regular GOP, and the least of one with.
+/// The number of pictures that are drawn of a stream without a regular GOP.
 const DRAWN_PICTURES: usize = 33;
+/// A GOP with fewer pictures than this is drawn several times.
 const LEAST_DRAWN: usize = 4;
 
 impl Inspection {
-    /// The stream as [`Format::Toml`], [`Format::Svg`] or [`Format::Html`].
+    /// The stream as [`Format::Toml`], [`Format::Svg`], [`Format::Html`] or [`Format::Csv`].
     ///
-    /// It needs the pictures of [`inspect_pictures`](crate::inspect_pictures). TOML has the GOP that gives the stream's
-    /// sets picture for picture; if there is none, it has the bare sets, with a warning.
+    /// The stream must have been read by [`inspect_packed`](crate::inspect_packed) or
+    /// [`inspect_pictures`](crate::inspect_pictures). The TOML describes a GOP that reproduces the set of every picture.
+    /// If there is no such GOP, it lists the sets alone, and the output has a warning.
     pub fn emit(&self, format: Format) -> Result<Output> {
         let usage = |message: &str, help| Error::of(ErrorKind::Usage, message, help).in_file(&self.name);
-        let pictures =
-            self.pictures.as_deref().ok_or_else(|| usage("its pictures were not listed", "use inspect_pictures"))?;
+        let pictures = self
+            .list
+            .as_ref()
+            .ok_or_else(|| usage("its pictures were not listed", "read the stream with `inspect_packed`"))?;
         let mut warnings = Vec::new();
         let bytes = match format {
             Format::Toml => self.toml(pictures, &mut warnings),
             Format::Svg => self.svg(pictures),
             Format::Html => html::of_stream(self, pictures, &mut warnings),
+            Format::Csv => {
+                self.expect_pictures().and_then(|()| picture_csv::of_stream(pictures).map_err(Error::internal))
+            }
             _ => Err(usage(
                 &format!("a stream has no {format} output"),
-                "use toml, svg or html; `rpsopt optimize` plans from a stream",
+                "use toml, svg, html or csv; the other formats need a plan, which `optimize` can make from a stream",
             )),
         };
         Ok(Output { bytes: bytes.map_err(|error| error.in_file(&self.name))?, warnings, hm_rps_bits: None })
+    }
+
+    fn expect_pictures(&self) -> Result<()> {
+        let none = || Error::of(ErrorKind::Unsupported, "it has no pictures", "give a stream with slices");
+        if self.coded_pictures == 0 { Err(none()) } else { Ok(()) }
     }
 
     fn video(&self) -> Video {
@@ -47,7 +61,7 @@ impl Inspection {
         Video { width: side(width), height: side(height), fps, ten_bit: sps.bit_depth_luma_minus8 > 0, ..default }
     }
 
-    fn toml(&self, pictures: &[StreamPicture], warnings: &mut Vec<String>) -> Result<Vec<u8>> {
+    fn toml(&self, pictures: &PictureList, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
         let resolved = |content| {
             let input = Input { name: self.name.clone(), ..Input::new(content, self.video(), Vec::new()) };
             ResolvedInput::new(&input, &Options::default())
@@ -61,7 +75,7 @@ impl Inspection {
         let why = match () {
             () if self.slices == 0 => "the input has no pictures",
             () if self.long_term_slices > 0 => "a GOP with long-term pictures is not recovered",
-            () => "the stream is irregular: no one GOP gives its sets picture for picture",
+            () => "the stream is irregular: no single GOP reproduces the set of every picture",
         };
         if self.slices == 0 {
             targets.sets = itertools::Itertools::unique(self.sps_sets.iter().cloned()).collect();
@@ -79,16 +93,15 @@ impl Inspection {
         text(&|out| toml::listing(out, &bare).map(|()| out.insert_str(0, &format!("# Bare sets, since {why}.\n"))))
     }
 
-    fn svg(&self, pictures: &[StreamPicture]) -> Result<Vec<u8>> {
-        if pictures.is_empty() {
-            return Err(Error::of(ErrorKind::Unsupported, "it has no pictures to draw", "give a stream with slices"));
-        }
+    fn svg(&self, pictures: &PictureList) -> Result<Vec<u8>> {
+        self.expect_pictures()?;
+        let count = pictures.layer(0).len();
         let (shown, what) = match recover(pictures, false) {
             Some((gop, first)) => {
                 let size = gop.structure.size();
-                (first..pictures.len().min(first + LEAST_DRAWN.next_multiple_of(size)), format!("a GOP of {size}"))
+                (first..count.min(first + LEAST_DRAWN.next_multiple_of(size)), format!("a GOP of {size}"))
             }
-            None => (0..pictures.len().min(DRAWN_PICTURES), "no regular GOP".into()),
+            None => (0..count.min(DRAWN_PICTURES), "no regular GOP".into()),
         };
         let title = format!("{}: {what}; pictures {} to {}, as coded", self.name, shown.start, shown.end - 1);
         text(&|out| svg::of_stream(out, &title, pictures, shown.clone()))

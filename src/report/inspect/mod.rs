@@ -1,19 +1,23 @@
-//! The reports of `inspect`.
+//! The text and JSON reports of `inspect`.
+
+mod picture_table;
+
+pub use picture_table::PictureTable;
 
 use std::{cmp::Reverse, fmt};
 
 use itertools::Itertools;
 
 use crate::{
-    hevc::{rps::CodedSet, syntax::nal},
+    hevc::rps::CodedSet,
     planning::plan::SetCoding,
-    stream::inspect::{Inspection, StreamPicture, StreamSet},
+    stream::inspect::{Inspection, StreamSet},
     support::error::printable,
 };
 
 use super::{counted, grid::grid, json, verify::sub_layers};
 
-/// The most used sets, and the tables, that the summary shows.
+/// How many of the most used sets, and how many SPS tables, the summary shows.
 const SHOWN_SETS: usize = 5;
 const SHOWN_TABLES: usize = 2;
 
@@ -21,6 +25,44 @@ impl Inspection {
     /// The JSON report.
     pub fn to_json(&self) -> String {
         json(self)
+    }
+
+    fn write_gop(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let unit = if self.first_sps.vui.field_seq_flag { "field" } else { "frame" };
+        let decimals = |value: f64| (value * 1000.0).round() / 1000.0;
+        let seconds = |frames: u64| self.fps.map(|fps| decimals(frames as f64 / fps));
+        let rate = match self.fps.zip(seconds(self.coded_pictures)) {
+            Some((fps, length)) => format!("{} {unit}s a second, for {length} s", decimals(fps)),
+            None => "not given".into(),
+        };
+        let keyframes = match self.keyframe_interval {
+            None if self.keyframes == 0 => "none".into(),
+            None => "only one".into(),
+            Some(bounds) => {
+                let times = bounds.iter().dedup().filter_map(|&frames| seconds(frames)).join(" to ");
+                let times = if times.is_empty() { times } else { format!(" ({times} s)") };
+                let plural = if bounds[1] == 1 { "" } else { "s" };
+                format!("every {} {unit}{plural}{times}", bounds.iter().dedup().join(" to "))
+            }
+        };
+        writeln!(f, "Frame rate: {rate}")?;
+        writeln!(f, "Keyframes: {keyframes}; {} GOP", if self.closed_gop { "closed" } else { "open" })?;
+        let b_pictures = match self.longest_b_run {
+            0 => "no B pictures".into(),
+            run => format!("up to {} in a row", counted(run, "B picture")),
+        };
+        let milliseconds =
+            seconds(self.delay).map(|seconds| format!(" ({:.0} ms)", 1000.0 * seconds)).unwrap_or_default();
+        let (sub_layers, delay) = (counted(self.used_sub_layers, "sub-layer"), counted(self.delay, unit));
+        writeln!(f, "Structure: {b_pictures}; {sub_layers}; a delay of {delay}{milliseconds}")?;
+        if self.undecodable_pictures > 0 {
+            let pictures = counted(self.undecodable_pictures, "picture");
+            writeln!(
+                f,
+                "Undecodable: decoders skip {pictures}, whose references come before the point where decoding starts"
+            )?;
+        }
+        Ok(())
     }
 
     fn write_tables(&self, f: &mut fmt::Formatter<'_>, in_full: bool) -> fmt::Result {
@@ -99,54 +141,27 @@ impl Inspection {
     }
 }
 
-fn write_pictures(f: &mut fmt::Formatter<'_>, pictures: &[StreamPicture]) -> fmt::Result {
-    let row = |(number, picture): (usize, &StreamPicture)| {
-        let entries = picture.detail.entries.iter().map(|(entry, found)| {
-            let poc = format!(
-                "{}{}{}",
-                if entry.is_long_term { "L" } else { "" },
-                entry.poc,
-                if found.is_some() { "" } else { "?" }
-            );
-            if entry.used { poc } else { format!("({poc})") }
-        });
-        let [list0, list1] = picture.lists.each_ref().map(|list| list.iter().join(" "));
-        [
-            number.to_string(),
-            picture.poc.to_string(),
-            format!("{:?} {}", picture.slice_type, nal::type_name(picture.nal_unit_type)),
-            picture.temporal_id.to_string(),
-            picture.bytes.to_string(),
-            picture.dpb_fullness.to_string(),
-            entries.collect_vec().join(" "),
-            list0,
-            list1,
-        ]
-    };
-    writeln!(f)?;
-    let titles =
-        [">picture", ">POC", "type", ">layer", ">bytes", ">DPB", "used (kept) Long-term missing?", "list 0", "list 1"];
-    grid(f, titles, pictures.iter().enumerate().map(row))
-}
-
 impl fmt::Display for Inspection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (units, slices) = (counted(self.sps_units, "SPS unit"), counted(self.slices, "slice segment"));
         let (bytes, pictures) = (counted(self.bytes, "byte"), counted(self.coded_pictures, "picture"));
         writeln!(f, "{}: {bytes}, {units}, {pictures}, {slices}", printable(&self.name))?;
+        if self.coded_pictures > 0 {
+            self.write_gop(f)?;
+        }
         writeln!(f, "{}", self.first_sps.summary())?;
         sub_layers(f, &self.sub_layers)?;
         self.write_long_term(f)?;
-        // Without slices, the table is all that there is to see.
+        // Without slices, the table is all there is to show, so it is shown in full.
         self.write_tables(f, f.alternate() || self.slices == 0)?;
         if self.slices > 0 {
             self.write_sets(f, f.alternate())?;
             self.write_bits(f)?;
         }
-        self.pictures.iter().try_for_each(|pictures| write_pictures(f, pictures))?;
         match self.errors().map(|finding| super::verify::kind_name(finding.kind)).unique().join(", ") {
-            none if none.is_empty() => Ok(()),
-            kinds => writeln!(f, "The stream has errors ({kinds}); `rpsopt verify` explains them."),
+            none if none.is_empty() => {}
+            kinds => writeln!(f, "The stream has errors ({kinds}); `rpsopt verify` explains them.")?,
         }
+        self.picture_table().filter(|_| self.pictures.is_some()).map_or(Ok(()), |table| table.fmt(f))
     }
 }

@@ -1,0 +1,206 @@
+//! Builds the list of pictures, from a stream's slices or from a plan.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use crate::{
+    hevc::{
+        dpb::{Dpb, Meter, MeteredPicture, Reference},
+        rps::Selection,
+        syntax::{RefPic, Slice, nal::NalHeader},
+    },
+    planning::{
+        plan::{Plan, SetCoding},
+        sequencer::{ReferencePicture, Sequencer},
+    },
+    stream::verify::{Current, Known},
+    support::{error::Result, limits},
+};
+
+use super::{EntryKind, PictureDetail, PictureList, SetEntry, StreamPicture};
+
+/// How many pictures pass between updates of the latest pictures' DPB fullness. The meter remembers twice as many.
+const FULLNESS_STEP: u64 = 128;
+
+#[derive(Default)]
+pub struct ListBuilder {
+    list: PictureList,
+    /// The picture whose slices are still arriving. It joins the list when the next picture starts.
+    open: Option<StreamPicture>,
+    /// A DPB meter for each `nuh_layer_id`.
+    meters: BTreeMap<u8, Meter>,
+    /// The number of the current coded video sequence.
+    sequence: u32,
+    /// For each picture: its place in output order as a coded video sequence and a POC, and its index in the list.
+    output_order: Vec<(u32, i64, u32)>,
+    /// Whether a picture was left out, because the list had reached its limit.
+    pub is_full: bool,
+}
+
+impl ListBuilder {
+    /// Takes each slice segment, with the picture that it belongs to and the DPB as it is marked for that picture.
+    pub fn add_slice(&mut self, nal: NalHeader, slice: Slice<'_>, current: Current, dpb: &Dpb<Known>) {
+        let is_open =
+            |open: &StreamPicture| (open.layer_id, open.detail.number) == (nal.nuh_layer_id, current.at.number);
+        if !self.open.as_ref().is_some_and(is_open) {
+            self.close();
+            self.is_full |= self.list.len() == limits::LISTED_PICTURES;
+            if self.is_full || self.list.index_of(nal.nuh_layer_id, current.at.number).is_some() {
+                return;
+            }
+            let mut metered =
+                MeteredPicture::in_dpb(current.at.poc, nal.temporal_id, dpb, |known| Some(known.nal?.temporal_id));
+            metered.is_output = current.shown.is_output;
+            self.open(self.describe(nal, slice, current, dpb), current.restarts, &metered);
+        }
+        let Some(picture) = &mut self.open else { return };
+        picture.rps_bits = picture.rps_bits.saturating_add(slice.bits.rps);
+        picture.long_term_bits = picture.long_term_bits.saturating_add(slice.bits.long_term);
+        picture.slice_header_bits = picture.slice_header_bits.saturating_add(slice.bits.total);
+        if slice.header.dependent_slice_segment_flag {
+            return;
+        }
+        let (detail, poc) = (&mut picture.detail, picture.poc);
+        let index_of = |entry| entry_index(&detail.entries, poc, entry);
+        let lists =
+            [0, 1].map(|list| slice.header.list(slice.sps, slice.pps, list).into_iter().map(index_of).collect_vec());
+        lists.iter().flatten().flatten().for_each(|&index| detail.entries[index].is_listed = true);
+        if detail.slices == 0 {
+            detail.lists = lists;
+        }
+        detail.slices += 1;
+    }
+
+    /// Takes the size of the slice segment that was last added.
+    pub fn add_bytes(&mut self, bytes: u64) {
+        self.open.iter_mut().for_each(|picture| picture.bytes += bytes);
+    }
+
+    /// A picture as its first slice describes it, without its lists, bits and size.
+    fn describe(
+        &self,
+        nal: NalHeader,
+        slice: Slice<'_>,
+        Current { at, .. }: Current,
+        dpb: &Dpb<Known>,
+    ) -> StreamPicture {
+        let (table, selection) = (&slice.sps.table, &slice.header.refs.selection);
+        let index = if let Selection::Indexed(index) = selection { Some(*index) } else { None };
+        let set = table.resolve(selection);
+        let predicted = table.source(set, index.unwrap_or(table.sets.len())).zip(SetCoding::of(set.coding).1);
+        let named = |entry: &Reference| {
+            let known = dpb.get(entry.slot?)?.data;
+            known.nal.and(self.list.index_of(nal.nuh_layer_id, known.number))
+        };
+        StreamPicture {
+            poc: at.poc,
+            nal_unit_type: nal.nal_unit_type,
+            temporal_id: nal.temporal_id,
+            layer_id: nal.nuh_layer_id,
+            qp: slice.header.qp(slice.pps),
+            offset: at.place.offset,
+            seconds: at.place.seconds,
+            slice_type: slice.header.slice_type,
+            detail: PictureDetail {
+                number: at.number,
+                declared_dpb_size: slice.sps.ordering.highest().dpb_size(),
+                signalling: slice.has_set().then_some((index, predicted)),
+                entries: dpb.references().iter().map(|entry| SetEntry::new(*entry, named(entry))).collect(),
+                ..PictureDetail::default()
+            },
+            ..StreamPicture::default()
+        }
+    }
+
+    /// Starts a picture. `restarts` says whether the POCs of its layer start anew with it.
+    fn open(&mut self, mut picture: StreamPicture, restarts: bool, metered: &MeteredPicture) {
+        let meter = self.meters.entry(picture.layer_id).or_default();
+        if restarts {
+            meter.restart();
+            self.sequence += u32::from(picture.layer_id == 0);
+        }
+        meter.add_picture(metered);
+        picture.detail.sequence = self.sequence.into();
+        self.output_order.push((self.sequence, picture.poc, self.list.len() as u32));
+        self.open = Some(picture);
+    }
+
+    fn close(&mut self) {
+        let Some(picture) = self.open.take() else { return };
+        let (layer_id, number) = (picture.layer_id, picture.detail.number);
+        self.list.push(picture);
+        if number.is_multiple_of(FULLNESS_STEP) {
+            self.list.set_recent_fullness(layer_id, self.meters[&layer_id].recent_fullness());
+        }
+    }
+
+    /// `fps` gives a time to the pictures that have none from a container.
+    pub fn finish(mut self, fps: Option<f64>) -> PictureList {
+        self.close();
+        for (&layer_id, meter) in &self.meters {
+            self.list.set_recent_fullness(layer_id, meter.recent_fullness());
+        }
+        self.output_order.sort_unstable();
+        for (access_unit, frame) in self.output_order.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).zip(0..) {
+            access_unit.iter().for_each(|&(.., index)| self.list.set_frame(index as usize, frame));
+        }
+        self.list.fps = fps;
+        self.list
+    }
+}
+
+/// The index in `entries` of a list entry of the picture `poc`.
+fn entry_index(entries: &[SetEntry], poc: i64, wanted: RefPic) -> Option<usize> {
+    let of_kind = |kind| entries.iter().positions(move |entry| entry.kind == kind);
+    match wanted {
+        RefPic::ShortTerm(delta) => {
+            of_kind(EntryKind::ShortTerm).find(|&index| entries[index].poc == poc + i64::from(delta))
+        }
+        RefPic::LongTerm(index) => of_kind(EntryKind::LongTerm).nth(index),
+        RefPic::Current => None,
+    }
+}
+
+/// The first `most` pictures of a plan that has a GOP, as a stream with `slices` slices in each picture would have them.
+pub fn planned_pictures(plan: &Plan, slices: u64, most: usize) -> Result<Vec<StreamPicture>> {
+    let (mut sequencer, mut builder) = (Sequencer::planned(plan)?, ListBuilder::default());
+    let sets: FxHashMap<_, _> =
+        plan.sets().iter().map(|set| (&set.rps, (set.index, set.source.zip(set.delta_rps)))).collect();
+    let mut index_in_slot = [0; 1 << u8::BITS];
+    for index in 0..most {
+        let Some(planned) = sequencer.next_picture()? else { break };
+        let entry = |held: &ReferencePicture| {
+            let reference =
+                Reference { poc: held.poc.into(), used: held.used, is_long_term: held.is_long_term, slot: None };
+            let is_listed = planned.lists.iter().flatten().any(|listed| listed.slot == held.slot);
+            SetEntry { is_listed, ..SetEntry::new(reference, Some(index_in_slot[usize::from(held.slot)])) }
+        };
+        let entry_index =
+            |listed: &ReferencePicture| planned.references.iter().position(|held| held.slot == listed.slot);
+        let picture = StreamPicture {
+            poc: planned.poc.into(),
+            nal_unit_type: planned.nal_unit_type,
+            temporal_id: planned.temporal_id,
+            rps_bits: (slices as usize * planned.rps_bits.len()) as u32,
+            long_term_bits: (slices as usize * planned.long_term_bits.len()) as u32,
+            slice_type: planned.slice_type,
+            detail: PictureDetail {
+                number: index as u64,
+                slices,
+                declared_dpb_size: plan.headers.sps.ordering.highest().dpb_size(),
+                signalling: sets.get(&planned.rps).copied().filter(|_| !planned.is_idr()),
+                entries: planned.references.iter().map(entry).collect(),
+                lists: planned.lists.each_ref().map(|list| list.iter().map(entry_index).collect()),
+                ..PictureDetail::default()
+            },
+            ..StreamPicture::default()
+        };
+        index_in_slot[usize::from(planned.slot)] = index;
+        let held = planned.references.iter().map(|held| Some((held.poc.into(), held.temporal_id)));
+        builder.open(picture, planned.is_idr(), &MeteredPicture::new(planned.poc.into(), planned.temporal_id, held));
+        builder.close();
+    }
+    Ok(builder.finish(None).iter().collect())
+}

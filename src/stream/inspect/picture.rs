@@ -1,0 +1,161 @@
+//! One picture of a stream, with its references and its bits.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    hevc::{
+        dpb::Reference,
+        rps::Rps,
+        syntax::{SliceType, nal::NalHeader},
+    },
+    planning::plan::SetCoding,
+};
+
+/// How a short-term set is signalled: its index in the SPS's table (`None` if it is inline), and its RIdx and DeltaRps
+/// (`None` if it is explicit).
+pub type Signalling = (Option<usize>, Option<(usize, i32)>);
+
+/// One picture of a stream. References are given as POCs. The slice type, the QP and the lists are those of the
+/// picture's first slice.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct StreamPicture {
+    /// PicOrderCntVal.
+    pub poc: i64,
+    /// `nal_unit_type`, from H.265 Table 7-1.
+    pub nal_unit_type: u8,
+    /// TemporalId: the picture's sub-layer.
+    pub temporal_id: u8,
+    /// `nuh_layer_id`, which is 0 in the base layer.
+    pub layer_id: u8,
+    /// SliceQpY.
+    pub qp: i32,
+    /// The size of the picture's slice NAL units, without start codes or length fields.
+    pub bytes: u64,
+    /// The short-term pictures that the picture uses.
+    pub refs: Vec<i64>,
+    /// The short-term pictures that the picture only holds for later pictures.
+    pub keep: Vec<i64>,
+    /// The long-term pictures that the picture uses or holds.
+    pub long_term: Vec<i64>,
+    /// The `nuh_layer_id` of each picture of the same access unit that the picture uses.
+    pub inter_layer_refs: Vec<u8>,
+    /// RefPicList0 and RefPicList1. An inter-layer reference has the picture's own POC.
+    pub lists: [Vec<i64>; 2],
+    /// The picture's place in output order, from 0. The pictures of one access unit share it.
+    pub frame: u64,
+    /// The offset of the picture's first slice in its file.
+    pub offset: u64,
+    /// The presentation time that a container gives the picture.
+    pub seconds: Option<f64>,
+    /// When the picture is shown, in seconds: the container's time, or else `frame` divided by the frame rate.
+    pub time: Option<f64>,
+    /// The number of pictures in its layer's DPB while the picture is decoded, including the picture itself.
+    pub dpb_fullness: usize,
+    /// The bits that the picture's slices spend on the short-term set.
+    pub rps_bits: u32,
+    /// The bits that the picture's slices spend on long-term pictures.
+    pub long_term_bits: u32,
+    /// The bits of all the picture's slice segment headers.
+    pub slice_header_bits: u32,
+    pub(crate) slice_type: SliceType,
+    #[serde(skip)]
+    pub(crate) detail: PictureDetail,
+}
+
+/// The facts about a picture that only the drawings, the tables and the recovery of a GOP need.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct PictureDetail {
+    /// The picture's place in the coding order of its layer, from 0.
+    pub number: u64,
+    /// The number of the picture's coded video sequence.
+    pub sequence: u64,
+    /// The number of independent slice segments.
+    pub slices: u64,
+    pub declared_dpb_size: usize,
+    /// `None` for an IDR picture, which has no set.
+    pub signalling: Option<Signalling>,
+    /// Whether a lost picture damages this one, directly or through other pictures.
+    pub is_damaged: bool,
+    /// Whether decoders skip the picture, because decoding starts after the pictures that it uses.
+    pub is_skipped: bool,
+    /// The short-term entries of the picture's set, then the long-term ones, then the inter-layer references.
+    pub entries: Vec<SetEntry>,
+    /// The two lists, as indices into `entries`. `None` is the picture itself, in screen content coding.
+    pub lists: [Vec<Option<usize>>; 2],
+}
+
+/// A picture that another picture uses or holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SetEntry {
+    pub poc: i64,
+    pub used: bool,
+    pub kind: EntryKind,
+    /// The index of the named picture in the list of pictures, or `None` if the decoder does not have that picture.
+    pub picture: Option<usize>,
+    /// Whether any slice has the entry in a reference picture list.
+    pub is_listed: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum EntryKind {
+    ShortTerm,
+    LongTerm,
+    /// The picture with this `nuh_layer_id` in the same access unit.
+    InterLayer(u8),
+}
+
+impl SetEntry {
+    pub(super) fn new(Reference { poc, used, is_long_term, .. }: Reference, picture: Option<usize>) -> Self {
+        let kind = if is_long_term { EntryKind::LongTerm } else { EntryKind::ShortTerm };
+        Self { poc, used, kind, picture, is_listed: false }
+    }
+}
+
+impl StreamPicture {
+    /// Fills the public lists of references from `self.detail`.
+    pub(super) fn with_references(mut self) -> Self {
+        let entries = &self.detail.entries;
+        for entry in entries {
+            match entry.kind {
+                EntryKind::ShortTerm if entry.used => self.refs.push(entry.poc),
+                EntryKind::ShortTerm => self.keep.push(entry.poc),
+                EntryKind::LongTerm => self.long_term.push(entry.poc),
+                EntryKind::InterLayer(layer_id) => self.inter_layer_refs.push(layer_id),
+            }
+        }
+        let poc_of = |index: &Option<usize>| index.map_or(self.poc, |index| entries[index].poc);
+        self.lists = self.detail.lists.each_ref().map(|list| list.iter().map(poc_of).collect());
+        self
+    }
+
+    pub(crate) fn header(&self) -> NalHeader {
+        NalHeader { nal_unit_type: self.nal_unit_type, nuh_layer_id: self.layer_id, temporal_id: self.temporal_id }
+    }
+
+    /// Each of `pocs` minus this picture's POC.
+    pub(crate) fn deltas(&self, pocs: &[i64]) -> Vec<i32> {
+        pocs.iter().map(|poc| (poc - self.poc) as i32).collect()
+    }
+
+    pub(crate) fn rps(&self) -> Rps {
+        Rps::new(&self.deltas(&self.refs), &self.deltas(&self.keep)).unwrap_or_default()
+    }
+
+    /// How the picture's set is signalled, in a few words.
+    pub(crate) fn coding(&self) -> String {
+        let Some((index, predicted)) = self.detail.signalling else { return "no set".into() };
+        let (source, delta_rps) = predicted.unzip();
+        let coding = SetCoding::describe(source, delta_rps);
+        index.map_or_else(|| format!("inline, {coding}"), |index| format!("set {index} of the table, {coding}"))
+    }
+
+    /// List 0 or list 1 as text: POCs, and `layer0` for the inter-layer reference from layer 0.
+    pub(crate) fn list_text(&self, list: usize) -> String {
+        let name = |index: &Option<usize>| match index.map(|index| self.detail.entries[index]) {
+            Some(SetEntry { kind: EntryKind::InterLayer(layer_id), .. }) => format!("layer{layer_id}"),
+            entry => entry.map_or(self.poc, |entry| entry.poc).to_string(),
+        };
+        self.detail.lists[list].iter().map(name).collect::<Vec<_>>().join(" ")
+    }
+}

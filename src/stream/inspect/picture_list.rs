@@ -1,0 +1,147 @@
+//! A list of up to a million pictures in little memory.
+//!
+//! A [`StreamPicture`] and its vectors take about 500 bytes. The list packs each picture into variable-length integers,
+//! which usually take a tenth of that, and unpacks a picture whenever it is asked for.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::hevc::syntax::SliceType;
+
+use super::{PictureDetail, StreamPicture};
+
+/// The packed bytes grow in steps of this size. Doubling could reserve as much again as the list needs.
+const GROWTH: usize = 1 << 20;
+
+/// The pictures of all layers, in decoding order.
+#[derive(Clone, Debug, Default)]
+pub struct PictureList {
+    packed: Vec<u8>,
+    rows: Vec<PictureRow>,
+    /// For each `nuh_layer_id`, the indices of that layer's pictures.
+    layers: BTreeMap<u8, Vec<u32>>,
+    pub(super) fps: Option<f64>,
+}
+
+/// Where a picture is packed, and the values that are only known once later pictures have been read.
+#[derive(Clone, Copy, Debug)]
+struct PictureRow {
+    start: u32,
+    frame: u32,
+    dpb_fullness: u16,
+}
+
+/// The fields of a [`StreamPicture`] that cannot be derived from others. The entries of `detail` are relative to the
+/// picture, because small numbers pack into fewer bytes.
+#[derive(Default, Serialize, Deserialize)]
+struct PackedPicture {
+    poc: i64,
+    /// `nal_unit_type`, `temporal_id`, `nuh_layer_id` and `slice_type`.
+    kind: [u8; 4],
+    qp: i32,
+    bytes: u64,
+    offset: u64,
+    seconds: Option<f64>,
+    /// The bits of the short-term set, of the long-term entries, and of the whole headers.
+    bits: [u32; 3],
+    detail: PictureDetail,
+}
+
+/// Turns the entries' POCs and indices into distances back from `poc` and `index`. A second call undoes the first.
+fn mirror_entries(mut detail: PictureDetail, poc: i64, index: usize) -> PictureDetail {
+    for entry in &mut detail.entries {
+        (entry.poc, entry.picture) = (poc - entry.poc, entry.picture.map(|other| index - other));
+    }
+    detail
+}
+
+impl PictureList {
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// Unpacks the picture at `index`, which must be less than the list's length.
+    pub fn get(&self, index: usize) -> StreamPicture {
+        let row = self.rows[index];
+        // Bytes that `push` has packed always unpack.
+        let PackedPicture { poc, kind, qp, bytes, offset, seconds, bits, detail } =
+            postcard::from_bytes(&self.packed[row.start as usize..]).unwrap_or_default();
+        let ([nal_unit_type, temporal_id, layer_id, slice_type], [rps_bits, long_term_bits, slice_header_bits]) =
+            (kind, bits);
+        StreamPicture {
+            poc,
+            nal_unit_type,
+            temporal_id,
+            layer_id,
+            qp,
+            bytes,
+            frame: row.frame.into(),
+            offset,
+            seconds,
+            time: seconds.or(self.fps.map(|fps| f64::from(row.frame) / fps)),
+            dpb_fullness: row.dpb_fullness.into(),
+            rps_bits,
+            long_term_bits,
+            slice_header_bits,
+            slice_type: SliceType::ALL[usize::from(slice_type)],
+            detail: mirror_entries(detail, poc, index),
+            ..StreamPicture::default()
+        }
+        .with_references()
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = StreamPicture> + Clone + '_ {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
+    /// The pictures of one layer, in decoding order.
+    pub fn layer(&self, layer_id: u8) -> impl ExactSizeIterator<Item = StreamPicture> + Clone + '_ {
+        self.indices(layer_id).iter().map(|&index| self.get(index as usize))
+    }
+
+    /// The index of the picture that has `number` in the coding order of its layer, if that picture is listed.
+    pub fn index_of(&self, layer_id: u8, number: u64) -> Option<usize> {
+        self.indices(layer_id).get(usize::try_from(number).ok()?).map(|&index| index as usize)
+    }
+
+    pub fn has_upper_layers(&self) -> bool {
+        self.layers.keys().any(|&layer_id| layer_id > 0)
+    }
+
+    fn indices(&self, layer_id: u8) -> &[u32] {
+        self.layers.get(&layer_id).map_or(&[], Vec::as_slice)
+    }
+
+    /// Appends a picture, whose entries name only earlier pictures. Its frame and its DPB fullness are set later.
+    pub(super) fn push(&mut self, picture: StreamPicture) {
+        let StreamPicture { poc, qp, bytes, offset, seconds, layer_id, .. } = picture;
+        let kind = [picture.nal_unit_type, picture.temporal_id, layer_id, picture.slice_type as u8];
+        let bits = [picture.rps_bits, picture.long_term_bits, picture.slice_header_bits];
+        let detail = mirror_entries(picture.detail, poc, self.len());
+        // Packing into a vector cannot fail.
+        let packed = postcard::to_allocvec(&PackedPicture { poc, kind, qp, bytes, offset, seconds, bits, detail })
+            .unwrap_or_default();
+        if self.packed.capacity() - self.packed.len() < packed.len() {
+            self.packed.reserve_exact(self.packed.len().min(GROWTH) + packed.len());
+        }
+        self.layers.entry(layer_id).or_default().push(self.rows.len() as u32);
+        self.rows.push(PictureRow { start: self.packed.len() as u32, frame: 0, dpb_fullness: 0 });
+        self.packed.extend(packed);
+    }
+
+    pub(super) fn set_frame(&mut self, index: usize, frame: u32) {
+        self.rows[index].frame = frame;
+    }
+
+    /// Sets the DPB fullness of a layer's last pictures, latest first.
+    pub(super) fn set_recent_fullness(&mut self, layer_id: u8, fullness: impl Iterator<Item = usize>) {
+        for (&index, fullness) in self.layers.get(&layer_id).into_iter().flatten().rev().zip(fullness) {
+            self.rows[index as usize].dpb_fullness = fullness as u16;
+        }
+    }
+}
