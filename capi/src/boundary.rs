@@ -1,4 +1,4 @@
-//! All that crosses the boundary: pointers, bytes, errors and panics.
+//! Passes pointers, bytes and errors between C and Rust, and keeps panics from reaching C.
 
 use std::{
     cell::RefCell,
@@ -9,15 +9,15 @@ use std::{
 
 use rpsopt::ErrorKind;
 
-/// How a call went. Errors are negative.
+/// The result of a call. Errors are negative.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum rpsopt_status {
-    /// Done.
+    /// The call succeeded.
     RPSOPT_OK = 0,
     /// There is nothing to hand out until more is sent, or there is no more at all.
     RPSOPT_AGAIN = 1,
-    /// A pointer that must not be null is.
+    /// A required pointer is null.
     RPSOPT_ERROR_NULL = -1,
     /// An argument, or the order of calls, makes no sense.
     RPSOPT_ERROR_USAGE = -2,
@@ -90,26 +90,34 @@ pub extern "C" fn rpsopt_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
-// Each of the next functions needs its pointer to be null, or valid for 'a under the header's rules.
+// The caller of each function below promises that its pointer is null, or else aligned and valid for `'a`.
+// C programs make that promise under the rules at the top of rpsopt.h.
 
 pub unsafe fn shared<'a, T>(pointer: *const T, name: &str) -> Result<&'a T> {
+    // SAFETY: A pointer that is not null points to a live `T` that nobody changes during `'a`.
     unsafe { pointer.as_ref() }.ok_or_else(|| null(name))
 }
 
 pub unsafe fn exclusive<'a, T>(pointer: *mut T, name: &str) -> Result<&'a mut T> {
+    // SAFETY: A pointer that is not null points to a live `T` that nobody else uses during `'a`.
     unsafe { pointer.as_mut() }.ok_or_else(|| null(name))
 }
 
 /// A place for a result, which may be uninitialised. It holds `empty` unless the call succeeds.
 pub unsafe fn result<'a, T>(pointer: *mut T, name: &str, empty: T) -> Result<&'a mut T> {
     if !pointer.is_null() {
+        // SAFETY: The pointer is valid for writes, and `write` neither reads nor drops the old content.
         unsafe { pointer.write(empty) };
     }
+    // SAFETY: The pointer is null, or its target has just been initialised.
     unsafe { exclusive(pointer, name) }
 }
 
 pub unsafe fn text<'a>(pointer: *const c_char, name: &str) -> Result<&'a str> {
-    unsafe { shared(pointer, name) }?;
+    if pointer.is_null() {
+        return Err(null(name));
+    }
+    // SAFETY: The pointer is not null, and C strings end in a zero byte.
     unsafe { CStr::from_ptr(pointer) }.to_str().map_err(|_| usage(format!("{name} is not UTF-8")))
 }
 
@@ -117,6 +125,7 @@ pub unsafe fn bytes<'a>(data: *const u8, size: usize, name: &str) -> Result<&'a 
     match data.is_null() {
         true => Err(null(name)),
         false if isize::try_from(size).is_err() => Err(usage(format!("the size of {name} is negative"))),
+        // SAFETY: `data` is not null and points to `size` bytes, and `size` fits `isize`.
         false => Ok(unsafe { std::slice::from_raw_parts(data, size) }),
     }
 }
@@ -124,15 +133,17 @@ pub unsafe fn bytes<'a>(data: *const u8, size: usize, name: &str) -> Result<&'a 
 /// Hands a new handle to the caller.
 pub unsafe fn give<T>(place: *mut *mut T, name: &str, make: impl FnOnce() -> Result<T>) -> rpsopt_status {
     guard(|| {
+        // SAFETY: `place` is null or valid for writing a pointer.
         let place = unsafe { result(place, name, ptr::null_mut()) }?;
         *place = Box::into_raw(Box::new(make()?));
         Ok(RPSOPT_OK)
     })
 }
 
-/// Takes back what [`give`] gave.
+/// Frees a handle that [`give`] made. Null is allowed.
 pub unsafe fn take_back<T>(handle: *mut T) {
     guard(|| {
+        // SAFETY: A handle comes from `Box::into_raw` in `give`, and its owner frees it only once.
         drop((!handle.is_null()).then(|| unsafe { Box::from_raw(handle) }));
         Ok(RPSOPT_OK)
     });
@@ -142,9 +153,9 @@ pub unsafe fn take_back<T>(handle: *mut T) {
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct rpsopt_bytes {
-    /// The first of them.
+    /// The first byte.
     pub data: *const u8,
-    /// How many there are.
+    /// The number of bytes.
     pub size: usize,
 }
 
@@ -169,7 +180,9 @@ impl rpsopt_buffer {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_buffer_bytes(buffer: *const rpsopt_buffer, bytes: *mut rpsopt_bytes) -> rpsopt_status {
     guard(|| {
+        // SAFETY: Null is refused. By rpsopt.h's rules, the output is writable.
         let bytes = unsafe { result(bytes, "bytes", rpsopt_bytes::of(&[])) }?;
+        // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live.
         let rpsopt_buffer(content) = unsafe { shared(buffer, "buffer") }?;
         *bytes = rpsopt_bytes { data: content.as_ptr(), size: content.len() - 1 };
         Ok(RPSOPT_OK)
@@ -179,5 +192,6 @@ pub unsafe extern "C" fn rpsopt_buffer_bytes(buffer: *const rpsopt_buffer, bytes
 /// Frees a buffer.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_buffer_free(buffer: *mut rpsopt_buffer) {
+    // SAFETY: The caller gives up a handle that this library made, or passes null.
     unsafe { take_back(buffer) }
 }

@@ -6,7 +6,7 @@ use rpsopt::{Objective, Options, Prediction, Source, Template};
 
 use crate::boundary::{self, Result, exclusive, give, guard, rpsopt_status, take_back, text, usage};
 
-/// As the command's `--threads`.
+/// The most threads that can be asked for, as with the command's `--threads`.
 const MAX_THREADS: usize = 1024;
 
 /// How a plan is searched for.
@@ -14,13 +14,14 @@ const MAX_THREADS: usize = 1024;
 pub struct rpsopt_options {
     pub(crate) options: Options,
     pub(crate) template: Option<Template>,
-    /// 0 for one for each core.
+    /// The number of threads, or 0 for one on each core.
     pub(crate) threads: usize,
 }
 
 /// Makes options with the defaults of `rpsopt optimize`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_options_new(options: *mut *mut rpsopt_options) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the output is writable.
     unsafe { give(options, "options", || Ok(rpsopt_options::default())) }
 }
 
@@ -35,6 +36,8 @@ pub unsafe extern "C" fn rpsopt_options_set(
     value: *const c_char,
 ) -> rpsopt_status {
     guard(|| {
+        // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere and strings end in
+        // a zero byte.
         let (options, key, value) =
             unsafe { (exclusive(options, "options")?, text(key, "key")?, text(value, "value")?) };
         options.set(key, value).map(|()| rpsopt_status::RPSOPT_OK)
@@ -76,6 +79,8 @@ pub unsafe extern "C" fn rpsopt_options_set_template(
     size: usize,
 ) -> rpsopt_status {
     guard(|| {
+        // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere and `data` has
+        // `size` bytes.
         let (options, stream) = unsafe { (exclusive(options, "options")?, boundary::bytes(data, size, "data")?) };
         options.template = Some(Template::read(Source::reader("the template", stream))?);
         Ok(rpsopt_status::RPSOPT_OK)
@@ -85,5 +90,6 @@ pub unsafe extern "C" fn rpsopt_options_set_template(
 /// Frees options.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_options_free(options: *mut rpsopt_options) {
+    // SAFETY: The caller gives up a handle that this library made, or passes null.
     unsafe { take_back(options) }
 }

@@ -59,15 +59,15 @@ pub struct rpsopt_parameter_sets {
     /// The NAL units in the order to send them: the VPS, the SPS, and each PPS. Pictures use the first PPS. Each unit
     /// has its header and its emulation prevention, and no start code.
     pub units: *const rpsopt_bytes,
-    /// How many there are.
+    /// The number of entries in units.
     pub num_units: usize,
-    /// The SPS's table.
+    /// The SPS's short-term sets, in the order of their indices.
     pub short_term_sets: *const rpsopt_short_term_set,
-    /// Its size.
+    /// The number of entries in short_term_sets.
     pub num_short_term_ref_pic_sets: usize,
     /// The SPS's long-term candidates.
     pub long_term_candidates: *const rpsopt_long_term_candidate,
-    /// How many there are.
+    /// The number of entries in long_term_candidates.
     pub num_long_term_ref_pics_sps: usize,
     /// sps_max_dec_pic_buffering_minus1 + 1 for each sub-layer. The last is the number of DPB slots.
     pub dpb_sizes: *const u32,
@@ -81,15 +81,15 @@ pub struct rpsopt_parameter_sets {
     pub general_level_idc: u32,
     /// The first PPS's sizes of list 0 and list 1.
     pub default_active: [u8; 2],
-    /// As in the SPS.
+    /// Whether slice headers have long-term entries.
     pub long_term_ref_pics_present_flag: bool,
-    /// As in the SPS.
+    /// Whether a receiver can switch to a higher sub-layer at any picture.
     pub sps_temporal_id_nesting_flag: bool,
-    /// As in the first PPS.
+    /// Whether the first PPS lets slices modify their lists.
     pub lists_modification_present_flag: bool,
 }
 
-/// A view, with the memory that it points to. That is all on the heap, so this may move.
+/// The C view of parameter sets, with the memory that it points to. That memory is on the heap, so this value may move.
 pub struct HeldParameterSets {
     pub view: rpsopt_parameter_sets,
     _memory: (ParameterSets, Vec<rpsopt_bytes>, Vec<rpsopt_short_term_set>, Vec<rpsopt_long_term_candidate>),

@@ -4,33 +4,33 @@ use rpsopt::{BitString, LongTermEntry, PlannedPicture, ReferencePicture};
 
 use crate::parameter_sets::rpsopt_short_term_set;
 
-/// Room for any set, list or number of slots.
+/// The length of the arrays in rpsopt_picture, which holds any set, list or number of slots.
 pub const RPSOPT_MAX_PICTURES: usize = 16;
 
 /// Bits to copy into a slice header, without emulation prevention.
 #[repr(C)]
 pub struct rpsopt_bits {
-    /// The first bit is the highest of the first byte.
+    /// The bits, starting at the highest bit of the first byte.
     pub data: *const u8,
-    /// In bits.
+    /// The length in bits.
     pub length: usize,
 }
 
-/// A picture in the DPB, as the current one sees it.
+/// A picture of the current picture's reference picture set.
 #[repr(C)]
 #[derive(Clone, Copy, Default)]
 pub struct rpsopt_reference {
-    /// Its place in output order.
+    /// The number of its frame, in output order.
     pub frame: u64,
     /// PicOrderCntVal.
     pub poc: i32,
-    /// Where it was stored.
+    /// The DPB slot that holds it.
     pub slot: u8,
     /// Its temporal id.
     pub temporal_id: u8,
     /// Whether it is marked as a long-term picture.
     pub is_long_term: bool,
-    /// If not, the current picture only holds it for later ones.
+    /// Whether the current picture uses it. Otherwise the current picture only keeps it for later pictures.
     pub used: bool,
 }
 
@@ -40,13 +40,13 @@ pub struct rpsopt_reference {
 pub struct rpsopt_long_term_entry {
     /// Its place among the SPS's candidates, or -1 if it is spelled out.
     pub lt_idx_sps: i32,
-    /// Filled in for a candidate too.
+    /// The LSBs of its POC. They are filled in for a candidate too.
     pub poc_lsb_lt: u32,
-    /// As it is coded.
+    /// The value as it is coded.
     pub delta_poc_msb_cycle_lt: u32,
-    /// Whether that is coded.
+    /// Whether delta_poc_msb_cycle_lt is coded.
     pub delta_poc_msb_present_flag: bool,
-    /// Filled in for a candidate too.
+    /// Whether the picture uses it. This is filled in for a candidate too.
     pub used_by_curr_pic_lt_flag: bool,
 }
 
@@ -57,11 +57,11 @@ pub struct rpsopt_picture {
     pub frame: u64,
     /// PicOrderCntVal.
     pub poc: i32,
-    /// Its LSBs. An IDR picture does not send them.
+    /// The LSBs of the POC. An IDR picture does not send them.
     pub slice_pic_order_cnt_lsb: u32,
     /// What to add to the sequence's base QP.
     pub qp_offset: i32,
-    /// As in H.265 table 7-1.
+    /// The NAL unit type of its slices, from H.265 Table 7-1.
     pub nal_unit_type: u8,
     /// nuh_temporal_id_plus1 - 1.
     pub temporal_id: u8,
@@ -78,17 +78,17 @@ pub struct rpsopt_picture {
     pub short_term_set: rpsopt_short_term_set,
     /// Its long-term entries, with the SPS's candidates first.
     pub long_term: [rpsopt_long_term_entry; RPSOPT_MAX_PICTURES],
-    /// How many there are.
+    /// The number of entries in long_term.
     pub num_long_term: u8,
     /// Every picture that it uses or keeps: those of the short-term set in its order, then the long-term ones.
     pub references: [rpsopt_reference; RPSOPT_MAX_PICTURES],
-    /// How many there are.
+    /// The number of entries in references.
     pub num_references: u8,
     /// RefPicList0 and RefPicList1.
     pub lists: [[rpsopt_reference; RPSOPT_MAX_PICTURES]; 2],
-    /// Their sizes; 0 for a list that it does not have.
+    /// The sizes of the lists; 0 for a list that the slices do not have.
     pub num_ref_idx_active: [u8; 2],
-    /// Whether those differ from the PPS's.
+    /// Whether the sizes of the lists differ from the PPS's defaults.
     pub num_ref_idx_active_override_flag: bool,
     /// Whether each list is modified.
     pub ref_pic_list_modification_flag: [bool; 2],
@@ -99,14 +99,14 @@ pub struct rpsopt_picture {
     pub slot: u8,
     /// The slots whose pictures are no longer references, from this picture on. Its own can be one of them.
     pub freed_slots: [u8; RPSOPT_MAX_PICTURES],
-    /// How many there are.
+    /// The number of entries in freed_slots.
     pub num_freed_slots: u8,
 
-    /// From short_term_ref_pic_set_sps_flag on. They follow slice_pic_order_cnt_lsb.
+    /// The slice header bits from short_term_ref_pic_set_sps_flag on. They follow slice_pic_order_cnt_lsb.
     pub rps_bits: rpsopt_bits,
     /// The counts and entries of long-term pictures. They follow rps_bits.
     pub long_term_bits: rpsopt_bits,
-    /// From num_ref_idx_active_override_flag on. They follow the SAO flags.
+    /// The slice header bits from num_ref_idx_active_override_flag on. They follow the SAO flags.
     pub active_bits: rpsopt_bits,
     /// ref_pic_lists_modification( ). They follow active_bits.
     pub list_modification_bits: rpsopt_bits,
@@ -137,7 +137,7 @@ fn bits(bits: &BitString) -> rpsopt_bits {
 }
 
 impl From<&PlannedPicture> for rpsopt_picture {
-    /// Its bits point into `picture`.
+    /// The bit strings of the result point into `picture`.
     fn from(picture: &PlannedPicture) -> Self {
         Self {
             frame: picture.frame,

@@ -38,6 +38,8 @@ pub unsafe extern "C" fn rpsopt_plan_from_file(
     options: *const rpsopt_options,
     plan: *mut *mut rpsopt_plan,
 ) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live, strings end in a zero byte and the output is
+    // writable.
     unsafe { give(plan, "plan", || optimize(&Input::load(text(path, "path")?)?, options.as_ref())) }
 }
 
@@ -49,6 +51,8 @@ pub unsafe extern "C" fn rpsopt_plan_from_memory(
     options: *const rpsopt_options,
     plan: *mut *mut rpsopt_plan,
 ) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live, `data` has `size` bytes and the output is
+    // writable.
     unsafe {
         give(plan, "plan", || {
             optimize(&Input::read("the input", boundary::bytes(data, size, "data")?)?, options.as_ref())
@@ -63,6 +67,7 @@ pub unsafe extern "C" fn rpsopt_plan_bits(
     rps_bits: *mut u64,
     lower_bound: *mut u64,
 ) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and the output is writable.
     guard(|| unsafe {
         let plan = &shared(plan, "plan")?.plan;
         result(rps_bits, "rps_bits", plan.rps_bits())?;
@@ -76,6 +81,7 @@ pub unsafe extern "C" fn rpsopt_plan_parameter_sets(
     plan: *const rpsopt_plan,
     sets: *mut *const rpsopt_parameter_sets,
 ) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and the output is writable.
     guard(|| unsafe {
         let sets = result(sets, "sets", ptr::null())?;
         *sets = &shared(plan, "plan")?.parameter_sets.view;
@@ -103,11 +109,14 @@ pub unsafe extern "C" fn rpsopt_plan_emit(
             (_, None) => Err(usage(format!("there is no format {name:?}; `rpsopt optimize --help` lists them"))),
         }
     };
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live, strings end in a zero byte and the output is
+    // writable.
     unsafe { give(buffer, "buffer", || emit(&shared(plan, "plan")?.plan, text(format, "format")?)) }
 }
 
 /// Frees a plan.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_plan_free(plan: *mut rpsopt_plan) {
+    // SAFETY: The caller gives up a handle that this library made, or passes null.
     unsafe { take_back(plan) }
 }

@@ -9,18 +9,18 @@ use crate::{
     plan::rpsopt_plan,
 };
 
-/// A scope: how short-term sets, long-term pictures and active counts are signalled.
+/// The scope that changes only how short-term sets, long-term pictures and active counts are signalled.
 pub const RPSOPT_SCOPE_REFERENCES: u32 = 0;
-/// A scope: also values that a PPS can carry for its slices, and fields that are wider than they need be.
+/// The scope that also changes values that a PPS can carry for its slices, and fields that are wider than they need be.
 pub const RPSOPT_SCOPE_DEFAULTS: u32 = 1;
-/// A scope: also the number of PPS units, which some hardware limits to one.
+/// The scope that also changes the number of PPS units, which some hardware limits to one.
 pub const RPSOPT_SCOPE_ALL: u32 = 2;
 
 /// Gives any encoder's output a plan's table and defaults, NAL unit by NAL unit, in constant memory. A wrong plan
 /// costs bits and never pictures. A stream that cannot be rewritten passes through, and the report says why.
 pub struct rpsopt_resignaller {
     resignaller: Resignaller,
-    /// What is still to be received, last first. It points into `resignaller`, which only a send changes.
+    /// The units that are still to be received, last first. They point into `resignaller`, which only a send changes.
     pending: Vec<rpsopt_bytes>,
 }
 
@@ -37,6 +37,7 @@ pub unsafe extern "C" fn rpsopt_resignaller_new(
         RPSOPT_SCOPE_ALL => Ok(Scope::All),
         _ => Err(usage(format!("there is no scope {scope}; use one of the RPSOPT_SCOPE constants"))),
     };
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and the output is writable.
     unsafe {
         give(resignaller, "resignaller", || {
             Ok(rpsopt_resignaller {
@@ -47,7 +48,7 @@ pub unsafe extern "C" fn rpsopt_resignaller_new(
     }
 }
 
-/// Takes the next NAL unit, with or without a start code. All that the last one became must have been received.
+/// Takes the next NAL unit, with or without a start code. The output for the unit before must have been received.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_resignaller_send(
     resignaller: *mut rpsopt_resignaller,
@@ -55,6 +56,8 @@ pub unsafe extern "C" fn rpsopt_resignaller_send(
     size: usize,
 ) -> rpsopt_status {
     guard(|| {
+        // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere and `data` has
+        // `size` bytes.
         let (own, unit) = unsafe { (exclusive(resignaller, "resignaller")?, boundary::bytes(data, size, "data")?) };
         if !own.pending.is_empty() {
             return Err(usage(
@@ -75,6 +78,8 @@ pub unsafe extern "C" fn rpsopt_resignaller_receive(
     unit: *mut rpsopt_bytes,
 ) -> rpsopt_status {
     guard(|| {
+        // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere and the output is
+        // writable.
         let (unit, own) =
             unsafe { (result(unit, "unit", rpsopt_bytes::of(&[]))?, exclusive(resignaller, "resignaller")?) };
         let Some(next) = own.pending.pop() else { return Ok(rpsopt_status::RPSOPT_AGAIN) };
@@ -83,12 +88,13 @@ pub unsafe extern "C" fn rpsopt_resignaller_receive(
     })
 }
 
-/// What it has done so far, as the JSON report of `rpsopt rewrite`.
+/// What the resignaller has done so far, as the JSON report of `rpsopt rewrite`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_resignaller_emit_report(
     resignaller: *const rpsopt_resignaller,
     buffer: *mut *mut rpsopt_buffer,
 ) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and the output is writable.
     unsafe {
         give(buffer, "buffer", || {
             Ok(rpsopt_buffer::new(shared(resignaller, "resignaller")?.resignaller.report().to_json()))
@@ -99,5 +105,6 @@ pub unsafe extern "C" fn rpsopt_resignaller_emit_report(
 /// Frees a resignaller.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_resignaller_free(resignaller: *mut rpsopt_resignaller) {
+    // SAFETY: The caller gives up a handle that this library made, or passes null.
     unsafe { take_back(resignaller) }
 }

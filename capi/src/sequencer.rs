@@ -27,6 +27,7 @@ pub unsafe extern "C" fn rpsopt_sequencer_new(
     plan: *const rpsopt_plan,
     sequencer: *mut *mut rpsopt_sequencer,
 ) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and the output is writable.
     unsafe {
         give(sequencer, "sequencer", || {
             let sequencer = shared(plan, "plan")?.plan.sequencer()?;
@@ -42,6 +43,7 @@ pub unsafe extern "C" fn rpsopt_sequencer_parameter_sets(
     sequencer: *const rpsopt_sequencer,
     sets: *mut *const rpsopt_parameter_sets,
 ) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and the output is writable.
     guard(|| unsafe {
         let sets = result(sets, "sets", ptr::null())?;
         *sets = &shared(sequencer, "sequencer")?.parameter_sets.view;
@@ -50,18 +52,21 @@ pub unsafe extern "C" fn rpsopt_sequencer_parameter_sets(
 }
 
 unsafe fn send(sequencer: *mut rpsopt_sequencer, request: FrameRequest) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere.
     guard(|| Ok(unsafe { exclusive(sequencer, "sequencer") }?.sequencer.send_frame(request).map(|_| RPSOPT_OK)?))
 }
 
 /// Announces the next frame, which becomes whatever the GOP makes of it. Frames are numbered from 0.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_sequencer_send_frame(sequencer: *mut rpsopt_sequencer) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere.
     unsafe { send(sequencer, FrameRequest::Planned) }
 }
 
 /// Announces the next frame, which becomes an IDR picture.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_sequencer_send_idr(sequencer: *mut rpsopt_sequencer) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere.
     unsafe { send(sequencer, FrameRequest::Idr) }
 }
 
@@ -69,6 +74,7 @@ pub unsafe extern "C" fn rpsopt_sequencer_send_idr(sequencer: *mut rpsopt_sequen
 /// is taken and the status is RPSOPT_ERROR_USAGE; if it is gone by the time the frame is coded, that is an IDR picture.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_sequencer_send_recovery(sequencer: *mut rpsopt_sequencer, from: u64) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere.
     unsafe { send(sequencer, FrameRequest::RecoverFrom(from)) }
 }
 
@@ -79,6 +85,7 @@ pub unsafe extern "C" fn rpsopt_sequencer_long_term_frame(
     index: usize,
     frame: *mut u64,
 ) -> rpsopt_status {
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and the output is writable.
     guard(|| unsafe {
         let frame = result(frame, "frame", 0)?;
         let Some(found) = shared(sequencer, "sequencer")?.sequencer.long_term_frames().nth(index) else {
@@ -93,6 +100,7 @@ pub unsafe extern "C" fn rpsopt_sequencer_long_term_frame(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_sequencer_flush(sequencer: *mut rpsopt_sequencer) -> rpsopt_status {
     guard(|| {
+        // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere.
         unsafe { exclusive(sequencer, "sequencer") }?.sequencer.flush();
         Ok(RPSOPT_OK)
     })
@@ -106,6 +114,8 @@ pub unsafe extern "C" fn rpsopt_sequencer_next_picture(
     picture: *mut *const rpsopt_picture,
 ) -> rpsopt_status {
     guard(|| {
+        // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere and the output is
+        // writable.
         let (picture, own) = unsafe { (result(picture, "picture", ptr::null())?, exclusive(sequencer, "sequencer")?) };
         let Some(next) = own.sequencer.next_picture()? else { return Ok(RPSOPT_AGAIN) };
         *picture = own.picture.insert(next.into());
@@ -116,5 +126,6 @@ pub unsafe extern "C" fn rpsopt_sequencer_next_picture(
 /// Frees a sequencer.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_sequencer_free(sequencer: *mut rpsopt_sequencer) {
+    // SAFETY: The caller gives up a handle that this library made, or passes null.
     unsafe { take_back(sequencer) }
 }

@@ -28,7 +28,7 @@ pub struct Context {
 }
 
 impl Context {
-    /// H.265 9.3.2.2.
+    /// Initialises a context variable as H.265 9.3.2.2 does.
     pub fn new(init_value: u8, slice_qp: i32) -> Self {
         let (slope, offset) = (i32::from(init_value >> 4) * 5 - 45, i32::from(init_value & 15) * 8 - 16);
         let state = (((slope * slice_qp.clamp(0, 51)) >> 4) + offset).clamp(1, 126) as u8;
@@ -36,15 +36,15 @@ impl Context {
     }
 }
 
-pub struct Encoder {
+pub struct CabacEncoder {
     low: u32,
     range: u32,
     outstanding: usize,
-    /// The first is not part of the code.
+    /// The bits put out so far. The first is an artefact of the algorithm, and not part of the code.
     bits: Vec<bool>,
 }
 
-impl Encoder {
+impl CabacEncoder {
     pub fn new() -> Self {
         Self { low: 0, range: 510, outstanding: 0, bits: Vec::new() }
     }
@@ -67,13 +67,13 @@ impl Encoder {
         self.shift();
     }
 
-    /// A terminating bin of 0.
+    /// Codes a terminating bin of 0.
     pub fn go_on(&mut self) {
         self.range -= 2;
         self.renormalise();
     }
 
-    /// A terminating bin of 1. Returns the code, with its stop bit and alignment, and starts afresh.
+    /// Codes a terminating bin of 1. Returns the code, with its stop bit and alignment, and starts afresh.
     pub fn finish(&mut self) -> Vec<u8> {
         (self.low, self.range) = (self.low + self.range - 2, 2);
         self.renormalise();

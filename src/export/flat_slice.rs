@@ -6,9 +6,9 @@ use itertools::Itertools;
 
 use crate::hevc::syntax::{Pps, Sps, nal};
 
-use super::cabac::{Context, Encoder};
+use super::cabac::{CabacEncoder, Context};
 
-/// The contexts that such slices use.
+/// The CABAC contexts that slices without residual use.
 #[derive(Clone, Copy)]
 struct Contexts {
     split_cu_flag: [Context; 3],
@@ -23,7 +23,7 @@ struct Contexts {
 }
 
 impl Contexts {
-    /// P and B slices start these alike.
+    /// P and B slices have the same initial values for these contexts.
     fn new(intra: bool, slice_qp: i32) -> Self {
         let context = |init_value| Context::new(init_value, slice_qp);
         Self {
@@ -63,8 +63,15 @@ pub fn tiles(sps: &Sps, pps: &Pps) -> Option<Vec<Tile>> {
 /// With tiles or wavefronts, the slice must be the whole picture.
 pub fn substreams(sps: &Sps, pps: &Pps, tiles: &[Tile], span: Range<usize>, intra: bool) -> Vec<Vec<u8>> {
     let fresh = Contexts::new(intra, 26 + pps.init_qp_minus26);
-    let mut coder =
-        Coder { sps, pps, intra, first_ctb: span.start, corner: (0, 0), encoder: Encoder::new(), contexts: fresh };
+    let mut coder = FlatSliceWriter {
+        sps,
+        pps,
+        intra,
+        first_ctb: span.start,
+        corner: (0, 0),
+        encoder: CabacEncoder::new(),
+        contexts: fresh,
+    };
     let all =
         tiles.iter().flat_map(|tile| tile.1.clone().cartesian_product(tile.0.clone()).map(move |(y, x)| (x, y, tile)));
     let (mut substreams, mut above) = (Vec::new(), fresh);
@@ -93,18 +100,18 @@ pub fn substreams(sps: &Sps, pps: &Pps, tiles: &[Tile], span: Range<usize>, intr
     substreams.into_iter().map(escaped).collect()
 }
 
-struct Coder<'a> {
+struct FlatSliceWriter<'a> {
     sps: &'a Sps,
     pps: &'a Pps,
     intra: bool,
     first_ctb: usize,
     /// The first CTB of the current tile.
     corner: (usize, usize),
-    encoder: Encoder,
+    encoder: CabacEncoder,
     contexts: Contexts,
 }
 
-impl Coder<'_> {
+impl FlatSliceWriter<'_> {
     fn contains(&self, x: usize, y: usize) -> bool {
         x < self.sps.pic_width_in_luma_samples as usize && y < self.sps.pic_height_in_luma_samples as usize
     }
@@ -114,7 +121,7 @@ impl Coder<'_> {
         self.contains(x | ((1 << log2) - 1), y | ((1 << log2) - 1))
     }
 
-    /// The samples to the left and above that are in this slice and tile.
+    /// The samples to the left of and above (`x`, `y`), as far as they are in this slice and tile.
     fn neighbours(&self, x: usize, y: usize) -> impl Iterator<Item = (usize, usize)> {
         let available = |&(x, y): &(usize, usize)| {
             let (x, y) = (x >> self.sps.ctb_log2(), y >> self.sps.ctb_log2());
@@ -144,7 +151,7 @@ impl Coder<'_> {
         if self.intra {
             self.intra_unit(log2);
         } else {
-            // With one merge candidate, nothing follows.
+            // With one merge candidate, a skipped coding unit has no `merge_idx`.
             let skipped = self.neighbours(x, y).count();
             self.encoder.decision(&mut self.contexts.cu_skip_flag[skipped], true);
         }

@@ -4,6 +4,7 @@ use crate::{
     hevc::syntax::{Pps, SliceHeader, SliceType, Sps, nal},
     planning::{plan::Plan, sequencer::Sequencer},
     support::{
+        audience::term,
         error::{Error, ErrorKind, Result},
         limits,
     },
@@ -12,7 +13,7 @@ use crate::{
 use super::{Format, flat_slice};
 
 /// One slice of every picture: where it starts, and its substreams when it is inter and when it is intra.
-struct Slice {
+struct ProbeSlice {
     address: usize,
     data: [Vec<Vec<u8>>; 2],
 }
@@ -21,9 +22,10 @@ pub fn stream(plan: &Plan) -> Result<Vec<u8>> {
     let (gop, _) = plan.require_gop(Format::Probe)?;
     let too_long = || {
         let help = format!(
-            "the limit is {} frames and {} MiB; pass a lower --frames",
+            "the limit is {} frames and {} MiB; lower {}",
             limits::PROBE_FRAMES,
-            limits::PROBE_BYTES >> 20
+            limits::PROBE_BYTES >> 20,
+            term("--frames", "`Options::frames`")
         );
         Error::of(ErrorKind::Limit, format!("a probe stream of {} frames is too long", gop.frames()), help)
     };
@@ -33,6 +35,7 @@ pub fn stream(plan: &Plan) -> Result<Vec<u8>> {
     let mut sequencer = Sequencer::planned(plan)?;
     let mut probe = Probe::new(&sequencer, gop.sequence.slices_per_picture as usize)?;
     while sequencer.next_picture()?.is_some() {
+        plan.options.progress.check_cancelled()?;
         probe.add(&sequencer)?;
         if probe.stream.len() > limits::PROBE_BYTES {
             return Err(too_long());
@@ -43,7 +46,7 @@ pub fn stream(plan: &Plan) -> Result<Vec<u8>> {
 
 /// An encoder that codes nothing but what a sequencer tells it.
 struct Probe {
-    slices: Vec<Slice>,
+    slices: Vec<ProbeSlice>,
     stream: Vec<u8>,
 }
 
@@ -85,12 +88,12 @@ impl Probe {
     }
 }
 
-fn slices(sps: &Sps, pps: &Pps, count: usize) -> Result<Vec<Slice>> {
+fn slices(sps: &Sps, pps: &Pps, count: usize) -> Result<Vec<ProbeSlice>> {
     let unfit = |what: &str| {
         Error::of(
             ErrorKind::Unsupported,
             format!("a probe stream cannot be made under a template with {what}"),
-            "leave out --template",
+            term("leave out --template", "plan without a template"),
         )
     };
     let (columns, rows) = sps.size_in_ctbs();
@@ -112,5 +115,5 @@ fn slices(sps: &Sps, pps: &Pps, count: usize) -> Result<Vec<Slice>> {
     let data = |slice: usize| {
         [false, true].map(|intra| flat_slice::substreams(sps, pps, &tiles, edge(slice)..edge(slice + 1), intra))
     };
-    Ok((0..count).map(|slice| Slice { address: edge(slice), data: data(slice) }).collect())
+    Ok((0..count).map(|slice| ProbeSlice { address: edge(slice), data: data(slice) }).collect())
 }

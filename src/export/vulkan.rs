@@ -73,7 +73,7 @@ pub fn header(out: &mut String, plan: &Plan) -> Result {
     writeln!(out, "\n#endif")
 }
 
-/// Octal escapes end after three digits, and leave no quote, trigraph or line end.
+/// Escapes `text` for a C string literal. Octal escapes are safe: they end after three digits, whatever follows.
 fn c_string(text: &str) -> String {
     let escape = |byte: u8| {
         if byte.is_ascii_alphanumeric() || b" ._-/".contains(&byte) {
@@ -90,7 +90,7 @@ fn braces(values: impl Iterator<Item = impl std::fmt::Display>) -> String {
     format!("{{{}}}", if list.is_empty() { "0" } else { &list })
 }
 
-/// Counts and deltas are filled in for predicted sets too, because drivers read them.
+/// Writes an array of sets. Counts and deltas are filled in for predicted sets too, because drivers read them.
 fn sets(out: &mut String, name: &str, sets: &[&CodedSet]) -> Result {
     writeln!(out, "static const StdVideoH265ShortTermRefPicSet {name}[] = {{")?;
     // C has no empty arrays.
@@ -172,7 +172,7 @@ fn pictures(out: &mut String, plan: &Plan, schedule: &Schedule) -> Result {
     )
 }
 
-/// Each run as its repeats, the number of its items, and its pictures.
+/// Writes an array of runs. Each is given as its repeat count, its number of items, and its number of pictures.
 fn runs(out: &mut String, name: &str, runs: impl Iterator<Item = (u64, usize, u64)>) -> Result {
     writeln!(out, "\nstatic const rpsopt_run {name}[] = {{")?;
     let mut first = 0;

@@ -7,15 +7,15 @@ use crate::hevc::{
 
 use super::Order;
 
-/// Room for a conforming stream, so that a running buffer never allocates.
-const USUAL: usize = 17;
+/// The capacity that any conforming stream fits in, so that a running buffer never allocates.
+const CAPACITY: usize = 17;
 
 /// A reference picture, with whatever the buffer's user wants to know of it.
 #[derive(Clone, Copy, Debug)]
 pub struct Stored<T> {
     pub poc: i64,
     pub is_long_term: bool,
-    /// The lowest that was free when it came.
+    /// The lowest slot number that was free when the picture was stored.
     pub slot: u8,
     pub data: T,
 }
@@ -23,7 +23,7 @@ pub struct Stored<T> {
 /// One entry of the current picture's set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Reference {
-    /// Only the LSBs, if it is a missing long-term picture without MSBs.
+    /// PicOrderCntVal; or only its LSBs, for a missing long-term picture whose entry has no MSBs.
     pub poc: i64,
     pub used: bool,
     pub is_long_term: bool,
@@ -31,6 +31,8 @@ pub struct Reference {
     pub slot: Option<u8>,
 }
 
+/// A model of the decoded picture buffer.
+///
 /// For each picture, call [`Dpb::restart`] if it starts a coded video sequence, then [`Dpb::mark`], then [`Dpb::store`].
 #[derive(Clone, Debug)]
 pub struct Dpb<T> {
@@ -38,12 +40,13 @@ pub struct Dpb<T> {
     pictures: Vec<Stored<T>>,
     /// The current picture's short-term entries, then its long-term ones.
     references: Vec<Reference>,
+    /// The number of short-term entries in `references`.
     short_term: usize,
 }
 
 impl<T> Default for Dpb<T> {
     fn default() -> Self {
-        let (pictures, references) = (Vec::with_capacity(USUAL), Vec::with_capacity(USUAL));
+        let (pictures, references) = (Vec::with_capacity(CAPACITY), Vec::with_capacity(CAPACITY));
         Self { order: Order::default(), pictures, references, short_term: 0 }
     }
 }
@@ -95,7 +98,7 @@ impl<T> Dpb<T> {
             slot: None,
         }));
         self.short_term = rps.len();
-        // These are marked first, since a long-term picture can no longer be a short-term reference.
+        // Long-term entries are looked up first, since a long-term picture can no longer be a short-term reference.
         for LongTermRef { poc_lsb, used, msb_cycle } in long_term {
             let msb = msb_cycle.map(|cycle| ((poc >> lsb_bits) - i64::from(cycle)) << lsb_bits);
             let (wanted, mask) = (msb.unwrap_or(0) + i64::from(poc_lsb), msb.map_or((1 << lsb_bits) - 1, |_| -1));
@@ -131,7 +134,7 @@ impl<T> Dpb<T> {
         slot
     }
 
-    /// What an entry of a list of the picture `poc` stands for. `None` for the picture itself.
+    /// The reference that `entry`, in a list of the picture `poc`, names. `None` if it names that picture itself.
     pub fn resolve(&self, poc: i64, entry: RefPic) -> Option<&Reference> {
         let (short_term, long_term) = self.references.split_at(self.short_term);
         match entry {
@@ -142,7 +145,7 @@ impl<T> Dpb<T> {
     }
 }
 
-/// As a mask. The syntax allows a set 64 entries at most, so there are never more than 65 slots.
+/// The `taken` slots as a bit mask. The syntax allows a set 64 entries at most, so there are never more than 65 slots.
 fn slots(taken: impl Iterator<Item = u8>) -> u128 {
     taken.fold(0, |mask, slot| mask | 1 << slot)
 }

@@ -1,86 +1,14 @@
-//! What a sequence asks of the decoded picture buffer, found by running one over it.
+//! Measures how full the decoded picture buffer (DPB) is within one GOP.
 
 use itertools::Itertools;
 
 use crate::hevc::{
-    dpb::{Buffering, Dpb, Meter, Shown},
+    dpb::{Meter, Shown},
     rps::Rps,
-    syntax::LongTermRef,
 };
 
-use super::{
-    Gop, Picture, Refresh, Schedule,
-    pattern::{Deriver, Restart, Shape},
-};
-
-/// With this many LSBs, a long-term entry names any frame without its MSBs.
-const WHOLE_POC: u32 = u32::BITS;
-
-/// What some pictures need of their parameter sets.
-#[derive(Clone, Debug, Default)]
-pub struct DpbRequirements {
-    /// For each sub-layer, the smallest buffer that outputs every picture in order.
-    pub buffering: Vec<Buffering>,
-    /// The widest range of POCs that a decoder holds at once.
-    pub poc_span: u64,
-    pub modifies_lists: bool,
-    /// The first picture at which the buffer is fullest.
-    pub fullest: Picture,
-    /// The first picture that has the most others coded before it and shown after it.
-    pub most_reordered: Picture,
-}
-
-impl DpbRequirements {
-    /// The needs of all sub-layers together.
-    pub fn highest(&self) -> Buffering {
-        self.buffering.last().copied().unwrap_or_default()
-    }
-
-    /// Enough for both.
-    pub fn max(mut self, other: &Self) -> Self {
-        self.buffering.resize(self.buffering.len().max(other.buffering.len()), self.highest());
-        for (layer, needs) in self.buffering.iter_mut().enumerate() {
-            *needs = needs.max(other.buffering.get(layer).copied().unwrap_or(other.highest()));
-        }
-        self.poc_span = self.poc_span.max(other.poc_span);
-        self.modifies_lists |= other.modifies_lists;
-        self
-    }
-
-    /// Decodes `pictures`, one GOP after the frame `base`, and takes in their needs.
-    fn add(&mut self, decoder: &mut Decoder, base: i64, pictures: &[Picture]) {
-        let before = self.highest();
-        let mut reorder = before.reorder;
-        for picture in pictures {
-            let frame = base + i64::from(picture.poc);
-            mark(&mut decoder.dpb, frame, picture);
-            if picture.header().is_idr() {
-                decoder.meter.restart();
-            }
-            let deltas = picture.rps.entries().iter().map(|entry| entry.delta);
-            self.poc_span = self.poc_span.max(decoder.dpb.order().span(frame, deltas));
-            self.modifies_lists |= picture.modifies(0) || picture.modifies(1);
-            let (temporal_id, set_size) = (picture.temporal_id, decoder.dpb.references().len());
-            let held = decoder.dpb.pictures().iter().map(|stored| (stored.poc, stored.data));
-            decoder.meter.add(Shown { poc: frame, temporal_id, is_output: true, set_size }, held);
-            decoder.dpb.store(frame, picture.header(), temporal_id);
-            if decoder.meter.needs(usize::MAX).reorder > reorder {
-                (reorder, self.most_reordered) = (decoder.meter.needs(usize::MAX).reorder, picture.clone());
-            }
-        }
-        let fullest = pictures.iter().rev().zip(decoder.meter.recent_fullness()).max_by_key(|&(_, size)| size);
-        if let Some((picture, _)) = fullest.filter(|&(_, size)| size > before.dpb_size) {
-            self.fullest = picture.clone();
-        }
-        self.buffering.resize(self.buffering.len().max(decoder.meter.sub_layers()), before);
-        for (layer, needs) in self.buffering.iter_mut().enumerate() {
-            *needs = needs.max(decoder.meter.needs(layer));
-        }
-    }
-}
-
-/// How full the DPB is at each picture of a GOP, given as POCs and sets. All of a GOP is shown after all of the one
-/// before, so it can be measured alone.
+/// The number of pictures in the DPB at each picture of a GOP, which is given as POCs and sets. A GOP can be measured
+/// alone, because all its pictures are shown after all those of the GOP before.
 pub(super) fn fullness<'a>(pictures: impl Iterator<Item = (i32, &'a Rps)>) -> Vec<usize> {
     let mut meter = Meter::default();
     for (poc, set) in pictures {
@@ -90,103 +18,4 @@ pub(super) fn fullness<'a>(pictures: impl Iterator<Item = (i32, &'a Rps)>) -> Ve
     let mut sizes = meter.recent_fullness().collect_vec();
     sizes.reverse();
     sizes
-}
-
-/// Frames stand for POCs, since only their differences matter. Each picture has its temporal id.
-#[derive(Clone, Debug, Default)]
-struct Decoder {
-    dpb: Dpb<u8>,
-    meter: Meter,
-}
-
-fn mark<T>(dpb: &mut Dpb<T>, frame: i64, picture: &Picture) {
-    if picture.header().is_idr() {
-        dpb.restart(drop);
-    }
-    let long_term = picture.long_term.iter().map(|entry| LongTermRef {
-        poc_lsb: (frame + i64::from(entry.delta)) as u32,
-        used: entry.used,
-        msb_cycle: None,
-    });
-    dpb.mark(frame, &picture.rps, long_term, WHOLE_POC, drop);
-}
-
-impl Schedule {
-    pub fn survey(&self) -> DpbRequirements {
-        let (mut survey, mut decoder) = (DpbRequirements::default(), Decoder::default());
-        // Two of each run show every way that one GOP follows another.
-        self.placed(2).for_each(|(base, gop)| survey.add(&mut decoder, base, &gop.pictures));
-        survey
-    }
-
-    /// For each picture of [`Self::counted`] and each of its long-term entries, the fewest LSBs that name it.
-    /// `reorder` is the declared depth.
-    pub fn naming_bits(&self, reorder: usize) -> Vec<Vec<u32>> {
-        let mut dpb = Dpb::default();
-        let pictures = self.placed(1).flat_map(|(base, gop)| gop.pictures.iter().map(move |picture| (base, picture)));
-        let name = |(base, picture): (i64, &Picture)| {
-            let frame = base + i64::from(picture.poc);
-            let bits = picture
-                .long_term
-                .iter()
-                .map(|entry| picture.naming_bits(dpb.order(), frame, entry.delta, reorder))
-                .collect();
-            mark(&mut dpb, frame, picture);
-            dpb.store(frame, picture.header(), ());
-            bits
-        };
-        pictures.map(name).collect()
-    }
-}
-
-impl Gop {
-    /// The needs of every GOP that a sequencer can make: however long it runs, and wherever it is made to end, to
-    /// recover or to start anew.
-    ///
-    /// Long-term pictures count as if no short-term set wanted them too, but only up to a DPB of `room`: they are
-    /// seldom all extra, and a walk can give one up where they are.
-    pub fn survey_any_sequence(&self, room: usize) -> DpbRequirements {
-        let (deriver, size) = (Deriver::new(self), self.structure.size() as i32);
-        let (period, start_up_gops) = (self.sequence.random_access_period(), self.structure.start_up_gops());
-        let last_number =
-            period.map_or(start_up_gops, |period| start_up_gops.min((period as usize - 1) / size as usize));
-        let restarts = [
-            (Restart::Idr, true),
-            (Restart::Cra, period.is_some() && self.sequence.refresh == Refresh::Cra),
-            (Restart::Recovery, self.long_term.is_some()),
-            (Restart::Key, self.long_term.is_some() || period != self.sequence.intra_period),
-        ];
-        let restarts = restarts.into_iter().filter(|&(_, can_come)| can_come).map(|(restart, _)| Some(restart));
-        let whole = |number| deriver.pictures(Shape { number, last: size, restart: None, is_intra: false });
-
-        let (mut survey, mut decoder, first) = (DpbRequirements::default(), Decoder::default(), whole(0));
-        survey.add(&mut decoder, 0, &[deriver.first()]);
-        // The first GOP past the start-up sets can still differ from the next in what it follows.
-        for gop in 0..=last_number + 1 {
-            let (number, base) = (gop.min(start_up_gops), gop as i64 * i64::from(size));
-            let left = period.map_or(i64::MAX, |period| period as i64 - base);
-            // Unless they are refilled, sets only grow during the start-up.
-            let longest = if gop + 1 >= last_number || self.sequence.refill { left.min(size.into()) as i32 } else { 0 };
-            for (last, restart) in (1..=longest).cartesian_product(restarts.clone().chain([None])) {
-                let is_random_access = restart.is_some_and(Restart::is_random_access);
-                if i64::from(last) == left && !is_random_access {
-                    continue;
-                }
-                let mut branch = decoder.clone();
-                let pictures = deriver.pictures(Shape { number, last, restart, is_intra: is_random_access });
-                survey.add(&mut branch, base, &pictures);
-                if restart.is_some() && !is_random_access {
-                    survey.add(&mut branch, base + i64::from(last), &first);
-                }
-            }
-            if left > size.into() {
-                survey.add(&mut decoder, base, &whole(number));
-            }
-        }
-        let long_term = self.long_term.map_or(0, |rules| rules.most_held(period));
-        for needs in &mut survey.buffering {
-            needs.dpb_size = (needs.dpb_size + long_term).min(room.max(needs.dpb_size));
-        }
-        survey
-    }
 }

@@ -1,37 +1,41 @@
-//! From a GOP description to every picture's set, over a sequence of any length.
+//! Turns the description of a GOP into every picture's references, over a sequence of any length.
 //!
-//! | Step | Files |
-//! |---|---|
-//! | One GOP, checked | `structure`, `shortened`; `generate` and `fit` make them by name; `ladder` has their QPs |
-//! | Its pictures at the start, in the middle and at the end of a period | `pattern`, `switching` |
-//! | One picture after another | `walk`, with `cursor` for where GOPs end, and `long_term` |
-//! | A whole sequence, and the buffer that it needs | `schedule`, `buffer` |
+//! A [`Gop`] is the checked description. Its [`Structure`] has the rows of one whole GOP, and a [`Shortened`] has
+//! those of a GOP that ends early.
+//!
+//! A [`Walk`] produces one [`Picture`] after another in coding order. For each GOP it asks `boundaries` where the GOP
+//! ends and in what kind of picture, and `derive` for the pictures of a GOP of that shape. `long_term` then adds the
+//! long-term pictures, which depend on the history of the sequence and not on the shape.
+//!
+//! A [`Schedule`] is a whole planned sequence: a walk, folded into runs of equal GOPs. A model of the
+//! decoded picture buffer (DPB) runs over it to find its [`DpbRequirements`]. The sequencer runs the same walk live.
 
+mod boundaries;
 mod buffer;
-mod cursor;
+mod coding_order;
+mod derive;
 pub mod description;
+mod dpb_requirements;
 pub mod fit;
 pub mod generate;
 pub mod ladder;
 mod long_term;
-mod pattern;
 mod picture;
 mod schedule;
 pub mod shortened;
 pub mod structure;
 mod switching;
-mod walk;
 
-pub use buffer::DpbRequirements;
-pub use cursor::Event;
+pub use boundaries::Event;
+pub use coding_order::{Frames, Step, Walk};
 pub use description::{Gop, Limits, Refresh, Sequence};
+pub use dpb_requirements::DpbRequirements;
 pub use generate::{GivenUp, Kind, Recipe};
 pub use long_term::{LongTerm, MAX_LONG_TERM};
 pub use picture::{LongTermUse, Picture};
 pub use schedule::{GopRun, MAX_SCHEDULED, PeriodRun, Schedule};
 pub use shortened::Shortened;
 pub use structure::{Row, Structure};
-pub use walk::{Frames, Step, Walk};
 
 #[cfg(test)]
 mod tests;

@@ -1,4 +1,4 @@
-//! One picture's references, relative to its own place.
+//! One picture's type and references, with POCs relative to the picture so that equal GOPs compare equal.
 
 use itertools::Itertools;
 
@@ -13,30 +13,30 @@ use crate::hevc::{
 /// A long-term picture in a set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LongTermUse {
-    /// Always negative.
+    /// Its POC less the current picture's, which is always negative.
     pub delta: i32,
     pub used: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Picture {
-    /// From the end of the GOP before.
+    /// The POC, counted from the last frame of the GOP before.
     pub poc: i32,
     pub nal_unit_type: u8,
     pub temporal_id: u8,
     pub slice_type: SliceType,
-    /// Its type if it has anything to refer to.
+    /// The slice type that the GOP asks for. `slice_type` is I instead where the picture has no reference.
     pub wanted_type: SliceType,
     pub qp_offset: i32,
     /// Empty in an IDR picture, which signals no set.
     pub rps: Rps,
-    /// The pictures that are in the DPB only because they wait for output.
+    /// The number of pictures that are in the DPB only because they wait for output.
     pub waiting: usize,
-    /// Newest first.
+    /// The long-term pictures of its set, newest first.
     pub long_term: Vec<LongTermUse>,
-    /// How `long_term` is coded. Only a plan's schedule has it.
+    /// How `long_term` is coded. Only a plan's schedule fills this in.
     pub long_term_set: LongTermSet,
-    /// As delta POCs.
+    /// RefPicList0 and RefPicList1, as delta POCs.
     pub lists: [Vec<i32>; 2],
 }
 
@@ -50,7 +50,7 @@ impl Picture {
         nal::NalHeader::base(self.nal_unit_type, self.temporal_id)
     }
 
-    /// The set that its slices signal.
+    /// The short-term set that its slices signal; `None` for an IDR picture.
     pub fn signalled(&self) -> Option<&Rps> {
         (!self.header().is_idr()).then_some(&self.rps)
     }
@@ -65,8 +65,8 @@ impl Picture {
 
     /// The fewest LSBs by which it can name the long-term picture `delta` away, if its own POC is `poc`.
     pub fn naming_bits(&self, order: &Order, poc: i64, delta: i32, reorder: usize) -> u32 {
-        // A receiver recovers at a picture that uses only long-term ones. After its loss it holds other pictures than
-        // we do, and any since the long-term one may have those LSBs.
+        // A receiver recovers at a picture that uses only long-term pictures. After a loss, its DPB can hold any picture
+        // that was coded since the long-term one, so the LSBs must differ from those of all such pictures.
         let after_loss =
             if self.rps.refs().next().is_none() { index_bits(delta.unsigned_abs() as usize + 1) } else { 0 };
         order.naming_bits(self.header(), poc, poc + i64::from(delta), reorder).max(after_loss)

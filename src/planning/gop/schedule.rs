@@ -9,14 +9,15 @@ use crate::support::error::{Diagnostic, Error, ErrorKind, Result};
 
 use super::{Frames, Gop, Picture, Shortened, Walk};
 
-/// The most pictures that a schedule spells out. Only long-term pictures can make it get there: while one is held,
-/// it is farther from every picture than from the one before.
+/// The most pictures that a schedule spells out. Only a sequence with long-term pictures can reach this limit: the
+/// distance to a long-term picture grows with each frame, so its GOPs do not repeat.
 pub const MAX_SCHEDULED: usize = 1 << 17;
 
+/// `repeat` equal GOPs in a row.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GopRun {
     pub repeat: u64,
-    /// In coding order.
+    /// The pictures of one GOP, in coding order.
     pub pictures: Vec<Picture>,
 }
 
@@ -27,6 +28,7 @@ impl GopRun {
     }
 }
 
+/// `repeat` equal periods in a row. A period ends where everything that recurs, such as an intra picture, is due.
 #[derive(Clone, Debug)]
 pub struct PeriodRun {
     pub repeat: u64,
@@ -43,7 +45,7 @@ impl PeriodRun {
 #[derive(Clone, Debug)]
 pub struct Schedule {
     pub periods: Vec<PeriodRun>,
-    /// If not, its last GOP is whole or cut short.
+    /// Whether the sequence's last GOP ends in a restart. Otherwise it is a whole GOP, or one that is cut short.
     pub ends_in_restart: bool,
 }
 
@@ -54,7 +56,7 @@ impl Schedule {
             return Err(fault.into());
         }
         let mut walk = Walk::new(gop);
-        // Repeats are not walked. They are taken off the end instead, which leaves the same pictures.
+        // Repeated periods are not walked. Their frames are subtracted from the count, which leaves the same ending.
         let mut frames = Frames { count: gop.frames(), are_all: true, event: None };
         let first = GopRun { repeat: 1, pictures: next_gop(&mut walk, frames) };
         let (mut periods, mut room) = (vec![PeriodRun { repeat: 1, gops: vec![first] }], MAX_SCHEDULED);
@@ -92,14 +94,14 @@ impl Schedule {
         placed.flat_map(|(base, gop)| gop.pictures.iter().map(move |picture| (base + i64::from(picture.poc), picture)))
     }
 
-    /// Each GOP with the end of the one before, in a sequence that has each run `most` times at most.
+    /// Each GOP with the last frame of the GOP before it, where no run is repeated more than `most` times.
     pub fn placed(&self, most: u64) -> impl Iterator<Item = (i64, &GopRun)> {
         let periods = self.periods.iter().flat_map(move |run| (0..run.repeat.min(most)).flat_map(|_| &run.gops));
         let gops = periods.flat_map(move |gop| (0..gop.repeat.min(most)).map(move |_| gop));
         gops.scan(0, |end: &mut i64, gop| Some((std::mem::replace(end, *end + i64::from(gop.span())), gop)))
     }
 
-    /// The GOPs of their own that `gop` has for the sizes to which this sequence is shortened.
+    /// The listed or generated shortened GOPs of `gop` that this sequence uses.
     pub fn shortened(&self, gop: &Gop) -> Vec<Shortened> {
         let ends_sequence = usize::from(!self.ends_in_restart);
         let sizes = self.gops().map(|run| run.pictures.len()).skip(1).collect_vec();
@@ -120,7 +122,7 @@ impl Schedule {
     }
 }
 
-/// Empty at the end of the sequence.
+/// The pictures of the next GOP; none at the end of the sequence.
 fn next_gop(walk: &mut Walk, frames: Frames) -> Vec<Picture> {
     let mut pictures = Vec::new();
     while let Some(step) = walk.next(frames) {
@@ -132,7 +134,7 @@ fn next_gop(walk: &mut Walk, frames: Frames) -> Vec<Picture> {
     pictures
 }
 
-/// The GOPs up to the end of a period or of the sequence. `room` counts down the pictures.
+/// The GOPs up to the end of a period or of the sequence. `room` is the number of pictures that may still be listed.
 fn next_period(walk: &mut Walk, frames: Frames, room: &mut usize) -> Result<Vec<GopRun>> {
     let mut runs = Vec::<GopRun>::new();
     let (size, can_repeat) = (walk.gop().structure.size() as u64, walk.gop().long_term.is_none());

@@ -1,12 +1,36 @@
-//! Where a receiver can start to decode more temporal layers (H.265 7.4.2.2, 8.3.2).
+//! Where a receiver can start to decode more sub-layers (H.265 7.4.2.2, 8.3.2).
 
 use crate::hevc::{rps::Rps, syntax::nal};
 
 use super::{
     Gop, Row,
-    pattern::{Deriver, Draft, Shape},
+    derive::{Deriver, Draft, Shape},
     shortened,
 };
+
+impl Gop {
+    /// Whether `sps_temporal_id_nesting_flag` can be set: every picture holds only pictures of sub-layer 0 or of
+    /// sub-layers below its own. Every trailing picture above sub-layer 0 is then a TSA picture.
+    pub fn is_nested(&self) -> bool {
+        let structure = &self.structure;
+        let nests = |rows: &[Row], sets: &[Rps]| {
+            let sub_layer_of = |poc: i32| {
+                let own = rows.iter().find(|row| row.poc == poc).map(|row| row.temporal_id);
+                own.unwrap_or_else(|| structure.layer_of(poc)).min(self.highest_temporal_id)
+            };
+            rows.iter().zip(sets).all(|(row, set)| {
+                set.entries().iter().all(|entry| sub_layer_of(row.poc + entry.delta) < sub_layer_of(row.poc).max(1))
+            })
+        };
+        // Plain start-up sets are subsets of the full sets, and generated shortened GOPs always nest.
+        let shortened_nests =
+            |rows| shortened::sets(rows, structure, &structure.sets()[0]).is_some_and(|s| nests(rows, &s));
+        let refilled = if self.sequence.refill { structure.start_up_sets(true) } else { Vec::new() };
+        self.switch_points
+            && refilled.chunks(structure.size()).chain([structure.sets()]).all(|sets| nests(structure.rows(), sets))
+            && self.shortened.iter().all(|shortened| shortened_nests(shortened.rows()))
+    }
+}
 
 impl Deriver {
     /// TSA, STSA or TRAIL, for a picture that is neither a random access point nor its leading picture.
@@ -16,16 +40,17 @@ impl Deriver {
         if !self.gop.switch_points || own == 0 {
             return nal::TRAIL_N;
         }
-        let layer_of = |poc: i32| match drafts.iter().find(|draft| draft.row.poc == poc) {
+        let sub_layer_of = |poc: i32| match drafts.iter().find(|draft| draft.row.poc == poc) {
             Some(draft) => capped(&draft.row),
             None if poc + (shape.number * self.gop.structure.size()) as i32 == 0 && self.is_start_up(shape) => 0,
-            None => self.layer_of(poc),
+            None => self.sub_layer_of(poc),
         };
         let mut held = draft.rps.entries().iter().map(|entry| (draft.row.poc + entry.delta, entry.used));
         // No later picture can use what this one does not hold.
-        if held.clone().all(|(poc, _)| layer_of(poc) < own) {
+        if held.clone().all(|(poc, _)| sub_layer_of(poc) < own) {
             nal::TSA_N
-        } else if held.all(|(poc, used)| layer_of(poc) != own || !(used || self.may_be_used_after(&draft.row, poc))) {
+        } else if held.all(|(poc, used)| sub_layer_of(poc) != own || !(used || self.may_be_used_after(&draft.row, poc)))
+        {
             nal::STSA_N
         } else {
             nal::TRAIL_N
@@ -37,40 +62,16 @@ impl Deriver {
         shape.number < self.gop.structure.start_up_gops()
     }
 
-    /// Whether a picture that follows `row`, in its layer, may use the picture at `poc`.
+    /// Whether a picture that follows `row`, in the sub-layer of the picture at `poc`, may use that picture.
     fn may_be_used_after(&self, row: &Row, poc: i32) -> bool {
         let structure = &self.gop.structure;
         let (size, now) = (structure.size() as i32, structure.row_of(row.poc) as i32);
-        let same_layer =
-            (0..).zip(structure.rows()).filter(|(_, other)| self.layer_of(other.poc) == self.layer_of(poc));
+        let same_sub_layer =
+            (0..).zip(structure.rows()).filter(|(_, other)| self.sub_layer_of(other.poc) == self.sub_layer_of(poc));
         let mut uses =
-            same_layer.flat_map(|(index, other)| other.refs.iter().map(move |d| (index, poc - other.poc - d)));
-        // These have references that the whole GOP's rows do not show.
+            same_sub_layer.flat_map(|(index, other)| other.refs.iter().map(move |d| (index, poc - other.poc - d)));
+        // Refilled sets and listed shortened GOPs have references that the whole GOP's rows do not show.
         let is_irregular = self.gop.sequence.refill || !self.gop.shortened.is_empty();
         is_irregular || uses.any(|(index, shift)| shift % size == 0 && shift + index > now)
-    }
-}
-
-impl Gop {
-    /// Whether `sps_temporal_id_nesting_flag` can be set: above layer 0, no picture is held past one that is not
-    /// in a higher layer. Every trailing picture there is then a TSA picture.
-    pub fn is_nested(&self) -> bool {
-        let structure = &self.structure;
-        let nests = |rows: &[Row], sets: &[Rps]| {
-            let layer_of = |poc: i32| {
-                let own = rows.iter().find(|row| row.poc == poc).map(|row| row.temporal_id);
-                own.unwrap_or_else(|| structure.layer_of(poc)).min(self.highest_temporal_id)
-            };
-            rows.iter().zip(sets).all(|(row, set)| {
-                set.entries().iter().all(|entry| layer_of(row.poc + entry.delta) < layer_of(row.poc).max(1))
-            })
-        };
-        // Start-up sets hold no more than these, and generated shortened GOPs are hierarchies.
-        let shortened_nests =
-            |rows| shortened::sets(rows, structure, &structure.sets()[0]).is_some_and(|s| nests(rows, &s));
-        let refilled = if self.sequence.refill { structure.start_up_sets(true) } else { Vec::new() };
-        self.switch_points
-            && refilled.chunks(structure.size()).chain([structure.sets()]).all(|sets| nests(structure.rows(), sets))
-            && self.shortened.iter().all(|shortened| shortened_nests(shortened.rows()))
     }
 }

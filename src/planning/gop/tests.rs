@@ -15,8 +15,8 @@ use crate::hevc::{
 
 use super::*;
 
-/// The output process of H.265 C.5.2, for the sub-layers up to `layer`. False if it overflows or outputs out of order.
-fn outputs_in_order(schedule: &Schedule, layer: u8, needs: Buffering) -> bool {
+/// The output process of H.265 C.5.2, for the sub-layers up to `highest`. False if it overflows or outputs out of order.
+fn outputs_in_order(schedule: &Schedule, highest: u8, needs: Buffering) -> bool {
     // By POC: whether it is a reference, and whether it waits for output.
     let (mut buffer, mut output) = (BTreeMap::<i64, (bool, bool)>::new(), Vec::new());
     let mut bump = |buffer: &mut BTreeMap<i64, (bool, bool)>| {
@@ -25,7 +25,7 @@ fn outputs_in_order(schedule: &Schedule, layer: u8, needs: Buffering) -> bool {
         output.extend(next.map(|(poc, ())| poc));
         next.is_some()
     };
-    for (poc, picture) in schedule.expand().filter(|(_, picture)| picture.temporal_id <= layer) {
+    for (poc, picture) in schedule.expand().filter(|(_, picture)| picture.temporal_id <= highest) {
         buffer.iter_mut().for_each(|(other, state)| state.0 &= picture.rps.find((other - poc) as i32).is_some());
         buffer.retain(|_, state| state.0 || state.1);
         while buffer.len() >= needs.dpb_size {

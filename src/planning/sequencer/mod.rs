@@ -1,10 +1,10 @@
 //! A plan picture by picture, for encoders. `docs/encoders.md` is its manual.
 
 mod bit_string;
-mod coder;
 mod parameter_sets;
 mod picture;
-mod sets;
+mod set_cache;
+mod signalling;
 
 pub use bit_string::BitString;
 pub use parameter_sets::{ParameterSets, ShortTermSet};
@@ -24,8 +24,8 @@ use crate::{
     },
     support::error::{Error, ErrorKind, Result},
 };
-use coder::Coder;
-use sets::Sets;
+use set_cache::SetCache;
+use signalling::Signaller;
 
 /// What an encoder wants a frame to become.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -65,7 +65,7 @@ pub enum FrameRequest {
 #[derive(Clone, Debug)]
 pub struct Sequencer {
     walk: Walk,
-    coder: Coder,
+    signaller: Signaller,
     parameter_sets: ParameterSets,
     /// The frames that were sent.
     count: u64,
@@ -91,7 +91,11 @@ impl Sequencer {
         Ok(Self {
             walk: Walk::within(gop, headers.sps.ordering.highest().max_dec_pic_buffering_minus1 as usize + 1),
             parameter_sets: ParameterSets::of(&headers)?,
-            coder: Coder::new(headers, Sets::new(plan).map_err(Error::internal)?, gop.sequence.repeat_headers),
+            signaller: Signaller::new(
+                headers,
+                SetCache::new(plan).map_err(Error::internal)?,
+                gop.sequence.repeat_headers,
+            ),
             count: 0,
             is_flushed: false,
             events: VecDeque::with_capacity(gop.structure.size()),
@@ -154,8 +158,8 @@ impl Sequencer {
         if event.is_some_and(|event| event.frame == step.frame) {
             self.events.pop_front();
         }
-        self.coder.code(step).map_err(Error::internal)?;
-        Ok(Some(&self.coder.picture))
+        self.signaller.code(step).map_err(Error::internal)?;
+        Ok(Some(&self.signaller.picture))
     }
 
     /// The frames that [`FrameRequest::RecoverFrom`] can name now, newest first.
@@ -165,11 +169,11 @@ impl Sequencer {
 
     /// The last picture, with its references as a slice header has them.
     pub(crate) fn current(&self) -> (&PlannedPicture, &References) {
-        (&self.coder.picture, &self.coder.refs)
+        (&self.signaller.picture, &self.signaller.refs)
     }
 
     pub(crate) fn headers(&self) -> &Headers {
-        &self.coder.headers
+        &self.signaller.headers
     }
 }
 

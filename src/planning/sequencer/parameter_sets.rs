@@ -75,7 +75,7 @@ pub struct ParameterSets {
     pub sps: Vec<u8>,
     /// The NAL unit of each PPS. Only a template has more than one, and pictures use the first.
     pub pps: Vec<Vec<u8>>,
-    /// The SPS's table, in its order.
+    /// The SPS's short-term sets, in the order of their indices.
     pub short_term_sets: Vec<ShortTermSet>,
     /// `long_term_ref_pics_present_flag`.
     pub long_term_ref_pics_present_flag: bool,
@@ -89,9 +89,9 @@ pub struct ParameterSets {
     pub reorder_depths: Vec<u32>,
     /// `sps_temporal_id_nesting_flag`.
     pub sps_temporal_id_nesting_flag: bool,
-    /// 30 times the level.
+    /// `general_level_idc`: 30 times the level number.
     pub general_level_idc: u32,
-    /// The first PPS's sizes of list 0 and list 1.
+    /// The first PPS's default sizes of list 0 and list 1.
     pub default_active: [u8; 2],
     /// The first PPS's `lists_modification_present_flag`.
     pub lists_modification_present_flag: bool,
@@ -103,7 +103,7 @@ impl ParameterSets {
         let [vps_units, sps_units, pps] = headers.units().map_err(Error::internal)?;
         // A template may give the sizes of its highest sub-layer only, and they then hold for all.
         let buffers = (0..=sps.sps_max_sub_layers_minus1 as usize)
-            .map(|layer| sps.ordering.buffers.get(layer).copied().unwrap_or(sps.ordering.highest()));
+            .map(|id| sps.ordering.buffers.get(id).copied().unwrap_or(sps.ordering.highest()));
         Ok(Self {
             vps: vps_units.concat(),
             sps: sps_units.concat(),
@@ -140,12 +140,12 @@ impl Plan {
 
     /// [`Plan::payload`] as bytes.
     pub fn payload_bits(&self) -> BitString {
-        BitString::of(&self.coded.payload)
+        BitString(self.coded.payload.clone())
     }
 
     /// The `slice_header_bits` of entry `set` of [`Plan::sets`], as bytes.
     pub fn selection_bits(&self, set: usize) -> Option<BitString> {
-        self.coded.table.selection_bits(self.coded.selections.get(set)?).ok().as_ref().map(BitString::of)
+        self.coded.table.selection_bits(self.coded.selections.get(set)?).ok().map(BitString)
     }
 
     pub(super) fn require_hevc(&self) -> Result<()> {

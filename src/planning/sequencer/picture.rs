@@ -7,21 +7,21 @@ use crate::hevc::{
 
 use super::{BitString, ShortTermSet};
 
-/// A picture in the DPB, as the current one sees it.
+/// A picture of the current picture's reference picture set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ReferencePicture {
-    /// Its place in output order.
+    /// The number of its frame, in output order.
     pub frame: u64,
     /// PicOrderCntVal.
     pub poc: i32,
-    /// Where it was stored.
+    /// The DPB slot that holds it.
     pub slot: u8,
     /// Its temporal id.
     pub temporal_id: u8,
     /// Whether it is marked as a long-term picture.
     pub is_long_term: bool,
-    /// If not, the current picture only holds it for later ones.
+    /// Whether the current picture uses it. Otherwise the current picture only keeps it for later pictures.
     pub used: bool,
 }
 
@@ -36,7 +36,7 @@ pub struct LongTermEntry {
     pub poc_lsb_lt: u32,
     /// Whether the picture uses it. It is filled in for a candidate too.
     pub used_by_curr_pic_lt_flag: bool,
-    /// As it is coded, or `None` if `delta_poc_msb_present_flag` is 0.
+    /// The value as it is coded, or `None` if `delta_poc_msb_present_flag` is 0.
     pub delta_poc_msb_cycle_lt: Option<u32>,
 }
 
@@ -48,13 +48,13 @@ pub struct PlannedPicture {
     pub frame: u64,
     /// PicOrderCntVal.
     pub poc: i32,
-    /// Its LSBs. An IDR picture does not send them.
+    /// The LSBs of the POC. An IDR picture does not send them.
     pub slice_pic_order_cnt_lsb: u32,
-    /// As in H.265 table 7-1.
+    /// The NAL unit type of its slices, from H.265 Table 7-1.
     pub nal_unit_type: u8,
     /// `nuh_temporal_id_plus1` - 1.
     pub temporal_id: u8,
-    /// Of all its slices.
+    /// The type of all its slices.
     pub slice_type: SliceType,
     /// What to add to the sequence's base QP.
     pub qp_offset: i32,
@@ -87,13 +87,13 @@ pub struct PlannedPicture {
     /// The slots whose pictures are no longer references, from this picture on. `slot` can be one of them.
     pub freed_slots: Vec<u8>,
 
-    /// From `short_term_ref_pic_set_sps_flag` on. They follow `slice_pic_order_cnt_lsb`.
+    /// The slice header bits from `short_term_ref_pic_set_sps_flag` on. They follow `slice_pic_order_cnt_lsb`.
     pub rps_bits: BitString,
-    /// The counts and entries of long-term pictures. They follow `rps_bits`.
+    /// The bits of the counts and entries of long-term pictures. They follow `rps_bits`.
     pub long_term_bits: BitString,
-    /// From `num_ref_idx_active_override_flag` on. They follow the SAO flags.
+    /// The slice header bits from `num_ref_idx_active_override_flag` on. They follow the SAO flags.
     pub active_bits: BitString,
-    /// ref_pic_lists_modification( ). They follow `active_bits`.
+    /// The bits of ref_pic_lists_modification( ). They follow `active_bits`.
     pub list_modification_bits: BitString,
 }
 

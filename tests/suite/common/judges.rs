@@ -32,14 +32,14 @@ pub fn starts_picture(unit: &[u8]) -> bool {
     nal_unit_type(unit) < 32 && unit[2] >= 0x80
 }
 
-/// The stream up to each temporal layer below its highest.
+/// The stream up to each sub-layer below its highest.
 pub fn sub_streams(stream: &[u8]) -> Vec<Vec<u8>> {
     let units = units(stream);
     let highest = units.iter().map(|unit| temporal_id(unit)).max().unwrap();
     (0..highest).map(|top| join(units.iter().copied().filter(|unit| temporal_id(unit) <= top))).collect()
 }
 
-/// For each switch point, what a receiver gets that has only the layers below it until then.
+/// For each switch point, what a receiver gets that has only the sub-layers below it until then.
 pub fn switched_streams(stream: &[u8]) -> Vec<Vec<u8>> {
     let units = units(stream);
     let switched = |(at, point): (usize, &&[u8])| {

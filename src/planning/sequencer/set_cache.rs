@@ -1,36 +1,38 @@
-//! How slices signal each short-term set, whether or not the plan foresaw it.
+//! Remembers how slices signal each short-term set: as the plan chose, or inline at least cost if the plan lacks it.
 
 use rustc_hash::FxHashMap;
 
 use crate::{
     hevc::{
-        bits,
+        bits::{self, Bits},
         rps::{Rps, Selection, Table},
     },
     planning::plan::{Plan, Prediction},
     support::limits,
 };
 
-use super::{BitString, ShortTermSet};
+use super::ShortTermSet;
 
 #[derive(Clone, Debug)]
-pub struct Signalled {
+pub struct SetSignalling {
     pub selection: Selection,
     pub elements: ShortTermSet,
-    pub bits: BitString,
+    pub bits: Bits,
 }
 
 #[derive(Clone, Debug)]
-pub struct Sets {
+pub struct SetCache {
     table: Table,
     predicts_inline: bool,
-    /// The plan's sets, then the others as they come.
-    known: Vec<Signalled>,
+    /// The plan's sets, then the unplanned ones in the order that they first occurred.
+    known: Vec<SetSignalling>,
+    /// The number of the plan's sets.
     planned: usize,
+    /// The index of each set in `known`.
     places: FxHashMap<Rps, usize>,
 }
 
-impl Sets {
+impl SetCache {
     pub fn new(plan: &Plan) -> bits::Result<Self> {
         let mut sets = Self {
             table: plan.coded.table.clone(),
@@ -43,7 +45,7 @@ impl Sets {
         Ok(sets)
     }
 
-    pub fn get(&mut self, rps: &Rps) -> bits::Result<&Signalled> {
+    pub fn get(&mut self, rps: &Rps) -> bits::Result<&SetSignalling> {
         if let Some(&place) = self.places.get(rps) {
             return Ok(&self.known[place]);
         }
@@ -56,9 +58,9 @@ impl Sets {
     }
 
     fn add(&mut self, selection: Selection) -> bits::Result<usize> {
-        let (set, bits) = (self.table.resolve(&selection), BitString::of(&self.table.selection_bits(&selection)?));
+        let (set, bits) = (self.table.resolve(&selection), self.table.selection_bits(&selection)?);
         self.places.insert(set.rps.clone(), self.known.len());
-        self.known.push(Signalled { elements: ShortTermSet::of(set), selection, bits });
+        self.known.push(SetSignalling { elements: ShortTermSet::of(set), selection, bits });
         Ok(self.known.len() - 1)
     }
 }

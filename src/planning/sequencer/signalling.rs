@@ -15,15 +15,15 @@ use crate::{
     },
 };
 
-use super::{BitString, LongTermEntry, PlannedPicture, ReferencePicture, ShortTermSet, sets::Sets};
+use super::{BitString, LongTermEntry, PlannedPicture, ReferencePicture, ShortTermSet, set_cache::SetCache};
 
 /// More than any of a picture's bit strings takes.
 const BIT_STRING_BYTES: usize = 256;
 
 #[derive(Clone, Debug)]
-pub struct Coder {
+pub struct Signaller {
     pub headers: Headers,
-    sets: Sets,
+    sets: SetCache,
     repeat_headers: bool,
     /// Each picture with its temporal id.
     dpb: Dpb<u8>,
@@ -32,8 +32,8 @@ pub struct Coder {
     pub picture: PlannedPicture,
 }
 
-impl Coder {
-    pub fn new(headers: Headers, sets: Sets, repeat_headers: bool) -> Self {
+impl Signaller {
+    pub fn new(headers: Headers, sets: SetCache, repeat_headers: bool) -> Self {
         let bits = || BitString::with_capacity(BIT_STRING_BYTES);
         let picture = PlannedPicture {
             long_term: Vec::with_capacity(MAX_LONG_TERM),
@@ -77,10 +77,10 @@ impl Coder {
             let set = self.sets.get(rps)?;
             self.refs.selection.clone_from(&set.selection);
             picture.short_term_set = set.elements;
-            picture.rps_bits.copy(&set.bits);
+            picture.rps_bits.0.rewrite(|writer| writer.append(&set.bits))?;
         } else {
             (self.refs.selection, picture.short_term_set) = (Selection::default(), ShortTermSet::default());
-            picture.rps_bits.rewrite();
+            picture.rps_bits.0.rewrite(|_| Ok(()))?;
         }
         picture.short_term_ref_pic_set_idx = match self.refs.selection {
             Selection::Indexed(index) => Some(index as u8),
@@ -110,12 +110,8 @@ impl Coder {
             used_by_curr_pic_lt_flag: pic.used_by_curr_pic_lt_flag,
             delta_poc_msb_cycle_lt: pic.delta_poc_msb_present_flag.then_some(pic.delta_poc_msb_cycle_lt),
         }));
-        let mut bits = self.picture.long_term_bits.rewrite();
-        if sps.long_term_ref_pics_present_flag && !step.picture.header().is_idr() {
-            set.code(&mut bits, sps)
-        } else {
-            Ok(())
-        }
+        let is_present = sps.long_term_ref_pics_present_flag && !step.picture.header().is_idr();
+        self.picture.long_term_bits.0.rewrite(|writer| if is_present { set.code(writer, sps) } else { Ok(()) })
     }
 
     /// Does what a decoder does with the entries as they are coded.
@@ -157,13 +153,12 @@ impl Coder {
         let active = source.active();
         refs.num_ref_idx_active_override_flag = active.differ_from(pps.default_active());
         (refs.active, picture.num_ref_idx_active_override_flag) = (active, refs.num_ref_idx_active_override_flag);
-        let (mut counts, mut modification) = (picture.active_bits.rewrite(), picture.list_modification_bits.rewrite());
-        if active.lists() > 0 {
-            refs.code_active(&mut counts, active.lists(), pps.default_active())?;
-        }
-        if pps.lists_modification_present_flag && source.can_modify() {
-            refs.modification.code(&mut modification, active, source.used())?;
-        }
-        Ok(())
+        picture.active_bits.0.rewrite(|writer| match active.lists() {
+            0 => Ok(()),
+            lists => refs.code_active(writer, lists, pps.default_active()),
+        })?;
+        let is_present = pps.lists_modification_present_flag && source.can_modify();
+        let bits = &mut picture.list_modification_bits.0;
+        bits.rewrite(|writer| if is_present { refs.modification.code(writer, active, source.used()) } else { Ok(()) })
     }
 }

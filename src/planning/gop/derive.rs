@@ -1,4 +1,4 @@
-//! The pictures of one GOP, by its place in the sequence, before any picture is made long-term.
+//! Derives the pictures of one GOP from its shape: their sets, types and lists, without long-term pictures.
 
 use std::sync::OnceLock;
 
@@ -11,14 +11,14 @@ use crate::hevc::{
 
 use super::{Gop, Picture, Row, Shortened, buffer, shortened};
 
-/// A GOP's last picture, when later GOPs refer to nothing before it.
+/// The kind of a GOP's last picture, where later GOPs hold no short-term picture from before that picture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Restart {
     Idr,
     Cra,
-    /// It uses no short-term picture.
+    /// A picture that uses only long-term pictures.
     Recovery,
-    /// Any other picture of temporal layer 0.
+    /// Any other picture of sub-layer 0.
     Key,
 }
 
@@ -28,12 +28,12 @@ impl Restart {
     }
 }
 
-/// All that a GOP's pictures depend on.
+/// Where a GOP stands in the sequence and how it ends. GOPs of equal shape have equal pictures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
-    /// GOPs since the last restart, counted until the start-up sets are past.
+    /// The number of GOPs since the last restart. The count stops once no set reaches back before that restart.
     pub number: usize,
-    /// Its last POC. Without a restart, it is less than the GOP's size only at the end of the sequence.
+    /// The GOP's last POC. Without a restart, this is less than the GOP's size only at the end of the sequence.
     pub last: i32,
     pub restart: Option<Restart>,
     /// Whether the picture at `last` is an I picture.
@@ -45,7 +45,7 @@ pub struct Shape {
 pub(super) struct Draft {
     pub row: Row,
     pub rps: Rps,
-    /// Whether any set ever holds it.
+    /// Whether any later picture's set holds this picture.
     pub is_held: bool,
     pub qp_offset: i32,
 }
@@ -60,13 +60,14 @@ impl Draft {
     }
 }
 
+/// Derives the pictures of a GOP of any [`Shape`].
 #[derive(Clone, Debug)]
 pub struct Deriver {
     pub gop: Gop,
     start_up_sets: Vec<Rps>,
-    /// A whole GOP past the start-up sets.
+    /// The pictures of a whole GOP that is far enough from a restart to have all its references.
     whole: Vec<Draft>,
-    /// By size, each made when it is first needed.
+    /// The shortened GOP of each size, made when it is first needed.
     shortened: Vec<OnceLock<Option<Shortened>>>,
 }
 
@@ -90,7 +91,7 @@ impl Deriver {
         Picture::intra(0, nal::IDR_N_LP, self.gop.structure.intra_qp_offset())
     }
 
-    /// In coding order.
+    /// The pictures of a GOP of this shape, in coding order.
     pub fn pictures(&self, shape: Shape) -> Vec<Picture> {
         let mut drafts = self.shortened(shape).unwrap_or_else(|| self.cut_short(shape));
         let key = shape.restart.map_or(drafts.len(), |restart| self.restart(&mut drafts, shape.last, restart));
@@ -108,7 +109,7 @@ impl Deriver {
                 Some(Restart::Cra) => nal::RASL_N,
                 _ => self.trailing_type(&drafts, index, shape),
             };
-            // Layer 0 always counts as referenced, since later POCs are derived from it.
+            // Pictures of sub-layer 0 always get an `_R` type, because decoders derive later POCs only from those.
             let nal_unit_type = kind + u8::from(draft.is_held || row.temporal_id == 0);
             let temporal_id = row.temporal_id.min(self.gop.highest_temporal_id);
             if is_last && shape.is_intra {
@@ -135,7 +136,7 @@ impl Deriver {
         self.start_up_sets.chunks(self.whole.len()).nth(number).unwrap_or(self.gop.structure.sets())
     }
 
-    /// The whole GOP, less the pictures past its end.
+    /// The pictures of the whole GOP up to POC `shape.last`, without their references to the pictures past it.
     fn cut_short(&self, shape: Shape) -> Vec<Draft> {
         let drafts = self.whole.iter().zip(self.sets(shape.number)).filter(|(draft, _)| draft.row.poc <= shape.last);
         let mut drafts = drafts.map(|(draft, rps)| Draft { rps: rps.clone(), ..draft.clone() }).collect_vec();
@@ -162,7 +163,7 @@ impl Deriver {
         Some(itertools::izip!(gop.rows(), &sets, &gop.qp_offsets).map(draft).collect())
     }
 
-    /// Makes the picture at POC `last` one that the next GOP can start from, and returns its place.
+    /// Makes the picture at POC `last` one that the next GOP can start from, and returns its index in `drafts`.
     fn restart(&self, drafts: &mut [Draft], last: i32, restart: Restart) -> usize {
         let mut at = drafts.iter().position(|draft| draft.row.poc == last).unwrap_or(0);
         if !self.can_lead(drafts, at, restart) {
@@ -172,28 +173,29 @@ impl Deriver {
             let before = drafts[at - 1].clone();
             drafts[at].retain(|poc| poc == before.row.poc || before.holds(poc));
         }
-        let layers = drafts.iter().map(|draft| (draft.row.poc, draft.row.temporal_id)).collect_vec();
-        let is_in_layer_0 = |poc: i32| if poc > 0 { layers.contains(&(poc, 0)) } else { self.layer_of(poc) == 0 };
+        let sub_layers = drafts.iter().map(|draft| (draft.row.poc, draft.row.temporal_id)).collect_vec();
+        let is_in_sub_layer_0 =
+            |poc: i32| if poc > 0 { sub_layers.contains(&(poc, 0)) } else { self.sub_layer_of(poc) == 0 };
         let [key, leading @ ..] = &mut drafts[at..] else { return at };
         if restart == Restart::Idr {
-            let survivors = layers[at..].iter().map(|&(poc, _)| poc).collect_vec();
+            let survivors = sub_layers[at..].iter().map(|&(poc, _)| poc).collect_vec();
             leading.iter_mut().for_each(|draft| draft.retain(|poc| survivors.contains(&poc)));
         }
         let is_needed = |delta: i32| leading.iter().any(|draft| draft.holds(last + delta));
         let mut room = 0..MAX_USED;
         key.rps = key.rps.remark(|entry| match restart {
             Restart::Idr => None,
-            // A stated `keep` stands. A derived one is only what the leading pictures hold.
+            // A CRA picture keeps what its row states under `keep`, or else only what its leading pictures hold.
             Restart::Cra if key.row.keep.is_some() && !self.gop.switch_points => Some(false),
             Restart::Key if key.row.temporal_id == 0 => Some(entry.used),
-            Restart::Key if is_in_layer_0(last + entry.delta) && room.next().is_some() => Some(true),
+            Restart::Key if is_in_sub_layer_0(last + entry.delta) && room.next().is_some() => Some(true),
             _ => is_needed(entry.delta).then_some(false),
         });
         key.row.temporal_id = 0;
         at
     }
 
-    /// Whether the pictures after the one at `key` can stay there when the GOP restarts from it.
+    /// Whether the pictures that are coded after `drafts[key]` can still follow it when the sequence restarts there.
     fn can_lead(&self, drafts: &[Draft], key: usize, restart: Restart) -> bool {
         let (before, [key, leading @ ..]) = drafts.split_at(key) else { return true };
         let Some(first_shown) = leading.iter().map(|draft| draft.row.poc).min() else { return true };
@@ -202,17 +204,17 @@ impl Deriver {
         let stays = (is_whole && self.gop.long_term.is_none()) || leading.iter().all(|draft| draft.holds(key.row.poc));
         // RADL pictures are shown after all that is coded before their IDR picture.
         let crosses = restart == Restart::Idr && before.iter().any(|draft| draft.row.poc > first_shown);
-        // In layer 0 it would hold pictures of higher layers, which nesting forbids.
+        // Moved to sub-layer 0, the key picture would hold pictures of higher sub-layers, which nesting forbids.
         let unnests = self.gop.switch_points && key.row.temporal_id > 0;
         stays && !crosses && !unnests
     }
 
     /// The temporal id of the whole GOP's picture at `poc`, in any GOP.
-    pub(super) fn layer_of(&self, poc: i32) -> u8 {
+    pub(super) fn sub_layer_of(&self, poc: i32) -> u8 {
         self.gop.structure.layer_of(poc).min(self.gop.highest_temporal_id)
     }
 
-    /// The stated list less what is missing, or else the default list.
+    /// The list that `row` states, without the pictures that `rps` does not use; or else the default list.
     fn list(&self, row: &Row, rps: &Rps, list: usize) -> Vec<i32> {
         let stated = row.lists[list].iter().copied().filter(|&delta| rps.refs().contains(&delta)).collect_vec();
         if !stated.is_empty() {

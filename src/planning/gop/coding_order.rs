@@ -4,9 +4,9 @@ use rustc_hash::FxHashMap;
 
 use super::{
     Event, Gop, Picture,
-    cursor::Cursor,
+    boundaries::Cursor,
+    derive::{Deriver, Restart, Shape},
     long_term::Held,
-    pattern::{Deriver, Restart, Shape},
 };
 
 /// What is known of the frames to code.

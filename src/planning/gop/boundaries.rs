@@ -4,7 +4,7 @@ use crate::support::limits;
 
 use super::{
     Gop, Refresh,
-    pattern::{Restart, Shape},
+    derive::{Restart, Shape},
 };
 
 /// What an encoder asks of one frame, whatever the schedule says.
