@@ -67,6 +67,8 @@ pub struct Diagnostic {
     /// The kind of the fault.
     pub kind: ErrorKind,
     pub(crate) cause: Cause,
+    /// Whether the fault lies in writing an output, and not in an input.
+    pub(crate) is_in_output: bool,
 }
 
 impl Diagnostic {
@@ -78,6 +80,7 @@ impl Diagnostic {
             help: help.into(),
             kind: ErrorKind::InvalidInput,
             cause: Cause::default(),
+            is_in_output: false,
         }
     }
 
@@ -153,7 +156,8 @@ impl Error {
 
     pub(crate) fn writing(error: io::Error) -> Self {
         let help = "check that the folder exists, is writable and has room; nothing was replaced";
-        Self::of(ErrorKind::Io, format!("cannot write it: {error}"), help).caused_by(error)
+        let fault = Diagnostic::new(format!("cannot write it: {error}"), help);
+        Self::from(Diagnostic { kind: ErrorKind::Io, is_in_output: true, ..fault }).caused_by(error)
     }
 
     /// Keeps `error` as the [`source`](std::error::Error::source) of the first fault.
@@ -173,6 +177,14 @@ impl Error {
             diagnostics.push(Diagnostic::new(format!("{more} more errors"), "mend the ones above first"));
         }
         if diagnostics.is_empty() { Ok(()) } else { Err(Self { diagnostics }) }
+    }
+
+    /// Names the file of each fault that came from [`Error::writing`], for work that both reads and writes.
+    pub(crate) fn in_output(mut self, file: impl fmt::Display) -> Self {
+        for diagnostic in self.diagnostics.iter_mut().filter(|diagnostic| diagnostic.is_in_output) {
+            diagnostic.file.get_or_insert_with(|| file.to_string());
+        }
+        self
     }
 
     /// Names the file of each fault that has none yet.

@@ -122,6 +122,11 @@ pub struct Hrd {
 }
 
 impl Hrd {
+    /// Whether picture timing SEI can divide an access unit into decoding units, and count their NAL units.
+    pub fn has_decoding_units(self) -> bool {
+        self.sub_pic_hrd_params_present_flag
+    }
+
     /// Whether it gives a buffer model, and not only a picture rate.
     pub fn has_buffer(self) -> bool {
         self.nal_hrd_parameters_present_flag || self.vcl_hrd_parameters_present_flag
