@@ -48,17 +48,17 @@ fn is_stdouts_file(_: &Path) -> bool {
     false
 }
 
-/// Whether output to `path` lands in standard output, by whatever name. The report must then go elsewhere.
+/// Whether `path` is standard output, under any name. The report must then go to standard error.
 pub fn is_stdout(path: &Path) -> bool {
     is_dash(path) || (is_stdouts_file(path) && path.canonicalize().ok() != Some("/dev/null".into()))
 }
 
-/// Whether an input comes as it is made, and may be long in ending.
+/// Whether an input is a pipe or a device, which may be live and may never end.
 pub fn is_pipe(path: &Path) -> bool {
     metadata(path).map_or(is_dash(path), |found| !found.is_file() && !found.is_dir())
 }
 
-/// Fails if writing `output` would replace one of `inputs`, or add to it.
+/// Fails if writing `output` would replace one of `inputs`, or append to one.
 pub fn protect<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>, output: &Path) -> Result<()> {
     let is_output = |input: &&PathBuf| match is_stdout(output) {
         true => is_stdouts_file(input),
@@ -86,7 +86,7 @@ pub fn load(paths: &[PathBuf], track: Option<u64>) -> rpsopt::Result<Input> {
     Input::from_sources(paths.iter().map(|path| source(path, track)))
 }
 
-/// What `--plan` stands for, if it is given.
+/// The plan for the inputs that `--plan` names, if there are any.
 pub fn plan_of(paths: &[PathBuf], options: &Options) -> rpsopt::Result<Option<Plan>> {
     (!paths.is_empty()).then(|| rpsopt::optimize(&load(paths, None)?, options)).transpose()
 }

@@ -1,4 +1,4 @@
-//! The byte stream format of H.265 B.2, through a buffer of fixed size.
+//! Splits a byte stream (H.265 Annex B) into NAL units, using a buffer of fixed size.
 
 use std::io::{self, Read, Write};
 
@@ -14,16 +14,17 @@ use crate::{
 
 use super::{Editor, Place, Units, last_three};
 
-const START_CODE: [u8; 3] = [0, 0, 1];
-/// Small enough to stay in a core's cache between the read and the search.
+/// `start_code_prefix_one_3bytes`.
+pub const START_CODE: [u8; 3] = [0, 0, 1];
+/// The buffer is small enough to stay in a core's cache between the read and the search for start codes.
 const BUFFER: usize = 4 * limits::HEADER_BYTES;
 
-/// Where a scanner's bytes come from, and where those between the units go.
+/// Supplies a [`Scanner`] with bytes, and receives the bytes that lie between the units.
 pub trait Feed {
-    /// As [`Read::read`].
+    /// Fills the start of `buffer` and returns the number of bytes, which is 0 only at the end of the input.
     fn more(&mut self, buffer: &mut [u8]) -> Result<usize>;
 
-    /// Takes the start codes, the zeros around them, and all that is skipped.
+    /// Receives the start codes, the zeros around them, and all bytes that the scanner skips.
     fn passed(&mut self, _bytes: &[u8]) {}
 }
 
@@ -45,7 +46,8 @@ pub struct Scanner<F> {
     buffer: Vec<u8>,
     /// The file offset of the buffer's first byte.
     base: u64,
-    /// The buffer's bytes are, in this order: passed; the unit's, up to `data`; zeros, up to `searched`; unknown.
+    /// The buffer holds consumed bytes up to `start`, bytes of the current unit up to `data`, zeros that may belong to
+    /// the next start code up to `searched`, and bytes that are not searched yet up to `end`.
     start: usize,
     data: usize,
     searched: usize,
@@ -54,8 +56,10 @@ pub struct Scanner<F> {
     found: bool,
     at_end: bool,
     place: Option<Place>,
-    /// The bytes before the first start code that are no leading zeros.
+    /// The number of bytes before the first start code, not counting its leading zeros.
     skipped: u64,
+    /// The size of the file, if the stream was decoded from a text.
+    file_size: Option<u64>,
 }
 
 impl<F: Feed> Scanner<F> {
@@ -73,14 +77,19 @@ impl<F: Feed> Scanner<F> {
             at_end: false,
             place: None,
             skipped: 0,
+            file_size: None,
         }
+    }
+
+    pub fn with_file_size(self, size: u64) -> Self {
+        Self { file_size: Some(size), ..self }
     }
 
     fn offset(&self) -> u64 {
         self.base + self.start as u64
     }
 
-    /// Whether the buffer has the unit's end.
+    /// Whether the current unit ends inside the buffer.
     fn is_complete(&self) -> bool {
         self.found || self.at_end
     }
@@ -97,7 +106,7 @@ impl<F: Feed> Scanner<F> {
         }
     }
 
-    /// One read. The buffer must not be full of bytes that are still needed.
+    /// Drops the consumed bytes and reads once. The buffer must not be full of unconsumed bytes.
     fn refill(&mut self) -> Result<()> {
         let from = self.place.unwrap_or_default();
         if self.offset() - from.offset > limits::NAL_BYTES {
@@ -118,7 +127,8 @@ impl<F: Feed> Scanner<F> {
         Ok(())
     }
 
-    /// Reads on until `wanted` bytes of the unit are there, or its end. Zeros that fill the buffer end it too.
+    /// Reads until the buffer has `wanted` bytes of the unit, or the unit's end. A whole buffer of zeros also ends a
+    /// unit.
     fn want(&mut self, wanted: usize) -> Result<()> {
         while !self.is_complete() && self.data - self.start < wanted && self.end - self.start < BUFFER {
             self.refill()?;
@@ -168,7 +178,7 @@ impl<F: Feed> Units for Scanner<F> {
     }
 
     fn size(&self) -> u64 {
-        self.offset()
+        self.file_size.unwrap_or(self.offset())
     }
 
     fn warnings(&self) -> Vec<String> {
@@ -177,7 +187,7 @@ impl<F: Feed> Units for Scanner<F> {
     }
 }
 
-/// Holds the output back only until the next read, which may have to wait.
+/// A feed that copies to an output, and flushes the output before each read, because a read of a pipe may block.
 struct Relay<'a, R> {
     input: R,
     output: &'a mut dyn Write,

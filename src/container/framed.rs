@@ -1,4 +1,4 @@
-//! NAL units with a length before each, as MP4 and Matroska store them.
+//! Splits the samples of an MP4 or Matroska track into NAL units, each of which follows a length field.
 
 use std::{fs::File, ops::Range, vec};
 
@@ -14,21 +14,21 @@ use super::{
     window::{Window, big_endian},
 };
 
-/// The stored units of one access unit.
+/// Where one access unit is stored in the file.
 #[derive(Clone, Debug, Default)]
-pub struct Sample {
-    /// They may reach past the end of a file that is cut.
+pub struct StoredSample {
+    /// The sample's bytes. In a truncated file they may reach past the end.
     pub bytes: Range<u64>,
     pub seconds: Option<f64>,
-    /// The hvcC record that it is decoded with.
+    /// The bytes of the hvcC record that applies to the sample.
     pub record: Range<u64>,
 }
 
 /// One track's samples in decoding order.
 pub trait Samples {
-    fn next(&mut self) -> Result<Option<Sample>>;
+    fn next(&mut self) -> Result<Option<StoredSample>>;
 
-    /// After the last: what was left out.
+    /// What the reader had to skip. Call it after the last sample.
     fn warnings(&self) -> Vec<String>;
 
     /// See [`Units::has_jumps`].
@@ -37,9 +37,9 @@ pub trait Samples {
     }
 }
 
-/// For a record that stands alone.
-impl Samples for Option<Sample> {
-    fn next(&mut self) -> Result<Option<Sample>> {
+/// An hvcC record without a container is a track of one empty sample.
+impl Samples for Option<StoredSample> {
+    fn next(&mut self) -> Result<Option<StoredSample>> {
         Ok(self.take())
     }
 
@@ -48,34 +48,34 @@ impl Samples for Option<Sample> {
     }
 }
 
-/// How a unit is stored.
+/// How the current NAL unit is stored.
 #[derive(Clone, Debug, Default)]
 pub struct Frame {
     pub length_size: usize,
-    /// What its length counts.
+    /// The bytes that the unit's length field counts.
     pub bytes: Range<u64>,
-    /// Where the unit itself ends. Some muxers count zeros after it.
+    /// Where the unit itself ends. Some muxers include trailing zeros in the length.
     pub unit_end: u64,
-    /// Its sample, counted from 1.
+    /// The number of the unit's sample, counted from 1.
     pub sample: u64,
-    /// If it is in a record, and not in a sample.
+    /// The unit's entry in an hvcC record; `None` for a unit in a sample.
     pub listed: Option<Listed>,
 }
 
 pub struct Framed<'a, S> {
     pub samples: S,
     pub window: Window<'a>,
-    /// Reads the ends of units that are longer than their head.
+    /// A second window for the last bytes of long units, so that reading those does not evict the unit's head.
     tail: Window<'a>,
-    /// What is left of the current sample.
-    sample: Sample,
+    /// The current sample, without the units that have been read.
+    sample: StoredSample,
     length_size: usize,
     /// The record's units that are still to come.
     listed: vec::IntoIter<Listed>,
     pub frame: Frame,
     position: u64,
     number: u64,
-    /// What is left of the bytes that samples and records may come to.
+    /// How many more bytes of samples and records may be read before [`limits::SAMPLE_REUSE`] is exceeded.
     allowance: u64,
     cut: Faults,
     damaged: Faults,
@@ -89,7 +89,7 @@ impl<'a, S: Samples> Framed<'a, S> {
             tail: Window::new(file, window.end),
             allowance: window.end.saturating_mul(limits::SAMPLE_REUSE),
             window,
-            sample: Sample::default(),
+            sample: StoredSample::default(),
             length_size: 0,
             listed: Vec::new().into_iter(),
             frame: Frame::default(),
@@ -100,7 +100,7 @@ impl<'a, S: Samples> Framed<'a, S> {
         })
     }
 
-    /// The samples that could not be read whole.
+    /// Describes the samples that could not be read whole.
     pub fn damage(&self) -> impl Iterator<Item = String> {
         let cut =
             self.cut.say("the file is cut short: samples that it lacks in part or whole are read as far as it goes");
@@ -118,7 +118,7 @@ impl<'a, S: Samples> Framed<'a, S> {
         Ok(())
     }
 
-    fn enter(&mut self, mut sample: Sample) -> Result<()> {
+    fn enter(&mut self, mut sample: StoredSample) -> Result<()> {
         if sample.record != self.sample.record || self.length_size == 0 {
             self.spend(&sample.record)?;
             let record = Record::read(&mut self.window, sample.record.clone())?;
@@ -133,7 +133,7 @@ impl<'a, S: Samples> Framed<'a, S> {
         Ok(())
     }
 
-    /// The bytes of the sample's next unit, which are none if there is no such unit.
+    /// Takes the next unit off the current sample. The range is empty if only padding or damage is left.
     fn split(&mut self) -> Result<Range<u64>> {
         let Range { start: at, end } = self.sample.bytes;
         let stored_end = end.min(self.window.end);
@@ -156,7 +156,7 @@ impl<'a, S: Samples> Framed<'a, S> {
         Ok(0..0)
     }
 
-    /// The last three bytes of the current unit, with zeros before a shorter one.
+    /// The last three bytes of the current unit. A shorter unit is padded with zeros in front.
     pub fn last_three(&mut self) -> Result<[u8; 3]> {
         let from = self.frame.unit_end.saturating_sub(3).max(self.frame.bytes.start);
         let count = (self.frame.unit_end - from) as usize;

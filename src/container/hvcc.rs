@@ -14,31 +14,31 @@ use crate::{
 
 use super::window::Window;
 
-/// Up to and with `numOfArrays`.
+/// The size of the record's fixed fields, including `numOfArrays`.
 const FIXED_BYTES: usize = 23;
-/// Of `numNalus` and of `nalUnitLength`.
+/// The size of `numNalus`, and of `nalUnitLength`.
 pub const COUNT_BYTES: usize = 2;
 
 /// One of a record's NAL units, by its place in the file.
 #[derive(Clone, Debug)]
 pub struct Listed {
     pub bytes: Range<u64>,
-    /// Of its array.
+    /// The type that the unit's array declares.
     pub nal_unit_type: u8,
-    /// Where its array's `numNalus` stands.
+    /// The file offset of `numNalus` in the unit's array.
     pub count_at: u64,
 }
 
 #[derive(Clone, Debug, Default)]
 pub struct Record {
-    /// The bytes of the length before each unit in a sample.
+    /// The size of the length field before each NAL unit in a sample.
     pub length_size: usize,
-    /// VPS, SPS, PPS, and then the rest.
+    /// The units in the order that a decoder needs: VPS, SPS, PPS, and then the rest.
     pub units: Vec<Listed>,
 }
 
 impl Record {
-    /// `offset` is that of `bytes`.
+    /// Parses the record `bytes`, which starts at the file offset `offset`.
     pub fn parse(bytes: &[u8], offset: u64) -> Result<Self> {
         let record = Hvcc::decode_body(&mut &bytes[..]).map_err(|_| {
             let message = format!("the hvcC record at offset {offset} is damaged or cut short");
@@ -68,7 +68,8 @@ impl Record {
     }
 }
 
-/// Where the record starts, if `bytes` are one with parameter sets: alone, or after its box's type or whole header.
+/// Recognizes a record with parameter sets, and returns where it starts in `bytes`. The record may be bare, or follow
+/// its box's type or whole header.
 pub fn start(bytes: &[u8]) -> Option<usize> {
     if let Some(at) = [0, 4].into_iter().find(|&at| bytes.get(at..at + 5) == Some(b"hvcC\x01")) {
         return Some(at + 4);

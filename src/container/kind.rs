@@ -2,20 +2,20 @@
 
 use std::path::Path;
 
-/// What holds the NAL units.
+/// The format of an input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     AnnexB,
-    /// Or QuickTime.
+    /// An MP4 or QuickTime file.
     Mp4,
     Matroska,
-    /// With the distance between its packets.
+    /// An MPEG transport stream, whose packets start `stride` bytes apart.
     Transport {
         stride: usize,
     },
     /// An hvcC record alone.
     Record,
-    /// A paste, if it is not a GOP description.
+    /// Pasted parameter sets, or a GOP description.
     Text,
 }
 
@@ -33,7 +33,7 @@ impl Kind {
         }
     }
 
-    /// What an extension promises.
+    /// The kind that a file name extension usually stands for.
     pub(super) fn of_extension(extension: &str) -> Option<Self> {
         Some(match extension {
             "265" | "h265" | "hevc" | "x265" | "hvc" => Self::AnnexB,
@@ -45,7 +45,7 @@ impl Kind {
         })
     }
 
-    /// A warning if `path`, which is to hold this kind, is named as another.
+    /// A warning if the output `path`, which will be of this kind, has the extension of another kind.
     pub fn name_warning(self, path: &Path) -> Option<String> {
         let extension = extension(path)?;
         let is_foreign = ["avi", "flv", "mpg", "mxf", "264", "h264", "266", "h266", "vvc"].contains(&&*extension);

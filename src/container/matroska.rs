@@ -1,4 +1,5 @@
-//! Matroska (RFC 9559), from its start to its end: the seek index is not needed, so a cut or live file is read too.
+//! Finds the samples of a Matroska file (RFC 9559). It reads from start to end without the seek index, so truncated and
+//! live files work too.
 
 use std::{collections::VecDeque, fs::File, ops::Range};
 
@@ -10,8 +11,8 @@ use crate::support::{
 };
 
 use super::{
-    framed::{Sample, Samples},
-    notes::{self, Faults, Listing, codec_name, damaged, default_warning, too_many},
+    framed::{Samples, StoredSample},
+    notes::{self, Faults, TrackListing, codec_name, damaged, default_warning, too_many},
     window::{Window, big_endian},
 };
 
@@ -35,11 +36,11 @@ const PASSED: [u32; 17] =
     [0xec, 0xbf, 0xa7, 0xab, 0xaf, 0x5854, 0xa2, 0x75a1, 0x9b, 0xfa, 0xfb, 0xfd, 0xa4, 0x75a2, 0x8e, 0xc8, 0x58d7];
 
 const HEVC: &[u8] = b"V_MPEGH/ISO/HEVC";
-/// In nanoseconds.
+/// The default TimestampScale, in nanoseconds.
 const DEFAULT_SCALE: u64 = 1_000_000;
 const SEARCH_BYTES: usize = 16 << 10;
 
-/// A variable-size integer without its marker, and its length.
+/// Reads a variable-size integer. Returns its value without the length marker, and its size in bytes.
 fn vint(bytes: &[u8]) -> Option<(u64, usize)> {
     let length = bytes.first()?.leading_zeros() as usize + 1;
     Some((big_endian(bytes.get(..length).filter(|_| length <= 8)?) & all_ones(length), length))
@@ -51,7 +52,7 @@ fn all_ones(length: usize) -> u64 {
 
 struct Element {
     id: u32,
-    /// It reaches past the end of the file if that is cut, or if its size is unknown.
+    /// The element's content. It reaches past the end of the file if the file is truncated or the size is unknown.
     body: Range<u64>,
 }
 
@@ -76,16 +77,16 @@ impl Element {
 }
 
 #[derive(Clone, Default)]
-struct Track {
+struct TrackEntry {
     number: u64,
     codec: Vec<u8>,
     private: Range<u64>,
     is_encoded: bool,
 }
 
-/// The tracks and the timestamp scale.
-fn read_head(window: &mut Window<'_>) -> Result<(Vec<Track>, u64)> {
-    let (mut tracks, mut scale, mut at, mut tracks_end) = (Vec::<Track>::new(), DEFAULT_SCALE, 0, None);
+/// Reads the list of tracks and the TimestampScale.
+fn read_head(window: &mut Window<'_>) -> Result<(Vec<TrackEntry>, u64)> {
+    let (mut tracks, mut scale, mut at, mut tracks_end) = (Vec::<TrackEntry>::new(), DEFAULT_SCALE, 0, None);
     while let Some(element) = Element::read(window, at)? {
         let start = std::mem::replace(&mut at, element.body.end);
         match (element.id, tracks.last_mut()) {
@@ -97,7 +98,7 @@ fn read_head(window: &mut Window<'_>) -> Result<(Vec<Track>, u64)> {
                 if tracks.len() == limits::TRACKS {
                     return Err(too_many("tracks", limits::TRACKS, start));
                 }
-                tracks.push(Track::default());
+                tracks.push(TrackEntry::default());
                 at = element.body.start;
             }
             (TRACK_NUMBER, Some(track)) => track.number = element.number(window)?,
@@ -117,31 +118,33 @@ fn read_head(window: &mut Window<'_>) -> Result<(Vec<Track>, u64)> {
     }
 }
 
-pub struct Reader<'a> {
+pub struct MatroskaReader<'a> {
     window: Window<'a>,
-    listings: Vec<Listing>,
+    listings: Vec<TrackListing>,
     wanted: Option<u64>,
-    /// Of the track among all.
+    /// The index of the chosen track among all tracks.
     pub index: usize,
-    track: Track,
+    track: TrackEntry,
     scale: u64,
     at: u64,
     cluster_time: u64,
-    /// Where the current cluster ends, if it says.
+    /// Where the current cluster ends; `u64::MAX` if its size is unknown.
     cluster_end: u64,
-    frames: VecDeque<Sample>,
+    frames: VecDeque<StoredSample>,
     has_blocks: bool,
     damaged: Faults,
     /// Why the file ends early.
     broken: Option<String>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> MatroskaReader<'a> {
     pub fn new(file: &'a File, wanted: Option<u64>) -> Result<Self> {
         let mut window = Window::whole(file)?;
         let (tracks, scale) = read_head(&mut window)?;
-        let codec = |track: &Track| if track.codec == HEVC { notes::HEVC.into() } else { codec_name(&track.codec) };
-        let listings = Vec::from_iter(tracks.iter().map(|track| Listing { number: track.number, codec: codec(track) }));
+        let codec =
+            |track: &TrackEntry| if track.codec == HEVC { notes::HEVC.into() } else { codec_name(&track.codec) };
+        let listings =
+            Vec::from_iter(tracks.iter().map(|track| TrackListing { number: track.number, codec: codec(track) }));
         let index = notes::choose("a Matroska or WebM file", &listings, wanted)?;
         let track = tracks[index].clone();
         if track.is_encoded || track.private.is_empty() {
@@ -167,7 +170,7 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// Enters or passes one element. False if what stands there is none that can.
+    /// Enters or skips one element. Returns false if the bytes there are no valid element.
     fn step(&mut self) -> Result<bool> {
         let (start, size) = (self.at, self.window.end);
         let Some(element) = Element::read(&mut self.window, start)? else { return Ok(false) };
@@ -204,7 +207,7 @@ impl<'a> Reader<'a> {
         Ok(true)
     }
 
-    /// Queues the frames of a block, if it is this track's. None if it is damaged.
+    /// Queues the frames of a block, if it belongs to the chosen track. Returns `None` if the block is damaged.
     fn block(&mut self, block: &Element) -> Result<Option<()>> {
         let bytes = block.start(&mut self.window, 11)?;
         let Some((track, length)) = vint(bytes) else { return Ok(None) };
@@ -227,13 +230,13 @@ impl<'a> Reader<'a> {
         for size in sizes.into_iter().map(Some).chain([None]) {
             let bytes = at..size.map_or(data.body.end, |size| at + size);
             at = bytes.end;
-            self.frames.push_back(Sample { bytes, seconds: seconds.take(), record: self.track.private.clone() });
+            self.frames.push_back(StoredSample { bytes, seconds: seconds.take(), record: self.track.private.clone() });
         }
         self.has_blocks = true;
         Ok(Some(()))
     }
 
-    /// Goes on at the next cluster.
+    /// After damage, searches for the next cluster and continues there.
     fn recover(&mut self) -> Result<()> {
         let (start, id) = (self.at, CLUSTER.to_be_bytes());
         self.at += 1;
@@ -258,7 +261,8 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// Of a laced block with `size` bytes that start with `bytes`: how many tell the sizes, and each size but the last.
+/// Reads the lacing header of a block whose data has `size` bytes and starts with `bytes`. Returns the size of that
+/// header, and the size of each frame except the last.
 fn laces(lacing: u8, bytes: &[u8], size: u64) -> Option<(u64, Vec<u64>)> {
     const XIPH: u8 = 1;
     const FIXED: u8 = 2;
@@ -283,15 +287,15 @@ fn laces(lacing: u8, bytes: &[u8], size: u64) -> Option<(u64, Vec<u64>)> {
     Some(((bytes.len() - rest.len()) as u64, sizes))
 }
 
-impl Samples for Reader<'_> {
-    fn next(&mut self) -> Result<Option<Sample>> {
+impl Samples for MatroskaReader<'_> {
+    fn next(&mut self) -> Result<Option<StoredSample>> {
         while self.frames.is_empty() && self.at < self.window.end {
             if !self.step()? {
                 self.recover()?;
             }
         }
         if !std::mem::replace(&mut self.has_blocks, true) {
-            return Ok(Some(Sample { record: self.track.private.clone(), ..Sample::default() }));
+            return Ok(Some(StoredSample { record: self.track.private.clone(), ..StoredSample::default() }));
         }
         Ok(self.frames.pop_front())
     }

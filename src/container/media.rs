@@ -1,4 +1,4 @@
-//! An opened input: what kind it is, and the way to its units.
+//! An opened input, which knows its kind and chooses the reader for its NAL units.
 
 use std::{
     fs::File,
@@ -17,10 +17,8 @@ pub use super::Check;
 use super::{
     Editor, Kind, Source, Stored, Units, annexb,
     follow::Cursor,
-    framed::{Framed, Sample},
-    hvcc, matroska, mp4,
-    paste::Pasted,
-    sniff,
+    framed::{Framed, StoredSample},
+    hvcc, matroska, mp4, notes, paste, sniff,
     source::Origin,
     ts,
     window::Window,
@@ -28,7 +26,7 @@ use super::{
 
 enum Bytes<'a> {
     File(File),
-    /// With the file that keeps what is read, if there is to be another pass.
+    /// A pipe, with the temporary file that keeps a copy of it if another pass will follow.
     Pipe(Box<dyn Read + 'a>, Option<File>),
 }
 
@@ -47,7 +45,7 @@ impl Read for Bytes<'_> {
 
 pub struct Media<'a> {
     pub kind: Kind,
-    /// In bytes, or 0 if that is not known.
+    /// The input's size in bytes, or 0 for a pipe.
     pub size: u64,
     bytes: Bytes<'a>,
     track: Option<u64>,
@@ -55,7 +53,7 @@ pub struct Media<'a> {
 }
 
 impl<'a> Media<'a> {
-    /// Of a pipe that carries Annex B, it waits for no more than the first few bytes.
+    /// Opens `source` and recognizes its kind. For a live Annex B pipe, that waits for only the first few bytes.
     pub fn open(source: Source<'a>) -> Result<Self> {
         let reading = Error::reading;
         let (mut bytes, size) = match source.origin {
@@ -77,45 +75,50 @@ impl<'a> Media<'a> {
         Ok(Self { kind, size, bytes, track: source.track, is_empty })
     }
 
-    /// Whether it can be read only once, as it comes.
+    /// Whether the input can be read only once, from start to end.
     pub fn is_pipe(&self) -> bool {
         matches!(self.bytes, Bytes::Pipe(..))
     }
 
-    /// Whether [`Self::relay`] can rewrite it.
+    /// Whether [`Self::relay`] can rewrite the input in one pass.
     pub fn is_sequential(&self) -> bool {
         self.kind == Kind::AnnexB
     }
 
-    /// All of a [`Kind::Text`].
+    /// Reads the whole of a [`Kind::Text`] input.
     pub fn text(&mut self) -> Result<String> {
         read_text(&mut self.bytes, "give a TOML file, an HM configuration or an HEVC stream")
     }
 
-    /// The first pass.
+    /// Starts the first pass over the NAL units.
     pub fn units(&mut self) -> Result<Box<dyn Units + '_>> {
         let track = self.track;
         Ok(match self.kind {
             Kind::AnnexB | Kind::Record | Kind::Text if track.is_some() => {
-                return Err(Error::of(ErrorKind::Usage, "only a container has tracks", "leave out --track"));
+                let help = format!("leave out {}", notes::track_option());
+                return Err(Error::of(ErrorKind::Usage, "only a container has tracks", help));
             }
             Kind::AnnexB => Box::new(annexb::Scanner::new(&mut self.bytes)),
             Kind::Transport { stride } => Box::new(ts::Demuxer::new(&mut self.bytes, stride, track)?.units()),
             Kind::Mp4 => Box::new(mp4::units(self.whole()?, track)?),
             Kind::Matroska => {
                 let file = self.whole()?;
-                Box::new(Framed::new(file, matroska::Reader::new(file, track)?)?)
+                Box::new(Framed::new(file, matroska::MatroskaReader::new(file, track)?)?)
             }
             Kind::Record => {
                 let mut window = Window::whole(self.whole()?)?;
                 let record = hvcc::start(window.get(0, 64)?).unwrap_or(0) as u64..window.end;
-                Box::new(Framed::new(window.file, Some(Sample { record, ..Sample::default() }))?)
+                Box::new(Framed::new(window.file, Some(StoredSample { record, ..StoredSample::default() }))?)
             }
-            Kind::Text => Box::new(Pasted::new(&self.text()?, Some(self.size).filter(|_| !self.is_pipe()))?),
+            Kind::Text => {
+                let text = self.text()?;
+                let size = if self.is_pipe() { text.len() as u64 } else { self.size };
+                Box::new(annexb::Scanner::new(io::Cursor::new(paste::parse(&text)?)).with_file_size(size))
+            }
         })
     }
 
-    /// For the kinds that are read by position.
+    /// The input as a file, for the kinds that need random access. A pipe is copied to a temporary file first.
     fn whole(&mut self) -> Result<&File> {
         self.keep()?;
         Ok(self.stored()?.file)
@@ -126,7 +129,7 @@ impl<'a> Media<'a> {
         let (file, track) = (if let Bytes::File(file) = &self.bytes { Some(file) } else { None }, self.track);
         let stream = match (self.kind, file) {
             (Kind::AnnexB | Kind::Mp4, _) => return Ok(()),
-            (Kind::Matroska, Some(file)) => matroska::Reader::new(file, track)?.index.to_string(),
+            (Kind::Matroska, Some(file)) => matroska::MatroskaReader::new(file, track)?.index.to_string(),
             (Kind::Transport { stride }, Some(file)) => {
                 format!("i:{}", ts::Demuxer::new(Cursor::new(file), stride, track)?.pid)
             }
@@ -146,7 +149,8 @@ impl<'a> Media<'a> {
         Err(self.kind.detour(file.map(|_| input), output, &stream))
     }
 
-    /// Before the first pass: a pipe is copied to a temporary file as it is read, so that [`Self::stored`] works.
+    /// Makes a pipe copy itself to a temporary file as it is read, so that [`Self::stored`] works. Call it before the
+    /// first pass.
     pub fn keep(&mut self) -> Result<()> {
         if let Bytes::Pipe(_, copy @ None) = &mut self.bytes {
             *copy = Some(output_file::temporary()?);
@@ -154,7 +158,7 @@ impl<'a> Media<'a> {
         Ok(())
     }
 
-    /// For further passes, after [`Self::keep`].
+    /// The input as a file that allows further passes. A pipe needs [`Self::keep`] first.
     pub fn stored(&mut self) -> Result<Stored<'_>> {
         if self.is_pipe() {
             io::copy(&mut self.bytes, &mut io::sink()).map_err(Error::reading)?;
@@ -165,7 +169,7 @@ impl<'a> Media<'a> {
         }
     }
 
-    /// Rewrites it in one pass. All that is known of the output is written and flushed before each wait for input.
+    /// Rewrites an Annex B input in one pass, and flushes the output before each wait for input.
     /// Returns the warnings, the bytes read and the bytes written.
     pub fn relay(&mut self, editor: &mut dyn Editor, output: &mut dyn Write) -> Result<(Vec<String>, u64, u64)> {
         annexb::rewrite(&mut self.bytes, editor, output)

@@ -1,13 +1,15 @@
-//! The one source of NAL units. Nothing above this module knows of start codes, boxes or packets.
+//! Reads NAL units out of files, pipes and pasted text. No code outside this module knows of start codes, boxes or
+//! packets.
 //!
-//! A [`Source`] is opened as [`Media`], which gives its [`Units`]. To be rewritten, each unit passes an [`Editor`].
+//! A caller names an input with a [`Source`] and opens it as [`Media`], which recognizes the input's [`Kind`] from its
+//! first bytes. `Media` then gives [`Units`]: the NAL units in decoding order, each with its [`Place`] in the file. To
+//! rewrite a file, `Media` becomes a [`Stored`] file, which passes each unit through an [`Editor`].
 //!
-//! | Part | Files |
-//! |---|---|
-//! | What an input is | `source`, `sniff`, `kind`; `media` opens it |
-//! | Units after start codes | `annexb`; `ts` and `paste` feed it |
-//! | Units after lengths | `framed` and `hvcc`; `mp4` and `matroska` find the samples |
-//! | Underneath | `window` and `follow` read files by position, and `notes` words what all containers have to tell |
+//! There are two ways to frame NAL units, and one reader for each. `annexb` splits at start codes, and is fed by a file,
+//! by the transport stream demuxer in `ts`, or by the bytes that `paste` finds in a text. `framed` splits at length
+//! fields; `mp4` and `matroska` tell it where the samples are, and `hvcc` reads the parameter sets that they store apart.
+//!
+//! A damaged file is read as far as possible, and the readers report what they had to skip.
 
 mod annexb;
 mod detour;
@@ -38,24 +40,24 @@ use crate::support::{
     progress::Progress,
 };
 
-/// Where a unit stands.
+/// The position of a NAL unit in its stream and in its file.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Place {
-    /// From 0.
+    /// The number of NAL units before this one.
     pub number: u64,
-    /// In the file: of its first byte, or of the block or packet that has it.
+    /// The file offset of the unit's first byte or, in a transport stream, of the packet that has that byte.
     pub offset: u64,
-    /// When its picture is shown, if the container says.
+    /// The presentation time of the unit's picture, if the container gives one.
     pub seconds: Option<f64>,
 }
 
 impl Place {
-    /// Tells of the way through a file of `size` bytes, every so many units.
+    /// Reports progress through a file of `size` bytes, once in 256 units.
     pub fn report(self, progress: &Progress, stage: &str, size: u64) -> Result<()> {
         if self.number.is_multiple_of(256) { progress.report(stage, self.offset, size) } else { Ok(()) }
     }
 
-    /// `kind` says what the unit is.
+    /// Names the unit for a message. `kind` is its type in words, such as "SPS".
     pub fn describe(self, kind: &str) -> String {
         format!("NAL unit {} ({kind}) at offset {}", self.number, self.offset)
     }
@@ -70,22 +72,23 @@ impl Place {
 ///
 /// Only the head of a unit must be in memory at once, so memory does not depend on the units' size.
 pub trait Units {
-    /// Skips what is left of the unit before, and stands at the first byte of the next.
+    /// Skips the rest of the current unit, and moves to the first byte of the next. Returns `None` at the end.
     fn advance(&mut self) -> Result<Option<Place>>;
 
-    /// Right after [`Self::advance`]: the whole unit, or else more than [`crate::support::limits::HEADER_BYTES`] of it.
+    /// The whole unit, or more than [`crate::support::limits::HEADER_BYTES`] of its start. Valid only right after
+    /// [`Self::advance`].
     fn head(&self) -> &[u8];
 
-    /// Some of what is left of the unit. Empty when nothing is.
+    /// The next unconsumed bytes of the current unit. Empty at the unit's end.
     fn fill(&mut self) -> Result<&[u8]>;
 
-    /// Passes `count` bytes of [`Self::head`] or [`Self::fill`].
+    /// Consumes `count` bytes of those that [`Self::head`] or [`Self::fill`] returned.
     fn consume(&mut self, count: usize);
 
-    /// After the last unit: the size of the file.
+    /// The size of the file. For a pipe, it is known only after the last unit.
     fn size(&self) -> u64;
 
-    /// After the last unit: what was skipped and where, and which track was read if there are several.
+    /// What was skipped and where, and which track was read if there are several. Call it after the last unit.
     fn warnings(&self) -> Vec<String>;
 
     /// Whether a player jumps between pictures without a reset, as it does at a cut in an edit list.
@@ -93,7 +96,7 @@ pub trait Units {
         false
     }
 
-    /// Passes what is left of the unit, and returns how many bytes that was.
+    /// Consumes the rest of the current unit, and returns how many bytes that was.
     fn skip(&mut self) -> Result<u64> {
         let mut skipped = 0;
         while let count @ 1.. = self.fill()?.len() {
@@ -107,22 +110,22 @@ pub trait Units {
 /// How the start of a unit changes.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Edit<'a> {
-    /// Whole parameter sets to put in before it.
+    /// Whole parameter sets to insert before the unit.
     pub before: &'a [Vec<u8>],
-    /// What stands in place of its first `replaces` bytes.
+    /// The bytes that replace the unit's first `replaces` bytes.
     pub start: &'a [u8],
     pub replaces: usize,
 }
 
 /// Changes the units of one stream, in the order that [`Units`] gives them.
 pub trait Editor: Send {
-    /// Forgets all units so far, for another pass. The same units then get the same edits.
+    /// Prepares for another pass over the stream, in which each unit must get the same edit as before.
     fn restart(&mut self);
 
-    /// `head` is as [`Units::head`] gives it.
+    /// Decides how one unit changes. `head` is the result of [`Units::head`].
     fn edit(&mut self, place: Place, head: &[u8]) -> Result<Edit<'_>>;
 
-    /// After each edit: takes the unit's old size and its last three bytes, and returns bytes to append to it.
+    /// Called after each edit with the unit's old size and its last three bytes. Returns bytes to append to the unit.
     fn finish(&mut self, size: u64, last: [u8; 3]) -> &[u8];
 }
 

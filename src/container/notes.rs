@@ -1,13 +1,14 @@
-//! What every container has to tell: which track is read, and what is skipped.
+//! The choice of a track, and the wording of the warnings and errors that all container readers share.
 
 use itertools::Itertools;
 
 use crate::support::{
+    audience::term,
     error::{Error, ErrorKind, Result},
     text::excerpt,
 };
 
-/// Places where the same thing is wrong.
+/// Counts the places that have one kind of fault, and remembers the first.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Faults {
     count: u64,
@@ -27,15 +28,15 @@ impl Faults {
     }
 }
 
-/// A track, as `--track` names it.
+/// A track's number, as [`super::Source::track`] takes it, and its codec.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Listing {
+pub struct TrackListing {
     pub number: u64,
     pub codec: String,
 }
 
 pub const HEVC: &str = "HEVC";
-/// Tracks that a message names.
+/// The most tracks that a message lists.
 const SHOWN: usize = 12;
 
 /// A codec by its common name. `tag` is an MP4 sample entry's type or a Matroska CodecID.
@@ -60,13 +61,18 @@ pub fn codec_name(tag: &[u8]) -> String {
     }
 }
 
+/// How the reader of a message chooses a track.
+pub fn track_option() -> &'static str {
+    term("--track", "`Source::track`")
+}
+
 fn list(tracks: impl Iterator<Item = String>) -> String {
     tracks.take(SHOWN + 1).enumerate().map(|(i, track)| if i == SHOWN { "...".into() } else { track }).join(", ")
 }
 
 /// The index of the track to read. `container` names the kind of file, with its article.
-pub fn choose(container: &str, tracks: &[Listing], wanted: Option<u64>) -> Result<usize> {
-    let is_chosen = |track: &Listing| track.codec == HEVC && wanted.is_none_or(|number| number == track.number);
+pub fn choose(container: &str, tracks: &[TrackListing], wanted: Option<u64>) -> Result<usize> {
+    let is_chosen = |track: &TrackListing| track.codec == HEVC && wanted.is_none_or(|number| number == track.number);
     tracks.iter().position(is_chosen).ok_or_else(|| {
         let all = list(tracks.iter().map(|track| format!("{} ({})", track.number, track.codec)));
         let all = if all.is_empty() { "it has no tracks".into() } else { format!("its tracks are {all}") };
@@ -74,7 +80,7 @@ pub fn choose(container: &str, tracks: &[Listing], wanted: Option<u64>) -> Resul
             (Some(wanted), Some(first)) => Error::of(
                 ErrorKind::Usage,
                 format!("it has no HEVC track {wanted}; {all}"),
-                format!("give --track {}, or leave it out", first.number),
+                format!("give {} {}, or leave it out", track_option(), first.number),
             ),
             _ => Error::of(
                 ErrorKind::Unsupported,
@@ -85,25 +91,26 @@ pub fn choose(container: &str, tracks: &[Listing], wanted: Option<u64>) -> Resul
     })
 }
 
-/// Names the track that is read, if the user has not, and there are others.
-pub fn default_warning(tracks: &[Listing], wanted: Option<u64>) -> Option<String> {
+/// A warning that names the track that is read, if there are several HEVC tracks and the user chose none.
+pub fn default_warning(tracks: &[TrackListing], wanted: Option<u64>) -> Option<String> {
     let numbers = tracks.iter().filter(|track| track.codec == HEVC).map(|track| track.number).collect_vec();
     (wanted.is_none() && numbers.len() > 1).then(|| {
         let all = list(numbers.iter().map(u64::to_string));
         format!(
-            "it has {} HEVC tracks ({all}); track {} is read, and --track chooses another",
+            "it has {} HEVC tracks ({all}); track {} is read, and {} chooses another",
             numbers.len(),
-            numbers[0]
+            numbers[0],
+            track_option()
         )
     })
 }
 
-/// A container that cannot be read at all.
+/// The error for a container that cannot be read at all.
 pub fn damaged(message: impl Into<String>) -> Error {
     Error::of(ErrorKind::InvalidStream, message, "the file is damaged or cut short; copy or remux it again")
 }
 
-/// `what` is a plural.
+/// The error for a container with more than `limit` of something. `what` names that thing in the plural.
 pub fn too_many(what: &str, limit: impl std::fmt::Display, offset: u64) -> Error {
     let message = format!("at offset {offset}, it is over the limit of {limit} {what}");
     Error::of(ErrorKind::Limit, message, "check that the file is not damaged; if it is not, split or remux it")

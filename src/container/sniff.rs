@@ -1,4 +1,4 @@
-//! Knows an input by its first bytes, and names what users pass in place of HEVC.
+//! Recognizes an input by its first bytes, and names the other formats that users pass by mistake.
 
 use std::io::{self, Read};
 
@@ -10,17 +10,17 @@ use crate::support::{
     text::{is_binary, read_text},
 };
 
-use super::{Kind, hvcc, matroska, ts};
+use super::{Kind, annexb::START_CODE, hvcc, matroska, ts};
 
-/// Enough to tell every binary kind from the others.
+/// This many bytes tell every binary kind from the others.
 const START_BYTES: usize = 4096;
-/// Enough to tell a start code from the size of a box.
+/// This many bytes tell a start code from the size field of an MP4 box.
 const BOX_HEADER: usize = 8;
-/// How far a start code is looked for in what could be text. Filler data and SEI messages have no zero byte.
+/// How far a start code is looked for in bytes that could be text. A capture can start inside filler data or an SEI
+/// message, which need not have a zero byte.
 const TEXT_LIKE_BYTES: usize = 8 * limits::TEXT_BYTES;
-const START_CODE: [u8; 3] = [0, 0, 1];
 
-/// The first bytes of an input: no more than tell its kind, since a live stream must not wait.
+/// Reads the first bytes of an input. It stops as soon as they show the kind, so as not to delay a live stream.
 pub fn read_start(reader: &mut impl Read) -> io::Result<Vec<u8>> {
     let (mut start, mut block, mut has_zero) = (Vec::new(), [0; 4 * START_BYTES], false);
     while start.len() < TEXT_LIKE_BYTES && !(has_zero && is_enough(&start)) {
@@ -48,7 +48,7 @@ fn is_enough(start: &[u8]) -> bool {
     }
 }
 
-/// Of the base layer.
+/// Whether `bytes` start with a valid NAL unit header of the base layer.
 fn is_nal_header(bytes: &[u8]) -> bool {
     matches!(bytes, [first, 1..=7, ..] if first & 0x81 == 0)
 }
@@ -59,7 +59,7 @@ fn has_unit(bytes: &[u8]) -> bool {
 
 fn is_text(start: &[u8]) -> bool {
     if is_binary(start) {
-        // A stray zero far into a text file gets that file's message.
+        // A text file with a stray zero far into it is still text, so that the user gets the message for text files.
         let opening = &start[..start.len().min(START_BYTES)];
         return !is_binary(opening) && opening.contains(&b'\n') && str::from_utf8(opening).is_ok() && !has_unit(start);
     }
@@ -82,7 +82,7 @@ fn is_mp4(start: &[u8]) -> bool {
     }
 }
 
-/// Fails if a file that starts with `start` is known not to be HEVC.
+/// The kind of the file that starts with `start`. Fails if it is a format that rpsopt does not read.
 pub fn kind(start: &[u8]) -> Result<Kind> {
     if start.starts_with(&matroska::EBML.to_be_bytes()) {
         return Ok(Kind::Matroska);

@@ -5,11 +5,11 @@ use std::{
     path::Path,
 };
 
-use crate::support::error::Result;
+use crate::support::{audience::term, error::Result};
 
 use super::paste;
 
-/// Where an input comes from. What it is, is known by its content.
+/// Where an input comes from. Its format is recognized from its content, never from its name.
 pub struct Source<'a> {
     pub(crate) name: String,
     pub(super) origin: Origin<'a>,
@@ -22,7 +22,7 @@ pub(super) enum Origin<'a> {
 }
 
 impl<'a> Source<'a> {
-    /// A file, or anything else that has a path.
+    /// A file, or a named pipe or device.
     pub fn path(path: &'a (impl AsRef<Path> + ?Sized)) -> Self {
         Self { name: path.as_ref().display().to_string(), origin: Origin::Path(path.as_ref()), track: None }
     }
@@ -34,7 +34,8 @@ impl<'a> Source<'a> {
 
     /// NAL units as people paste them: in hexadecimal, decimal or Base64, as a dump, or in an SDP description.
     pub fn hex(text: &str) -> Result<Self> {
-        Ok(Self::reader("--hex", io::Cursor::new(paste::parse(text).map_err(|error| error.in_file("--hex"))?)))
+        let name = term("--hex", "pasted text");
+        Ok(Self::reader(name, io::Cursor::new(paste::parse(text).map_err(|error| error.in_file(name))?)))
     }
 
     /// Reads this track of a container, and not its first HEVC track: an MP4 file's track ID, a Matroska file's

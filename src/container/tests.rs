@@ -1,4 +1,4 @@
-//! What the commands do not show: times, offsets, waiting, and edits that no stream of ours asks for.
+//! Tests of what the commands do not show: times, offsets, blocking on pipes, and edits that no real rewrite makes.
 
 use std::io::{self, Read, Seek, Write};
 

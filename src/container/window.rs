@@ -1,4 +1,4 @@
-//! Any part of a file, through a small buffer.
+//! Random access to a file through a small buffer.
 
 use std::{fs::File, io::Read, ops::Range};
 
@@ -6,14 +6,14 @@ use crate::support::error::{Error, Result};
 
 use super::follow::Cursor;
 
-/// The least that one read takes.
+/// The fewest bytes that one read of the file asks for.
 const READ_AHEAD: usize = 16 << 10;
-/// The most that [`Window::some`] gives.
+/// The most bytes that [`Window::some`] returns.
 const BLOCK: u64 = 128 << 10;
 
 pub struct Window<'a> {
     pub file: &'a File,
-    /// Nothing is read from here on.
+    /// The offset at which reading stops, as it does at the end of a file.
     pub end: u64,
     start: u64,
     buffer: Vec<u8>,
@@ -28,7 +28,7 @@ impl<'a> Window<'a> {
         Ok(Self::new(file, file.metadata().map_err(Error::reading)?.len()))
     }
 
-    /// `count` bytes, or as many as there are before the end.
+    /// The `count` bytes at `offset`, or fewer if the end comes first.
     pub fn get(&mut self, offset: u64, count: usize) -> Result<&[u8]> {
         let left = usize::try_from(self.end.saturating_sub(offset)).unwrap_or(usize::MAX);
         let count = count.min(left);
@@ -43,7 +43,7 @@ impl<'a> Window<'a> {
         Ok(&self.held(offset)[..count])
     }
 
-    /// The first bytes of `range`: at least one, unless it is empty.
+    /// The first bytes of `range`. There is at least one, unless the range is empty.
     pub fn some(&mut self, range: Range<u64>) -> Result<&[u8]> {
         let count = range.end.saturating_sub(range.start).min(BLOCK) as usize;
         match self.held(range.start).len() {
@@ -53,13 +53,13 @@ impl<'a> Window<'a> {
         }
     }
 
-    /// What the buffer has from `offset` on.
+    /// The buffered bytes from `offset` on. This never reads the file.
     pub fn held(&self, offset: u64) -> &[u8] {
         let skipped = offset.checked_sub(self.start).and_then(|skipped| usize::try_from(skipped).ok());
         skipped.and_then(|skipped| self.buffer.get(skipped..)).unwrap_or_default()
     }
 
-    /// Where `range` ends without the zeros at its end.
+    /// The end of `range` once its trailing zeros are removed.
     pub fn trim_zeros(&mut self, range: Range<u64>) -> Result<u64> {
         let (mut end, mut step) = (range.end, 1);
         while end > range.start {
@@ -73,7 +73,7 @@ impl<'a> Window<'a> {
     }
 }
 
-/// Of up to eight bytes.
+/// The value of a big-endian integer of up to eight bytes.
 pub fn big_endian(bytes: &[u8]) -> u64 {
     bytes.iter().fold(0, |value, &byte| value << 8 | u64::from(byte))
 }

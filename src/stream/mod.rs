@@ -1,4 +1,13 @@
-//! The commands that read a coded stream: `inspect`, `verify` and `rewrite`.
+//! The work on coded streams: `inspect`, `verify` and `rewrite`. All three read only NAL unit headers, parameter sets and
+//! slice headers, and decode no picture.
+//!
+//! `header_pass` reads a stream once, and parses each unit that [`crate::container`] gives it. It feeds the `Verifier`,
+//! which follows the decoded picture buffer and collects findings. `inspect` visits the same pass: it counts bits, and
+//! asks the verifier which picture each slice belongs to.
+//!
+//! `rewrite` makes passes of its own, since it must survey a stream before it writes. It shares [`Skips`], which counts
+//! the units that cannot be parsed, and [`Watch`], which notices what makes a stream unsafe to change. A [`Template`]
+//! holds a stream's first parameter sets, for a plan to build on.
 
 mod hazards;
 mod header_pass;

@@ -1,4 +1,4 @@
-//! The units of a capture that cannot be read, and what to say of them.
+//! Counts the NAL units that cannot be parsed, and words the warnings and errors about them.
 
 use crate::{
     container::Place,
@@ -11,14 +11,14 @@ use crate::{
 
 const DAMAGED: &str = "the stream is damaged there; encode or extract it again";
 
-/// Units of one kind.
+/// The number of units with one kind of fault, and the first of them.
 #[derive(Clone, Copy, Debug, Default)]
-struct Tally {
+struct FaultTally {
     count: u64,
     first: Option<(Place, Fault)>,
 }
 
-impl Tally {
+impl FaultTally {
     fn add(&mut self, place: Place, fault: Fault) {
         self.count += 1;
         self.first.get_or_insert((place, fault));
@@ -30,16 +30,18 @@ pub struct Skips {
     first_offset: Option<u64>,
     has_sps: bool,
     /// Slices that came before their parameter sets.
-    orphans: Tally,
-    damaged: Tally,
-    /// The unit before, if it ends too early. It was cut if it is the last, and is damaged if not.
+    orphans: FaultTally,
+    damaged: FaultTally,
+    /// The previous unit, if it ended inside its header. It counts as damaged once another unit follows; until then it
+    /// may just be the end of a capture.
     cut: Option<(Place, Fault)>,
-    /// The first parameter set with bytes after its end.
+    /// Names the first parameter set that has bytes after its trailing bits.
     overlong: Option<String>,
 }
 
 impl Skips {
-    /// Takes every unit. Fails once so much has come without an SPS that this cannot be HEVC.
+    /// Takes the result of parsing each unit. Fails once so many bytes have come without an SPS that the input cannot
+    /// be HEVC.
     pub fn note(&mut self, place: Place, parsed: &Result<Unit<'_>, Fault>) -> Result<()> {
         if let Some((place, fault)) = self.cut.take() {
             self.damaged.add(place, fault);
@@ -61,17 +63,17 @@ impl Skips {
         self.expect_sps()
     }
 
-    /// Units with a damaged header, without a cut last one.
+    /// The number of units with a damaged header. A last unit that is cut short does not count.
     pub fn damaged(&self) -> u64 {
         self.damaged.count
     }
 
-    /// Slices before their parameter sets, and a cut last unit.
+    /// The number of slices that came before their parameter sets, plus a last unit that is cut short.
     pub fn skipped(&self) -> u64 {
         self.orphans.count + u64::from(self.cut.is_some())
     }
 
-    /// Whether the last unit so far ends too early.
+    /// Whether the latest unit ended inside its header.
     pub fn is_cut(&self) -> bool {
         self.cut.is_some()
     }
@@ -108,7 +110,7 @@ impl Skips {
         })
     }
 
-    /// After the last unit.
+    /// Describes the skipped units. Call it after the last unit.
     pub fn warnings(&self) -> Vec<String> {
         let at = |(place, fault): (Place, Fault)| format!("{}: {fault}", place.describe(fault.kind()));
         let (orphans, damaged) = (self.orphans.count, self.damaged.count);

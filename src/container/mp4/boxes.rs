@@ -1,4 +1,4 @@
-//! The boxes of an MP4 or QuickTime file (ISO/IEC 14496-12), by their places. Their contents stay in the file.
+//! The tree of boxes in an MP4 or QuickTime file (ISO/IEC 14496-12). Only the boxes' offsets are held in memory.
 
 use std::{fs::File, ops::Range};
 
@@ -16,30 +16,30 @@ use crate::{
 pub type Type = [u8; 4];
 
 pub const HEADER: u64 = 8;
-/// A full box's version and flags.
+/// The size of a full box's version and flags.
 pub const VERSION_AND_FLAGS: u64 = 4;
-/// The fields of a VisualSampleEntry, before its boxes.
+/// The size of a VisualSampleEntry's fields, which come before its child boxes.
 const VISUAL_ENTRY: u64 = 78;
 pub const HEVC_ENTRIES: [&Type; 6] = [b"hvc1", b"hev1", b"dvh1", b"dvhe", b"hvc2", b"hev2"];
 /// Sample entries that stand in for another, whose type is in their `frma`.
 pub const WRAPPED_ENTRIES: [&Type; 2] = [b"encv", b"resv"];
 
-/// A box; `Box` is taken.
+/// A box. It has QuickTime's name for one, because `Box` is a Rust type.
 #[derive(Clone, Debug)]
 pub struct Atom {
     pub kind: Type,
     pub start: u64,
-    /// After its header. A top-level box may reach past the end of a file that is cut.
+    /// The bytes after the box's header. A top-level box may reach past the end of a truncated file.
     pub body: Range<u64>,
-    /// Where its size stands, and in how many bytes; none if it runs to the end of the file.
+    /// The offset and the width of the box's size field; `None` if the box runs to the end of the file.
     pub size_field: Option<(u64, usize)>,
     pub children: Vec<Atom>,
-    /// In a box that holds boxes: what follows the last of them.
+    /// The bytes after the last child, in a box that has children.
     pub rest: Range<u64>,
 }
 
 impl Atom {
-    /// The header at `start`, if one stands there before `end`.
+    /// Reads the box header at `start`. Returns `None` if there is no valid header before `end`.
     pub fn header(window: &mut Window<'_>, start: u64, end: u64) -> Result<Option<Self>> {
         let bytes = window.get(start, end.saturating_sub(start).min(2 * HEADER) as usize)?;
         let Some((size, &kind)) = bytes.get(..4).zip(bytes.get(4..).and_then(<[u8]>::first_chunk)) else {
@@ -76,12 +76,12 @@ impl Atom {
     }
 
     fn descend(&mut self, window: &mut Window<'_>, depth: usize, count: &mut usize) -> Result<()> {
-        // In the second kind, writers leave terminators and data of their own.
+        // The boxes that are not strict may end in terminators or private data, which writers do leave there.
         let (before, is_strict) = match &self.kind {
             b"moov" | b"trak" | b"mdia" | b"minf" | b"stbl" | b"mvex" | b"moof" | b"traf" => (0, true),
             b"edts" | b"dinf" | b"mfra" | b"udta" | b"tref" | b"sinf" | b"rinf" => (0, false),
             b"stsd" | b"dref" => (VERSION_AND_FLAGS + 4, false),
-            // QuickTime's is not a full box.
+            // QuickTime's `meta` has no version and flags.
             b"meta" if window.get(self.body.start + 4, 4)? == b"hdlr" => (0, false),
             b"meta" => (VERSION_AND_FLAGS, false),
             kind if HEVC_ENTRIES.contains(&kind) || WRAPPED_ENTRIES.contains(&kind) => (VISUAL_ENTRY, false),
@@ -110,7 +110,7 @@ impl Atom {
         self.children.iter().filter(move |child| child.kind == *kind)
     }
 
-    /// The first box at this path.
+    /// The first descendant at this path of box types.
     pub fn find(&self, path: &[&Type]) -> Option<&Self> {
         path.iter().try_fold(self, |parent, kind| parent.children.iter().find(|child| child.kind == **kind))
     }
@@ -129,7 +129,7 @@ impl Atom {
         damaged(format!("{} {what}", self.describe()))
     }
 
-    /// A box that is small, and that a rewrite never changes.
+    /// Decodes a small box whole. The result has no offsets, so this suits only boxes that a rewrite never changes.
     pub fn decode<T: mp4_atom::Atom>(&self, window: &mut Window<'_>) -> Result<T> {
         let size = self.body.end - self.body.start;
         if size > limits::RECORD_BYTES {
@@ -157,7 +157,7 @@ fn describe(kind: Type, start: u64) -> String {
 /// Reads the integers of one box in turn.
 pub struct Fields<'a> {
     window: Window<'a>,
-    /// Where the next stands.
+    /// The file offset of the next field.
     pub at: u64,
     owner: (Type, u64),
 }
@@ -167,7 +167,7 @@ impl Fields<'_> {
         damaged(format!("{} is too short for what it declares", describe(self.owner.0, self.owner.1)))
     }
 
-    /// One of up to eight bytes.
+    /// Reads an integer of `width` bytes, at most eight.
     pub fn read(&mut self, width: usize) -> Result<u64> {
         let bytes = self.window.get(self.at, width)?;
         if bytes.len() < width {
@@ -181,7 +181,7 @@ impl Fields<'_> {
         is_present.then(|| self.read(width)).transpose()
     }
 
-    /// Fails unless so many bytes are left.
+    /// Fails unless the box has `bytes` more bytes.
     pub fn expect(&self, bytes: u64) -> Result<()> {
         if bytes <= self.window.end.saturating_sub(self.at) { Ok(()) } else { Err(self.too_short()) }
     }
@@ -190,7 +190,7 @@ impl Fields<'_> {
         self.expect(bytes).map(|()| self.at += bytes)
     }
 
-    /// A 32-bit count of entries, which must all be there.
+    /// Reads a 32-bit count of entries, and fails unless the box has room for all of them.
     pub fn count(&mut self, entry_bytes: u64) -> Result<u64> {
         let count = self.read(4)?;
         self.expect(count * entry_bytes).map(|()| count)

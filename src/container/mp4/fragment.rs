@@ -1,4 +1,4 @@
-//! Movie fragments: `traf`, and the runs of samples in it.
+//! Reads movie fragments: each track fragment (`traf`), and its runs of samples (`trun`).
 
 use std::{fs::File, ops::Range};
 
@@ -29,12 +29,12 @@ const COMPOSITION_OFFSETS: u64 = 0x800;
 /// One `traf`.
 pub struct Fragment {
     pub track: u64,
-    /// What its offsets count from.
+    /// The file offset that the fragment's data offsets are relative to.
     pub base: u64,
-    /// Where `tfhd` has base_data_offset and default_sample_size, if it does.
+    /// The file offsets of `base_data_offset` and `default_sample_size` in `tfhd`, if they are present.
     pub base_at: Option<u64>,
     pub default_size_at: Option<u64>,
-    /// Its first decoding time, if it says.
+    /// The decoding time of the first sample, if there is a `tfdt`.
     pub time: Option<i64>,
     pub runs: Vec<Run>,
 }
@@ -46,16 +46,16 @@ pub struct Run {
     pub flags: u64,
     pub count: u64,
     pub data_offset_at: Option<u64>,
-    /// Where its samples' entries start.
+    /// The file offset of the first sample's entry.
     pub entries_at: u64,
-    /// Of all its samples.
+    /// The bytes of all the run's samples.
     pub bytes: Range<u64>,
     entry: u64,
     default_duration: u64,
     pub default_size: u64,
 }
 
-/// Each `traf` of a `moof`, in order.
+/// Reads each `traf` of a `moof`, in order.
 pub fn read(window: &mut Window<'_>, movie: &Movie, moof: &Atom) -> Result<Vec<Fragment>> {
     let (mut fragments, mut data_end) = (Vec::new(), moof.start);
     for traf in moof.all(b"traf") {
@@ -124,7 +124,7 @@ impl Run {
         })
     }
 
-    /// `time` is the first one's decoding time.
+    /// Starts to read the run's samples. `time` is the decoding time of the first.
     pub fn samples<'a>(&self, file: &'a File, time: i64) -> RunSamples<'a> {
         let mut fields = self.trun.fields(file);
         fields.at = self.entries_at;

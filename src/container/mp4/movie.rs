@@ -1,4 +1,4 @@
-//! What `moov` says of each track.
+//! Reads the description of each track from the `moov` box.
 
 use std::{fs::File, ops::Range};
 
@@ -6,7 +6,7 @@ use mp4_atom::{Elst, Mdhd, Mvhd, Tkhd, Trex};
 
 use crate::{
     container::{
-        notes::{self, Listing, codec_name, too_many},
+        notes::{self, TrackListing, codec_name, too_many},
         window::Window,
     },
     support::{
@@ -18,15 +18,15 @@ use crate::{
 use super::boxes::{Atom, HEVC_ENTRIES, Type, WRAPPED_ENTRIES};
 
 pub const SAMPLE_TABLE: [&Type; 3] = [b"mdia", b"minf", b"stbl"];
-/// The flag of a data reference to the file that it is in.
+/// The flag of a data reference whose samples are in the same file.
 const SELF_CONTAINED: u64 = 1;
 
 /// A sample description.
 #[derive(Clone, Debug)]
 pub struct Entry {
-    /// Its own type, or the one that it stands in for.
+    /// The entry's type or, for an encrypted or restricted entry, the original type from its `frma`.
     pub format: Type,
-    /// Its hvcC record, if it is HEVC.
+    /// The bytes of the entry's hvcC record, if it is HEVC.
     pub record: Option<Range<u64>>,
     pub is_encrypted: bool,
     /// Whether its samples are in another file.
@@ -37,7 +37,7 @@ pub struct Track {
     pub id: u64,
     pub trak: Atom,
     pub entries: Vec<Entry>,
-    /// For its fragments.
+    /// The default values for the samples in the track's fragments.
     pub defaults: Trex,
 }
 
@@ -50,7 +50,7 @@ pub struct Movie {
 #[derive(Clone, Copy)]
 pub struct Clock {
     timescale: f64,
-    /// The first time that the edit list shows, and the seconds that it waits before.
+    /// The first composition time that the edit list shows, and the seconds of empty edits before it.
     media_time: f64,
     delay: f64,
 }
@@ -90,14 +90,14 @@ impl Movie {
         Ok(Self { moov, tracks })
     }
 
-    pub fn listings(&self) -> Vec<Listing> {
+    pub fn listings(&self) -> Vec<TrackListing> {
         let codec = |track: &Track| match track.entries.first() {
             _ if track.entries.iter().any(|entry| entry.record.is_some()) => notes::HEVC.into(),
             Some(entry) if HEVC_ENTRIES.contains(&&entry.format) => "HEVC without its hvcC record".into(),
             Some(entry) => codec_name(&entry.format),
             None => "empty".into(),
         };
-        self.tracks.iter().map(|track| Listing { number: track.id, codec: codec(track) }).collect()
+        self.tracks.iter().map(|track| TrackListing { number: track.id, codec: codec(track) }).collect()
     }
 
     /// The index of the track to read.
@@ -155,7 +155,7 @@ impl Entry {
     }
 }
 
-/// The top-level boxes of a file that has no movie.
+/// Which top-level boxes a file without a `moov` has. They show what kind of file it is.
 #[derive(Default)]
 struct Seen {
     items: bool,

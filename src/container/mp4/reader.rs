@@ -6,7 +6,7 @@ use mp4_atom::Elst;
 
 use crate::{
     container::{
-        framed::{Framed, Sample, Samples},
+        framed::{Framed, Samples, StoredSample},
         hvcc::Record,
         notes::{Faults, default_warning, too_many},
         window::Window,
@@ -27,19 +27,19 @@ use super::{
 
 pub struct Reader<'a> {
     pub movie: Movie,
-    /// Of the track in the movie.
+    /// The index of the chosen track in the movie.
     pub index: usize,
     wanted: Option<u64>,
     window: Window<'a>,
     clock: Option<Clock>,
     table: Option<Table<'a>>,
     run: Option<RunSamples<'a>>,
-    /// The rest of this `moof`, each with its decoding time if that is given.
+    /// The remaining runs of the current `moof`, each with its decoding time if a `tfdt` gives one.
     runs: VecDeque<(Run, Option<i64>)>,
-    /// The next top-level box.
+    /// The offset of the next top-level box.
     at: u64,
     time: i64,
-    /// The samples that the index has declared so far.
+    /// The number of samples that the sample table and the fragments have declared so far.
     declared: u64,
     has_given: bool,
     unreadable: Faults,
@@ -83,7 +83,7 @@ impl<'a> Reader<'a> {
         &self.movie.tracks[self.index]
     }
 
-    /// What could not be read, after the last sample.
+    /// Describes what could not be read. Call it after the last sample.
     pub fn damage(&self) -> impl Iterator<Item = String> {
         let what = match self.track().entries.iter().any(|entry| entry.is_encrypted) {
             true => "the track is encrypted: its encrypted samples are skipped",
@@ -126,7 +126,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Passes one top-level box, and takes its runs. False at the end.
+    /// Moves past one top-level box, and queues its runs if it is a `moof`. Returns false at the end of the file.
     fn next_box(&mut self) -> Result<bool> {
         let (at, size) = (self.at, self.window.end);
         let Some(mut atom) = Atom::header(&mut self.window, at, size)? else {
@@ -176,7 +176,7 @@ fn expect_readable(window: &mut Window<'_>, track: &Track) -> Result<()> {
 }
 
 impl Samples for Reader<'_> {
-    fn next(&mut self) -> Result<Option<Sample>> {
+    fn next(&mut self) -> Result<Option<StoredSample>> {
         while let Some(Indexed { bytes, entry, time }) = self.indexed()? {
             // Some writers leave the default index at 0.
             let entry = self.movie.tracks[self.index].entries.get(entry.saturating_sub(1) as usize);
@@ -184,7 +184,7 @@ impl Samples for Reader<'_> {
             {
                 Some(record) => {
                     self.has_given = true;
-                    return Ok(Some(Sample {
+                    return Ok(Some(StoredSample {
                         bytes,
                         seconds: self.clock.and_then(|clock| clock.seconds(time)),
                         record,
@@ -196,7 +196,7 @@ impl Samples for Reader<'_> {
         // An initialization segment, or an encrypted track, still has parameter sets to show.
         let record = self.track().entries.iter().find_map(|entry| entry.record.clone()).filter(|_| !self.has_given);
         self.has_given = true;
-        Ok(record.map(|record| Sample { record, ..Sample::default() }))
+        Ok(record.map(|record| StoredSample { record, ..StoredSample::default() }))
     }
 
     fn has_jumps(&self) -> bool {

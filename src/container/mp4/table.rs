@@ -1,4 +1,4 @@
-//! The sample table of a track, read in step and never held.
+//! Reads a track's sample table. Its boxes are read side by side, one sample at a time, and never held in memory.
 
 use std::{fs::File, ops::Range};
 
@@ -6,24 +6,24 @@ use crate::support::error::Result;
 
 use super::boxes::{Atom, Fields};
 
-/// A sample as the index has it.
+/// A sample, as a sample table or a fragment describes it.
 #[derive(Clone, Debug)]
 pub struct Indexed {
     pub bytes: Range<u64>,
-    /// Its sample description, from 1.
+    /// The number of the sample's description, counted from 1.
     pub entry: u64,
-    /// Its composition time.
+    /// The sample's composition time, in the track's timescale.
     pub time: i64,
 }
 
-/// `stsz` or `stz2`.
+/// Reads the sample sizes from `stsz` or `stz2`.
 pub struct Sizes<'a> {
     pub fields: Fields<'a>,
-    /// The samples that are left.
+    /// The number of samples that have not been read yet.
     pub count: u64,
-    /// Of each entry; 0 if all samples have one size.
+    /// The width of each entry; 0 if all samples have the same size.
     pub bits: u64,
-    /// That size, or the byte that has two sizes of four bits.
+    /// The size that all samples share or, with 4-bit entries, the byte that holds the current pair.
     pub held: u64,
     is_odd: bool,
 }
@@ -45,7 +45,7 @@ impl<'a> Sizes<'a> {
         Ok(Self { fields, count, bits, held, is_odd: false })
     }
 
-    /// The bytes of the next `count` samples, which must not be more than are left.
+    /// The total size of the next `count` samples. There must be that many left.
     pub fn take(&mut self, count: u64) -> Result<u64> {
         self.count -= count;
         match self.bits {
@@ -71,7 +71,7 @@ pub struct Chunk {
     pub entry: u64,
 }
 
-/// `stco` or `co64`, with `stsc`.
+/// Reads the chunks from `stco` or `co64`, together with `stsc`.
 pub struct Chunks<'a> {
     pub offsets: Fields<'a>,
     pub width: usize,
@@ -79,7 +79,7 @@ pub struct Chunks<'a> {
     number: u64,
     runs: Fields<'a>,
     runs_left: u64,
-    /// The first chunk of the next run.
+    /// The number of the chunk at which the next entry of `stsc` starts to apply.
     next_run: Option<u64>,
     current: Chunk,
 }
@@ -112,7 +112,7 @@ impl<'a> Chunks<'a> {
     }
 }
 
-/// `stts` or `ctts`: a value for each sample, in runs. Where they give out, the last value holds.
+/// Reads the run-length coded values of `stts` or `ctts`. If the runs end early, the last value is repeated.
 #[derive(Default)]
 struct Times<'a> {
     fields: Option<Fields<'a>>,
@@ -141,7 +141,7 @@ impl<'a> Times<'a> {
 pub struct Table<'a> {
     pub sizes: Sizes<'a>,
     chunks: Chunks<'a>,
-    /// What is left of the current one.
+    /// The samples of the current chunk that have not been read yet.
     chunk: Chunk,
     durations: Times<'a>,
     composition_offsets: Times<'a>,
@@ -150,7 +150,7 @@ pub struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    /// None if it lists no samples.
+    /// Returns `None` if the table lists no samples, as in a fragmented file.
     pub fn new(file: &'a File, stbl: &Atom) -> Result<Option<Self>> {
         let sizes = Sizes::find(stbl).map(|atom| Sizes::new(file, atom)).transpose()?;
         let Some(sizes) = sizes.filter(|sizes| sizes.count > 0) else { return Ok(None) };
@@ -164,7 +164,7 @@ impl<'a> Table<'a> {
         }))
     }
 
-    /// It ends with the sizes or with the chunks, whichever have fewer samples.
+    /// The next sample. The table ends when either the sizes or the chunks run out.
     pub fn next(&mut self) -> Result<Option<Indexed>> {
         while self.chunk.samples == 0 || self.sizes.count == 0 {
             let Some(chunk) = self.chunks.next()?.filter(|_| self.sizes.count > 0) else { return Ok(None) };

@@ -1,4 +1,4 @@
-//! Dumps: rows with an offset, bytes, and perhaps those bytes as text. Only the bytes are data.
+//! Reads hex dumps, whose rows have an offset, some bytes, and perhaps the same bytes as text.
 
 use itertools::Itertools;
 
@@ -6,14 +6,14 @@ use crate::support::{error::Error, limits, text::excerpt};
 
 use super::notation::{Reading, hex_word};
 
-/// No tool puts more words into a row, and the search for its text is quadratic in them.
+/// The most words in a row. No tool writes more, and the search for the text column takes quadratic time.
 const ROW_WORDS: usize = 512;
-/// Of the offsets of `od`, which are octal.
+/// The number of digits in the octal offsets of `od`.
 const OD_DIGITS: usize = 7;
 
-struct Row<'a> {
+struct DumpRow<'a> {
     offset: &'a str,
-    /// After the offset.
+    /// The words after the offset.
     words: &'a [&'a str],
     /// Whether a `*` follows: the row is repeated up to the next.
     repeats: bool,
@@ -27,17 +27,17 @@ fn value(offset: &str, radix: u32) -> Option<u64> {
     u64::from_str_radix(digits(offset), radix).ok().filter(|_| !offset.starts_with('+'))
 }
 
-/// Such as `0010:`, which no list of bytes has.
+/// Whether `word` is an offset with a colon, such as `0010:`, which cannot be a byte.
 fn is_labelled(word: &str) -> bool {
     word.ends_with(':') && digits(word).len() >= 2 && value(word, 16).is_some()
 }
 
-/// The bytes in each order that a dump may have them in, if `text` is one.
+/// If `text` is a dump, returns its bytes twice: with big-endian words, and with little-endian words.
 pub fn readings(text: &str) -> Option<Vec<Reading>> {
     let lines = lines(text);
     let rows = rows(&lines);
     let first = rows.first().filter(|row| !row.words.is_empty())?;
-    // Without a colon, only its width and its value set an offset apart.
+    // An offset without a colon differs from data only by its width and its round value.
     let is_wider = digits(first.offset).len() > digits(first.words[0]).len().max(3);
     let is_round = digits(first.offset).starts_with('0') && value(first.offset, 16).is_some_and(|at| at % 8 == 0);
     let is_certain = is_labelled(first.offset) || is_wider && is_round;
@@ -54,7 +54,7 @@ fn lines(text: &str) -> Vec<Vec<&str>> {
     let lines = text.lines().map(|line| line.split_whitespace().collect_vec()).filter(|words| !words.is_empty());
     match &lines.collect_vec()[..] {
         [words] if words.len() > 2 && words[0].len() != words[1].len() && value(words[0], 16).is_some() => {
-            if (Row { offset: words[0], words: &words[1..words.len().min(ROW_WORDS)], repeats: false })
+            if (DumpRow { offset: words[0], words: &words[1..words.len().min(ROW_WORDS)], repeats: false })
                 .ends_in_its_text()
             {
                 return vec![words.clone()];
@@ -68,9 +68,9 @@ fn lines(text: &str) -> Vec<Vec<&str>> {
     }
 }
 
-/// Lines that do not start as the first row does are headings.
-fn rows<'a>(lines: &'a [Vec<&'a str>]) -> Vec<Row<'a>> {
-    let mut rows = Vec::<Row<'_>>::new();
+/// Picks the rows out of `lines`. A line that does not start like the first row is a heading, and is skipped.
+fn rows<'a>(lines: &'a [Vec<&'a str>]) -> Vec<DumpRow<'a>> {
+    let mut rows = Vec::<DumpRow<'_>>::new();
     for line in lines {
         // A log may put a prefix of its own before each row, and gdb a symbol after the address.
         let is_symbol = |word: &str| word.starts_with('<') && word.ends_with(">:");
@@ -79,14 +79,14 @@ fn rows<'a>(lines: &'a [Vec<&'a str>]) -> Vec<Row<'a>> {
             value(line[0], 16).is_none() || line.iter().skip(1).take(2).any(|word| hex_word(word).is_err());
         let at = line.iter().tuple_windows().positions(starts_bytes).next().filter(|_| has_prefix).unwrap_or(0);
         let words = &line[at + 1 + usize::from(line.get(at + 1).is_some_and(|word| is_symbol(word)))..];
-        let is_alike = |first: &Row<'_>| {
+        let is_alike = |first: &DumpRow<'_>| {
             let has_colon = |offset: &str| offset.ends_with(':');
             has_colon(first.offset) == has_colon(line[at])
                 && (has_colon(line[at]) || first.offset.len() == line[at].len())
         };
         let has_bytes = words.first().is_none_or(|word| hex_word(word).is_ok());
         if value(line[at], 16).is_some() && has_bytes && rows.first().is_none_or(is_alike) {
-            rows.push(Row { offset: line[at], words: &words[..words.len().min(ROW_WORDS)], repeats: false });
+            rows.push(DumpRow { offset: line[at], words: &words[..words.len().min(ROW_WORDS)], repeats: false });
         }
         if let (Some(row), ["*"]) = (rows.last_mut(), &line[..]) {
             row.repeats = true;
@@ -95,8 +95,8 @@ fn rows<'a>(lines: &'a [Vec<&'a str>]) -> Vec<Row<'a>> {
     rows
 }
 
-impl Row<'_> {
-    /// Its leading words that are hexadecimal, less those that are the text of the ones before.
+impl DumpRow<'_> {
+    /// The bytes of each hexadecimal word in the row. A text column that looks hexadecimal is left out.
     fn groups(&self) -> Vec<Vec<u8>> {
         let words = self.words.iter().copied().filter(|word| *word != "-").collect_vec();
         let groups = words.iter().map_while(|word| hex_word(&word.replace('-', "")).ok()).collect_vec();
@@ -106,7 +106,8 @@ impl Row<'_> {
         groups[..count].to_vec()
     }
 
-    /// Whether all after its bytes is their text, bare or between bars. No word of that is an offset, then.
+    /// Whether everything after the row's bytes is their text column, with or without bars. If so, none of those words
+    /// is the offset of another row.
     fn ends_in_its_text(&self) -> bool {
         let groups = self.groups();
         let rest = self.words.iter().filter(|word| **word != "-").skip(groups.len()).flat_map(|word| word.chars());
@@ -121,21 +122,21 @@ fn shown(groups: &[Vec<u8>]) -> impl Iterator<Item = char> {
     bytes.map(|&byte| if byte.is_ascii_graphic() { char::from(byte) } else { '.' })
 }
 
-fn bytes(rows: &[Row<'_>], radix: u32, swaps: bool) -> Reading {
+fn bytes(rows: &[DumpRow<'_>], radix: u32, swaps: bool) -> Reading {
     let mut all = Vec::new();
     let first = value(rows[0].offset, radix);
     for (index, row) in rows.iter().enumerate() {
         let mut groups = row.groups();
         groups.iter_mut().filter(|_| swaps).for_each(|group| group.reverse());
         let bytes = groups.concat();
-        // Where the offsets start again, so does another dump.
+        // If the offsets start again, another dump begins there.
         let Some(next) = rows.get(index + 1).filter(|next| value(next.offset, radix) != first) else {
             all.extend(bytes);
             continue;
         };
         let length =
             value(next.offset, radix).zip(value(row.offset, radix)).and_then(|(to, from)| to.checked_sub(from));
-        // A last word of several bytes is padded.
+        // Tools pad the last word if the data ends inside it.
         let least = bytes.len() + 1 - groups.last().map_or(1, Vec::len);
         let most = if row.repeats { limits::TEXT_BYTES.saturating_sub(all.len()) } else { bytes.len() };
         let Some(length) = length.filter(|&length| (least as u64..=most as u64).contains(&length)) else {

@@ -11,7 +11,7 @@ use crate::{
     support::error::{Error, Result},
 };
 
-/// The places that are tried as the end of a parameter set. Each costs a parse.
+/// The most positions that are tried as the end of a parameter set. Each try costs a parse.
 const BOUNDARIES: usize = 256;
 /// The payload header of an RTP aggregation packet (RFC 7798, 4.4.2), whose units have two-byte lengths.
 const AGGREGATION_PACKET: [u8; 2] = [0x60, 0x01];
@@ -20,7 +20,7 @@ pub fn join(units: &[impl AsRef<[u8]>]) -> Vec<u8> {
     units.iter().flat_map(|unit| nal::START_CODE.iter().chain(unit.as_ref())).copied().collect()
 }
 
-/// The Annex B stream with the units of `bytes`: after start codes, in an hvcC record, after lengths, or bare.
+/// Makes an Annex B stream of `bytes`, whose units may follow start codes or lengths, be in an hvcC record, or be bare.
 pub fn annexb(bytes: &[u8]) -> Result<Vec<u8>> {
     if bytes.is_empty() {
         return Err(Error::new("there are no bytes in it", super::HELP));
@@ -40,20 +40,21 @@ pub fn annexb(bytes: &[u8]) -> Result<Vec<u8>> {
     Ok(if zeros >= 2 && bytes.get(zeros) == Some(&1) { bytes.to_vec() } else { join(&bare(bytes)) })
 }
 
-/// The units, if lengths of `width` bytes account for every byte.
+/// Splits `bytes` at length fields of `width` bytes. Returns `None` unless that accounts for every byte.
 fn after_lengths(mut bytes: &[u8], width: usize) -> Option<Vec<&[u8]>> {
     let mut units = Vec::new();
     while !bytes.is_empty() {
         let (length, rest) = bytes.split_at_checked(width)?;
         let (unit, rest) = rest.split_at_checked(big_endian(length) as usize)?;
-        // Else 00 00 01 42 01 could be a length of 322.
+        // Without this check of the NAL unit header, 00 00 01 42 01 could be read as a length of 322.
         units.push(Some(unit).filter(|unit| matches!(unit, [_, 1..=7, ..]))?);
         bytes = rest;
     }
     Some(units)
 }
 
-/// Parameter sets with nothing between them: one ends where it is whole, and the header of another unit follows.
+/// Splits parameter sets that have nothing between them. One ends where it parses completely and another NAL unit
+/// header follows.
 fn bare(bytes: &[u8]) -> Vec<&[u8]> {
     fn is_whole<T: ParameterSet>(unit: &[u8]) -> bool {
         T::parse(unit).is_ok_and(|mut set| set.appended().is_empty())

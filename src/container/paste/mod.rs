@@ -7,8 +7,6 @@ mod dump;
 mod framing;
 mod notation;
 
-use std::io::Cursor;
-
 use memchr::memmem;
 
 use crate::{
@@ -19,13 +17,13 @@ use crate::{
     },
 };
 
-use super::{Place, Units, annexb::Scanner, sniff};
+use super::sniff;
 
 use notation::Reading;
 
 const HELP: &str = "paste the bytes of an SPS, from 42 01 on, in hexadecimal, decimal or Base64";
 
-/// An Annex B stream.
+/// Turns pasted text into an Annex B stream.
 pub fn parse(text: &str) -> Result<Vec<u8>> {
     let text = plain(text);
     if text.trim().is_empty() {
@@ -35,7 +33,7 @@ pub fn parse(text: &str) -> Result<Vec<u8>> {
         let help = "give its segments, joined with `cat`, and first the one that EXT-X-MAP names";
         return Err(Error::of(ErrorKind::Unsupported, "this is an HLS playlist, not a stream", help));
     }
-    // The text beside a dump's bytes can say anything, so a dump goes first.
+    // Dumps are tried first, because their text column can look like any other notation.
     let dump = dump::readings(&text).map(streams);
     let stream = if let Some(stream) = dump.as_deref().and_then(with_sps) {
         stream
@@ -51,12 +49,12 @@ pub fn parse(text: &str) -> Result<Vec<u8>> {
     sniff::expect_hevc(&stream).map(|()| stream)
 }
 
-/// There is always at least one reading.
+/// Turns each reading's bytes into an Annex B stream.
 fn streams(readings: Vec<Reading>) -> Vec<Reading> {
     readings.into_iter().map(|bytes| framing::annexb(&bytes?)).collect()
 }
 
-/// The first with an SPS that parses, or else with the header of one, be it another codec's.
+/// The first stream with an SPS that parses. Failing that, the first with the NAL unit header of any codec's SPS.
 fn with_sps(streams: &[Reading]) -> Option<Vec<u8>> {
     fn sps(stream: &[u8]) -> Option<&[u8]> {
         let rest = &stream[memmem::find(stream, &[0, 0, 1, 0x42, 0x01])? + 3..];
@@ -74,43 +72,4 @@ fn is_gop_description(text: &str) -> bool {
         let is_key = line.starts_with('[') || line[word.len()..].trim_start().starts_with(['=', '.']);
         TABLES.contains(&&*word) && is_key || ["Frame1", "GOPSize"].contains(&&*word)
     })
-}
-
-/// The units of a text file.
-pub struct Pasted {
-    scanner: Scanner<Cursor<Vec<u8>>>,
-    size: u64,
-}
-
-impl Pasted {
-    /// `size` is the file's, if that is known.
-    pub fn new(text: &str, size: Option<u64>) -> Result<Self> {
-        Ok(Self { scanner: Scanner::new(Cursor::new(parse(text)?)), size: size.unwrap_or(text.len() as u64) })
-    }
-}
-
-impl Units for Pasted {
-    fn advance(&mut self) -> Result<Option<Place>> {
-        self.scanner.advance()
-    }
-
-    fn head(&self) -> &[u8] {
-        self.scanner.head()
-    }
-
-    fn fill(&mut self) -> Result<&[u8]> {
-        self.scanner.fill()
-    }
-
-    fn consume(&mut self, count: usize) {
-        self.scanner.consume(count);
-    }
-
-    fn size(&self) -> u64 {
-        self.size
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        self.scanner.warnings()
-    }
 }

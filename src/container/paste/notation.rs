@@ -1,4 +1,4 @@
-//! Bytes as SDP, JSON, logs and programming languages write them.
+//! Reads bytes in the notations of SDP, JSON, logs and programming languages.
 
 use base64::{
     Engine, alphabet,
@@ -16,7 +16,7 @@ use super::HELP;
 /// The bytes that a text stands for in one notation.
 pub type Reading = Result<Vec<u8>>;
 
-/// Fewer numbers in brackets are a size or an index.
+/// The fewest numbers in a list of bytes. Brackets with fewer hold a size or an index.
 const LEAST_LIST: usize = 4;
 const BASE64: GeneralPurpose = GeneralPurpose::new(
     &alphabet::STANDARD,
@@ -30,7 +30,7 @@ fn fault(word: &str, what: &str) -> Error {
 /// The units in the `sprop` parameters of an SDP description (RFC 7798), if `text` is one, or a part of one.
 pub fn sdp(text: &str) -> Result<Option<Vec<Vec<u8>>>> {
     let (lower, mut units) = (text.to_ascii_lowercase(), Vec::new());
-    // The last is H.264's, which some cameras use for HEVC too.
+    // The last key is H.264's, which some cameras use for HEVC too.
     for key in ["sprop-vps", "sprop-sps", "sprop-pps", "sprop-parameter-sets"] {
         for (at, _) in lower.match_indices(key) {
             // GStreamer's caps have a type, quotes and backslashes.
@@ -47,7 +47,7 @@ pub fn sdp(text: &str) -> Result<Option<Vec<Vec<u8>>>> {
             let value = value.split("\\r").next().unwrap_or_default().replace('\\', "");
             let mut listed = value.split_terminator(',').map(base64_word);
             units.extend(listed.next().transpose()?);
-            // In caps, a comma also parts the parameters.
+            // In GStreamer's caps a comma also separates parameters, so stop at the first word that is no NAL unit.
             units.extend(listed.map_while(|unit| unit.ok().filter(|unit| unit.get(1) == Some(&1))));
         }
         if key == "sprop-pps" && !units.is_empty() {
@@ -67,13 +67,13 @@ pub fn report(text: &str) -> Option<Vec<Vec<u8>>> {
     words(list.split_once(']')?.0).map(|word| hex_word(word).ok()).collect()
 }
 
-/// If none has an SPS, the first is the one to speak of.
+/// Reads `text` in every notation. If no reading has an SPS, the first gives the most helpful error.
 pub fn readings(text: &str) -> Vec<Reading> {
     let code = without_comments(text);
     let texts = [text.to_owned()].into_iter().chain(lists(&code)).chain([without_labels(&code)]).collect_vec();
     let hex = texts.iter().map(|text| words(text).map(hex_word).flatten_ok().collect());
     let mut readings: Vec<Reading> = escaped(text).map(Ok).into_iter().chain(hex).collect();
-    // The fault of the text as it stands says less than the bytes that it has without its dressing.
+    // Put first a reading that gave bytes: an error about those says more than one about a label or a comment.
     if let Some(at) = readings.iter().position(|bytes| bytes.as_ref().is_ok_and(|bytes| bytes.len() >= LEAST_LIST)) {
         readings[..=at].rotate_right(1);
     }
@@ -91,7 +91,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| c.is_whitespace() || ",;:[]{}()<>\"'".contains(c)).filter(|word| !word.is_empty())
 }
 
-/// `42`, `4201`, `42-01`, `0x42`, `0x1`, `0x420x01`.
+/// Reads a hexadecimal word, such as `42`, `4201`, `42-01`, `0x42`, `0x1` or `0x420x01`.
 pub fn hex_word(word: &str) -> Reading {
     let (lower, mut bytes) = (word.to_ascii_lowercase(), Vec::new());
     for part in lower.trim_end_matches("u8").split("0x").flat_map(|part| part.split('-')) {
@@ -105,7 +105,7 @@ pub fn hex_word(word: &str) -> Reading {
     if bytes.is_empty() && word != "-" { Err(fault(word, "is not hexadecimal")) } else { Ok(bytes) }
 }
 
-/// Java's bytes are signed, and source code mixes in hexadecimal.
+/// Reads one decimal byte. It may be signed, as in Java, or hexadecimal after `0x`, since source code mixes the two.
 fn decimal_word(word: &str) -> Result<u8> {
     let number = word.trim_end_matches("u8");
     let byte = match number.strip_prefix("0x") {
@@ -127,7 +127,7 @@ fn without_comments(text: &str) -> String {
     code.lines().map(|line| line.split("//").next().unwrap_or(line).split('#').next().unwrap_or(line)).join("\n")
 }
 
-/// Each line from after its `SPS:`, `sps =` or `codec_data=(buffer)`.
+/// Removes from each line a label such as `SPS:`, `sps =` or `codec_data=(buffer)`.
 fn without_labels(text: &str) -> String {
     let value = |line: &str| {
         let is_end = |&(at, c): &(usize, char)| match c {
@@ -137,7 +137,7 @@ fn without_labels(text: &str) -> String {
                     || at + 1 == line.len()
                     || line[..at].ends_with([')', '"'])
             }
-            // Not Base64's padding.
+            // An equals sign ends a label only if a value follows. Otherwise it is Base64's padding.
             '=' => line[at + 1..]
                 .trim_start_matches([' ', '"', '\''])
                 .starts_with(|c: char| c.is_alphanumeric() || "([{<".contains(c)),
@@ -158,7 +158,7 @@ fn lists(code: &str) -> Option<String> {
     Some(inner.filter(is_bytes).join(",")).filter(|lists| !lists.is_empty())
 }
 
-/// The string literals of Python, C and their like, or bare `\x42\x01`.
+/// Reads string literals with escapes, as in Python and C, or bare escapes such as `\x42\x01`.
 fn escaped(text: &str) -> Option<Vec<u8>> {
     let (mut rest, mut bytes) = (text.trim().as_bytes(), Vec::new());
     if !rest.windows(2).any(|pair| matches!(pair, [b'\\', b'x' | b'0'..=b'3'])) {
@@ -172,7 +172,7 @@ fn escaped(text: &str) -> Option<Vec<u8>> {
             b'"' | b'\'' if !is_bare && quote.is_none_or(|quote| quote == byte) => quote = quote.xor(Some(byte)),
             _ if !is_bare && quote.is_none() => {}
             b'\\' => bytes.extend(escape(&mut rest)?),
-            // Where every byte is escaped, blanks and commas only part them.
+            // Where every byte is escaped, blanks and commas are only separators.
             b' ' | b',' if is_bare && text.trim_start().starts_with('\\') => {}
             b'\n' => {}
             _ => bytes.push(byte),
@@ -181,7 +181,7 @@ fn escaped(text: &str) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-/// Passes what follows a backslash. At the end of a line, that stands for no byte.
+/// Consumes the escape after a backslash and returns its byte. An escaped line end has no byte.
 fn escape(rest: &mut &[u8]) -> Option<Option<u8>> {
     let first = *rest.first()?;
     let mut number = |skipped: usize, most: usize, radix: u32| {

@@ -1,4 +1,7 @@
-//! MPEG transport streams (H.222.0). One PID's payload is an Annex B stream, which is read as it comes.
+//! MPEG transport streams (H.222.0), which are read in one pass so that a live pipe works.
+//!
+//! `packets` finds the packets, and `programs` finds the PID that carries HEVC. The [`Demuxer`] joins that PID's payloads
+//! without their `pes` headers. The result is an Annex B stream, which the ordinary [`Scanner`] splits into NAL units.
 
 mod packets;
 mod pes;
@@ -17,7 +20,7 @@ use crate::support::{
 
 use super::{
     Place, Units,
-    annexb::{Feed, Scanner},
+    annexb::{Feed, START_CODE, Scanner},
     notes::{self, Faults, default_warning},
 };
 
@@ -26,11 +29,10 @@ use programs::Programs;
 
 /// The scanner is never further behind its input than this.
 const LAG: u64 = 8 * limits::HEADER_BYTES as u64;
-const START_CODE: [u8; 3] = [0, 0, 1];
 
 /// Where some bytes of the elementary stream came from.
 #[derive(Clone, Copy, Default)]
-struct Origin {
+struct PayloadOrigin {
     position: u64,
     packet: u64,
     seconds: Option<f64>,
@@ -42,7 +44,7 @@ struct Joiner {
     /// The elementary stream's bytes that the scanner has not taken yet, and how many there have been in all.
     ready: VecDeque<u8>,
     position: u64,
-    origins: VecDeque<Origin>,
+    origins: VecDeque<PayloadOrigin>,
     /// The last packet's continuity counter and payload.
     last: Option<u8>,
     last_payload: Vec<u8>,
@@ -113,13 +115,13 @@ impl Joiner {
         }
         self.ready.extend(bytes);
         if self.ready.len() > before {
-            self.origins.push_back(Origin { position: self.position, packet, seconds: self.seconds });
+            self.origins.push_back(PayloadOrigin { position: self.position, packet, seconds: self.seconds });
             self.position += (self.ready.len() - before) as u64;
         }
     }
 
     /// Of the byte at `position`. Those before it are forgotten.
-    fn origin(&mut self, position: u64) -> Origin {
+    fn origin(&mut self, position: u64) -> PayloadOrigin {
         while self.origins.get(1).is_some_and(|next| next.position <= position) {
             self.origins.pop_front();
         }
@@ -153,7 +155,7 @@ impl<R: Read> Demuxer<R> {
 
     pub fn units(self) -> impl Units {
         let demuxer = Rc::new(RefCell::new(self));
-        Reader { scanner: Scanner::new(Shared(demuxer.clone())), demuxer }
+        TransportUnits { scanner: Scanner::new(Shared(demuxer.clone())), demuxer }
     }
 
     fn nothing(&self) -> Error {
@@ -162,7 +164,7 @@ impl<R: Read> Demuxer<R> {
             None => Error::of(
                 ErrorKind::InvalidStream,
                 format!("the transport stream declares HEVC on PID {}, but has no NAL unit there", self.pid),
-                "give a longer capture, or another --track",
+                format!("give a longer capture, or choose another PID with {}", notes::track_option()),
             ),
         }
     }
@@ -188,12 +190,12 @@ impl<R: Read> Feed for Shared<R> {
     }
 }
 
-struct Reader<R> {
+struct TransportUnits<R> {
     scanner: Scanner<Shared<R>>,
     demuxer: Rc<RefCell<Demuxer<R>>>,
 }
 
-impl<R: Read> Units for Reader<R> {
+impl<R: Read> Units for TransportUnits<R> {
     fn advance(&mut self) -> Result<Option<Place>> {
         Ok(self.scanner.advance()?.map(|place| {
             let origin = self.demuxer.borrow_mut().joiner.origin(place.offset);

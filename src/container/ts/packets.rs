@@ -9,28 +9,30 @@ use crate::{
     support::error::Result,
 };
 
-/// Plain; after a four-byte time, as on Blu-ray discs and in AVCHD; and before a Reed-Solomon code.
+/// The distances between packets: plain packets, packets after a four-byte timestamp (Blu-ray and AVCHD), and packets
+/// before a Reed-Solomon code.
 const STRIDES: [usize; 3] = [188, 192, 204];
-/// Packets in a row that chance does not give.
+/// This many packet headers in a row do not occur by chance.
 const RUN: usize = 5;
-/// The same where the packets are known to come.
+/// This many headers in a row are enough to find the packets again, in a file known to be a transport stream.
 const RESYNC_RUN: usize = 3;
-/// Packets whose continuity counters are looked at.
+/// The number of packets whose continuity counters help to recognize a transport stream.
 const JUDGED: usize = 64;
 const HEADER: usize = 4;
 const BUFFER: usize = 64 << 10;
 
-/// A sync byte, and an adaptation_field_control that is not the reserved one.
+/// Whether `bytes` start with a sync byte and have a legal `adaptation_field_control`.
 fn may_be_header(bytes: &[u8]) -> bool {
     bytes.first() == Some(&Packet::SYNC_BYTE) && bytes.get(3).is_none_or(|control| control & 0x30 != 0)
 }
 
-/// How many packets start in `bytes`, up to `most`, if all of those do.
+/// Counts up to `most` packet headers at the start of `bytes`. Returns `None` if one of them is no header.
 fn run(bytes: &[u8], stride: usize, most: usize) -> Option<usize> {
     bytes.chunks(stride).take(most).try_fold(0, |count, packet| may_be_header(packet).then_some(count + 1))
 }
 
-/// Whether `bytes` start with packets. Equal pictures can put sync bytes in a row too, but no continuity counters.
+/// Whether `bytes` start with `least` packets. Equal pictures in an Annex B stream can also put sync bytes at equal
+/// distances, so the continuity counters must count up too.
 fn starts_packets(bytes: &[u8], stride: usize, least: usize) -> bool {
     let headers = bytes.chunks(stride).take_while(|packet| may_be_header(packet)).filter_map(<[u8]>::first_chunk);
     let (mut counters, mut all, mut telling) = (BTreeMap::new(), 0, 0);
@@ -43,16 +45,16 @@ fn starts_packets(bytes: &[u8], stride: usize, least: usize) -> bool {
     all >= least && 4 * telling >= all
 }
 
-/// The distance between the packets, if `start` has some.
+/// The distance between packets, if `start` is the start of a transport stream.
 pub fn stride(start: &[u8]) -> Option<usize> {
     memchr::memchr_iter(Packet::SYNC_BYTE, &start[..start.len().min(BUFFER)]).find_map(|at| {
-        // A very short file has fewer, and starts with one.
+        // A very short file has fewer packets, but then it must start with one.
         let least = |stride: usize| if at == 0 || at == HEADER { (start.len() / stride).clamp(2, RUN) } else { RUN };
         STRIDES.into_iter().find(|&stride| starts_packets(&start[at..], stride, least(stride)))
     })
 }
 
-/// Whether more bytes after `start` could still show a stream that is cut inside its first packet.
+/// Whether further bytes could still show that `start` is a transport stream that begins in mid-packet.
 pub fn may_follow(start: &[u8]) -> bool {
     let fits = |at: usize, stride| run(start.get(at..).unwrap_or_default(), stride, RUN).is_some();
     STRIDES.into_iter().any(|stride| (0..stride).any(|at| fits(at, stride)))
@@ -82,7 +84,7 @@ impl<R: Read> Packets<R> {
         Self { input, stride, buffer, base: 0, start: 0, end: 0, at_end, keeps, packet_end, skipped_first: 0, gaps }
     }
 
-    /// Starts again. That can be done once.
+    /// Returns to the start of the input. This works only once, because the buffer then stops keeping old packets.
     pub fn rewind(&mut self) {
         (self.start, self.keeps, self.packet_end, self.gaps) = (0, false, None, Faults::default());
     }
@@ -96,7 +98,7 @@ impl<R: Read> Packets<R> {
         self.end - self.start >= 2 * self.stride
     }
 
-    /// At least `count` bytes, unless the input ends before.
+    /// Buffers and returns at least `count` bytes, unless the input ends first.
     fn want(&mut self, count: usize) -> Result<&[u8]> {
         while self.end - self.start < count && !self.at_end {
             if !self.keeps {
@@ -112,7 +114,7 @@ impl<R: Read> Packets<R> {
         Ok(&self.buffer[self.start..self.end])
     }
 
-    /// Whether a whole packet stands here. One that lost its end has the start of another inside it.
+    /// Whether a whole packet starts here. A packet that lost its end is recognized by the start of another inside it.
     fn is_at_packet(&mut self, is_in_step: bool) -> Result<bool> {
         let stride = self.stride;
         if is_in_step && run(self.want(stride + 1)?, stride, 2).is_some() {
@@ -123,7 +125,7 @@ impl<R: Read> Packets<R> {
         Ok(if is_in_step { may_be_header(bytes) && !(1..Packet::SIZE).any(starts_run) } else { starts_run(0) })
     }
 
-    /// The next packet and its offset, unless `limit` bytes have passed.
+    /// The next packet and its offset. Returns `None` at the end of the input, or from the offset `limit` on.
     pub fn next(&mut self, limit: u64) -> Result<Option<(u64, Packet<'_>)>> {
         let between = self.stride - Packet::SIZE;
         let mut is_in_step = self.packet_end.is_some();
@@ -152,12 +154,12 @@ impl<R: Read> Packets<R> {
         Ok(Packet::try_new(&self.buffer[self.start - Packet::SIZE..self.start]).map(|packet| (offset, packet)))
     }
 
-    /// The bytes that belong to a packet before its sync byte.
+    /// The number of bytes that belong to a packet but come before its sync byte.
     fn before(&self) -> u64 {
         if self.stride == Packet::SIZE + HEADER { HEADER as u64 } else { 0 }
     }
 
-    /// After the last packet.
+    /// Describes the bytes that were skipped. Call it after the last packet.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let end = self.packet_end.map_or(0, |end| end + (self.stride - Packet::SIZE) as u64 - self.before());
         let (first, last) = (self.skipped_first, self.offset().saturating_sub(end));

@@ -2,20 +2,20 @@
 
 use mpeg2ts_reader::pes::{PesContents, PesHeader, PtsDts, Timestamp};
 
-/// Up to and with PES_header_data_length.
+/// The size of the fixed fields, including `PES_header_data_length`.
 const FIXED_BYTES: usize = 9;
 
-pub struct Header {
+pub struct PesStart {
     pub bytes: usize,
     pub seconds: Option<f64>,
 }
 
-/// Whether all of the header is in `start`.
+/// Whether `start`, the first bytes of a PES packet, has the whole header.
 pub fn is_whole(start: &[u8]) -> bool {
     start.get(FIXED_BYTES - 1).is_some_and(|&length| start.len() >= FIXED_BYTES + usize::from(length))
 }
 
-pub fn header(start: &[u8]) -> Option<Header> {
+pub fn header(start: &[u8]) -> Option<PesStart> {
     let PesContents::Parsed(Some(contents)) = PesHeader::from_bytes(start)?.contents() else { return None };
     let seconds = match contents.pts_dts() {
         Ok(PtsDts::PtsOnly(Ok(pts)) | PtsDts::Both { pts: Ok(pts), .. }) => {
@@ -23,5 +23,5 @@ pub fn header(start: &[u8]) -> Option<Header> {
         }
         _ => None,
     };
-    Some(Header { bytes: start.len() - contents.payload().len(), seconds })
+    Some(PesStart { bytes: start.len() - contents.payload().len(), seconds })
 }

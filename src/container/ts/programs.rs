@@ -1,4 +1,4 @@
-//! Which PID carries what: by the program tables, and where those do not say, by the content.
+//! Finds the codec of each PID from the program tables or, where those are missing, from the PID's content.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,18 +11,19 @@ use mpeg2ts_reader::{
     },
 };
 
-use crate::container::notes::{HEVC, Listing};
+use crate::container::notes::{HEVC, TrackListing};
 
 use super::pes;
 
 const PAT_PID: u16 = 0;
 const PAT_TABLE: u8 = 0;
 const PMT_TABLE: u8 = 2;
-/// Up to and with section_length, and up to and with last_section_number.
+/// The sizes of a section's header up to and including `section_length`, and `last_section_number`.
 const SHORT_HEADER: usize = 3;
 const LONG_HEADER: usize = 8;
 const CRC: usize = 4;
-/// A recording of one program often keeps the table of all. After so many copies of it, no other map is expected.
+/// A recording of one program often keeps the PAT of all programs. After this many PATs, the missing PMTs are no longer
+/// waited for.
 const PAT_REPEATS: u32 = 8;
 const PRIVATE: &str = "private data";
 
@@ -43,12 +44,12 @@ fn codec(stream_type: u8) -> String {
 
 #[derive(Default)]
 pub struct Programs {
-    /// For each PID of a program map: the section so far.
+    /// The incomplete section of each PID that carries the PAT or a PMT.
     sections: BTreeMap<u16, Vec<u8>>,
-    /// The PIDs of the maps that have not come yet.
+    /// The PIDs of the PMTs that have not come yet.
     awaited: BTreeSet<u16>,
     pats: u32,
-    tracks: Vec<Listing>,
+    tracks: Vec<TrackListing>,
     listed: BTreeSet<u16>,
     /// The PIDs whose content is HEVC.
     recognized: BTreeSet<u16>,
@@ -68,7 +69,7 @@ impl Programs {
             return;
         };
         let mut bytes = std::mem::take(section);
-        // The pointer field counts the bytes that end the section before.
+        // The pointer field counts the bytes that complete the previous section.
         let (end, start) = match payload.split_first().filter(|_| starts) {
             Some((&pointer, rest)) => rest.split_at(rest.len().min(pointer.into())),
             None => (payload, &[][..]),
@@ -84,7 +85,7 @@ impl Programs {
         self.sections.insert(pid, bytes);
     }
 
-    /// Leaves in `bytes` the start of a section that is not whole yet.
+    /// Takes each complete section out of `bytes`, and leaves the start of an incomplete one.
     fn take_sections(&mut self, pid: u16, bytes: &mut Vec<u8>) {
         while let [table, high, low, ..] = bytes[..] {
             let length = SHORT_HEADER + usize::from(u16::from_be_bytes([high & 0xf, low]));
@@ -113,7 +114,7 @@ impl Programs {
             for stream in map.streams() {
                 let pid = u16::from(stream.elementary_pid());
                 if self.listed.insert(pid) {
-                    self.tracks.push(Listing { number: pid.into(), codec: codec(stream.stream_type().0) });
+                    self.tracks.push(TrackListing { number: pid.into(), codec: codec(stream.stream_type().0) });
                 }
             }
         }
@@ -121,17 +122,17 @@ impl Programs {
 
     /// Whether the tables have named the track to read, and no more of them are to be waited for.
     pub fn has_named(&self, wanted: Option<u64>) -> bool {
-        let is_chosen = |track: &Listing| self.is_hevc(track) && wanted.is_none_or(|pid| pid == track.number);
+        let is_chosen = |track: &TrackListing| self.is_hevc(track) && wanted.is_none_or(|pid| pid == track.number);
         (self.awaited.is_empty() || self.pats >= PAT_REPEATS) && self.tracks.iter().any(is_chosen)
     }
 
     /// Dolby Vision without a compatible base layer is declared as private data.
-    fn is_hevc(&self, track: &Listing) -> bool {
+    fn is_hevc(&self, track: &TrackListing) -> bool {
         track.codec == HEVC || track.codec == PRIVATE && self.recognized.contains(&(track.number as u16))
     }
 
-    pub fn listings(&self) -> Vec<Listing> {
-        let hevc = |number| Listing { number, codec: HEVC.into() };
+    pub fn listings(&self) -> Vec<TrackListing> {
+        let hevc = |number| TrackListing { number, codec: HEVC.into() };
         let listed =
             self.tracks.iter().map(|track| if self.is_hevc(track) { hevc(track.number) } else { track.clone() });
         listed.chain(self.recognized.difference(&self.listed).map(|&pid| hevc(pid.into()))).collect()

@@ -4,6 +4,7 @@ mod against_plan;
 mod declared;
 mod findings;
 mod losses;
+pub mod meters;
 mod rules;
 mod slices;
 

@@ -26,7 +26,7 @@ fn every_container_gives_the_same_slices_from_a_file_and_from_a_pipe() {
 #[test]
 fn the_default_track_is_named_and_another_can_be_chosen() {
     let (scratch, two) = (Scratch::new(), path("tests/fixtures/containers/two.mov.bin"));
-    assert_read(&fixture("two.mov"), 48, &["2 HEVC tracks (2, 3)", "track 2 is read", "--track"]);
+    assert_read(&fixture("two.mov"), 48, &["2 HEVC tracks (2, 3)", "track 2 is read", "Source::track"]);
     assert_has(&refusal(&["inspect", &two, "--track", "1"]), &["no HEVC track 1", "1 (MPEG audio", "--track 2"]);
 
     let out = scratch.path("out.mov");
