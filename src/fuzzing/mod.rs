@@ -2,9 +2,11 @@
 //! Each says whether its input parsed.
 #![allow(missing_docs)]
 
+pub mod clips;
 pub mod containers;
 mod editing;
 pub mod fixtures;
+pub mod layers;
 
 pub use editing::{Part, edited, join, split};
 

@@ -140,7 +140,7 @@ impl<T> Dpb<T> {
         match entry {
             RefPic::ShortTerm(delta) => short_term.iter().find(|reference| reference.poc == poc + i64::from(delta)),
             RefPic::LongTerm(index) => long_term.get(index),
-            RefPic::Current => None,
+            RefPic::Current | RefPic::InterLayer(_) => None,
         }
     }
 }

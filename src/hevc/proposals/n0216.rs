@@ -6,7 +6,7 @@ use itertools::Itertools;
 use crate::hevc::{
     bits::{Bits, Io, Result},
     rps::Rps,
-    syntax::{ActiveCounts, ListModification},
+    syntax::{ActiveCounts, ListModification, RefPic, Slice},
 };
 
 use super::list_entries;
@@ -27,20 +27,13 @@ pub struct Enhancement {
     pub placements: [Placement; 2],
 }
 
-/// An entry of an enhancement picture's list: a picture of its own layer by delta POC, or an inter-layer picture by
-/// index.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pic {
-    Temporal(i32),
-    InterLayer(usize),
-}
-
 /// An enhancement picture's references, and the two lists that it must end up with.
 #[derive(Clone, Debug)]
 pub struct Lists<'a> {
     pub rps: &'a Rps,
-    pub inter_layer_refs: usize,
-    pub wanted: [Vec<Pic>; 2],
+    pub long_term: Vec<RefPic>,
+    pub inter_layer: Vec<RefPic>,
+    pub wanted: [Vec<RefPic>; 2],
 }
 
 /// How N0216 codes one list.
@@ -57,17 +50,18 @@ impl Enhancement {
     /// picture is an I picture, the result has only list 0, which holds only inter-layer pictures.
     pub fn lists<'a>(&self, rps: &'a Rps, base: &[Vec<i32>; 2]) -> Lists<'a> {
         let list = |list: usize| {
-            let mut pictures = base[list].iter().map(|&delta| Pic::Temporal(delta)).collect_vec();
+            let mut pictures = base[list].iter().map(|&delta| RefPic::ShortTerm(delta)).collect_vec();
             for layer in (0..self.inter_layer_refs).filter(|_| list == 0 || !base[list].is_empty()) {
                 let at = match &self.placements[list] {
                     Placement::Last => pictures.len(),
                     Placement::At(indices) => indices[layer].min(pictures.len()),
                 };
-                pictures.insert(at, Pic::InterLayer(layer));
+                pictures.insert(at, RefPic::InterLayer(layer as u8));
             }
             pictures
         };
-        Lists { rps, inter_layer_refs: self.inter_layer_refs, wanted: [list(0), list(1)] }
+        let inter_layer = (0..self.inter_layer_refs as u8).map(RefPic::InterLayer).collect();
+        Lists { rps, long_term: Vec::new(), inter_layer, wanted: [list(0), list(1)] }
     }
 }
 
@@ -96,43 +90,55 @@ impl Form {
     }
 }
 
-impl Lists<'_> {
+impl<'a> Lists<'a> {
+    /// The references and lists of a coded slice.
+    pub fn of_slice(Slice { header, sps, pps, .. }: Slice<'a>) -> Self {
+        let rps = header.rps(sps);
+        Self {
+            rps,
+            long_term: header
+                .refs
+                .pool(rps, 0, false)
+                .filter(|picture| matches!(picture, RefPic::LongTerm(_)))
+                .collect(),
+            inter_layer: header.refs.inter_layer.layer_ids().map(RefPic::InterLayer).collect(),
+            wanted: [0, 1].map(|list| header.list(sps, pps, list).to_vec()),
+        }
+    }
+
     pub fn active(&self) -> ActiveCounts {
         ActiveCounts(self.wanted.each_ref().map(|list| list.len() as u8))
     }
 
     /// NumPicTotalCurr.
     pub fn total(&self) -> usize {
-        self.rps.refs().count() + self.inter_layer_refs
-    }
-
-    fn inter_layer(&self) -> impl Iterator<Item = Pic> {
-        (0..self.inter_layer_refs).map(Pic::InterLayer)
+        self.rps.refs().count() + self.long_term.len() + self.inter_layer.len()
     }
 
     /// The default order in the proposal's draft: inter-layer pictures after all others.
-    fn draft_pool(&self, list: usize) -> Vec<Pic> {
-        self.rps.list_order(list).map(Pic::Temporal).chain(self.inter_layer()).collect()
+    fn draft_pool(&self, list: usize) -> Vec<RefPic> {
+        let others = self.long_term.iter().chain(&self.inter_layer).copied();
+        self.rps.list_order(list).map(RefPic::ShortTerm).chain(others).collect()
     }
 
     /// The published default order for spatial and quality layers (H.265 F.8.3.4). The inter-layer pictures follow the
     /// earlier pictures in list 0, and come last in list 1.
-    fn published_pool(&self, list: usize) -> Vec<Pic> {
+    fn published_pool(&self, list: usize) -> Vec<RefPic> {
         let mut pool = self.draft_pool(list);
         if list == 0 {
-            pool[self.rps.refs().filter(|&delta| delta < 0).count()..].rotate_right(self.inter_layer_refs);
+            pool[self.rps.refs().filter(|&delta| delta < 0).count()..].rotate_right(self.inter_layer.len());
         }
         pool
     }
 
     /// The proposal's decoding process: the list that `form` gives.
-    pub fn decode(&self, list: usize, form: &Form) -> Vec<Pic> {
+    pub fn decode(&self, list: usize, form: &Form) -> Vec<RefPic> {
         let (pool, active) = (self.draft_pool(list), self.wanted[list].len());
         let mut pictures = pool.iter().copied().cycle().take(active.max(pool.len())).collect_vec();
         match form {
             Form::Unmodified => {}
             Form::Position(position) => {
-                drop(pictures.splice(*position as usize..*position as usize, self.inter_layer()))
+                drop(pictures.splice(*position as usize..*position as usize, self.inter_layer.iter().copied()))
             }
             Form::Entries(entries) => pictures = entries.iter().map(|&entry| pool[entry as usize]).collect(),
         }
@@ -156,7 +162,7 @@ impl Lists<'_> {
         if total < 2 {
             return Ok([(0, false); 3]);
         }
-        let by_entries = |pool: fn(&Self, usize) -> Vec<Pic>| {
+        let by_entries = |pool: fn(&Self, usize) -> Vec<RefPic>| {
             let mut modification =
                 ListModification([0, 1].map(|list| list_entries(&pool(self, list), &self.wanted[list])));
             let bits = Bits::write(|writer| modification.code(writer, active, total))?;

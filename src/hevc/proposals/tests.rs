@@ -10,7 +10,7 @@ use crate::hevc::{
 use super::{
     j0055::{Method, ProposedTable, WeightedSlice},
     list_entries,
-    n0216::{Enhancement, Form, Lists, Pic, Placement},
+    n0216::{Enhancement, Form, Lists, Placement},
 };
 
 #[test]
@@ -148,7 +148,7 @@ proptest! {
         let layer = Enhancement { inter_layer_refs: indices.len(), placements: [Placement::At(indices), Placement::Last] };
         let lists: Lists = layer.lists(&rps, &[0, 1].map(|list| rps.list_order(list).cycle().take(active).collect()));
         for (list, wanted) in lists.wanted.iter().enumerate() {
-            prop_assert_eq!(wanted.iter().filter(|picture| matches!(picture, Pic::InterLayer(_))).count(), layer.inter_layer_refs);
+            prop_assert_eq!(wanted.iter().filter(|picture| matches!(picture, RefPic::InterLayer(_))).count(), layer.inter_layer_refs);
             let (bits, mut read) = (Bits::write(|writer| lists.cheapest(list).code(writer, wanted.len(), lists.total())).unwrap(), Form::default());
             read.code(&mut Reader::new(bits.bytes()), wanted.len(), lists.total()).unwrap();
             prop_assert_eq!(&lists.decode(list, &read), wanted);

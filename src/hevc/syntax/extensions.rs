@@ -1,4 +1,4 @@
-//! The range and screen content extensions of the SPS and the PPS (H.265 7.3.2.2.2 to 7.3.2.3.3).
+//! The range, multilayer and screen content extensions of the SPS and the PPS (H.265 7.3.2.2, 7.3.2.3, F.7.3.2).
 //!
 //! A parameter set keeps its extensions as raw bits. These parsers validate those bits, and extract the few values that
 //! the slice header's syntax depends on.
@@ -63,6 +63,8 @@ impl SpsExtensions {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PpsExtensions {
     pub chroma_qp_offset_list_enabled_flag: bool,
+    /// Slice header extensions then carry POC values for multi-layer decoders.
+    pub poc_reset_info_present_flag: bool,
     pub pps_curr_pic_ref_enabled_flag: bool,
     pub pps_slice_act_qp_offsets_present_flag: bool,
     /// The name of the flag that announces an extension which rpsopt does not parse, if there is one.
@@ -79,6 +81,14 @@ impl PpsExtensions {
         if range {
             self.parse_range(r, transform_skip_enabled_flag)?;
         }
+        // Streams older than the multilayer extension can have any data after its flag, so bits that do not parse as
+        // that extension are unknown, and no error.
+        let (mut after, is_last) = (r.clone(), !three_d && !scc && !reserved);
+        let is_read = multilayer && self.parse_multilayer(&mut after, is_last) == Ok(true);
+        if is_read {
+            *r = after;
+        }
+        let multilayer = multilayer && !is_read;
         if scc && !multilayer && !three_d {
             self.parse_scc(r)?;
         }
@@ -106,6 +116,45 @@ impl PpsExtensions {
         }
         r.read_ue("log2_sao_offset_scale_luma", 6)?;
         r.read_ue("log2_sao_offset_scale_chroma", 6).map(drop)
+    }
+
+    /// pps_multilayer_extension( ). Returns whether the reader now stands at what must follow that extension: another
+    /// extension or, if it `is_last`, the trailing bits.
+    fn parse_multilayer(&mut self, r: &mut Reader<'_>, is_last: bool) -> Result<bool> {
+        const OFFSETS: std::ops::RangeInclusive<i32> = -(1 << 14)..=(1 << 14) - 1;
+        element!(r.flag(self.poc_reset_info_present_flag));
+        if r.read_flag("pps_infer_scaling_list_flag")? {
+            r.skip("pps_scaling_list_ref_layer_id", 6)?;
+        }
+        for _ in 0..r.read_ue("num_ref_loc_offsets", 62)? {
+            r.skip("ref_loc_offset_layer_id", 6)?;
+            for [flag, offset] in [
+                ["scaled_ref_layer_offset_present_flag", "scaled_ref_layer_offset"],
+                ["ref_region_offset_present_flag", "ref_region_offset"],
+            ] {
+                if r.read_flag(flag)? {
+                    (0..4).try_for_each(|_| r.read_se(offset, OFFSETS).map(drop))?;
+                }
+            }
+            if r.read_flag("resample_phase_set_present_flag")? {
+                for (name, max) in [
+                    ("phase_hor_luma", 31),
+                    ("phase_ver_luma", 31),
+                    ("phase_hor_chroma_plus8", 63),
+                    ("phase_ver_chroma_plus8", 63),
+                ] {
+                    r.read_ue(name, max)?;
+                }
+            }
+        }
+        // No slice header depends on the colour mapping table, so it is skipped if nothing follows it.
+        let has_table = r.read_flag("colour_mapping_enabled_flag")?;
+        if !is_last {
+            return Ok(!has_table);
+        }
+        let end = r.position();
+        r.skip_rbsp_data("colour_mapping_table")?;
+        Ok(has_table || r.position() == end)
     }
 
     fn parse_scc(&mut self, r: &mut Reader<'_>) -> Result {

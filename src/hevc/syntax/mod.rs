@@ -5,24 +5,31 @@
 //! [`References`] is the part of it that names reference pictures.
 //!
 //! [`Parser`] keeps the parameter sets that a stream has sent, and returns each NAL unit as a [`Unit`] that borrows
-//! from the parser, or as a [`Fault`].
+//! from the parser, or as a [`Fault`]. It reads the base layer alone. [`LayerParser`] reads the other
+//! layers into the same types, with the help of the [`VpsExtension`].
 
 mod extensions;
+mod inter_layer;
+mod layer_parser;
 pub mod level;
 mod long_term;
 pub mod nal;
 mod parser;
 mod pps;
 pub mod profile;
+mod rep_format;
 mod scaling;
 pub mod sei;
 mod slice;
 mod slice_refs;
 mod sps;
 mod vps;
+mod vps_extension;
 pub mod vui;
 mod weights;
 
+pub use inter_layer::{InterLayerRefs, LayerDependencies};
+pub use layer_parser::{LayerFault, LayerParser};
 pub use level::{Demand, MAX_USED, level_idc, level_lack, level_name};
 pub use long_term::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES};
 pub use parser::{Fault, Item, PPS_IDS, Parser, SPS_IDS, Slice, Unit};
@@ -32,6 +39,7 @@ pub use slice::{SliceBits, SliceHeader, SliceType};
 pub use slice_refs::{ActiveCounts, ListModification, MAX_ACTIVE, RefPic, References};
 pub use sps::Sps;
 pub use vps::Vps;
+pub use vps_extension::{MAX_LAYER_ID, VpsExtension};
 pub use vui::{Timing, Vui};
 pub use weights::{PredWeightTable, WeightEntry, WeightFormat};
 
@@ -52,9 +60,14 @@ pub trait ParameterSet: Clone + Default {
 
     /// Parses a whole NAL unit, which starts with its two-byte header.
     fn parse(unit: &[u8]) -> Result<Self> {
+        Self::default().parse_over(unit)
+    }
+
+    /// Like [`Self::parse`], but the fields that the unit does not code keep the values that they have in `self`.
+    fn parse_over(self, unit: &[u8]) -> Result<Self> {
         let mut rbsp = Vec::new();
         nal::unescape(unit.get(NalHeader::BYTES..).unwrap_or_default(), &mut rbsp)?;
-        let (mut set, mut reader) = (Self::default(), Reader::new(&rbsp));
+        let (mut set, mut reader) = (self, Reader::new(&rbsp));
         set.code(&mut reader)?;
         reader.rbsp_trailing_bits()?;
         *set.appended() = rbsp[reader.position() / 8..].to_vec();

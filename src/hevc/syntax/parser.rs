@@ -20,9 +20,11 @@ pub const PPS_IDS: usize = 64;
 /// such a unit.
 const NO_UNIT: u8 = 63;
 
-const NO_PPS: SyntaxError = SyntaxError::Invalid("slice_pic_parameter_set_id", "names a PPS that has not been sent");
-const NO_SPS: SyntaxError = SyntaxError::Invalid("pps_seq_parameter_set_id", "names an SPS that has not been sent");
-const TOO_LONG: SyntaxError = SyntaxError::Invalid("it", "is over the limit of 64 KiB");
+pub(super) const NO_PPS: SyntaxError =
+    SyntaxError::Invalid("slice_pic_parameter_set_id", "names a PPS that has not been sent");
+pub(super) const NO_SPS: SyntaxError =
+    SyntaxError::Invalid("pps_seq_parameter_set_id", "names an SPS that has not been sent");
+pub(super) const TOO_LONG: SyntaxError = SyntaxError::Invalid("the parameter set", "is over the limit of 64 KiB");
 
 /// A parsed slice segment header, with the parameter sets that it refers to.
 #[derive(Clone, Copy)]
@@ -172,8 +174,7 @@ impl Parser {
 
     /// Parses one NAL unit. `head` is the whole unit, or a prefix that is longer than [`limits::HEADER_BYTES`].
     pub fn parse<'a>(&'a mut self, head: &'a [u8]) -> Result<Unit<'a>, Fault> {
-        // Some muxers leave a byte stream's trailing zeros in their samples.
-        let trimmed = || &head[..head.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
+        let trimmed = || without_trailing_zeros(head);
         let nal = match NalHeader::parse(head) {
             Ok(nal) => nal,
             Err(_) if trimmed().is_empty() => NalHeader::base(NO_UNIT, 0),
@@ -184,7 +185,12 @@ impl Parser {
             _ if nal.nuh_layer_id > 0 => Ok(unit(head, Item::Other, false)),
             _ if nal.is_slice() => {
                 let head = &head[..head.len().min(limits::HEADER_BYTES)];
-                self.slice(head, nal).map(|(slice, length)| unit(&head[..length], Item::Slice(slice), false))
+                let activate = |id| {
+                    let pps = self.pps.get(id).ok_or(NO_PPS)?;
+                    Ok((self.sps.get(pps.pps_seq_parameter_set_id).ok_or(NO_SPS)?, pps))
+                };
+                parse_slice(&mut self.header, &mut self.rbsp, head, nal, activate)
+                    .map(|(slice, length)| unit(&head[..length], Item::Slice(slice), false))
             }
             nal::VPS..=nal::PPS if head.len() > limits::HEADER_BYTES => Err(TOO_LONG),
             nal::VPS => self.vps.put(trimmed()).map(|(vps, is_repeat)| unit(trimmed(), Item::Vps(vps), is_repeat)),
@@ -194,38 +200,46 @@ impl Parser {
         };
         parsed.map_err(|error| Fault { nal: Some(nal), error })
     }
+}
 
-    /// Parses a slice segment header. Also returns the number of bytes of the NAL unit before the slice data.
-    fn slice(&mut self, head: &[u8], nal: NalHeader) -> bits::Result<(Slice<'_>, usize)> {
-        let Self { sps: spss, pps: ppss, header, rbsp, .. } = self;
-        let activate = |id| {
-            let pps = ppss.get(id).ok_or(NO_PPS)?;
-            Ok((spss.get(pps.pps_seq_parameter_set_id).ok_or(NO_SPS)?, pps))
-        };
-        let payload = &head[NalHeader::BYTES..];
-        let mut read = |rbsp: &[u8]| {
-            let mut reader = Reader::new(rbsp);
-            header.clear();
-            header.code(&mut reader, nal, activate).map(|bits| (bits, reader.position() / 8))
-        };
-        // Nearly every header is free of emulation prevention bytes, and can be parsed without a copy.
-        let (bits, length) = match read(payload) {
-            Ok((bits, length)) if !nal::has_two_zeros(&payload[..length]) => (bits, length),
-            _ => {
-                // An invalid byte pattern is reported only if the header extends as far as that pattern.
-                let unescaped = nal::unescape(payload, rbsp);
-                let (bits, length) = read(rbsp).map_err(|error| match error {
-                    SyntaxError::Truncated(_) => unescaped.err().unwrap_or(error),
-                    _ => error,
-                })?;
-                (bits, nal::escaped_len(&rbsp[..length]))
-            }
-        };
-        let length = NalHeader::BYTES + length;
-        if length >= head.len() {
-            return Err(SyntaxError::Truncated("slice_segment_data"));
+/// Some muxers leave a byte stream's trailing zeros in their samples.
+pub(super) fn without_trailing_zeros(unit: &[u8]) -> &[u8] {
+    &unit[..unit.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
+}
+
+/// Parses a slice segment header into `header`. Also returns the number of bytes of the NAL unit before the slice data.
+/// `rbsp` is scratch space, and `activate` looks up the SPS and PPS for a PPS id.
+#[inline]
+pub(super) fn parse_slice<'a>(
+    header: &'a mut SliceHeader,
+    rbsp: &mut Vec<u8>,
+    head: &[u8],
+    nal: NalHeader,
+    activate: impl Fn(u32) -> bits::Result<(&'a Sps, &'a Pps)> + Copy,
+) -> bits::Result<(Slice<'a>, usize)> {
+    let payload = &head[NalHeader::BYTES..];
+    let mut read = |rbsp: &[u8]| {
+        let mut reader = Reader::new(rbsp);
+        header.clear();
+        header.code(&mut reader, nal, activate).map(|bits| (bits, reader.position() / 8))
+    };
+    // Nearly every header is free of emulation prevention bytes, and can be parsed without a copy.
+    let (bits, length) = match read(payload) {
+        Ok((bits, length)) if !nal::has_two_zeros(&payload[..length]) => (bits, length),
+        _ => {
+            // An invalid byte pattern is reported only if the header extends as far as that pattern.
+            let unescaped = nal::unescape(payload, rbsp);
+            let (bits, length) = read(rbsp).map_err(|error| match error {
+                SyntaxError::Truncated(_) => unescaped.err().unwrap_or(error),
+                _ => error,
+            })?;
+            (bits, nal::escaped_len(&rbsp[..length]))
         }
-        let (sps, pps) = activate(header.slice_pic_parameter_set_id)?;
-        Ok((Slice { header, bits, sps, pps }, length))
+    };
+    let length = NalHeader::BYTES + length;
+    if length >= head.len() {
+        return Err(SyntaxError::Truncated("slice_segment_data"));
     }
+    let (sps, pps) = activate(header.slice_pic_parameter_set_id)?;
+    Ok((Slice { header, bits, sps, pps }, length))
 }

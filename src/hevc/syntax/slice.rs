@@ -1,4 +1,4 @@
-//! slice_segment_header( ) of the base layer, H.265 7.3.6.1.
+//! slice_segment_header( ), H.265 7.3.6.1, with the elements of upper layers (F.7.3.6.1).
 
 use std::mem::take;
 
@@ -121,6 +121,9 @@ impl SliceHeader {
         }
         if !self.dependent_slice_segment_flag {
             self.code_picture(io, nal, sps, pps, &mut bits)?;
+            if nal.nuh_layer_id > 0 {
+                self.refs.inter_layer.code(io, &sps.dependencies, nal.temporal_id)?;
+            }
             if sps.sample_adaptive_offset_enabled_flag {
                 element!(io.flag(self.slice_sao_luma_flag));
                 if sps.chroma_array_type() != 0 {
@@ -181,6 +184,12 @@ impl SliceHeader {
         self.pic_output_flag || !pps.output_flag_present_flag
     }
 
+    /// Whether `poc_reset_idc`, the first element of the header extension, tells a multi-layer decoder to shift its POCs.
+    pub fn resets_poc(&self, pps: &Pps) -> bool {
+        let first_byte = self.slice_segment_header_extension_data.0.first();
+        pps.extensions.poc_reset_info_present_flag && first_byte.is_some_and(|byte| byte >> 6 != 0)
+    }
+
     /// SliceQpY.
     pub fn qp(&self, pps: &Pps) -> i32 {
         26 + pps.init_qp_minus26 + self.slice_qp_delta
@@ -226,10 +235,12 @@ impl SliceHeader {
         if sps.separate_colour_plane_flag {
             element!(io.index(self.colour_plane_id, 3));
         }
+        if !nal.is_idr() || (nal.nuh_layer_id > 0 && !sps.dependencies.poc_lsb_not_present_flag) {
+            element!(io.u(self.slice_pic_order_cnt_lsb, sps.poc_lsb_bits()));
+        }
         if nal.is_idr() {
             return Ok(());
         }
-        element!(io.u(self.slice_pic_order_cnt_lsb, sps.poc_lsb_bits()));
         bits.rps = io.measure(|io| sps.table.code_selection(io, &mut self.refs.selection))?;
         if sps.long_term_ref_pics_present_flag {
             bits.long_term = io.measure(|io| self.refs.long_term.code(io, sps))?;

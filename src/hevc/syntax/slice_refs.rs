@@ -7,7 +7,7 @@ use crate::hevc::{
     rps::{Rps, Selection},
 };
 
-use super::{LongTermSet, Pps};
+use super::{InterLayerRefs, LongTermSet, Pps, vps_extension::members};
 
 /// The most entries in a reference picture list.
 pub const MAX_ACTIVE: usize = 15;
@@ -67,6 +67,8 @@ pub enum RefPic {
     LongTerm(usize),
     /// The current picture, which screen content coding can use as a reference.
     Current,
+    /// The picture with this `nuh_layer_id` in the current access unit.
+    InterLayer(u8),
 }
 
 impl RefPic {
@@ -113,6 +115,7 @@ impl ListModification {
 pub struct References {
     pub selection: Selection,
     pub long_term: LongTermSet,
+    pub inter_layer: InterLayerRefs,
     pub num_ref_idx_active_override_flag: bool,
     /// The sizes of the lists: the PPS's defaults, unless the slice overrides them.
     pub active: ActiveCounts,
@@ -144,10 +147,10 @@ impl References {
     /// NumPicTotalCurr. `current` is `pps_curr_pic_ref_enabled_flag`.
     pub fn total(&self, rps: &Rps, current: bool) -> usize {
         let long_term = self.long_term.pics.iter().filter(|pic| pic.used_by_curr_pic_lt_flag);
-        rps.refs().count() + long_term.count() + usize::from(current)
+        rps.refs().count() + long_term.count() + usize::from(current) + self.inter_layer.len()
     }
 
-    /// The pictures that `list` can be built from, each once, in the list's default order.
+    /// The pictures of the slice's own layer that `list` can be built from, each once, in the list's default order.
     pub fn pool<'a>(&'a self, rps: &'a Rps, list: usize, current: bool) -> impl Iterator<Item = RefPic> + Clone + 'a {
         let long_term = self.long_term.pics.iter().enumerate().filter(|(_, pic)| pic.used_by_curr_pic_lt_flag);
         (rps.list_order(list).map(RefPic::ShortTerm))
@@ -157,8 +160,28 @@ impl References {
 
     /// RefPicList0 or RefPicList1. `current` is `pps_curr_pic_ref_enabled_flag`.
     pub fn list(&self, rps: &Rps, list: usize, current: bool) -> ArrayVec<RefPic, MAX_ACTIVE> {
-        let (pool, count) = (self.pool(rps, list, current), self.active.of(list));
-        let entries = &self.modification.0[list];
+        let pool = self.pool(rps, list, current);
+        if self.inter_layer.is_empty() {
+            return self.list_from(pool, list, current);
+        }
+        // One inter-layer set follows the list's first short-term subset, and the other comes last (H.265 F.8.3.4).
+        let first_subset = rps.refs().filter(|&delta| (delta < 0) == (list == 0)).count();
+        let [near, far] =
+            [list, 1 - list].map(|set| members(self.inter_layer.sets[set]).map(|id| RefPic::InterLayer(id as u8)));
+        self.list_from(
+            pool.clone().take(first_subset).chain(near).chain(pool.skip(first_subset)).chain(far),
+            list,
+            current,
+        )
+    }
+
+    fn list_from(
+        &self,
+        pool: impl Iterator<Item = RefPic> + Clone,
+        list: usize,
+        current: bool,
+    ) -> ArrayVec<RefPic, MAX_ACTIVE> {
+        let (count, entries) = (self.active.of(list), &self.modification.0[list]);
         if !entries.is_empty() {
             return entries.iter().filter_map(|&entry| pool.clone().nth(entry as usize)).take(count).collect();
         }

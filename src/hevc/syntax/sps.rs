@@ -1,4 +1,4 @@
-//! seq_parameter_set_rbsp( ) of the base layer, H.265 7.3.2.2.
+//! seq_parameter_set_rbsp( ), H.265 7.3.2.2, with the shorter form that upper layers may use (F.7.3.2.2).
 
 use crate::hevc::{
     bits::{Bits, Io, Result, UE_MAX, element, within},
@@ -6,16 +6,28 @@ use crate::hevc::{
 };
 
 use super::{
-    Candidate, Demand, LongTermSet, MAX_CANDIDATES, ParameterSet, ProfileTierLevel, SubLayerOrdering, Vui,
-    WeightFormat, extensions::SpsExtensions, level_lack, nal, scaling::scaling_list_data,
+    Candidate, Demand, LayerDependencies, LongTermSet, MAX_CANDIDATES, ParameterSet, ProfileTierLevel,
+    SubLayerOrdering, Vui, WeightFormat, extensions::SpsExtensions, level_lack, nal, scaling::scaling_list_data,
 };
 
 /// The largest width or height that is parsed: above every level's limit, and small enough for a count of CTBs to fit
 /// in 32 bits.
 const MAX_SIDE: u32 = 1 << 16;
+/// The value of `sps_ext_or_max_sub_layers_minus1` that sets MultiLayerExtSpsFlag.
+const MULTI_LAYER_EXT: u32 = 7;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Sps {
+    /// The layer of the NAL unit. It must be set before an upper layer's SPS is parsed.
+    pub nuh_layer_id: u8,
+    /// MultiLayerExtSpsFlag: the SPS leaves its profile, sub-layers, picture format and DPB sizes to the VPS.
+    pub multi_layer_ext_sps_flag: bool,
+    /// In such an SPS, the index of its format in the VPS, or `None` if `update_rep_format_flag` is 0.
+    pub sps_rep_format_idx: Option<u32>,
+    /// In such an SPS, the layer whose scaling lists it shares, or `None` if `sps_infer_scaling_list_flag` is 0.
+    pub sps_scaling_list_ref_layer_id: Option<u32>,
+    /// Not part of the SPS's syntax: what the VPS says about the upper layer that has activated the SPS.
+    pub dependencies: LayerDependencies,
     pub sps_video_parameter_set_id: u32,
     pub sps_max_sub_layers_minus1: u32,
     pub sps_temporal_id_nesting_flag: bool,
@@ -79,15 +91,26 @@ impl ParameterSet for Sps {
 
     fn code(&mut self, io: &mut impl Io) -> Result {
         element!(io.u(self.sps_video_parameter_set_id, 4));
-        element!(io.u(self.sps_max_sub_layers_minus1, 3));
+        let mut coded = if self.multi_layer_ext_sps_flag { MULTI_LAYER_EXT } else { self.sps_max_sub_layers_minus1 };
+        io.u("sps_max_sub_layers_minus1", 3, &mut coded)?;
+        self.multi_layer_ext_sps_flag = self.nuh_layer_id > 0 && coded == MULTI_LAYER_EXT;
+        if !self.multi_layer_ext_sps_flag {
+            within("sps_max_sub_layers_minus1", coded, 0..=6)?;
+            self.sps_max_sub_layers_minus1 = coded;
+            element!(io.flag(self.sps_temporal_id_nesting_flag));
+            self.profile_tier_level.code(io, coded)?;
+        }
         let sub_layers = self.sps_max_sub_layers_minus1;
-        within("sps_max_sub_layers_minus1", sub_layers, 0..=6)?;
-        element!(io.flag(self.sps_temporal_id_nesting_flag));
-        self.profile_tier_level.code(io, sub_layers)?;
         element!(io.ue(self.sps_seq_parameter_set_id, 15));
-        self.code_format(io)?;
+        if self.multi_layer_ext_sps_flag {
+            code_optional(io, ["update_rep_format_flag", "sps_rep_format_idx"], 8, &mut self.sps_rep_format_idx)?;
+        } else {
+            self.code_format(io)?;
+        }
         element!(io.ue(self.log2_max_pic_order_cnt_lsb_minus4, 12));
-        self.ordering.code(io, sub_layers)?;
+        if !self.multi_layer_ext_sps_flag {
+            self.ordering.code(io, sub_layers)?;
+        }
         self.code_tools(io)?;
         self.table.code(io)?;
         element!(io.flag(self.long_term_ref_pics_present_flag));
@@ -115,6 +138,13 @@ impl ParameterSet for Sps {
         }
         Ok(())
     }
+}
+
+/// A flag, and a value of `width` bits if the flag is set. `names` are those of the flag and the value.
+fn code_optional(io: &mut impl Io, names: [&'static str; 2], width: u32, value: &mut Option<u32>) -> Result {
+    let mut is_present = value.is_some();
+    io.flag(names[0], &mut is_present)?;
+    if is_present { io.u(names[1], width, value.get_or_insert(0)) } else { Ok(()) }
 }
 
 impl Sps {
@@ -146,7 +176,11 @@ impl Sps {
         element!(io.ue(self.max_transform_hierarchy_depth_inter, 4));
         element!(io.ue(self.max_transform_hierarchy_depth_intra, 4));
         element!(io.flag(self.scaling_list_enabled_flag));
-        if self.scaling_list_enabled_flag {
+        if self.scaling_list_enabled_flag && self.multi_layer_ext_sps_flag {
+            let names = ["sps_infer_scaling_list_flag", "sps_scaling_list_ref_layer_id"];
+            code_optional(io, names, 6, &mut self.sps_scaling_list_ref_layer_id)?;
+        }
+        if self.scaling_list_enabled_flag && self.sps_scaling_list_ref_layer_id.is_none() {
             element!(io.flag(self.sps_scaling_list_data_present_flag));
             if self.sps_scaling_list_data_present_flag {
                 io.verbatim(&mut self.scaling_list_data, scaling_list_data)?;

@@ -159,6 +159,7 @@ fn entry_index(entries: &[SetEntry], poc: i64, wanted: RefPic) -> Option<usize> 
             of_kind(EntryKind::ShortTerm).find(|&index| entries[index].poc == poc + i64::from(delta))
         }
         RefPic::LongTerm(index) => of_kind(EntryKind::LongTerm).nth(index),
+        RefPic::InterLayer(layer_id) => of_kind(EntryKind::InterLayer(layer_id)).next(),
         RefPic::Current => None,
     }
 }

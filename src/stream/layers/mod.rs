@@ -1,0 +1,1 @@
+//! Follows and checks the layers above the base layer.
