@@ -22,24 +22,35 @@ fn list(values: impl IntoIterator<Item = impl std::fmt::Display>) -> String {
     format!("[{}]", values.into_iter().join(", "))
 }
 
+/// Lists `resolved` with its number of frames, stated or not, so that the listing gives the same counts.
 pub fn listing(out: &mut String, resolved: &ResolvedInput) -> Result {
+    write_tables(out, resolved, resolved.gop().map(|(gop, _)| gop.frames()))
+}
+
+/// Lists `resolved` without `frames`, unless its input states them.
+pub fn listing_for_any_length(out: &mut String, resolved: &ResolvedInput) -> Result {
+    write_tables(out, resolved, resolved.gop().and_then(|(gop, _)| gop.sequence.frames))
+}
+
+fn write_tables(out: &mut String, resolved: &ResolvedInput, frames: Option<u64>) -> Result {
     let input = &resolved.input;
     writeln!(out, "# Written by rpsopt from {}", printable(&input.name))?;
     video(out, input.video)?;
     match resolved.gop() {
-        Some((listed, schedule)) => gop(out, listed, schedule)?,
+        Some((listed, schedule)) => gop(out, listed, schedule, frames)?,
         None => sets(out, &resolved.targets)?,
     }
     input.weights.iter().try_for_each(|table| weights(out, table))
 }
 
-fn video(out: &mut String, Video { width, height, fps, ten_bit, .. }: Video) -> Result {
-    let fps = if fps.1 == 1 { fps.0.to_string() } else { format!("\"{}/{}\"", fps.0, fps.1) };
-    writeln!(
-        out,
-        "\n[video]\nwidth = {width}\nheight = {height}\nfps = {fps}\nbit_depth = {}",
-        if ten_bit { 10 } else { 8 }
-    )
+fn video(out: &mut String, Video { width, height, fps, states_fps, ten_bit, .. }: Video) -> Result {
+    writeln!(out, "\n[video]\nwidth = {width}\nheight = {height}")?;
+    match fps {
+        _ if !states_fps => {}
+        (frames, 1) => writeln!(out, "fps = {frames}")?,
+        (frames, seconds) => writeln!(out, "fps = \"{frames}/{seconds}\"")?,
+    }
+    writeln!(out, "bit_depth = {}", if ten_bit { 10 } else { 8 })
 }
 
 fn sets(out: &mut String, targets: &Targets) -> Result {
@@ -56,9 +67,10 @@ fn sets(out: &mut String, targets: &Targets) -> Result {
     Ok(())
 }
 
-fn gop(out: &mut String, gop: &Gop, schedule: &Schedule) -> Result {
+fn gop(out: &mut String, gop: &Gop, schedule: &Schedule, frames: Option<u64>) -> Result {
     let (sequence, structure) = (&gop.sequence, &gop.structure);
-    writeln!(out, "\n[sequence]\nframes = {}", gop.frames())?;
+    writeln!(out, "\n[sequence]")?;
+    frames.iter().try_for_each(|frames| writeln!(out, "frames = {frames}"))?;
     if let Some(period) = sequence.intra_period {
         writeln!(out, "intra_period = {period}")?;
     }
@@ -75,7 +87,7 @@ fn gop(out: &mut String, gop: &Gop, schedule: &Schedule) -> Result {
     }
     sequence.poc_bits.iter().try_for_each(|bits| writeln!(out, "poc_bits = {bits}"))?;
     writeln!(out, "\n[gop]")?;
-    if structure.intra_qp_offset() != structure.default_intra_qp_offset() {
+    if structure.stated_intra_qp_offset.is_some() {
         writeln!(out, "intra_qp_offset = {}", structure.intra_qp_offset())?;
     }
     writeln!(out, "pictures = [")?;

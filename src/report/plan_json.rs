@@ -101,7 +101,7 @@ impl Plan {
             "rps_bits": self.rps_bits(),
             "lower_bound": self.lower_bound(),
             "optimal": self.is_optimal(),
-            "bound_covers": super::plan_text::space(&self.options, self.coded.objective),
+            "bound_covers": super::plan_text::space(&self.options, &self.coded),
             "baselines": { "inline": self.baselines[0], "explicit_table": self.baselines[1] },
             "long_term_bits": self.long_term_bits(),
             "long_term": self.long_term.as_ref().map(|coding| json!({
@@ -120,6 +120,8 @@ impl Plan {
             "general_level_idc": sps.profile_tier_level.general_level_idc,
             "log2_max_pic_order_cnt_lsb": sps.poc_lsb_bits(),
             "sub_layers": buffers.map(|b| json!({ "dpb_size": b.max_dec_pic_buffering_minus1 + 1, "reorder": b.max_num_reorder_pics })).collect_vec(),
+            "delay": self.delay(),
+            "delay_ms": self.delay_ms(),
             "sps_temporal_id_nesting_flag": sps.sps_temporal_id_nesting_flag,
             "default_active": pps.default_active().0,
             "active_count_bits": gop.map(|_| self.resolved.default_active().1),

@@ -11,9 +11,9 @@ use crate::{
     },
     planning::{
         gop::{GivenUp, Refresh},
-        plan::{LongTermCoding, Objective, Options, Plan, Prediction, SetCoding},
+        plan::{CodedTable, LongTermCoding, Objective, Options, Plan, Prediction, SetCoding},
     },
-    support::error::printable,
+    support::{audience::term, error::printable},
 };
 
 use super::{counted, grid::grid, saving};
@@ -23,6 +23,7 @@ pub const DRAFT_NOTE: &str = "No real decoder reads a draft dialect: its bits ar
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write_input(f)?;
+        self.write_delay(f)?;
         self.write_switch_points(f)?;
         self.write_given_up(f)?;
         let row = |set: usize| {
@@ -54,7 +55,11 @@ impl fmt::Display for Plan {
             }
         };
         let baseline = |name: &str, baseline: u64| {
-            [name.into(), baseline.to_string(), format!("this plan saves {}", saving(baseline, bits))]
+            let outcome = match bits.checked_sub(baseline) {
+                Some(more @ 1..) => format!("this plan takes {} more", counted(more, "bit")),
+                _ => format!("this plan saves {}", saving(baseline, bits)),
+            };
+            [name.into(), baseline.to_string(), outcome]
         };
         let totals = [
             ["this plan".into(), bits.to_string(), parts],
@@ -64,13 +69,14 @@ impl fmt::Display for Plan {
         grid(f, ["", ">RPS bits", ""], totals)?;
         writeln!(f)?;
         match self.is_optimal() {
-            true => writeln!(f, "Proven optimal over {}.", space(&self.options, self.coded.objective))?,
+            true => writeln!(f, "Proven optimal over {}.", space(&self.options, &self.coded))?,
             false => writeln!(
                 f,
-                "Not proven optimal: the lower bound over {} is {}, {} less. A higher --effort may close the gap.",
-                space(&self.options, self.coded.objective),
+                "Not proven optimal: the lower bound over {} is {}, {} less. A higher {} may close the gap.",
+                space(&self.options, &self.coded),
                 self.lower_bound(),
-                saving(bits, self.lower_bound())
+                saving(bits, self.lower_bound()),
+                term("--effort", "`Options::effort`")
             )?,
         }
         self.write_long_term(f)?;
@@ -89,8 +95,8 @@ impl fmt::Display for Plan {
 }
 
 /// The choices that a bound covers.
-pub fn space(options: &Options, objective: Objective) -> String {
-    let choices = match (objective, options.keep_order) {
+pub fn space(options: &Options, coded: &CodedTable) -> String {
+    let choices = match (coded.objective, options.keep_order) {
         (Objective::Table, true) => "all codings of these sets in the given order",
         (Objective::Table, false) => "all orders and codings of these sets",
         (Objective::Sequence, true) => "all tables of these sets in the given order, and all codings",
@@ -101,7 +107,8 @@ pub fn space(options: &Options, objective: Objective) -> String {
         Some(Prediction::None) => ", without prediction",
         _ => "",
     };
-    format!("{choices}{limit}{}", if options.spare_sets { ", with the spare sets tried" } else { "" })
+    let rule = if coded.avoids_empty_set_0 { " and without an empty set 0, which some drivers misread" } else { "" };
+    format!("{choices}{limit}{rule}{}", if options.spare_sets { ", with the spare sets tried" } else { "" })
 }
 
 /// The choices that the bound on long-term and POC bits covers.
@@ -116,6 +123,12 @@ pub fn long_term_space(coding: &LongTermCoding) -> String {
 }
 
 impl Plan {
+    fn write_delay(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (Some(frames), Some(milliseconds)) = (self.delay(), self.delay_ms()) else { return Ok(()) };
+        let fps = (self.frames_per_second() * 1000.0).round() / 1000.0;
+        writeln!(f, "Delay: {}, or {milliseconds:.0} ms at {fps} fps", counted(frames as u64, "frame"))
+    }
+
     fn write_switch_points(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some((_, schedule)) = self.resolved.gop().filter(|(gop, _)| gop.switch_points) else { return Ok(()) };
         let count = |is_of_kind: fn(NalHeader) -> bool| {

@@ -36,7 +36,32 @@ pub struct Recipe {
     pub long_term: usize,
     /// The DPB size to fit into, without the long-term pictures.
     pub room: Option<usize>,
+    /// `None` leaves the QP offsets to the ladder.
+    pub qp_scale: Option<QpScale>,
     pub line: usize,
+}
+
+/// Moves QP offsets towards `pivot`, to a fraction of their distance from it.
+#[derive(Clone, Copy, Debug)]
+pub struct QpScale {
+    pub pivot: i32,
+    pub numerator: i32,
+    pub denominator: i32,
+}
+
+impl QpScale {
+    /// Rounds towards the pivot, so that the spread never exceeds the fraction.
+    fn apply(self, offset: i32) -> i32 {
+        self.pivot + (offset - self.pivot) * self.numerator / self.denominator
+    }
+
+    /// `rows`, each stating the scaled value of its offset in `offsets`.
+    fn restate(self, rows: &[Row], offsets: &[i32]) -> Vec<Row> {
+        rows.iter()
+            .zip(offsets)
+            .map(|(row, &offset)| Row { qp_offset: Some(self.apply(offset)), ..row.clone() })
+            .collect()
+    }
 }
 
 /// References that a picture does without, so that the DPB stays within its limit.
@@ -49,12 +74,18 @@ pub struct GivenUp {
 
 impl Recipe {
     pub fn new(kind: Kind, size: i32, refs: [u8; 2]) -> Self {
-        Self { kind, size, refs, slice_type: SliceType::B, long_term: 0, room: None, line: 0 }
+        Self { kind, size, refs, slice_type: SliceType::B, long_term: 0, room: None, qp_scale: None, line: 0 }
     }
 
     pub fn structure(&self) -> Result<(Structure, Vec<GivenUp>), Vec<Diagnostic>> {
         let (rows, given_up) = self.rows(self.size, &|rows| Some(Structure::new(rows.to_vec()).ok()?.sets().to_vec()));
-        Ok((Structure::new(rows)?, given_up))
+        let mut structure = Structure::new(rows)?;
+        if let Some(scale) = self.qp_scale {
+            let intra = scale.apply(structure.intra_qp_offset());
+            structure = Structure::new(scale.restate(structure.rows(), &structure.qp_offsets()))?;
+            structure.stated_intra_qp_offset = Some(intra);
+        }
+        Ok((structure, given_up))
     }
 
     /// A hierarchy of `size` pictures to follow GOPs of `whole`. Low delay needs none: it can stop anywhere.
@@ -66,6 +97,9 @@ impl Recipe {
         let recipe = Self { room: self.room.or(Some(fit::dpb_size(whole.rows(), whole.sets()))), ..*self };
         let (rows, given_up) = recipe.rows(size, &|rows| shortened::sets(rows, whole, &whole.sets()[0]));
         let mut shortened = Shortened::new(rows).ok()?;
+        if let Some(scale) = self.qp_scale {
+            shortened = Shortened::new(scale.restate(shortened.rows(), &shortened.qp_offsets)).ok()?;
+        }
         shortened.given_up = given_up;
         Some(shortened)
     }

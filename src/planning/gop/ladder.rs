@@ -60,8 +60,10 @@ impl Structure {
     }
 
     /// The ladder's offset for intra pictures, or 0 if no picture takes its rung from the ladder.
-    pub fn default_intra_qp_offset(&self) -> i32 {
-        if self.rows().iter().all(|row| row.qp_offset.is_some()) && self.rungs() != self.ladder() {
+    fn default_intra_qp_offset(&self) -> i32 {
+        if self.rows().iter().all(|row| row.qp_offset.is_some())
+            && self.recognised_rungs(self.ladder()) != self.ladder()
+        {
             0
         } else if self.is_in_output_order() {
             -1
@@ -74,6 +76,14 @@ impl Structure {
     /// offsets are all those of HM's test conditions, present or earlier: so these lose nothing on their way through TOML.
     pub fn rungs(&self) -> Vec<Rung> {
         let ladder = self.ladder();
+        if self.stated_intra_qp_offset.is_some() && self.rows().iter().all(|row| row.qp_offset.is_some()) {
+            return self.qp_offsets().into_iter().map(Rung::fixed).collect();
+        }
+        self.recognised_rungs(ladder)
+    }
+
+    /// HM's rungs if the rows' offsets are all those of its test conditions, and else exact rungs for stated offsets.
+    fn recognised_rungs(&self, ladder: Vec<Rung>) -> Vec<Rung> {
         if self.qp_offsets().into_iter().eq(ladder.iter().map(|rung| rung.offset)) {
             return ladder;
         }

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use crate::{
     hevc::{
         rps::{Entry, MAX_PICTURES, Rps},
-        syntax::SliceType,
+        syntax::{MAX_USED, SliceType},
     },
     support::error::Diagnostic,
 };
@@ -229,11 +229,13 @@ impl Structure {
 
     /// HM's rule: go back in coding order, and take what is still in the buffer and not in a higher layer
     /// until there are as many entries as active references. It looks at one picture even if there already are.
+    /// Unlike HM, this stops at the most used pictures that the levels allow.
     fn refill(&self, set: &Rps, row: &Row, poc: i32, coded: &[i32], buffer: &[i32]) -> Rps {
         let mut entries = set.entries().to_vec();
         for &other in coded.iter().rev() {
             let usable = buffer.contains(&other) && self.layer_of(other) <= row.temporal_id;
-            if usable && set.find(other - poc).is_none() {
+            let has_room = entries.iter().filter(|entry| entry.used).count() < MAX_USED;
+            if usable && has_room && set.find(other - poc).is_none() {
                 entries.push(Entry { delta: other - poc, used: true });
             }
             if entries.len() >= row.longest_list() {

@@ -97,7 +97,9 @@ fn structure(options: &mut Options<'_>, sequence: &Sequence) -> Option<(Structur
     };
     let rows = frames.iter().map(|frame| frame.row.keeping_higher_layers(layer_of)).collect();
     let mut structure = Structure::new(rows).map_err(|faults| options.faults.extend(faults)).ok()?;
-    structure.stated_intra_qp_offset = Some(options.integer("IntraQPOffset", -51..=51).unwrap_or(0) as i32);
+    // Left at its default, the offset lets HM's test conditions keep their QP model on their way through TOML.
+    let intra_qp_offset = options.integer("IntraQPOffset", -51..=51).unwrap_or(0) as i32;
+    structure.stated_intra_qp_offset = Some(intra_qp_offset).filter(|&offset| offset != structure.intra_qp_offset());
     for (index, (frame, set)) in frames.iter().zip(structure.sets()).enumerate() {
         let previous = index.checked_sub(1).map(|previous| &structure.sets()[previous]);
         frame.doubts(set, previous).iter().for_each(|doubt| options.warn(frame.row.line, doubt));

@@ -17,11 +17,15 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use crate::{
-    hevc::{proposals::j0055, rps::Rps, syntax::PredWeightTable},
+    hevc::{
+        proposals::j0055,
+        rps::Rps,
+        syntax::{PredWeightTable, Sps},
+    },
     planning::{gop::Gop, sample_stream::Sample},
     support::{
         error::{Diagnostic, Error, Result},
-        text,
+        limits, text,
     },
 };
 
@@ -32,6 +36,8 @@ pub struct Video {
     pub height: u32,
     /// Pictures, and the seconds that they take.
     pub fps: (u32, u32),
+    /// If not, `fps` is only a default, and the TOML listing leaves it out.
+    pub states_fps: bool,
     pub ten_bit: bool,
     /// Where the input describes it.
     pub line: Option<usize>,
@@ -39,7 +45,26 @@ pub struct Video {
 
 impl Default for Video {
     fn default() -> Self {
-        Self { width: 1920, height: 1080, fps: (60, 1), ten_bit: false, line: None }
+        Self { width: 1920, height: 1080, fps: (60, 1), states_fps: true, ten_bit: false, line: None }
+    }
+}
+
+impl Video {
+    /// The format that `sps` declares, as nearly as `[video]` can say it.
+    pub fn of_sps(sps: &Sps) -> Self {
+        let ((width, height), timing, default) = (sps.cropped_size(), sps.vui.timing, Self::default());
+        let side = |side: u32| side.clamp(2, limits::SIDE).next_multiple_of(2);
+        // Some encoders count fields, or give a clock that is no frame rate at all.
+        let states_fps = (1..=300).contains(&timing.time_scale.checked_div(timing.num_units_in_tick).unwrap_or(0));
+        let fps = if states_fps { (timing.time_scale, timing.num_units_in_tick) } else { default.fps };
+        Self {
+            width: side(width),
+            height: side(height),
+            fps,
+            states_fps,
+            ten_bit: sps.bit_depth_luma_minus8 > 0,
+            line: None,
+        }
     }
 }
 

@@ -138,7 +138,14 @@ fn video(field: Field<'_>) -> Option<Video> {
     };
     let (width, height) = (fields.or("width", default.width, side), fields.or("height", default.height, side));
     let (fps, ten_bit) = (fields.or("fps", default.fps, fps), fields.or("bit_depth", false, depth));
-    Some(Video { width: width?, height: height?, fps: fps?, ten_bit: ten_bit?, line: Some(fields.line) })
+    Some(Video {
+        width: width?,
+        height: height?,
+        fps: fps?,
+        states_fps: true,
+        ten_bit: ten_bit?,
+        line: Some(fields.line),
+    })
 }
 
 fn fps(field: Field<'_>) -> Option<(u32, u32)> {

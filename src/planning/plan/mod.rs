@@ -1,12 +1,13 @@
 //! From an input to a [`Plan`]: its sets, their cheapest coding, and the parameter sets that carry them.
 
 mod candidates;
-mod fitting;
 mod headers;
+mod limit_checks;
 mod long_term;
 mod options;
 mod read_back;
 mod resolved_input;
+mod scheduled_gop;
 mod spare;
 mod table_problem;
 
@@ -15,6 +16,7 @@ pub use long_term::LongTermCoding;
 pub use options::{Objective, Options, Prediction};
 pub use read_back::{CodedTable, PlannedSet, SetCoding};
 pub use resolved_input::{ResolvedInput, Totals};
+pub use scheduled_gop::ScheduledGop;
 pub use table_problem::TableProblem;
 
 use crate::{
@@ -23,8 +25,8 @@ use crate::{
         rps::{Dialect, MAX_PICTURES, Rps},
     },
     planning::{
-        gop::{DpbRequirements, Picture},
-        input::{Input, without_line_0},
+        gop::{DpbRequirements, Gop, Limits, Picture, Schedule, Sequence},
+        input::{Input, Video, without_line_0},
     },
     support::error::{Error, ErrorKind, Result},
 };
@@ -153,9 +155,27 @@ impl Plan {
         self.long_term_bits
     }
 
+    /// The most frames that an encoder must wait for before it can code a frame: 7 in a hierarchy of 8, and 0 in low
+    /// delay. `None` for bare sets.
+    pub fn delay(&self) -> Option<usize> {
+        self.resolved.delay()
+    }
+
     /// What is legal, but may not be what the user meant.
     pub fn warnings(&self) -> &[String] {
         &self.resolved.input.warnings
+    }
+
+    /// The frame rate of the parameter sets, or that of `[video]` if a template gives none.
+    pub(crate) fn frames_per_second(&self) -> f64 {
+        let own = Video::of_sps(&self.headers.sps);
+        let (frames, seconds) =
+            if self.has_template && own.states_fps { own.fps } else { self.resolved.input.video.fps };
+        f64::from(frames) / f64::from(seconds)
+    }
+
+    pub(crate) fn delay_ms(&self) -> Option<f64> {
+        self.delay().map(|frames| 1000.0 * frames as f64 / self.frames_per_second())
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -172,7 +192,13 @@ impl Plan {
     pub(crate) fn headers_for_any_sequence(&self) -> Result<Headers> {
         let Some((gop, _)) = self.resolved.gop() else { return Ok(self.headers.clone()) };
         let (planned, video) = (&self.headers, self.resolved.input.video);
-        let allowed = fitting::allowed(gop, video, self.has_template.then_some(planned))?;
+        let allowed = limit_checks::DpbLimits::new(gop, video, self.has_template.then_some(planned))?;
+        let Limits { delay, active_refs, qp_spread, .. } = gop.limits;
+        if gop.sequence.frames.is_some() && (delay.is_some() || active_refs.is_some() || qp_spread.is_some()) {
+            // The planned frames may end before the picture that exceeds a limit.
+            let longer = Gop { sequence: Sequence { frames: None, ..gop.sequence.clone() }, ..gop.clone() };
+            limit_checks::check_pictures(&longer, &Schedule::new(&longer)?)?;
+        }
         let room = allowed.dpb_size.min(MAX_PICTURES + 1);
         let survey = gop.survey_any_sequence(room).max(&self.resolved.survey);
         let needs = needs(&self.resolved, &survey);

@@ -13,6 +13,7 @@ use crate::{
     planning::input::Targets,
     search::Usage,
     support::{
+        audience::term,
         error::{Error, ErrorKind, Result},
         limits,
     },
@@ -91,6 +92,8 @@ pub struct CodedTable {
     pub table_copies: u64,
     pub slice_bits: u64,
     pub lower_bound: u64,
+    /// Whether the search, and so `lower_bound`, left out the tables whose set 0 is empty.
+    pub avoids_empty_set_0: bool,
 }
 
 impl CodedTable {
@@ -110,7 +113,10 @@ impl CodedTable {
             return Err(Error::of(
                 ErrorKind::Limit,
                 message,
-                "use --objective sequence, which sends some of them inline",
+                format!(
+                    "use {}, which sends some of them inline",
+                    term("--objective sequence", "`Objective::Sequence`")
+                ),
             ));
         }
         if targets.slices.iter().sum::<u64>() > limits::SLICES {
@@ -138,7 +144,7 @@ impl CodedTable {
         if !reads_back || coded.rps_bits() as i64 != cost || coded.lower_bound > coded.rps_bits() {
             return Err(Error::internal("the written sets differ from the search's"));
         }
-        Ok(coded)
+        Ok(Self { avoids_empty_set_0: task.never_first(options).is_some(), ..coded })
     }
 
     /// Everything in the result comes from parsing what was written.
@@ -183,6 +189,7 @@ impl CodedTable {
             table_copies,
             slice_bits,
             lower_bound: signalling.lower_bound as u64,
+            avoids_empty_set_0: false,
         })
     }
 

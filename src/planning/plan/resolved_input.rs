@@ -8,20 +8,21 @@ use crate::{
     hevc::{
         bits::{self, Bits},
         proposals::j0055,
-        rps::{MAX_DELTA, MAX_PICTURES, Rps},
-        syntax::{ActiveCounts, MAX_USED, SliceType},
+        rps::{MAX_DELTA, Rps},
+        syntax::{self, ActiveCounts, MAX_USED, SliceType},
     },
     planning::{
         gop::{DpbRequirements, GivenUp, Gop, Row, Schedule},
         input::{Content, Input, Targets},
     },
     support::{
-        error::{Diagnostic, Error, ErrorKind, Result},
+        audience::term,
+        error::{Error, ErrorKind, Result},
         limits,
     },
 };
 
-use super::{Headers, Options, fitting};
+use super::{Headers, Options, ScheduledGop, headers};
 
 /// Totals of bits by name, in the order that reports show them.
 pub type Totals = Vec<(&'static str, u64)>;
@@ -49,16 +50,19 @@ impl ResolvedInput {
         let (schedule, targets) = match &mut input.content {
             Content::Sets(targets) => {
                 if options.frames.or(options.intra_period).is_some() {
-                    input.warnings.push("--frames and --intra-period do nothing to bare sets".into());
+                    let names = term("--frames and --intra-period", "`Options::frames` and `Options::intra_period`");
+                    input.warnings.push(format!("{names} do nothing to bare sets"));
                 }
                 (None, targets.clone())
             }
             Content::Gop(gop) => {
                 override_sequence(gop, options)?;
                 input.warnings.extend(template.and_then(|template| cap_temporal_ids(gop, template)));
-                let schedule;
-                (schedule, survey, given_up) = fitting::fit(gop, input.video, template)?;
-                input.warnings.extend(review(gop, &schedule, &survey)?);
+                let scheduled = ScheduledGop::new(gop.clone(), input.video, template)?;
+                let schedule = scheduled.schedule;
+                (*gop, survey, given_up) = (scheduled.gop, scheduled.dpb, scheduled.given_up);
+                input.warnings.extend(scheduled.warnings);
+                input.warnings.extend(lost_references(&schedule));
                 input.warnings.extend(distant_long_term(&schedule));
                 let targets = targets(gop, &schedule);
                 (Some(schedule), targets)
@@ -82,6 +86,17 @@ impl ResolvedInput {
             Content::Gop(gop) => Some((gop, self.schedule.as_ref()?)),
             Content::Sets(_) => None,
         }
+    }
+
+    /// The most frames that an encoder must wait for before it can code a frame. `None` for bare sets.
+    pub fn delay(&self) -> Option<usize> {
+        self.schedule.as_ref().map(Schedule::delay)
+    }
+
+    /// The `general_level_idc` that a plan without a template declares. `None` for bare sets, or if no level will do.
+    pub fn level_idc(&self) -> Option<u32> {
+        let slices = self.gop()?.0.sequence.slices_per_picture;
+        syntax::level_idc(headers::demand(self.input.video, self.survey.highest().dpb_size, slices)).ok()
     }
 
     /// The PPS's default active counts that cost least over the sequence, and that cost.
@@ -142,7 +157,10 @@ impl ResolvedInput {
 }
 
 fn override_sequence(gop: &mut Gop, options: &Options) -> Result<()> {
-    for (name, value, least) in [("--frames", options.frames, 1), ("--intra-period", options.intra_period, 0)] {
+    for (name, value, least) in [
+        (term("--frames", "`Options::frames`"), options.frames, 1),
+        (term("--intra-period", "`Options::intra_period`"), options.intra_period, 0),
+    ] {
         if let Some(value) = value.filter(|value| !(least..=limits::FRAMES).contains(value)) {
             return Err(Error::of(
                 ErrorKind::Limit,
@@ -175,32 +193,17 @@ fn cap_temporal_ids(gop: &mut Gop, template: &Headers) -> Option<String> {
     })
 }
 
-/// Fails if the pictures that wait for output overfill the DPB. Returns what is legal but may surprise.
-fn review(gop: &Gop, schedule: &Schedule, survey: &DpbRequirements) -> Result<Option<String>> {
-    let needs = survey.highest();
-    if needs.dpb_size > MAX_PICTURES + 1 {
-        let (cause, help) = match survey.fullest.long_term.len() {
-            0 => (
-                format!("up to {} pictures that wait for output", needs.reorder),
-                "code the pictures nearer to their output order",
-            ),
-            count => {
-                (format!("{count} long-term pictures"), "lower `count` under [long_term], or use fewer references")
-            }
-        };
-        let message = format!("the DPB is too large: with {cause} it must hold {}, but HEVC allows 16", needs.dpb_size);
-        let fault = Diagnostic { kind: ErrorKind::Limit, ..Diagnostic::new(message, help) };
-        return Err(fault.at(gop.structure.rows()[0].line).into());
-    }
+/// A warning for the first picture that is meant to be P or B, but is left with nothing to refer to.
+fn lost_references(schedule: &Schedule) -> Option<String> {
     let pictures = schedule.counted().map(|(picture, _)| picture);
     let mut bereft =
         pictures.filter(|picture| picture.slice_type == SliceType::I && picture.wanted_type != SliceType::I);
-    Ok(bereft.next().map(|picture| {
+    bereft.next().map(|picture| {
         format!(
             "POC {} loses all its references at a random access point or at the end, and is an I picture there",
             picture.poc
         )
-    }))
+    })
 }
 
 /// Decoding takes the POC differences to all pictures in the lists, and those must fit 16 bits (H.265 8.3.1).

@@ -118,18 +118,23 @@ impl TableProblem {
         controls.into_iter().map(|control| Syntax { dialect: options.dialect, control }).collect()
     }
 
+    /// The empty set, if it must not be set 0. Some drivers fail on an empty set 0, so under cautious options it stands
+    /// there only if there is no other way.
+    pub fn never_first(&self, options: &Options) -> Option<usize> {
+        let cautious =
+            options.dialect == Dialect::Hevc && matches!(options.prediction, Some(Prediction::Sps | Prediction::None));
+        let has_choice = |&empty: &usize| {
+            !self.usage[empty].required || if options.keep_order { empty > 0 } else { self.sets.len() > 1 }
+        };
+        self.sets.iter().position(Rps::is_empty).filter(|_| cautious).filter(has_choice)
+    }
+
     fn rules(&self, syntax: Syntax, options: &Options, predicts: bool) -> Result<Rules> {
         let head = |mut full: u32, mut partial: u32| {
             let bits = Bits::write(|writer| { syntax }.head(writer, &mut full, &mut partial));
             bits.map(|bits| bits.len() as u32).map_err(Error::internal)
         };
         let most = MAX_TABLE as u32;
-        let cautious =
-            options.dialect == Dialect::Hevc && matches!(options.prediction, Some(Prediction::Sps | Prediction::None));
-        // Some drivers fail on an empty set 0. It stands there only if the options leave no other way.
-        let has_choice = |&empty: &usize| {
-            !self.usage[empty].required || if options.keep_order { empty > 0 } else { self.sets.len() > 1 }
-        };
         let in_slices = predicts && options.prediction != Some(Prediction::Sps);
         Ok(Rules {
             head: (0..=most).map(|full| head(full, 0)).try_collect()?,
@@ -138,7 +143,7 @@ impl TableProblem {
             table_reach: if predicts { syntax.reach(false) } else { Reach::None },
             inline_reach: if in_slices { syntax.reach(true) } else { Reach::None },
             keep_order: options.keep_order,
-            never_first: self.sets.iter().position(Rps::is_empty).filter(|_| cautious).filter(has_choice),
+            never_first: self.never_first(options),
             copies: self.copies as Cost,
             padded_after: self.padded_after,
         })

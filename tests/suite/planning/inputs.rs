@@ -96,7 +96,7 @@ fn mistakes_in_toml_are_named() {
 #[test]
 fn limits_are_refused() {
     let sets = |count: i32| (1..=count).map(|delta| format!("[[set]]\nrefs = [-{delta}]\n")).join("");
-    refused(&sets(65), &["65 distinct sets", "--objective sequence"]);
+    refused(&sets(65), &["65 distinct sets", "`Objective::Sequence`"]);
     refused(&sets(4097), &["limit is 1 to 4096"]);
     refused(&"# filler\n".repeat(120_000), &["limit of 1 MiB"]);
     refused(&format!("a = {}", "[".repeat(20_000)), &["not valid TOML"]);

@@ -61,7 +61,14 @@ pub fn video(options: &mut Options<'_>, subsample_ratio: u64) -> Video {
         let warning = "the parameter sets will be 4:2:0 in 8 or 10 bits, unlike this configuration; pass --template to keep its format";
         options.warnings.push(warning.into());
     }
-    Video { width, height, fps: fps.unwrap_or(default.fps), ten_bit: depth > 8, line: options.line("SourceWidth") }
+    Video {
+        width,
+        height,
+        fps: fps.unwrap_or(default.fps),
+        states_fps: true,
+        ten_bit: depth > 8,
+        line: options.line("SourceWidth"),
+    }
 }
 
 /// The rate of every `ratio`th picture.
