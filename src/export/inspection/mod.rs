@@ -51,14 +51,15 @@ impl Inspection {
         if self.coded_pictures == 0 { Err(none()) } else { Ok(()) }
     }
 
+    /// The first SPS's format, with the frame rate of the report, which may be the container's.
     fn video(&self) -> Video {
-        let (sps, default) = (&self.first_sps, Video::default());
-        let ((width, height), timing) = (sps.cropped_size(), sps.vui.timing);
-        let side = |side: u32| side.clamp(2, crate::support::limits::SIDE).next_multiple_of(2);
-        // Some encoders count fields, or give a clock that is no frame rate at all.
-        let is_rate = (1..=300).contains(&timing.time_scale.checked_div(timing.num_units_in_tick).unwrap_or(0));
-        let fps = if is_rate { (timing.time_scale, timing.num_units_in_tick) } else { default.fps };
-        Video { width: side(width), height: side(height), fps, ten_bit: sps.bit_depth_luma_minus8 > 0, ..default }
+        let video = Video::of_sps(&self.first_sps);
+        let Some(fps) = self.fps else { return Video { states_fps: false, ..video } };
+        let fraction = |seconds: u32| ((fps * f64::from(seconds)).round().max(1.0) as u32, seconds);
+        let is_close =
+            |&(pictures, seconds): &(u32, u32)| (f64::from(pictures) / f64::from(seconds) - fps).abs() < 1e-6;
+        let exact = [fraction(1), video.fps, fraction(1001)].into_iter().find(is_close);
+        Video { fps: exact.unwrap_or(fraction(1000)), states_fps: true, ..video }
     }
 
     fn toml(&self, pictures: &PictureList, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
