@@ -9,7 +9,7 @@ use std::{
 
 use clap::ValueEnum;
 use indexmap::IndexMap;
-use rpsopt::{Format, Output};
+use rpsopt::{Format, Output, X265Export};
 use serde::Serialize;
 use serde_json::{Map, Value, json, value::RawValue};
 
@@ -81,6 +81,17 @@ impl Report {
             self.warn(&output.replace(path)?)
         }
         self.wrote(path, &format.to_string(), output.bytes.len() as u64);
+        Ok(())
+    }
+
+    /// As [`Report::export`] for the qpfile, and adds the arguments that go with it.
+    pub fn export_x265(&mut self, export: &X265Export, path: Option<&Path>) -> Result<()> {
+        self.export(&export.qpfile, Format::X265, path)?;
+        self.text += &export.to_string();
+        let versions: Vec<_> = export.versions.iter().map(ToString::to_string).collect();
+        self.added.insert("x265_args".into(), json!(export.arguments));
+        self.added.insert("x265_params".into(), json!(export.ffmpeg_params));
+        self.added.insert("x265_versions".into(), json!(versions));
         Ok(())
     }
 

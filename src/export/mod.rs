@@ -1,9 +1,16 @@
-//! The files that a plan can become.
+//! The files that a plan or an inspected stream can become.
+//!
+//! A [`Format`] names a kind of file. [`Plan::emit`] hands the plan to the module that writes that format, and returns
+//! an [`Output`]: the file's bytes, and warnings about what the format cannot hold. `inspection` does the same for a
+//! stream. Nothing here touches the disk until [`Output::save`] is called.
+//!
+//! `packaging`, `probe` and `vulkan` carry the plan's own parameter sets. `hm` and `x265` configure encoders that take no
+//! table of sets, so each of them models its encoder to tell whether and how it follows the plan.
 
 mod cabac;
 mod draft;
 mod flat_slice;
-mod hm;
+pub mod hm;
 mod html;
 mod inspection;
 mod packaging;
@@ -11,6 +18,7 @@ mod probe;
 mod svg;
 mod toml;
 mod vulkan;
+pub mod x265;
 
 use std::{fmt, path::Path, str::FromStr};
 
@@ -55,10 +63,12 @@ pub enum Format {
     Html,
     /// A row for each picture of a stream, for a spreadsheet
     Csv,
+    /// A qpfile for the x265 encoder
+    X265,
 }
 
 impl Format {
-    const ALL: [Self; 11] = [
+    const ALL: [Self; 12] = [
         Self::Annexb,
         Self::Probe,
         Self::Hvcc,
@@ -70,6 +80,7 @@ impl Format {
         Self::Payload,
         Self::Html,
         Self::Csv,
+        Self::X265,
     ];
 
     /// Parameter sets for the published standard, and the bare payload for a draft.
@@ -79,7 +90,10 @@ impl Format {
 
     /// Whether the output is text.
     pub fn is_text(self) -> bool {
-        matches!(self, Self::Sdp | Self::Vulkan | Self::Hm | Self::Toml | Self::Svg | Self::Html | Self::Csv)
+        matches!(
+            self,
+            Self::Sdp | Self::Vulkan | Self::Hm | Self::Toml | Self::Svg | Self::Html | Self::Csv | Self::X265
+        )
     }
 
     /// Fails if the format is for real encoders or decoders, and `dialect` is a draft.
@@ -120,7 +134,7 @@ impl fmt::Display for Format {
 pub struct Output {
     /// The file's bytes.
     pub bytes: Vec<u8>,
-    /// What of the plan the format cannot hold.
+    /// The parts of the plan that the format cannot hold.
     pub warnings: Vec<String>,
     /// For [`Format::Hm`]: the RPS bits of the stream that HM writes from these rows.
     pub hm_rps_bits: Option<u64>,
@@ -132,14 +146,14 @@ impl Output {
         self.replace(path).map(drop)
     }
 
-    /// As [`Output::save`], and says what of an old file could not be kept, such as its owner or its hard links.
+    /// As [`Output::save`], and returns a warning for each property of an old file that was lost, such as its owner or its hard links.
     pub fn replace(&self, path: impl AsRef<Path>) -> Result<Vec<String>> {
         output_file::save(path.as_ref(), &self.bytes)
     }
 }
 
 impl Plan {
-    /// The plan as a file in `format`.
+    /// The plan as a file in `format`. For [`Format::X265`], [`Plan::emit_x265`] also takes a QP and gives the arguments.
     pub fn emit(&self, format: Format) -> Result<Output> {
         format.check(self.options.dialect)?;
         let mut warnings = Vec::from_iter(self.driver_warning().filter(|_| format == Format::Vulkan));
@@ -150,6 +164,7 @@ impl Plan {
             Format::Payload => draft::payload(self).map_err(Error::internal),
             Format::Probe => probe::stream(self),
             Format::Hm => return hm::export(self).map_err(|error| error.in_file(self.name())),
+            Format::X265 => return Ok(self.emit_x265(&x265::X265Options::default())?.qpfile),
             Format::Vulkan => text(&|out| vulkan::header(out, self)),
             Format::Toml => text(&|out| toml::listing(out, &self.resolved)),
             Format::Svg => text(&|out| svg::of_plan(out, self)),
@@ -163,7 +178,7 @@ impl Plan {
         Ok(Output { bytes: bytes.map_err(|error| error.in_file(self.name()))?, warnings, hm_rps_bits: None })
     }
 
-    /// Its bits, and what is proven of them.
+    /// The plan's RPS bits, with the proof or the lower bound, for the heading of a file.
     fn headline(&self) -> String {
         let proof =
             if self.is_optimal() { "proven optimal".into() } else { format!("lower bound {}", self.lower_bound()) };
@@ -174,20 +189,19 @@ impl Plan {
     fn driver_warning(&self) -> Option<String> {
         let count = self.coded.selections.iter().filter(|selection| selection.predicts()).count();
         (count > 0).then(|| format!(
-            "{count} of the sets are predicted in slice headers, which Mesa's Vulkan encoder runtime miswrites, by its source; --prediction sps has none"
+            "{count} of the sets are predicted in slice headers, and by its source code Mesa's Vulkan encoder runtime writes those wrongly; {} avoids them",
+            term("--prediction sps", "`Prediction::Sps`")
         ))
     }
 
     fn require_gop(&self, format: Format) -> Result<(&Gop, &Schedule)> {
-        let missing = || {
-            Error::of(
-                ErrorKind::Unsupported,
-                format!("--format {format} needs pictures, and bare sets have none"),
-                "describe the GOP under [gop]",
-            )
-        };
-        self.resolved.gop().ok_or_else(missing)
+        self.resolved.gop().ok_or_else(|| needs_gop(format))
     }
+}
+
+fn needs_gop(format: Format) -> Error {
+    let message = format!("the {format} format needs pictures, and bare sets have none");
+    Error::of(ErrorKind::Unsupported, message, "describe the GOP under [gop]")
 }
 
 fn text(write: &dyn Fn(&mut String) -> fmt::Result) -> Result<Vec<u8>> {
@@ -195,7 +209,7 @@ fn text(write: &dyn Fn(&mut String) -> fmt::Result) -> Result<Vec<u8>> {
     write(&mut text).map(|()| text.into_bytes()).map_err(Error::internal)
 }
 
-/// Users' text in SVG or HTML.
+/// Makes users' text safe to place in SVG or HTML.
 fn escape_markup(text: &str) -> String {
     printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -34,6 +34,8 @@ pub const HEADER_BYTES: usize = 64 << 10;
 pub const PROBE_FRAMES: u64 = 1_000_000;
 /// Bytes in a probe stream, which is built in memory.
 pub const PROBE_BYTES: usize = 64 << 20;
+/// Frames in a qpfile for x265, which is built in memory: 23 hours at 60 frames a second.
+pub const QPFILE_FRAMES: u64 = 5_000_000;
 /// Errors shown for one input.
 pub const DIAGNOSTICS: usize = 100;
 /// Levels of nested boxes in an MP4 file.

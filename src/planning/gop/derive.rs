@@ -9,7 +9,10 @@ use crate::hevc::{
     syntax::{MAX_USED, SliceType, nal},
 };
 
-use super::{Gop, Picture, Row, Shortened, buffer, shortened};
+use super::{
+    Gop, Picture, Row, Shortened, buffer, shortened,
+    x265::{FrameType, Request},
+};
 
 /// The kind of a GOP's last picture, where later GOPs hold no short-term picture from before that picture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -93,6 +96,28 @@ impl Deriver {
 
     /// The pictures of a GOP of this shape, in coding order.
     pub fn pictures(&self, shape: Shape) -> Vec<Picture> {
+        let mut pictures = if self.gop.sequence.x265_rules { self.by_x265(shape) } else { self.by_rows(shape) };
+        let sizes = buffer::fullness(pictures.iter().map(|picture| (picture.poc, &picture.rps)));
+        pictures.iter_mut().zip(sizes).for_each(|(picture, size)| picture.waiting = size - 1 - picture.rps.len());
+        pictures
+    }
+
+    /// The pictures as x265 would code them.
+    fn by_x265(&self, shape: Shape) -> Vec<Picture> {
+        let intra = match shape.restart {
+            Some(Restart::Idr) => Some(FrameType::Idr),
+            Some(Restart::Cra) => Some(FrameType::Cra),
+            _ => shape.is_intra.then_some(FrameType::I),
+        };
+        let mut pictures = Request::of(&self.gop.structure).pictures(shape.number, shape.last as usize, intra);
+        pictures
+            .iter_mut()
+            .for_each(|picture| picture.temporal_id = picture.temporal_id.min(self.gop.highest_temporal_id));
+        pictures
+    }
+
+    /// The pictures as the GOP's rows give them, less the references that are missing in this shape.
+    fn by_rows(&self, shape: Shape) -> Vec<Picture> {
         let mut drafts = self.shortened(shape).unwrap_or_else(|| self.cut_short(shape));
         let key = shape.restart.map_or(drafts.len(), |restart| self.restart(&mut drafts, shape.last, restart));
         let picture = |(index, draft): (usize, &Draft)| {
@@ -126,10 +151,7 @@ impl Deriver {
                 ..intra(nal_unit_type)
             }
         };
-        let sizes = buffer::fullness(drafts.iter().map(|draft| (draft.row.poc, &draft.rps)));
-        let count_waiting =
-            |(picture, size): (Picture, usize)| Picture { waiting: size - 1 - picture.rps.len(), ..picture };
-        drafts.iter().enumerate().map(picture).zip(sizes).map(count_waiting).collect()
+        drafts.iter().enumerate().map(picture).collect()
     }
 
     fn sets(&self, number: usize) -> &[Rps] {

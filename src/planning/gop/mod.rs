@@ -25,6 +25,7 @@ mod schedule;
 pub mod shortened;
 pub mod structure;
 mod switching;
+pub mod x265;
 
 pub use boundaries::Event;
 pub use coding_order::{Frames, Step, Walk};

@@ -55,6 +55,7 @@ impl Schedule {
         if let Some(fault) = gop.period_fault() {
             return Err(fault.into());
         }
+        super::x265::check_rules(gop)?;
         let mut walk = Walk::new(gop);
         // Repeated periods are not walked. Their frames are subtracted from the count, which leaves the same ending.
         let mut frames = Frames { count: gop.frames(), are_all: true, event: None };

@@ -1,0 +1,142 @@
+//! Whether x265 follows a plan, and if not, the first picture at which it does something else.
+
+use itertools::Itertools;
+
+use crate::{
+    hevc::syntax::SliceType,
+    planning::gop::{
+        coding_order::{Frames, Walk},
+        description::{Gop, Sequence},
+        picture::Picture,
+    },
+    support::error::{Diagnostic, ErrorKind},
+};
+
+use super::{
+    encoder::{Encoder, FrameType},
+    request::Request,
+    settings::{MAX_B_FRAMES, X265Version},
+};
+
+/// How x265 is made to follow a plan.
+#[derive(Clone, Debug)]
+pub struct Followed {
+    pub request: Request,
+    /// The versions that follow it, oldest first. There is at least one.
+    pub versions: Vec<X265Version>,
+    /// Whether any random access point has leading pictures.
+    pub has_leading: bool,
+}
+
+impl Followed {
+    /// The types to ask for in the planned GOP that has `pictures`, in output order.
+    pub fn types(&self, pictures: &[Picture]) -> Vec<FrameType> {
+        let last = pictures.iter().max_by_key(|picture| picture.poc).filter(|last| last.slice_type == SliceType::I);
+        let intra = last.map(|last| match last.header() {
+            header if header.is_idr() => FrameType::Idr,
+            header if header.is_irap() => FrameType::Cra,
+            _ => FrameType::I,
+        });
+        self.request.types(pictures.len(), intra)
+    }
+}
+
+/// Checks that x265 makes exactly the `planned` GOPs, which come after the first picture. The error says why it does not.
+pub fn follow<'a>(gop: &Gop, planned: impl Iterator<Item = &'a [Picture]> + Clone) -> Result<Followed, String> {
+    let request = steady(gop)?;
+    let has_leading = planned.clone().flatten().any(|picture| picture.header().is_leading());
+    let obstacle = |&version: &X265Version| request.settings.obstacle(version, has_leading);
+    let versions = X265Version::ALL.into_iter().filter(|version| obstacle(version).is_none()).collect_vec();
+    if versions.is_empty() {
+        return Err(X265Version::ALL.iter().filter_map(obstacle).join(", and "));
+    }
+    let mut encoder = Encoder::new(request.settings);
+    let followed = Followed { request, versions, has_leading };
+    for pictures in planned {
+        let coded = encoder.code(&followed.types(pictures)).into_iter().map(|(_, picture)| picture).collect_vec();
+        if let Some((poc, how)) = difference(pictures, &coded) {
+            let place = match pictures.len() < gop.structure.size() {
+                true => "in a GOP that is cut short",
+                false => "at or after a random access point",
+            };
+            return Err(format!("{place}, POC {poc} {how}"));
+        }
+    }
+    Ok(followed)
+}
+
+/// The request for `gop`, if x265 makes that GOP of it when it is far from any random access point.
+pub fn steady(gop: &Gop) -> Result<Request, String> {
+    if gop.long_term.is_some() {
+        return Err("it has no long-term pictures".into());
+    }
+    let (request, size) = (Request::of(&gop.structure), gop.structure.size());
+    if request.settings.b_frames > MAX_B_FRAMES {
+        return Err(format!("it codes at most {MAX_B_FRAMES} B frames in a row, not {}", request.settings.b_frames));
+    }
+    // x265's window can be wider than the plan's sets, and then takes longer to fill.
+    let number = gop.structure.start_up_gops().max(request.settings.declared().dpb_size);
+    let mut walk = Walk::new(&Gop::new(gop.structure.clone(), Sequence::default()));
+    let frames = Frames { count: u64::MAX, ..Frames::default() };
+    let pictures = std::iter::from_fn(|| walk.next(frames).map(|step| step.picture.clone()));
+    let planned = pictures.skip(1 + number * size).take(size).collect_vec();
+    match difference(&planned, &request.pictures(number, size, None)) {
+        Some((poc, how)) => Err(format!("POC {poc} {how}")),
+        None => Ok(request),
+    }
+}
+
+/// Fails if `gop` asks for x265's rules, but is not one of x265's GOPs.
+pub fn check_rules(gop: &Gop) -> Result<(), Diagnostic> {
+    if !gop.sequence.x265_rules {
+        return Ok(());
+    }
+    let others = [
+        (gop.sequence.refill, "`refill`"),
+        (gop.switch_points, "`switch_points`"),
+        (!gop.shortened.is_empty(), "[[gop.shortened]]"),
+        (gop.long_term.is_some(), "[long_term]"),
+    ];
+    let fault = match others.into_iter().find(|&(is_given, _)| is_given) {
+        Some((_, key)) => {
+            Diagnostic::new(format!("{key} cannot stand beside `rules = \"x265\"`"), "remove one of them")
+        }
+        None => match steady(gop) {
+            Ok(_) => return Ok(()),
+            Err(why) => Diagnostic::new(
+                format!("`rules = \"x265\"` needs a GOP that x265 makes, but {why}"),
+                "remove `rules`; the export for x265 then offers the nearest GOP that it makes",
+            ),
+        },
+    };
+    let line = Some(gop.structure.rows()[0].line).filter(|&line| line > 0);
+    Err(Diagnostic { kind: ErrorKind::InvalidInput, line, ..fault })
+}
+
+/// The first planned picture that x265 codes otherwise: its POC, and a phrase that says how and by which rule.
+fn difference(planned: &[Picture], coded: &[Picture]) -> Option<(i32, String)> {
+    let pairs = || planned.iter().zip(coded);
+    if let Some((ours, _)) = pairs().find(|(ours, theirs)| ours.poc != theirs.poc) {
+        let order = coded.iter().map(|picture| picture.poc).join(" ");
+        return Some((ours.poc, format!("is out of x265's coding order, which would be {order}")));
+    }
+    pairs().find_map(|(ours, theirs)| {
+        let how = if ours.slice_type != theirs.slice_type {
+            let (planned, coded) = (ours.slice_type, theirs.slice_type);
+            format!(
+                "has type {planned:?}, but {coded:?} in x265, whose B pictures are those that are coded out of order"
+            )
+        } else if ours.temporal_id != theirs.temporal_id {
+            format!("has temporal id {}, but {} in x265", ours.temporal_id, theirs.temporal_id)
+        } else if ours.rps != theirs.rps {
+            let (planned, coded) = (&ours.rps, &theirs.rps);
+            format!("has the set {planned}, but {coded} in x265, which holds the reference pictures that it coded last")
+        } else if ours.lists != theirs.lists {
+            let (planned, coded) = (&ours.lists, &theirs.lists);
+            format!("has the lists {planned:?}, but {coded:?} in x265, which lists the nearest pictures on each side")
+        } else {
+            return None;
+        };
+        Some((ours.poc, how))
+    })
+}
