@@ -59,13 +59,15 @@ pub struct X265Export {
     pub ffmpeg_params: Option<String>,
     /// The versions of x265 that follow the plan with these arguments, oldest first.
     pub versions: Vec<X265Version>,
+    /// The number of frames that the qpfile is for.
+    pub frames: u64,
 }
 
 impl fmt::Display for X265Export {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let quoted = |word: &str| shlex::try_quote(word).map(String::from).map_err(|_| fmt::Error);
         let arguments: Vec<_> = self.arguments.iter().map(|word| quoted(word)).try_collect()?;
-        writeln!(f, "x265 {} follows this plan:", self.versions.iter().join(" or "))?;
+        writeln!(f, "x265 {} follows this plan of {} frames:", self.versions.iter().join(" or "), self.frames)?;
         writeln!(f, "  x265 {} --input in.y4m --output out.265", arguments.join(" "))?;
         match &self.ffmpeg_params {
             Some(params) => writeln!(f, "  ffmpeg -i in.y4m -c:v libx265 -x265-params {} out.265", quoted(params)?),
@@ -121,6 +123,7 @@ pub fn export(gop: &Gop, schedule: &Schedule, options: &X265Options) -> Result<X
         arguments: structure.command(options.qp, path),
         ffmpeg_params,
         versions: structure.versions,
+        frames: gop.frames(),
         qpfile: Output { bytes: qpfile.into_bytes(), warnings, hm_rps_bits: None },
     })
 }

@@ -1,9 +1,13 @@
-//! The first picture at which an encoder leaves its plan.
+//! Finds the first picture at which a stream leaves its plan.
 
 use std::fmt;
 
 use crate::{
-    hevc::{rps::Rps, syntax::nal::NalHeader},
+    hevc::{
+        dpb::Dpb,
+        rps::Rps,
+        syntax::{Slice, SliceType, nal::NalHeader},
+    },
     planning::{
         gop::{Frames, Gop, Step, Walk},
         plan::Plan,
@@ -13,106 +17,167 @@ use crate::{
 
 use super::findings::{At, Finding, FindingKind, Severity};
 
-/// All that a plan says of a picture, and a stream must agree with.
+/// Everything that a plan says of a picture, and that each of the picture's slices must agree with.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Outline {
-    pub poc: i64,
-    /// "IDR", "CRA or BLA", or nothing. Encoders differ in which of the other types they use.
-    kind: &'static str,
+    references: References,
+    slice_type: SliceType,
+    /// The POCs in RefPicList0 and RefPicList1.
+    lists: [Vec<i64>; 2],
+}
+
+/// A picture's place in the stream, and the pictures that it holds.
+#[derive(Clone, PartialEq, Eq)]
+struct References {
+    poc: i64,
+    /// Of the NAL unit type only these two properties count, because encoders differ in which other types they use.
+    is_idr: bool,
+    is_irap: bool,
     temporal_id: u8,
     rps: Rps,
-    /// Each one's POC, and whether it is used.
+    /// The POC of each long-term picture, and whether it is used.
     long_term: Vec<(i64, bool)>,
 }
 
-impl Outline {
-    pub fn new(poc: i64, nal: NalHeader, rps: Rps, mut long_term: Vec<(i64, bool)>) -> Self {
+impl References {
+    fn new(poc: i64, nal: NalHeader, rps: &Rps, long_term: impl Iterator<Item = (i64, bool)>) -> Self {
+        let mut long_term: Vec<_> = long_term.collect();
         long_term.sort_unstable();
-        let kind = if nal.is_idr() {
-            "IDR, "
-        } else if nal.is_irap() {
-            "CRA or BLA, "
-        } else {
-            ""
-        };
-        Self { poc, kind, temporal_id: nal.temporal_id, rps, long_term }
+        Self {
+            poc,
+            is_idr: nal.is_idr(),
+            is_irap: nal.is_irap(),
+            temporal_id: nal.temporal_id,
+            rps: rps.clone(),
+            long_term,
+        }
     }
 }
 
-impl fmt::Display for Outline {
+impl fmt::Display for References {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}POC {}, temporal id {} and the set {}", self.kind, self.poc, self.temporal_id, self.rps)?;
+        let kind = match (self.is_idr, self.is_irap) {
+            (true, _) => "IDR, ",
+            (_, true) => "CRA or BLA, ",
+            _ => "",
+        };
+        write!(f, "{kind}POC {}, temporal id {} and the set {}", self.poc, self.temporal_id, self.rps)?;
         self.long_term.iter().try_for_each(|(poc, _)| write!(f, ", with the long-term POC {poc}"))
     }
 }
 
-/// The pictures of a sequence of `frames`.
-fn outlines(gop: &Gop, frames: u64) -> impl Iterator<Item = Outline> + use<> {
-    let (mut walk, mut idr) = (Walk::new(gop), 0);
-    std::iter::from_fn(move || {
-        let Step { frame, picture, .. } = walk.next(Frames { count: frames, are_all: true, event: None })?;
-        idr = if picture.header().is_idr() { frame } else { idr };
-        let poc = frame as i64 - idr as i64;
+impl Outline {
+    /// The outline of one slice of the picture at `at`. `dpb` is marked for that picture.
+    pub fn of<T>(at: At, nal: NalHeader, Slice { header, sps, pps, .. }: Slice<'_>, dpb: &Dpb<T>) -> Self {
+        let long_term = dpb.references().iter().filter(|entry| entry.is_long_term).map(|entry| (entry.poc, entry.used));
+        let poc_of = |entry| dpb.resolve(at.poc, entry).map_or(at.poc, |reference| reference.poc);
+        Self {
+            references: References::new(at.poc, nal, header.rps(sps), long_term),
+            slice_type: header.slice_type,
+            lists: [0, 1].map(|list| header.list(sps, pps, list).into_iter().map(poc_of).collect()),
+        }
+    }
+
+    fn planned(Step { poc, picture, .. }: Step<'_>) -> Self {
         let long_term = picture.long_term.iter().map(|entry| (poc + i64::from(entry.delta), entry.used));
-        Some(Outline::new(poc, picture.header(), picture.rps.clone(), long_term.collect()))
-    })
+        Self {
+            references: References::new(poc, picture.header(), &picture.rps, long_term),
+            slice_type: picture.slice_type,
+            lists: picture.lists.each_ref().map(|list| list.iter().map(|&delta| poc + i64::from(delta)).collect()),
+        }
+    }
+
+    /// The most basic way in which this outline differs from the `planned` one, as a phrase that follows "it".
+    fn difference(&self, planned: &Self) -> Option<String> {
+        if self.references != planned.references {
+            return Some(format!("has {}, where the plan has {}", self.references, planned.references));
+        }
+        if self.slice_type != planned.slice_type {
+            return Some(format!("has slice type {:?}, where the plan has {:?}", self.slice_type, planned.slice_type));
+        }
+        let list = (0..2).find(|&list| self.lists[list] != planned.lists[list])?;
+        Some(format!(
+            "has the POCs {:?} in list {list}, where the plan has {:?}",
+            self.lists[list], planned.lists[list]
+        ))
+    }
+}
+
+/// The planned pictures of a sequence, which can be looked up in coding order.
+struct PlannedPictures {
+    walk: Walk,
+    frames: Frames,
+    /// How many pictures have been walked, and the last of them.
+    walked: u64,
+    last: Option<Outline>,
+}
+
+impl PlannedPictures {
+    fn new(gop: &Gop, frames: u64) -> Self {
+        Self {
+            walk: Walk::new(gop),
+            frames: Frames { count: frames, are_all: true, event: None },
+            walked: 0,
+            last: None,
+        }
+    }
+
+    /// How `outline` differs from the planned picture `number`. The numbers must not go back.
+    fn difference(&mut self, number: u64, outline: &Outline) -> Option<String> {
+        while self.walked <= number {
+            self.last = self.walk.next(self.frames).filter(|_| self.walked == number).map(Outline::planned);
+            self.walked += 1;
+        }
+        outline.difference(self.last.as_ref()?)
+    }
 }
 
 pub struct AgainstPlan<'a> {
     plan: &'a Plan,
-    /// `None` for bare sets.
-    planned: Option<Box<dyn Iterator<Item = Outline> + 'a>>,
+    /// `None` if the plan is a list of sets.
+    planned: Option<PlannedPictures>,
     first_difference: Option<(At, String)>,
-    /// The pictures from there on, while they could be a last GOP that is cut short.
-    rest: Vec<(At, Outline)>,
+    /// The slices from the first difference on, without repeats, for as long as they could be a last GOP that is cut short.
+    rest: Vec<(u64, Outline)>,
 }
 
 impl<'a> AgainstPlan<'a> {
     /// A stream may be longer or shorter than its plan says, so it is held against a plan without an end.
     pub fn new(plan: &'a Plan) -> Self {
-        let planned = plan.resolved.gop().map(|(gop, _)| Box::new(outlines(gop, limits::FRAMES)) as _);
+        let planned = plan.resolved.gop().map(|(gop, _)| PlannedPictures::new(gop, limits::FRAMES));
         Self { plan, planned, first_difference: None, rest: Vec::new() }
     }
 
-    pub fn add(&mut self, at: At, picture: Outline) {
+    /// Takes each independent slice of the base layer.
+    pub fn add(&mut self, at: At, outline: Outline) {
         if self.first_difference.is_none() {
             let difference = match &mut self.planned {
-                Some(planned) => difference(&picture, planned.next()),
+                Some(planned) => planned.difference(at.number, &outline),
                 None => {
-                    let is_planned =
-                        picture.kind == "IDR, " || self.plan.sets().iter().any(|set| set.rps == picture.rps);
-                    (!is_planned).then(|| format!("has the set {}, which the plan does not have", picture.rps))
+                    let References { is_idr, rps, .. } = &outline.references;
+                    let is_planned = *is_idr || self.plan.sets().iter().any(|set| set.rps == *rps);
+                    (!is_planned).then(|| format!("has the set {rps}, which the plan does not have"))
                 }
             };
             self.first_difference = difference.map(|difference| (at, difference));
         }
-        if self.first_difference.is_some() && self.rest.len() <= limits::GOP_SIZE {
-            self.rest.push((at, picture));
+        let slice = (at.number, outline);
+        if self.first_difference.is_some() && self.rest.len() <= limits::GOP_SIZE && self.rest.last() != Some(&slice) {
+            self.rest.push(slice);
         }
     }
 
-    pub fn finish(mut self, pictures: u64) -> Option<Finding> {
-        if let (Some((gop, _)), Some((first, _)), true) =
-            (self.plan.resolved.gop(), self.rest.first(), self.rest.len() <= limits::GOP_SIZE)
-        {
-            let mut planned = outlines(gop, pictures).skip(first.number as usize);
-            // A capture can also just stop, so the earlier difference stands unless the rest is a proper end.
-            if self.rest.iter().all(|(_, picture)| difference(picture, planned.next()).is_none()) {
-                self.first_difference = None;
+    /// `pictures` is the length of the stream.
+    pub fn finish(self, pictures: u64) -> Option<Finding> {
+        let (at, how) = self.first_difference?;
+        if let Some((gop, _)) = self.plan.resolved.gop().filter(|_| self.rest.len() <= limits::GOP_SIZE) {
+            // A capture can also just stop, so the first difference stands unless the rest is the plan's proper end.
+            let mut planned = PlannedPictures::new(gop, pictures);
+            if self.rest.iter().all(|(number, outline)| planned.difference(*number, outline).is_none()) {
+                return None;
             }
         }
-        let finding = |(at, how)| {
-            Finding::new(
-                FindingKind::Plan,
-                Severity::Error,
-                format!("{at} is the first to leave the plan: it {how}"),
-                Some(at),
-            )
-        };
-        self.first_difference.map(finding)
+        let message = format!("{at} is the first to leave the plan: it {how}");
+        Some(Finding::new(FindingKind::Plan, Severity::Error, message, Some(at)))
     }
-}
-
-fn difference(picture: &Outline, planned: Option<Outline>) -> Option<String> {
-    planned.filter(|planned| planned != picture).map(|planned| format!("has {picture}, where the plan has {planned}"))
 }

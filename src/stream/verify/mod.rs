@@ -138,6 +138,9 @@ impl Verifier<'_> {
             self.begin_picture(place, nal, slice);
         }
         let (Some(current), dpb) = (&mut self.current, &self.follower.dpb) else { return };
+        if let Some(plan) = &mut self.plan {
+            plan.add(current.at, Outline::of(current.at, nal, slice, dpb));
+        }
         if is_new && !is_first {
             let detail = || "lacks its first slice".into();
             self.findings.breach(FindingKind::Slices, current.at, None, "a picture must be sent whole", detail);
@@ -186,11 +189,6 @@ impl Verifier<'_> {
         let is_output = slice.header.is_output(slice.pps) && !begun.is_skipped;
         let shown = Shown { poc: at.poc, temporal_id: nal.temporal_id, is_output, set_size: dpb.references().len() };
         self.declarations.add_picture(slice.sps, at, shown, layers_held(dpb));
-        if let Some(plan) = &mut self.plan {
-            let long_term =
-                dpb.references().iter().filter(|entry| entry.is_long_term).map(|entry| (entry.poc, entry.used));
-            plan.add(at, Outline::new(at.poc, nal, slice.header.rps(slice.sps).clone(), long_term.collect()));
-        }
         self.current = Some(Current { at, shown, restarts, nal, damage: Damage::default() });
     }
 

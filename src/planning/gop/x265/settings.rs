@@ -106,13 +106,13 @@ impl fmt::Display for Settings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.b_frames {
             0 => write!(f, "P pictures in output order")?,
-            _ if self.is_hierarchy() => write!(f, "a hierarchy of {} with P key pictures", self.size())?,
-            _ if self.pyramid => write!(f, "a GOP of {} with one reference B picture", self.size())?,
-            _ => write!(f, "a GOP of {} with no reference B picture", self.size())?,
+            _ if self.is_hierarchy() => write!(f, "a hierarchy of {}", self.size())?,
+            _ if self.pyramid => write!(f, "a B pyramid of {}", self.size())?,
+            _ => write!(f, "a flat B-picture GOP of {}", self.size())?,
         }
         if self.sub_layers > 1 {
             write!(f, " in {} sub-layers", self.sub_layers)?;
         }
-        write!(f, " and up to {} in list 0", self.refs)
+        write!(f, ", with at most {} in list 0", self.refs)
     }
 }
