@@ -12,10 +12,10 @@ pub const GOP_SIZE: usize = 64;
 pub const FRAMES: u64 = i32::MAX as u64;
 /// Slice headers in a sequence. This keeps every sum of bits far inside 64-bit arithmetic.
 pub const SLICES: u64 = 1 << 41;
-/// Slices in a picture: the most that any level allows.
+/// Slices in a picture: the most that levels up to 6.3 allow.
 pub const SLICES_PER_PICTURE: u64 = 600;
 /// Luma samples along one side of a picture: the most that any level allows.
-pub const SIDE: u32 = 16_888;
+pub const SIDE: u32 = 33_776;
 /// Times that a sequence sends its parameter sets.
 pub const COPIES: u64 = u32::MAX as u64;
 /// Distinct sets in one search.
