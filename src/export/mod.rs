@@ -11,12 +11,12 @@ mod cabac;
 mod draft;
 mod flat_slice;
 pub mod hm;
-mod html;
+pub mod html;
 mod inspection;
 mod packaging;
 mod probe;
-mod svg;
-mod toml;
+pub mod svg;
+pub mod toml;
 mod vulkan;
 pub mod x265;
 
@@ -210,6 +210,6 @@ fn text(write: &dyn Fn(&mut String) -> fmt::Result) -> Result<Vec<u8>> {
 }
 
 /// Makes users' text safe to place in SVG or HTML.
-fn escape_markup(text: &str) -> String {
+pub fn escape_markup(text: &str) -> String {
     printable(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

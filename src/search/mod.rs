@@ -21,6 +21,7 @@ mod provers;
 mod rounds;
 mod work;
 
+pub use algorithms::random::Random;
 pub use model::{Cost, Evaluator, Layout, Links, NEVER, Problem, Rules, Usage, cycle_flags};
 pub use rounds::{Budget, solve};
 
