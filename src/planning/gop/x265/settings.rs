@@ -35,7 +35,7 @@ impl fmt::Display for X265Version {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Settings {
     /// `--bframes`: the longest run of B frames.
     pub b_frames: usize,
