@@ -1,4 +1,13 @@
 //! The differences between the six syntaxes for sets. The writer, the parser and the search all take them from here.
+//!
+//! Where a proposal contradicts itself, this code follows its semantics:
+//!
+//! - Several of G198's loops run to `<=` where they mean `<`. Its loop over `ref_idc` is right as printed, because it
+//!   has an entry for delta 0.
+//! - In G198, a full set costs one `partial_ref_pic_set_flag` each time the cycle passes it, even if no partial set is
+//!   taken from it.
+//! - J0185's slides drop the prediction flag of set 0, although their syntax table still has it. One slide calls
+//!   `disable_rps_prediction_flag` by the name `disable_rps_present_flag`.
 
 use std::{fmt, str::FromStr};
 

@@ -43,7 +43,7 @@ pub fn inspect(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
     open(source, false, progress)
 }
 
-/// Like [`inspect`], and also lists the first million pictures, at about 50 bytes of memory each.
+/// Like [`inspect`], and also lists the first million pictures, at about 35 bytes of memory each.
 ///
 /// [`Inspection::listed_pictures`], [`Inspection::picture_table`] and [`Inspection::emit`] need that list.
 pub fn inspect_packed(source: Source<'_>, progress: &Progress) -> Result<Inspection> {

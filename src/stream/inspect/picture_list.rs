@@ -1,11 +1,13 @@
 //! A list of up to a million pictures in little memory.
 //!
 //! A [`StreamPicture`] and its vectors take about 500 bytes. The list packs each picture into variable-length integers,
-//! which usually take a tenth of that, and unpacks a picture whenever it is asked for.
+//! and unpacks it whenever it is asked for. Most of those bytes describe references, which repeat from GOP to GOP, so
+//! pictures with equal references share one copy. A picture then takes about 35 bytes.
 
 use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 
 use crate::hevc::syntax::SliceType;
 
@@ -13,12 +15,16 @@ use super::{PictureDetail, StreamPicture};
 
 /// The packed bytes grow in steps of this size. Doubling could reserve as much again as the list needs.
 const GROWTH: usize = 1 << 20;
+/// The most packed details that are remembered for sharing. At that number, the list forgets them all and starts again.
+const SHARED_DETAILS: usize = 1 << 14;
 
 /// The pictures of all layers, in decoding order.
 #[derive(Clone, Debug, Default)]
 pub struct PictureList {
     packed: Vec<u8>,
     rows: Vec<PictureRow>,
+    /// Packed details, each with the place where it stands in `packed`.
+    details: FxHashMap<Vec<u8>, u32>,
     /// For each `nuh_layer_id`, the indices of that layer's pictures.
     layers: BTreeMap<u8, Vec<u32>>,
     pub(super) fps: Option<f64>,
@@ -32,8 +38,7 @@ struct PictureRow {
     dpb_fullness: u16,
 }
 
-/// The fields of a [`StreamPicture`] that cannot be derived from others. The entries of `detail` are relative to the
-/// picture, because small numbers pack into fewer bytes.
+/// The fields of a [`StreamPicture`] that differ from picture to picture, and cannot be derived from others.
 #[derive(Default, Serialize, Deserialize)]
 struct PackedPicture {
     poc: i64,
@@ -45,7 +50,10 @@ struct PackedPicture {
     seconds: Option<f64>,
     /// The bits of the short-term set, of the long-term entries, and of the whole headers.
     bits: [u32; 3],
-    detail: PictureDetail,
+    number: u64,
+    sequence: u64,
+    /// Where the rest of the picture's [`PictureDetail`] is packed, with its entries relative to the picture.
+    detail_start: u32,
 }
 
 /// Turns the entries' POCs and indices into distances back from `poc` and `index`. A second call undoes the first.
@@ -54,6 +62,21 @@ fn mirror_entries(mut detail: PictureDetail, poc: i64, index: usize) -> PictureD
         (entry.poc, entry.picture) = (poc - entry.poc, entry.picture.map(|other| index - other));
     }
     detail
+}
+
+/// Packing into a vector cannot fail.
+fn pack(value: &impl Serialize) -> Vec<u8> {
+    postcard::to_allocvec(value).unwrap_or_default()
+}
+
+/// Appends `bytes` to `packed`, and returns where they start.
+fn append(packed: &mut Vec<u8>, bytes: &[u8]) -> u32 {
+    let start = packed.len();
+    if packed.capacity() - start < bytes.len() {
+        packed.reserve_exact(start.min(GROWTH) + bytes.len());
+    }
+    packed.extend_from_slice(bytes);
+    start as u32
 }
 
 impl PictureList {
@@ -68,9 +91,9 @@ impl PictureList {
     /// Unpacks the picture at `index`, which must be less than the list's length.
     pub fn get(&self, index: usize) -> StreamPicture {
         let row = self.rows[index];
-        // Bytes that `push` has packed always unpack.
-        let PackedPicture { poc, kind, qp, bytes, offset, seconds, bits, detail } =
-            postcard::from_bytes(&self.packed[row.start as usize..]).unwrap_or_default();
+        let PackedPicture { poc, kind, qp, bytes, offset, seconds, bits, number, sequence, detail_start } =
+            self.unpack(row.start);
+        let detail = PictureDetail { number, sequence, ..self.unpack(detail_start) };
         let ([nal_unit_type, temporal_id, layer_id, slice_type], [rps_bits, long_term_bits, slice_header_bits]) =
             (kind, bits);
         StreamPicture {
@@ -122,16 +145,21 @@ impl PictureList {
         let StreamPicture { poc, qp, bytes, offset, seconds, layer_id, .. } = picture;
         let kind = [picture.nal_unit_type, picture.temporal_id, layer_id, picture.slice_type as u8];
         let bits = [picture.rps_bits, picture.long_term_bits, picture.slice_header_bits];
-        let detail = mirror_entries(picture.detail, poc, self.len());
-        // Packing into a vector cannot fail.
-        let packed = postcard::to_allocvec(&PackedPicture { poc, kind, qp, bytes, offset, seconds, bits, detail })
-            .unwrap_or_default();
-        if self.packed.capacity() - self.packed.len() < packed.len() {
-            self.packed.reserve_exact(self.packed.len().min(GROWTH) + packed.len());
+        let PictureDetail { number, sequence, .. } = picture.detail;
+        let detail = pack(&mirror_entries(PictureDetail { number: 0, sequence: 0, ..picture.detail }, poc, self.len()));
+        if self.details.len() == SHARED_DETAILS {
+            self.details.clear();
         }
+        let detail_start = *self.details.entry(detail).or_insert_with_key(|detail| append(&mut self.packed, detail));
+        let packed =
+            pack(&PackedPicture { poc, kind, qp, bytes, offset, seconds, bits, number, sequence, detail_start });
         self.layers.entry(layer_id).or_default().push(self.rows.len() as u32);
-        self.rows.push(PictureRow { start: self.packed.len() as u32, frame: 0, dpb_fullness: 0 });
-        self.packed.extend(packed);
+        self.rows.push(PictureRow { start: append(&mut self.packed, &packed), frame: 0, dpb_fullness: 0 });
+    }
+
+    /// Bytes that [`pack`] has produced always unpack.
+    fn unpack<T: DeserializeOwned + Default>(&self, start: u32) -> T {
+        postcard::from_bytes(&self.packed[start as usize..]).unwrap_or_default()
     }
 
     pub(super) fn set_frame(&mut self, index: usize, frame: u32) {
