@@ -24,10 +24,10 @@ use super::{
 pub struct Report {
     text: String,
     json: Option<String>,
-    /// What the JSON report gets beyond the library's.
+    /// The warnings and keys that the command adds to the library's JSON report.
     warnings: Vec<String>,
     added: Map<String, Value>,
-    /// Standard output carries the result, so this goes to standard error.
+    /// Standard output carries the result, so the report goes to standard error.
     pub stdout_is_taken: bool,
 }
 
@@ -37,7 +37,7 @@ impl Report {
         Self { text, json, warnings: Vec::new(), added: Map::new(), stdout_is_taken: false }
     }
 
-    /// The library's report with our additions. Its other values are copied as text, since a schedule can be huge.
+    /// The library's JSON report with the command's additions. The library's values are copied as text, since a schedule can be huge.
     fn merged(&self, json: &str) -> serde_json::Result<String> {
         let mut report: IndexMap<&str, &RawValue> = serde_json::from_str(json)?;
         let mut warnings: Vec<String> =
@@ -65,12 +65,17 @@ impl Report {
             .insert("output".into(), json!({ "path": path.display().to_string(), "content": what, "bytes": bytes }));
     }
 
-    /// Writes `output` to `path`, if there is one, and adds all that there is to say of it.
+    /// Writes `output` to `path`, if there is one, and adds its warnings and figures to the report.
     pub fn export(&mut self, output: &Output, format: Format, path: Option<&Path>) -> Result<()> {
         self.warn(&output.warnings);
         if let Some(bits) = output.hm_rps_bits {
+            // HM changes some sets of the input, so only the exported rows are a plan of HM's stream.
+            let file =
+                path.filter(|path| !is_stdout(path)).map(|path| path.to_string_lossy().replace(char::is_control, "?"));
+            let rows = file.as_deref().and_then(|file| shlex::try_quote(file).ok()).unwrap_or("rows.cfg".into());
             self.text += &format!(
-                "HM will spend {bits} RPS bits with these rows; `rpsopt rewrite --plan` takes its stream to the plan's.\n"
+                "HM will spend {bits} RPS bits with these rows. To lower that in its stream, use the rows as the plan:\n  \
+                 rpsopt rewrite hm.265 -o small.265 --prediction everywhere --plan {rows}\n"
             );
             self.added.insert("hm_rps_bits".into(), bits.into());
         }
@@ -144,14 +149,14 @@ pub struct Wanted<'a> {
 }
 
 impl Wanted<'_> {
-    /// A text format with no `-o` goes to standard output, unless JSON does.
+    /// Where to write, if anywhere. A text format with no `-o` goes to standard output, unless the JSON report does.
     pub fn path<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<Option<PathBuf>> {
         let format = self.format;
         let path = match self.path {
             Some(path) => path,
             None if !self.format_is_given => return Ok(None),
             None if format.is_text() && !self.json => Path::new("-"),
-            // The JSON report has the parameter sets and the payload too, but no pictures.
+            // The JSON report can stand in for most files, but not for a probe stream.
             None if self.json && format != Format::Probe => {
                 warn(&[format!("nothing is written: --format {format} needs -o FILE")]);
                 return Ok(None);
@@ -175,16 +180,18 @@ impl Wanted<'_> {
         let usual = [("cfg", Format::Hm), ("h", Format::Vulkan)].into_iter().find(|&(usual, _)| usual == extension);
         match format_named(self.path?).or(usual.map(|(_, format)| format)) {
             Some(named) => (named != format).then(|| {
-                format!("the output is in the {format} format, whatever its name; --format {named} gives the other")
+                format!("the output is in the {format} format, whatever its name; --format {named} writes that format")
             }),
             None => ["mp4", "mov", "mkv", "ts"].contains(&extension.as_str()).then(|| {
-                format!("the output is in the {format} format, and no container, though its name ends in .{extension}")
+                format!(
+                    "the output is in the {format} format, which is no container, though its name ends in .{extension}"
+                )
             }),
         }
     }
 }
 
-/// The format that has the name of the file's extension.
+/// The format whose name is the file's extension.
 pub fn format_named(path: &Path) -> Option<Format> {
     Format::from_str(path.extension()?.to_str()?, true).ok()
 }

@@ -1,4 +1,4 @@
-//! A table's bare bits, and the one whole parameter set that the proposals give: G198's PPS.
+//! The `payload` format: a table's bare bits or, for `g198-partial`, the whole draft PPS that JCTVC-G198 gives.
 
 use crate::{
     hevc::bits::{Bits, Io, Result},

@@ -23,9 +23,10 @@ pub mod x265;
 use std::{fmt, path::Path, str::FromStr};
 
 use crate::{
-    hevc::rps::Dialect,
+    hevc::{dpb::Buffering, rps::Dialect, syntax::Demand},
     planning::{
         gop::{Gop, Schedule},
+        input::Input,
         plan::Plan,
     },
     support::{
@@ -163,7 +164,10 @@ impl Plan {
             Format::Sdp => packaging::sdp(&self.headers).map_err(Error::internal),
             Format::Payload => draft::payload(self).map_err(Error::internal),
             Format::Probe => probe::stream(self),
-            Format::Hm => return hm::export(self).map_err(|error| error.in_file(self.name())),
+            Format::Hm => {
+                let export = |(gop, schedule)| hm::export(&self.resolved.input, gop, schedule, self.options.prediction);
+                return self.require_gop(format).and_then(export).map_err(|error| error.in_file(self.name()));
+            }
             Format::X265 => return Ok(self.emit_x265(&x265::X265Options::default())?.qpfile),
             Format::Vulkan => text(&|out| vulkan::header(out, self)),
             Format::Toml => text(&|out| toml::listing(out, &self.resolved)),
@@ -197,6 +201,14 @@ impl Plan {
     fn require_gop(&self, format: Format) -> Result<(&Gop, &Schedule)> {
         self.resolved.gop().ok_or_else(|| needs_gop(format))
     }
+}
+
+/// Whether an encoder that declares `sizes` for the pictures of `input` goes past the `[limits]` of `gop`.
+fn is_over_limits(input: &Input, gop: &Gop, sizes: Buffering) -> bool {
+    let [width, height] = [input.video.width, input.video.height].map(|side| side.next_multiple_of(8).into());
+    let by_level = gop.limits.level_idc.and_then(|level| Demand::new(width, height).max_dpb_size(level));
+    gop.limits.dpb_size.into_iter().chain(by_level).any(|most| sizes.dpb_size > most)
+        || gop.limits.reorder.is_some_and(|most| sizes.reorder > most)
 }
 
 fn needs_gop(format: Format) -> Error {

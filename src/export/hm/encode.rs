@@ -1,15 +1,15 @@
-//! The set that HM signals for each picture (`TEncGOP::compressGOP`).
+//! The set and the lists that HM gives each picture (`TEncGOP::compressGOP`).
 //!
-//! A picture takes its row's set or its start-up set by index. If one of those pictures is missing, or it is a random
-//! access picture, it writes what is left inline. Once a GOP or an intra period leaves the buffer as it found it, all
-//! like it are counted and passed over, so the work does not grow with the frames.
+//! A picture selects its row's set, or its start-up set, by index. A random access picture, or one whose set names a
+//! missing picture, spells out the rest of that set in its slice header instead. Once a GOP or an intra period leaves the
+//! DPB as it found it, its repeats are counted and skipped, so the work does not grow with the number of frames.
 
 use itertools::Itertools;
 
 use crate::{
     hevc::{
         bits,
-        dpb::{Meter, Shown},
+        dpb::{Meter, MeteredPicture},
         rps::{CodedSet, Coding, Rps, Selection},
         syntax::SliceType,
     },
@@ -18,46 +18,51 @@ use crate::{
 };
 
 use super::{
-    refusal,
-    rows::Rows,
+    refusal::refusal,
+    rows::HmRows,
     table::{HmTable, predicted},
 };
 
-/// Half the range of HM's `slice_pic_order_cnt_lsb`, which always has 8 bits.
-const POC_REACH: u64 = 128;
+/// The width of `slice_pic_order_cnt_lsb`, for which HM has no option.
+pub const POC_BITS: u32 = 8;
+/// How far a POC can be from the one that a decoder derives it from.
+const POC_REACH: u64 = 1 << (POC_BITS - 1);
 /// The pictures that HM allocates beyond one GOP and the DPB that it declares.
 const SPARE_BUFFERS: usize = 2;
 /// HM garbles a start-up set when it has filled the one before with a later picture.
 const MISPREDICTION_HELP: &str = "let each picture use or keep the later pictures of its GOP that are coded before it";
 
-/// A picture, which stands for `count` like it.
-pub struct Coded {
+/// A picture of HM's stream, which also stands for its repeats in skipped GOPs and periods.
+pub struct HmPicture {
     /// Its place in output order.
     pub frame: u64,
+    /// How many pictures of the stream it stands for.
     pub count: u64,
     pub is_irap: bool,
-    /// `None` in an IDR picture.
+    /// How the slice header gives the set. `None` in an IDR picture.
     pub selection: Option<Selection>,
     pub rps: Rps,
+    /// RefPicList0 and RefPicList1, as delta POCs.
+    pub lists: [Vec<i32>; 2],
 }
 
-/// All that HM's stream says of references.
-pub struct Stream {
+/// The reference structure of HM's stream.
+pub struct HmStream {
     pub frames: u64,
-    /// All but the first.
-    pub pictures: Vec<Coded>,
+    /// Every picture but the first, in coding order.
+    pub pictures: Vec<HmPicture>,
     pub meter: Meter,
 }
 
-impl Stream {
-    pub fn new(rows: &Rows, table: &HmTable, frames: u64) -> Result<Self> {
+impl HmStream {
+    pub fn new(rows: &HmRows, table: &HmTable, frames: u64) -> Result<Self> {
         let mut meter = Meter::default();
-        meter.add(Shown { poc: 0, temporal_id: 0, is_output: true, set_size: 0 }, [].into_iter());
+        meter.add_picture(&MeteredPicture::new(0, 0, [].into_iter()));
         let stream = Self { frames, pictures: Vec::new(), meter };
-        let mut encoder = Encoder { rows, table, stream, end: 0, passed: 0, held: vec![0], refreshing: None };
+        let mut encoder = HmEncoder { rows, table, stream, end: 0, passed: 0, held: vec![0], refreshing: None };
         encoder.check_poc_anchors()?;
         let period = rows.intra_period.unwrap_or(u64::MAX);
-        let is_settled = |encoder: &Encoder<'_>| rows.refresh != Refresh::None || encoder.is_past_start_up();
+        let is_settled = |encoder: &HmEncoder<'_>| rows.refresh != Refresh::None || encoder.is_past_start_up();
         encoder.repeat((frames - 1) / period, period, is_settled, |encoder| encoder.period(period))?;
         encoder.period((frames - 1) % period)?;
         Ok(encoder.stream)
@@ -78,21 +83,22 @@ impl Stream {
     }
 }
 
-/// Its POCs leave out the GOPs that were passed over, so that the buffer sees no gap.
-struct Encoder<'a> {
-    rows: &'a Rows,
+/// HM's state while it codes. These POCs leave out the skipped GOPs, so that the DPB sees no gap.
+struct HmEncoder<'a> {
+    rows: &'a HmRows,
     table: &'a HmTable,
-    stream: Stream,
+    stream: HmStream,
     /// The last POC of the GOP before.
     end: i64,
-    /// The frames that were passed over.
+    /// How many frames were skipped.
     passed: u64,
+    /// The POCs of the reference pictures in the DPB.
     held: Vec<i64>,
     /// A random access picture that has had no trailing picture yet.
     refreshing: Option<i64>,
 }
 
-impl Encoder<'_> {
+impl HmEncoder<'_> {
     fn frame(&self, poc: i64) -> u64 {
         poc as u64 + self.passed
     }
@@ -111,11 +117,11 @@ impl Encoder<'_> {
         self.rows.structure.row_of((poc - self.end) as i32)
     }
 
-    fn layer_of(&self, poc: i64) -> u8 {
+    fn temporal_id_of(&self, poc: i64) -> u8 {
         self.rows.structure.rows()[self.row_of(poc)].temporal_id
     }
 
-    /// Takes `count` steps of `span` frames each.
+    /// Takes `count` steps of `span` frames each. Once a step starts settled and leaves the DPB unchanged, skips the rest.
     fn repeat(
         &mut self,
         count: u64,
@@ -136,7 +142,7 @@ impl Encoder<'_> {
         Ok(())
     }
 
-    /// `length` frames, of which only the last can be an intra period's.
+    /// Codes `length` frames, of which only the last can end an intra period.
     fn period(&mut self, length: u64) -> Result<()> {
         let size = self.rows.structure.size() as u64;
         let Some(whole) = length.checked_sub(1).map(|before_last| before_last / size) else { return Ok(()) };
@@ -180,13 +186,13 @@ impl Encoder<'_> {
         let selection = self.select(index, poc, is_irap);
         let rps = self.table.table.resolve(&selection).rps.clone();
         if !is_intra && row.slice_type != SliceType::I && rps.refs().next().is_none() {
-            return Err(self.bereft(row.poc, frame));
+            return Err(self.no_references(row.poc, frame));
         }
-        // Only a start-up set that HM has mispredicted can fail these assertions of its own.
+        // HM asserts that each used picture is usable. Only a start-up set that it has garbled can fail that.
         let is_usable = |other: i64| {
             let may_be_used = self.table.referenced[self.row_of(other)] || other == 0;
-            let layer = self.layer_of(other);
-            self.held.contains(&other) && (layer < row.temporal_id || (layer == row.temporal_id && may_be_used))
+            let id = self.temporal_id_of(other);
+            self.held.contains(&other) && (id < row.temporal_id || (id == row.temporal_id && may_be_used))
         };
         if let Some(delta) = rps.refs().find(|&delta| !is_usable(poc + i64::from(delta))) {
             let why = format!("it would garble the start-up set of frame {frame} into {rps}, and crash on {delta}");
@@ -194,15 +200,21 @@ impl Encoder<'_> {
         }
 
         self.held.retain(|other| rps.find((other - poc) as i32).is_some());
-        let held = self.held.iter().map(|&other| (other, self.layer_of(other))).collect_vec();
-        let shown = Shown { poc, temporal_id: row.temporal_id, is_output: true, set_size: rps.len() };
-        self.stream.meter.add(shown, held.into_iter());
+        let named = rps.entries().iter().map(|entry| poc + i64::from(entry.delta));
+        let entries = named.map(|other| self.held.contains(&other).then(|| (other, self.temporal_id_of(other))));
+        self.stream.meter.add_picture(&MeteredPicture::new(poc, row.temporal_id, entries));
         self.held.push(poc);
-        self.stream.pictures.push(Coded { frame, count: 1, is_irap, selection: (!is_idr).then_some(selection), rps });
+        // HM caps the lists at the size of the whole set, so they repeat pictures where some are only kept.
+        let size =
+            |list| if is_intra || list >= row.slice_type.lists() { 0 } else { row.longest_list().min(rps.len()) };
+        let lists = [0, 1].map(|list| rps.list_order(list).cycle().take(size(list)).collect());
+        let selection = (!is_idr).then_some(selection);
+        self.stream.pictures.push(HmPicture { frame, count: 1, is_irap, selection, rps, lists });
         Ok(())
     }
 
-    /// `TEncTop::selectReferencePictureSet`, `TComSlice::createExplicitReferencePictureSetFromReference`.
+    /// How HM signals a picture's set (`TEncTop::selectReferencePictureSet`, and
+    /// `TComSlice::createExplicitReferencePictureSetFromReference`).
     fn select(&self, row: usize, poc: i64, is_irap: bool) -> Selection {
         let (sets, frame) = (&self.table.table.sets, self.frame(poc));
         let since = (frame - 1) % self.refresh_period().unwrap_or(u64::MAX) + 1;
@@ -214,7 +226,7 @@ impl Encoder<'_> {
             return Selection::Indexed(index);
         }
         let left = sets[index].rps.remark(|entry| is_held(entry.delta).then_some(entry.used && !is_irap));
-        // Coded as the set that it is cut from, whatever that costs.
+        // HM codes the rest in the same way as the set that it is cut from, whatever that costs.
         Selection::Inline(match sets[index].coding {
             Coding::Predicted { predictor, .. } => {
                 predicted(left, &sets[index - 1].rps, sets.len() - (index - 1), predictor.delta_rps)
@@ -223,8 +235,8 @@ impl Encoder<'_> {
         })
     }
 
-    /// HM never turns a P or B picture into an I picture.
-    fn bereft(&self, poc: i32, frame: u64) -> Error {
+    /// The error for a P or B picture with no reference left. HM never turns such a picture into an I picture.
+    fn no_references(&self, poc: i32, frame: u64) -> Error {
         let (size, frames) = (self.rows.structure.size() as u64, self.stream.frames);
         let whole = (frames - 1).next_multiple_of(size) + 1;
         let mut help = format!("let POC {poc} also use a picture that is always there");
@@ -236,7 +248,8 @@ impl Encoder<'_> {
         refusal(format!("POC {poc} has no references left at frame {frame}, and HM crashes on that"), help)
     }
 
-    /// A decoder derives each POC from the last picture of layer 0 whose type is not `_N` (H.265 8.3.1).
+    /// Fails if decoders would lose count of the POC, which they derive from the last picture of sub-layer 0 whose NAL
+    /// unit type is not `_N` (H.265 8.3.1).
     fn check_poc_anchors(&self) -> Result<()> {
         let rows = self.rows.structure.rows();
         let is_intra_only =
@@ -250,7 +263,7 @@ impl Encoder<'_> {
         }
         Err(refusal(
             format!(
-                "no picture of temporal layer 0 uses another, so decoders would lose count of its POCs after {POC_REACH}"
+                "no picture of sub-layer 0 uses another, so decoders would lose count of its POCs after {POC_REACH}"
             ),
             format!("let POC {0} use -{0}, or refresh at least every {POC_REACH} pictures", rows.len()),
         ))

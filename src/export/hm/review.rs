@@ -1,4 +1,4 @@
-//! Where HM's stream will not be what the plan says.
+//! Where HM's stream will differ from the plan, as warnings for the user.
 
 use std::fmt;
 
@@ -11,46 +11,163 @@ use crate::{
     },
     planning::{
         gop::{Gop, GopRun, Picture, Schedule},
-        plan::{Plan, Prediction},
+        input::Input,
+        plan::Prediction,
     },
+    support::audience::term,
 };
 
-use super::{encode::Stream, rows::Rows, table::HmTable};
+use super::{
+    encode::{HmPicture, HmStream, POC_BITS},
+    rows::HmRows,
+    table::HmTable,
+};
 
-/// The changed sets that the warning names. The exported file lists all.
+/// How many changed sets the warning names. The exported file lists all of them.
 const NAMED: usize = 4;
 
-/// A set of the plan, and what HM signals in its place.
-pub struct Change<'a> {
+/// A set of the plan, and the set that HM signals in its place.
+pub struct SetChange<'a> {
     planned: &'a Rps,
     signalled: &'a Rps,
     first_frame: u64,
     pictures: u64,
 }
 
-impl fmt::Display for Change<'_> {
+impl fmt::Display for SetChange<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} becomes {} at frame {}", self.planned, self.signalled, self.first_frame)?;
         if self.pictures > 1 { write!(f, " and {} more", self.pictures - 1) } else { Ok(()) }
     }
 }
 
-pub fn changes<'a>(stream: &'a Stream, schedule: &'a Schedule) -> Vec<Change<'a>> {
-    let mut changes = Vec::<Change<'a>>::new();
-    for picture in &stream.pictures {
-        let planned = picture_at(schedule, picture.frame).map(|planned| &planned.rps);
-        let Some(planned) = planned.filter(|&planned| *planned != picture.rps) else { continue };
-        match changes.iter_mut().find(|change| (change.planned, change.signalled) == (planned, &picture.rps)) {
-            Some(change) => change.pictures += picture.count,
-            None => changes.push(Change {
-                planned,
-                signalled: &picture.rps,
-                first_frame: picture.frame,
-                pictures: picture.count,
-            }),
-        }
+/// One warning for all `changes`, if there are any.
+pub fn summary(changes: &[SetChange<'_>]) -> Option<String> {
+    let pictures: u64 = changes.iter().map(|change| change.pictures).sum();
+    let whose = if pictures == 1 { "set of 1 picture".into() } else { format!("sets of {pictures} pictures") };
+    let named = changes.iter().take(NAMED).join("; ");
+    let rest = (changes.len() > NAMED).then(|| format!("; the exported file lists all {} changes", changes.len()));
+    (pictures > 0).then(|| format!("HM will change the {whose}: {named}{}", rest.unwrap_or_default()))
+}
+
+/// A plan, beside what HM makes of its rows.
+#[derive(Clone, Copy)]
+pub struct Review<'a> {
+    pub input: &'a Input,
+    pub gop: &'a Gop,
+    pub schedule: &'a Schedule,
+    pub rows: &'a HmRows,
+    pub table: &'a HmTable,
+    pub stream: &'a HmStream,
+}
+
+impl<'a> Review<'a> {
+    /// Each of HM's pictures, with the planned picture of the same frame.
+    fn pairs(self) -> impl Iterator<Item = (&'a HmPicture, &'a Picture)> {
+        self.stream.pictures.iter().filter_map(|coded| Some((coded, picture_at(self.schedule, coded.frame)?)))
     }
-    changes
+
+    pub fn changes(self) -> Vec<SetChange<'a>> {
+        let mut changes = Vec::<SetChange<'a>>::new();
+        for (coded, planned) in self.pairs().filter(|(coded, planned)| coded.rps != planned.rps) {
+            let (planned, signalled) = (&planned.rps, &coded.rps);
+            match changes.iter_mut().find(|change| (change.planned, change.signalled) == (planned, signalled)) {
+                Some(change) => change.pictures += coded.count,
+                None => changes.push(SetChange { planned, signalled, first_frame: coded.frame, pictures: coded.count }),
+            }
+        }
+        changes
+    }
+
+    /// The ways in which HM's stream will break the standard or the plan's `[limits]`.
+    pub fn faults(self) -> impl Iterator<Item = String> {
+        [self.small_dpb(), self.over_limits(), self.long_lists(), self.too_many_used()].into_iter().flatten()
+    }
+
+    /// The other differences that the user should know of.
+    pub fn cautions(self, prediction: Option<Prediction>) -> impl Iterator<Item = String> {
+        let poc_bits = self.gop.sequence.poc_bits.filter(|&bits| bits > POC_BITS);
+        let narrow_poc =
+            poc_bits.map(|bits| format!("HM's POC always has {POC_BITS} bits, not the {bits} of `poc_bits`"));
+        [self.other_lists(), narrow_poc, self.unwanted_prediction(prediction), self.fatal_ends()].into_iter().flatten()
+    }
+
+    fn small_dpb(self) -> Option<String> {
+        let sub_layers = self.table.declared.iter().enumerate().rev();
+        let mut sizes = sub_layers.map(|(id, declared)| (id, declared, self.stream.meter.needs(id)));
+        let (id, declared, needs) = sizes
+            .find(|(_, declared, needs)| needs.dpb_size > declared.dpb_size || needs.reorder > declared.reorder)?;
+        let part = if id + 1 == self.table.declared.len() { String::new() } else { format!(" up to temporal id {id}") };
+        Some(format!(
+            "HM will declare a DPB of {} and a reorder depth of {}{part}, but its stream needs {} and {}, so decoders may lose pictures or show them out of order; mend the stream with {}",
+            declared.dpb_size,
+            declared.reorder,
+            needs.dpb_size,
+            needs.reorder,
+            term("`rpsopt rewrite --fit-dpb`", "`RewriteOptions::fit_dpb`")
+        ))
+    }
+
+    /// The plan is within its `[limits]`, but HM adds to its sets and declares sizes of its own.
+    fn over_limits(self) -> Option<String> {
+        let sizes = self.table.declared.last()?.max(self.stream.meter.needs(self.table.declared.len() - 1));
+        crate::export::is_over_limits(self.input, self.gop, sizes).then(|| {
+            format!(
+                "HM's stream will take a DPB of {} and a reorder depth of {}, which is over [limits]; use fewer active references",
+                sizes.dpb_size, sizes.reorder
+            )
+        })
+    }
+
+    fn long_lists(self) -> Option<String> {
+        let most = self.gop.limits.active_refs?;
+        let mut lists = self.stream.pictures.iter().flat_map(|picture| picture.lists.iter().enumerate());
+        let (number, list) = lists.find(|(number, list)| list.len() > most[*number].into())?;
+        Some(format!(
+            "HM gives both lists one size, so list {number} will have {} pictures, which is over `active_refs` in [limits]",
+            list.len()
+        ))
+    }
+
+    /// A plan whose own sets use too many pictures has its own warning, so this one is only for what HM adds.
+    fn too_many_used(self) -> Option<String> {
+        let is_over = |set: &&Rps| set.refs().count() > MAX_USED;
+        let set = self.stream.pictures.iter().map(|picture| &picture.rps).find(is_over)?;
+        (!self.schedule.counted().any(|(picture, _)| is_over(&&picture.rps))).then(|| {
+            format!("HM's set {set} uses more than the {MAX_USED} pictures that every HEVC level allows; use fewer references")
+        })
+    }
+
+    /// Lists that differ although the set is the planned one.
+    fn other_lists(self) -> Option<String> {
+        let (coded, planned) =
+            self.pairs().find(|(coded, planned)| coded.rps == planned.rps && coded.lists != planned.lists)?;
+        Some(format!(
+            "HM's rows cannot state lists, or a different size for each: frame {} is the first to get {:?} in place of {:?}",
+            coded.frame, coded.lists, planned.lists
+        ))
+    }
+
+    fn unwanted_prediction(self, wanted: Option<Prediction>) -> Option<String> {
+        let in_slices = self.stream.pictures.iter().flat_map(|picture| &picture.selection).any(Selection::predicts);
+        let in_sps = self.table.table.sets.iter().any(|set| set.coding != Coding::Explicit);
+        let (what, option) = match wanted? {
+            Prediction::None if in_sps => ("its start-up sets", term("--prediction none", "`Prediction::None`")),
+            Prediction::Sps if in_slices => ("sets in slice headers", term("--prediction sps", "`Prediction::Sps`")),
+            _ => return None,
+        };
+        Some(format!("HM will predict {what} all the same; a rewrite with {option} takes that out of its stream"))
+    }
+
+    /// Warns if HM fails when the last GOP is cut short, since the clip may well have another length than the plan.
+    fn fatal_ends(self) -> Option<String> {
+        let size = self.rows.structure.size() as u64;
+        let whole = (self.stream.frames - 1) / size * size + 1;
+        let fatal = (whole + 1..whole + size).find(|&other| HmStream::new(self.rows, self.table, other).is_err())?;
+        Some(format!(
+            "HM fails on these rows with some other lengths, such as {fatal} frames; encode a multiple of {size} frames and one more"
+        ))
+    }
 }
 
 /// The picture that is shown at `frame`, which is not the first.
@@ -70,95 +187,4 @@ fn picture_at(schedule: &Schedule, frame: u64) -> Option<&Picture> {
     let (period, frame) = find(&schedule.periods, frame, |period| (period.repeat, period.span()))?;
     let (gop, poc) = find(&period.gops, frame, shape)?;
     gop.pictures.iter().find(|picture| picture.poc as u64 == poc)
-}
-
-pub fn of_changes(changes: &[Change<'_>]) -> Option<String> {
-    let pictures: u64 = changes.iter().map(|change| change.pictures).sum();
-    let whose = if pictures == 1 { "set of 1 picture".into() } else { format!("sets of {pictures} pictures") };
-    let named = changes.iter().take(NAMED).join("; ");
-    let rest = if changes.len() > NAMED {
-        format!("; the exported file lists all {} changes", changes.len())
-    } else {
-        String::new()
-    };
-    (pictures > 0).then(|| format!("HM will change the {whose}: {named}{rest}"))
-}
-
-pub fn of_stream(
-    plan: &Plan,
-    gop: &Gop,
-    rows: &Rows,
-    table: &HmTable,
-    stream: &Stream,
-) -> impl Iterator<Item = String> {
-    [
-        small_dpb(table, stream),
-        over_limits(plan, gop, table, stream),
-        too_many_used(plan, stream),
-        prediction(plan, table, stream),
-        fatal_ends(rows, table, stream.frames),
-    ]
-    .into_iter()
-    .flatten()
-}
-
-fn small_dpb(table: &HmTable, stream: &Stream) -> Option<String> {
-    let mut layers =
-        table.declared.iter().enumerate().rev().map(|(layer, declared)| (layer, declared, stream.meter.needs(layer)));
-    let (layer, declared, needs) =
-        layers.find(|(_, declared, needs)| needs.dpb_size > declared.dpb_size || needs.reorder > declared.reorder)?;
-    let part = if layer + 1 == table.declared.len() { String::new() } else { format!(" up to temporal id {layer}") };
-    Some(format!(
-        "HM will declare a DPB of {} and a reorder depth of {}{part}, but its stream needs {} and {}, so decoders may lose pictures or show them out of order; mend the stream with `rpsopt rewrite --fit-dpb`",
-        declared.dpb_size, declared.reorder, needs.dpb_size, needs.reorder
-    ))
-}
-
-/// The plan is within its `[limits]`, but HM adds to its sets and declares sizes of its own.
-fn over_limits(plan: &Plan, gop: &Gop, table: &HmTable, stream: &Stream) -> Option<String> {
-    let sizes = table.declared.last()?.max(stream.meter.needs(table.declared.len() - 1));
-    let (limits, demand) = (gop.limits, plan.headers.demand(gop.sequence.slices_per_picture));
-    let by_level = limits.level_idc.and_then(|level| demand.max_dpb_size(level));
-    let is_over = limits.dpb_size.into_iter().chain(by_level).any(|most| sizes.dpb_size > most)
-        || limits.reorder.is_some_and(|most| sizes.reorder > most);
-    is_over.then(|| {
-        format!(
-            "HM's stream will take a DPB of {} and a reorder depth of {}, which is over [limits]; use fewer active references",
-            sizes.dpb_size, sizes.reorder
-        )
-    })
-}
-
-/// The plan has a warning of its own for its own sets.
-fn too_many_used(plan: &Plan, stream: &Stream) -> Option<String> {
-    let is_over = |set: &&Rps| set.refs().count() > MAX_USED;
-    let set = stream.pictures.iter().map(|picture| &picture.rps).find(is_over)?;
-    (!plan.resolved.targets.sets.iter().any(|set| is_over(&set))).then(|| {
-        format!(
-            "HM's set {set} uses more than the {MAX_USED} pictures that every HEVC level allows; use fewer references"
-        )
-    })
-}
-
-fn prediction(plan: &Plan, table: &HmTable, stream: &Stream) -> Option<String> {
-    let in_slices = stream.pictures.iter().flat_map(|picture| &picture.selection).any(Selection::predicts);
-    let in_sps = table.table.sets.iter().any(|set| set.coding != Coding::Explicit);
-    let (what, option) = match plan.options.prediction? {
-        Prediction::None if in_sps => ("its start-up sets", "none"),
-        Prediction::Sps if in_slices => ("sets in slice headers", "sps"),
-        _ => return None,
-    };
-    Some(format!(
-        "HM will predict {what} all the same; `rpsopt rewrite --prediction {option}` takes that out of its stream"
-    ))
-}
-
-/// The clip may well be of another length than the plan's.
-fn fatal_ends(rows: &Rows, table: &HmTable, frames: u64) -> Option<String> {
-    let size = rows.structure.size() as u64;
-    let whole = (frames - 1) / size * size + 1;
-    let fatal = (whole + 1..whole + size).find(|&other| Stream::new(rows, table, other).is_err())?;
-    Some(format!(
-        "HM fails on these rows with some other lengths, such as {fatal} frames; encode a multiple of {size} frames and one more"
-    ))
 }

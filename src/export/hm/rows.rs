@@ -1,4 +1,5 @@
-//! The GOP within HM's rules: an even size that divides the intra period, and used flags that follow from temporal ids.
+//! Fits a GOP to HM's rules: its size must be even and divide the intra period, and temporal ids decide which
+//! entries of a set are used.
 
 use itertools::Itertools;
 
@@ -11,23 +12,23 @@ use crate::{
     support::error::{Diagnostic, Error, Result},
 };
 
-use super::refusal;
+use super::refusal::refusal;
 
 /// The widest chroma QP offset that HM takes.
 const CHROMA_QP_OFFSET: i32 = 12;
 
 /// A sequence as HM reads it.
-pub struct Rows {
+pub struct HmRows {
     pub structure: Structure,
     pub columns: HmColumns,
     pub intra_period: Option<u64>,
     pub refresh: Refresh,
 }
 
-/// `own` are the columns of the configuration that the GOP came from.
-pub fn fit(gop: &Gop, own: Option<&HmColumns>, warnings: &mut Vec<String>) -> Result<Rows> {
+/// `own` has the tuning columns of the HM configuration that the GOP came from, if it came from one.
+pub fn fit(gop: &Gop, own: Option<&HmColumns>, warnings: &mut Vec<String>) -> Result<HmRows> {
     if let Some(rules) = gop.long_term {
-        let help = "remove [long_term], or drive your encoder with --format vulkan or the library's sequencer";
+        let help = "remove [long_term], or drive your encoder with the Vulkan export or the library's sequencer";
         let fault = refusal("its rows have no long-term pictures", help).diagnostics()[0].clone();
         return Err(Diagnostic { line: Some(rules.line).filter(|&line| line > 0), ..fault }.into());
     }
@@ -38,10 +39,15 @@ pub fn fit(gop: &Gop, own: Option<&HmColumns>, warnings: &mut Vec<String>) -> Re
     let size = planned.size();
     let layer_of = |poc: i32| planned.layer_of(poc);
     if layer_of(0) != 0 {
-        return Err(refusal(format!("it needs POC {size} in temporal layer 0"), "change that picture's temporal id"));
+        return Err(refusal(format!("it needs POC {size} in sub-layer 0"), "change that picture's temporal id"));
     }
     let repeats = if size > 1 && size % 2 == 1 { 2 } else { 1 };
     intra_period.iter().try_for_each(|&period| check_period(period, refresh, size as u64, repeats))?;
+    let has_leading = gop.sequence.random_access_period().is_some() && planned.row_of(0) + 1 < size;
+    if has_leading && !gop.sequence.leading_pictures {
+        let help = "remove `leading_pictures = false`, or code the GOP's last picture last";
+        return Err(refusal("it never shortens a GOP, so its random access points would have leading pictures", help));
+    }
     if repeats == 2 {
         warnings.push(format!("HM needs an even GOP size, so the GOP of {size} is written twice"));
     }
@@ -58,7 +64,7 @@ pub fn fit(gop: &Gop, own: Option<&HmColumns>, warnings: &mut Vec<String>) -> Re
         rows.push(Row { poc: base * size as i32 + row.poc, ..row.keeping_higher_layers(layer_of) });
     }
     let structure = Structure::new(rows).map_err(|_| Error::internal("the rows for HM are not a valid GOP"))?;
-    warnings.extend(losses(planned, &structure));
+    warnings.extend(uses_kept_pictures(planned, &structure));
     if gop.switch_points && structure.rows().iter().any(|row| row.temporal_id > 0) {
         warnings.push(
             "HM's rows cannot ask for switch points; it gives TSA and STSA types by its own rules, and leaves the nesting flag off"
@@ -70,7 +76,7 @@ pub fn fit(gop: &Gop, own: Option<&HmColumns>, warnings: &mut Vec<String>) -> Re
         columns.values = HmColumns::of_ladder(planned).values;
     }
     check_chroma_offsets(&columns)?;
-    Ok(Rows { structure, columns, intra_period, refresh })
+    Ok(HmRows { structure, columns, intra_period, refresh })
 }
 
 fn intra_gop() -> Result<Structure> {
@@ -110,22 +116,10 @@ fn check_chroma_offsets(columns: &HmColumns) -> Result<()> {
     Ok(())
 }
 
-/// What `planned` says and rows cannot.
-fn losses(planned: &Structure, read: &Structure) -> Vec<String> {
-    let mut warnings = Vec::new();
+/// A warning if HM, reading its rows as `read`, uses pictures that `planned` only keeps.
+fn uses_kept_pictures(planned: &Structure, read: &Structure) -> Option<String> {
     let pairs = planned.rows().iter().zip(planned.sets().iter().zip(read.sets()));
     let now_used = pairs.filter(|(_, (ours, theirs))| ours != theirs).map(|(row, _)| row.poc).join(", ");
-    if !now_used.is_empty() {
-        warnings.push(format!(
-            "HM keeps only pictures of higher temporal layers, so it will use what is only kept at POC {now_used}"
-        ));
-    }
-    let has_two_sizes = |row: &Row| row.slice_type == SliceType::B && row.active.is_some_and(|[l0, l1]| l0 != l1);
-    if planned.rows().iter().any(|row| row.states_lists() || has_two_sizes(row)) {
-        warnings.push(
-            "HM's rows cannot state lists, or a different size for each; it will use default lists of the larger size"
-                .into(),
-        );
-    }
-    warnings
+    let why = "HM uses every picture that it holds, unless that is in a higher sub-layer";
+    (!now_used.is_empty()).then(|| format!("{why}, so it will use what is only kept at POC {now_used}"))
 }

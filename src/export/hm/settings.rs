@@ -1,4 +1,4 @@
-//! The options beside the rows: all that the plan's figures and the QP ladder assume.
+//! The options that are exported beside the rows: those that the plan's bit counts and QP offsets depend on.
 
 use crate::{
     hevc::syntax::level_name,
@@ -12,22 +12,22 @@ use crate::{
     },
 };
 
-use super::rows::Rows;
+use super::rows::HmRows;
 
-/// HM's default, and that of its test conditions.
+/// The CTU size of HM's defaults and of its common test conditions.
 const CTU_SIZE: u32 = 64;
 
 /// An option's name and its value.
-pub type Setting<'a> = (&'a str, String);
+pub type HmOption<'a> = (&'a str, String);
 
 /// How HM is told to cut pictures into slices.
-pub struct Slices {
-    /// What HM makes of `settings`.
+pub struct HmSlices {
+    /// How many slices HM cuts each picture into with these `settings`.
     pub per_picture: u64,
-    settings: Vec<Setting<'static>>,
+    settings: Vec<HmOption<'static>>,
 }
 
-impl Slices {
+impl HmSlices {
     /// HM takes no number of slices, only their length in CTUs.
     pub fn new(gop: &Gop, input: &Input, warnings: &mut Vec<String>) -> Self {
         let (wanted, video) = (gop.sequence.slices_per_picture, input.video);
@@ -57,7 +57,7 @@ impl Slices {
     }
 }
 
-pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a Rows, slices: &Slices) -> Result<Vec<Setting<'a>>> {
+pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a HmRows, slices: &HmSlices) -> Result<Vec<HmOption<'a>>> {
     let (sequence, columns) = (&gop.sequence, &rows.columns);
     let refresh = Refresh::NAMES.iter().position(|&(_, refresh)| refresh == sequence.refresh).unwrap_or(0);
     let mut settings = vec![
@@ -65,11 +65,11 @@ pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a Rows, slices: &Slices) -> Res
         ("DecodingRefreshType", refresh.to_string()),
         ("GOPSize", rows.structure.size().to_string()),
     ];
-    // A length that the input leaves open is the clip's to give.
+    // If the input states no length, the clip's own configuration gives it.
     if let Some(frames) = sequence.frames {
         settings.push(("FramesToBeEncoded", source_frames(frames, columns.subsample_ratio)?.to_string()));
     }
-    // Older versions refuse an option that they do not know.
+    // Older versions of HM refuse this option, so with their layout it is written only where it is needed.
     if columns.is_newest_layout() || !sequence.repeat_headers {
         settings.push(("ReWriteParamSetsFlag", u8::from(sequence.repeat_headers).to_string()));
     }
@@ -79,12 +79,17 @@ pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a Rows, slices: &Slices) -> Res
     if input.hm_columns.is_none() && sequence.intra_period != Some(1) {
         let has_no_factors = gop.structure.rungs().iter().all(|rung| rung.factor.is_none());
         settings.push(("LambdaFromQpEnable", u8::from(has_no_factors).to_string()));
+    }
+    // Where every picture is intra, the default offset would only shift the base QP.
+    if input.hm_columns.is_none()
+        && (sequence.intra_period != Some(1) || gop.structure.stated_intra_qp_offset.is_some())
+    {
         settings.push(("IntraQPOffset", gop.structure.intra_qp_offset().to_string()));
     }
     Ok(settings)
 }
 
-/// HM counts the frames before it subsamples them.
+/// The value of `FramesToBeEncoded`, which counts the frames before HM subsamples them.
 fn source_frames(frames: u64, ratio: u64) -> Result<u64> {
     Some((frames - 1) * ratio + 1).filter(|&source| source <= limits::FRAMES).ok_or_else(|| {
         let message = format!("{frames} frames at a TemporalSubsampleRatio of {ratio} are more than HM can count");

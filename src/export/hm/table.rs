@@ -14,20 +14,20 @@ use crate::{
     support::error::{Error, Result},
 };
 
-use super::refusal;
+use super::refusal::refusal;
 
 pub struct HmTable {
     pub table: Table,
     /// The POC of each start-up set.
     pub start_up: Vec<i32>,
-    /// For each row, whether its own temporal layer uses it. HM gives the others an `_N` NAL unit type.
+    /// For each row, whether a picture of its own sub-layer uses it. HM gives the others an `_N` NAL unit type.
     pub referenced: Vec<bool>,
     /// What the SPS declares for each sub-layer.
     pub declared: Vec<Buffering>,
 }
 
-/// A start-up set as HM means it. Its entries are in HM's order, which is not always the standard's.
-struct Meant {
+/// A start-up set as HM intends it, before coding it. Its entries are in HM's order, which is not always the standard's.
+struct IntendedSet {
     poc: i32,
     entries: Vec<Entry>,
 }
@@ -58,8 +58,8 @@ impl HmTable {
     }
 }
 
-/// Walks the pictures until each row has had all its references once. Also returns [`HmTable::referenced`].
-fn start_up(structure: &Structure) -> Result<(Vec<Meant>, Vec<bool>)> {
+/// HM's start-up sets, found by walking the pictures until each row has had all its references once. Also returns [`HmTable::referenced`].
+fn start_up(structure: &Structure) -> Result<(Vec<IntendedSet>, Vec<bool>)> {
     let (rows, size) = (structure.rows(), structure.size());
     let (mut meant, mut referenced, mut whole) = (Vec::new(), vec![false; size], vec![false; size]);
     let (mut coded, mut held) = (Vec::new(), vec![0]);
@@ -70,12 +70,12 @@ fn start_up(structure: &Structure) -> Result<(Vec<Meant>, Vec<bool>)> {
         if entries.len() == full.len() {
             whole[index] = true;
         } else {
-            // It goes back in coding order, and looks at one picture even if the set is full already.
+            // HM refills the set going back in coding order, and looks at one picture even if the set is full already.
             for &other in coded.iter().rev() {
                 let delta = other - poc;
                 let is_new = entries.iter().all(|entry| entry.delta != delta);
                 if is_new && held.contains(&other) && structure.layer_of(other) <= row.temporal_id {
-                    // The right place for an earlier picture. A later one lands in front of all.
+                    // This keeps the order for an earlier picture, but puts a later picture in front of all the others.
                     let place = entries.iter().position(|entry| entry.delta < delta || entry.delta > 0);
                     entries.insert(place.unwrap_or(entries.len()), Entry { delta, used: true });
                 }
@@ -83,7 +83,7 @@ fn start_up(structure: &Structure) -> Result<(Vec<Meant>, Vec<bool>)> {
                     break;
                 }
             }
-            meant.push(Meant { poc, entries: entries.clone() });
+            meant.push(IntendedSet { poc, entries: entries.clone() });
         }
         if size + meant.len() >= MAX_TABLE {
             return Err(refusal(
@@ -104,9 +104,10 @@ fn start_up(structure: &Structure) -> Result<(Vec<Meant>, Vec<bool>)> {
     Ok((meant, referenced))
 }
 
-/// The first is explicit, and each other is predicted from the one before. HM works out the flags in the order of the
-/// set that it meant `before`, but applies them to the sorted set that it wrote. Where those differ, so does the result.
-fn start_up_set(meant: &Meant, before: Option<(&Meant, &Rps)>) -> Option<CodedSet> {
+/// Codes a start-up set. The first is explicit, and each later one is predicted from the set `before` it. HM works out
+/// the flags in the order in which it intended that set, but applies them to the sorted set that it wrote. Where the two
+/// orders differ, the result is garbled.
+fn start_up_set(meant: &IntendedSet, before: Option<(&IntendedSet, &Rps)>) -> Option<CodedSet> {
     let Some((before, source)) = before else {
         return Rps::from_entries(meant.entries.iter().copied()).map(CodedSet::explicit);
     };
@@ -128,7 +129,8 @@ pub fn predicted(rps: Rps, source: &Rps, distance: usize, delta_rps: i32) -> Cod
     CodedSet { rps, coding: Coding::Predicted { distance, predictor } }
 }
 
-/// HM looks at the rows alone. It forgets pictures that only wait for output, and those of higher layers.
+/// The DPB size and reorder depth that HM declares for each sub-layer. HM looks at the rows alone, so it misses
+/// pictures that only wait for output, and those of higher sub-layers.
 fn declared(structure: &Structure) -> Vec<Buffering> {
     let rows = structure.rows();
     let reorder = |row: &Row| {
@@ -139,8 +141,8 @@ fn declared(structure: &Structure) -> Vec<Buffering> {
         let reorder = reorder(row);
         Buffering { dpb_size: set.len().max(reorder) + 1, reorder, ..Buffering::default() }
     };
-    let up_to = |layer| {
-        let lower = rows.iter().zip(structure.sets()).filter(|(row, _)| row.temporal_id <= layer);
+    let up_to = |highest| {
+        let lower = rows.iter().zip(structure.sets()).filter(|(row, _)| row.temporal_id <= highest);
         lower.map(sizes).fold(Buffering::default(), Buffering::max)
     };
     (0..=rows.iter().map(|row| row.temporal_id).max().unwrap_or(0)).map(up_to).collect()

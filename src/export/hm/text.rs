@@ -7,7 +7,7 @@ use crate::{
     support::error::printable,
 };
 
-use super::{review::Change, rows::Rows, settings::Setting, table::HmTable};
+use super::{review::SetChange, rows::HmRows, settings::HmOption, table::HmTable};
 
 const REFERENCE_COLUMNS: [&str; 8] = [
     "temporal_id",
@@ -22,11 +22,11 @@ const REFERENCE_COLUMNS: [&str; 8] = [
 
 pub fn configuration(
     name: &str,
-    settings: &[Setting<'_>],
-    rows: &Rows,
+    settings: &[HmOption<'_>],
+    rows: &HmRows,
     table: &HmTable,
     (bits, frames): (u64, u64),
-    changes: &[Change<'_>],
+    changes: &[SetChange<'_>],
 ) -> String {
     let mut lines = vec![
         format!("# Written by rpsopt from {}", printable(name)),
@@ -46,8 +46,8 @@ pub fn configuration(
     lines.join("\n") + "\n"
 }
 
-/// The titles, then each row.
-fn cells(rows: &Rows, table: &HmTable) -> Vec<Vec<String>> {
+/// The cells of the `FrameN` table: first the column titles, then each row.
+fn cells(rows: &HmRows, table: &HmTable) -> Vec<Vec<String>> {
     let (columns, sets) = (&rows.columns, &table.table.sets);
     let titles = ["#", "Type", "POC"].iter().chain(columns.names).chain(&REFERENCE_COLUMNS);
     let mut lines = vec![titles.map(|&title| title.to_owned()).collect_vec()];

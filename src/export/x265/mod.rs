@@ -27,7 +27,7 @@ use crate::{
     },
 };
 
-use super::{Format, Output, needs_gop};
+use super::{Format, Output, is_over_limits, needs_gop};
 
 const SMALLEST_DPB: &str = "raise `dpb_size` under [limits]: x265 declares a DPB of at least 3";
 
@@ -84,7 +84,9 @@ impl Plan {
     /// If x265 cannot, the error says why, and describes the GOPs that [`Input::nearest_for_x265`] would give.
     pub fn emit_x265(&self, options: &X265Options) -> Result<X265Export> {
         Format::X265.check(self.options.dialect)?;
-        let export = self.require_gop(Format::X265).and_then(|(gop, schedule)| export(gop, schedule, options));
+        let export = self
+            .require_gop(Format::X265)
+            .and_then(|(gop, schedule)| export(&self.resolved.input, gop, schedule, options));
         export.map_err(|error| error.in_file(self.name()))
     }
 }
@@ -108,13 +110,13 @@ impl Input {
     }
 }
 
-/// The export for a scheduled GOP. It needs no table search.
-pub fn export(gop: &Gop, schedule: &Schedule, options: &X265Options) -> Result<X265Export> {
+/// The export for `gop`, which takes the place of any GOP that `input` has. It needs no table search.
+pub fn export(input: &Input, gop: &Gop, schedule: &Schedule, options: &X265Options) -> Result<X265Export> {
     let path = check_options(gop, options)?;
     // Two of each run of equal GOPs show every way in which one GOP follows another.
     let planned = schedule.placed(2).skip(1).map(|(_, run)| &run.pictures[..]).collect_vec();
     let followed = x265::follow(gop, planned.into_iter()).map_err(|why| refusal(gop, &why))?;
-    let mut warnings = review(gop, &followed);
+    let mut warnings = review(input, gop, &followed);
     let structure = arguments::Structural::new(gop, &followed);
     let qpfile = qp::qpfile(schedule, &followed, options.qp, &mut warnings);
     let ffmpeg_params = (!structure.needs_qpfile)
@@ -163,7 +165,7 @@ fn refusal(gop: &Gop, why: &str) -> Error {
 }
 
 /// What the user should know of a plan that x265 follows.
-fn review(gop: &Gop, followed: &Followed) -> Vec<String> {
+fn review(input: &Input, gop: &Gop, followed: &Followed) -> Vec<String> {
     let (settings, sequence) = (followed.request.settings, &gop.sequence);
     let mut warnings = Vec::new();
     if sequence.frames.is_none() {
@@ -179,7 +181,7 @@ fn review(gop: &Gop, followed: &Followed) -> Vec<String> {
                 .into(),
         );
     }
-    if !settings.fits(&gop.limits) {
+    if is_over_limits(input, gop, settings.declared()) {
         let declared = settings.declared();
         warnings.push(format!(
             "x265 will declare a DPB of {} and a reorder depth of {}, which is over [limits]; `rpsopt rewrite --fit-dpb` lowers them to what the stream needs",
