@@ -161,7 +161,7 @@ fn pictures(out: &mut String, plan: &Plan, schedule: &Schedule) -> Result {
     if !entries.is_empty() {
         writeln!(out, "\nstatic const rpsopt_long_term rpsopt_long_terms[] = {{\n{}\n}};", entries.join("\n"))?;
     }
-    writeln!(out, "\nstatic const rpsopt_picture rpsopt_pictures[] = {{\n{rows}\n}};")?;
+    writeln!(out, "\nstatic const rpsopt_vulkan_picture rpsopt_pictures[] = {{\n{rows}\n}};")?;
     let gops = schedule.gops().map(|gop| (gop.repeat, gop.pictures.len(), gop.pictures.len() as u64));
     runs(out, "rpsopt_gops", gops)?;
     let frames = |gops: &[GopRun]| gops.iter().map(|gop| gop.repeat * gop.pictures.len() as u64).sum();

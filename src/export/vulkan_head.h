@@ -22,7 +22,7 @@ typedef struct rpsopt_long_term {
     uint32_t delta_poc_msb_cycle_lt;
 } rpsopt_long_term;
 
-typedef struct rpsopt_picture {
+typedef struct rpsopt_vulkan_picture {
     uint8_t poc; /* from the end of the GOP before */
     uint8_t nal_unit_type;
     uint8_t temporal_id;
@@ -36,7 +36,12 @@ typedef struct rpsopt_picture {
     uint8_t num_long_term_sps;
     uint8_t num_long_term_pics;
     const rpsopt_long_term *long_term; /* as many as both counts, the SPS's candidates first */
-} rpsopt_picture;
+} rpsopt_vulkan_picture;
+
+/* A shorter name for programs that do not include rpsopt.h, whose own rpsopt_picture takes it over. */
+#ifndef RPSOPT_H
+#define rpsopt_picture rpsopt_vulkan_picture
+#endif
 
 /* `repeat` equal GOPs, or equal periods, of `frames` pictures each. `first` is their first picture, or first GOP. */
 typedef struct rpsopt_run {

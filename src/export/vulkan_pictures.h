@@ -1,10 +1,10 @@
 
 /* The picture that is coded at `index`, from 0, and its place in output order; null past the last frame.
    Its POC is that place less the place of the last IDR picture coded. */
-static inline const rpsopt_picture *rpsopt_picture_at(uint32_t index, uint32_t *output_index)
+static inline const rpsopt_vulkan_picture *rpsopt_picture_at(uint32_t index, uint32_t *output_index)
 {
     const rpsopt_run *period = rpsopt_periods, *gop;
-    const rpsopt_picture *picture;
+    const rpsopt_vulkan_picture *picture;
     uint32_t rest = index;
     if (index >= RPSOPT_FRAMES)
         return 0;
