@@ -1,25 +1,33 @@
-//! `cargo bench --bench sequencer`: the time from sending a frame to having its picture, in steady state.
+//! `cargo bench --bench sequencer`: the time from sending a frame to having its picture, in steady state,
+//! without and with a whole slice header. The targets are 1 and 2 microseconds.
 #![allow(missing_docs)]
 
 use std::hint::black_box;
 
 use criterion::{Criterion, criterion_group, criterion_main};
-use rpsopt::{FrameRequest, Input, Options};
+use rpsopt::{EmulationPrevention, FrameRequest, Input, Options, SliceParameters};
 
 fn sequencer(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("sequencer");
     for name in ["ra16", "ra32", "low-delay-b", "segments", "L1T3", "camera", "call"] {
         let input = Input::load(format!("{}/configs/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
         let mut sequencer = rpsopt::optimize(&input, &Options::default()).unwrap().sequencer().unwrap();
-        // Each frame gives one picture, sooner or later.
-        group.bench_function(name, |bencher| {
-            bencher.iter(|| {
-                sequencer.send_frame(FrameRequest::Planned).unwrap();
-                while let Some(picture) = sequencer.next_picture().unwrap() {
-                    black_box(picture);
-                }
-            })
-        });
+        let mut writer = sequencer.slice_header_writer();
+        for (suffix, writes_header) in [("", false), ("+header", true)] {
+            // Each frame gives one picture, sooner or later.
+            group.bench_function(format!("{name}{suffix}"), |bencher| {
+                bencher.iter(|| {
+                    sequencer.send_frame(FrameRequest::Planned).unwrap();
+                    while let Some(picture) = sequencer.next_picture().unwrap() {
+                        if writes_header {
+                            let slice = SliceParameters::new(0, 30 + picture.qp_offset);
+                            black_box(writer.write(picture, &slice, EmulationPrevention::Insert).unwrap());
+                        }
+                        black_box(picture);
+                    }
+                })
+            });
+        }
     }
 }
 

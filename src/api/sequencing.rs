@@ -1,6 +1,7 @@
 //! The public items for sequencing.
 
 pub use crate::planning::sequencer::{
-    BitString, FrameRequest, LongTermEntry, ParameterSets, PlannedPicture, ReferencePicture, Sequencer, ShortTermSet,
-    SliceType,
+    BitString, Deblocking, DecodeTargetIndication, EmulationPrevention, FrameDependencies, FrameRequest, LongTermEntry,
+    ParameterSets, PlannedPicture, PredictionWeight, ReferencePicture, Sequencer, ShortTermSet, SliceHeaderWriter,
+    SliceParameters, SliceType,
 };

@@ -1,4 +1,4 @@
-//! The arithmetic encoder of H.265 9.3, in its plainest form: the probe stream needs few bins.
+//! The arithmetic encoder of H.265 9.3, in its plainest form: probe streams and the example encoder need few bins.
 
 #[rustfmt::skip]
 const RANGE_TAB_LPS: [[u8; 4]; 63] = [
@@ -63,8 +63,8 @@ impl CabacEncoder {
         self.renormalise();
     }
 
-    pub fn bypass_zero(&mut self) {
-        self.shift();
+    pub fn bypass(&mut self, bin: bool) {
+        self.shift(if bin { self.range } else { 0 });
     }
 
     /// Codes a terminating bin of 0.
@@ -85,22 +85,22 @@ impl CabacEncoder {
 
     fn renormalise(&mut self) {
         while self.range < 256 {
-            self.shift();
+            self.shift(0);
             self.range <<= 1;
         }
     }
 
-    /// Moves the top bit out of `low`, or holds it back while a carry could still change it.
-    fn shift(&mut self) {
+    /// Doubles `low` and adds `offset`. Its top bit is then put out, or held back while a carry could still change it.
+    fn shift(&mut self, offset: u32) {
+        self.low = 2 * self.low + offset;
         match self.low {
-            ..256 => self.put(false),
-            256..512 => (self.low, self.outstanding) = (self.low - 256, self.outstanding + 1),
-            512.. => {
-                self.low -= 512;
+            ..512 => self.put(false),
+            512..1024 => (self.low, self.outstanding) = (self.low - 512, self.outstanding + 1),
+            1024.. => {
+                self.low -= 1024;
                 self.put(true);
             }
         }
-        self.low <<= 1;
     }
 
     fn put(&mut self, bit: bool) {

@@ -8,6 +8,9 @@ use crate::hevc::syntax::{Pps, Sps, nal};
 
 use super::cabac::{CabacEncoder, Context};
 
+/// A tile's columns and rows of CTBs.
+pub type Tile = (Range<usize>, Range<usize>);
+
 /// The CABAC contexts that slices without residual use.
 #[derive(Clone, Copy)]
 struct Contexts {
@@ -40,40 +43,17 @@ impl Contexts {
     }
 }
 
-/// A tile's columns and rows of CTBs.
-pub type Tile = (Range<usize>, Range<usize>);
+/// A slice's raster address, and its substreams with emulation prevention.
+pub type FlatSlice = (usize, Vec<Vec<u8>>);
 
-/// The tiles in coding order (H.265 6.5.1). `None` if they do not fit the picture.
-pub fn tiles(sps: &Sps, pps: &Pps) -> Option<Vec<Tile>> {
-    let cut = |ctbs: usize, minus1: u32, sizes: &[u32]| {
-        let count = minus1 as usize + 1;
-        let edge = |i: usize| match i == count || sizes.is_empty() {
-            true => i * ctbs / count,
-            false => sizes[..i].iter().map(|&minus1| minus1 as usize + 1).sum(),
-        };
-        (0..count).map(|i| Some(edge(i)..edge(i + 1)).filter(|span| !span.is_empty())).collect::<Option<Vec<_>>>()
-    };
-    let (columns, rows) = sps.size_in_ctbs();
-    let columns = cut(columns, pps.num_tile_columns_minus1, &pps.column_width_minus1)?;
-    let rows = cut(rows, pps.num_tile_rows_minus1, &pps.row_height_minus1)?;
-    Some(rows.into_iter().cartesian_product(columns).map(|(rows, columns)| (columns, rows)).collect())
-}
-
-/// The substreams of the slice that has the CTBs `span` in coding order, with emulation prevention.
-/// With tiles or wavefronts, the slice must be the whole picture.
-pub fn substreams(sps: &Sps, pps: &Pps, tiles: &[Tile], span: Range<usize>, intra: bool) -> Vec<Vec<u8>> {
-    let fresh = Contexts::new(intra, 26 + pps.init_qp_minus26);
-    let mut coder = FlatSliceWriter {
-        sps,
-        pps,
-        intra,
-        first_ctb: span.start,
-        corner: (0, 0),
-        encoder: CabacEncoder::new(),
-        contexts: fresh,
-    };
+/// Codes the slice that has the CTBs `span` in coding order.
+pub fn substreams(sps: &Sps, pps: &Pps, tiles: &[Tile], span: Range<usize>, intra: bool) -> FlatSlice {
     let all =
         tiles.iter().flat_map(|tile| tile.1.clone().cartesian_product(tile.0.clone()).map(move |(y, x)| (x, y, tile)));
+    let first_ctb = all.clone().nth(span.start).map_or(0, |(x, y, _)| y * sps.size_in_ctbs().0 + x);
+    let fresh = Contexts::new(intra, 26 + pps.init_qp_minus26);
+    let mut coder =
+        FlatSliceWriter { sps, pps, intra, first_ctb, corner: (0, 0), encoder: CabacEncoder::new(), contexts: fresh };
     let (mut substreams, mut above) = (Vec::new(), fresh);
     for (count, (x, y, (columns, rows))) in all.skip(span.start).take(span.len()).enumerate() {
         if count > 0 {
@@ -97,13 +77,14 @@ pub fn substreams(sps: &Sps, pps: &Pps, tiles: &[Tile], span: Range<usize>, intr
         nal::escape(&rbsp, &mut bytes);
         bytes
     };
-    substreams.into_iter().map(escaped).collect()
+    (first_ctb, substreams.into_iter().map(escaped).collect())
 }
 
 struct FlatSliceWriter<'a> {
     sps: &'a Sps,
     pps: &'a Pps,
     intra: bool,
+    /// The raster address of the slice's first CTB.
     first_ctb: usize,
     /// The first CTB of the current tile.
     corner: (usize, usize),
@@ -170,7 +151,7 @@ impl FlatSliceWriter<'_> {
         }
         encoder.decision(&mut contexts.prev_intra_luma_pred_flag, true);
         // mpm_idx
-        encoder.bypass_zero();
+        encoder.bypass(false);
         if sps.chroma_array_type() != 0 {
             encoder.decision(&mut contexts.intra_chroma_pred_mode, false);
         }

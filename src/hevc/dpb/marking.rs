@@ -128,8 +128,13 @@ impl<T> Dpb<T> {
         self.insert(poc, false, data)
     }
 
+    /// The slot that [`Self::store`] would give the current picture.
+    pub fn free_slot(&self) -> u8 {
+        slots(self.pictures.iter().map(|picture| picture.slot)).trailing_ones() as u8
+    }
+
     fn insert(&mut self, poc: i64, is_long_term: bool, data: T) -> u8 {
-        let slot = slots(self.pictures.iter().map(|picture| picture.slot)).trailing_ones() as u8;
+        let slot = self.free_slot();
         self.pictures.push(Stored { poc, is_long_term, slot, data });
         slot
     }

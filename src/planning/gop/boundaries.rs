@@ -1,4 +1,4 @@
-//! Where each GOP ends, and in what.
+//! Decides where each GOP ends, and in what kind of picture: by the sequence's periods, and by what an encoder asks.
 
 use crate::support::limits;
 
@@ -7,31 +7,64 @@ use super::{
     derive::{Restart, Shape},
 };
 
-/// What an encoder asks of one frame, whatever the schedule says.
+/// What an encoder wants a frame to become.
+///
+/// Every request but `Planned` makes the frame the last of its GOP, which is shortened if need be. A requested IDR or
+/// CRA picture comes with parameter sets, and the intra period and the long-term intervals count from it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FrameRequest {
+    /// Whatever the GOP makes of it.
+    #[default]
+    Planned,
+    /// An IDR picture. Frames that are still waiting become its leading pictures, and are predicted from it, unless
+    /// the sequence has `leading_pictures = false`.
+    Idr,
+    /// A picture that uses only the long-term picture of this frame, one of
+    /// [`Sequencer::long_term_frames`](crate::Sequencer::long_term_frames).
+    /// No picture coded after it needs any other from before it, but for those that are also shown before it.
+    ///
+    /// If that picture is gone by the time the frame is coded, the frame becomes an IDR picture.
+    RecoverFrom(u64),
+    /// The first frame of a new scene. The GOP is closed on the frame before, and this frame becomes an IDR picture
+    /// without leading pictures.
+    SceneCut,
+    /// A CRA picture, with leading pictures unless the sequence has `leading_pictures = false`.
+    Cra,
+    /// An I picture that is no random access point. The intra period keeps its rhythm.
+    Intra,
+    /// The last frame of its GOP. If that ends the GOP early, the frame is coded in sub-layer 0, and the next GOP uses
+    /// no earlier short-term picture.
+    EndGop,
+}
+
+/// A request for one frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Event {
     pub frame: u64,
-    /// The frame of the only long-term picture that it may use. `None` for an IDR picture.
-    pub recover_from: Option<u64>,
+    pub request: FrameRequest,
 }
 
-/// A place between two GOPs. All but `number` are frames in output order.
+/// A place between two GOPs. Frames are numbered in output order.
 #[derive(Clone, Debug)]
 pub struct Cursor {
-    /// The end of the GOP before.
+    /// The last frame of the GOP before.
     pub base: u64,
-    /// GOPs since the last restart, counted until the start-up sets are past.
+    /// The number of GOPs since the last restart. The count stops once no set reaches back before that restart.
     pub number: usize,
+    /// The frame that the intra period counts from.
     pub intra: u64,
+    /// The frame of the last IDR or CRA picture.
     pub random_access: u64,
+    /// The frame of the last IDR picture.
     pub idr: u64,
-    /// An IDR picture comes before PicOrderCntVal would get here.
+    /// An IDR picture comes before PicOrderCntVal would reach this value.
     pub poc_limit: u64,
     start_up_gops: usize,
 }
 
 impl Cursor {
-    /// After the first picture.
+    /// The place after the first picture.
     pub fn new(gop: &Gop) -> Self {
         let start_up_gops = gop.structure.start_up_gops();
         Self { base: 0, number: 0, intra: 0, random_access: 0, idr: 0, poc_limit: limits::FRAMES, start_up_gops }
@@ -41,46 +74,69 @@ impl Cursor {
         self.number == self.start_up_gops
     }
 
-    /// The next GOP with nothing special at its end.
+    /// The next GOP, if it has `last` pictures and nothing special at its end.
     pub fn plain(&self, last: i32) -> Shape {
         Shape { number: self.number, last, restart: None, is_intra: false }
     }
 
-    /// Whether `[long_term]` makes `frame` a long-term picture for its place after the last random access point.
+    /// Whether the `interval` of `[long_term]` makes `frame` a long-term picture.
     pub fn is_at_interval(&self, gop: &Gop, frame: u64) -> bool {
         is_due(gop.long_term.and_then(|rules| rules.interval), frame - self.random_access)
     }
 
-    /// The next GOP, if it must end at its POC `last`. `forced` is what an event asks there.
-    pub fn ending_at(&self, gop: &Gop, last: i32, forced: Option<Restart>) -> Option<Shape> {
+    /// The kind of random access point that `frame` becomes under `request`, if it becomes one.
+    pub fn random_access_at(&self, gop: &Gop, frame: u64, request: FrameRequest) -> Option<Restart> {
+        let refresh = is_due(gop.sequence.intra_period, frame - self.intra).then_some(gop.sequence.refresh);
+        match (request, refresh) {
+            (FrameRequest::Idr | FrameRequest::SceneCut, _) | (_, Some(Refresh::Idr)) => Some(Restart::Idr),
+            _ if frame - self.idr >= self.poc_limit => Some(Restart::Idr),
+            (FrameRequest::Cra, _) | (_, Some(Refresh::Cra)) => Some(Restart::Cra),
+            _ => None,
+        }
+    }
+
+    /// The next GOP, if something makes it end at its POC `last`. `event` is the next request of the encoder.
+    pub fn ending_at(&self, gop: &Gop, last: i32, event: Option<Event>) -> Option<Shape> {
         let (structure, frame) = (&gop.structure, self.base + last as u64);
+        let request_at = |at| event.filter(|event| event.frame == at).map_or(FrameRequest::Planned, |e| e.request);
+        let request = request_at(frame);
+        if let Some(restart) = self.random_access_at(gop, frame, request) {
+            return Some(Shape { restart: Some(restart), is_intra: true, ..self.plain(last) });
+        }
         let is_whole = last as usize == structure.size();
-        let is_intra = is_due(gop.sequence.intra_period, frame - self.intra);
-        let recovery_period = gop.long_term.and_then(|rules| rules.recovery_period);
-        // All later pictures must be able to use a long-term picture, and it must still be there for them.
+        let is_intra = request == FrameRequest::Intra || is_due(gop.sequence.intra_period, frame - self.intra);
+        let recovers = matches!(request, FrameRequest::RecoverFrom(_))
+            || is_due(gop.long_term.and_then(|rules| rules.recovery_period), frame - self.random_access);
+        // Without reordering, the frames before a random access point are coded before it anyway.
+        let precedes_closed_point = || match request_at(frame + 1) {
+            _ if structure.is_in_output_order() => false,
+            FrameRequest::SceneCut => true,
+            next => !gop.sequence.leading_pictures && self.random_access_at(gop, frame + 1, next).is_some(),
+        };
+        // All later pictures must be able to use a long-term picture, and it must still be in the DPB for them.
         let can_be_long_term = || {
             structure.layer_of(last) == 0 && (structure.is_in_output_order() || (is_whole && structure.holds_last()))
         };
-        let restart = match gop.sequence.refresh {
-            _ if forced == Some(Restart::Idr) || frame - self.idr >= self.poc_limit => Some(Restart::Idr),
-            Refresh::Idr if is_intra => Some(Restart::Idr),
-            Refresh::Cra if is_intra => Some(Restart::Cra),
-            _ if forced.is_some() || is_due(recovery_period, frame - self.random_access) => Some(Restart::Recovery),
-            _ if is_intra && !is_whole => Some(Restart::Key),
-            _ if self.is_at_interval(gop, frame) && !can_be_long_term() => Some(Restart::Key),
-            _ => None,
+        let restart = match () {
+            () if recovers => Some(Restart::Recovery),
+            () if !is_whole && (is_intra || request == FrameRequest::EndGop || precedes_closed_point()) => {
+                Some(Restart::Key)
+            }
+            () if self.is_at_interval(gop, frame) && !can_be_long_term() => Some(Restart::Key),
+            () => None,
         };
-        let is_intra = is_intra || restart.is_some_and(Restart::is_random_access);
-        (is_intra || restart.is_some()).then_some(Shape { number: self.number, last, restart, is_intra })
+        (is_intra || restart.is_some()).then_some(Shape { restart, is_intra, ..self.plain(last) })
     }
 
-    pub fn pass(&mut self, shape: Shape) {
+    /// Moves past a GOP of this shape.
+    pub fn pass(&mut self, gop: &Gop, shape: Shape) {
         self.base += shape.last as u64;
         self.number = if shape.restart.is_some() { 0 } else { (self.number + 1).min(self.start_up_gops) };
-        if shape.is_intra {
+        let is_random_access = shape.restart.is_some_and(Restart::is_random_access);
+        if is_random_access || is_due(gop.sequence.intra_period, self.base - self.intra) {
             self.intra = self.base;
         }
-        if shape.restart.is_some_and(Restart::is_random_access) {
+        if is_random_access {
             self.random_access = self.base;
         }
         if shape.restart == Some(Restart::Idr) {
@@ -88,7 +144,7 @@ impl Cursor {
         }
     }
 
-    /// Whether everything that recurs is due here at once.
+    /// Whether everything that recurs is due here at once, so that the sequence can repeat itself from here.
     pub fn ends_period(&self, gop: &Gop) -> bool {
         if gop.sequence.random_access_period().is_some() {
             return self.base == self.random_access;

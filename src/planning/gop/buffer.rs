@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use crate::hevc::{
-    dpb::{Meter, Shown},
+    dpb::{Meter, MeteredPicture},
     rps::Rps,
 };
 
@@ -12,8 +12,8 @@ use crate::hevc::{
 pub(super) fn fullness<'a>(pictures: impl Iterator<Item = (i32, &'a Rps)>) -> Vec<usize> {
     let mut meter = Meter::default();
     for (poc, set) in pictures {
-        let shown = Shown { poc: poc.into(), temporal_id: 0, is_output: true, set_size: set.len() };
-        meter.add(shown, set.entries().iter().map(|entry| ((poc + entry.delta).into(), 0)));
+        let entries = set.entries().iter().map(|entry| Some(((poc + entry.delta).into(), 0)));
+        meter.add_picture(&MeteredPicture::new(poc.into(), 0, entries));
     }
     let mut sizes = meter.recent_fullness().collect_vec();
     sizes.reverse();

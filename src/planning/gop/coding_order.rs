@@ -1,86 +1,160 @@
-//! One picture after another, without end. The schedule and the sequencer are both loops around this.
+//! Produces one picture after another in coding order, without end. The schedule and the sequencer both loop over this.
 
 use rustc_hash::FxHashMap;
 
+use crate::hevc::rps::MAX_DELTA;
+
 use super::{
-    Event, Gop, Picture,
+    Event, FrameRequest, Gop, Picture,
     boundaries::Cursor,
     derive::{Deriver, Restart, Shape},
-    long_term::Held,
+    dpb_contents::{DpbContents, Room},
 };
 
 /// What is known of the frames to code.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Frames {
-    /// How many have come.
+    /// The number of frames that have come.
     pub count: u64,
-    /// No more will.
+    /// Whether no more frames will come.
     pub are_all: bool,
     /// The first event at a frame that is not coded yet.
     pub event: Option<Event>,
 }
 
-/// A picture, and its place.
+/// A picture, and its place in the sequence.
 #[derive(Clone, Copy, Debug)]
 pub struct Step<'a> {
-    /// In output order.
+    /// The number of its frame, in output order.
     pub frame: u64,
     /// PicOrderCntVal.
     pub poc: i64,
     pub picture: &'a Picture,
     pub becomes_long_term: bool,
+    /// Whether a later picture may use it.
+    pub is_reference: bool,
+    /// Whether it is the last picture of its GOP in coding order.
     pub ends_gop: bool,
+    /// The kind of restart, if it is the picture that the next GOP starts from.
+    pub restart: Option<Restart>,
+    /// Whether it answers a request, a reported loss or a drop, as opposed to being planned.
+    pub is_requested: bool,
+    /// Whether it answers a reported loss.
+    pub repairs_loss: bool,
+    /// Whether it must not be sent, because it belongs to a GOP that was broken off. Call [`Walk::drop_last`].
+    pub is_abandoned: bool,
 }
 
+/// What a live stream's SPS allows.
+#[derive(Clone, Copy, Debug)]
+pub struct DecoderBounds {
+    /// The DPB size for sub-layer 0 alone, and for all sub-layers.
+    pub dpb_sizes: [usize; 2],
+    /// The POCs that a decoder has at hand must differ by at most this, which is just under half the range of the LSBs.
+    pub poc_span: u64,
+}
+
+/// A reason to break off the current GOP, and to make the next frame a fresh start. An IDR picture serves for both.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Interruption {
+    Loss,
+    Idr,
+}
+
+/// How the GOP under way ends.
+#[derive(Clone, Copy, Debug)]
+struct Decision {
+    shape: Shape,
+    /// The index of the GOP's pictures in `Walk::patterns`.
+    index: usize,
+    is_requested: bool,
+    repairs_loss: bool,
+}
+
+/// The frames that a decoder derives the next POC from, and compares it with.
+#[derive(Clone, Copy, Debug, Default)]
+struct SentFrames {
+    /// The frame of prevTid0Pic.
+    anchor: u64,
+    highest: u64,
+}
+
+/// What it takes to drop the last picture.
+#[derive(Clone, Copy, Debug)]
+struct Undo {
+    frame: u64,
+    temporal_id: u8,
+    stand_in: Option<u64>,
+    /// What must be made up for without the picture.
+    interruption: Option<Interruption>,
+    sent_before: SentFrames,
+}
+
+/// The state of a sequence between two pictures.
 #[derive(Clone, Debug)]
 pub struct Walk {
     deriver: Deriver,
-    /// Each GOP is derived once. There are no more of them than sizes, times start-up GOPs, times endings.
+    /// The pictures of each shape of GOP so far. There are no more shapes than sizes × start-up GOPs × endings.
     patterns: Vec<Vec<Picture>>,
-    places: FxHashMap<Shape, usize>,
+    pattern_indices: FxHashMap<Shape, usize>,
     pub(super) cursor: Cursor,
-    /// The GOP under way, and its place in `patterns`. `None` before the first picture.
-    current: Option<(Shape, usize)>,
-    /// Its pictures that are coded.
+    /// `None` before the first picture.
+    current: Option<Decision>,
+    /// The number of the current GOP's pictures that are coded.
     done: usize,
-    held: Held,
-    picture: Picture,
+    contents: DpbContents,
+    /// `None` unless the walk is live.
+    bounds: Option<DecoderBounds>,
+    sent: SentFrames,
+    undo: Option<Undo>,
+    interruption: Option<Interruption>,
+    /// The newest picture of sub-layer 0 that the receiver is known to have.
+    newest_acknowledged: Option<u64>,
 }
 
 impl Walk {
+    /// A walk that follows the plan.
     pub fn new(gop: &Gop) -> Self {
         let deriver = Deriver::new(gop);
         Self {
             patterns: vec![vec![deriver.first()]],
-            places: FxHashMap::default(),
+            pattern_indices: FxHashMap::default(),
             deriver,
             cursor: Cursor::new(gop),
             current: None,
             done: 0,
-            held: Held::default(),
-            picture: Picture::default(),
+            contents: DpbContents::default(),
+            bounds: None,
+            sent: SentFrames::default(),
+            undo: None,
+            interruption: None,
+            newest_acknowledged: None,
         }
     }
 
-    /// One that gives up its oldest long-term pictures where they would overfill a DPB of `dpb_size`.
-    pub fn within(gop: &Gop, dpb_size: usize) -> Self {
-        let mut walk = Self::new(gop);
-        walk.held.room = Some(dpb_size);
-        walk
+    /// Makes a new walk also take drops and feedback, and give up whatever references would break `bounds`.
+    pub fn live(self, bounds: DecoderBounds) -> Self {
+        Self { bounds: Some(bounds), ..self }
     }
 
     pub fn gop(&self) -> &Gop {
         &self.deriver.gop
     }
 
-    /// The frames that a later one can recover from, newest first.
+    /// The long-term pictures that a later frame can recover from, newest first.
     pub fn long_term(&self) -> impl Iterator<Item = u64> + '_ {
-        self.held.long_term()
+        self.contents.long_term.available()
     }
 
     /// Whether the GOP of the last picture ends in a restart.
     pub(super) fn has_restarted(&self) -> bool {
-        self.current.is_some_and(|(shape, _)| shape.restart.is_some())
+        self.current.is_some_and(|current| current.shape.restart.is_some())
+    }
+
+    /// Whether `frame` can only be coded once later frames have come.
+    pub fn waits_for_frames_after(&self, frame: u64) -> bool {
+        let decided = self.under_way().map_or(0, |current| current.shape.last as u64);
+        !self.gop().structure.is_in_output_order() && frame > self.cursor.base + decided
     }
 
     /// Makes IDR pictures come before the POC gets to `limit`, where a test cannot wait for 2^31.
@@ -89,67 +163,188 @@ impl Walk {
         self.cursor.poc_limit = limit;
     }
 
-    /// The next picture in coding order, unless that depends on frames that have not come.
-    pub fn next(&mut self, frames: Frames) -> Option<Step<'_>> {
-        let (shape, place) = match self.current {
-            None if frames.count == 0 => return None,
-            None => (Shape { number: 0, last: 0, restart: Some(Restart::Idr), is_intra: true }, 0),
-            // Without reordering, a GOP's first pictures do not depend on its end, so that is decided anew at each.
-            Some(current) if self.done > 0 && !self.gop().structure.is_in_output_order() => current,
-            Some(_) => self.decide(frames)?,
-        };
-        self.current = Some((shape, place));
-        let (gop, pictures) = (&self.deriver.gop, &self.patterns[place]);
-        let (pattern, ends_gop) = (&pictures[self.done], self.done + 1 == pictures.len());
-        let (frame, nal) = (self.cursor.base + pattern.poc as u64, pattern.header());
-        let idr = if nal.is_idr() || nal.is_radl() { self.cursor.base + shape.last as u64 } else { self.cursor.idr };
-        let becomes_long_term = gop.long_term.is_some() && (nal.is_irap() || self.cursor.is_at_interval(gop, frame));
-        let picture = match gop.long_term {
-            Some(_) => {
-                if nal.is_idr() || (nal.is_irap() && ends_gop) {
-                    self.held.drop_long_term();
-                }
-                self.held.apply(pattern, frame, becomes_long_term, &mut self.picture);
-                &self.picture
-            }
-            None => pattern,
-        };
-        self.done = if ends_gop { 0 } else { self.done + 1 };
-        if ends_gop {
-            self.cursor.pass(shape);
-        }
-        Some(Step { frame, poc: frame as i64 - idr as i64, picture, becomes_long_term, ends_gop })
+    /// Notes that the receiver has `frame`, a picture that can be prevTid0Pic.
+    pub fn acknowledge(&mut self, frame: u64) {
+        self.newest_acknowledged = self.newest_acknowledged.max(Some(frame));
+        self.contents.acknowledge(frame);
     }
 
-    /// Where the GOP ends, and in what.
-    fn decide(&mut self, frames: Frames) -> Option<(Shape, usize)> {
-        let (gop, cursor) = (&self.deriver.gop, &self.cursor);
-        let (size, next) = (gop.structure.size() as i32, self.done as i32 + 1);
-        let needed = if gop.structure.is_in_output_order() { next } else { size };
-        let known = (frames.count - 1 - cursor.base).min(needed as u64) as i32;
-        // The named picture can have gone since it was named.
-        let source = frames.event.and_then(|event| self.long_term().find(|&frame| event.recover_from == Some(frame)));
-        let forced = |last: i32| {
-            let restart = if source.is_some() { Restart::Recovery } else { Restart::Idr };
-            frames.event.filter(|event| event.frame == cursor.base + last as u64).map(|_| restart)
+    /// Notes that the receiver lacks `frame`, so that the next picture uses only acknowledged pictures.
+    pub fn report_loss(&mut self, frame: u64) {
+        self.contents.distrust(frame);
+        self.interruption = self.interruption.max(Some(Interruption::Loss));
+    }
+
+    /// Goes on as if the last picture had never been sent. The references that its set let go stay gone.
+    pub fn drop_last(&mut self) {
+        if let Some(undo) = self.undo.take() {
+            self.contents.remove(undo.frame, undo.temporal_id, undo.stand_in);
+            self.interruption = self.interruption.max(undo.interruption);
+            self.sent = undo.sent_before;
+        }
+    }
+
+    /// The next picture in coding order, unless that depends on frames that have not come.
+    pub fn next(&mut self, frames: Frames) -> Option<Step<'_>> {
+        let mut current = self.decision(frames)?;
+        if self.has_lost_count(current) {
+            self.interruption = Some(Interruption::Idr);
+            current = self.decision(frames)?;
+        }
+        self.current = Some(current);
+        let (gop, shape, pictures) = (&self.deriver.gop, current.shape, &self.patterns[current.index]);
+        let (pattern, ends_gop) = (&pictures[self.done], self.done + 1 == pictures.len());
+        let (frame, nal, is_last) =
+            (self.cursor.base + pattern.poc as u64, pattern.header(), pattern.poc == shape.last);
+        let idr = if nal.is_idr() || nal.is_radl() { self.cursor.base + shape.last as u64 } else { self.cursor.idr };
+        let becomes_long_term = gop.long_term.is_some_and(|rules| {
+            let must_wait = |newest| self.contents.awaits_acknowledgement(rules.count, newest);
+            nal.is_irap()
+                || (self.cursor.is_at_interval(gop, frame) && !self.newest_acknowledged.is_some_and(must_wait))
+        });
+        if nal.is_idr() || (nal.is_irap() && ends_gop) {
+            self.contents.long_term.keep_only(None);
+        }
+        if becomes_long_term {
+            self.contents.long_term.nominate(frame, nal.is_irap());
+        }
+        let room = self.room(frame);
+        let is_tracked = gop.long_term.is_some() || self.bounds.is_some();
+        let picture = if is_tracked { self.contents.apply(gop, pattern, frame, room) } else { pattern };
+
+        let repairs_loss = is_last && current.repairs_loss;
+        let nearest = picture.lists[0].first().copied().or_else(|| picture.pool(0).next());
+        self.undo = Some(Undo {
+            frame,
+            temporal_id: nal.temporal_id,
+            stand_in: nearest.map(|delta| frame.wrapping_add_signed(delta.into())),
+            interruption: if nal.is_irap() {
+                Some(Interruption::Idr)
+            } else {
+                repairs_loss.then_some(Interruption::Loss)
+            },
+            sent_before: self.sent,
+        });
+        let anchor = if picture.is_poc_anchor() { frame } else { self.sent.anchor };
+        self.sent = SentFrames { anchor, highest: self.sent.highest.max(frame) };
+        self.done = if ends_gop { 0 } else { self.done + 1 };
+        if ends_gop {
+            self.cursor.pass(gop, shape);
+        }
+        let precedes_idr = (ends_gop || gop.structure.is_in_output_order()) && {
+            let next_frame = self.cursor.base + self.done as u64 + 1;
+            self.cursor.random_access_at(gop, next_frame, FrameRequest::Planned) == Some(Restart::Idr)
         };
-        let shape = match (next..=known).find_map(|last| cursor.ending_at(gop, last, forced(last))) {
+        Some(Step {
+            frame,
+            poc: frame as i64 - idr as i64,
+            picture,
+            becomes_long_term,
+            is_reference: becomes_long_term || (pattern.is_reference() && !precedes_idr),
+            ends_gop,
+            restart: shape.restart.filter(|_| is_last),
+            is_requested: is_last && current.is_requested,
+            repairs_loss,
+            is_abandoned: self.interruption.is_some(),
+        })
+    }
+
+    /// The GOP whose end is fixed, and which has pictures left. Without reordering, a GOP's first pictures do not
+    /// depend on its end, so that is decided anew at each picture.
+    fn under_way(&self) -> Option<Decision> {
+        self.current.filter(|_| self.done > 0 && !self.gop().structure.is_in_output_order())
+    }
+
+    /// The GOP that the next picture belongs to.
+    fn decision(&mut self, frames: Frames) -> Option<Decision> {
+        if self.current.is_none() {
+            let shape = Shape { number: 0, last: 0, restart: Some(Restart::Idr), is_intra: true };
+            return (frames.count > 0).then_some(Decision { shape, index: 0, is_requested: true, repairs_loss: false });
+        }
+        self.under_way().or_else(|| self.decide(frames))
+    }
+
+    /// Whether so many pictures of sub-layer 0 were dropped that a decoder could not derive the next picture's POC.
+    fn has_lost_count(&self, current: Decision) -> bool {
+        let pattern = &self.patterns[current.index][self.done];
+        let oldest = self.room(self.cursor.base + pattern.poc as u64).oldest_short_term;
+        !pattern.header().is_idr() && self.sent.anchor < oldest
+    }
+
+    fn room(&self, frame: u64) -> Room {
+        self.bounds.map_or(Room { dpb_size: usize::MAX, oldest_short_term: 0 }, |bounds| Room {
+            dpb_size: bounds.dpb_sizes[1],
+            oldest_short_term: frame.max(self.sent.highest).saturating_sub(bounds.poc_span),
+        })
+    }
+
+    /// Decides where the next GOP ends and in what, or returns `None` if that depends on frames that have not come.
+    fn decide(&mut self, frames: Frames) -> Option<Decision> {
+        let (size, next) = (self.gop().structure.size() as i32, self.done as i32 + 1);
+        let needed = if self.gop().structure.is_in_output_order() { next } else { size };
+        let known = (frames.count - 1 - self.cursor.base).min(needed as u64) as i32;
+        if known < next {
+            return None;
+        }
+        if self.bounds.is_some() {
+            // The POC difference to any picture in a list must fit 16 bits (H.265 8.3.1).
+            self.contents.long_term.release_before((self.cursor.base + needed as u64).saturating_sub(MAX_DELTA as u64));
+        }
+        let interruption = self.interruption.take();
+        let event = match (interruption, frames.event) {
+            (Some(reason), event) => Some(self.fresh_start(reason, self.cursor.base + next as u64, event)),
+            // The named picture can have gone since it was named.
+            (_, Some(Event { frame, request: FrameRequest::RecoverFrom(source) }))
+                if !self.long_term().any(|held| held == source) =>
+            {
+                Some(Event { frame, request: FrameRequest::Idr })
+            }
+            (_, event) => event,
+        };
+        let (gop, cursor) = (&self.deriver.gop, &self.cursor);
+        let mut shape = match (next..=known).find_map(|last| cursor.ending_at(gop, last, event)) {
             Some(shape) => shape,
             None if known == needed => cursor.plain(size),
-            None if known >= next && frames.are_all => cursor.plain(known),
+            None if frames.are_all => cursor.plain(known),
             None => return None,
         };
-        match (source, gop.long_term) {
-            (Some(source), _) if shape.restart == Some(Restart::Recovery) && forced(shape.last).is_some() => {
-                self.held.keep_only(source)
+        let request_of = |event: Option<Event>| {
+            event.filter(|event| event.frame == cursor.base + shape.last as u64).map(|event| event.request)
+        };
+        let request = request_of(event);
+        shape.is_intra |= request_of(frames.event) == Some(FrameRequest::Intra);
+        match (request, gop.long_term) {
+            // The receiver may lack the other long-term pictures.
+            (Some(FrameRequest::RecoverFrom(source)), _)
+                if interruption.is_none() && shape.restart == Some(Restart::Recovery) =>
+            {
+                self.contents.long_term.keep_only(Some(source))
             }
-            (_, Some(rules)) => self.held.promote(rules.count),
+            (_, Some(rules)) => self.contents.promote(rules.count),
             _ => {}
         }
-        let place = *self.places.entry(shape).or_insert_with(|| {
+        let index = *self.pattern_indices.entry(shape).or_insert_with(|| {
             self.patterns.push(self.deriver.pictures(shape));
             self.patterns.len() - 1
         });
-        Some((shape, place))
+        let is_requested = !matches!(request, None | Some(FrameRequest::EndGop | FrameRequest::Intra));
+        Some(Decision { shape, index, is_requested, repairs_loss: interruption == Some(Interruption::Loss) })
+    }
+
+    /// What `frame` becomes after an interruption: a recovery picture if there is a source for one, or else an IDR picture.
+    fn fresh_start(&mut self, reason: Interruption, frame: u64, event: Option<Event>) -> Event {
+        let (gop, idr) = (&self.deriver.gop, Event { frame, request: FrameRequest::Idr });
+        let request = event.filter(|event| event.frame == frame).map_or(FrameRequest::Planned, |event| event.request);
+        let Some(bounds) = self.bounds.filter(|_| reason == Interruption::Loss) else { return idr };
+        // The receiver derives the POC from the last picture of sub-layer 0 that reached it. With reordering, that can
+        // be shown up to a GOP before the newest one that it acknowledged.
+        let margin = if gop.structure.is_in_output_order() { 0 } else { gop.structure.size() as u64 };
+        let keeps_count = self.newest_acknowledged.is_some_and(|newest| frame + margin - newest <= bounds.poc_span);
+        if !keeps_count || self.cursor.random_access_at(gop, frame, request).is_some() {
+            return idr;
+        }
+        let oldest_short_term = self.room(frame).oldest_short_term.max(self.cursor.random_access);
+        let source = self.contents.keep_acknowledged(Room { dpb_size: bounds.dpb_sizes[0], oldest_short_term });
+        source.map_or(idr, |source| Event { frame, request: FrameRequest::RecoverFrom(source) })
     }
 }

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use itertools::Itertools;
 
 use crate::hevc::{
+    dpb::SUB_LAYERS,
     rps::Rps,
     syntax::{MAX_USED, SliceType, nal},
 };
@@ -48,8 +49,8 @@ pub struct Shape {
 pub(super) struct Draft {
     pub row: Row,
     pub rps: Rps,
-    /// Whether any later picture's set holds this picture.
-    pub is_held: bool,
+    /// The lowest temporal id of the pictures whose sets hold this picture, if any does.
+    pub lowest_holder: Option<u8>,
     pub qp_offset: i32,
 }
 
@@ -78,12 +79,21 @@ impl Deriver {
     pub fn new(gop: &Gop) -> Self {
         let structure = &gop.structure;
         let start_up_sets = structure.start_up_sets(gop.sequence.refill);
-        let mut held = vec![false; structure.size()];
+        let mut holders = vec![None; structure.size()];
         for (row, set) in structure.rows().iter().cycle().zip(start_up_sets.iter().chain(structure.sets())) {
-            set.entries().iter().for_each(|entry| held[structure.row_of(row.poc + entry.delta)] = true);
+            for entry in set.entries() {
+                let lowest: &mut Option<u8> = &mut holders[structure.row_of(row.poc + entry.delta)];
+                *lowest = Some(lowest.unwrap_or(u8::MAX).min(row.temporal_id));
+            }
         }
-        let whole = itertools::izip!(structure.rows(), structure.sets(), held, structure.qp_offsets())
-            .map(|(row, rps, is_held, qp_offset)| Draft { row: row.clone(), rps: rps.clone(), is_held, qp_offset });
+        let whole = itertools::izip!(structure.rows(), structure.sets(), holders, structure.qp_offsets()).map(
+            |(row, rps, lowest_holder, qp_offset)| Draft {
+                row: row.clone(),
+                rps: rps.clone(),
+                lowest_holder,
+                qp_offset,
+            },
+        );
         // Not `vec!`: Valgrind takes the clone of an empty lock for a use of uninitialised memory.
         let shortened = structure.rows().iter().map(|_| OnceLock::new()).collect();
         Self { gop: gop.clone(), start_up_sets, whole: whole.collect(), shortened }
@@ -124,6 +134,13 @@ impl Deriver {
             let (row, is_last) = (&draft.row, draft.row.poc == shape.last);
             let intra = |nal_unit_type| Picture {
                 rps: draft.rps.clone(),
+                unused_below: match draft.lowest_holder {
+                    _ if is_last && shape.restart.is_some() => 0,
+                    None => SUB_LAYERS as u8,
+                    // A listed shortened GOP can use whatever is still held.
+                    Some(_) if !self.gop.shortened.is_empty() => 0,
+                    Some(lowest) => lowest.min(self.gop.highest_temporal_id),
+                },
                 ..Picture::intra(row.poc, nal_unit_type, self.gop.structure.intra_qp_offset())
             };
             let kind = match shape.restart.filter(|_| index >= key) {
@@ -135,7 +152,7 @@ impl Deriver {
                 _ => self.trailing_type(&drafts, index, shape),
             };
             // Pictures of sub-layer 0 always get an `_R` type, because decoders derive later POCs only from those.
-            let nal_unit_type = kind + u8::from(draft.is_held || row.temporal_id == 0);
+            let nal_unit_type = kind + u8::from(draft.lowest_holder.is_some() || row.temporal_id == 0);
             let temporal_id = row.temporal_id.min(self.gop.highest_temporal_id);
             if is_last && shape.is_intra {
                 return Picture { temporal_id, ..intra(nal_unit_type) };
@@ -175,11 +192,14 @@ impl Deriver {
         let size = shape.restart.map(|_| shape.last as usize)?;
         let gop = self.shortened.get(size)?.get_or_init(|| self.gop.shortened(size)).as_ref()?;
         let sets = shortened::sets(gop.rows(), &self.gop.structure, &self.sets(shape.number)[0])?;
-        let is_held = |poc: i32| gop.rows().iter().zip(&sets).any(|(row, set)| set.find(poc - row.poc).is_some());
+        let lowest_holder = |poc: i32| {
+            let holders = gop.rows().iter().zip(&sets).filter(|(row, set)| set.find(poc - row.poc).is_some());
+            holders.map(|(row, _)| row.temporal_id).min()
+        };
         let draft = |(row, rps, &qp_offset): (&Row, &Rps, &i32)| Draft {
             row: row.clone(),
             rps: rps.clone(),
-            is_held: is_held(row.poc),
+            lowest_holder: lowest_holder(row.poc),
             qp_offset,
         };
         Some(itertools::izip!(gop.rows(), &sets, &gop.qp_offsets).map(draft).collect())

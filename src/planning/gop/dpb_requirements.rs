@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use crate::hevc::{
-    dpb::{Buffering, Dpb, Meter, Shown},
+    dpb::{Buffering, Dpb, Meter, MeteredPicture},
     syntax::LongTermRef,
 };
 
@@ -59,9 +59,8 @@ impl DpbRequirements {
             let deltas = picture.rps.entries().iter().map(|entry| entry.delta);
             self.poc_span = self.poc_span.max(decoder.dpb.order().span(frame, deltas));
             self.modifies_lists |= picture.modifies(0) || picture.modifies(1);
-            let (temporal_id, set_size) = (picture.temporal_id, decoder.dpb.references().len());
-            let held = decoder.dpb.pictures().iter().map(|stored| (stored.poc, stored.data));
-            decoder.meter.add(Shown { poc: frame, temporal_id, is_output: true, set_size }, held);
+            let temporal_id = picture.temporal_id;
+            decoder.meter.add_picture(&MeteredPicture::in_dpb(frame, temporal_id, &decoder.dpb, |&id| Some(id)));
             decoder.dpb.store(frame, picture.header(), temporal_id);
             if decoder.meter.needs(usize::MAX).reorder > reorder {
                 (reorder, self.most_reordered) = (decoder.meter.needs(usize::MAX).reorder, picture.clone());
@@ -137,13 +136,9 @@ impl Gop {
         let (period, start_up_gops) = (self.sequence.random_access_period(), self.structure.start_up_gops());
         let last_number =
             period.map_or(start_up_gops, |period| start_up_gops.min((period as usize - 1) / size as usize));
-        let restarts = [
-            (Restart::Idr, true),
-            (Restart::Cra, period.is_some() && self.sequence.refresh == Refresh::Cra),
-            (Restart::Recovery, self.long_term.is_some()),
-            (Restart::Key, self.long_term.is_some() || period != self.sequence.intra_period),
-        ];
-        let restarts = restarts.into_iter().filter(|&(_, can_come)| can_come).map(|(restart, _)| Some(restart));
+        let restarts = [Restart::Idr, Restart::Cra, Restart::Key].into_iter();
+        let restarts = restarts.chain(self.long_term.map(|_| Restart::Recovery)).map(Some);
+        let has_closed_gops = !self.sequence.leading_pictures && !self.structure.is_in_output_order();
         let whole = |number| deriver.pictures(Shape { number, last: size, restart: None, is_intra: false });
 
         let (mut survey, mut decoder, first) = (DpbRequirements::default(), ModelDecoder::default(), whole(0));
@@ -156,13 +151,18 @@ impl Gop {
             let longest = if gop + 1 >= last_number || self.sequence.refill { left.min(size.into()) as i32 } else { 0 };
             for (last, restart) in (1..=longest).cartesian_product(restarts.clone().chain([None])) {
                 let is_random_access = restart.is_some_and(Restart::is_random_access);
-                if i64::from(last) == left && !is_random_access {
+                let respects_closed_gops = !is_random_access || !has_closed_gops || last == 1;
+                // The period's last frame is an IDR picture, or a CRA picture if that is the planned refresh.
+                let ends_period =
+                    restart == Some(Restart::Idr) || (is_random_access && self.sequence.refresh == Refresh::Cra);
+                let can_come = respects_closed_gops && (i64::from(last) < left || ends_period);
+                if !can_come {
                     continue;
                 }
                 let mut branch = decoder.clone();
                 let pictures = deriver.pictures(Shape { number, last, restart, is_intra: is_random_access });
                 survey.add(&mut branch, base, &pictures);
-                if restart.is_some() && !is_random_access {
+                if restart.is_some() && !is_random_access && left - i64::from(last) > size.into() {
                     survey.add(&mut branch, base + i64::from(last), &first);
                 }
             }

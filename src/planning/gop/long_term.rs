@@ -1,4 +1,4 @@
-//! Which pictures are long-term, and what that makes of each picture's set and lists.
+//! Decides which pictures are long-term, and adds them to each picture's set and lists.
 
 use arrayvec::ArrayVec;
 use itertools::Itertools;
@@ -13,121 +13,151 @@ use super::{LongTermUse, MAX_SCHEDULED, Picture};
 /// The most long-term pictures held at once: all that a set has room for.
 pub const MAX_LONG_TERM: usize = MAX_PICTURES;
 
-/// Each random access picture becomes a long-term picture, and later pictures use it.
+/// The rules of `[long_term]`. Each random access picture becomes a long-term picture, and later pictures use it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LongTerm {
-    /// So does every picture this far after it.
+    /// Every picture that is a multiple of this many frames after the random access picture becomes one too.
     pub interval: Option<u64>,
-    /// How many are held at once.
+    /// The number of long-term pictures that are held at once.
     pub count: usize,
-    /// Every picture this far after it uses only long-term pictures.
+    /// Every picture that is a multiple of this many frames after the random access picture uses only long-term ones.
     pub recovery_period: Option<u64>,
     pub line: usize,
 }
 
 impl LongTerm {
-    /// The frames until all of this has happened once, as far as a schedule has room for them.
+    /// The number of frames until each rule has taken effect, capped at what a schedule has room for.
     pub(super) fn start_up(self) -> u64 {
         let frames = (self.interval.unwrap_or(0) * (self.count as u64 + 1)).max(2 * self.recovery_period.unwrap_or(0));
         frames.min(MAX_SCHEDULED as u64 / 2)
     }
 
-    /// The most that are ever held, with a random access point every `period` frames.
+    /// The most long-term pictures that are ever held, with a random access point every `period` frames.
     pub fn most_held(self, period: Option<u64>) -> usize {
         let later = self.interval.map_or(0, |interval| period.map_or(u64::MAX, |period| (period - 1) / interval));
         later.saturating_add(1).min(self.count as u64) as usize
     }
 }
 
-/// The reference pictures, by their frames.
+/// The long-term pictures of a running sequence, by their frames.
 #[derive(Clone, Debug, Default)]
-pub struct Held {
+pub struct LongTermPictures {
     /// Newest first.
-    long_term: ArrayVec<u64, MAX_LONG_TERM>,
-    short_term: ArrayVec<u64, { MAX_PICTURES + 2 }>,
-    /// The next long-term picture, and whether it is a random access point. It stays short-term until the
-    /// pictures that are shown before it are coded: the MSBs of a later POC cannot be sent.
+    frames: ArrayVec<u64, { MAX_LONG_TERM + 1 }>,
+    /// The next long-term picture, and whether it is a random access point. It stays short-term until the pictures
+    /// that are shown before it are coded, because a slice header cannot send the MSBs of a later POC.
     pending: Option<(u64, bool)>,
-    /// The DPB size that long-term pictures must not overfill.
-    pub room: Option<usize>,
 }
 
-impl Held {
-    /// The pictures that a picture after all those coded so far can recover from, newest first.
-    pub fn long_term(&self) -> impl Iterator<Item = u64> + '_ {
+impl LongTermPictures {
+    /// The pictures that are marked as long-term now, newest first.
+    pub fn marked(&self) -> &[u64] {
+        &self.frames
+    }
+
+    /// The long-term pictures that the next GOP can use, newest first.
+    pub fn available(&self) -> impl Iterator<Item = u64> + '_ {
         let survive = self.pending.is_none_or(|(_, is_random_access)| !is_random_access);
-        self.pending.map(|(frame, _)| frame).into_iter().chain(self.long_term.iter().copied().filter(move |_| survive))
+        self.pending.map(|(frame, _)| frame).into_iter().chain(self.frames.iter().copied().filter(move |_| survive))
     }
 
-    /// Before a picture that is shown after all those coded so far.
-    pub fn promote(&mut self, count: usize) {
+    /// Makes `frame` the next long-term picture.
+    pub fn nominate(&mut self, frame: u64, is_random_access: bool) {
+        self.pending = Some((frame, is_random_access));
+    }
+
+    /// Takes back the nomination of `frame`, if it has one.
+    pub fn withdraw(&mut self, frame: u64) {
+        self.pending.take_if(|&mut (pending, _)| pending == frame);
+    }
+
+    /// Marks the nominated picture, before a picture that is shown after all those coded so far. Of the `count` that
+    /// stay, one is the newest that is `acknowledged`, and none is older than that.
+    pub fn promote(&mut self, count: usize, acknowledged: &[u64]) {
         if let Some((frame, is_random_access)) = self.pending.take() {
-            self.long_term.truncate(if is_random_access { 0 } else { count - 1 });
-            self.long_term.insert(0, frame);
+            self.frames.truncate(if is_random_access { 0 } else { count });
+            self.frames.insert(0, frame);
+        }
+        if let Some(newest) = self.frames.iter().position(|frame| acknowledged.contains(frame)) {
+            self.frames.truncate(newest + 1);
+        }
+        // With room for only one, an acknowledged picture that stayed could never be replaced.
+        self.shrink_to(count, if count > 1 { acknowledged } else { &[] });
+    }
+
+    /// Gives up the oldest pictures until `count` are left, but an `acknowledged` oldest picture last of all.
+    pub fn shrink_to(&mut self, count: usize, acknowledged: &[u64]) {
+        while self.frames.len() > count {
+            self.frames.remove(self.next_to_go(acknowledged));
         }
     }
 
-    /// Gives up all long-term pictures but one of [`Self::long_term`], since the receiver may lack the others.
-    pub fn keep_only(&mut self, frame: u64) {
-        self.pending = None;
-        self.long_term.clear();
-        self.long_term.push(frame);
+    fn next_to_go(&self, acknowledged: &[u64]) -> usize {
+        let oldest = self.frames.len() - 1;
+        oldest.saturating_sub(acknowledged.contains(&self.frames[oldest]).into())
     }
 
-    /// Before a random access picture that has no RASL pictures.
-    pub fn drop_long_term(&mut self) {
-        self.long_term.clear();
+    /// Whether one more picture would displace one whose acknowledgement may still come: one that is newer than
+    /// `newest_acknowledged`. Were that allowed, a round trip longer than the interval would never confirm any.
+    pub fn awaits_acknowledgement(&self, count: usize, acknowledged: &[u64], newest_acknowledged: u64) -> bool {
+        count > 1 && self.frames.len() == count && self.frames[self.next_to_go(acknowledged)] > newest_acknowledged
     }
 
-    /// Makes `picture` what `pattern` becomes at `frame`, without allocating once its vectors have grown.
-    pub fn apply(&mut self, pattern: &Picture, frame: u64, becomes_long_term: bool, picture: &mut Picture) {
-        let (nal, frame_at) = (pattern.header(), |delta: i32| frame.wrapping_add_signed(delta.into()));
-        let Picture { poc, nal_unit_type, temporal_id, wanted_type, qp_offset, waiting, .. } = *pattern;
-        (picture.poc, picture.nal_unit_type, picture.temporal_id) = (poc, nal_unit_type, temporal_id);
-        (picture.wanted_type, picture.qp_offset, picture.waiting) = (wanted_type, qp_offset, waiting);
-        picture.rps = pattern.rps.remark(|entry| {
-            let target = frame_at(entry.delta);
-            (self.short_term.contains(&target) && !self.long_term.contains(&target)).then_some(entry.used)
-        });
-        if let Some(room) = self.room {
-            self.long_term.truncate(room.saturating_sub(1 + picture.rps.len() + waiting));
-        }
+    /// Gives up all pictures but `frame`, which is one of [`Self::available`].
+    pub fn keep_only(&mut self, frame: Option<u64>) {
+        *self = Self { frames: frame.into_iter().collect(), pending: None };
+    }
 
-        // Those that the pattern uses stay used. The others are, newest first, while the level allows it.
-        let deltas = self.long_term.iter().map(|&target| -((frame - target) as i32));
-        let is_wanted = |delta: i32| pattern.rps.refs().contains(&delta);
-        let mut room = picture.rps.refs().count() + deltas.clone().filter(|&delta| is_wanted(delta)).count()..MAX_USED;
-        let mut is_used = |delta| !nal.is_irap() && (is_wanted(delta) || room.next().is_some());
-        picture.long_term.clear();
-        picture.long_term.extend(deltas.map(|delta| LongTermUse { delta, used: is_used(delta) }));
-
-        picture.slice_type = if picture.used() == 0 { SliceType::I } else { wanted_type };
-        for list in 0..2 {
-            let entries =
-                if list < picture.slice_type.lists() { entries(pattern, picture, list) } else { ArrayVec::new() };
-            picture.lists[list].clear();
-            picture.lists[list].extend(entries);
-        }
-
-        self.short_term = picture.rps.candidates().map(frame_at).collect();
-        if becomes_long_term {
-            self.pending = Some((frame, nal.is_irap()));
-        }
+    /// Gives up the marked pictures from before the frame `oldest`.
+    pub fn release_before(&mut self, oldest: u64) {
+        self.frames.retain(|frame| *frame >= oldest);
     }
 }
 
-/// List 0 gains the long-term pictures at its end, and list 1 keeps its size. A list that the pattern states keeps
-/// its order; any other is as near to the default list as it can be, since that takes no bits.
-fn entries(pattern: &Picture, picture: &Picture, list: usize) -> ArrayVec<i32, MAX_ACTIVE> {
+/// Gives `picture` its long-term entries, its slice type and its lists. It has its short-term set already, which is
+/// what is left of that of `pattern`. `long_term` has the delta POCs of the long-term pictures, newest first.
+///
+/// Under a limit of `longest_list_0`, a long-term picture that has no place in list 0 is kept but not used.
+pub(super) fn complete_references(
+    picture: &mut Picture,
+    pattern: &Picture,
+    long_term: &[i32],
+    longest_list_0: Option<usize>,
+) {
+    let is_present = |delta: &&i32| picture.rps.find(**delta).is_some() || long_term.contains(delta);
+    let spare_entries = longest_list_0
+        .map_or(usize::MAX, |longest| longest.saturating_sub(pattern.lists[0].iter().filter(is_present).count()));
+
+    // The pictures that the pattern uses stay used. The others are used, newest first, while there is room.
+    let is_wanted = |delta: i32| pattern.rps.refs().contains(&delta);
+    let wanted = picture.rps.refs().count() + long_term.iter().filter(|&&delta| is_wanted(delta)).count();
+    let mut room = 0..MAX_USED.saturating_sub(wanted).min(spare_entries);
+    let mut is_used = |delta| !pattern.header().is_irap() && (is_wanted(delta) || room.next().is_some());
+    picture.long_term.clear();
+    picture.long_term.extend(long_term.iter().map(|&delta| LongTermUse { delta, used: is_used(delta) }));
+
+    picture.slice_type = if picture.used() == 0 { SliceType::I } else { pattern.wanted_type };
+    for list in 0..2 {
+        let is_present = list < picture.slice_type.lists();
+        let entries = if is_present { entries(pattern, picture, list, spare_entries) } else { ArrayVec::new() };
+        picture.lists[list].clear();
+        picture.lists[list].extend(entries);
+    }
+}
+
+/// List 0 gains up to `spare` long-term pictures at its end, and list 1 keeps its size. A list that the pattern states
+/// keeps its order. Any other is as near to the default list as it can be, since the default list takes no bits.
+fn entries(pattern: &Picture, picture: &Picture, list: usize, spare: usize) -> ArrayVec<i32, MAX_ACTIVE> {
     let wanted = pattern.lists[list].iter().copied();
     let mut entries: ArrayVec<i32, MAX_ACTIVE> = match list {
         _ if pattern.modifies(list) => wanted.filter(|delta| picture.pool(list).contains(delta)).collect(),
         0 => picture.rps.list_order(0).filter(|delta| pattern.lists[0].contains(delta)).collect(),
         _ => picture.pool(1).take(wanted.len()).collect(),
     };
+    let mut room = 0..spare;
     for delta in picture.used_long_term().filter(|_| list == 0) {
-        if !entries.contains(&delta) && !entries.is_full() {
-            entries.push(delta);
+        if !entries.contains(&delta) && (pattern.lists[0].contains(&delta) || room.next().is_some()) {
+            entries.try_push(delta).ok();
         }
     }
     if entries.is_empty() {

@@ -4,8 +4,8 @@
 //! those of a GOP that ends early.
 //!
 //! A [`Walk`] produces one [`Picture`] after another in coding order. For each GOP it asks `boundaries` where the GOP
-//! ends and in what kind of picture, and `derive` for the pictures of a GOP of that shape. `long_term` then adds the
-//! long-term pictures, which depend on the history of the sequence and not on the shape.
+//! ends and in what kind of picture, and `derive` for the pictures of a GOP of that shape. `dpb_contents` then fits each
+//! to the history of the sequence: to its long-term pictures, and to what was dropped, lost or acknowledged.
 //!
 //! A [`Schedule`] is a whole planned sequence: a walk, folded into runs of equal GOPs. A model of the
 //! decoded picture buffer (DPB) runs over it to find its [`DpbRequirements`]. The sequencer runs the same walk live.
@@ -15,6 +15,7 @@ mod buffer;
 mod coding_order;
 mod derive;
 pub mod description;
+mod dpb_contents;
 mod dpb_requirements;
 pub mod fit;
 pub mod generate;
@@ -27,8 +28,9 @@ pub mod structure;
 mod switching;
 pub mod x265;
 
-pub use boundaries::Event;
-pub use coding_order::{Frames, Step, Walk};
+pub use boundaries::{Event, FrameRequest};
+pub use coding_order::{DecoderBounds, Frames, Step, Walk};
+pub use derive::Restart;
 pub use description::{Gop, Limits, Refresh, Sequence};
 pub use dpb_requirements::DpbRequirements;
 pub use generate::{GivenUp, Kind, Recipe};

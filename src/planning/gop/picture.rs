@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::hevc::{
     bits::index_bits,
-    dpb::Order,
+    dpb::{Order, SUB_LAYERS},
     proposals::list_entries,
     rps::Rps,
     syntax::{ActiveCounts, ListModification, LongTermSet, SliceType, nal},
@@ -32,6 +32,8 @@ pub struct Picture {
     pub rps: Rps,
     /// The number of pictures that are in the DPB only because they wait for output.
     pub waiting: usize,
+    /// No picture with a temporal id below this uses it. That is [`SUB_LAYERS`] if no picture at all does.
+    pub unused_below: u8,
     /// The long-term pictures of its set, newest first.
     pub long_term: Vec<LongTermUse>,
     /// How `long_term` is coded. Only a plan's schedule fills this in.
@@ -44,6 +46,22 @@ impl Picture {
     /// A random access picture that holds nothing.
     pub(super) fn intra(poc: i32, nal_unit_type: u8, qp_offset: i32) -> Self {
         Self { poc, nal_unit_type, slice_type: SliceType::I, wanted_type: SliceType::I, qp_offset, ..Self::default() }
+    }
+
+    /// Becomes `pattern` with the set `rps`, but keeps its own lists and long-term entries, and so their memory.
+    pub(super) fn reset_to(&mut self, pattern: &Self, rps: Rps) {
+        let (long_term, lists) = (std::mem::take(&mut self.long_term), std::mem::take(&mut self.lists));
+        *self = Self { rps, long_term, lists, long_term_set: LongTermSet::default(), ..*pattern };
+    }
+
+    /// Whether a later picture may use it.
+    pub fn is_reference(&self) -> bool {
+        usize::from(self.unused_below) < SUB_LAYERS
+    }
+
+    /// Whether it is prevTid0Pic for the next picture, whose POC is then derived from its own.
+    pub fn is_poc_anchor(&self) -> bool {
+        self.temporal_id == 0 && !self.header().is_leading() && !self.header().is_sub_layer_non_reference()
     }
 
     pub fn header(&self) -> nal::NalHeader {

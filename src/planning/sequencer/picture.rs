@@ -2,10 +2,10 @@
 
 use crate::hevc::{
     rps::Rps,
-    syntax::{SliceType, nal::NalHeader},
+    syntax::{References, SliceType, nal::NalHeader},
 };
 
-use super::{BitString, ShortTermSet};
+use super::{BitString, FrameDependencies, ShortTermSet};
 
 /// A picture of the current picture's reference picture set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -62,6 +62,10 @@ pub struct PlannedPicture {
     pub needs_parameter_sets: bool,
     /// Whether later pictures will hold it as a long-term picture.
     pub becomes_long_term: bool,
+    /// Whether a later picture may use it. If not, no later set holds it, and it needs no reconstruction.
+    pub is_reference: bool,
+    /// What RTP's dependency descriptor says of it.
+    pub dependencies: FrameDependencies,
 
     /// Its short-term set. Empty in an IDR picture.
     pub rps: Rps,
@@ -95,6 +99,9 @@ pub struct PlannedPicture {
     pub active_bits: BitString,
     /// The bits of ref_pic_lists_modification( ). They follow `active_bits`.
     pub list_modification_bits: BitString,
+
+    /// Its sets and lists, as a slice header has them.
+    pub(super) header_references: References,
 }
 
 impl PlannedPicture {

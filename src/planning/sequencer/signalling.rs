@@ -7,7 +7,7 @@ use crate::{
         bits::{self, SyntaxError},
         dpb::{Dpb, Reference},
         rps::{MAX_PICTURES, Selection},
-        syntax::{LongTermRef, MAX_ACTIVE, References},
+        syntax::{LongTermRef, MAX_ACTIVE},
     },
     planning::{
         gop::{MAX_LONG_TERM, Picture, Step},
@@ -15,7 +15,10 @@ use crate::{
     },
 };
 
-use super::{BitString, LongTermEntry, PlannedPicture, ReferencePicture, ShortTermSet, set_cache::SetCache};
+use super::{
+    BitString, FrameDependencies, LongTermEntry, PlannedPicture, ReferencePicture, ShortTermSet,
+    dependencies::DependencyTracker, set_cache::SetCache,
+};
 
 /// More than any of a picture's bit strings takes.
 const BIT_STRING_BYTES: usize = 256;
@@ -25,17 +28,20 @@ pub struct Signaller {
     pub headers: Headers,
     sets: SetCache,
     repeat_headers: bool,
-    /// Each picture with its temporal id.
+    /// The DPB of a decoder that gets every picture that is sent. It stores temporal ids.
     dpb: Dpb<u8>,
-    /// The current picture, as a slice header has it and as the user gets it.
-    pub refs: References,
+    dependencies: DependencyTracker,
+    /// The slot of a dropped picture, which the next picture frees.
+    dropped_slot: Option<u8>,
+    /// The current picture.
     pub picture: PlannedPicture,
 }
 
 impl Signaller {
     pub fn new(headers: Headers, sets: SetCache, repeat_headers: bool) -> Self {
         let bits = || BitString::with_capacity(BIT_STRING_BYTES);
-        let picture = PlannedPicture {
+        let mut picture = PlannedPicture {
+            dependencies: FrameDependencies::with_capacity(),
             long_term: Vec::with_capacity(MAX_LONG_TERM),
             references: Vec::with_capacity(MAX_PICTURES),
             lists: [(); 2].map(|()| Vec::with_capacity(MAX_ACTIVE)),
@@ -47,27 +53,43 @@ impl Signaller {
             list_modification_bits: bits(),
             ..PlannedPicture::default()
         };
-        let mut refs = References::default();
+        let refs = &mut picture.header_references;
         refs.long_term.pics.reserve(MAX_LONG_TERM);
         refs.modification.0.iter_mut().for_each(|entries| entries.reserve(MAX_ACTIVE));
-        Self { headers, sets, repeat_headers, dpb: Dpb::default(), refs, picture }
+        let dependencies = DependencyTracker::new(headers.sps.sps_max_sub_layers_minus1 as u8 + 1);
+        Self { headers, sets, repeat_headers, dpb: Dpb::default(), dependencies, dropped_slot: None, picture }
     }
 
+    /// Makes the picture of `step` the current one. [`Self::store`] or [`Self::discard`] must follow before the next.
+    ///
     /// Fails only if the walk made a picture that no stream can have.
-    pub fn code(&mut self, step: Step<'_>) -> bits::Result {
+    pub fn signal(&mut self, step: Step<'_>) -> bits::Result {
         let (source, nal, picture) = (step.picture, step.picture.header(), &mut self.picture);
         (picture.frame, picture.poc) = (step.frame, step.poc as i32);
         picture.slice_pic_order_cnt_lsb = (step.poc & ((1 << self.headers.sps.poc_lsb_bits()) - 1)) as u32;
         (picture.nal_unit_type, picture.temporal_id) = (nal.nal_unit_type, nal.temporal_id);
         (picture.slice_type, picture.qp_offset) = (source.slice_type, source.qp_offset);
-        picture.needs_parameter_sets = step.frame == 0 || (nal.is_irap() && self.repeat_headers);
-        picture.becomes_long_term = step.becomes_long_term;
+        picture.needs_parameter_sets = nal.is_irap() && (step.is_requested || self.repeat_headers);
+        (picture.becomes_long_term, picture.is_reference) = (step.becomes_long_term, step.is_reference);
         self.code_short_term(source)?;
         self.code_long_term(step)?;
         self.mark(step)?;
         self.code_lists(source)?;
-        self.picture.slot = self.dpb.store(step.poc, nal, nal.temporal_id);
+        self.picture.slot = self.dpb.free_slot();
+        self.dependencies.describe(step, &self.picture.references, &mut self.picture.dependencies);
         Ok(())
+    }
+
+    /// Counts the current picture as sent.
+    pub fn store(&mut self) {
+        let picture = &self.picture;
+        self.dpb.store(picture.poc.into(), picture.header(), picture.temporal_id);
+        self.dependencies.add(picture.slot, picture.temporal_id);
+    }
+
+    /// Counts the current picture as dropped.
+    pub fn discard(&mut self) {
+        self.dropped_slot = Some(self.picture.slot);
     }
 
     fn code_short_term(&mut self, source: &Picture) -> bits::Result {
@@ -75,14 +97,15 @@ impl Signaller {
         picture.rps.clone_from(&source.rps);
         if let Some(rps) = source.signalled() {
             let set = self.sets.get(rps)?;
-            self.refs.selection.clone_from(&set.selection);
+            picture.header_references.selection.clone_from(&set.selection);
             picture.short_term_set = set.elements;
             picture.rps_bits.0.rewrite(|writer| writer.append(&set.bits))?;
         } else {
-            (self.refs.selection, picture.short_term_set) = (Selection::default(), ShortTermSet::default());
+            (picture.header_references.selection, picture.short_term_set) =
+                (Selection::default(), ShortTermSet::default());
             picture.rps_bits.0.rewrite(|_| Ok(()))?;
         }
-        picture.short_term_ref_pic_set_idx = match self.refs.selection {
+        picture.short_term_ref_pic_set_idx = match picture.header_references.selection {
             Selection::Indexed(index) => Some(index as u8),
             Selection::Inline(_) => None,
         };
@@ -91,12 +114,14 @@ impl Signaller {
 
     fn code_long_term(&mut self, step: Step<'_>) -> bits::Result {
         const UNCODABLE: SyntaxError = SyntaxError::Invalid("delta_poc_msb_cycle_lt", "would be negative");
-        let (sps, set) = (&self.headers.sps, &mut self.refs.long_term);
+        let (sps, set) = (&self.headers.sps, &mut self.picture.header_references.long_term);
         let (lsb_bits, reorder) = (sps.poc_lsb_bits(), sps.ordering.highest().max_num_reorder_pics as usize);
         let mut entries = ArrayVec::<LongTermRef, MAX_LONG_TERM>::new();
         for entry in &step.picture.long_term {
             let target = step.poc + i64::from(entry.delta);
-            let is_ambiguous = step.picture.naming_bits(self.dpb.order(), step.poc, entry.delta, reorder) > lsb_bits;
+            // After a loss, the receiver can hold any picture that was coded since the long-term one.
+            let is_ambiguous = (step.repairs_loss && entry.delta.unsigned_abs() >> lsb_bits > 0)
+                || step.picture.naming_bits(self.dpb.order(), step.poc, entry.delta, reorder) > lsb_bits;
             let cycle = || u32::try_from((step.poc >> lsb_bits) - (target >> lsb_bits)).map_err(|_| UNCODABLE);
             let msb_cycle = is_ambiguous.then(cycle).transpose()?;
             let named = LongTermRef { poc_lsb: (target & ((1 << lsb_bits) - 1)) as u32, used: entry.used, msb_cycle };
@@ -114,14 +139,15 @@ impl Signaller {
         self.picture.long_term_bits.0.rewrite(|writer| if is_present { set.code(writer, sps) } else { Ok(()) })
     }
 
-    /// Does what a decoder does with the entries as they are coded.
+    /// Marks the DPB as a decoder does, from the entries as they are coded, and lists the references with their slots.
     fn mark(&mut self, step: Step<'_>) -> bits::Result {
-        let PlannedPicture { freed_slots, references, .. } = &mut self.picture;
+        let PlannedPicture { freed_slots, references, header_references, .. } = &mut self.picture;
         freed_slots.clear();
+        freed_slots.extend(self.dropped_slot.take());
         if step.picture.header().is_idr() {
             self.dpb.restart(|dropped| freed_slots.push(dropped.slot));
         }
-        let (long_term, lsb_bits) = (self.refs.long_term.refs(), self.headers.sps.poc_lsb_bits());
+        let (long_term, lsb_bits) = (header_references.long_term.refs(), self.headers.sps.poc_lsb_bits());
         self.dpb.mark(step.poc, &step.picture.rps, long_term, lsb_bits, |dropped| freed_slots.push(dropped.slot));
         references.clear();
         for &Reference { poc, used, is_long_term, slot } in self.dpb.references() {
@@ -134,12 +160,13 @@ impl Signaller {
     }
 
     fn code_lists(&mut self, source: &Picture) -> bits::Result {
-        let (pps, picture, refs) = (&self.headers.ppss[0], &mut self.picture, &mut self.refs);
+        let (pps, picture) = (&self.headers.ppss[0], &mut self.picture);
+        let refs = &mut picture.header_references;
         for (list, wanted) in source.lists.iter().enumerate() {
             let pool: ArrayVec<i32, MAX_PICTURES> = source.pool(list).take(MAX_PICTURES).collect();
             let entries = &mut refs.modification.0[list];
             entries.clear();
-            // An event can leave a list that only modification gives. Without that, the default list will do.
+            // A request or a drop can leave a list that needs modification. If the PPS forbids that, the default list serves.
             if pps.lists_modification_present_flag && source.modifies(list) {
                 let place = |delta| pool.iter().position(|other| other == delta);
                 entries.extend(wanted.iter().filter_map(place).map(|entry| entry as u32));

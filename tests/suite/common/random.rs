@@ -12,7 +12,7 @@ use super::plans::plan_with;
 pub struct Case {
     pub toml: String,
     pub plan: Plan,
-    /// No picture keeps one of a higher layer, which decoders would miss in a sub-stream.
+    /// No picture keeps one of a higher sub-layer, which decoders would miss in a sub-stream.
     pub is_generated: bool,
 }
 
@@ -22,15 +22,18 @@ pub fn seeded(seed: u8) -> TestRng {
 
 /// Without end. Those that break their own limits, or whose listed pictures cannot work, are left out.
 pub fn cases(seed: u8, prediction: Prediction) -> impl Iterator<Item = Case> {
-    let mut random = seeded(seed);
-    std::iter::repeat_with(move || description(&mut random)).filter_map(move |(toml, is_generated)| {
-        match plan_with(&toml, prediction) {
-            Ok(plan) => Some(Case { toml, plan, is_generated }),
-            Err(error) if error.kind() == ErrorKind::Limit => None,
-            Err(error) if error.kind() == ErrorKind::InvalidInput && !is_generated => None,
-            Err(error) => panic!("{error}\n{toml}"),
-        }
+    descriptions(seed).filter_map(move |(toml, is_generated)| match plan_with(&toml, prediction) {
+        Ok(plan) => Some(Case { toml, plan, is_generated }),
+        Err(error) if error.kind() == ErrorKind::Limit => None,
+        Err(error) if error.kind() == ErrorKind::InvalidInput && !is_generated => None,
+        Err(error) => panic!("{error}\n{toml}"),
     })
+}
+
+/// TOML without end, each with whether its GOP is a generated one. Some are invalid, or break their own limits.
+pub fn descriptions(seed: u8) -> impl Iterator<Item = (String, bool)> {
+    let mut random = seeded(seed);
+    std::iter::repeat_with(move || description(&mut random))
 }
 
 fn description(random: &mut TestRng) -> (String, bool) {

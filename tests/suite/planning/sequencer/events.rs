@@ -246,7 +246,7 @@ fn a_set_that_the_plan_lacks_is_coded_inline_at_least_cost() {
 
 #[test]
 fn a_forced_idr_picture_restarts_the_intra_period() {
-    let mut sequencer = quick(&config("segments")).sequencer().unwrap();
+    let mut sequencer = quick(&config("segments").replace("leading_pictures = false", "")).sequencer().unwrap();
     for frame in 0..120 {
         sequencer.send_frame(if frame == 13 { FrameRequest::Idr } else { FrameRequest::Planned }).unwrap();
     }
@@ -275,7 +275,7 @@ fn wrong_calls_are_refused_and_change_nothing() {
     fn is_shareable<T: Send + Sync + 'static>(value: T) -> T {
         value
     }
-    let mut sequencer = is_shareable(quick(&config("call")).sequencer().unwrap());
+    let mut sequencer = is_shareable(quick(&config("call").replace("poc_bits = 10", "")).sequencer().unwrap());
     assert_eq!(sequencer.next_picture(), Ok(None));
     assert_eq!(sequencer.send_frame(FrameRequest::RecoverFrom(0)).unwrap_err().kind(), ErrorKind::Usage);
     for frame in 0..250 {

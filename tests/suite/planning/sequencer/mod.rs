@@ -1,3 +1,5 @@
 //! The sequencer.
 
+mod control;
 mod events;
+mod feedback;
