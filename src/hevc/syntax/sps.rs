@@ -272,7 +272,7 @@ impl Sps {
     pub fn level_dpb_size(&self) -> Option<usize> {
         let (width, height) = (self.pic_width_in_luma_samples.into(), self.pic_height_in_luma_samples.into());
         let allows = |dpb_size| {
-            let demand = Demand { width, height, fps: 1.0, dpb_size, slices_per_picture: 1 };
+            let demand = Demand { dpb_size, ..Demand::new(width, height) };
             level_lack(self.profile_tier_level.general_level_idc, demand).is_none()
         };
         // The screen content profiles have a larger DPB, to hold a picture that refers to itself.
