@@ -1,3 +1,5 @@
-//! The public items for checking.
+//! The public items of `check`.
 
-pub use crate::commands::check::{Change, Check, CheckOptions, CheckedInput, Status, Tolerance, check};
+pub use crate::commands::check::{
+    Change, Check, CheckOptions, CheckedInput, Figure, FigureKind, Status, Tolerance, check,
+};

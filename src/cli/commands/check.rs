@@ -1,39 +1,47 @@
 //! `rpsopt check`.
 
-use std::{path::PathBuf, process::ExitCode};
+use std::{env, path::PathBuf, process::ExitCode};
 
-use clap::Args;
-use rpsopt::{CheckOptions, Tolerance};
+use clap::{Args, ValueEnum};
+use itertools::Itertools;
+use rpsopt::{CheckOptions, CheckedInput, Status, Tolerance};
 
 use crate::cli::{
     Failure, Result,
     export::Report,
     files::is_dash,
     options::{Search, Sequence, searching},
-    terminal::warn,
+    terminal::{tell, warn},
 };
 
-/// Compare signalling bits with a baseline, and fail if they grew
+/// Compare signalling bits with a baseline, and fail if they grew or a stream broke
 #[derive(Args)]
 #[command(after_help = "\
 Without search or sequence options, those recorded in the baseline are used.
 
 Examples:
   rpsopt check configs --baseline bits.json --update
-  rpsopt check configs --baseline bits.json --tolerance 1%")]
+  rpsopt check configs --baseline bits.json --tolerance 1%
+  rpsopt check configs streams --baseline bits.json --format markdown > comment.md")]
 pub struct Arguments {
     /// Configurations, streams, and folders of them
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
-    /// The recorded totals
+    /// The JSON file with the recorded figures
     #[arg(long, value_name = "FILE")]
     baseline: PathBuf,
-    /// Record today's totals
+    /// Record today's figures in the baseline
     #[arg(long)]
     update: bool,
     /// How far a total may grow: bits, as in 12, or a share, as in 0.5%
     #[arg(long, value_name = "AMOUNT", default_value = "0")]
     tolerance: Tolerance,
+    /// Also show the totals of draft proposals (J0055 and N0216)
+    #[arg(long)]
+    drafts: bool,
+    /// How to lay out the report
+    #[arg(long, value_enum, ignore_case = true, default_value = "text", conflicts_with = "json")]
+    format: Layout,
     /// Report in JSON
     #[arg(long)]
     json: bool,
@@ -41,6 +49,16 @@ pub struct Arguments {
     search: Search,
     #[command(flatten)]
     sequence: Sequence,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Layout {
+    /// A table for a terminal
+    Text,
+    /// A summary to post on a pull request
+    Markdown,
+    /// Annotations for GitHub Actions
+    Github,
 }
 
 pub fn run(args: &Arguments) -> Result {
@@ -54,11 +72,32 @@ pub fn run(args: &Arguments) -> Result {
         let mut how = CheckOptions::default();
         how.update = args.update;
         how.tolerance = args.tolerance;
+        how.keep_going = true;
+        how.show_drafts = args.drafts;
         how.progress = options.progress.clone();
         how.options = args.search.is_given(&args.sequence).then_some(options);
         rpsopt::check(&args.paths, &args.baseline, &how)
     })?;
-    warn(&check.warnings);
-    Report::new(&check, args.json.then(|| check.to_json())).print()?;
-    Ok(if check.passed { ExitCode::SUCCESS } else { ExitCode::from(1) })
+    let errors = check.inputs.iter().filter_map(|input| input.error.clone()).collect_vec();
+    let report = match args.format {
+        // The runner acts on commands in both outputs, so file names may appear only in the escaped annotations.
+        Layout::Github => {
+            let repository = env::var_os("GITHUB_WORKSPACE").unwrap_or_else(|| ".".into());
+            check.to_github_annotations(repository.as_ref())
+        }
+        Layout::Markdown => check.to_markdown(),
+        // With no result to set them beside, the errors below are the whole report.
+        Layout::Text if !errors.is_empty() && check.inputs.iter().all(was_not_measured) => String::new(),
+        Layout::Text => check.to_string(),
+    };
+    if args.format == Layout::Text {
+        warn(&check.warnings);
+        errors.iter().for_each(|error| tell(Failure::Input(error.clone())));
+    }
+    Report::new(&report, args.json.then(|| check.to_json())).print()?;
+    Ok(ExitCode::from(if errors.is_empty() { u8::from(!check.passed) } else { 2 }))
+}
+
+fn was_not_measured(input: &CheckedInput) -> bool {
+    matches!(input.status, Status::Unreadable | Status::Skipped)
 }

@@ -1,4 +1,4 @@
-//! The baseline file of `check`: JSON, sorted, one total on each line.
+//! Reads and writes the baseline file. It is sorted JSON with one figure on each line, so that its diffs can be read.
 
 use std::{collections::BTreeMap, fs::File, io::ErrorKind, path::Path};
 
@@ -6,26 +6,27 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     planning::plan::Options,
-    support::text::read_text,
     support::{
+        audience::term,
         error::{Diagnostic, Error, Result},
-        output_file,
+        limits, output_file,
+        text::read_text_up_to,
     },
 };
 
+use super::record::{Numbers, Record};
+
 /// The newest format that this release reads, and the one that it writes.
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 
-/// An input's totals by name.
-pub type Record = BTreeMap<String, u64>;
-
+/// The content of a baseline file. In version 1, an input's record was just its [`Numbers`].
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Baseline {
+pub struct Baseline<R = Record> {
     version: u64,
     pub options: Options,
-    /// By path from the baseline's folder, with `/` between its parts.
-    pub inputs: BTreeMap<String, Record>,
+    /// By path relative to the baseline's folder, with `/` between its parts.
+    pub inputs: BTreeMap<String, R>,
 }
 
 impl Baseline {
@@ -33,12 +34,16 @@ impl Baseline {
         Self { version: VERSION, options, inputs }
     }
 
+    /// Whether the file's format has a place for the errors of streams.
+    pub fn records_errors(&self) -> bool {
+        self.version > 1
+    }
+
     /// Returns `None` if the file does not exist or is empty.
     pub fn load(path: &Path) -> Result<Option<Self>> {
+        let help = "a baseline is a JSON file; check its name";
         match File::open(path) {
-            Ok(file) => {
-                read_text(file, "a baseline is a JSON file; name that file").and_then(|text| Self::parse(&text))
-            }
+            Ok(file) => read_text_up_to(file, limits::BASELINE_BYTES, help).and_then(|text| Self::parse(&text)),
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
             Err(error) => Err(Error::reading(error)),
         }
@@ -54,13 +59,18 @@ impl Baseline {
             return Ok(None);
         }
         let fault = |error: serde_json::Error| {
-            let help = "mend it, or delete it and record a new one with --update";
+            let help = format!("mend it, or delete it and record a new one with {}", update_option());
             Error::from(Diagnostic::new(format!("this is not an rpsopt baseline: {error}"), help).at(error.line()))
         };
         match serde_json::from_str::<Versioned>(text).map_err(fault)?.version {
+            1 => {
+                let Baseline::<Numbers> { version, options, inputs } = serde_json::from_str(text).map_err(fault)?;
+                let inputs = inputs.into_iter().map(|(path, totals)| (path, Record::from_version_1(totals))).collect();
+                Ok(Some(Self { version, options, inputs }))
+            }
             VERSION => serde_json::from_str(text).map(Some).map_err(fault),
             version => Err(Error::new(
-                format!("the baseline has version {version}, and this rpsopt reads version {VERSION}"),
+                format!("the baseline has version {version}, and this rpsopt reads versions 1 to {VERSION}"),
                 "upgrade rpsopt",
             )),
         }
@@ -69,13 +79,15 @@ impl Baseline {
     /// Replaces the file. Returns a warning for each attribute of the old file that could not be kept.
     pub fn save(&self, path: &Path) -> Result<Vec<String>> {
         let text = serde_json::to_string_pretty(self).map_err(Error::internal)? + "\n";
-        if text.len() > crate::support::limits::TEXT_BYTES {
-            let error = Error::new(
-                "the baseline would be over the limit for text files",
-                "split the inputs between several baselines",
-            );
-            return Err(error.in_file(path.display()));
+        if text.len() > limits::BASELINE_BYTES {
+            let message = format!("the baseline would be over the limit of {} MiB", limits::BASELINE_BYTES >> 20);
+            return Err(Error::new(message, "split the inputs between several baselines").in_file(path.display()));
         }
         output_file::save(path, text.as_bytes())
     }
+}
+
+/// How the reader of a message asks for the baseline to be written.
+pub fn update_option() -> &'static str {
+    term("--update", "`CheckOptions::update`")
 }

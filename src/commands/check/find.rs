@@ -72,11 +72,20 @@ pub fn find_inputs(
         let visible =
             |entry: &walkdir::DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
         for entry in WalkDir::new(root).follow_links(true).into_iter().filter_entry(visible) {
-            let entry = entry.map_err(|error| {
-                let path = error.path().unwrap_or(root).display().to_string();
-                Error::reading(error.into_io_error().unwrap_or_else(|| std::io::Error::other("its links form a loop")))
-                    .in_file(path)
-            })?;
+            let entry = match entry {
+                Ok(entry) => entry,
+                // Measuring a link that leads nowhere gives its error, which then hides no other input's result.
+                Err(error) if error.depth() > 0 && error.path().is_some_and(|path| !path.exists()) => {
+                    let path = error.path().unwrap_or(root).to_owned();
+                    found.insert(key(&path)?, InputFile { path, origin: Origin::Wanted });
+                    continue;
+                }
+                Err(error) => {
+                    let path = error.path().unwrap_or(root).display().to_string();
+                    let error = error.into_io_error().unwrap_or_else(|| std::io::Error::other("its links form a loop"));
+                    return Err(Error::reading(error).in_file(path));
+                }
+            };
             let is_among = |known: &[&str]| {
                 entry
                     .path()

@@ -1,79 +1,161 @@
-//! One input's totals, or why it is passed over.
+//! Measures one input, or finds that it is another program's file and can be passed over.
 
 use crate::{
     commands::load::Measured,
     container::{Kind, Media, Source},
+    hevc::rps::Rps,
     planning::{
         input,
-        plan::{CodedTable, Options, optimize},
+        plan::{CodedTable, Objective, Options, PlannedSet, ResolvedInput, optimize},
+    },
+    stream::{
+        inspect::Inspection,
+        verify::{Finding, FindingKind},
     },
     support::error::{ErrorKind, Result},
 };
 
 use super::{
-    baseline::Record,
     find::{InputFile, Origin},
+    record::{Cost, LAYER_PREFIX, LEVEL_IDC, LONG_TERM_BITS, Numbers, PICTURES, RPS_BITS, Record, SLICE_HEADER_BITS},
 };
 
-/// Whether it is a total of streams that the first baselines did not have. Where one lacks it, it is not 0 but
-/// untracked. A configuration without `long_term_bits` had none.
-pub fn came_later(name: &str, today: &Record) -> bool {
-    let is_stream = today.contains_key("slice_header_bits");
-    is_stream && ["long_term_bits", "slice_header_bits"].contains(&name)
+/// The most sets that are recorded for one input. Of an input with more, only the totals are tracked.
+const RECORDED_SETS: usize = 1000;
+
+/// An input as it is today.
+pub struct Measurement {
+    pub record: Record,
+    /// The message of each `verify` error, with the name under which [`Record::errors`] counts that error.
+    pub errors: Vec<(String, String)>,
+    pub warnings: Vec<String>,
 }
 
-pub enum Measurement {
-    /// With the input's warnings.
-    Totals(Record, Vec<String>),
-    /// With the reason.
+pub enum Reading {
+    Measured(Box<Measurement>),
+    /// The file is no input for rpsopt, for this reason.
     PassedOver(String),
 }
 
-pub fn measure(found: &InputFile, options: &Options) -> Result<Measurement> {
-    let name = found.path.display().to_string();
+pub fn measure(file: &InputFile, options: &Options) -> Result<Reading> {
+    let name = file.path.display().to_string();
     let read = |mut media: Media<'_>| {
         if media.kind != Kind::Text {
-            return Measured::of(&name, &mut media, options).and_then(|stream| totals(&stream, options));
+            return measurement(&Measured::of(&name, &mut media, options)?, options);
         }
         let text = media.text()?;
-        let why_not = match found.origin {
+        let why_not = match file.origin {
             Origin::Container => Some("it is text"),
             Origin::Likely => input::why_no_gop(&name, &text),
             Origin::Wanted => None,
         };
         match why_not {
-            Some(why) => Ok(Measurement::PassedOver(why.into())),
-            None => totals(&Measured::describe(&name, text, options)?, options),
+            Some(why) => Ok(Reading::PassedOver(why.into())),
+            None => measurement(&Measured::describe(&name, text, options)?, options),
         }
     };
-    Media::open(Source::path(&found.path)).and_then(read).or_else(|error| {
-        let is_other_kind = found.origin == Origin::Likely && error.kind() == ErrorKind::Unsupported;
-        match error.diagnostics().first().filter(|_| is_other_kind || found.origin == Origin::Container) {
-            Some(why) => Ok(Measurement::PassedOver(why.message.clone())),
+    Media::open(Source::path(&file.path)).and_then(read).or_else(|error| {
+        let is_foreign = match file.origin {
+            Origin::Container => error.kind() != ErrorKind::Cancelled,
+            Origin::Likely => error.kind() == ErrorKind::Unsupported,
+            Origin::Wanted => false,
+        };
+        match error.diagnostics().first().filter(|_| is_foreign) {
+            Some(why) => Ok(Reading::PassedOver(why.message.clone())),
             None => Err(error.in_file(&name)),
         }
     })
 }
 
-fn totals(measured: &Measured, options: &Options) -> Result<Measurement> {
-    let mut totals = measured.other_totals()?;
-    match measured {
-        Measured::Stream(stream) => totals.extend([
-            ("rps_bits", stream.rps_bits),
-            ("active_count_bits", stream.active_count_bits),
-            ("long_term_bits", stream.long_term_bits),
-            ("slice_header_bits", stream.slice_header_bits),
-        ]),
-        Measured::Described(resolved) => {
-            totals.extend(resolved.gop().map(|_| ("active_count_bits", resolved.default_active().1)));
-            if resolved.gop().is_some_and(|(gop, _)| gop.long_term.is_some()) {
-                let plan = optimize(&resolved.input, options)?;
-                totals.extend([("rps_bits", plan.rps_bits()), ("long_term_bits", plan.long_term_bits())]);
-            } else {
-                totals.push(("rps_bits", CodedTable::search(&resolved.targets, options)?.rps_bits()));
-            }
+fn measurement(measured: &Measured, options: &Options) -> Result<Reading> {
+    let (mut record, errors) = match measured {
+        Measured::Stream(stream) => {
+            (record_stream(stream), stream.errors().map(|error| (error_name(error), error.message.clone())).collect())
         }
+        Measured::Described(resolved) => (record_configuration(resolved, options)?, Vec::new()),
+    };
+    record.totals.extend(named(measured.other_totals()?));
+    record.sets.take_if(|sets| sets.len() > RECORDED_SETS);
+    Ok(Reading::Measured(Box::new(Measurement { record, errors, warnings: measured.warnings().to_vec() })))
+}
+
+fn named<'a>(numbers: impl IntoIterator<Item = (&'a str, u64)>) -> Numbers {
+    numbers.into_iter().map(|(name, number)| (name.to_owned(), number)).collect()
+}
+
+fn demands(dpb_size: usize, reorder: usize, delay: u64, level_idc: Option<u32>) -> Numbers {
+    let sizes = [("dpb_size", dpb_size as u64), ("reorder", reorder as u64), ("delay", delay)];
+    named(sizes.into_iter().chain(level_idc.map(|level_idc| (LEVEL_IDC, level_idc.into()))))
+}
+
+fn set_cost(rps: &Rps, times: u64, bits: u64) -> (String, Cost) {
+    (rps.to_string(), Cost { times, bits })
+}
+
+/// Counts a stream as it is coded.
+fn record_stream(stream: &Inspection) -> Record {
+    let mut record = Record {
+        totals: named([
+            (RPS_BITS, stream.rps_bits),
+            ("active_count_bits", stream.active_count_bits),
+            (LONG_TERM_BITS, stream.long_term_bits),
+            (SLICE_HEADER_BITS, stream.slice_header_bits),
+        ]),
+        length: named([(PICTURES, stream.coded_pictures)]),
+        demands: demands(stream.dpb_size, stream.reorder, stream.delay, Some(stream.level_idc)),
+        table: Some(Cost { times: stream.sps_units, bits: stream.sps_rps_bits }),
+        sets: Some(stream.slice_sets.iter().map(|set| set_cost(&set.rps, set.slices, set.bits)).collect()),
+        ..Record::default()
+    };
+    for layer in stream.layers.iter().filter(|layer| layer.layer_id > 0) {
+        let name = |name: &str| format!("{LAYER_PREFIX}{}_{name}", layer.layer_id);
+        record.length.insert(name(PICTURES), layer.coded_pictures);
+        record.totals.extend([
+            (name(RPS_BITS), layer.sps_rps_bits + layer.slice_rps_bits),
+            (name(SLICE_HEADER_BITS), layer.slice_header_bits),
+            (name("lists"), layer.list_modification_bits),
+        ]);
     }
-    let record = totals.into_iter().map(|(name, bits)| (name.to_owned(), bits)).collect();
-    Ok(Measurement::Totals(record, measured.warnings().to_vec()))
+    for error in stream.errors() {
+        let count = record.errors.entry(error_name(error)).or_default();
+        count.findings += 1;
+        count.pictures += error.pictures.unwrap_or(0);
+    }
+    record
+}
+
+/// The name under which a baseline knows an error again: its kind and layer, and for a loss the POC that is missing.
+/// An encoder that breaks a rule does so at other pictures in each encode, so the picture is not part of the name.
+fn error_name(error: &Finding) -> String {
+    let missing = error.reference_poc.filter(|_| error.kind == FindingKind::MissingReference);
+    let poc = missing.map(|poc| format!(" POC {poc}")).unwrap_or_default();
+    format!("{}{poc}", serde_json::json!(error.kind).as_str().unwrap_or_default())
+}
+
+/// Searches for the cheapest coding of a configuration's sets.
+fn record_configuration(resolved: &ResolvedInput, options: &Options) -> Result<Record> {
+    let mut record = Record::default();
+    let coded = if resolved.gop().is_some_and(|(gop, _)| gop.long_term.is_some()) {
+        let plan = optimize(&resolved.input, options)?;
+        record.totals.insert(LONG_TERM_BITS.into(), plan.long_term_bits());
+        plan.coded
+    } else {
+        CodedTable::search(&resolved.targets, options)?
+    };
+    record.totals.insert(RPS_BITS.into(), coded.rps_bits());
+    if let Some((gop, _)) = resolved.gop() {
+        let needs = resolved.survey.highest();
+        record.totals.insert("active_count_bits".into(), resolved.default_active().1);
+        record.length = named([(PICTURES, gop.frames())]);
+        record.demands =
+            demands(needs.dpb_size, needs.reorder, resolved.delay().unwrap_or(0) as u64, resolved.level_idc());
+    }
+    let cost = |set: &PlannedSet| match coded.objective {
+        // This objective counts no slice headers, so a set costs what its entry in the table does.
+        Objective::Table => set_cost(&set.rps, 1, set.bits.into()),
+        Objective::Sequence => set_cost(&set.rps, set.slices, set.slices * set.slice_header_bits.len() as u64),
+    };
+    record.table = Some(Cost { times: coded.table_copies, bits: coded.table_copies * coded.payload.len() as u64 });
+    record.sets = Some(coded.sets.iter().map(cost).filter(|(_, cost)| cost.times > 0).collect());
+    Ok(record)
 }

@@ -1,13 +1,28 @@
-//! Regression tracking: today's totals against a baseline's.
+//! `check`: compares today's signalling bits with those in a baseline file, to catch regressions in CI.
+//!
+//! [`find`] expands the given paths into input files, and [`measure`] turns each file into a [`record::Record`]: its
+//! totals of bits, its length, its demands on a decoder, its `verify` errors and the cost of each set. A [`Baseline`]
+//! is a file of such records from an earlier run.
+//!
+//! [`input`] then judges each input against its old record. [`figures`] compares the numbers one by one, and [`causes`]
+//! explains the differences from the sets. The result is a [`Check`], which `report::check` prints.
 
 mod baseline;
+mod causes;
+mod figures;
 mod find;
+mod input;
 mod measure;
+mod record;
+
+pub use baseline::update_option;
+pub use figures::{Change, Figure, FigureKind, Status, Tolerance};
+pub use input::CheckedInput;
+pub use record::{DRAFT_TOTALS, LEVEL_IDC, RPS_BITS};
 
 use std::{
     collections::BTreeMap,
     path::Path,
-    str::FromStr,
     sync::atomic::{AtomicU64, Ordering},
 };
 
@@ -18,194 +33,141 @@ use serde::Serialize;
 use crate::{
     planning::plan::{Options, Prediction},
     support::{
-        audience::term,
         error::{Error, ErrorKind, Result, printable},
         progress::Progress,
     },
 };
 
-use baseline::{Baseline, Record};
+use baseline::Baseline;
 use find::{InputFile, Origin, find_inputs, nothing_to_check, real_folder};
-use measure::{Measurement, came_later, measure};
-
-/// How far a total may grow. It parses from `12` for bits and from `0.5%`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Tolerance {
-    /// By this many bits.
-    Bits(u64),
-    /// By this percentage of the baseline's total.
-    Percent(f64),
-}
-
-impl Default for Tolerance {
-    fn default() -> Self {
-        Self::Bits(0)
-    }
-}
-
-impl FromStr for Tolerance {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let tolerance = match text.strip_suffix('%') {
-            Some(percent) => percent
-                .trim()
-                .parse()
-                .ok()
-                .filter(|percent: &f64| (0.0..f64::INFINITY).contains(percent))
-                .map(Self::Percent),
-            None => text.parse().ok().map(Self::Bits),
-        };
-        tolerance.ok_or_else(|| "give a number of bits, such as 12, or a percentage, such as 0.5%".into())
-    }
-}
+use input::Standard;
+use measure::{Measurement, Reading, measure};
 
 /// How to run [`check`]. Start from [`CheckOptions::default`] and set fields.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct CheckOptions {
-    /// Record today's totals in the baseline, and make the file if there is none.
+    /// Record today's figures in the baseline, and make the file if there is none.
     pub update: bool,
-    /// How far a total may grow.
+    /// How far a total of bits may grow.
     pub tolerance: Tolerance,
-    /// `None` for those in the baseline. Others than those need `update`.
+    /// The search options, or `None` for those in the baseline. Options that differ from the baseline's need `update`.
     pub options: Option<Options>,
-    /// Told of each input done.
+    /// Is told of each input that is done.
     pub progress: Progress,
-}
-
-/// How an input stands against the baseline.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Status {
-    /// Every total is the same.
-    Unchanged,
-    /// A total fell, and none grew.
-    Improved,
-    /// A total grew, within the tolerance.
-    Tolerated,
-    /// A total grew past the tolerance.
-    Regressed,
-    /// The baseline does not have it.
-    New,
-    /// The baseline has it, but the file is gone.
-    Gone,
-    /// The baseline has it and the file exists, but it is not among the paths given.
-    Skipped,
-}
-
-/// One total, in the baseline and today.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Change {
-    /// In the baseline.
-    pub before: Option<u64>,
-    /// Today.
-    pub after: Option<u64>,
-    /// Growth, where the input is both tracked and measured.
-    pub difference: Option<i64>,
-}
-
-/// One input of a check.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct CheckedInput {
-    /// From the baseline's folder.
-    pub path: String,
-    /// How it stands.
-    pub status: Status,
-    /// Its totals by name.
-    pub totals: BTreeMap<String, Change>,
+    /// Report an input that cannot be measured as [`Status::Unreadable`], beside the other results, instead of
+    /// returning its error. The baseline is then not updated.
+    pub keep_going: bool,
+    /// Show the totals of draft proposals in the reports for people. They are tracked either way.
+    pub show_drafts: bool,
 }
 
 /// The result of [`check`]. It prints as the text report.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Check {
-    /// False if an input regressed or is gone, and the baseline was not updated.
+    /// False if the [status](Status::fails) of an input fails the check, and the baseline was not updated.
     pub passed: bool,
     /// Whether the baseline was written.
     pub updated: bool,
-    /// Sorted by path.
+    /// The inputs that were given or are tracked, sorted by path.
     pub inputs: Vec<CheckedInput>,
-    /// The inputs' warnings.
+    /// Each total of bits, added up over the inputs that are both tracked and measured.
+    pub grand_total: Vec<Figure>,
+    /// The inputs' warnings, each after its input's path, and the baseline's.
     pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub(crate) show_drafts: bool,
 }
 
 /// Measures configurations, streams and folders of them in parallel, and compares them with a baseline.
 ///
-/// A configuration is optimized. A stream is counted as it is coded.
+/// A configuration is optimized. A stream is counted as it is coded, and verified.
 pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &CheckOptions) -> Result<Check> {
     let file = baseline.as_ref();
-    let fault = |message: &str, help: &str| Error::of(ErrorKind::Usage, message, help).in_file(file.display());
+    let fault = |message: &str, help: String| Error::of(ErrorKind::Usage, message, help).in_file(file.display());
     let old = match Baseline::load(file)? {
         Some(old) => old,
         None if how.update => Baseline::new(Options::default(), BTreeMap::new()),
-        None => {
-            return Err(fault(
-                "there is no baseline here",
-                term("record one with --update", "record one with `CheckOptions::update`"),
-            ));
-        }
+        None => return Err(fault("there is no baseline here", format!("record one with {}", update_option()))),
     };
     let options =
         Options { progress: how.progress.silent(), ..how.options.clone().unwrap_or_else(|| old.options.clone()) };
     let changed = changed_options(&old.options, &options);
     if !how.update && !changed.is_empty() {
-        let help = term(
-            "leave the options out to use the baseline's, or record the new ones with --update",
-            "leave `CheckOptions::options` as `None`, or record the new options with `CheckOptions::update`",
-        );
+        let help = format!("give no options to use the baseline's, or record the new ones with {}", update_option());
         return Err(fault(&format!("the baseline was recorded with other options: {changed}"), help));
     }
     let folder = real_folder(file).map_err(|error| Error::writing(error).in_file(file.display()))?;
     let mut found = find_inputs(paths, &folder, file, &old)?;
-    if !changed.is_empty() {
-        // Totals from other options must not stay beside these.
+    let mut warnings = Vec::new();
+    if !changed.is_empty() && !old.inputs.is_empty() {
+        // Records from the old options must not stay beside the new ones, so every tracked file is measured again.
         let tracked =
             old.inputs.keys().map(|key| (key.clone(), InputFile { path: folder.join(key), origin: Origin::Wanted }));
         found = tracked.filter(|(_, found)| found.path.is_file()).chain(found).collect();
+        warnings.push(format!("the baseline's options change: {changed}"));
     }
 
-    let done = AtomicU64::new(0);
-    let measure = |(key, input): (&String, &InputFile)| {
-        let result = measure(input, &options);
-        how.progress.report("checking", done.fetch_add(1, Ordering::Relaxed) + 1, found.len() as u64)?;
-        result.map(|measurement| (key.clone(), measurement))
+    let today = measure_all(&found, &options, &how.progress, &mut warnings)?;
+    let faults = today.values().filter_map(|today| today.as_ref().err()).flat_map(Error::diagnostics).cloned();
+    let all_measured = match Error::check(faults.collect()) {
+        Err(error) if !how.keep_going => return Err(error),
+        result => result.is_ok(),
     };
-    let (measured, errors): (Vec<_>, Vec<Error>) =
-        found.par_iter().map(measure).collect::<Vec<_>>().into_iter().partition_result();
-    Error::check(errors.iter().flat_map(Error::diagnostics).cloned().collect())?;
-    let (mut today, mut warnings) = (BTreeMap::new(), Vec::new());
-    for (key, measurement) in measured {
-        match measurement {
-            Measurement::Totals(record, own) => {
-                warnings.extend(own.iter().map(|warning| format!("{}: {warning}", printable(&key))));
-                today.insert(key, record);
-            }
-            Measurement::PassedOver(why) => warnings.push(printable(&format!("{key}: passed over: {why}"))),
-        }
-    }
     if today.is_empty() && old.inputs.is_empty() {
         return Err(nothing_to_check());
     }
 
-    let keys = old.inputs.keys().merge(today.keys()).dedup();
-    let inputs = keys.map(|key| judge(key, old.inputs.get(key), today.get(key), &folder, how.tolerance)).collect_vec();
-    if how.update {
-        let skipped = inputs.iter().filter(|input| input.status == Status::Skipped);
-        today.extend(skipped.map(|input| (input.path.clone(), old.inputs[&input.path].clone())));
-        warnings.extend(Baseline::new(options, today).save(file)?);
+    let updated = how.update && all_measured;
+    let standard = Standard { baseline: &old, folder, tolerance: how.tolerance, is_update: updated };
+    let mut inputs = Vec::new();
+    for path in old.inputs.keys().merge(today.keys()).dedup() {
+        let (input, own) = standard.judge(path, today.get(path));
+        warnings.extend(own.iter().map(|warning| printable(&format!("{path}: {warning}"))));
+        inputs.push(input);
     }
-    let passed = how.update || !inputs.iter().any(|input| matches!(input.status, Status::Regressed | Status::Gone));
-    let notice =
-        (!changed.is_empty() && !old.inputs.is_empty()).then(|| format!("the baseline's options change: {changed}"));
-    Ok(Check { passed, updated: how.update, inputs, warnings: notice.into_iter().chain(warnings).collect() })
+    if updated {
+        let skipped = inputs.iter().filter(|input| input.status == Status::Skipped);
+        let kept = skipped.map(|input| (input.path.clone(), old.inputs[&input.path].clone()));
+        let measured = today.into_iter().filter_map(|(path, today)| Some((path, today.ok()?.record)));
+        warnings.extend(Baseline::new(options, kept.chain(measured).collect()).save(file)?);
+    }
+    Ok(Check {
+        passed: updated || !inputs.iter().any(|input| input.status.fails()),
+        updated,
+        grand_total: figures::grand_total(inputs.iter().map(|input| &input.figures[..])),
+        inputs,
+        warnings,
+        show_drafts: how.show_drafts,
+    })
 }
 
-/// Each option that means something else in `new`, with both values.
+/// Measures the files in parallel. A file that is passed over gets a warning, and is left out of the result.
+fn measure_all(
+    files: &BTreeMap<String, InputFile>,
+    options: &Options,
+    progress: &Progress,
+    warnings: &mut Vec<String>,
+) -> Result<BTreeMap<String, Result<Measurement>>> {
+    let done = AtomicU64::new(0);
+    let read = |(path, file): (&String, &InputFile)| {
+        let reading = measure(file, options);
+        progress.report("checking", done.fetch_add(1, Ordering::Relaxed) + 1, files.len() as u64)?;
+        Ok((path.clone(), reading))
+    };
+    let mut measured = BTreeMap::new();
+    for (path, reading) in files.par_iter().map(read).collect::<Result<Vec<_>>>()? {
+        match reading {
+            Ok(Reading::PassedOver(why)) => warnings.push(printable(&format!("{path}: passed over: {why}"))),
+            Ok(Reading::Measured(measurement)) => measured.extend([(path, Ok(*measurement))]),
+            Err(error) => measured.extend([(path, Err(error))]),
+        }
+    }
+    Ok(measured)
+}
+
+/// Lists each option that has another meaning in `new` than in `old`, with both values. Empty if there is none.
 fn changed_options(old: &Options, new: &Options) -> String {
     let values = |options: &Options| {
         let prediction = options.prediction.or(Some(Prediction::Everywhere));
@@ -214,41 +176,4 @@ fn changed_options(old: &Options, new: &Options) -> String {
     let (old, new) = (values(old), values(new));
     let differing = old.as_object().into_iter().flatten().filter(|&(name, value)| new[name] != *value);
     differing.map(|(name, value)| format!("{name} from {value} to {}", new[name])).join(", ")
-}
-
-fn judge(
-    key: &str,
-    before: Option<&Record>,
-    after: Option<&Record>,
-    folder: &Path,
-    tolerance: Tolerance,
-) -> CheckedInput {
-    // A total that an input did not have was 0 bits.
-    let total = |record: Option<&Record>, name: &String| record.map(|record| record.get(name).copied().unwrap_or(0));
-    let is_tracked = |name: &String| {
-        before.is_some_and(|record| record.contains_key(name)) || !after.is_some_and(|after| came_later(name, after))
-    };
-    let change = |name: &String| {
-        let (before, after) = (total(before, name).filter(|_| is_tracked(name)), total(after, name));
-        let difference = before.zip(after).map(|(before, after)| (after as i64).saturating_sub_unsigned(before));
-        (name.clone(), Change { before, after, difference })
-    };
-    let totals: BTreeMap<_, _> = before.into_iter().chain(after).flat_map(Record::keys).map(change).collect();
-    let allowed = |change: &Change| match tolerance {
-        Tolerance::Bits(bits) => bits as f64,
-        Tolerance::Percent(percent) => change.before.unwrap_or(0) as f64 * percent / 100.0,
-    };
-    let any = |test: &dyn Fn(f64, f64) -> bool| {
-        totals.values().any(|change| test(change.difference.unwrap_or(0) as f64, allowed(change)))
-    };
-    let status = match (before, after) {
-        (None, _) => Status::New,
-        (_, None) if folder.join(key).is_file() => Status::Skipped,
-        (_, None) => Status::Gone,
-        _ if any(&|growth, allowed| growth > allowed) => Status::Regressed,
-        _ if any(&|growth, _| growth > 0.0) => Status::Tolerated,
-        _ if any(&|growth, _| growth < 0.0) => Status::Improved,
-        _ => Status::Unchanged,
-    };
-    CheckedInput { path: key.to_owned(), status, totals }
 }

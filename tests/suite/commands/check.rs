@@ -4,7 +4,7 @@ use crate::common::*;
 use serde_json::json;
 use std::fs;
 
-/// Each input's status, and the exit status.
+/// Runs `check`, and returns each input's path and status, and the exit status.
 fn check(args: &[&str]) -> (Vec<String>, i32) {
     let output = rpsopt().arg("check").args(args).arg("--json").output().unwrap();
     let report: serde_json::Value =
@@ -46,12 +46,12 @@ fn check_follows_a_folder_through_its_changes() {
     expect(&["--tolerance", "3"], "tolerated", "unchanged", 0);
     expect(&["--tolerance", "1%"], "tolerated", "unchanged", 0);
     gop(99);
-    expect(&[], "improved", "unchanged", 0);
+    expect(&[], "changed", "unchanged", 0);
     fs::remove_file(&stream).unwrap();
-    expect(&[], "improved", "gone", 1);
+    expect(&[], "changed", "gone", 1);
     assert_eq!(check(&[&stream, "--baseline", &baseline]).1, 1);
     assert_eq!(fs::read_to_string(&baseline).unwrap(), recorded);
-    expect(&["--update"], "improved", "gone", 0);
+    expect(&["--update"], "changed", "gone", 0);
 
     fs::rename(scratch.path("work"), scratch.path("moved")).unwrap();
     let moved = check(&[&scratch.path("moved/in"), "--baseline", &scratch.path("moved/ci/bits.json")]);
@@ -70,7 +70,7 @@ fn a_baseline_of_version_1_opens_and_a_strange_one_is_left_alone() {
     assert_eq!(report["inputs"][0]["totals"]["rps_bits"], json!({ "before": 618, "after": 618, "difference": 0 }));
     let scratch = Scratch::new();
     for (content, message) in [
-        ("{ \"version\": 2, \"other\": 1 }", "upgrade rpsopt"),
+        ("{ \"version\": 3, \"other\": 1 }", "upgrade rpsopt"),
         ("notes", "not an rpsopt baseline"),
         ("\0\0\x01", "a JSON file"),
     ] {
@@ -110,7 +110,7 @@ fn check_passes_over_other_programs_files_unless_they_are_named_or_tracked() {
     others.iter().for_each(|other| assert_has(&refusal(&["check", other, "--baseline", &baseline]), &["help: "]));
 
     scratch.write("in/typo.toml", "[gop]\nstructur = 'low-delay'");
-    assert_has(&refusal(&args), &["typo.toml"]);
+    assert_has(&text(&rpsopt().args(args).assert().code(2).get_output().stderr), &["typo.toml"]);
     fs::remove_file(scratch.path("in/typo.toml")).unwrap();
     fs::write(gop, "[package]").unwrap();
     assert_has(&refusal(&args), &["gop.toml"]);

@@ -1,3 +1,4 @@
 //! `check` and `compare`.
 
 mod check;
+pub mod check_reports;

@@ -1,0 +1,129 @@
+//! Judges one input: its status, its figures, and the reasons for both.
+
+use std::{collections::BTreeMap, path::PathBuf};
+
+use itertools::Itertools;
+use serde::{Serialize, Serializer};
+
+use crate::support::error::{Error, Result};
+
+use super::{
+    baseline::{Baseline, update_option},
+    causes::causes,
+    figures::{Change, Figure, FigureKind, Judge, Status, Tolerance, gravest},
+    measure::Measurement,
+    record::Record,
+};
+
+/// How many of a stream's errors a report quotes. `verify` lists them all.
+const QUOTED_ERRORS: usize = 3;
+
+/// One input of a check.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct CheckedInput {
+    /// The path of the file, relative to the baseline's folder.
+    pub path: String,
+    /// How the input as a whole compares with the baseline.
+    pub status: Status,
+    /// Its totals of bits, by name.
+    pub totals: BTreeMap<String, Change>,
+    /// Everything that is tracked of it, each figure with its own status: the totals, the length and the demands.
+    pub figures: Vec<Figure>,
+    /// Why it differs from the baseline, in sentences for people.
+    pub causes: Vec<String>,
+    /// Why it is [`Status::Unreadable`].
+    #[serde(serialize_with = "serialize_error")]
+    pub error: Option<Error>,
+    /// The absolute path of the file.
+    #[serde(skip)]
+    pub(crate) file: PathBuf,
+}
+
+/// An error in JSON is a list with the `line`, `message` and `help` of each fault.
+fn serialize_error<S: Serializer>(error: &Option<Error>, serializer: S) -> Result<S::Ok, S::Error> {
+    let faults = error.as_ref().map(|error| {
+        let faults = error.diagnostics().iter();
+        faults.map(|it| serde_json::json!({ "line": it.line, "message": it.message, "help": it.help })).collect_vec()
+    });
+    faults.serialize(serializer)
+}
+
+/// What all inputs of a check are judged by.
+pub struct Standard<'a> {
+    pub baseline: &'a Baseline,
+    /// The baseline's folder, as an absolute path.
+    pub folder: PathBuf,
+    pub tolerance: Tolerance,
+    /// Today's figures and errors are about to be recorded.
+    pub is_update: bool,
+}
+
+impl Standard<'_> {
+    /// `today` is `None` for a tracked input that is not among the paths given. Also returns the input's warnings.
+    pub fn judge(&self, path: &str, today: Option<&Result<Measurement>>) -> (CheckedInput, Vec<String>) {
+        let (file, before) = (self.folder.join(path), self.baseline.inputs.get(path));
+        let measurement = today.and_then(|today| today.as_ref().ok());
+        let after = measurement.map(|measurement| &measurement.record);
+        let mut warnings = measurement.map(|measurement| measurement.warnings.clone()).unwrap_or_default();
+
+        let mut new_errors = measurement.map(|today| unrecorded_errors(before, today)).unwrap_or_default();
+        let could_know = before.map_or(self.baseline.records_errors() && !self.is_update, |record| !record.totals_only);
+        let has_new_errors = !new_errors.is_empty();
+        if !could_know {
+            let advice = match self.is_update {
+                true => "it is recorded as known, and will not fail a check".into(),
+                false => format!("the baseline is too old to know it, and {} records it", update_option()),
+            };
+            warnings.extend(new_errors.drain(..).map(|error| format!("{error}; {advice}")));
+        }
+
+        let lengths = before.filter(|record| !record.totals_only).zip(after);
+        let judge = Judge {
+            tolerance: self.tolerance,
+            pictures: [before, after].map(|record| record?.pictures()),
+            is_comparable: !has_new_errors && lengths.is_none_or(|(before, after)| before.length == after.length),
+            unmeasured: match today {
+                Some(_) => Status::Unreadable,
+                None if file.is_file() => Status::Skipped,
+                None => Status::Gone,
+            },
+        };
+        let figures = judge.figures(before, after);
+        let status = match (before, after) {
+            (_, None) => judge.unmeasured,
+            _ if !new_errors.is_empty() => Status::Broken,
+            (None, _) => Status::New,
+            _ => gravest(&figures),
+        };
+        let totals = figures.iter().filter(|figure| figure.kind == FigureKind::Bits);
+        let explained =
+            before.zip(after).into_iter().flat_map(|(before, after)| causes(before, after, &figures, has_new_errors));
+        let input = CheckedInput {
+            path: path.to_owned(),
+            status,
+            totals: totals.map(|figure| (figure.name.clone(), figure.change)).collect(),
+            causes: new_errors.into_iter().chain(explained).collect(),
+            figures,
+            error: today.and_then(|today| today.as_ref().err()).cloned(),
+            file,
+        };
+        (input, warnings)
+    }
+}
+
+/// Quotes the first of the stream's `verify` errors that `before` does not record.
+fn unrecorded_errors(before: Option<&Record>, today: &Measurement) -> Vec<String> {
+    let is_new = |name: &String| {
+        let Some((before, known)) = before.and_then(|record| Some((record, record.errors.get(name)?))) else {
+            return true;
+        };
+        // A known error may affect more pictures only in a longer stream.
+        let (count, is_longer) = (today.record.errors[name], today.record.pictures() > before.pictures());
+        count.findings > known.findings || (count.pictures > known.pictures && !is_longer)
+    };
+    let errors = today.errors.iter().filter(|(name, _)| is_new(name)).collect_vec();
+    let more = errors.len().checked_sub(QUOTED_ERRORS).filter(|&more| more > 0);
+    let quoted = errors.iter().take(QUOTED_ERRORS).map(|(name, message)| format!("verify error [{name}]: {message}"));
+    quoted.chain(more.map(|more| format!("further verify errors: {more}"))).collect()
+}

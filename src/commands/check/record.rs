@@ -1,0 +1,105 @@
+//! What a baseline records of one input.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize, Serializer, ser::Error};
+use serde_json::value::RawValue;
+
+/// The totals that draft proposals would take. Only they are left out of the text reports by default.
+pub const DRAFT_TOTALS: [&str; 3] = ["j0055-1", "j0055-2", "n0216"];
+/// The total that every input has.
+pub const RPS_BITS: &str = "rps_bits";
+/// A total that every stream has and no configuration has.
+pub const SLICE_HEADER_BITS: &str = "slice_header_bits";
+pub const LONG_TERM_BITS: &str = "long_term_bits";
+/// The total of each layer above the base layer has a name such as `layer1_rps_bits`.
+pub const LAYER_PREFIX: &str = "layer";
+/// The name of the base layer's entry in [`Record::length`].
+pub const PICTURES: &str = "pictures";
+/// The name of `general_level_idc` in [`Record::demands`].
+pub const LEVEL_IDC: &str = "level_idc";
+
+/// Numbers by name.
+pub type Numbers = BTreeMap<String, u64>;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Record {
+    /// The record was migrated from a baseline of version 1, so everything but `totals` is unknown.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub totals_only: bool,
+    /// Totals of bits.
+    pub totals: Numbers,
+    /// The number of pictures in each layer. Empty for bare sets.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub length: Numbers,
+    /// What the input demands of a decoder and an encoder: DPB size, reorder depth, delay and level.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub demands: Numbers,
+    /// The errors that `verify` finds in a stream, by a name that does not depend on offsets or on wording.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub errors: BTreeMap<String, ErrorCount>,
+    /// The RPS table: how often it is sent, and the bits of all those copies.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub table: Option<Cost>,
+    /// Each set, as it prints: the slices that signal it, and their bits for it. `None` if there are too many sets.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sets: Option<BTreeMap<String, Cost>>,
+}
+
+impl Record {
+    /// Version 1 recorded nothing but the totals.
+    pub fn from_version_1(totals: Numbers) -> Self {
+        Self { totals_only: true, totals, ..Self::default() }
+    }
+
+    /// The recorded total `name`, which `today` or this record has. A total that is not recorded was 0 bits, unless
+    /// the release that made the record did not track that total yet.
+    pub fn total(&self, name: &str, today: Option<&Self>) -> Option<u64> {
+        let is_stream = today.is_some_and(|today| today.totals.contains_key(SLICE_HEADER_BITS));
+        let came_later = [LONG_TERM_BITS, SLICE_HEADER_BITS].contains(&name) || name.starts_with(LAYER_PREFIX);
+        self.totals.get(name).copied().or((!(self.totals_only && is_stream && came_later)).then_some(0))
+    }
+
+    pub fn pictures(&self) -> Option<u64> {
+        self.length.get(PICTURES).copied()
+    }
+}
+
+/// How many findings of one name a stream has, and how many pictures they affect.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ErrorCount {
+    pub findings: u64,
+    pub pictures: u64,
+}
+
+/// How often a set or a table is sent, and the bits that this takes in all. In a baseline it is `[times, bits]`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(from = "[u64; 2]")]
+pub struct Cost {
+    pub times: u64,
+    pub bits: u64,
+}
+
+impl Cost {
+    /// The mean bits of one sending.
+    pub fn each(self) -> f64 {
+        self.bits as f64 / self.times.max(1) as f64
+    }
+}
+
+impl From<[u64; 2]> for Cost {
+    fn from([times, bits]: [u64; 2]) -> Self {
+        Self { times, bits }
+    }
+}
+
+impl Serialize for Cost {
+    /// Stays on one line in indented JSON, so that the diff of a baseline has one line for each set that changed.
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        RawValue::from_string(format!("[{}, {}]", self.times, self.bits))
+            .map_err(S::Error::custom)?
+            .serialize(serializer)
+    }
+}
