@@ -21,6 +21,11 @@ pub fn source(path: &Path, track: Option<u64>) -> Source<'_> {
     track.into_iter().fold(source, Source::track)
 }
 
+/// The files of one stream, in their order. There must be at least one.
+pub fn sources(paths: &[PathBuf], track: Option<u64>) -> Source<'_> {
+    paths[1..].iter().fold(source(&paths[0], track), |all, path| all.then(source(path, None)))
+}
+
 /// Standard input or output as a file of its own, without Rust's line buffer.
 #[cfg(unix)]
 pub fn as_file(stream: impl std::os::fd::AsFd) -> Option<fs::File> {

@@ -159,7 +159,7 @@ impl<F: Feed> Units for Scanner<F> {
         }
         self.pass_to(self.searched + START_CODE.len());
         let number = self.place.map_or(0, |place| place.number + 1);
-        self.place = Some(Place { number, offset: self.offset(), seconds: None });
+        self.place = Some(Place { number, offset: self.offset(), ..Place::default() });
         self.search();
         self.want(limits::HEADER_BYTES + 1)?;
         Ok(self.place)

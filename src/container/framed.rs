@@ -8,7 +8,7 @@ use crate::support::{
 };
 
 use super::{
-    Place, Units,
+    Loss, LossCause, Place, SampleInfo, Units,
     hvcc::{self, Listed, Record},
     notes::Faults,
     window::{Window, big_endian},
@@ -19,9 +19,12 @@ use super::{
 pub struct StoredSample {
     /// The sample's bytes. In a truncated file they may reach past the end.
     pub bytes: Range<u64>,
-    pub seconds: Option<f64>,
+    /// `None` if this is no real sample, but only delivers the record of a track that has no readable sample.
+    pub info: Option<SampleInfo>,
     /// The bytes of the hvcC record that applies to the sample.
     pub record: Range<u64>,
+    /// The bytes of the lhvC record, if the track has upper layers and stores their parameter sets there.
+    pub layered_record: Option<Range<u64>>,
 }
 
 /// One track's samples in decoding order.
@@ -33,6 +36,16 @@ pub trait Samples {
 
     /// See [`Units::has_jumps`].
     fn has_jumps(&self) -> bool {
+        false
+    }
+
+    /// Takes what the last call of [`Self::next`] had to skip.
+    fn take_loss(&mut self) -> Option<Loss> {
+        None
+    }
+
+    /// See [`Units::promises_pictures`].
+    fn promises_pictures(&self) -> bool {
         false
     }
 }
@@ -67,6 +80,8 @@ pub struct Framed<'a, S> {
     pub window: Window<'a>,
     /// A second window for the last bytes of long units, so that reading those does not evict the unit's head.
     tail: Window<'a>,
+    /// For a media segment: the file that `window` is not on, of the segment and its initialization segment.
+    other_file: Option<Window<'a>>,
     /// The current sample, without the units that have been read.
     sample: StoredSample,
     length_size: usize,
@@ -79,6 +94,10 @@ pub struct Framed<'a, S> {
     allowance: u64,
     cut: Faults,
     damaged: Faults,
+    empty: Faults,
+    /// What is wrong with the current sample. It counts as empty until it has given a unit.
+    fault: Option<Loss>,
+    loss: Option<Loss>,
 }
 
 impl<'a, S: Samples> Framed<'a, S> {
@@ -97,7 +116,31 @@ impl<'a, S: Samples> Framed<'a, S> {
             number: 0,
             cut: Faults::default(),
             damaged: Faults::default(),
+            empty: Faults::default(),
+            other_file: None,
+            fault: None,
+            loss: None,
         })
+    }
+
+    /// Reads a media segment, whose records are in the file `init`. The units of `current_record` are in force from the
+    /// previous segment, so they are not given again.
+    pub fn of_segment(init: &'a File, segment: &'a File, samples: S, current_record: Range<u64>) -> Result<Self> {
+        let (mut init, mut framed) = (Window::whole(init)?, Self::new(segment, samples)?);
+        framed.length_size = Record::read(&mut init, current_record.clone())?.length_size;
+        framed.allowance = framed.allowance.saturating_add(init.end.saturating_mul(limits::SAMPLE_REUSE));
+        (framed.sample.record, framed.other_file) = (current_record, Some(init));
+        Ok(framed)
+    }
+
+    /// The bytes of the hvcC record that is in force.
+    pub fn current_record(&self) -> Range<u64> {
+        self.sample.record.clone()
+    }
+
+    /// In a media segment, moves `window` to the initialization segment or back.
+    fn swap_files(&mut self) {
+        self.other_file.iter_mut().for_each(|other| std::mem::swap(other, &mut self.window));
     }
 
     /// Describes the samples that could not be read whole.
@@ -121,16 +164,38 @@ impl<'a, S: Samples> Framed<'a, S> {
     fn enter(&mut self, mut sample: StoredSample) -> Result<()> {
         if sample.record != self.sample.record || self.length_size == 0 {
             self.spend(&sample.record)?;
-            let record = Record::read(&mut self.window, sample.record.clone())?;
+            let window = self.other_file.as_mut().unwrap_or(&mut self.window);
+            let mut record = Record::read(window, sample.record.clone())?;
+            if let Some(layered) = &sample.layered_record {
+                record.units.extend(Record::read_layered(window, layered.clone())?.units);
+                self.spend(layered)?;
+            }
             (self.length_size, self.listed) = (record.length_size, record.units.into_iter());
         }
         self.spend(&sample.bytes)?;
+        self.fault = sample.info.map(|info| Loss::new(LossCause::EmptySample, sample.bytes.start, info.seconds));
         if sample.bytes.end > self.window.end && !sample.bytes.is_empty() {
+            self.fault = self.fault.map(|fault| Loss { cause: LossCause::Truncated, ..fault });
             self.cut.add(sample.bytes.start);
             sample.bytes.start = sample.bytes.start.min(self.window.end);
         }
+        sample.info.iter_mut().for_each(|info| info.number = self.frame.sample);
         (self.sample, self.frame.sample) = (sample, self.frame.sample + 1);
         Ok(())
+    }
+
+    /// Reports what was wrong with the sample that has been read.
+    fn leave(&mut self) {
+        if let Some(fault) = self.fault.take() {
+            if fault.cause == LossCause::EmptySample {
+                self.empty.add(fault.place.offset);
+            }
+            fault.add_to(&mut self.loss);
+        }
+    }
+
+    fn seconds(&self) -> Option<f64> {
+        self.sample.info?.seconds
     }
 
     /// Takes the next unit off the current sample. The range is empty if only padding or damage is left.
@@ -144,6 +209,8 @@ impl<'a, S: Samples> Framed<'a, S> {
             self.sample.bytes.start = end;
         } else if start + length > end {
             self.damaged.add(at);
+            let cuts_unit = self.fault.is_none_or(|fault| fault.cuts_unit);
+            self.fault = Some(Loss { cuts_unit, ..Loss::new(LossCause::BadLength, at, self.seconds()) });
             self.sample.bytes.start = end;
         } else if length > limits::NAL_BYTES {
             let message =
@@ -167,15 +234,24 @@ impl<'a, S: Samples> Framed<'a, S> {
 
 impl<S: Samples> Units for Framed<'_, S> {
     fn advance(&mut self) -> Result<Option<Place>> {
+        if self.frame.listed.take().is_some() {
+            self.swap_files();
+        }
         loop {
             let listed = self.listed.next();
             let (bytes, length_size) = match &listed {
-                Some(listed) => (listed.bytes.clone(), hvcc::COUNT_BYTES),
+                Some(listed) => {
+                    self.swap_files();
+                    (listed.bytes.clone(), hvcc::COUNT_BYTES)
+                }
                 None if self.sample.bytes.start < self.sample.bytes.end.min(self.window.end) => {
                     (self.split()?, self.length_size)
                 }
                 None => {
-                    let Some(sample) = self.samples.next()? else { return Ok(None) };
+                    self.leave();
+                    let sample = self.samples.next()?;
+                    self.samples.take_loss().into_iter().for_each(|loss| loss.add_to(&mut self.loss));
+                    let Some(sample) = sample else { return Ok(None) };
                     self.enter(sample)?;
                     continue;
                 }
@@ -184,10 +260,16 @@ impl<S: Samples> Units for Framed<'_, S> {
             let is_held = self.window.get(bytes.start, length.min(limits::HEADER_BYTES + 1))?.len() == length;
             let unit_end = if is_held { &mut self.window } else { &mut self.tail }.trim_zeros(bytes.clone())?;
             if unit_end > bytes.start {
-                let place = Place { number: self.number, offset: bytes.start, seconds: self.sample.seconds };
+                let place = Place { number: self.number, offset: bytes.start, seconds: self.seconds(), file: 0 };
+                if listed.is_none() {
+                    let fault = self.fault.filter(|fault| fault.cause != LossCause::EmptySample);
+                    self.fault = fault.map(|fault| Loss { cuts_unit: true, ..fault });
+                }
                 (self.number, self.position) = (self.number + 1, bytes.start);
                 self.frame = Frame { length_size, bytes, unit_end, sample: self.frame.sample, listed };
                 return Ok(Some(place));
+            } else if listed.is_some() {
+                self.swap_files();
             }
         }
     }
@@ -210,7 +292,20 @@ impl<S: Samples> Units for Framed<'_, S> {
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.samples.warnings().into_iter().chain(self.damage()).collect()
+        let empty = self.empty.say("samples without a NAL unit are skipped");
+        self.samples.warnings().into_iter().chain(self.damage()).chain(empty).collect()
+    }
+
+    fn sample(&self) -> Option<&SampleInfo> {
+        self.sample.info.as_ref().filter(|_| self.frame.listed.is_none())
+    }
+
+    fn take_loss(&mut self) -> Option<Loss> {
+        self.loss.take()
+    }
+
+    fn promises_pictures(&self) -> bool {
+        self.samples.promises_pictures()
     }
 
     fn has_jumps(&self) -> bool {

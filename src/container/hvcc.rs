@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use mp4_atom::{Atom, Hvcc};
-
 use crate::{
     hevc::syntax::nal,
     support::{
@@ -12,10 +10,12 @@ use crate::{
     },
 };
 
-use super::window::Window;
+use super::window::{Window, big_endian};
 
 /// The size of the record's fixed fields, including `numOfArrays`.
 const FIXED_BYTES: usize = 23;
+/// The same for an LHEVCDecoderConfigurationRecord (`lhvC`), which has the parameter sets of upper layers.
+const LAYERED_FIXED_BYTES: usize = 6;
 /// The size of `numNalus`, and of `nalUnitLength`.
 pub const COUNT_BYTES: usize = 2;
 
@@ -40,32 +40,51 @@ pub struct Record {
 impl Record {
     /// Parses the record `bytes`, which starts at the file offset `offset`.
     pub fn parse(bytes: &[u8], offset: u64) -> Result<Self> {
-        let record = Hvcc::decode_body(&mut &bytes[..]).map_err(|_| {
-            let message = format!("the hvcC record at offset {offset} is damaged or cut short");
-            Error::of(ErrorKind::InvalidStream, message, "copy or extract it again")
-        })?;
-        let (mut at, mut units) = (offset + FIXED_BYTES as u64, Vec::new());
-        for array in &record.arrays {
-            let count_at = at + 1;
-            at = count_at + COUNT_BYTES as u64;
-            for unit in &array.nalus {
-                let start = at + COUNT_BYTES as u64;
-                at = start + unit.len() as u64;
-                units.push(Listed { bytes: start..at, nal_unit_type: array.nal_unit_type, count_at });
+        Self::parse_arrays(bytes, offset, FIXED_BYTES).ok_or_else(|| damaged("hvcC", offset))
+    }
+
+    /// Both kinds of record end their fixed fields with `lengthSizeMinusOne` and `numOfArrays`.
+    fn parse_arrays(bytes: &[u8], offset: u64, fixed_bytes: usize) -> Option<Self> {
+        let &[.., length_size_minus_one, arrays] = bytes.get(..fixed_bytes)? else { return None };
+        let count = |at: usize| bytes.get(at..at + COUNT_BYTES).map(|field| big_endian(field) as usize);
+        let (mut at, mut units) = (fixed_bytes, Vec::new());
+        for _ in 0..arrays {
+            let (nal_unit_type, count_at) = (bytes.get(at)? & 0x3f, at + 1);
+            at = count_at + COUNT_BYTES;
+            for _ in 0..count(count_at)? {
+                let start = at + COUNT_BYTES;
+                at = Some(start + count(at)?).filter(|&end| end <= bytes.len())?;
+                let bytes = offset + start as u64..offset + at as u64;
+                units.push(Listed { bytes, nal_unit_type, count_at: offset + count_at as u64 });
             }
         }
         units.sort_by_key(|unit| unit.nal_unit_type);
-        Ok(Self { length_size: usize::from(record.length_size_minus_one) + 1, units })
+        Some(Self { length_size: usize::from(length_size_minus_one & 3) + 1, units })
     }
 
     pub fn read(window: &mut Window<'_>, range: Range<u64>) -> Result<Self> {
-        if range.end - range.start > limits::RECORD_BYTES {
-            let (offset, limit) = (range.start, limits::RECORD_BYTES >> 20);
-            let message = format!("the hvcC record at offset {offset} is over the limit of {limit} MiB");
-            return Err(Error::of(ErrorKind::Limit, message, "check that the file is not damaged"));
-        }
-        Self::parse(window.get(range.start, (range.end - range.start) as usize)?, range.start)
+        Self::parse(contents(window, "hvcC", &range)?, range.start)
     }
+
+    /// Reads an `lhvC` record.
+    pub fn read_layered(window: &mut Window<'_>, range: Range<u64>) -> Result<Self> {
+        let bytes = contents(window, "lhvC", &range)?;
+        Self::parse_arrays(bytes, range.start, LAYERED_FIXED_BYTES).ok_or_else(|| damaged("lhvC", range.start))
+    }
+}
+
+fn contents<'w>(window: &'w mut Window<'_>, name: &str, range: &Range<u64>) -> Result<&'w [u8]> {
+    if range.end - range.start > limits::RECORD_BYTES {
+        let (offset, limit) = (range.start, limits::RECORD_BYTES >> 20);
+        let message = format!("the {name} record at offset {offset} is over the limit of {limit} MiB");
+        return Err(Error::of(ErrorKind::Limit, message, "check that the file is not damaged"));
+    }
+    window.get(range.start, (range.end - range.start) as usize)
+}
+
+fn damaged(name: &str, offset: u64) -> Error {
+    let message = format!("the {name} record at offset {offset} is damaged or cut short");
+    Error::of(ErrorKind::InvalidStream, message, "copy or extract it again")
 }
 
 /// Recognizes a record with parameter sets, and returns where it starts in `bytes`. The record may be bare, or follow

@@ -11,6 +11,7 @@ use crate::support::{
 };
 
 use super::{
+    Loss, LossCause, SampleInfo,
     framed::{Samples, StoredSample},
     notes::{self, Faults, TrackListing, codec_name, damaged, default_warning, too_many},
     window::{Window, big_endian},
@@ -25,15 +26,44 @@ const TRACK_ENTRY: u32 = 0xae;
 const TRACK_NUMBER: u32 = 0xd7;
 const CODEC_ID: u32 = 0x86;
 const CODEC_PRIVATE: u32 = 0x63a2;
+const DEFAULT_DURATION: u32 = 0x23_e383;
 const CONTENT_ENCODINGS: u32 = 0x6d80;
 const CLUSTER: u32 = 0x1f43_b675;
 const TIMESTAMP: u32 = 0xe7;
 const SIMPLE_BLOCK: u32 = 0xa3;
 const BLOCK_GROUP: u32 = 0xa0;
 const BLOCK: u32 = 0xa1;
-/// All else that a cluster or a block group can hold, and that has no four-byte ID.
-const PASSED: [u32; 17] =
-    [0xec, 0xbf, 0xa7, 0xab, 0xaf, 0x5854, 0xa2, 0x75a1, 0x9b, 0xfa, 0xfb, 0xfd, 0xa4, 0x75a2, 0x8e, 0xc8, 0x58d7];
+const REFERENCE_BLOCK: u32 = 0xfb;
+/// The other elements that a segment, a cluster or a block group can hold. They are skipped.
+const SKIPPED: [u32; 22] = [
+    0x114d_9b74,
+    0x1c53_bb6b,
+    0x1941_a469,
+    0x1043_a770,
+    0x1254_c367,
+    0xec,
+    0xbf,
+    0xa7,
+    0xab,
+    0xaf,
+    0x5854,
+    0xa2,
+    0x75a1,
+    0x9b,
+    0xfa,
+    0xfb,
+    0xfd,
+    0xa4,
+    0x75a2,
+    0x8e,
+    0xc8,
+    0x58d7,
+];
+const READ: [u32; 9] = [EBML, SEGMENT, INFO, TRACKS, CLUSTER, TIMESTAMP, SIMPLE_BLOCK, BLOCK_GROUP, BLOCK];
+/// The most unknown elements in a row that are taken for an extension of the format, and not for damage.
+const UNKNOWN_RUN: usize = 8;
+/// The flag of a SimpleBlock at which decoding can start.
+const KEYFRAME: u8 = 0x80;
 
 const HEVC: &[u8] = b"V_MPEGH/ISO/HEVC";
 /// The default TimestampScale, in nanoseconds.
@@ -44,6 +74,10 @@ const SEARCH_BYTES: usize = 16 << 10;
 fn vint(bytes: &[u8]) -> Option<(u64, usize)> {
     let length = bytes.first()?.leading_zeros() as usize + 1;
     Some((big_endian(bytes.get(..length).filter(|_| length <= 8)?) & all_ones(length), length))
+}
+
+fn is_known(id: u32) -> bool {
+    READ.contains(&id) || SKIPPED.contains(&id)
 }
 
 fn all_ones(length: usize) -> u64 {
@@ -82,6 +116,8 @@ struct TrackEntry {
     codec: Vec<u8>,
     private: Range<u64>,
     is_encoded: bool,
+    /// DefaultDuration, in seconds.
+    duration: Option<f64>,
 }
 
 /// Reads the list of tracks and the TimestampScale.
@@ -106,6 +142,7 @@ fn read_head(window: &mut Window<'_>) -> Result<(Vec<TrackEntry>, u64)> {
                 track.codec = element.start(window, 64)?.iter().copied().take_while(|&byte| byte != 0).collect();
             }
             (CODEC_PRIVATE, Some(track)) => track.private = element.body,
+            (DEFAULT_DURATION, Some(track)) => track.duration = Some(element.number(window)? as f64 / 1e9),
             (CONTENT_ENCODINGS, Some(track)) => track.is_encoded = true,
             _ => {}
         }
@@ -130,11 +167,17 @@ pub struct MatroskaReader<'a> {
     cluster_time: u64,
     /// Where the current cluster ends; `u64::MAX` if its size is unknown.
     cluster_end: u64,
+    /// Whether the current block group has no ReferenceBlock, which makes its block a keyframe.
+    is_key_group: bool,
     frames: VecDeque<StoredSample>,
     has_blocks: bool,
     damaged: Faults,
     /// Why the file ends early.
     broken: Option<String>,
+    unknown: Faults,
+    loss: Option<Loss>,
+    /// The loss to report at the end, if the segment or a cluster reaches past the end of the file.
+    truncation: Option<Loss>,
 }
 
 impl<'a> MatroskaReader<'a> {
@@ -167,6 +210,10 @@ impl<'a> MatroskaReader<'a> {
             has_blocks: false,
             damaged,
             broken: None,
+            is_key_group: false,
+            unknown: Faults::default(),
+            loss: None,
+            truncation: None,
         })
     }
 
@@ -174,7 +221,8 @@ impl<'a> MatroskaReader<'a> {
     fn step(&mut self) -> Result<bool> {
         let (start, size) = (self.at, self.window.end);
         let Some(element) = Element::read(&mut self.window, start)? else { return Ok(false) };
-        let is_top_level = element.id >> 24 != 0;
+        let is_known = is_known(element.id);
+        let is_top_level = is_known && element.id >> 24 != 0;
         if is_top_level {
             self.cluster_end = if element.id == CLUSTER { element.body.end } else { u64::MAX };
         } else if start < self.cluster_end && element.body.end > self.cluster_end {
@@ -183,12 +231,17 @@ impl<'a> MatroskaReader<'a> {
         match element.id {
             EBML if start > 0 => {
                 self.broken = Some(format!("another Matroska file starts at offset {start}, and is skipped"));
-                self.at = size;
+                Loss::new(LossCause::BadStructure, start, None).add_to(&mut self.loss);
+                (self.at, self.truncation) = (size, None);
                 return Ok(true);
             }
             SEGMENT | CLUSTER | BLOCK_GROUP => {
-                if element.id == CLUSTER && (size + 1..u64::MAX).contains(&element.body.end) {
-                    self.broken = Some(format!("the file is cut short, inside the cluster at offset {start}"));
+                if element.id == BLOCK_GROUP {
+                    self.is_key_group = !self.has_reference(&element)?;
+                } else if (size + 1..u64::MAX).contains(&element.body.end) {
+                    let name = if element.id == CLUSTER { "cluster" } else { "segment" };
+                    self.broken = Some(format!("the file is cut short, inside the {name} at offset {start}"));
+                    self.truncation = Some(Loss::new(LossCause::Truncated, size, None));
                 }
                 self.at = element.body.start;
                 return Ok(true);
@@ -200,11 +253,39 @@ impl<'a> MatroskaReader<'a> {
             }
             _ if element.body.end > size => return Ok(false),
             TIMESTAMP => self.cluster_time = element.number(&mut self.window)?,
-            id if is_top_level || PASSED.contains(&id) => {}
+            _ if is_known => {}
+            _ if self.leads_to_known(element.body.end)? => self.unknown.add(start),
             _ => return Ok(false),
         }
         self.at = element.body.end;
         Ok(true)
+    }
+
+    /// Whether the elements from `at` on soon reach a known one, or the end of the cluster. Damaged bytes seldom do.
+    fn leads_to_known(&mut self, mut at: u64) -> Result<bool> {
+        for _ in 0..UNKNOWN_RUN {
+            if at == self.cluster_end || at == self.window.end {
+                return Ok(true);
+            }
+            match Element::read(&mut self.window, at)? {
+                Some(element) if is_known(element.id) => return Ok(true),
+                Some(element) => at = element.body.end,
+                None => break,
+            }
+        }
+        Ok(false)
+    }
+
+    fn has_reference(&mut self, group: &Element) -> Result<bool> {
+        let mut at = group.body.start;
+        for _ in 0..SKIPPED.len() {
+            match Element::read(&mut self.window, at)?.filter(|_| at < group.body.end) {
+                Some(element) if element.id == REFERENCE_BLOCK => return Ok(true),
+                Some(element) => at = element.body.end,
+                None => break,
+            }
+        }
+        Ok(false)
     }
 
     /// Queues the frames of a block, if it belongs to the chosen track. Returns `None` if the block is damaged.
@@ -216,7 +297,13 @@ impl<'a> MatroskaReader<'a> {
             return Ok(Some(()));
         }
         let ticks = self.cluster_time as f64 + f64::from(i16::from_be_bytes([high, low]));
-        let mut seconds = Some(ticks * self.scale as f64 / 1e9);
+        let mut info = SampleInfo {
+            seconds: Some(ticks * self.scale as f64 / 1e9),
+            duration: self.track.duration,
+            tick: self.scale as f64 / 1e9,
+            is_sync: if block.id == SIMPLE_BLOCK { flags & KEYFRAME != 0 } else { self.is_key_group },
+            ..SampleInfo::default()
+        };
         let data = Element { id: block.id, body: block.body.start + length as u64 + 3..block.body.end };
         let (lacing, size) = (flags >> 1 & 3, data.body.end - data.body.start);
         let laces = match lacing {
@@ -230,7 +317,10 @@ impl<'a> MatroskaReader<'a> {
         for size in sizes.into_iter().map(Some).chain([None]) {
             let bytes = at..size.map_or(data.body.end, |size| at + size);
             at = bytes.end;
-            self.frames.push_back(StoredSample { bytes, seconds: seconds.take(), record: self.track.private.clone() });
+            let record = self.track.private.clone();
+            self.frames.push_back(StoredSample { bytes, info: Some(info), record, layered_record: None });
+            // The time and the keyframe flag of a laced block are those of its first frame.
+            (info.seconds, info.is_sync) = (None, false);
         }
         self.has_blocks = true;
         Ok(Some(()))
@@ -246,6 +336,7 @@ impl<'a> MatroskaReader<'a> {
                 let skipped = self.window.end - start;
                 let why = format!("it is damaged or cut at offset {start}: the last {skipped} bytes are skipped");
                 self.broken.get_or_insert(why);
+                self.truncation.get_or_insert(Loss::new(LossCause::BadStructure, start, None));
                 self.at = self.window.end;
                 return Ok(());
             }
@@ -253,6 +344,7 @@ impl<'a> MatroskaReader<'a> {
             let bytes = &held[..held.len().min(SEARCH_BYTES)];
             if let Some(found) = memmem::find(bytes, &id) {
                 self.damaged.add(start);
+                Loss::new(LossCause::BadStructure, start, None).add_to(&mut self.loss);
                 self.at += found as u64;
                 return Ok(());
             }
@@ -297,11 +389,26 @@ impl Samples for MatroskaReader<'_> {
         if !std::mem::replace(&mut self.has_blocks, true) {
             return Ok(Some(StoredSample { record: self.track.private.clone(), ..StoredSample::default() }));
         }
+        if let Some(truncation) = self.truncation.take_if(|_| self.frames.is_empty()) {
+            Loss { count: 0, ..truncation }.add_to(&mut self.loss);
+        }
         Ok(self.frames.pop_front())
+    }
+
+    fn take_loss(&mut self) -> Option<Loss> {
+        self.loss.take()
+    }
+
+    fn promises_pictures(&self) -> bool {
+        true
     }
 
     fn warnings(&self) -> Vec<String> {
         let damaged = self.damaged.say("damaged elements are skipped with the rest of their cluster");
-        [default_warning(&self.listings, self.wanted), damaged, self.broken.clone()].into_iter().flatten().collect()
+        let unknown = self.unknown.say("unknown elements are skipped");
+        [default_warning(&self.listings, self.wanted), unknown, damaged, self.broken.clone()]
+            .into_iter()
+            .flatten()
+            .collect()
     }
 }

@@ -18,13 +18,13 @@ use super::{
     Editor, Kind, Source, Stored, Units, annexb,
     follow::Cursor,
     framed::{Framed, StoredSample},
-    hvcc, matroska, mp4, notes, paste, sniff,
+    hvcc, matroska, mp4, notes, paste, playlist, sniff,
     source::Origin,
     ts,
     window::Window,
 };
 
-enum Bytes<'a> {
+pub(super) enum Bytes<'a> {
     File(File),
     /// A pipe, with the temporary file that keeps a copy of it if another pass will follow.
     Pipe(Box<dyn Read + 'a>, Option<File>),
@@ -47,17 +47,24 @@ pub struct Media<'a> {
     pub kind: Kind,
     /// The input's size in bytes, or 0 for a pipe.
     pub size: u64,
-    bytes: Bytes<'a>,
-    track: Option<u64>,
-    is_empty: bool,
+    /// The name of each file.
+    pub names: Vec<String>,
+    pub(super) bytes: Bytes<'a>,
+    pub(super) track: Option<u64>,
+    pub(super) is_empty: bool,
+    path: Option<&'a Path>,
+    /// The inputs that continue this one. They are not open yet.
+    pub(super) rest: Vec<Source<'a>>,
 }
 
 impl<'a> Media<'a> {
     /// Opens `source` and recognizes its kind. For a live Annex B pipe, that waits for only the first few bytes.
     pub fn open(source: Source<'a>) -> Result<Self> {
-        let reading = Error::reading;
+        let (reading, path) = (Error::reading, source.file_path());
+        let names = [&source].into_iter().chain(&source.rest).map(|part| part.name.clone()).collect();
         let (mut bytes, size) = match source.origin {
             Origin::Reader(reader) => (Bytes::Pipe(reader, None), 0),
+            Origin::Path(path) if path.is_dir() => return Err(playlist::folder(path)),
             Origin::Path(path) => {
                 let file = File::open(path).map_err(reading)?;
                 match file.metadata().map_err(reading)? {
@@ -72,7 +79,7 @@ impl<'a> Media<'a> {
             Bytes::File(mut file) => file.rewind().map(|()| Bytes::File(file)).map_err(reading)?,
             Bytes::Pipe(reader, _) => Bytes::Pipe(Box::new(io::Cursor::new(start).chain(reader)), None),
         };
-        Ok(Self { kind, size, bytes, track: source.track, is_empty })
+        Ok(Self { kind, size, bytes, track: source.track, is_empty, names, path, rest: source.rest })
     }
 
     /// Whether the input can be read only once, from start to end.
@@ -87,17 +94,29 @@ impl<'a> Media<'a> {
 
     /// Reads the whole of a [`Kind::Text`] input.
     pub fn text(&mut self) -> Result<String> {
+        self.expect_one_file()?;
         read_text(&mut self.bytes, "give a TOML file, an HM configuration or an HEVC stream")
     }
 
-    /// Starts the first pass over the NAL units.
+    fn expect_one_file(&self) -> Result<()> {
+        let message = "only verify and inspect read several files as one stream";
+        if self.rest.is_empty() { Ok(()) } else { Err(Error::of(ErrorKind::Usage, message, "give one file")) }
+    }
+
+    /// Fails if a track is chosen in an input that has none.
+    pub(super) fn expect_track_applies(&self) -> Result<()> {
+        if self.track.is_some() && matches!(self.kind, Kind::AnnexB | Kind::Record | Kind::Text) {
+            let help = format!("leave out {}", notes::track_option());
+            return Err(Error::of(ErrorKind::Usage, "only a container has tracks", help));
+        }
+        Ok(())
+    }
+
+    /// Starts the first pass over the NAL units of a single file. [`Self::read`] also takes several.
     pub fn units(&mut self) -> Result<Box<dyn Units + '_>> {
+        self.expect_one_file().and(self.expect_track_applies())?;
         let track = self.track;
         Ok(match self.kind {
-            Kind::AnnexB | Kind::Record | Kind::Text if track.is_some() => {
-                let help = format!("leave out {}", notes::track_option());
-                return Err(Error::of(ErrorKind::Usage, "only a container has tracks", help));
-            }
             Kind::AnnexB => Box::new(annexb::Scanner::new(&mut self.bytes)),
             Kind::Transport { stride } => Box::new(ts::Demuxer::new(&mut self.bytes, stride, track)?.units()),
             Kind::Mp4 => Box::new(mp4::units(self.whole()?, track)?),
@@ -112,6 +131,7 @@ impl<'a> Media<'a> {
             }
             Kind::Text => {
                 let text = self.text()?;
+                playlist::expect_none(&text, self.path)?;
                 let size = if self.is_pipe() { text.len() as u64 } else { self.size };
                 Box::new(annexb::Scanner::new(io::Cursor::new(paste::parse(&text)?)).with_file_size(size))
             }
@@ -119,13 +139,14 @@ impl<'a> Media<'a> {
     }
 
     /// The input as a file, for the kinds that need random access. A pipe is copied to a temporary file first.
-    fn whole(&mut self) -> Result<&File> {
+    pub(super) fn whole(&mut self) -> Result<&File> {
         self.keep()?;
         Ok(self.stored()?.file)
     }
 
     /// Fails, with what to do instead, unless this kind can be rewritten. `input` and `output` are the user's names.
     pub fn expect_rewritable(&self, input: &str, output: Option<&Path>) -> Result<()> {
+        self.expect_one_file()?;
         let (file, track) = (if let Bytes::File(file) = &self.bytes { Some(file) } else { None }, self.track);
         let stream = match (self.kind, file) {
             (Kind::AnnexB | Kind::Mp4, _) => return Ok(()),

@@ -9,10 +9,13 @@
 //! by the transport stream demuxer in `ts`, or by the bytes that `paste` finds in a text. `framed` splits at length
 //! fields; `mp4` and `matroska` tell it where the samples are, and `hvcc` reads the parameter sets that they store apart.
 //!
-//! A damaged file is read as far as possible, and the readers report what they had to skip.
+//! A damaged file is read as far as possible, and the readers report each [`Loss`]. They also pass on what the
+//! container claims about each sample, as a [`SampleInfo`]. [`Media::read`] delivers all this, and reads several files as
+//! one stream.
 
 mod annexb;
 mod detour;
+mod facts;
 mod follow;
 mod framed;
 mod hvcc;
@@ -22,14 +25,18 @@ mod media;
 mod mp4;
 mod notes;
 mod paste;
+mod playlist;
+mod several;
 mod sniff;
 mod source;
 mod stored;
 mod ts;
 mod window;
 
+pub use facts::{Loss, LossCause, SampleInfo, Seam};
 pub use kind::Kind;
 pub use media::Media;
+pub use several::Event;
 pub use source::Source;
 pub use stored::*;
 
@@ -49,6 +56,8 @@ pub struct Place {
     pub offset: u64,
     /// The presentation time of the unit's picture, if the container gives one.
     pub seconds: Option<f64>,
+    /// The index of the unit's file in [`Media::names`]. It is 0 unless several files are read as one stream.
+    pub file: usize,
 }
 
 impl Place {
@@ -93,6 +102,21 @@ pub trait Units {
 
     /// Whether a player jumps between pictures without a reset, as it does at a cut in an edit list.
     fn has_jumps(&self) -> bool {
+        false
+    }
+
+    /// What the container says about the current unit's sample. `None` for a unit of an hvcC record or a bare stream.
+    fn sample(&self) -> Option<&SampleInfo> {
+        None
+    }
+
+    /// Takes what was lost before the current unit or, after the last unit, at the end of the file.
+    fn take_loss(&mut self) -> Option<Loss> {
+        None
+    }
+
+    /// Whether the input is a video track, and not just a carrier of parameter sets.
+    fn promises_pictures(&self) -> bool {
         false
     }
 

@@ -7,13 +7,15 @@ use std::{
 
 use crate::support::{audience::term, error::Result};
 
-use super::paste;
+use super::{paste, playlist};
 
 /// Where an input comes from. Its format is recognized from its content, never from its name.
 pub struct Source<'a> {
     pub(crate) name: String,
     pub(super) origin: Origin<'a>,
     pub(super) track: Option<u64>,
+    /// The inputs that continue this one.
+    pub(super) rest: Vec<Source<'a>>,
 }
 
 pub(super) enum Origin<'a> {
@@ -24,18 +26,24 @@ pub(super) enum Origin<'a> {
 impl<'a> Source<'a> {
     /// A file, or a named pipe or device.
     pub fn path(path: &'a (impl AsRef<Path> + ?Sized)) -> Self {
-        Self { name: path.as_ref().display().to_string(), origin: Origin::Path(path.as_ref()), track: None }
+        Self {
+            name: path.as_ref().display().to_string(),
+            origin: Origin::Path(path.as_ref()),
+            track: None,
+            rest: Vec::new(),
+        }
     }
 
     /// Bytes that can be read once. `name` stands in messages and reports.
     pub fn reader(name: &str, reader: impl Read + 'a) -> Self {
-        Self { name: name.to_owned(), origin: Origin::Reader(Box::new(reader)), track: None }
+        Self { name: name.to_owned(), origin: Origin::Reader(Box::new(reader)), track: None, rest: Vec::new() }
     }
 
     /// NAL units as people paste them: in hexadecimal, decimal or Base64, as a dump, or in an SDP description.
     pub fn hex(text: &str) -> Result<Self> {
         let name = term("--hex", "pasted text");
-        Ok(Self::reader(name, io::Cursor::new(paste::parse(text).map_err(|error| error.in_file(name))?)))
+        let stream = playlist::expect_none(text, None).and_then(|()| paste::parse(text));
+        Ok(Self::reader(name, io::Cursor::new(stream.map_err(|error| error.in_file(name))?)))
     }
 
     /// Reads this track of a container, and not its first HEVC track: an MP4 file's track ID, a Matroska file's
@@ -43,6 +51,25 @@ impl<'a> Source<'a> {
     #[must_use]
     pub fn track(self, track: u64) -> Self {
         Self { track: Some(track), ..self }
+    }
+
+    /// Continues this input with `next`, so that [`verify`](crate::verify) and [`inspect`](crate::inspect) read them as
+    /// one stream: an initialization segment and its media segments, the segments of a transport stream, or the parts
+    /// of an Annex B stream. Each file is opened only when its turn comes. The first input's track applies to all.
+    #[must_use]
+    pub fn then(mut self, mut next: Self) -> Self {
+        let rest = std::mem::take(&mut next.rest);
+        self.rest.extend([next].into_iter().chain(rest));
+        self
+    }
+
+    /// The name for messages and reports about the whole input.
+    pub(crate) fn title(&self) -> String {
+        match self.rest.len() {
+            0 => self.name.clone(),
+            1 => format!("{} and 1 more file", self.name),
+            more => format!("{} and {more} more files", self.name),
+        }
     }
 
     pub(crate) fn file_path(&self) -> Option<&'a Path> {

@@ -1,4 +1,4 @@
-//! The reports of `verify`.
+//! The text and JSON reports of `verify`.
 
 use std::fmt;
 
@@ -11,12 +11,12 @@ use crate::{
 
 use super::{counted, json};
 
-/// As in the JSON report.
+/// The kind's name in reports.
 pub fn kind_name(kind: FindingKind) -> String {
-    serde_json::to_value(kind).ok().and_then(|name| name.as_str().map(String::from)).unwrap_or_default()
+    kind.to_string()
 }
 
-/// The declared and the needed sizes, on one line.
+/// Writes the declared and the needed DPB sizes and reorder depths on one line.
 pub fn sub_layers(f: &mut fmt::Formatter<'_>, layers: &[SubLayer]) -> fmt::Result {
     let size = |declared: fn(&SubLayer) -> usize, needed: fn(&SubLayer) -> Option<usize>| {
         let needed: Option<Vec<_>> = layers.iter().map(needed).collect();
@@ -40,21 +40,28 @@ impl Verification {
 impl fmt::Display for Verification {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}: {}", printable(&self.name), counted(self.coded_pictures, "picture"))?;
-        sub_layers(f, &self.sub_layers)?;
+        if !self.sub_layers.is_empty() {
+            sub_layers(f, &self.sub_layers)?;
+        }
         for finding in &self.findings {
             let severity = if finding.severity == Severity::Error { "error" } else { "note" };
-            writeln!(f, "{severity} [{}]: {}.", kind_name(finding.kind), finding.message)?;
+            let file = finding.file.as_ref().map(|file| format!("{}: ", printable(file))).unwrap_or_default();
+            writeln!(f, "{severity} [{}]: {file}{}.", finding.kind, finding.message)?;
         }
         let notes = self.findings.iter().filter(|finding| finding.severity == Severity::Note).count();
         let errors = (self.findings.len() - notes) as u64 + self.unlisted_errors;
         match (errors, notes) {
-            (0, _) if self.coded_pictures == 0 => writeln!(f, "Passed, but there was no picture to check."),
-            (0, 0) => writeln!(f, "Passed."),
-            (0, _) => writeln!(f, "Passed, with {}.", counted(notes, "note")),
+            (0, _) if self.coded_pictures == 0 => write!(f, "Passed, but there was no picture to check."),
+            (0, 0) => write!(f, "Passed."),
+            (0, _) => write!(f, "Passed, with {}.", counted(notes, "note")),
             _ if self.unlisted_errors > 0 => {
-                writeln!(f, "Failed: {errors} errors, of which {} are not listed.", self.unlisted_errors)
+                write!(f, "Failed: {errors} errors, of which {} are not listed.", self.unlisted_errors)
             }
-            _ => writeln!(f, "Failed: {}.", counted(errors, "error")),
+            _ => write!(f, "Failed: {}.", counted(errors, "error")),
+        }?;
+        if !self.unchecked.is_empty() {
+            write!(f, " Not checked: {}.", self.unchecked.join("; "))?;
         }
+        writeln!(f)
     }
 }

@@ -1,47 +1,96 @@
-//! One pass over a stream's headers, past all that cannot be read.
+//! One pass over a stream's headers, which continues past every unit that cannot be read.
 
 use crate::{
-    container::{Media, Place},
-    hevc::syntax::{Item, Parser, Unit},
+    container::{Event, Loss, Media, Place, SampleInfo},
+    hevc::syntax::{Fault, Item, Parser, Unit, nal::NalHeader},
     support::{error::Result, progress::Progress},
 };
 
 use super::{Skips, Watch};
 
+/// What the pass has to tell beside the parsed units.
+#[derive(Clone, Copy)]
+pub enum Notice<'a> {
+    /// A unit begins, whether or not it can be parsed. `head` has its first bytes.
+    Start { sample: Option<SampleInfo>, head: &'a [u8] },
+    /// The unit that began cannot be parsed.
+    Fault(Place, Fault),
+    /// A slice segment of any layer has ended, and its NAL unit had this many bytes.
+    SliceEnd(NalHeader, u64),
+    /// The container has lost data after the previous unit.
+    Loss(Loss),
+}
+
 pub trait Visitor {
     /// Takes each unit that parses.
     fn unit(&mut self, place: Place, unit: &Unit<'_>) -> Result<()>;
 
-    /// After a slice segment: its size.
+    /// Takes the size of each slice segment of the base layer, after the segment itself.
     fn slice_bytes(&mut self, _bytes: u64) {}
+
+    /// A visitor that contains a verifier must pass every notice on to it.
+    fn notice(&mut self, _notice: Notice<'_>) {}
 }
 
+/// What is known about a stream at the end of the pass.
 pub struct Walked {
+    /// The size of all the stream's files.
     pub bytes: u64,
+    /// The name of each file, by [`Place::file`].
+    pub names: Vec<String>,
     pub skips: Skips,
     pub has_hrd: bool,
+    /// Whether the input is a video track, and not just a carrier of parameter sets.
+    pub promises_pictures: bool,
+    /// Names the first unit with syntax that rpsopt does not know, if there is one.
+    pub unknown_syntax: Option<String>,
     pub warnings: Vec<String>,
 }
 
+/// Reads all of `media`. Fails if it has no SPS.
 pub fn walk(media: &mut Media<'_>, progress: &Progress, visitor: &mut impl Visitor) -> Result<Walked> {
-    let (size, mut unknown) = (media.size, None);
-    let (mut units, mut parser, mut skips, mut watch) =
-        (media.units()?, Parser::default(), Skips::default(), Watch::default());
-    while let Some(place) = units.advance()? {
-        place.report(progress, "reading", size)?;
+    walk_any(media, progress, visitor).and_then(|walked| walked.skips.expect_sps().map(|()| walked))
+}
+
+/// Like [`walk`], but leaves it to the caller to judge a stream without an SPS.
+pub fn walk_any(media: &mut Media<'_>, progress: &Progress, visitor: &mut impl Visitor) -> Result<Walked> {
+    let (mut parser, mut skips, mut watch) = (Parser::default(), Skips::default(), Watch::default());
+    let mut unknown_syntax = None;
+    let extent = media.read(progress, |event| {
+        let (place, units, sample) = match event {
+            Event::Unit(place, units, sample) => (place, units, sample),
+            Event::Loss(loss) => {
+                visitor.notice(Notice::Loss(loss));
+                return Ok(());
+            }
+        };
+        visitor.notice(Notice::Start { sample, head: units.head() });
         let parsed = parser.parse(units.head());
         skips.note(place, &parsed)?;
-        let Ok(unit) = parsed else { continue };
-        let is_unknown = unit.nal.nuh_layer_id > 0 || (unit.nal.is_vcl() && !unit.nal.is_slice());
+        let Ok(unit) = parsed.inspect_err(|&fault| visitor.notice(Notice::Fault(place, fault))) else { return Ok(()) };
+        let (nal, is_base_slice) = (unit.nal, matches!(unit.item, Item::Slice(_)));
+        let is_unknown = nal.nuh_layer_id > 0 || (nal.is_vcl() && !nal.is_slice());
         if let Some(hazard) = watch.check(place.number, &unit).filter(|hazard| hazard.hides_slices || is_unknown) {
-            unknown.get_or_insert_with(|| format!("{}; only the base layer's known syntax is read", hazard.reason));
+            unknown_syntax.get_or_insert(hazard.reason);
         }
         visitor.unit(place, &unit)?;
-        if let Item::Slice(_) = unit.item {
-            visitor.slice_bytes(units.skip()?);
+        if nal.is_slice() {
+            let bytes = units.skip()?;
+            visitor.notice(Notice::SliceEnd(nal, bytes));
+            if is_base_slice {
+                visitor.slice_bytes(bytes);
+            }
         }
-    }
-    skips.expect_sps()?;
-    let warnings = unknown.into_iter().chain(units.warnings()).chain(skips.warnings()).collect();
-    Ok(Walked { bytes: units.size(), skips, has_hrd: watch.has_hrd, warnings })
+        Ok(())
+    })?;
+    let unknown = unknown_syntax.iter().map(|reason| format!("{reason}; only the base layer's known syntax is read"));
+    Ok(Walked {
+        bytes: extent.bytes,
+        names: media.names.clone(),
+        warnings: unknown.chain(extent.warnings).chain(skips.warnings()).collect(),
+        skips,
+        has_hrd: watch.has_hrd,
+        promises_pictures: extent.promises_pictures,
+        unknown_syntax,
+    })
 }

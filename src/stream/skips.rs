@@ -83,12 +83,11 @@ impl Skips {
         self.damaged.first.map(|(place, fault)| place.fault(fault.kind(), fault, DAMAGED))
     }
 
-    pub fn first_damage(&self) -> Option<(Place, Fault)> {
-        self.damaged.first
-    }
-
-    pub fn first_orphan(&self) -> Option<(Place, Fault)> {
-        self.orphans.first
+    /// Whether the stream has slices, but no SPS was sent, not even a damaged one.
+    pub fn lacks_only_sps(&self) -> bool {
+        !self.has_sps
+            && self.orphans.count > self.damaged.count
+            && self.damaged.first.is_none_or(|(_, fault)| !fault.is_parameter_set())
     }
 
     /// Fails unless an SPS could be read.

@@ -3,24 +3,26 @@
 use std::{path::PathBuf, process::ExitCode};
 
 use clap::{Args, ValueHint};
-use rpsopt::VerifyOptions;
+use rpsopt::{Requirements, VerifyOptions};
 
 use crate::cli::{
     Result,
     export::Report,
-    files::{expect_one_stdin, plan_of, source},
+    files::{expect_one_stdin, source, sources},
     options::{PlanSequence, Search, Track, searching},
     terminal::warn,
 };
 
-/// Find missing references and broken rules in a stream, without decoding it
+/// Check that a stream will play, without decoding it: references, parameter sets, times and keyframe flags
 #[derive(Args)]
-#[command(after_help = "Examples:\n  rpsopt verify capture.ts\n  rpsopt verify stream.265 --plan gop.toml")]
+#[command(
+    after_help = "Examples:\n  rpsopt verify capture.ts\n  rpsopt verify init.mp4 seg1.m4s seg2.m4s\n  rpsopt verify stream.265 --plan gop.toml"
+)]
 pub struct Arguments {
-    /// HEVC in Annex B, MP4, QuickTime, Matroska or a transport stream
-    #[arg(value_hint = ValueHint::FilePath)]
-    stream: PathBuf,
-    /// Also find the first picture that leaves this input's plan
+    /// HEVC in Annex B, MP4, QuickTime, Matroska or a transport stream. Several files are one stream, in the order given
+    #[arg(value_name = "STREAM", required = true, value_hint = ValueHint::FilePath)]
+    streams: Vec<PathBuf>,
+    /// Also hold the stream to this input's GOP or, if it has none, to its `[sequence]` and `[limits]`
     #[arg(long, value_name = "INPUT", value_hint = ValueHint::FilePath)]
     plan: Vec<PathBuf>,
     #[command(flatten)]
@@ -33,14 +35,20 @@ pub struct Arguments {
 }
 
 pub fn run(args: &Arguments) -> Result {
-    expect_one_stdin(args.plan.iter().chain([&args.stream]))?;
+    expect_one_stdin(args.plan.iter().chain(&args.streams))?;
     let verification = searching(&Search::default(), &args.sequence.options, |mut options| {
         // Only the plan's pictures count here, and not how well its sets are coded.
         options.effort = 0;
         let mut how = VerifyOptions::default();
-        how.plan = plan_of(&args.plan, &options)?;
+        if !args.plan.is_empty() {
+            let requirements = Requirements::from_sources(args.plan.iter().map(|path| source(path, None)))?;
+            match requirements.input() {
+                Some(input) => how.plan = Some(rpsopt::optimize(input, &options)?),
+                None => how.requirements = Some(requirements),
+            }
+        }
         how.progress = options.progress;
-        rpsopt::verify(source(&args.stream, args.track.number), &how)
+        rpsopt::verify(sources(&args.streams, args.track.number), &how)
     })?;
     warn(&verification.warnings);
     Report::new(&verification, args.json.then(|| verification.to_json())).print()?;

@@ -129,12 +129,15 @@ impl Atom {
         damaged(format!("{} {what}", self.describe()))
     }
 
+    /// The size of the box's body. Fails if that is too large to decode whole.
+    pub fn expect_small(&self) -> Result<u64> {
+        let too_large = || too_many(&format!("bytes in {}", self.describe()), limits::RECORD_BYTES, self.start);
+        Some(self.body.end - self.body.start).filter(|&size| size <= limits::RECORD_BYTES).ok_or_else(too_large)
+    }
+
     /// Decodes a small box whole. The result has no offsets, so this suits only boxes that a rewrite never changes.
     pub fn decode<T: mp4_atom::Atom>(&self, window: &mut Window<'_>) -> Result<T> {
-        let size = self.body.end - self.body.start;
-        if size > limits::RECORD_BYTES {
-            return Err(too_many(&format!("bytes in {}", self.describe()), limits::RECORD_BYTES, self.start));
-        }
+        let size = self.expect_small()?;
         T::decode_body(&mut window.get(self.body.start, size as usize)?).map_err(|_| self.fault("is damaged"))
     }
 

@@ -17,6 +17,7 @@ const BASE_DATA_OFFSET: u64 = 0x1;
 const SAMPLE_DESCRIPTION_INDEX: u64 = 0x2;
 const DEFAULT_DURATION: u64 = 0x8;
 const DEFAULT_SIZE: u64 = 0x10;
+const DEFAULT_FLAGS: u64 = 0x20;
 const BASE_IS_MOOF: u64 = 0x2_0000;
 // The flags of `trun`.
 const DATA_OFFSET: u64 = 0x1;
@@ -25,6 +26,8 @@ pub const DURATIONS: u64 = 0x100;
 pub const SIZES: u64 = 0x200;
 const SAMPLE_FLAGS: u64 = 0x400;
 const COMPOSITION_OFFSETS: u64 = 0x800;
+/// `sample_is_non_sync_sample`, among the flags of a sample.
+const NON_SYNC_SAMPLE: u64 = 0x1_0000;
 
 /// One `traf`.
 pub struct Fragment {
@@ -53,6 +56,8 @@ pub struct Run {
     entry: u64,
     default_duration: u64,
     pub default_size: u64,
+    default_flags: u64,
+    first_sample_flags: Option<u64>,
 }
 
 /// Reads each `traf` of a `moof`, in order.
@@ -71,6 +76,7 @@ pub fn read(window: &mut Window<'_>, movie: &Movie, moof: &Atom) -> Result<Vec<F
         let default_duration = tfhd.read_if(has(DEFAULT_DURATION), 4)?.unwrap_or(trex.default_sample_duration.into());
         let default_size_at = has(DEFAULT_SIZE).then_some(tfhd.at);
         let default_size = tfhd.read_if(has(DEFAULT_SIZE), 4)?.unwrap_or(trex.default_sample_size.into());
+        let default_flags = tfhd.read_if(has(DEFAULT_FLAGS), 4)?.unwrap_or(trex.default_sample_flags.into());
         let time = traf.find(&[b"tfdt"]).map(|tfdt| tfdt.decode::<Tfdt>(window)).transpose()?;
 
         let mut runs = Vec::new();
@@ -84,10 +90,21 @@ pub fn read(window: &mut Window<'_>, movie: &Movie, moof: &Atom) -> Result<Vec<F
                 None => Some(data_end),
             };
             let start = start.ok_or_else(|| trun.fault("points outside the file"))?;
-            fields.read_if(flags & FIRST_SAMPLE_FLAGS != 0, 4)?;
+            let first_sample_flags = fields.read_if(flags & FIRST_SAMPLE_FLAGS != 0, 4)?;
             let (trun, entries_at, bytes) = (trun.clone(), fields.at, start..start);
-            let mut run =
-                Run { trun, flags, count, data_offset_at, entries_at, bytes, entry, default_duration, default_size };
+            let mut run = Run {
+                trun,
+                flags,
+                count,
+                data_offset_at,
+                entries_at,
+                bytes,
+                entry,
+                default_duration,
+                default_size,
+                default_flags,
+                first_sample_flags,
+            };
             fields.expect(count * run.entry_bytes())?;
             let size = match flags & SIZES {
                 0 => count * default_size,
@@ -106,6 +123,7 @@ pub fn read(window: &mut Window<'_>, movie: &Movie, moof: &Atom) -> Result<Vec<F
 struct RunEntry {
     duration: u64,
     size: u64,
+    flags: u64,
     composition_offset: i32,
 }
 
@@ -116,10 +134,11 @@ impl Run {
 
     fn read_entry(&self, fields: &mut Fields<'_>) -> Result<RunEntry> {
         let mut read = |flag: u64| fields.read_if(self.flags & flag != 0, 4);
-        let (duration, size, _) = (read(DURATIONS)?, read(SIZES)?, read(SAMPLE_FLAGS)?);
+        let (duration, size, flags) = (read(DURATIONS)?, read(SIZES)?, read(SAMPLE_FLAGS)?);
         Ok(RunEntry {
             duration: duration.unwrap_or(self.default_duration),
             size: size.unwrap_or(self.default_size),
+            flags: flags.unwrap_or(self.default_flags),
             composition_offset: read(COMPOSITION_OFFSETS)?.unwrap_or(0) as i32,
         })
     }
@@ -150,6 +169,27 @@ impl RunSamples<'_> {
         (run.bytes.start, run.count) = (bytes.end, run.count - 1);
         let time = self.time.wrapping_add(entry.composition_offset.into());
         self.time = self.time.wrapping_add(entry.duration as i64);
-        Ok(Some(Indexed { bytes, entry: run.entry, time }))
+        let is_sync = run.first_sample_flags.take().unwrap_or(entry.flags) & NON_SYNC_SAMPLE == 0;
+        Ok(Some(Indexed { bytes, entry: run.entry, time, duration: entry.duration, is_sync }))
     }
+}
+
+/// The sequence number of a `moof`, if it has one.
+pub fn sequence_number(file: &File, moof: &Atom) -> Option<u64> {
+    moof.find(&[b"mfhd"])?.full(file).and_then(|(mut fields, ..)| fields.read(4)).ok()
+}
+
+/// The offset at which the fragments that a `sidx` box lists end.
+pub fn indexed_end(file: &File, sidx: &Atom) -> Result<u64> {
+    const REFERENCED_SIZE: u64 = 0x7fff_ffff;
+    let (mut fields, version, _) = sidx.full(file)?;
+    let width = if version == 0 { 4 } else { 8 };
+    // reference_ID, timescale and earliest_presentation_time.
+    fields.skip(8 + width as u64)?;
+    let mut end = sidx.body.end.saturating_add(fields.read(width)?);
+    for _ in 0..fields.read(4)? as u16 {
+        end = end.saturating_add(fields.read(4)? & REFERENCED_SIZE);
+        fields.skip(8)?;
+    }
+    Ok(end)
 }

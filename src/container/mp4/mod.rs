@@ -11,4 +11,5 @@ mod reader;
 pub(super) mod rewrite;
 mod table;
 
-pub use reader::units;
+pub use movie::lacks_movie;
+pub use reader::{Bookmark, NO_SAMPLES, segment_units, units};

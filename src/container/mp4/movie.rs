@@ -28,6 +28,8 @@ pub struct Entry {
     pub format: Type,
     /// The bytes of the entry's hvcC record, if it is HEVC.
     pub record: Option<Range<u64>>,
+    /// The bytes of the entry's lhvC record, if it has one.
+    pub layered_record: Option<Range<u64>>,
     pub is_encrypted: bool,
     /// Whether its samples are in another file.
     pub is_external: bool,
@@ -56,9 +58,24 @@ pub struct Clock {
 }
 
 impl Clock {
+    /// The unit of the track's times, in seconds.
+    pub fn tick(self) -> f64 {
+        1.0 / self.timescale
+    }
+
     pub fn seconds(self, time: i64) -> Option<f64> {
         Some((time as f64 - self.media_time) / self.timescale + self.delay).filter(|seconds| seconds.is_finite())
     }
+}
+
+/// Whether an MP4 file has no `moov` box, as a media segment has none.
+pub fn lacks_movie(file: &File) -> Result<bool> {
+    let mut has_movie = false;
+    Atom::each_top_level(&mut Window::whole(file)?, |_, atom| {
+        has_movie |= atom.kind == *b"moov";
+        Ok(())
+    })?;
+    Ok(!has_movie)
 }
 
 impl Movie {
@@ -100,6 +117,17 @@ impl Movie {
         self.tracks.iter().map(|track| TrackListing { number: track.id, codec: codec(track) }).collect()
     }
 
+    /// The duration in seconds that `mehd` declares for a fragmented movie.
+    pub fn fragmented_duration(&self, window: &mut Window<'_>) -> Option<f64> {
+        let (mut mehd, version, _) = self.moov.find(&[b"mvex", b"mehd"])?.full(window.file).ok()?;
+        let ticks = mehd.read(if version == 0 { 4 } else { 8 }).ok()?;
+        Some(ticks as f64 / self.timescale(window)?).filter(|seconds| seconds.is_finite())
+    }
+
+    fn timescale(&self, window: &mut Window<'_>) -> Option<f64> {
+        Some(self.moov.find(&[b"mvhd"])?.decode::<Mvhd>(window).ok()?.timescale.into())
+    }
+
     /// The index of the track to read.
     pub fn choose(&self, wanted: Option<u64>) -> Result<usize> {
         notes::choose("an MP4 or QuickTime file", &self.listings(), wanted)
@@ -110,7 +138,7 @@ impl Movie {
         let timescale = track.trak.find(&[b"mdia", b"mdhd"])?.decode::<Mdhd>(window).ok()?.timescale.into();
         let mut clock = Clock { timescale, media_time: 0.0, delay: 0.0 };
         if let Some(elst) = track.trak.find(&[b"edts", b"elst"]) {
-            let movie_timescale = f64::from(self.moov.find(&[b"mvhd"])?.decode::<Mvhd>(window).ok()?.timescale);
+            let movie_timescale = self.timescale(window)?;
             for edit in elst.decode::<Elst>(window).ok()?.entries {
                 match edit.media_time {
                     Some(time) => return Some(Clock { media_time: time as f64, ..clock }),
@@ -125,6 +153,9 @@ impl Movie {
 impl Track {
     fn read(window: &mut Window<'_>, trak: &Atom, defaults: &[Trex]) -> Result<Self> {
         let id = trak.expect(&[b"tkhd"])?.decode::<Tkhd>(window)?.track_id;
+        if let Some(elst) = trak.find(&[b"edts", b"elst"]) {
+            elst.expect_small()?;
+        }
         let references = trak.find(&[b"mdia", b"minf", b"dinf", b"dref"]).map_or(&[][..], |dref| &dref.children);
         let stsd = trak.find(&SAMPLE_TABLE).and_then(|stbl| stbl.find(&[b"stsd"]));
         let entries = stsd.iter().flat_map(|stsd| &stsd.children).map(|entry| Entry::read(window, entry, references));
@@ -151,7 +182,8 @@ impl Entry {
         };
         let record = entry.find(&[b"hvcC"]).filter(|_| HEVC_ENTRIES.contains(&&format)).map(|hvcc| hvcc.body.clone());
         let is_encrypted = entry.kind == *b"encv" || entry.find(&[b"sinf"]).is_some();
-        Ok(Self { format, record, is_encrypted, is_external })
+        let layered_record = entry.find(&[b"lhvC"]).map(|lhvc| lhvc.body.clone());
+        Ok(Self { format, record, layered_record, is_encrypted, is_external })
     }
 }
 
@@ -168,7 +200,7 @@ impl Seen {
             (
                 ErrorKind::Unsupported,
                 "this is an MP4 media segment (.m4s) without its initialization segment",
-                "put that in front of it: cat init.mp4 segment.m4s > whole.mp4",
+                "give that first, as in: rpsopt verify init.mp4 segment1.m4s segment2.m4s",
             )
         } else if self.items {
             (

@@ -14,6 +14,8 @@ pub struct Indexed {
     pub entry: u64,
     /// The sample's composition time, in the track's timescale.
     pub time: i64,
+    pub duration: u64,
+    pub is_sync: bool,
 }
 
 /// Reads the sample sizes from `stsz` or `stz2`.
@@ -137,6 +139,29 @@ impl<'a> Times<'a> {
     }
 }
 
+/// Reads the numbers of the sync samples from `stss`.
+struct SyncSamples<'a> {
+    fields: Fields<'a>,
+    left: u64,
+    /// The entry that was read last.
+    listed: u64,
+}
+
+impl<'a> SyncSamples<'a> {
+    fn new(file: &'a File, stss: &Atom) -> Result<Self> {
+        let (mut fields, ..) = stss.full(file)?;
+        Ok(Self { left: fields.count(4)?, fields, listed: 0 })
+    }
+
+    /// `number` counts from 1, and must rise from call to call.
+    fn contains(&mut self, number: u64) -> Result<bool> {
+        while self.listed < number && self.left > 0 {
+            (self.listed, self.left) = (self.fields.read(4)?, self.left - 1);
+        }
+        Ok(self.listed == number)
+    }
+}
+
 /// The samples of one `stbl`.
 pub struct Table<'a> {
     pub sizes: Sizes<'a>,
@@ -145,6 +170,9 @@ pub struct Table<'a> {
     chunk: Chunk,
     durations: Times<'a>,
     composition_offsets: Times<'a>,
+    /// `None` if there is no `stss`, which makes every sample a sync sample.
+    sync_samples: Option<SyncSamples<'a>>,
+    samples_read: u64,
     /// The next sample's decoding time.
     pub time: i64,
 }
@@ -160,6 +188,8 @@ impl<'a> Table<'a> {
             chunk: Chunk::default(),
             durations: Times::new(file, stbl.find(&[b"stts"]))?,
             composition_offsets: Times::new(file, stbl.find(&[b"ctts"]))?,
+            sync_samples: stbl.find(&[b"stss"]).map(|stss| SyncSamples::new(file, stss)).transpose()?,
+            samples_read: 0,
             time: 0,
         }))
     }
@@ -174,7 +204,9 @@ impl<'a> Table<'a> {
         (self.chunk.offset, self.chunk.samples) = (bytes.end, self.chunk.samples - 1);
         // Version 0 of `ctts` is unsigned, but writers put negative offsets there too.
         let time = self.time.wrapping_add((self.composition_offsets.next()? as i32).into());
-        self.time = self.time.wrapping_add(self.durations.next()?.into());
-        Ok(Some(Indexed { bytes, entry: self.chunk.entry, time }))
+        let duration = self.durations.next()?;
+        (self.time, self.samples_read) = (self.time.wrapping_add(duration.into()), self.samples_read + 1);
+        let is_sync = self.sync_samples.as_mut().map_or(Ok(true), |listed| listed.contains(self.samples_read))?;
+        Ok(Some(Indexed { bytes, entry: self.chunk.entry, time, duration: duration.into(), is_sync }))
     }
 }

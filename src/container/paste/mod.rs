@@ -29,10 +29,6 @@ pub fn parse(text: &str) -> Result<Vec<u8>> {
     if text.trim().is_empty() {
         return Err(Error::of(ErrorKind::InvalidStream, "it is empty", "give HEVC video, or paste an SPS"));
     }
-    if text.starts_with("#EXTM3U") {
-        let help = "give its segments, joined with `cat`, and first the one that EXT-X-MAP names";
-        return Err(Error::of(ErrorKind::Unsupported, "this is an HLS playlist, not a stream", help));
-    }
     // Dumps are tried first, because their text column can look like any other notation.
     let dump = dump::readings(&text).map(streams);
     let stream = if let Some(stream) = dump.as_deref().and_then(with_sps) {

@@ -1,6 +1,6 @@
 //! Finds the packets of a transport stream, wherever it starts and whatever lies between them.
 
-use std::{collections::BTreeMap, io::Read};
+use std::collections::BTreeMap;
 
 use mpeg2ts_reader::packet::{Packet, Pid};
 
@@ -77,7 +77,7 @@ pub struct Packets<R> {
     gaps: Faults,
 }
 
-impl<R: Read> Packets<R> {
+impl<R: Feed> Packets<R> {
     pub fn new(input: R, stride: usize) -> Self {
         let (buffer, gaps) = Default::default();
         let (at_end, keeps, packet_end) = (false, true, None);

@@ -5,9 +5,18 @@ use mpeg2ts_reader::pes::{PesContents, PesHeader, PtsDts, Timestamp};
 /// The size of the fixed fields, including `PES_header_data_length`.
 const FIXED_BYTES: usize = 9;
 
+/// The unit of a PTS, in seconds.
+pub const TICK: f64 = 1.0 / Timestamp::TIMEBASE as f64;
+/// The size of the fields up to and including `PES_packet_length`, which that length does not count.
+const UNCOUNTED_BYTES: u64 = 6;
+
 pub struct PesStart {
+    /// The size of the header.
     pub bytes: usize,
-    pub seconds: Option<f64>,
+    /// The presentation time, in units of [`TICK`].
+    pub pts: Option<u64>,
+    /// The size of the whole PES packet. Video packets need not declare it.
+    pub packet_bytes: Option<u64>,
 }
 
 /// Whether `start`, the first bytes of a PES packet, has the whole header.
@@ -17,11 +26,11 @@ pub fn is_whole(start: &[u8]) -> bool {
 
 pub fn header(start: &[u8]) -> Option<PesStart> {
     let PesContents::Parsed(Some(contents)) = PesHeader::from_bytes(start)?.contents() else { return None };
-    let seconds = match contents.pts_dts() {
-        Ok(PtsDts::PtsOnly(Ok(pts)) | PtsDts::Both { pts: Ok(pts), .. }) => {
-            Some(pts.value() as f64 / Timestamp::TIMEBASE as f64)
-        }
+    let pts = match contents.pts_dts() {
+        Ok(PtsDts::PtsOnly(Ok(pts)) | PtsDts::Both { pts: Ok(pts), .. }) => Some(pts.value()),
         _ => None,
     };
-    Some(PesStart { bytes: start.len() - contents.payload().len(), seconds })
+    let length = u64::from(u16::from_be_bytes([start[4], start[5]]));
+    let packet_bytes = (length > 0).then_some(UNCOUNTED_BYTES + length);
+    Some(PesStart { bytes: start.len() - contents.payload().len(), pts, packet_bytes })
 }

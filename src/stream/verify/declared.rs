@@ -1,17 +1,27 @@
-//! The DPB sizes, reorder depths and latencies that SPS units declare, against those that their pictures need.
+//! Compares the DPB sizes, reorder depths and latencies that SPS units declare with those that their pictures need.
 
 use serde::Serialize;
 
-use crate::hevc::{
-    dpb::{Meter, SUB_LAYERS, Shown},
-    syntax::{Sps, SubLayerBuffer, SubLayerOrdering},
+use crate::{
+    container::Place,
+    hevc::{
+        dpb::{MeteredPicture, SUB_LAYERS},
+        syntax::Sps,
+    },
+    support::audience::term,
 };
 
-use super::findings::{At, Finding, FindingKind, Findings, Severity};
+use super::{
+    findings::{At, Finding, FindingKind, Findings, Severity},
+    meters::{Metered, Meters},
+};
 
-/// Different declarations that are told apart. Pictures under any further one are not measured.
-const DECLARATIONS: usize = 64;
-const SIZES: [FindingKind; 3] = [FindingKind::DpbSize, FindingKind::Reorder, FindingKind::Latency];
+/// The three values that an SPS declares for each sub-layer: the kind of their findings, and their names.
+const SIZES: [(FindingKind, &str); 3] = [
+    (FindingKind::DpbSize, "a DPB size"),
+    (FindingKind::Reorder, "a reorder depth"),
+    (FindingKind::Latency, "a latency"),
+];
 
 /// What the first SPS declares for the pictures up to one temporal id, and what they need.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -31,142 +41,97 @@ pub struct SubLayer {
     pub needed_latency: Option<usize>,
 }
 
-struct Declaration {
-    ordering: SubLayerOrdering,
-    sub_layers: usize,
-    level_idc: u32,
-    luma_samples: u64,
-    level_dpb_size: Option<usize>,
-    sps_id: u32,
-    /// A picture that refers to itself is held twice, which the meter does not see.
-    is_screen_content: bool,
-    meter: Meter,
-    /// For each of [`SIZES`], the first picture that needs more.
+/// The declared and the needed value of each of [`SIZES`], for the pictures up to `sub_layer`.
+fn sizes(Metered { sps, meter }: &Metered, sub_layer: usize) -> [(u64, u64); 3] {
+    let is_top = sub_layer >= sps.sps_max_sub_layers_minus1 as usize;
+    let (declared, needs) = (sps.ordering.of(sub_layer), meter.needs(if is_top { SUB_LAYERS } else { sub_layer }));
+    // Only the highest sub-layer's size limits the entries of a set. A lower one need not hold pictures that are absent.
+    let dpb_size = match is_top {
+        true => meter.least_dpb_size(SUB_LAYERS).max(meter.largest_set() + 1),
+        false => meter.least_dpb_size(sub_layer),
+    };
+    [
+        (declared.dpb_size() as u64, dpb_size as u64),
+        (declared.max_num_reorder_pics.into(), needs.reorder as u64),
+        (declared.latency().unwrap_or(u64::MAX), needs.latency as u64),
+    ]
+}
+
+/// The highest sub-layer that needs more of one of [`SIZES`] than is declared.
+fn short_sub_layer(metered: &Metered, size: usize) -> Option<usize> {
+    let is_short =
+        |&sub_layer: &usize| matches!(sizes(metered, sub_layer)[size], (declared, needed) if needed > declared);
+    (0..=metered.sps.sps_max_sub_layers_minus1 as usize).rev().find(is_short)
+}
+
+/// Where a declaration and its faults first show.
+#[derive(Clone, Copy, Default)]
+struct Sighting {
+    /// The place of the first SPS that makes the declaration, if [`Declarations::add_sps`] has seen it.
+    place: Option<Place>,
+    /// For each of [`SIZES`], the first picture that needs more than is declared.
     exceeded_at: [Option<At>; 3],
 }
 
-impl Declaration {
-    /// What is declared for a sub-layer and what it needs, for each of [`SIZES`].
-    fn sizes(&self, layer: usize) -> [(u64, u64); 3] {
-        let is_top = layer + 1 >= self.sub_layers;
-        let (declared, needs) = (self.ordering.of(layer), self.meter.needs(if is_top { SUB_LAYERS } else { layer }));
-        // Only the highest sub-layer's size limits the entries of a set. A lower one need not hold what is not there.
-        let dpb_size = if is_top {
-            self.meter.least_dpb_size(SUB_LAYERS).max(self.meter.largest_set() + 1)
-        } else {
-            self.meter.least_dpb_size(layer)
-        };
-        [
-            (declared.dpb_size() as u64, dpb_size as u64),
-            (declared.max_num_reorder_pics.into(), needs.reorder as u64),
-            (declared.latency().unwrap_or(u64::MAX), needs.latency as u64),
-        ]
-    }
-
-    /// The highest sub-layer that needs more of one of [`SIZES`] than is declared.
-    fn short_layer(&self, size: usize) -> Option<usize> {
-        (0..self.sub_layers)
-            .rev()
-            .find(|&layer| matches!(self.sizes(layer)[size], (declared, needed) if needed > declared))
-    }
-
-    fn report(&self, is_whole: bool, findings: &mut Findings) {
-        const NAMES: [&str; 3] = ["a DPB size", "a reorder depth", "a latency"];
-        const CURE: &str = "`rpsopt rewrite --fit-dpb` declares what is needed";
-        let declares = |size: usize, layer: usize| {
-            let is_lower = layer + 1 < self.meter.sub_layers().min(self.sub_layers)
-                || self.ordering.of(layer) != self.ordering.highest();
-            let which = if is_lower { format!(" up to temporal id {layer}") } else { String::new() };
-            format!("SPS {} declares {} of {}{which}", self.sps_id, NAMES[size], self.sizes(layer)[size].0)
-        };
-        let top = self.meter.sub_layers().min(self.sub_layers).saturating_sub(1);
-        let (needs, SubLayerBuffer { max_num_reorder_pics, .. }) =
-            (self.meter.needs(SUB_LAYERS), self.ordering.of(top));
-        for (size, kind) in SIZES.into_iter().enumerate() {
-            let (declared, needed) =
-                (self.sizes(top)[size].0, [needs.dpb_size, needs.reorder, needs.latency][size] as u64);
-            let (spare, cost) = match kind {
-                FindingKind::DpbSize => (0, "decoders set aside memory for more pictures than they need"),
-                FindingKind::Reorder => (0, "a decoder that trusts it holds each picture back for too long"),
-                // Encoders put their longest run of B pictures in the increase, on top of the reorder depth.
-                _ => (u64::from(max_num_reorder_pics), "the limit does nothing"),
-            };
-            if let Some((layer, at)) = self.short_layer(size).zip(self.exceeded_at[size]) {
-                let message = format!(
-                    "{}, but the stream needs {}; {at} is the first to show it. {CURE}",
-                    declares(size, layer),
-                    self.sizes(layer)[size].1
-                );
-                findings.add(Finding::new(kind, Severity::Error, message, Some(at)));
-            } else if is_whole && self.meter.sub_layers() > 0 && declared > needed + spare && declared < u64::MAX {
-                let message = format!("{}, but the stream needs only {needed}, so {cost}. {CURE}", declares(size, top));
-                findings.add(Finding::new(kind, Severity::Note, message, None));
-            }
-        }
-        let declared = self.ordering.highest().dpb_size();
-        if let Some(allowed) = self.level_dpb_size.filter(|&allowed| declared > allowed) {
-            let level = f64::from(self.level_idc) / 30.0;
-            let message = format!(
-                "SPS {} declares a DPB size of {declared}, but level {level} allows {allowed} at its picture size",
-                self.sps_id
-            );
-            findings.add(Finding::new(FindingKind::Level, Severity::Error, message, None));
-        }
-    }
+/// What decides which findings on the declarations are safe to make.
+#[derive(Clone, Copy, Default)]
+pub struct Circumstances {
+    pub layer_id: u8,
+    /// False if lost pictures or an HRD may need what seems to be spare.
+    pub is_whole: bool,
+    /// Whether `rewrite` can fit the declarations. It cannot in a stream with several layers.
+    pub can_fit: bool,
+    /// The first picture from which the headers may have been misread, so that their needs mean nothing.
+    pub misread_from: Option<u64>,
 }
 
 #[derive(Default)]
-pub struct Declarations(Vec<Declaration>);
+pub struct Declarations {
+    meters: Meters,
+    /// One for each of `meters`.
+    sightings: Vec<Sighting>,
+}
 
 impl Declarations {
-    fn of(&mut self, sps: &Sps) -> Option<&mut Declaration> {
-        let (level_idc, luma_samples) = (sps.profile_tier_level.general_level_idc, sps.luma_samples());
-        let is_same = |known: &Declaration| {
-            (&known.ordering, known.level_idc, known.luma_samples) == (&sps.ordering, level_idc, luma_samples)
-        };
-        let place = self.0.iter().position(is_same).unwrap_or(self.0.len());
-        if place == self.0.len() && place < DECLARATIONS {
-            self.0.push(Declaration {
-                ordering: sps.ordering.clone(),
-                sub_layers: sps.sps_max_sub_layers_minus1 as usize + 1,
-                level_idc,
-                luma_samples,
-                level_dpb_size: sps.level_dpb_size(),
-                sps_id: sps.sps_seq_parameter_set_id,
-                is_screen_content: sps.extensions.sps_scc_extension_flag,
-                meter: Meter::default(),
-                exceeded_at: [None; 3],
-            });
+    fn sighting(&mut self, index: usize) -> &mut Sighting {
+        self.sightings.resize(self.meters.all().len(), Sighting::default());
+        &mut self.sightings[index]
+    }
+
+    pub fn add_sps(&mut self, place: Place, sps: &Sps) {
+        if let Some(index) = self.meters.add_sps(sps) {
+            self.sighting(index).place.get_or_insert(place);
         }
-        self.0.get_mut(place)
     }
 
-    pub fn add_sps(&mut self, sps: &Sps) {
-        self.of(sps);
-    }
-
-    /// The POCs start anew.
+    /// Call this when the POCs start anew.
     pub fn restart(&mut self) {
-        self.0.iter_mut().for_each(|known| known.meter.restart());
+        self.meters.restart();
     }
 
-    pub fn add_picture(&mut self, sps: &Sps, at: At, picture: Shown, held: impl Iterator<Item = (i64, u8)> + Clone) {
-        let Some(known) = self.of(sps) else { return };
-        if known.meter.add(picture, held) {
-            for size in 0..SIZES.len() {
-                known.exceeded_at[size] = known.exceeded_at[size].or(known.short_layer(size).map(|_| at));
+    pub fn add_picture(&mut self, sps: &Sps, at: At, picture: &MeteredPicture) {
+        let Some(index) = self.meters.add_picture(sps, picture) else { return };
+        for size in 0..SIZES.len() {
+            if short_sub_layer(&self.meters.all()[index], size).is_some() {
+                self.sighting(index).exceeded_at[size].get_or_insert(at);
             }
         }
     }
 
-    /// Unless `is_whole`, the pictures that are lost or an HRD may need what seems to be spare.
-    pub fn finish(&self, is_whole: bool, findings: &mut Findings) -> Vec<SubLayer> {
-        self.0.iter().for_each(|known| known.report(is_whole && !known.is_screen_content, findings));
-        let Some(first) = self.0.first() else { return Vec::new() };
-        let sub_layer = |layer: usize| {
-            let declared = first.ordering.of(layer);
-            let needs = first.meter.needs(if layer + 1 == first.sub_layers { SUB_LAYERS } else { layer });
-            let needs = (first.meter.sub_layers() > 0).then_some(needs);
+    /// Whether some pictures were not measured, because the stream has too many different declarations.
+    pub fn has_too_many(&self) -> bool {
+        self.meters.has_too_many
+    }
+
+    /// Reports on every declaration, and returns the sizes of the first.
+    pub fn finish(&self, circumstances: Circumstances, findings: &mut Findings) -> Vec<SubLayer> {
+        (0..self.meters.all().len()).for_each(|index| self.report(index, circumstances, findings));
+        let Some(Metered { sps, meter }) = self.meters.all().first() else { return Vec::new() };
+        let top = sps.sps_max_sub_layers_minus1 as usize;
+        let sub_layer = |sub_layer: usize| {
+            let declared = sps.ordering.of(sub_layer);
+            let needs = meter.needs(if sub_layer == top { SUB_LAYERS } else { sub_layer });
+            let needs = (meter.sub_layers() > 0).then_some(needs);
             SubLayer {
                 dpb_size: declared.dpb_size(),
                 reorder: declared.max_num_reorder_pics as usize,
@@ -176,6 +141,50 @@ impl Declarations {
                 needed_latency: needs.map(|needs| needs.latency),
             }
         };
-        (0..first.sub_layers).map(sub_layer).collect()
+        (0..=top).map(sub_layer).collect()
+    }
+
+    fn report(&self, index: usize, circumstances: Circumstances, findings: &mut Findings) {
+        let Circumstances { layer_id, is_whole, can_fit, misread_from } = circumstances;
+        let (metered, sighting) = (&self.meters.all()[index], self.sightings.get(index).copied().unwrap_or_default());
+        let Metered { sps, meter } = metered;
+        let fit = term("`rpsopt rewrite --fit-dpb`", "A rewrite with `RewriteOptions::fit_dpb`");
+        let cure = if can_fit { format!(". {fit} declares what is needed") } else { String::new() };
+        // Several declarations can have the same SPS id, so only their places tell them apart.
+        let place = sighting.place.filter(|_| self.meters.all().len() > 1);
+        let top = meter.sub_layers().saturating_sub(1).min(sps.sps_max_sub_layers_minus1 as usize);
+        let declares = |size: usize, sub_layer: usize| {
+            let is_lower = sub_layer < top || sps.ordering.of(sub_layer) != sps.ordering.highest();
+            let which = if is_lower { format!(" up to temporal id {sub_layer}") } else { String::new() };
+            let place = place.map(|place| format!(" at offset {}", place.offset)).unwrap_or_default();
+            let (id, declared) = (sps.sps_seq_parameter_set_id, sizes(metered, sub_layer)[size].0);
+            format!("SPS {id}{place} declares {} of {declared}{which}", SIZES[size].1)
+        };
+        // A picture that refers to itself is held twice, which the meter does not see.
+        let may_be_spare = is_whole && meter.sub_layers() > 0 && !sps.extensions.sps_scc_extension_flag;
+        let needs = meter.needs(SUB_LAYERS);
+        for (size, (kind, _)) in SIZES.into_iter().enumerate() {
+            let declared = sizes(metered, top)[size].0;
+            let (needed, allowance, cost) = match kind {
+                FindingKind::DpbSize => {
+                    (needs.dpb_size, 0, "decoders set aside memory for more pictures than they need")
+                }
+                FindingKind::Reorder => {
+                    (needs.reorder, 0, "a decoder that trusts it holds each picture back for too long")
+                }
+                // Encoders put their longest run of B pictures in the increase, on top of the reorder depth.
+                _ => (needs.latency, sps.ordering.of(top).max_num_reorder_pics, "the limit does nothing"),
+            };
+            let exceeded_at = sighting.exceeded_at[size].filter(|at| misread_from.is_none_or(|from| at.number < from));
+            if let Some((sub_layer, at)) = short_sub_layer(metered, size).zip(exceeded_at) {
+                let (declares, needed) = (declares(size, sub_layer), sizes(metered, sub_layer)[size].1);
+                let message = format!("{declares}, but the stream needs {needed}; {at} is the first to show it{cure}");
+                findings.add(Finding::new(kind, Severity::Error, message, Some(at)));
+            } else if may_be_spare && (needed as u64 + u64::from(allowance) + 1..u64::MAX).contains(&declared) {
+                let message = format!("{}, but the stream needs only {needed}, so {cost}{cure}", declares(size, top));
+                let note = Finding { layer_id, ..Finding::new(kind, Severity::Note, message, None) };
+                findings.add(place.into_iter().fold(note, Finding::placed));
+            }
+        }
     }
 }

@@ -3,7 +3,7 @@
 //! `verify` compares these needs with the declarations, and `rewrite` replaces the declarations with them.
 
 use crate::hevc::{
-    dpb::{Meter, Shown},
+    dpb::{Meter, MeteredPicture},
     syntax::Sps,
 };
 
@@ -48,14 +48,9 @@ impl Meters {
         self.all.iter_mut().for_each(|known| known.meter.restart());
     }
 
-    /// Measures the next picture, as [`Meter::add`] does. Returns the index of its declaration if a need has grown.
-    pub fn add_picture(
-        &mut self,
-        sps: &Sps,
-        picture: Shown,
-        held: impl Iterator<Item = (i64, u8)> + Clone,
-    ) -> Option<usize> {
-        self.add_sps(sps).filter(|&index| self.all[index].meter.add(picture, held))
+    /// Measures the next picture, as [`Meter::add_picture`] does. Returns the index of its declaration if a need has grown.
+    pub fn add_picture(&mut self, sps: &Sps, picture: &MeteredPicture) -> Option<usize> {
+        self.add_sps(sps).filter(|&index| self.all[index].meter.add_picture(picture))
     }
 
     /// Whether a recent picture of this coded video sequence had this POC, under any declaration.

@@ -1,29 +1,22 @@
 //! The rules on which picture may follow or use which (H.265 7.4.2.2, 7.4.3.2.1, 8.3.1, 8.3.2, C.4).
 
 use crate::hevc::{
-    dpb::{Begun, Dpb, SUB_LAYERS},
+    dpb::SUB_LAYERS,
     syntax::{
-        Slice, SliceType,
+        SliceType,
         nal::{self, NalHeader},
     },
 };
 
 use super::{
-    Known,
     findings::{At, FindingKind, Findings},
+    picture::{Known, Subject},
 };
 
-/// The picture that is checked, with the buffer marked for it.
-#[derive(Clone, Copy)]
-pub struct Subject<'a> {
-    pub at: At,
-    pub nal: NalHeader,
-    pub begun: Begun,
-    pub slice: Slice<'a>,
-    pub dpb: &'a Dpb<Known>,
-}
+/// The greatest distance between the POCs of a picture and of its long-term reference (H.265 8.3.2).
+const LONG_TERM_REACH: u64 = (1 << 24) - 1;
 
-/// A picture of the subject's set that was sent.
+/// A picture in the subject's set that is really in the DPB, and no stand-in.
 #[derive(Clone, Copy)]
 struct Held {
     poc: i64,
@@ -46,8 +39,11 @@ impl Subject<'_> {
 struct Irap {
     at: At,
     nal: NalHeader,
-    /// The highest POC before it in its coded video sequence.
-    highest_before: Option<i64>,
+    /// The output picture with the highest POC before it in its coded video sequence.
+    shown_last_before: Option<At>,
+    /// The previous IRAP picture in its coded video sequence.
+    previous: Option<At>,
+    /// The number of trailing pictures so far.
     trailing: u64,
     lowest_radl: Option<i64>,
     highest_rasl: Option<i64>,
@@ -56,44 +52,66 @@ struct Irap {
 #[derive(Default)]
 pub struct Rules {
     irap: Option<Irap>,
+    /// The output picture with the highest POC in the coded video sequence so far.
+    pub shown_last: Option<At>,
+    /// The highest POC of any picture since [`Self::restart`].
+    highest_poc: Option<i64>,
+    /// Whether an end of sequence or of bitstream has come since the last picture.
+    pub follows_end: bool,
     /// For each temporal id, the number of its last picture, and of its last STSA picture.
     last: [Option<u64>; SUB_LAYERS],
     last_stsa: [Option<u64>; SUB_LAYERS],
 }
 
 impl Rules {
-    /// Without `trusts_order`, a loss may have upset the POCs or taken an IRAP picture, and the rules that follow
-    /// from those would only repeat that finding.
+    /// Forgets the order of the earlier pictures, at the start of a coded video sequence or at a splice.
+    pub fn restart(&mut self) {
+        (self.irap, self.shown_last, self.highest_poc) = (None, None, None);
+    }
+
+    /// Checks one picture. `trusts_order` is false after a loss that may have upset the POCs or taken an IRAP picture.
+    /// The rules on order are then skipped, since they would only repeat that finding.
     pub fn check(&mut self, subject: Subject<'_>, trusts_order: bool, findings: &mut Findings) {
-        self.layers(subject, findings);
+        self.sub_layers(subject, findings);
+        duplicates(subject, findings);
         if trusts_order {
             self.random_access(subject, findings);
-            pocs(subject, findings);
+            // After a splice, the DPB still remembers the higher POCs of the first stream.
+            pocs(subject, subject.dpb.order().highest() <= self.highest_poc, findings);
         }
-        let (Subject { at, nal, .. }, layer) = (subject, usize::from(subject.nal.temporal_id));
-        self.last[layer] = Some(at.number);
+        self.follows_end = false;
+        let (Subject { at, nal, .. }, sub_layer) = (subject, usize::from(subject.nal.temporal_id));
+        self.last[sub_layer] = Some(at.number);
         if nal.is_stsa() {
-            self.last_stsa[layer] = Some(at.number);
+            self.last_stsa[sub_layer] = Some(at.number);
         }
         if nal.is_irap() {
-            let highest_before = subject.dpb.order().highest();
-            self.irap = Some(Irap { at, nal, highest_before, trailing: 0, lowest_radl: None, highest_rasl: None });
+            let (shown_last_before, previous) = (self.shown_last, self.irap.map(|irap| irap.at));
+            self.irap =
+                Some(Irap { at, nal, shown_last_before, previous, trailing: 0, lowest_radl: None, highest_rasl: None });
         } else if let Some(irap) = &mut self.irap {
             irap.trailing += u64::from(!nal.is_leading());
             irap.lowest_radl = irap.lowest_radl.into_iter().chain(nal.is_radl().then_some(at.poc)).min();
             irap.highest_rasl = irap.highest_rasl.max(nal.is_rasl().then_some(at.poc));
         }
+        self.highest_poc = self.highest_poc.max(Some(at.poc));
+        if subject.is_output() && self.shown_last.is_none_or(|last| last.poc < at.poc) {
+            self.shown_last = Some(at);
+        }
     }
 
-    fn layers(&self, subject: Subject<'_>, findings: &mut Findings) {
+    fn sub_layers(&self, subject: Subject<'_>, findings: &mut Findings) {
         let (nal, sps, id) = (subject.nal, subject.slice.sps, subject.nal.temporal_id);
+        // Annex F relaxes some of these rules for the layers above the base.
+        let is_base = nal.nuh_layer_id == 0;
+        let is_nested = sps.sps_temporal_id_nesting_flag && is_base;
         let own = [
-            (nal.is_irap() && id > 0, "an IRAP picture must be in temporal layer 0"),
-            ((nal.is_tsa() || nal.is_stsa()) && id == 0, "a TSA or STSA picture must be above temporal layer 0"),
+            (nal.is_irap() && id > 0, "an IRAP picture must be in sub-layer 0"),
+            ((nal.is_tsa() || nal.is_stsa() && is_base) && id == 0, "a TSA or STSA picture must be above sub-layer 0"),
             (u32::from(id) > sps.sps_max_sub_layers_minus1, "no temporal id may be above sps_max_sub_layers_minus1"),
             (
-                sps.sps_temporal_id_nesting_flag && id > 0 && !nal.is_tsa() && !nal.is_leading(),
-                "under sps_temporal_id_nesting_flag, a trailing picture above layer 0 must be a TSA picture",
+                is_nested && id > 0 && !nal.is_tsa() && !nal.is_leading(),
+                "under sps_temporal_id_nesting_flag, a trailing picture above sub-layer 0 must be a TSA picture",
             ),
         ];
         for (_, rule) in own.into_iter().filter(|&(is_broken, _)| is_broken) {
@@ -103,22 +121,22 @@ impl Rules {
             let (other, is_same) = (theirs.temporal_id, theirs.temporal_id == id);
             let is_passed = || self.last[..other.into()].iter().any(|&lower| lower > Some(number));
             let rule = match () {
-                () if used && other > id => "no picture may use one of a higher temporal layer",
+                () if used && other > id => "no picture may use one of a higher sub-layer",
                 () if used && is_same && theirs.is_sub_layer_non_reference() => {
-                    "no picture may use a sub-layer non-reference picture of its own layer"
+                    "no picture may use a sub-layer non-reference picture of its own sub-layer"
                 }
                 () if nal.is_tsa() && id > 0 && other >= id => {
-                    "a TSA picture may hold no picture of its own layer or a higher one"
+                    "a TSA picture may hold no picture of its own sub-layer or a higher one"
                 }
                 () if used
                     && is_same
                     && id > 0
                     && (nal.is_stsa() || self.last_stsa[usize::from(id)] > Some(number)) =>
                 {
-                    "from an STSA picture on, its layer may use none of its own earlier pictures"
+                    "from an STSA picture on, its sub-layer may use none of its own earlier pictures"
                 }
-                () if used && sps.sps_temporal_id_nesting_flag && is_passed() => {
-                    "under sps_temporal_id_nesting_flag, a picture may not be used once one of a lower layer has followed it"
+                () if used && is_nested && is_passed() => {
+                    "under sps_temporal_id_nesting_flag, a picture may not be used once one of a lower sub-layer has followed it"
                 }
                 () => continue,
             };
@@ -136,18 +154,24 @@ impl Rules {
         };
         let is_a = || format!("is of type {}", nal::type_name(nal.nal_unit_type));
         breach(
-            begun.is_stray,
+            begun.is_stray && nal.nuh_layer_id == 0,
             None,
             "a stream must start with an IRAP picture, and decoders can show nothing before it",
             &is_a,
         );
-        let is_inter = slice.header.slice_type != SliceType::I && !slice.pps.extensions.pps_curr_pic_ref_enabled_flag;
+        let after_end =
+            "after an end of sequence, the next picture must be an IRAP picture, and decoders may drop all before that";
+        breach(self.follows_end && !nal.is_irap() && !begun.is_stray && nal.nuh_layer_id == 0, None, after_end, &is_a);
+        // An upper layer's IRAP picture may still be predicted from the layers below it.
+        let is_inter = nal.nuh_layer_id == 0
+            && slice.header.slice_type != SliceType::I
+            && !slice.pps.extensions.pps_curr_pic_ref_enabled_flag;
         let uses = subject.dpb.references().iter().find(|reference| reference.used).map(|reference| reference.poc);
         breach(nal.is_irap() && (is_inter || uses.is_some()), uses, "an IRAP picture may use no other picture", &is_a);
         let Some(irap) = self.irap.filter(|_| !begun.starts_sequence) else { return };
 
         let after =
-            || format!("{}, and follows {} of type {}", is_a(), irap.at, nal::type_name(irap.nal.nal_unit_type));
+            || format!("{}, and follows {:#} of type {}", is_a(), irap.at, nal::type_name(irap.nal.nal_unit_type));
         let allows_rasl = matches!(irap.nal.nal_unit_type, nal::CRA | nal::BLA_W_LP);
         let allows_radl = !matches!(irap.nal.nal_unit_type, nal::IDR_N_LP | nal::BLA_N_LP);
         // The second field of an IRAP picture's frame may come before the leading pictures.
@@ -164,20 +188,26 @@ impl Rules {
                 "a trailing picture must be shown after its IRAP picture",
             ),
             (
-                nal.is_irap() && subject.dpb.order().highest() > Some(at.poc),
-                "an IRAP picture must be shown after all that is coded before it",
-            ),
-            (
-                nal.is_radl() && irap.highest_before > Some(at.poc),
-                "a RADL picture must be shown after all that is coded before its IRAP picture",
-            ),
-            (
                 (nal.is_radl() && irap.highest_rasl > Some(at.poc))
                     || (nal.is_rasl() && irap.lowest_radl.is_some_and(|radl| radl < at.poc)),
                 "RASL pictures must be shown before the RADL pictures",
             ),
         ];
         order.into_iter().for_each(|(is_broken, rule)| breach(is_broken, None, rule, &after));
+        let predecessors = [
+            (nal.is_irap(), self.shown_last, "an IRAP picture must be shown after all that is coded before it"),
+            (
+                nal.is_radl(),
+                irap.shown_last_before,
+                "a RADL picture must be shown after all that is coded before its IRAP picture",
+            ),
+            (nal.is_rasl(), irap.previous, "a RASL picture must be shown after the IRAP picture before its own"),
+        ];
+        for (applies, earlier, rule) in predecessors {
+            if let Some(earlier) = earlier.filter(|earlier| applies && earlier.poc > at.poc) {
+                breach(true, None, rule, &|| format!("{}, and is shown before {earlier:#}", is_a()));
+            }
+        }
         for held in subject.held() {
             let (is_coded_before, is_shown_before) = (held.number < irap.at.number, held.poc < irap.at.poc);
             let holds = || format!("{}, and {} POC {}", is_a(), verb(held.used), held.poc);
@@ -192,7 +222,7 @@ impl Rules {
                     "a CRA picture may hold no picture from before the last IRAP picture",
                 ),
                 () => (
-                    // Such a field must keep what the leading pictures after it need.
+                    // The second field of an IRAP picture's frame must keep what the leading pictures after it need.
                     (is_coded_before || is_shown_before)
                         && (held.used || irap.trailing > 0 || !slice.sps.vui.field_seq_flag),
                     "a trailing picture may hold no picture that is coded or shown before its IRAP picture",
@@ -207,18 +237,42 @@ fn verb(used: bool) -> &'static str {
     if used { "uses" } else { "keeps" }
 }
 
-fn pocs(Subject { at, begun, slice, dpb, .. }: Subject<'_>, findings: &mut Findings) {
+/// Checks that a set names no picture twice, and does not name its own picture. Only long-term entries can do either.
+fn duplicates(Subject { at, dpb, .. }: Subject<'_>, findings: &mut Findings) {
+    let entries = dpb.references();
+    for (index, entry) in entries.iter().enumerate().filter(|(_, entry)| entry.is_long_term) {
+        // An entry that names no picture may have only its LSBs, which prove nothing.
+        if entry.slot.is_some() && (entry.poc == at.poc || entries[..index].iter().any(|other| other.poc == entry.poc))
+        {
+            let rule = "a set may name each picture only once, and never its own picture";
+            let detail = || format!("names POC {} again as a long-term picture", entry.poc);
+            findings.breach(FindingKind::Poc, at, Some(entry.poc), rule, detail);
+        }
+    }
+}
+
+fn pocs(Subject { at, begun, slice, dpb, .. }: Subject<'_>, trusts_span: bool, findings: &mut Findings) {
     let lsb_bits = slice.sps.poc_lsb_bits();
     let most = (1u64 << (lsb_bits - 1)) - 1;
-    if begun.span > most && !begun.is_stray {
+    if begun.span > most && trusts_span && !begun.is_stray {
         let rule = "the POCs that a decoder holds must span less than half the range of their LSBs, so raise log2_max_pic_order_cnt_lsb_minus4";
-        let detail = || format!("has POCs at hand that are {} apart, where {lsb_bits} bits allow {most}", begun.span);
+        let detail =
+            || format!("makes the decoder hold POCs that are {} apart, where {lsb_bits} bits allow {most}", begun.span);
         findings.breach(FindingKind::Poc, at, None, rule, detail);
     }
     if i32::try_from(at.poc).is_err() {
         findings.breach(FindingKind::Poc, at, None, "an IDR picture must come before that", || {
             "has a POC past 32 bits".into()
         });
+    }
+    if slice.header.refs.long_term.pics.is_empty() {
+        return;
+    }
+    for entry in
+        dpb.references().iter().filter(|entry| entry.slot.is_some() && entry.poc.abs_diff(at.poc) > LONG_TERM_REACH)
+    {
+        let detail = || format!("{} the long-term picture with POC {}", verb(entry.used), entry.poc);
+        findings.breach(FindingKind::Poc, at, Some(entry.poc), "a reference must be less than 2^24 POCs away", detail);
     }
     for entry in slice.header.refs.long_term.refs() {
         if entry.msb_cycle.is_none() && dpb.order().demands_msb(entry.poc_lsb, lsb_bits) {

@@ -7,7 +7,10 @@ use crate::{
     fuzzing::{Part, edited, fixtures::probe, join, split},
     hevc::{
         rps::{CodedSet, Selection},
-        syntax::{LongTermRef, ParameterSet, Pps, SliceHeader, SliceType, Sps, nal},
+        syntax::{
+            LongTermRef, ParameterSet, Pps, SliceHeader, SliceType, Sps, Vps,
+            nal::{self, NalHeader},
+        },
     },
 };
 
@@ -24,6 +27,7 @@ fn stream(pictures: &str, change: impl FnOnce(&mut Sps)) -> Vec<u8> {
         .iter_mut()
         .for_each(|buffer| (buffer.max_dec_pic_buffering_minus1, buffer.max_num_reorder_pics) = (7, 4));
     change(&mut sps);
+    let vps = Vps { ordering: sps.ordering.clone(), ..Vps::parse(&units[0]).unwrap() };
     let picture = |word: &str| {
         let Some((kind, rest)) = word.split_once('@') else { return vec![nal::END_OF_SEQUENCE << 1, 1] };
         let ((name, layer), (poc, set)) =
@@ -47,7 +51,7 @@ fn stream(pictures: &str, change: impl FnOnce(&mut Sps)) -> Vec<u8> {
         [header.write_unit(nal, &sps, &pps).unwrap().0, vec![0x80]].concat()
     };
     join(
-        [units[0].clone(), sps.to_unit().unwrap(), units[2].clone()]
+        [vps.to_unit().unwrap(), sps.to_unit().unwrap(), units[2].clone()]
             .into_iter()
             .chain(pictures.split(' ').map(picture)),
     )
@@ -89,12 +93,12 @@ fn conforming_streams_have_no_error() {
 #[test]
 fn each_rule_on_pictures_is_found_alone() {
     for (pictures, kind, picture, words) in [
-        ("IDR_N_LP@0 TRAIL_R/1@1:0 TRAIL_R@2:0,1", TemporalLayer, 2, "higher temporal layer"),
+        ("IDR_N_LP@0 TRAIL_R/1@1:0 TRAIL_R@2:0,1", TemporalLayer, 2, "higher sub-layer"),
         ("IDR_N_LP@0 TRAIL_N@1:0 TRAIL_R@2:1", TemporalLayer, 2, "non-reference"),
         ("IDR_N_LP@0 TRAIL_R/1@1:0 TSA_R/1@2:0,(1)", TemporalLayer, 2, "a TSA picture may hold no"),
         ("IDR_N_LP@0 TRAIL_R/1@1:0 STSA_R/1@2:0,1", TemporalLayer, 2, "STSA"),
         ("IDR_N_LP@0 TRAIL_R/1@1:0 STSA_R/1@2:0,(1) TRAIL_R/1@3:1", TemporalLayer, 3, "STSA"),
-        ("IDR_N_LP@0 TSA_R@1:0", TemporalLayer, 1, "above temporal layer 0"),
+        ("IDR_N_LP@0 TSA_R@1:0", TemporalLayer, 1, "above sub-layer 0"),
         ("IDR_N_LP@0 CRA/1@1", TemporalLayer, 1, "an IRAP picture must be in"),
         ("IDR_N_LP@0 TRAIL_R/3@1:0", TemporalLayer, 1, "sps_max_sub_layers_minus1"),
         ("TRAIL_R@3:2 TRAIL_R@4:3 IDR_N_LP@0", RandomAccess, 0, "2 pictures break"),
@@ -227,9 +231,9 @@ fn slices_must_agree_and_headers_must_parse() {
     expect_one(&join(&units), Slices, Some(3), "lacks its first slice");
     units = split(&sliced);
     expect_one(&join([&units[..5], &units[4..]].concat()), Slices, Some(1), "lacks its first slice");
-    expect_one(&join([&units[..2], &units[3..]].concat()), FindingKind::Damage, None, "NAL unit 2");
+    expect_one(&join([&units[..2], &units[3..]].concat()), ParameterSets, None, "NAL unit 2");
     units.insert(5, vec![0x82, 0x01, 0xff]);
-    expect_one(&join(&units), FindingKind::Damage, None, "NAL unit 5 (header)");
+    expect_one(&join(&units), FindingKind::Damage, Some(1), "NAL unit 5 (header)");
 }
 
 #[test]

@@ -22,7 +22,7 @@ fn verify_finds_the_faults_of_the_shared_streams_and_fitting_mends_their_sizes()
             "akiyo-kvazaar.265" => (&["error dpb-size"], [1, 2, 0, 0]),
             "kvazaar-gop16.265" => (&["error poc", "note dpb-size", "note reorder"], [16, 6, 15, 4]),
             "svt-default.265" => (&["note dpb-size"], [16, 5, 3, 3]),
-            "predicted-sets.265" => (&["note reorder"], [6, 6, 4, 3]),
+            "predicted-sets.265" => (&["note reorder", "note level"], [6, 6, 4, 3]),
             "LTRPSPS_A_Qualcomm_1.bit" => (&["note dpb-size"], [12, 6, 3, 3]),
             _ => (&[], [0; 4]),
         };
@@ -46,7 +46,11 @@ fn verify_finds_the_faults_of_the_shared_streams_and_fitting_mends_their_sizes()
         json(&["rewrite", &stream, "-o", &out, "--fit-dpb"]);
         assert_eq!(
             kinds(&verdict(&[&out])),
-            expected.iter().filter(|kind| kind.ends_with("poc")).copied().collect::<Vec<_>>()
+            expected
+                .iter()
+                .filter(|kind| kind.ends_with("poc") || kind.ends_with("level"))
+                .copied()
+                .collect::<Vec<_>>()
         );
         referee(&["equal", &stream, &out]);
         assert!(libde265(&stream, &scratch) == libde265(&out, &scratch), "{stream}");

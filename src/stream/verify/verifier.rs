@@ -1,0 +1,339 @@
+//! Passes each unit of a stream to the checks that need it, and assembles their result.
+
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
+use serde::Serialize;
+
+use crate::{
+    container::{LossCause, Place, Seam},
+    hevc::{
+        dpb::Dpb,
+        syntax::{Fault, Item, Slice, Unit, nal::NalHeader},
+    },
+    stream::header_pass::{Notice, Visitor, Walked},
+    support::error::Result,
+};
+
+use super::{
+    against_plan::{AgainstPlan, Outline},
+    constraints,
+    declared::{Circumstances, SubLayer},
+    findings::{Finding, FindingKind, Findings, Severity},
+    house_rules::HouseRules,
+    joins::{Clues, Joins},
+    layer::{Join, LayerChecker},
+    meters::DECLARATIONS,
+    parameter_sets::ParameterSets,
+    picture::{Current, Known, Subject},
+    samples::SampleChecks,
+    timeline::Timeline,
+    unread::{Unread, Unreadable},
+};
+
+/// The number of a slice's first bytes by which a repeated picture is recognized.
+const FINGERPRINT_BYTES: usize = 96;
+
+/// What [`verify`](crate::verify) found. It prints as the text report.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Verification {
+    /// Whether there is no error.
+    pub passed: bool,
+    /// The errors in the order of the stream, and then the notes. At most 1000 findings are listed.
+    pub findings: Vec<Finding>,
+    /// The number of errors that `findings` has no room for.
+    pub unlisted_errors: u64,
+    /// The number of pictures in the base layer.
+    pub coded_pictures: u64,
+    /// The number of those that a decoder skips, because the stream starts too late for them.
+    pub undecodable_pictures: u64,
+    /// What the first SPS declares for each sub-layer, and what its pictures need.
+    pub sub_layers: Vec<SubLayer>,
+    /// Names each part of the stream, and each requirement, that was not checked. Slice data is never checked.
+    pub unchecked: Vec<String>,
+    /// What had to be skipped, and where.
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub(crate) name: String,
+    /// The frame rate that the container's times show.
+    #[serde(skip)]
+    pub(crate) frame_rate: Option<f64>,
+}
+
+/// What is known about the unit that is being read.
+#[derive(Default)]
+struct UnitFacts {
+    fingerprint: u32,
+    /// `first_slice_segment_in_pic_flag`, which can be read even if the rest of the header cannot.
+    is_first_segment: bool,
+    /// For a slice segment with entry points: its place, and the fewest bytes that it must have.
+    least_bytes: Option<(Place, u64)>,
+    /// Whether the unit is a slice segment of the current picture.
+    is_in_picture: bool,
+}
+
+#[derive(Default)]
+pub struct Verifier<'a> {
+    findings: Findings,
+    base: LayerChecker,
+    parameter_sets: ParameterSets,
+    joins: Joins,
+    unread: Unread,
+    samples: SampleChecks,
+    timeline: Timeline,
+    pub(super) plan: Option<AgainstPlan<'a>>,
+    pub(super) house_rules: Option<HouseRules<'a>>,
+    unit: UnitFacts,
+    /// The most significant seam since the last picture, and the number of the last sample that was asked for one.
+    seam: Option<Seam>,
+    seam_sample: Option<u64>,
+    /// The number of slice segments in the current picture so far.
+    segments: u64,
+    /// Whether the last SPS came from outside the samples.
+    is_sps_stored: bool,
+    skipped_pictures: u64,
+    has_upper_layers: bool,
+    has_vcl: bool,
+}
+
+impl Visitor for Verifier<'_> {
+    fn notice(&mut self, notice: Notice<'_>) {
+        match notice {
+            Notice::Start { sample, head } => {
+                let is_first_segment = head.get(NalHeader::BYTES).is_some_and(|byte| byte >> 7 == 1);
+                let fingerprint = FxBuildHasher.hash_one(&head[..head.len().min(FINGERPRINT_BYTES)]) as u32;
+                self.unit = UnitFacts { fingerprint, is_first_segment, ..UnitFacts::default() };
+                self.samples.of_unit = sample;
+                if let Some(sample) =
+                    sample.filter(|sample| self.seam_sample.replace(sample.number) != Some(sample.number))
+                {
+                    self.seam = self.seam.max(sample.seam);
+                }
+            }
+            Notice::Fault(place, fault) => self.fault(place, fault),
+            Notice::SliceEnd(_, bytes) => {
+                if let Some((place, _)) = self.unit.least_bytes.filter(|&(_, least)| bytes < least) {
+                    self.unread.add(Unreadable::Short(place), true);
+                }
+            }
+            Notice::Loss(loss) => {
+                self.unread.add(Unreadable::Lost(loss), loss.cuts_unit && self.unit.is_in_picture);
+                if loss.cause == LossCause::Encrypted {
+                    self.timeline.interrupt(&self.findings);
+                }
+            }
+        }
+    }
+
+    fn unit(&mut self, place: Place, unit: &Unit<'_>) -> Result<()> {
+        let nal = unit.nal;
+        self.has_upper_layers |= nal.nuh_layer_id > 0;
+        self.has_vcl |= nal.is_vcl();
+        match unit.item {
+            Item::Slice(slice) => self.slice(place, unit, slice),
+            Item::Other if nal.ends_sequence() => self.base.end_sequence(),
+            Item::Other if nal.is_vcl() => {}
+            Item::Other => self.samples.add_other(nal, unit.payload()),
+            _ => self.parameter_set(place, unit),
+        }
+        Ok(())
+    }
+}
+
+impl Verifier<'_> {
+    /// A verifier whose findings also list the pictures that they damage, at some cost in memory.
+    pub fn recording() -> Self {
+        Self { findings: Findings::recording(), ..Self::default() }
+    }
+
+    /// The base layer's picture of the last slice, and the DPB as it is marked for that picture.
+    pub fn current(&self) -> Option<(Current, &Dpb<Known>)> {
+        self.base.current()
+    }
+
+    /// Whether a VPS or a PPS has been read, which shows that the stream is HEVC even if it has no SPS.
+    pub(super) fn has_parameter_sets(&self) -> bool {
+        self.parameter_sets.has_any()
+    }
+
+    fn parameter_set(&mut self, place: Place, unit: &Unit<'_>) {
+        let sample = self.samples.of_unit;
+        self.samples.add_other(unit.nal, &[]);
+        self.parameter_sets.add(place, unit, sample, &mut self.findings);
+        if let Item::Sps(sps) = unit.item {
+            if !unit.is_repeat {
+                self.base.declarations.add_sps(place, sps);
+            }
+            self.is_sps_stored = sample.is_none();
+            // An SPS in the samples serves the slices that a second `moov` was meant for.
+            self.seam.take_if(|seam| *seam == Seam::SecondMovie);
+        }
+        self.house_rules.iter_mut().for_each(|rules| rules.add_parameter_set(unit.nal.nal_unit_type));
+    }
+
+    fn fault(&mut self, place: Place, fault: Fault) {
+        let slice = fault.nal.filter(|nal| nal.is_slice());
+        self.has_vcl |= slice.is_some();
+        let starts_picture = slice.is_some() && self.unit.is_first_segment;
+        if let Some(nal) = slice.filter(|_| starts_picture) {
+            self.before_picture(place, nal, !fault.is_orphan());
+        }
+        if slice.is_some() {
+            self.unread.add_slice();
+        }
+        // A later segment belongs to the current picture only if no other picture has begun in the gap.
+        let hits_picture = slice.is_some() && !starts_picture && self.unread.gap().is_none();
+        self.unread.add(Unreadable::Unparsed(place, fault), hits_picture);
+    }
+
+    /// Reports the unreadable data since the last good slice. `is_inside` says that the current picture goes on after it.
+    fn report_gap(&mut self, is_inside: bool, is_at_end: bool) {
+        let Some(gap) = self.unread.gap() else { return };
+        let hits = gap.hits_picture || is_inside || self.base.is_incomplete();
+        let hit = self.base.current().map(|(current, _)| current.at).filter(|_| hits);
+        let next = Some(self.base.pictures).filter(|_| !is_at_end);
+        if let Some(damage) = self.unread.report(hit, next, is_at_end, &mut self.findings).filter(|_| hits) {
+            self.base.damage(damage);
+        }
+    }
+
+    /// Ends the current picture, because another begins at `place`. Unless `ends_gap`, an open gap goes on.
+    fn before_picture(&mut self, place: Place, nal: NalHeader, ends_gap: bool) {
+        let starts_period = nal.is_irap() && ends_gap;
+        if starts_period {
+            self.report_gap(false, false);
+        }
+        if self.unread.gap().is_none() {
+            if self.base.is_incomplete() {
+                self.unread.add_misfit();
+                self.base.lose_slice(&mut self.findings, |at| {
+                    format!("{at} has slices that do not end in its last row of CTBs")
+                });
+            }
+            self.base.end_picture(&mut self.findings);
+        }
+        if starts_period {
+            self.unread.end_period(Some((place, self.base.pictures)), &mut self.findings);
+            self.unread.has_stored_sps = self.is_sps_stored && self.samples.of_unit.is_some();
+            let is_ignored = self.unread.has_ignored_movie && self.seam != Some(Seam::Restart)
+                || self.seam == Some(Seam::SecondMovie);
+            self.unread.has_ignored_movie = is_ignored && self.is_sps_stored;
+        }
+    }
+
+    fn slice(&mut self, place: Place, unit: &Unit<'_>, slice: Slice<'_>) {
+        let (nal, header) = (unit.nal, slice.header);
+        let starts_picture = self.base.starts_picture(nal, slice);
+        self.report_gap(!starts_picture, false);
+        if starts_picture {
+            self.before_picture(place, nal, true);
+            self.begin_picture(place, nal, slice);
+        } else {
+            self.base.continue_picture(place, nal, slice, &mut self.findings);
+        }
+        self.unread.add_slice();
+        let Some((Current { at, .. }, dpb)) = self.base.current() else { return };
+        if !starts_picture {
+            self.parameter_sets.check_slice(at, slice, &mut self.findings);
+            self.samples.check_slice(at, &mut self.findings);
+        }
+        constraints::check_slice(at, self.segments, slice, &mut self.findings);
+        if !header.dependent_slice_segment_flag {
+            self.plan.iter_mut().for_each(|plan| plan.add(at, Outline::of(at, nal, slice, dpb)));
+            self.house_rules.iter_mut().for_each(|rules| rules.add_slice(at, slice, &mut self.findings));
+        }
+        (self.segments, self.unit.is_in_picture) = (self.segments + 1, true);
+        let offsets = header.entry_point_offset_minus1.0.iter().map(|&offset| u64::from(offset) + 1);
+        self.unit.least_bytes = Some((place, unit.bytes.len() as u64 + offsets.sum::<u64>() + 1));
+    }
+
+    fn begin_picture(&mut self, place: Place, nal: NalHeader, slice: Slice<'_>) {
+        let Self { findings, joins, .. } = self;
+        let (sample, seam) = (self.samples.of_picture(), self.seam.take());
+        let place = Place { seconds: sample.map_or(place.seconds, |sample| sample.seconds), ..place };
+        let changed = self.parameter_sets.activate(slice);
+        let clues = Clues { fingerprint: self.unit.fingerprint, sample, seam, changed };
+        let (mut join, mut begun) = (None, Default::default());
+        self.base.begin_picture(place, nal, slice, findings, |arrival, findings| {
+            begun = arrival.subject.begun;
+            join = joins.diagnose(&arrival, clues, findings);
+            join
+        });
+        if nal.is_rasl() && !begun.is_skipped {
+            self.base.damage(joins.at_irap);
+        }
+        self.segments = 0;
+        let Some((picture, dpb)) = self.base.current() else { return };
+        let (at, subject) = (picture.at, Subject { at: picture.at, nal, begun, slice, dpb });
+
+        self.parameter_sets.check_picture(at, nal, slice, findings);
+        self.samples.check_picture(subject, findings);
+        if join.is_some() {
+            self.timeline.interrupt(findings);
+        }
+        if join.is_none_or(|join| join == Join::Splice) {
+            self.timeline.add(picture, sample, seam, findings);
+        }
+        self.skipped_pictures += u64::from(begun.is_skipped);
+        if begun.is_skipped && !begun.is_stray {
+            let rule = "decoders skip it, as the pictures that it uses come before the start. A closed GOP has no such pictures";
+            findings.remark(FindingKind::Undecodable, at, rule, || {
+                "is a RASL picture of the open GOP at which decoding starts".into()
+            });
+        }
+        self.house_rules.iter_mut().for_each(|rules| rules.add_picture(subject, picture, findings));
+    }
+
+    pub fn finish(mut self, walked: &Walked) -> Verification {
+        let has_gap = self.unread.gap().is_some();
+        self.report_gap(false, true);
+        let (mut findings, pictures) = (self.findings, self.base.pictures);
+        if let Some((Current { at, .. }, _)) = self.base.current().filter(|_| self.base.is_incomplete() && !has_gap) {
+            let message = format!("{at} has slices that do not end in its last row of CTBs. The capture ends there");
+            findings.add(Finding::new(FindingKind::Slices, Severity::Note, message, Some(at)));
+        }
+        self.base.end_picture(&mut findings);
+        self.unread.end_period(None, &mut findings);
+        let frame_rate = self.timeline.finish(&mut findings);
+        self.samples.finish(&mut findings);
+        if pictures == 0
+            && (walked.promises_pictures || self.has_vcl)
+            && !self.unread.has_encrypted()
+            && findings.losses == 0
+        {
+            let message = "the video has no picture that could be checked, so no player can show it".into();
+            findings.add(Finding::new(FindingKind::Damage, Severity::Error, message, None));
+        }
+        if let Some(finding) = self.plan.and_then(|plan| plan.finish(pictures)) {
+            findings.add(finding);
+        }
+
+        let mut unchecked = Vec::from_iter(self.unread.unchecked());
+        unchecked.extend(walked.unknown_syntax.iter().map(|unit| format!("syntax that rpsopt does not read ({unit})")));
+        if self.base.declarations.has_too_many() {
+            unchecked.push(format!("the DPB sizes of SPS units past {DECLARATIONS} different ones"));
+        }
+        unchecked.extend(self.house_rules.into_iter().flat_map(|rules| rules.finish(pictures, &mut findings)));
+        let circumstances = Circumstances {
+            layer_id: 0,
+            is_whole: findings.losses == 0 && !walked.has_hrd,
+            can_fit: !self.has_upper_layers,
+            misread_from: self.unread.misread_from,
+        };
+        let sub_layers = self.base.declarations.finish(circumstances, &mut findings);
+        let (findings, unlisted_errors) = findings.finish(pictures, &walked.names);
+        Verification {
+            passed: unlisted_errors == 0 && findings.iter().all(|finding| finding.severity == Severity::Note),
+            findings,
+            unlisted_errors,
+            coded_pictures: pictures,
+            undecodable_pictures: self.skipped_pictures,
+            sub_layers,
+            unchecked,
+            warnings: walked.warnings.clone(),
+            name: String::new(),
+            frame_rate,
+        }
+    }
+}
