@@ -3,7 +3,8 @@
 pub use crate::{
     planning::{
         builder::{
-            GopBuilder, InputBuilder, InterLayerPlacement, PictureBuilder, Refresh, WeightBuilder, WeightTableBuilder,
+            ChromaFormat, GopBuilder, InputBuilder, InterLayerPlacement, PictureBuilder, Refresh, Tier, ToolsBuilder,
+            WeightBuilder, WeightTableBuilder,
         },
         input::{Input, Requirements},
         plan::{Objective, Options, Plan, PlannedSet, Prediction, SetCoding, optimize},

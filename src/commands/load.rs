@@ -36,7 +36,7 @@ impl Input {
     ///
     /// A stream gives its sets and their counts, and its own parameter sets as the [`Template`](crate::Template).
     pub fn from_sources<'a>(sources: impl IntoIterator<Item = Source<'a>>) -> Result<Self> {
-        Requirements::of_sources(sources, true)?.into_input()
+        Requirements::from_sources(sources)?.into_input()
     }
 }
 
@@ -48,10 +48,6 @@ impl Requirements {
 
     /// Reads all that [`Input::from_sources`] reads, and also TOML without a `[gop]`.
     pub fn from_sources<'a>(sources: impl IntoIterator<Item = Source<'a>>) -> Result<Self> {
-        Self::of_sources(sources, false)
-    }
-
-    fn of_sources<'a>(sources: impl IntoIterator<Item = Source<'a>>, needs_content: bool) -> Result<Self> {
         let (sources, mut texts) = (Vec::from_iter(sources), Vec::new());
         let usage = |message| Error::of(ErrorKind::Usage, message, "give one input, or several HM configurations");
         let is_alone = sources.len() == 1;
@@ -71,7 +67,7 @@ impl Requirements {
                 _ => return Err(named(usage("a stream cannot be merged with other inputs"))),
             }
         }
-        if texts.is_empty() { Err(usage("there is no input")) } else { Self::from_texts(&texts, needs_content) }
+        if texts.is_empty() { Err(usage("there is no input")) } else { Self::from_texts(&texts) }
     }
 }
 

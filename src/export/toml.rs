@@ -1,6 +1,6 @@
 //! Any input as TOML that lists its pictures or sets, and reads back to the same plan.
 
-use std::fmt::{Result, Write};
+use std::fmt::{Display, Result, Write};
 
 use itertools::Itertools;
 
@@ -12,14 +12,31 @@ use crate::{
     },
     planning::{
         gop::{Gop, Limits, LongTerm, Row, Schedule},
-        input::{Targets, Video, Weights},
+        input::{
+            Targets, Video, Weights,
+            description::KeyTable,
+            values::{CHROMA_LOCATIONS, ChromaFormat, MATRICES, PRIMARIES, TRANSFERS},
+        },
         plan::ResolvedInput,
     },
     support::error::printable,
 };
 
-fn list(values: impl IntoIterator<Item = impl std::fmt::Display>) -> String {
+fn list(values: impl IntoIterator<Item = impl Display>) -> String {
     format!("[{}]", values.into_iter().join(", "))
+}
+
+fn quoted(name: impl Display) -> String {
+    format!("\"{name}\"")
+}
+
+fn name_or_number(names: &[(&str, i64)], code: u32) -> String {
+    names.iter().find(|&&(_, number)| number == i64::from(code)).map_or(code.to_string(), |(name, _)| quoted(name))
+}
+
+/// Writes a key if it has a value.
+fn optional(out: &mut String, key: &str, value: Option<impl Display>) -> Result {
+    value.map_or(Ok(()), |value| writeln!(out, "{key} = {value}"))
 }
 
 /// Lists `resolved` with its number of frames, stated or not, so that the listing gives the same counts.
@@ -35,7 +52,7 @@ pub fn listing_for_any_length(out: &mut String, resolved: &ResolvedInput) -> Res
 fn write_tables(out: &mut String, resolved: &ResolvedInput, frames: Option<u64>) -> Result {
     let input = &resolved.input;
     writeln!(out, "# Written by rpsopt from {}", printable(&input.name))?;
-    video(out, input.video)?;
+    video(out, &input.video)?;
     match resolved.gop() {
         Some((listed, schedule)) => gop(out, listed, schedule, frames)?,
         None => sets(out, &resolved.targets)?,
@@ -43,14 +60,37 @@ fn write_tables(out: &mut String, resolved: &ResolvedInput, frames: Option<u64>)
     input.weights.iter().try_for_each(|table| weights(out, table))
 }
 
-fn video(out: &mut String, Video { width, height, fps, states_fps, ten_bit, .. }: Video) -> Result {
+fn video(out: &mut String, video: &Video) -> Result {
+    let (Video { width, height, display, .. }, [luma_depth, chroma_depth]) = (video, video.bit_depths);
     writeln!(out, "\n[video]\nwidth = {width}\nheight = {height}")?;
-    match fps {
-        _ if !states_fps => {}
+    match video.fps {
+        _ if !video.states_fps => {}
         (frames, 1) => writeln!(out, "fps = {frames}")?,
         (frames, seconds) => writeln!(out, "fps = \"{frames}/{seconds}\"")?,
     }
-    writeln!(out, "bit_depth = {}", if ten_bit { 10 } else { 8 })
+    writeln!(out, "bit_depth = {luma_depth}")?;
+    optional(out, "chroma_bit_depth", (chroma_depth != luma_depth).then_some(chroma_depth))?;
+    optional(
+        out,
+        "chroma_format",
+        (video.chroma_format != ChromaFormat::Yuv420).then(|| quoted(video.chroma_format.name())),
+    )?;
+    let colour_keys = [("colour_primaries", PRIMARIES), ("transfer", TRANSFERS), ("matrix", MATRICES)];
+    for ((key, names), code) in colour_keys.into_iter().zip(display.colour_description().into_iter().flatten()) {
+        writeln!(out, "{key} = {}", name_or_number(names, code))?;
+    }
+    optional(out, "full_range", display.video_signal_type_present_flag.then_some(display.video_full_range_flag))?;
+    let location = name_or_number(CHROMA_LOCATIONS, display.chroma_sample_loc_type[0]);
+    optional(out, "chroma_location", display.chroma_loc_info_present_flag.then_some(location))?;
+    optional(out, "sample_aspect_ratio", display.sample_aspect_ratio().map(|terms| quoted(terms.iter().join(":"))))?;
+    optional(out, "bit_rate_kbps", video.bit_rate_kbps)?;
+    optional(out, "level", video.least_level_idc.map(level_name).map(quoted))?;
+    optional(out, "tier", video.tier.map(|tier| quoted(format!("{tier:?}").to_lowercase())))?;
+    let tools = video.tools.stated();
+    if !tools.is_empty() {
+        writeln!(out, "\n[tools]")?;
+    }
+    tools.iter().try_for_each(|key| optional(out, key.name, key.value.map(|value| format!("{value:?}"))))
 }
 
 fn sets(out: &mut String, targets: &Targets) -> Result {
@@ -70,26 +110,16 @@ fn sets(out: &mut String, targets: &Targets) -> Result {
 fn gop(out: &mut String, gop: &Gop, schedule: &Schedule, frames: Option<u64>) -> Result {
     let (sequence, structure) = (&gop.sequence, &gop.structure);
     writeln!(out, "\n[sequence]")?;
-    frames.iter().try_for_each(|frames| writeln!(out, "frames = {frames}"))?;
-    if let Some(period) = sequence.intra_period {
-        writeln!(out, "intra_period = {period}")?;
-    }
+    optional(out, "frames", frames)?;
+    optional(out, "intra_period", sequence.intra_period)?;
     writeln!(out, "refresh = \"{}\"\nrepeat_headers = {}", sequence.refresh.name(), sequence.repeat_headers)?;
     writeln!(out, "slices_per_picture = {}\nrefill = {}", sequence.slices_per_picture, sequence.refill)?;
-    if gop.switch_points {
-        writeln!(out, "switch_points = true")?;
-    }
-    if !sequence.leading_pictures {
-        writeln!(out, "leading_pictures = false")?;
-    }
-    if sequence.x265_rules {
-        writeln!(out, "rules = \"x265\"")?;
-    }
-    sequence.poc_bits.iter().try_for_each(|bits| writeln!(out, "poc_bits = {bits}"))?;
+    optional(out, "switch_points", gop.switch_points.then_some(true))?;
+    optional(out, "leading_pictures", (!sequence.leading_pictures).then_some(false))?;
+    optional(out, "rules", sequence.x265_rules.then(|| quoted("x265")))?;
+    optional(out, "poc_bits", sequence.poc_bits)?;
     writeln!(out, "\n[gop]")?;
-    if structure.stated_intra_qp_offset.is_some() {
-        writeln!(out, "intra_qp_offset = {}", structure.intra_qp_offset())?;
-    }
+    optional(out, "intra_qp_offset", structure.stated_intra_qp_offset)?;
     writeln!(out, "pictures = [")?;
     for (row, set) in structure.rows().iter().zip(structure.sets()) {
         // A CRA picture drops more of a derived `keep` than of a stated one, so there it stays derived.
@@ -121,24 +151,20 @@ fn gop(out: &mut String, gop: &Gop, schedule: &Schedule, frames: Option<u64>) ->
 
 fn long_term(out: &mut String, LongTerm { interval, count, recovery_period, .. }: LongTerm) -> Result {
     writeln!(out, "\n[long_term]\ncount = {count}")?;
-    interval.iter().try_for_each(|frames| writeln!(out, "interval = {frames}"))?;
-    recovery_period.iter().try_for_each(|frames| writeln!(out, "recovery_period = {frames}"))
+    optional(out, "interval", interval)?;
+    optional(out, "recovery_period", recovery_period)
 }
 
-fn limits(
-    out: &mut String,
-    Limits { dpb_size, reorder, level_idc, delay, active_refs, qp_spread, .. }: Limits,
-) -> Result {
-    let keys = [
-        dpb_size.map(|size| format!("dpb_size = {size}\n")),
-        reorder.map(|depth| format!("reorder = {depth}\n")),
-        level_idc.map(|level| format!("level = \"{}\"\n", level_name(level))),
-        delay.map(|frames| format!("delay = {frames}\n")),
-        active_refs.map(|counts| format!("active_refs = {}\n", list(counts))),
-        qp_spread.map(|spread| format!("qp_spread = {spread}\n")),
-    ];
-    let keys: String = keys.into_iter().flatten().collect();
-    if keys.is_empty() { Ok(()) } else { write!(out, "\n[limits]\n{keys}") }
+fn limits(out: &mut String, limits: Limits) -> Result {
+    if limits != (Limits { line: limits.line, ..Limits::default() }) {
+        writeln!(out, "\n[limits]")?;
+    }
+    optional(out, "dpb_size", limits.dpb_size)?;
+    optional(out, "reorder", limits.reorder)?;
+    optional(out, "level", limits.level_idc.map(level_name).map(quoted))?;
+    optional(out, "delay", limits.delay)?;
+    optional(out, "active_refs", limits.active_refs.map(list))?;
+    optional(out, "qp_spread", limits.qp_spread)
 }
 
 fn picture(row: &Row, set: &Rps, state_keep: bool) -> Vec<String> {

@@ -117,6 +117,7 @@ impl Plan {
             "unified_delta_idx": if let Control::Unified(distance) = control { Some(distance) } else { None },
             "sets": self.sets(),
             "general_profile_idc": sps.profile_tier_level.general_profile_idc,
+            "general_tier_flag": sps.profile_tier_level.general_tier_flag,
             "general_level_idc": sps.profile_tier_level.general_level_idc,
             "log2_max_pic_order_cnt_lsb": sps.poc_lsb_bits(),
             "sub_layers": buffers.map(|b| json!({ "dpb_size": b.max_dec_pic_buffering_minus1 + 1, "reorder": b.max_num_reorder_pics })).collect_vec(),

@@ -202,16 +202,16 @@ impl Plan {
             return Ok(());
         }
         let (sps, [l0, l1]) = (&self.headers.sps, self.headers.ppss[0].default_active().0);
-        let profile = match sps.profile_tier_level.general_profile_idc {
-            1 => "Main".into(),
-            2 => "Main 10".into(),
-            other => format!("Profile {other}"),
-        };
+        let declared = &sps.profile_tier_level;
+        let profile = declared
+            .profile()
+            .map_or_else(|| format!("Profile {}", declared.general_profile_idc), |known| known.name.into());
+        let tier = if declared.general_tier_flag { " in the High tier" } else { "" };
         let buffers = &sps.ordering.buffers;
         writeln!(
             f,
-            "{profile}, level {}; DPB size {} and reorder depth {}{}; default active references {l0} and {l1}",
-            level_name(sps.profile_tier_level.general_level_idc),
+            "{profile}, level {}{tier}; DPB size {} and reorder depth {}{}; default active references {l0} and {l1}",
+            level_name(declared.general_level_idc),
             buffers.iter().map(|buffer| buffer.max_dec_pic_buffering_minus1 + 1).join("/"),
             buffers.iter().map(|buffer| buffer.max_num_reorder_pics).join("/"),
             if buffers.len() > 1 { " by sub-layer" } else { "" },

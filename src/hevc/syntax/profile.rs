@@ -12,27 +12,134 @@ pub struct ProfileTierLevel {
     /// The 48 bits from `general_progressive_source_flag` on, in two halves.
     pub general_constraint_flags: [u32; 2],
     pub general_level_idc: u32,
+    /// The profiles and levels of the sub-layers, kept bit for bit.
     pub sub_layers: Bits,
 }
 
+/// Values of `general_profile_idc`.
+const MAIN: u32 = 1;
+const MAIN_10: u32 = 2;
+const MAIN_STILL_PICTURE: u32 = 3;
+const RANGE_EXTENSIONS: u32 = 4;
+/// The profiles that give the constraint flags a meaning: the range extensions and all that came after them.
+const WITH_CONSTRAINT_FLAGS: std::ops::RangeInclusive<u32> = RANGE_EXTENSIONS..=11;
+
+/// Flags in the first half of `general_constraint_flags`, named as in the standard without `general_` and `_flag`.
+const PROGRESSIVE_SOURCE: u32 = 1 << 23;
+const FRAME_ONLY_CONSTRAINT: u32 = 1 << 20;
+const MAX_12BIT_CONSTRAINT: u32 = 1 << 19;
+const MAX_10BIT_CONSTRAINT: u32 = 1 << 18;
+const MAX_8BIT_CONSTRAINT: u32 = 1 << 17;
+const MAX_422CHROMA_CONSTRAINT: u32 = 1 << 16;
+const MAX_420CHROMA_CONSTRAINT: u32 = 1 << 15;
+const MAX_MONOCHROME_CONSTRAINT: u32 = 1 << 14;
+const INTRA_CONSTRAINT: u32 = 1 << 13;
+const ONE_PICTURE_ONLY_CONSTRAINT: u32 = 1 << 12;
+const LOWER_BIT_RATE_CONSTRAINT: u32 = 1 << 11;
+
+/// A profile with inter prediction (H.265 A.3.2, A.3.3, A.3.5).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Profile {
+    pub name: &'static str,
+    idc: u32,
+    max_chroma_format_idc: u32,
+    max_bit_depth: u32,
+    /// CpbVclFactor: the profile allows this many bits a second for each unit of a level's MaxBR.
+    pub cpb_vcl_factor: u64,
+}
+
+const fn profile(
+    name: &'static str,
+    idc: u32,
+    max_chroma_format_idc: u32,
+    max_bit_depth: u32,
+    cpb_vcl_factor: u64,
+) -> Profile {
+    Profile { name, idc, max_chroma_format_idc, max_bit_depth, cpb_vcl_factor }
+}
+
+/// Each profile stands before those that include it.
+const PROFILES: [Profile; 10] = [
+    profile("Monochrome", RANGE_EXTENSIONS, 0, 8, 667),
+    profile("Monochrome 12", RANGE_EXTENSIONS, 0, 12, 1000),
+    profile("Main", MAIN, 1, 8, 1000),
+    profile("Main 10", MAIN_10, 1, 10, 1000),
+    profile("Main 12", RANGE_EXTENSIONS, 1, 12, 1500),
+    profile("Main 4:2:2 10", RANGE_EXTENSIONS, 2, 10, 1667),
+    profile("Main 4:2:2 12", RANGE_EXTENSIONS, 2, 12, 2000),
+    profile("Main 4:4:4", RANGE_EXTENSIONS, 3, 8, 2000),
+    profile("Main 4:4:4 10", RANGE_EXTENSIONS, 3, 10, 2500),
+    profile("Main 4:4:4 12", RANGE_EXTENSIONS, 3, 12, 3000),
+];
+
+impl Profile {
+    /// The lowest profile that allows a picture format. Bit depths must not be above 12.
+    pub fn lowest(chroma_format_idc: u32, [luma, chroma]: [u32; 2]) -> Self {
+        let allows =
+            |own: &Self| chroma_format_idc <= own.max_chroma_format_idc && luma.max(chroma) <= own.max_bit_depth;
+        PROFILES.into_iter().find(allows).unwrap_or(PROFILES[PROFILES.len() - 1])
+    }
+
+    /// The constraint flags that tell the range extensions profiles apart (H.265 Table A.2).
+    fn constraint_flags(self) -> u32 {
+        let (depth, chroma) = (self.max_bit_depth, self.max_chroma_format_idc);
+        let flags = [
+            (MAX_12BIT_CONSTRAINT, depth <= 12),
+            (MAX_10BIT_CONSTRAINT, depth <= 10),
+            (MAX_8BIT_CONSTRAINT, depth <= 8),
+            (MAX_422CHROMA_CONSTRAINT, chroma <= 2),
+            (MAX_420CHROMA_CONSTRAINT, chroma <= 1),
+            (MAX_MONOCHROME_CONSTRAINT, chroma == 0),
+            (LOWER_BIT_RATE_CONSTRAINT, true),
+        ];
+        flags.iter().filter(|&&(_, is_set)| is_set && self.idc == RANGE_EXTENSIONS).map(|(flag, _)| flag).sum()
+    }
+}
+
+fn compatibility_flag(profile_idc: u32) -> u32 {
+    1 << (31 - profile_idc)
+}
+
 impl ProfileTierLevel {
-    /// Main or Main 10, in the Main tier, for progressive frames.
-    pub fn main(ten_bit: bool, general_level_idc: u32, max_sub_layers_minus1: u32) -> Result<Self> {
+    /// Declares progressive frames, with no profile or level of their own for the sub-layers.
+    pub fn new(
+        profile: Profile,
+        general_tier_flag: bool,
+        general_level_idc: u32,
+        max_sub_layers_minus1: u32,
+    ) -> Result<Self> {
         let absent = if max_sub_layers_minus1 > 0 { 16 } else { 0 };
+        // A Main stream also conforms to Main 10.
+        let also = if profile.idc == MAIN { compatibility_flag(MAIN_10) } else { 0 };
         Ok(Self {
-            general_profile_idc: if ten_bit { 2 } else { 1 },
-            // A Main stream also conforms to Main 10.
-            general_profile_compatibility_flags: if ten_bit { 0x2000_0000 } else { 0x6000_0000 },
-            general_constraint_flags: [0x90_0000, 0],
+            general_profile_space: 0,
+            general_tier_flag,
+            general_profile_idc: profile.idc,
+            general_profile_compatibility_flags: compatibility_flag(profile.idc) | also,
+            general_constraint_flags: [PROGRESSIVE_SOURCE | FRAME_ONLY_CONSTRAINT | profile.constraint_flags(), 0],
             general_level_idc,
             sub_layers: Bits::write(|writer| writer.fixed("sub_layer_profile_present_flag", absent, 0))?,
-            ..Self::default()
         })
     }
 
-    /// Main Still Picture, or `general_intra_constraint_flag`, or `general_one_picture_only_constraint_flag`.
+    /// The declared profile, if it is one that rpsopt writes itself.
+    pub fn profile(&self) -> Option<Profile> {
+        let flags = self.general_constraint_flags[0] & (2 * MAX_12BIT_CONSTRAINT - LOWER_BIT_RATE_CONSTRAINT);
+        let mut same_idc = PROFILES.into_iter().filter(|profile| profile.idc == self.general_profile_idc);
+        same_idc.find(|profile| profile.idc != RANGE_EXTENSIONS || profile.constraint_flags() == flags)
+    }
+
+    /// Whether the profile rules out inter prediction. Each constraint flag counts only in the profiles that have it.
     pub fn is_intra_only(&self) -> bool {
-        self.general_profile_idc == 3 || self.general_constraint_flags[0] & 0x1800 != 0
+        let conforms = |idc| {
+            self.general_profile_idc == idc || self.general_profile_compatibility_flags & compatibility_flag(idc) != 0
+        };
+        let flags = match () {
+            () if WITH_CONSTRAINT_FLAGS.into_iter().any(conforms) => INTRA_CONSTRAINT | ONE_PICTURE_ONLY_CONSTRAINT,
+            () if conforms(MAIN_10) => ONE_PICTURE_ONLY_CONSTRAINT,
+            () => 0,
+        };
+        self.general_profile_idc == MAIN_STILL_PICTURE || self.general_constraint_flags[0] & flags != 0
     }
 
     pub fn code(&mut self, io: &mut impl Io, max_sub_layers_minus1: u32) -> Result {
@@ -79,7 +186,7 @@ pub struct SubLayerBuffer {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct SubLayerOrdering {
     pub sub_layer_ordering_info_present_flag: bool,
-    /// One for each sub-layer, or only the highest's.
+    /// One for each sub-layer, or only one for the highest sub-layer if the flag is not set.
     pub buffers: Vec<SubLayerBuffer>,
 }
 
@@ -97,7 +204,7 @@ impl SubLayerBuffer {
 }
 
 impl SubLayerOrdering {
-    /// What is declared or inferred for a sub-layer.
+    /// The declared or inferred values of the sub-layer with this TemporalId.
     pub fn of(&self, temporal_id: usize) -> SubLayerBuffer {
         self.buffers.get(temporal_id).copied().unwrap_or_else(|| self.highest())
     }

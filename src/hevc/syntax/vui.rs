@@ -25,15 +25,19 @@ impl Timing {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Vui {
-    /// From `aspect_ratio_info_present_flag` to the default display window.
-    pub display: Bits,
-    /// What `display` says.
+    pub display: VuiDisplay,
+    pub neutral_chroma_indication_flag: bool,
     pub field_seq_flag: bool,
+    pub frame_field_info_present_flag: bool,
+    pub default_display_window_flag: bool,
+    /// Left, right, top, bottom.
+    pub def_disp_win_offsets: [u32; 4],
     pub vui_timing_info_present_flag: bool,
     pub timing: Timing,
     pub vui_hrd_parameters_present_flag: bool,
+    /// hrd_parameters( ), kept bit for bit.
     pub hrd_bits: Bits,
-    /// What `hrd_bits` say.
+    /// The parsed values of `hrd_bits`.
     pub hrd: Hrd,
     pub bitstream_restriction_flag: bool,
     pub tiles_fixed_structure_flag: bool,
@@ -47,14 +51,15 @@ pub struct Vui {
 }
 
 impl Vui {
-    /// A VUI that gives only the frame rate.
-    pub fn with_timing(timing: Timing) -> Result<Self> {
-        let display = Bits::write(|writer| writer.fixed("aspect_ratio_info_present_flag", 8, 0))?;
-        Ok(Self { display, vui_timing_info_present_flag: true, timing, ..Self::default() })
-    }
-
     pub fn code(&mut self, io: &mut impl Io, max_sub_layers_minus1: u32) -> Result {
-        io.verbatim(&mut self.display, |reader| display(reader, &mut self.field_seq_flag))?;
+        self.display.code(io)?;
+        element!(io.flag(self.neutral_chroma_indication_flag));
+        element!(io.flag(self.field_seq_flag));
+        element!(io.flag(self.frame_field_info_present_flag));
+        element!(io.flag(self.default_display_window_flag));
+        if self.default_display_window_flag {
+            self.def_disp_win_offsets.iter_mut().try_for_each(|offset| io.ue("def_disp_win_offset", offset, UE_MAX))?;
+        }
         element!(io.flag(self.vui_timing_info_present_flag));
         if self.vui_timing_info_present_flag {
             self.timing.code(io)?;
@@ -78,37 +83,100 @@ impl Vui {
     }
 }
 
-fn display(r: &mut Reader<'_>, field_seq_flag: &mut bool) -> Result {
-    const EXTENDED_SAR: u32 = 255;
-    if r.read_flag("aspect_ratio_info_present_flag")? && r.read_u("aspect_ratio_idc", 8)? == EXTENDED_SAR {
-        r.skip("sar_width", 16)?;
-        r.skip("sar_height", 16)?;
+/// The start of a VUI, which tells a player the shape and the colours of the samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct VuiDisplay {
+    pub aspect_ratio_info_present_flag: bool,
+    pub aspect_ratio_idc: u32,
+    pub sar_width: u32,
+    pub sar_height: u32,
+    pub overscan_info_present_flag: bool,
+    pub overscan_appropriate_flag: bool,
+    pub video_signal_type_present_flag: bool,
+    pub video_format: u32,
+    pub video_full_range_flag: bool,
+    pub colour_description_present_flag: bool,
+    pub colour_primaries: u32,
+    pub transfer_characteristics: u32,
+    pub matrix_coeffs: u32,
+    pub chroma_loc_info_present_flag: bool,
+    /// For the top field, then for the bottom field.
+    pub chroma_sample_loc_type: [u32; 2],
+}
+
+/// The sample aspect ratio of each `aspect_ratio_idc` from 1, from H.265 Table E.1.
+#[rustfmt::skip]
+const ASPECT_RATIOS: [[u32; 2]; 16] = [
+    [1, 1], [12, 11], [10, 11], [16, 11], [40, 33], [24, 11], [20, 11], [32, 11],
+    [80, 33], [18, 11], [15, 11], [64, 33], [160, 99], [4, 3], [3, 2], [2, 1],
+];
+/// The `aspect_ratio_idc` after which `sar_width` and `sar_height` give the ratio.
+const EXTENDED_SAR: u32 = 255;
+
+impl VuiDisplay {
+    /// The code of unspecified colour primaries, transfer characteristics or matrix.
+    pub const UNSPECIFIED: u32 = 2;
+
+    fn code(&mut self, io: &mut impl Io) -> Result {
+        element!(io.flag(self.aspect_ratio_info_present_flag));
+        if self.aspect_ratio_info_present_flag {
+            element!(io.u(self.aspect_ratio_idc, 8));
+            if self.aspect_ratio_idc == EXTENDED_SAR {
+                element!(io.u(self.sar_width, 16));
+                element!(io.u(self.sar_height, 16));
+            }
+        }
+        element!(io.flag(self.overscan_info_present_flag));
+        if self.overscan_info_present_flag {
+            element!(io.flag(self.overscan_appropriate_flag));
+        }
+        element!(io.flag(self.video_signal_type_present_flag));
+        if self.video_signal_type_present_flag {
+            element!(io.u(self.video_format, 3));
+            element!(io.flag(self.video_full_range_flag));
+            element!(io.flag(self.colour_description_present_flag));
+            if self.colour_description_present_flag {
+                element!(io.u(self.colour_primaries, 8));
+                element!(io.u(self.transfer_characteristics, 8));
+                element!(io.u(self.matrix_coeffs, 8));
+            }
+        }
+        element!(io.flag(self.chroma_loc_info_present_flag));
+        if self.chroma_loc_info_present_flag {
+            io.ue("chroma_sample_loc_type_top_field", &mut self.chroma_sample_loc_type[0], 5)?;
+            io.ue("chroma_sample_loc_type_bottom_field", &mut self.chroma_sample_loc_type[1], 5)?;
+        }
+        Ok(())
     }
-    if r.read_flag("overscan_info_present_flag")? {
-        r.skip("overscan_appropriate_flag", 1)?;
-    }
-    if r.read_flag("video_signal_type_present_flag")? {
-        r.skip("video_format", 3)?;
-        r.skip("video_full_range_flag", 1)?;
-        if r.read_flag("colour_description_present_flag")? {
-            r.skip("colour_primaries", 8)?;
-            r.skip("transfer_characteristics", 8)?;
-            r.skip("matrix_coeffs", 8)?;
+
+    /// The width and the height of a sample, if they are specified.
+    pub fn sample_aspect_ratio(&self) -> Option<[u32; 2]> {
+        match self.aspect_ratio_idc {
+            EXTENDED_SAR => Some([self.sar_width, self.sar_height]).filter(|terms| !terms.contains(&0)),
+            idc => ASPECT_RATIOS.get(idc.checked_sub(1)? as usize).copied(),
         }
     }
-    if r.read_flag("chroma_loc_info_present_flag")? {
-        r.read_ue("chroma_sample_loc_type_top_field", 5)?;
-        r.read_ue("chroma_sample_loc_type_bottom_field", 5)?;
+
+    /// `terms` must have no common divisor, and fit 16 bits each.
+    pub fn set_sample_aspect_ratio(&mut self, terms: [u32; 2]) {
+        let idc = (1..).zip(ASPECT_RATIOS).find(|&(_, known)| known == terms).map(|(idc, _)| idc);
+        (self.aspect_ratio_info_present_flag, self.aspect_ratio_idc) = (true, idc.unwrap_or(EXTENDED_SAR));
+        [self.sar_width, self.sar_height] = if idc.is_some() { [0, 0] } else { terms };
     }
-    r.skip("neutral_chroma_indication_flag", 1)?;
-    r.flag("field_seq_flag", field_seq_flag)?;
-    r.skip("frame_field_info_present_flag", 1)?;
-    if r.read_flag("default_display_window_flag")? {
-        for _ in 0..4 {
-            r.read_ue("def_disp_win_offset", UE_MAX)?;
-        }
+
+    /// The colour primaries, the transfer characteristics and the matrix, if they are signalled.
+    pub fn colour_description(&self) -> Option<[u32; 3]> {
+        let codes = [self.colour_primaries, self.transfer_characteristics, self.matrix_coeffs];
+        self.colour_description_present_flag.then_some(codes)
     }
-    Ok(())
+
+    pub fn set_signal_type(&mut self, full_range: bool, colour_description: Option<[u32; 3]>) {
+        const UNSPECIFIED_VIDEO_FORMAT: u32 = 5;
+        (self.video_signal_type_present_flag, self.video_format) = (true, UNSPECIFIED_VIDEO_FORMAT);
+        (self.video_full_range_flag, self.colour_description_present_flag) = (full_range, colour_description.is_some());
+        [self.colour_primaries, self.transfer_characteristics, self.matrix_coeffs] =
+            colour_description.unwrap_or_default();
+    }
 }
 
 /// The part of hrd_parameters( ) that later syntax, or a warning, depends on.
@@ -127,12 +195,12 @@ impl Hrd {
         self.sub_pic_hrd_params_present_flag
     }
 
-    /// Whether it gives a buffer model, and not only a picture rate.
+    /// Whether the parameters give a buffer model, and not only a picture rate.
     pub fn has_buffer(self) -> bool {
         self.nal_hrd_parameters_present_flag || self.vcl_hrd_parameters_present_flag
     }
 
-    /// Without `common`, the common information stays that of the structure parsed before.
+    /// `common` is `commonInfPresentFlag`. Without it, the flags keep their values from the structure parsed before.
     pub fn parse(&mut self, r: &mut Reader<'_>, common: bool, max_sub_layers_minus1: u32) -> Result {
         if common {
             self.parse_common(r)?;

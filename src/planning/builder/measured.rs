@@ -1,91 +1,83 @@
-//! `[enhancement]` and `[[weights]]`, which are only measured. `docs/lists-and-weights.md` describes them.
+//! Builds `[[weights]]`: weight tables, which are only measured. `docs/dialects.md` describes them.
 
-use toml::{Table, Value};
+use crate::planning::input::description::{WeightKeys, WeightTableKeys, numbers};
 
-use super::{list, with};
-
-/// Where inter-layer pictures stand in a list.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum InterLayerPlacement {
-    /// After all others.
-    Last,
-    /// One after another, from this index on.
-    From(u8),
-    /// Each at its own index, in rising order.
-    At(Vec<u8>),
-}
-
-impl InterLayerPlacement {
-    pub(super) fn value(self) -> Value {
-        match self {
-            Self::Last => "last".into(),
-            Self::From(index) => index.into(),
-            Self::At(indices) => list(indices),
-        }
-    }
+fn weights(entries: impl IntoIterator<Item = WeightBuilder>) -> Vec<WeightKeys> {
+    entries.into_iter().map(|entry| entry.0).collect()
 }
 
 /// A pred_weight_table( ), by its weights and offsets.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct WeightTableBuilder(pub(super) Table);
+pub struct WeightTableBuilder(pub(super) WeightTableKeys);
 
 impl WeightTableBuilder {
     /// With an entry for each picture of list 0.
     pub fn new(list0: impl IntoIterator<Item = WeightBuilder>) -> Self {
-        Self(with(Table::new(), "list0", list(list0.into_iter().map(|entry| entry.0))))
+        let mut keys = WeightTableKeys::default();
+        keys.list0.set(weights(list0));
+        Self(keys)
     }
 
     /// An entry for each picture of list 1.
-    pub fn list1(self, entries: impl IntoIterator<Item = WeightBuilder>) -> Self {
-        Self(with(self.0, "list1", list(entries.into_iter().map(|entry| entry.0))))
+    pub fn list1(mut self, entries: impl IntoIterator<Item = WeightBuilder>) -> Self {
+        self.0.list1.set(weights(entries));
+        self
     }
 
     /// The slices that carry it; 1 by default.
-    pub fn slices(self, slices: u32) -> Self {
-        Self(with(self.0, "slices", slices))
+    pub fn slices(mut self, slices: u32) -> Self {
+        self.0.slices.set(slices);
+        self
     }
 
     /// Whether there is no chroma.
-    pub fn monochrome(self, monochrome: bool) -> Self {
-        Self(with(self.0, "monochrome", monochrome))
+    pub fn monochrome(mut self, monochrome: bool) -> Self {
+        self.0.monochrome.set(monochrome);
+        self
     }
 
     /// `luma_log2_weight_denom`; 6 by default.
-    pub fn luma_log2_denom(self, log2: u8) -> Self {
-        Self(with(self.0, "luma_log2_denom", log2))
+    pub fn luma_log2_denom(mut self, log2: u8) -> Self {
+        self.0.luma_log2_denom.set(log2);
+        self
     }
 
     /// ChromaLog2WeightDenom; as for luma by default.
-    pub fn chroma_log2_denom(self, log2: u8) -> Self {
-        Self(with(self.0, "chroma_log2_denom", log2))
+    pub fn chroma_log2_denom(mut self, log2: u8) -> Self {
+        self.0.chroma_log2_denom.set(log2);
+        self
     }
 }
 
 /// One picture of a weight table. A component that is left out is not weighted.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct WeightBuilder(Table);
+pub struct WeightBuilder(WeightKeys);
 
 impl WeightBuilder {
     /// For the picture at this delta POC.
     pub fn new(delta: i32) -> Self {
-        Self(with(Table::new(), "ref", delta))
+        let mut keys = WeightKeys::default();
+        keys.delta.set(delta);
+        Self(keys)
     }
 
     /// The weight and offset of luma.
-    pub fn luma(self, weight: i32, offset: i32) -> Self {
-        Self(with(self.0, "luma", list([weight, offset])))
+    pub fn luma(mut self, weight: i32, offset: i32) -> Self {
+        self.0.luma.set(numbers(&[weight, offset]));
+        self
     }
 
     /// The weight and offset of Cb.
-    pub fn cb(self, weight: i32, offset: i32) -> Self {
-        Self(with(self.0, "cb", list([weight, offset])))
+    pub fn cb(mut self, weight: i32, offset: i32) -> Self {
+        self.0.cb.set(numbers(&[weight, offset]));
+        self
     }
 
     /// The weight and offset of Cr.
-    pub fn cr(self, weight: i32, offset: i32) -> Self {
-        Self(with(self.0, "cr", list([weight, offset])))
+    pub fn cr(mut self, weight: i32, offset: i32) -> Self {
+        self.0.cr.set(numbers(&[weight, offset]));
+        self
     }
 }

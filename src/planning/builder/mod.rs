@@ -1,35 +1,34 @@
-//! Typed builders for all that TOML can say.
+//! Builders for everything that TOML can say.
 //!
-//! A builder only collects keys. [`InputBuilder::build`] hands them to the reader of TOML files, so there is one set
-//! of checks and defaults, and each method is documented by its key in `docs/toml.md`.
+//! A builder fills the same typed description as a TOML file, and [`InputBuilder::build`] runs the same check. So
+//! there is one set of rules and defaults, and `docs/toml.md` documents each method under its key.
 
 mod gop;
 mod measured;
+mod tools;
+mod video;
 
 pub use gop::{GopBuilder, PictureBuilder};
-pub use measured::{InterLayerPlacement, WeightBuilder, WeightTableBuilder};
+pub use measured::{WeightBuilder, WeightTableBuilder};
+pub use tools::ToolsBuilder;
 
-pub use crate::planning::gop::Refresh;
-
-use toml::{Table, Value};
-
-use crate::{
-    planning::input::{Input, Requirements},
-    support::error::{Error, Result},
+pub use crate::planning::{
+    gop::Refresh,
+    input::values::{ChromaFormat, InterLayerPlacement, Tier},
 };
 
-/// TOML's numbers are signed. One that is too large for them is out of range for every key.
-fn number(value: u64) -> Value {
-    i64::try_from(value).unwrap_or(i64::MAX).into()
-}
+use crate::{
+    planning::input::{
+        Description, Input, Requirements,
+        description::{SetKeys, numbers},
+        values::{LevelNumber, X265Rules},
+    },
+    support::error::Result,
+};
 
-fn list(values: impl IntoIterator<Item = impl Into<Value>>) -> Value {
-    Value::Array(values.into_iter().map(Into::into).collect())
-}
-
-fn with(mut table: Table, key: &str, value: impl Into<Value>) -> Table {
-    table.insert(key.into(), value.into());
-    table
+/// Keys hold signed numbers. A value that is too large for them is out of range for every key anyway.
+fn saturated(value: u64) -> i64 {
+    i64::try_from(value).unwrap_or(i64::MAX)
 }
 
 /// Describes an [`Input`]. Nothing is checked before [`InputBuilder::build`], which reports all faults at once.
@@ -49,175 +48,175 @@ fn with(mut table: Table, key: &str, value: impl Into<Value>) -> Table {
 #[must_use]
 pub struct InputBuilder {
     name: String,
-    root: Table,
+    keys: Description,
 }
 
 impl InputBuilder {
     /// `name` stands in messages and reports, as a file's name would. Give it a [GOP](Self::gop) or [sets](Self::set).
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), root: Table::new() }
+        Self { name: name.into(), keys: Description::default() }
     }
 
     /// Checks all that was said, as for a TOML file.
     pub fn build(&self) -> Result<Input> {
-        Requirements::from_built(&self.name, &toml::to_string(&self.root).map_err(Error::internal)?, true)?.into_input()
+        self.build_requirements()?.into_input()
     }
 
     /// Checks all that was said, which need not include a GOP or sets.
     pub fn build_requirements(&self) -> Result<Requirements> {
-        Requirements::from_built(&self.name, &toml::to_string(&self.root).map_err(Error::internal)?, false)
-    }
-
-    fn key(mut self, table: &str, key: &str, value: impl Into<Value>) -> Self {
-        if let Value::Table(table) = self.root.entry(table).or_insert(Table::new().into()) {
-            table.insert(key.into(), value.into());
-        }
-        self
-    }
-
-    fn push(mut self, tables: &str, table: Table) -> Self {
-        if let Value::Array(tables) = self.root.entry(tables).or_insert(Value::Array(Vec::new())) {
-            tables.push(table.into());
-        }
-        self
+        self.keys.check(&self.name)
     }
 
     /// The GOP that repeats.
-    pub fn gop(self, gop: GopBuilder) -> Self {
-        Self { root: with(self.root, "gop", gop.0), ..self }
+    pub fn gop(mut self, gop: GopBuilder) -> Self {
+        self.keys.gop.set(gop.0);
+        self
     }
 
     /// Adds a bare set, in place of a GOP: the delta POCs that it uses, those that it only keeps, and the slice
     /// headers that have it, if that is known.
-    pub fn set(self, refs: &[i32], keep: &[i32], slices: Option<u64>) -> Self {
-        let mut set = with(with(Table::new(), "refs", refs.to_vec()), "keep", keep.to_vec());
-        set.extend(slices.map(|slices| ("slices".into(), number(slices))));
-        self.push("set", set)
+    pub fn set(mut self, refs: &[i32], keep: &[i32], slices: Option<u64>) -> Self {
+        let mut set = SetKeys::default();
+        set.refs.set(numbers(refs));
+        set.keep.set(numbers(keep));
+        slices.into_iter().for_each(|slices| set.slices.set(saturated(slices)));
+        self.keys.set.edit(|sets| sets.push(set));
+        self
     }
 
     /// How often the parameter sets are sent, for bare sets.
-    pub fn parameter_set_copies(self, copies: u32) -> Self {
-        self.key("sequence", "parameter_set_copies", copies)
+    pub fn parameter_set_copies(mut self, copies: u32) -> Self {
+        self.keys.sequence.edit(|keys| keys.parameter_set_copies.set(copies));
+        self
     }
 
     /// The frames to plan for. A sequencer runs on past them.
-    pub fn frames(self, frames: u64) -> Self {
-        self.key("sequence", "frames", number(frames))
+    pub fn frames(mut self, frames: u64) -> Self {
+        self.keys.sequence.edit(|keys| keys.frames.set(saturated(frames)));
+        self
     }
 
     /// The frames from one intra picture to the next. With 0, the default, only the first is one.
-    pub fn intra_period(self, frames: u32) -> Self {
-        self.key("sequence", "intra_period", frames)
+    pub fn intra_period(mut self, frames: u32) -> Self {
+        self.keys.sequence.edit(|keys| keys.intra_period.set(frames));
+        self
     }
 
     /// What stands at each intra period.
-    pub fn refresh(self, refresh: Refresh) -> Self {
-        self.key("sequence", "refresh", refresh.name())
+    pub fn refresh(mut self, refresh: Refresh) -> Self {
+        self.keys.sequence.edit(|keys| keys.refresh.set(refresh));
+        self
     }
 
     /// Whether the parameter sets come before every random access point.
-    pub fn repeat_headers(self, repeat: bool) -> Self {
-        self.key("sequence", "repeat_headers", repeat)
+    pub fn repeat_headers(mut self, repeat: bool) -> Self {
+        self.keys.sequence.edit(|keys| keys.repeat_headers.set(repeat));
+        self
     }
 
     /// The independent slices of each picture.
-    pub fn slices_per_picture(self, slices: u32) -> Self {
-        self.key("sequence", "slices_per_picture", slices)
+    pub fn slices_per_picture(mut self, slices: u32) -> Self {
+        self.keys.sequence.edit(|keys| keys.slices_per_picture.set(slices));
+        self
     }
 
     /// Whether start-up sets are filled with other pictures, as HM does.
-    pub fn refill(self, refill: bool) -> Self {
-        self.key("sequence", "refill", refill)
+    pub fn refill(mut self, refill: bool) -> Self {
+        self.keys.sequence.edit(|keys| keys.refill.set(refill));
+        self
     }
 
     /// Whether pictures get TSA and STSA types, and the SPS its nesting flag, where the GOP allows it.
-    pub fn switch_points(self, switch_points: bool) -> Self {
-        self.key("sequence", "switch_points", switch_points)
+    pub fn switch_points(mut self, switch_points: bool) -> Self {
+        self.keys.sequence.edit(|keys| keys.switch_points.set(switch_points));
+        self
     }
 
     /// Whether pictures may be coded after a random access point and shown before it. By default they may.
-    pub fn leading_pictures(self, allowed: bool) -> Self {
-        self.key("sequence", "leading_pictures", allowed)
+    pub fn leading_pictures(mut self, allowed: bool) -> Self {
+        self.keys.sequence.edit(|keys| keys.leading_pictures.set(allowed));
+        self
     }
 
     /// The least width of `slice_pic_order_cnt_lsb`, from 4 to 16 bits. A wider POC survives a longer loss.
-    pub fn poc_bits(self, bits: u8) -> Self {
-        self.key("sequence", "poc_bits", bits)
+    pub fn poc_bits(mut self, bits: u8) -> Self {
+        self.keys.sequence.edit(|keys| keys.poc_bits.set(bits));
+        self
     }
 
     /// Makes start-up sets, shortened GOPs and the last GOP follow x265's sliding window of references.
-    pub fn x265_rules(self) -> Self {
-        self.key("sequence", "rules", "x265")
-    }
-
-    /// In luma samples.
-    pub fn picture_size(self, width: u32, height: u32) -> Self {
-        self.key("video", "width", width).key("video", "height", height)
-    }
-
-    /// So many frames in so many seconds, such as 30000 in 1001.
-    pub fn frame_rate(self, frames: u32, seconds: u32) -> Self {
-        self.key("video", "fps", format!("{frames}/{seconds}"))
-    }
-
-    /// 8 for the Main profile, or 10 for Main 10.
-    pub fn bit_depth(self, bits: u8) -> Self {
-        self.key("video", "bit_depth", bits)
+    pub fn x265_rules(mut self) -> Self {
+        self.keys.sequence.edit(|keys| keys.rules.set(X265Rules));
+        self
     }
 
     /// The most pictures in the DPB, with the current one.
-    pub fn max_dpb_size(self, pictures: u8) -> Self {
-        self.key("limits", "dpb_size", pictures)
+    pub fn max_dpb_size(mut self, pictures: u8) -> Self {
+        self.keys.limits.edit(|keys| keys.dpb_size.set(pictures));
+        self
     }
 
     /// The most pictures that are coded before one and shown after it.
-    pub fn max_reorder(self, pictures: u8) -> Self {
-        self.key("limits", "reorder", pictures)
+    pub fn max_reorder(mut self, pictures: u8) -> Self {
+        self.keys.limits.edit(|keys| keys.reorder.set(pictures));
+        self
     }
 
     /// The most frames that an encoder must wait for before it can code a frame.
-    pub fn max_delay(self, frames: u32) -> Self {
-        self.key("limits", "delay", frames)
+    pub fn max_delay(mut self, frames: u32) -> Self {
+        self.keys.limits.edit(|keys| keys.delay.set(frames));
+        self
     }
 
     /// The longest list 0 and list 1, long-term pictures included.
-    pub fn max_active_refs(self, list0: u8, list1: u8) -> Self {
-        self.key("limits", "active_refs", list([list0, list1]))
+    pub fn max_active_refs(mut self, list0: u8, list1: u8) -> Self {
+        self.keys.limits.edit(|keys| keys.active_refs.set([list0, list1].map(i64::from)));
+        self
     }
 
     /// The most that the highest QP offset may exceed the lowest, intra pictures included.
-    pub fn max_qp_spread(self, spread: u8) -> Self {
-        self.key("limits", "qp_spread", spread)
+    pub fn max_qp_spread(mut self, spread: u8) -> Self {
+        self.keys.limits.edit(|keys| keys.qp_spread.set(spread));
+        self
     }
 
     /// The highest level: 4 and 1 for level 4.1.
-    pub fn max_level(self, major: u8, minor: u8) -> Self {
-        self.key("limits", "level", format!("{major}.{minor}"))
+    pub fn max_level(mut self, major: u8, minor: u8) -> Self {
+        self.keys.limits.edit(|keys| keys.level.set(LevelNumber::new(major, minor)));
+        self
     }
 
     /// Makes each random access picture a long-term picture, and holds `count` of them at once.
-    pub fn long_term(self, count: u8) -> Self {
-        self.key("long_term", "count", count)
+    pub fn long_term(mut self, count: u8) -> Self {
+        self.keys.long_term.edit(|keys| keys.count.set(count));
+        self
     }
 
     /// Also makes every picture this far after a random access picture a long-term picture.
-    pub fn long_term_interval(self, frames: u32) -> Self {
-        self.key("long_term", "interval", frames)
+    pub fn long_term_interval(mut self, frames: u32) -> Self {
+        self.keys.long_term.edit(|keys| keys.interval.set(frames));
+        self
     }
 
     /// Makes every picture this far after a random access picture use only long-term pictures.
-    pub fn recovery_period(self, frames: u32) -> Self {
-        self.key("long_term", "recovery_period", frames)
+    pub fn recovery_period(mut self, frames: u32) -> Self {
+        self.keys.long_term.edit(|keys| keys.recovery_period.set(frames));
+        self
     }
 
     /// Measures the lists of an enhancement layer that adds `inter_layer_refs` pictures to each.
-    pub fn enhancement(self, inter_layer_refs: u8, list0: InterLayerPlacement, list1: InterLayerPlacement) -> Self {
-        let builder = self.key("enhancement", "inter_layer_refs", inter_layer_refs);
-        builder.key("enhancement", "list0", list0.value()).key("enhancement", "list1", list1.value())
+    pub fn enhancement(mut self, inter_layer_refs: u8, list0: InterLayerPlacement, list1: InterLayerPlacement) -> Self {
+        self.keys.enhancement.edit(|keys| {
+            keys.inter_layer_refs.set(inter_layer_refs);
+            keys.list0.set(list0);
+            keys.list1.set(list1);
+        });
+        self
     }
 
     /// Adds a weight table to measure.
-    pub fn weights(self, table: WeightTableBuilder) -> Self {
-        self.push("weights", table.0)
+    pub fn weights(mut self, table: WeightTableBuilder) -> Self {
+        self.keys.weights.edit(|tables| tables.push(table.0));
+        self
     }
 }

@@ -6,14 +6,12 @@ use crate::{
         dpb::Buffering,
         syntax::{
             self, Demand, ParameterSet, Pps, ProfileTierLevel, Sps, SubLayerBuffer, SubLayerOrdering, Timing, Vps, Vui,
+            profile::Profile,
         },
     },
-    planning::input::Video,
+    planning::input::{Video, values::Tier},
     support::error::{Diagnostic, Error, ErrorKind, Result},
 };
-
-/// CodedTable sizes are multiples of the smallest coding block.
-const MIN_BLOCK: u32 = 8;
 
 #[derive(Clone, Debug, Default)]
 pub struct Headers {
@@ -35,14 +33,25 @@ pub struct Needs {
     pub is_nested: bool,
 }
 
-/// What pictures of `video` ask of a level.
+fn profile(video: Video) -> Profile {
+    Profile::lowest(video.chroma_format as u32, video.bit_depths)
+}
+
+/// What pictures of `video` ask of a level. Their coded size is a multiple of the smallest coding block.
 pub fn demand(video: Video, dpb_size: usize, slices_per_picture: u64) -> Demand {
+    let coded = |side: u32| u64::from(side).next_multiple_of(video.tools.min_cb_size() as u64);
     Demand {
-        width: video.width.next_multiple_of(MIN_BLOCK).into(),
-        height: video.height.next_multiple_of(MIN_BLOCK).into(),
-        fps: f64::from(video.fps.0) / f64::from(video.fps.1),
+        width: coded(video.width),
+        height: coded(video.height),
+        fps: video.frames_per_second(),
         dpb_size,
         slices_per_picture,
+        tiles: video.tools.tile_grid(),
+        ctb_size: video.tools.ctb_size() as u32,
+        bit_rate_kbps: video.bit_rate_kbps.unwrap_or(0).into(),
+        cpb_vcl_factor: profile(video).cpb_vcl_factor,
+        high_tier: video.tier.map(|tier| tier == Tier::High),
+        least_level_idc: video.least_level_idc.unwrap_or(0),
     }
 }
 
@@ -53,18 +62,23 @@ impl Needs {
 }
 
 impl Headers {
-    /// Main or Main 10, with the coding tools that most encoders use. The reference signalling is left to fill in.
+    /// The parameter sets for `video`, in the lowest profile and level that allow it. The caller fills in the
+    /// reference signalling.
     pub fn new(video: Video, needs: &Needs) -> Result<Self> {
         let demand = demand(video, needs.highest().dpb_size, needs.slices_per_picture);
         let (width, height) = (demand.width as u32, demand.height as u32);
-        let help = "lower the picture size, the frame rate or the number of references";
+        let help = match syntax::level_idc(Demand { ctb_size: 32, ..demand }) {
+            Ok(_) => "raise `ctb_size` to 32, or keep within level 4.1",
+            Err(_) => "lower the picture size, the frame rate, the bit rate or the number of references",
+        };
         let level = syntax::level_idc(demand).map_err(|lack| Diagnostic {
             line: video.line,
             kind: ErrorKind::Limit,
             ..Diagnostic::new(format!("no HEVC level is high enough: {lack}"), help)
         })?;
         let sub_layers = needs.buffering.len() as u32 - 1;
-        let profile_tier_level = ProfileTierLevel::main(video.ten_bit, level, sub_layers).map_err(Error::internal)?;
+        let profile_tier_level = ProfileTierLevel::new(profile(video), demand.tier_flag(level), level, sub_layers)
+            .map_err(Error::internal)?;
         let timing = Timing { time_scale: video.fps.0, num_units_in_tick: video.fps.1, ..Timing::default() };
         let ordering = SubLayerOrdering {
             sub_layer_ordering_info_present_flag: true,
@@ -80,35 +94,24 @@ impl Headers {
             ordering: ordering.clone(),
             ..Vps::default()
         };
-        let extra_depth = if video.ten_bit { 2 } else { 0 };
+        let [across, down] = video.chroma_format.subsampling();
         let sps = Sps {
             sps_max_sub_layers_minus1: sub_layers,
             sps_temporal_id_nesting_flag: sub_layers == 0 || needs.is_nested,
             profile_tier_level,
-            chroma_format_idc: 1,
+            chroma_format_idc: video.chroma_format as u32,
             pic_width_in_luma_samples: width,
             pic_height_in_luma_samples: height,
             conformance_window_flag: (width, height) != (video.width, video.height),
-            conf_win_offsets: [0, (width - video.width) / 2, 0, (height - video.height) / 2],
-            bit_depth_luma_minus8: extra_depth,
-            bit_depth_chroma_minus8: extra_depth,
-            // 8 bits, as in HM and x265, unless the sets reach too far for that.
+            conf_win_offsets: [0, (width - video.width) / across, 0, (height - video.height) / down],
+            // 8 bits, as in HM and x265, unless the references or `poc_bits` need more.
             log2_max_pic_order_cnt_lsb_minus4: needs.poc_lsb_bits.max(8) - 4,
             ordering,
-            log2_diff_max_min_luma_coding_block_size: 3,
-            log2_diff_max_min_luma_transform_block_size: 3,
-            max_transform_hierarchy_depth_inter: 2,
-            max_transform_hierarchy_depth_intra: 2,
-            amp_enabled_flag: true,
-            sample_adaptive_offset_enabled_flag: true,
-            sps_temporal_mvp_enabled_flag: true,
-            strong_intra_smoothing_enabled_flag: true,
             vui_parameters_present_flag: true,
-            vui: Vui::with_timing(timing).map_err(Error::internal)?,
-            ..Sps::default()
+            vui: Vui { display: video.display, vui_timing_info_present_flag: true, timing, ..Vui::default() },
+            ..video.tools.sps(video.bit_depths)
         };
-        let pps = Pps { pps_loop_filter_across_slices_enabled_flag: true, ..Pps::default() };
-        Ok(Self { vps, sps, ppss: vec![pps] })
+        Ok(Self { vps, sps, ppss: vec![video.tools.pps()] })
     }
 
     /// The NAL units of the VPS, of the SPS, and of each PPS.
@@ -117,15 +120,10 @@ impl Headers {
         Ok([vec![self.vps.to_unit()?], vec![self.sps.to_unit()?], ppss])
     }
 
-    /// What these pictures ask of a level. The frame rate is a template's own affair.
+    /// What the picture size, the DPB size and the slices ask of a level. A plan changes nothing else in a template.
     pub fn demand(&self, slices_per_picture: u64) -> Demand {
-        Demand {
-            width: self.sps.pic_width_in_luma_samples.into(),
-            height: self.sps.pic_height_in_luma_samples.into(),
-            fps: 1.0,
-            dpb_size: self.sps.ordering.highest().max_dec_pic_buffering_minus1 as usize + 1,
-            slices_per_picture,
-        }
+        let size = Demand::new(self.sps.pic_width_in_luma_samples.into(), self.sps.pic_height_in_luma_samples.into());
+        Demand { dpb_size: self.sps.ordering.highest().dpb_size(), slices_per_picture, ..size }
     }
 
     pub fn set_buffer_sizes(&mut self, needs: &Needs) {
@@ -148,8 +146,9 @@ impl Headers {
         }
     }
 
-    /// What the declared profile and level do not allow.
-    pub fn shortfalls(&self, slices_per_picture: u64) -> Vec<String> {
+    /// What the declared profile and level do not allow: in the level's limits, in the first picture's slices, and in
+    /// inter prediction.
+    pub fn shortfalls(&self, slices_per_picture: u64) -> [Option<String>; 3] {
         let (profile, demand) = (&self.sps.profile_tier_level, self.demand(slices_per_picture));
         // Our own level is chosen to be high enough, but none helps the first picture.
         let level = syntax::level_lack(profile.general_level_idc, demand)
@@ -159,6 +158,6 @@ impl Headers {
         });
         let intra = (profile.is_intra_only() && demand.dpb_size > 1)
             .then(|| "the template's profile allows only intra pictures".into());
-        level.or(first).into_iter().chain(intra).collect()
+        [level.clone(), first.filter(|_| level.is_none()), intra]
     }
 }

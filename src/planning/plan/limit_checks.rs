@@ -107,7 +107,9 @@ impl DpbLimits {
 fn raise_level(demand: Demand) -> String {
     match syntax::level_idc(demand) {
         Ok(level) => format!("raise `level` to \"{}\"", level_name(level)),
-        Err(_) => "lower the picture size or the frame rate, as no level is high enough".into(),
+        Err(_) => {
+            "lower the picture size, the frame rate or the bit rate, as no level allows them with these tools".into()
+        }
     }
 }
 

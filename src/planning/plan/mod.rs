@@ -26,7 +26,7 @@ use crate::{
     },
     planning::{
         gop::{DpbRequirements, Gop, Limits, Picture, Schedule, Sequence},
-        input::{Input, Video, without_line_0},
+        input::{Input, Video, description::KeyTable, without_line_0},
     },
     support::error::{Error, ErrorKind, Result},
 };
@@ -88,7 +88,12 @@ impl Plan {
             }
         }
         let shortfalls = headers.shortfalls(needs.slices_per_picture);
-        resolved.input.warnings.extend(shortfalls);
+        resolved.input.warnings.extend(shortfalls.into_iter().flatten());
+        if template.is_some() && (input.video.display != Default::default() || !input.video.tools.stated().is_empty()) {
+            let warning =
+                "the template's colours, aspect ratio and coding tools stand, and not those of [video] and [tools]";
+            resolved.input.warnings.push(warning.into());
+        }
         let cautious = matches!(options.prediction, Some(Prediction::Sps | Prediction::None));
         if cautious && headers.sps.table.meanings().next().is_some_and(Rps::is_empty) {
             resolved
@@ -169,9 +174,7 @@ impl Plan {
     /// The frame rate of the parameter sets, or that of `[video]` if a template gives none.
     pub(crate) fn frames_per_second(&self) -> f64 {
         let own = Video::of_sps(&self.headers.sps);
-        let (frames, seconds) =
-            if self.has_template && own.states_fps { own.fps } else { self.resolved.input.video.fps };
-        f64::from(frames) / f64::from(seconds)
+        if self.has_template && own.states_fps { own } else { self.resolved.input.video }.frames_per_second()
     }
 
     pub(crate) fn delay_ms(&self) -> Option<f64> {
@@ -228,7 +231,9 @@ impl Plan {
         headers.set_buffer_sizes(&needs);
         headers.ppss.iter_mut().for_each(|pps| pps.lists_modification_present_flag |= survey.modifies_lists);
         let [known, now] = [planned, &headers].map(|headers| headers.shortfalls(needs.slices_per_picture));
-        match now.into_iter().next().filter(|_| self.has_template && known.is_empty()) {
+        // The plan has already warned of what it lacks itself.
+        let new = now.into_iter().zip(known).find_map(|(now, known)| now.filter(|_| known.is_none()));
+        match new.filter(|_| self.has_template) {
             Some(lack) => Err(Error::of(ErrorKind::Limit, lack, "state the template's level under [limits]")),
             None => Ok(headers),
         }

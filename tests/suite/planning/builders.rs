@@ -68,7 +68,10 @@ fn every_key_of_a_listed_gop_has_its_method() {
 #[test]
 fn named_gops_and_bare_sets_have_theirs() {
     let layers = builder().gop(GopBuilder::temporal_layers(3).slice_type(SliceType::P)).picture_size(1280, 720);
-    assert_same(layers.frame_rate(30, 1).frames(601).long_term(2).long_term_interval(120), &config("call"));
+    assert_same(
+        layers.frame_rate(30, 1).frames(601).long_term(2).long_term_interval(120),
+        &fs::read_to_string(path("tests/released/0.2/call.toml")).unwrap(),
+    );
     assert_same(
         builder().gop(GopBuilder::hierarchical(8).refs(3, 1)),
         "gop = { structure = 'hierarchical', size = 8, refs = [3, 1] }",

@@ -57,8 +57,8 @@ fn impossible_structures_are_all_refused_at_once_with_their_lines() {
     let backwards = (1..=20).rev().map(|poc| format!("{{ poc = {poc}, refs = [-{poc}] }}")).join(",");
     refused(&format!("gop.pictures = [{backwards}]"), &["the DPB is too large", "wait for output"]);
     refused(
-        "video = { width = 7680, height = 4320 }\ngop = { structure = 'hierarchical', size = 64 }",
-        &["line 1", "level 6.2 allows 6"],
+        "video = { width = 15360, height = 8640, fps = 30 }\ngop = { structure = 'hierarchical', size = 64 }",
+        &["line 1", "level 7.2 allows 6"],
     );
     let crossing = [2, 4, 1, 3].map(|poc| format!("{{ poc = {poc}, refs = [-{poc}] }}")).join(",");
     refused(

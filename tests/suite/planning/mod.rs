@@ -1,6 +1,7 @@
 //! GOP descriptions, their plans, and the sequencer.
 
 mod builders;
+mod headers;
 mod inputs;
 mod limits;
 mod long_term;

@@ -2,12 +2,9 @@
 
 use std::path::Path;
 
-use crate::{
-    planning::input::{hm_rows, toml},
-    support::error::{Error, ErrorKind, Result},
-};
+use crate::support::error::{Error, ErrorKind, Result};
 
-use super::options::option;
+use super::{options::option, rows::fits_a_layout};
 
 /// Options of VTM or VVenC that no HEVC encoder has.
 const VVC_OPTIONS: [&str; 14] = [
@@ -66,7 +63,7 @@ fn is_toml(name: &str, text: &str) -> bool {
 }
 
 fn has_hevc_rows(text: &str) -> bool {
-    rows(text).next().is_some() && rows(text).all(hm_rows::fits_a_layout)
+    rows(text).next().is_some() && rows(text).all(fits_a_layout)
 }
 
 /// HEVC's rows outweigh VVC's options, which began in encoders with such rows.
@@ -106,13 +103,8 @@ pub fn refuse(files: &[(&str, String)]) -> Result<()> {
     Err(Error::of(ErrorKind::Unsupported, VVC, help).in_file(name))
 }
 
-pub fn why_no_gop(name: &str, text: &str) -> Option<&'static str> {
-    if !is_configuration(name, text) && rows(text).next().is_none() {
-        let is_ours =
-            |line: &str| ["[gop]", "[[gop.", "[[set]]"].iter().any(|table| line.trim_start().starts_with(table));
-        let is_ours = text.lines().any(is_ours) || toml::parse(text, true).is_ok();
-        return (!is_ours).then_some("this is neither an HM configuration nor rpsopt's TOML");
-    }
+/// Why a configuration describes no HEVC GOP, if it does not.
+pub fn why_no_gop(text: &str) -> Option<&'static str> {
     if is_vvc(text) {
         return Some(VVC);
     }

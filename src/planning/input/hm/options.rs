@@ -9,7 +9,7 @@ use crate::support::{
     text::{excerpt, foreign_character},
 };
 
-use super::Lines;
+use super::lines::Lines;
 
 /// A line's option name as written, and its value if a colon follows the name.
 pub fn option(line: &str) -> (&str, Option<&str>) {
@@ -18,7 +18,7 @@ pub fn option(line: &str) -> (&str, Option<&str>) {
     (name, rest.trim_start().strip_prefix(':').map(str::trim))
 }
 
-pub struct Options<'a> {
+pub struct HmOptions<'a> {
     /// By the name in lower case, the last line that has it: as in HM, that one counts.
     values: FxHashMap<String, (usize, &'a str)>,
     /// HTM gives some options one value for each layer, and its rows more columns.
@@ -28,7 +28,7 @@ pub struct Options<'a> {
     pub warnings: Vec<String>,
 }
 
-impl<'a> Options<'a> {
+impl<'a> HmOptions<'a> {
     pub fn new(files: &'a [(&str, String)]) -> Self {
         let (mut values, mut faults) = (FxHashMap::default(), Vec::new());
         for (line, text) in (1..).zip(files.iter().flat_map(|(_, text)| text.lines())) {

@@ -4,13 +4,17 @@ use itertools::Itertools;
 
 use crate::{
     planning::{
-        gop::{Refresh, Sequence},
-        input::{Video, toml::frame_rate},
+        gop::Refresh,
+        input::{
+            Video,
+            description::{SequenceKeys, VideoKeys},
+            values::{ChromaFormat, FrameRate, greatest_common_divisor},
+        },
     },
-    support::{error::ErrorKind, limits},
+    support::{audience::term, error::ErrorKind, limits},
 };
 
-use super::options::Options;
+use super::options::HmOptions;
 
 /// Values of `SliceMode`. The other, 2, cuts by bytes.
 const BY_CTUS: u64 = 1;
@@ -36,52 +40,52 @@ const SLICING: [&str; 14] = [
     "TileRowHeightArray",
 ];
 
-pub fn video(options: &mut Options<'_>, subsample_ratio: u64) -> Video {
-    let default = Video::default();
-    let mut side = |name| options.count(name, limits::SIDE.into()).map(|side| side.next_multiple_of(2) as u32);
-    let (width, height) =
-        (side("SourceWidth").unwrap_or(default.width), side("SourceHeight").unwrap_or(default.height));
-    let rate = options.get("FrameRate").filter(|&(_, text)| text != "0").map(|(_, text)| frame_rate(text));
-    if rate == Some(None) {
-        options.refuse(
-            ErrorKind::InvalidInput,
-            "FrameRate",
-            "FrameRate is not a frame rate",
-            "use a number such as 60",
-        );
+pub fn video(options: &mut HmOptions<'_>, subsample_ratio: u64) -> VideoKeys {
+    let mut keys = VideoKeys::default();
+    for (key, name) in [(&mut keys.width, "SourceWidth"), (&mut keys.height, "SourceHeight")] {
+        options.count(name, limits::SIDE.into()).into_iter().for_each(|side| key.set(side.next_multiple_of(2) as i64));
     }
-    let fps = divided(rate.flatten().unwrap_or(default.fps), subsample_ratio);
-    if fps.is_none() {
-        let message = "TemporalSubsampleRatio leaves no frame rate that HEVC can signal";
-        options.refuse(ErrorKind::Limit, "TemporalSubsampleRatio", message, "use a smaller ratio");
+    let rate = options.get("FrameRate").filter(|&(_, text)| text != "0").map(|(_, text)| FrameRate::parse(text));
+    if matches!(rate, Some(None)) {
+        let (message, help) = ("FrameRate is not a frame rate", "use a number such as 60");
+        options.refuse(ErrorKind::InvalidInput, "FrameRate", message, help);
+    }
+    let (frames, seconds) = Video::default().fps;
+    match divided(rate.flatten().unwrap_or(FrameRate(frames, seconds)), subsample_ratio) {
+        Some(rate) => keys.fps.set(rate),
+        None => {
+            let message = "TemporalSubsampleRatio leaves no frame rate that HEVC can signal";
+            options.refuse(ErrorKind::Limit, "TemporalSubsampleRatio", message, "use a smaller ratio");
+        }
     }
     let depth = options.count("InternalBitDepth", 16).or_else(|| options.count("InputBitDepth", 16)).unwrap_or(8);
-    let chroma = options.count("ChromaFormatIDC", 444).or_else(|| options.count("InputChromaFormat", 444));
-    if !matches!((depth, chroma), (8 | 10, None | Some(420))) {
-        let warning = "the parameter sets will be 4:2:0 in 8 or 10 bits, unlike this configuration; pass --template to keep its format";
-        options.warnings.push(warning.into());
+    let digits = options.count("ChromaFormatIDC", 444).or_else(|| options.count("InputChromaFormat", 444));
+    let chroma_format = ChromaFormat::with_digits(&digits.unwrap_or(420).to_string());
+    let (written_depth, written_format) = (depth.clamp(8, 12), chroma_format.unwrap_or_default());
+    if written_depth != depth || chroma_format.is_none() {
+        options.warnings.push(format!(
+            "the parameter sets will be {} in {written_depth} bits, unlike this configuration; {} to keep its format",
+            written_format.name(),
+            term("pass --template", "plan under a `Template`")
+        ));
     }
-    Video {
-        width,
-        height,
-        fps: fps.unwrap_or(default.fps),
-        states_fps: true,
-        ten_bit: depth > 8,
-        line: options.line("SourceWidth"),
-    }
+    keys.bit_depth.set(written_depth as i64);
+    keys.chroma_format.set(written_format);
+    keys
 }
 
-/// The rate of every `ratio`th picture.
-fn divided((pictures, seconds): (u32, u32), ratio: u64) -> Option<(u32, u32)> {
-    let (mut common, mut rest) = (u64::from(pictures), ratio);
-    while rest != 0 {
-        (common, rest) = (rest, common % rest);
-    }
-    Some((pictures / common as u32, (u64::from(seconds) * (ratio / common)).try_into().ok()?))
+/// The rate of every `ratio`th frame, if its terms fit 32 bits.
+fn divided(FrameRate(frames, seconds): FrameRate, ratio: u64) -> Option<FrameRate> {
+    let common = greatest_common_divisor(frames.into(), ratio);
+    Some(FrameRate(frames / common as u32, (u64::from(seconds) * (ratio / common)).try_into().ok()?))
 }
 
-/// With the options that give its slices, as they are written.
-pub fn sequence(options: &mut Options<'_>, video: Video, subsample_ratio: u64) -> (Sequence, Vec<(String, String)>) {
+/// The keys of `[sequence]`, and the slicing options as they are written, for an export to repeat.
+pub fn sequence(
+    options: &mut HmOptions<'_>,
+    video: &VideoKeys,
+    subsample_ratio: u64,
+) -> (SequenceKeys, Vec<(String, String)>) {
     let kind = options.integer("DecodingRefreshType", 0..=3).unwrap_or(0);
     if kind == 3 {
         let (message, help) =
@@ -96,31 +100,37 @@ pub fn sequence(options: &mut Options<'_>, video: Video, subsample_ratio: u64) -
             "the configuration does not fix how many slices SliceMode makes; counting one for each picture",
         );
     }
-    let sequence = Sequence {
-        frames: options.count("FramesToBeEncoded", limits::FRAMES).map(|frames| frames.div_ceil(subsample_ratio)),
-        intra_period: options.count("IntraPeriod", limits::FRAMES),
-        intra_period_line: options.line("IntraPeriod"),
-        refresh: Refresh::NAMES[kind as usize % 3].1,
-        repeat_headers: options.integer("ReWriteParamSetsFlag", 0..=1) != Some(0),
-        slices_per_picture: slices.unwrap_or(1),
-        refill: true,
-        ..Sequence::default()
-    };
+    let mut sequence = SequenceKeys::default();
+    if let Some(frames) = options.count("FramesToBeEncoded", limits::FRAMES) {
+        sequence.frames.set(frames.div_ceil(subsample_ratio) as i64);
+    }
+    if let Some((line, period)) =
+        options.line("IntraPeriod").zip(options.integer("IntraPeriod", -1..=limits::FRAMES as i64))
+    {
+        sequence.intra_period.set_on(line, period);
+    }
+    sequence.refresh.set(Refresh::NAMES[kind as usize % 3].1);
+    sequence.repeat_headers.set(options.integer("ReWriteParamSetsFlag", 0..=1) != Some(0));
+    if let Some((line, slices)) = options.line("SliceMode").zip(slices) {
+        sequence.slices_per_picture.set_on(line, slices as i64);
+    }
+    sequence.refill.set(true);
     (sequence, options.as_written(&SLICING[..if mode.is_some() { SLICING.len() } else { 1 }]))
 }
 
 /// `None` if that depends on the pictures, or on a size that is not given.
-fn slices_per_picture(options: &mut Options<'_>, mode: u64, video: Video) -> Option<u64> {
+fn slices_per_picture(options: &mut HmOptions<'_>, mode: u64, video: &VideoKeys) -> Option<u64> {
     let length = options.count("SliceArgument", limits::FRAMES)?;
     let tiles =
         ["NumTileColumnsMinus1", "NumTileRowsMinus1"].map(|name| options.count(name, TILES - 1).unwrap_or(0) + 1);
     if mode == BY_TILES {
         return Some((tiles[0] * tiles[1]).div_ceil(length));
     }
-    video.line.filter(|_| mode == BY_CTUS)?;
+    let width = *video.width.get().filter(|_| mode == BY_CTUS)? as u64;
+    let height = video.height.or(Video::default().height.into()) as u64;
     let ctu = options.count(options.later(["MaxCUSize", "MaxCUWidth"]), 64).unwrap_or(64);
-    let widths = tile_sizes(options, "TileColumnWidthArray", u64::from(video.width).div_ceil(ctu), tiles[0])?;
-    let heights = tile_sizes(options, "TileRowHeightArray", u64::from(video.height).div_ceil(ctu), tiles[1])?;
+    let widths = tile_sizes(options, "TileColumnWidthArray", width.div_ceil(ctu), tiles[0])?;
+    let heights = tile_sizes(options, "TileRowHeightArray", height.div_ceil(ctu), tiles[1])?;
     // A slice ends with its tile. With wavefronts, one that starts inside a row ends with that row.
     let has_wavefronts = options.count("WaveFrontSynchro", TILES).is_some();
     let in_tile = |(&width, &height): (&u64, &u64)| {
@@ -139,7 +149,7 @@ fn slices_per_picture(options: &mut Options<'_>, mode: u64, video: Video) -> Opt
 }
 
 /// In CTUs, along a side of `ctus` (H.265 6.5.1).
-fn tile_sizes(options: &mut Options<'_>, array: &str, ctus: u64, tiles: u64) -> Option<Vec<u64>> {
+fn tile_sizes(options: &mut HmOptions<'_>, array: &str, ctus: u64, tiles: u64) -> Option<Vec<u64>> {
     let mut sizes = Vec::new();
     if tiles == 1 || options.count(options.later(["TileUniformSpacing", "UniformSpacingIdc"]), 1).is_some() {
         sizes.extend((1..tiles).map(|tile| tile * ctus / tiles - (tile - 1) * ctus / tiles));

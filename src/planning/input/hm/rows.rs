@@ -14,7 +14,7 @@ use crate::{
     },
 };
 
-use super::hm::Lines;
+use super::lines::Lines;
 
 /// The columns between the POC and the temporal id, oldest layout first.
 const LAYOUTS: [&[&str]; 3] = [
@@ -73,7 +73,7 @@ impl HmColumns {
 }
 
 /// One row, before temporal ids say which of its references are used.
-pub struct Frame {
+pub struct FrameRow {
     pub row: Row,
     tuning: Vec<String>,
     /// `deltaRPS` and the reference idcs, where `predict` is 1.
@@ -88,10 +88,10 @@ pub fn fits_a_layout(row: &str) -> bool {
 }
 
 /// Reads the rows, each with its line, in the one layout that they fit.
-pub fn parse(rows: &[(usize, &str)], is_multiview: bool) -> Result<(Vec<Frame>, HmColumns), Vec<Diagnostic>> {
+pub fn parse(rows: &[(usize, &str)], is_multiview: bool) -> Result<(Vec<FrameRow>, HmColumns), Vec<Diagnostic>> {
     let read = |names| rows.iter().map(|&(line, text)| frame(names, line, text, is_multiview)).collect_vec();
     let readings = LAYOUTS.map(|names| (names, read(names)));
-    let score = |frames: &[Result<Frame, Fault>]| {
+    let score = |frames: &[Result<FrameRow, RowFault>]| {
         let exact = frames.iter().flatten().filter(|frame| frame.surplus == 0).count();
         let reached: usize = frames.iter().filter_map(|frame| frame.as_ref().err()).map(|fault| fault.columns).sum();
         (exact, frames.iter().flatten().count(), reached)
@@ -112,7 +112,7 @@ pub fn parse(rows: &[(usize, &str)], is_multiview: bool) -> Result<(Vec<Frame>, 
             names.join(" ")
         );
         let diagnostic =
-            |fault: Fault| Diagnostic::new(fault.message, fault.help.unwrap_or_else(|| help.clone())).at(fault.line);
+            |fault: RowFault| Diagnostic::new(fault.message, fault.help.unwrap_or_else(|| help.clone())).at(fault.line);
         return Err(faults.into_iter().map(diagnostic).collect());
     }
     if is_ambiguous {
@@ -132,7 +132,7 @@ pub fn parse(rows: &[(usize, &str)], is_multiview: bool) -> Result<(Vec<Frame>, 
     Ok((frames, HmColumns::new(names, values)))
 }
 
-struct Fault {
+struct RowFault {
     line: usize,
     /// How many columns were read before it.
     columns: usize,
@@ -140,19 +140,19 @@ struct Fault {
     help: Option<String>,
 }
 
-struct Columns<'a> {
+struct ColumnReader<'a> {
     line: usize,
     text: &'a str,
     rest: std::str::SplitAsciiWhitespace<'a>,
     read: usize,
 }
 
-impl<'a> Columns<'a> {
-    fn fault(&self, message: String) -> Fault {
-        Fault { line: self.line, columns: self.read, message, help: foreign_character(self.text) }
+impl<'a> ColumnReader<'a> {
+    fn fault(&self, message: String) -> RowFault {
+        RowFault { line: self.line, columns: self.read, message, help: foreign_character(self.text) }
     }
 
-    fn take<T>(&mut self, name: &str, wanted: &str, convert: impl FnOnce(&'a str) -> Option<T>) -> Result<T, Fault> {
+    fn take<T>(&mut self, name: &str, wanted: &str, convert: impl FnOnce(&'a str) -> Option<T>) -> Result<T, RowFault> {
         let text = self.rest.next().ok_or_else(|| self.fault(format!("the row ends before {name}")))?;
         let value =
             convert(text).ok_or_else(|| self.fault(format!("{name} is `{}`, but must be {wanted}", excerpt(text))))?;
@@ -160,14 +160,14 @@ impl<'a> Columns<'a> {
         Ok(value)
     }
 
-    fn integer(&mut self, name: &str, least: i32, most: i32) -> Result<i32, Fault> {
+    fn integer(&mut self, name: &str, least: i32, most: i32) -> Result<i32, RowFault> {
         let convert = |text: &str| text.parse().ok().filter(|value| (least..=most).contains(value));
         self.take(name, &format!("a whole number from {least} to {most}"), convert)
     }
 }
 
-fn frame(names: &[&str], line: usize, text: &str, is_multiview: bool) -> Result<Frame, Fault> {
-    let mut columns = Columns { line, text, rest: text.split_ascii_whitespace(), read: 0 };
+fn frame(names: &[&str], line: usize, text: &str, is_multiview: bool) -> Result<FrameRow, RowFault> {
+    let mut columns = ColumnReader { line, text, rest: text.split_ascii_whitespace(), read: 0 };
     let slice_type = columns.take("Type", "B, P or I", |text| match text {
         "B" | "b" => Some(SliceType::B),
         "P" | "p" => Some(SliceType::P),
@@ -208,10 +208,15 @@ fn frame(names: &[&str], line: usize, text: &str, is_multiview: bool) -> Result<
         tuning.extend(columns.rest.by_ref().map(String::from));
     }
     let row = Row { poc, refs, temporal_id, slice_type, active, qp_offset, line, ..Row::default() };
-    Ok(Frame { row, tuning, prediction, surplus: columns.rest.count() })
+    Ok(FrameRow { row, tuning, prediction, surplus: columns.rest.count() })
 }
 
-impl Frame {
+impl FrameRow {
+    /// The row of an all-intra configuration that lists none.
+    pub fn without_columns(row: Row) -> Self {
+        Self { row, tuning: Vec::new(), prediction: None, surplus: 0 }
+    }
+
     fn surplus(&self) -> String {
         format!("the row has {} values after its last column", self.surplus)
     }
