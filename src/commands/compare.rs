@@ -94,7 +94,10 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
         sets: targets.sets.len(),
         dialects,
         as_coded: if let Measured::Stream(inspection) = &measured { Some(inspection.rps_bits) } else { None },
-        other: measured.other_totals().map_err(|error| error.in_file(&name))?,
+        other: match &measured {
+            Measured::Stream(inspection) => inspection.totals_of_all_layers(),
+            Measured::Described(resolved) => resolved.other_totals().map_err(|error| error.in_file(&name))?,
+        },
         warnings,
         name,
     })

@@ -37,7 +37,7 @@ pub enum Extension {
 /// A target's name, its check, and inputs that parse.
 pub type Seeds = (&'static str, fn(&[u8]) -> bool, Vec<Vec<u8>>);
 
-pub fn seeds() -> [Seeds; 7] {
+pub fn seeds() -> [Seeds; 8] {
     let [containers, pastes] = super::containers::seeds();
     let kinds = [Extension::None, Extension::Range, Extension::ScreenContent, Extension::Reserved];
     let streams = |frames| kinds.map(|kind| elaborate(frames, 1, kind)).into_iter().chain(X265.map(opening));
@@ -71,6 +71,7 @@ pub fn seeds() -> [Seeds; 7] {
         ("draft_payload", super::draft_payload, (0..).zip(&Dialect::ALL).map(payload).collect()),
         containers,
         pastes,
+        super::layers::seeds(),
     ]
 }
 

@@ -69,7 +69,7 @@ pub fn walk_any(media: &mut Media<'_>, progress: &Progress, visitor: &mut impl V
         skips.note(place, &parsed)?;
         let Ok(unit) = parsed.inspect_err(|&fault| visitor.notice(Notice::Fault(place, fault))) else { return Ok(()) };
         let (nal, is_base_slice) = (unit.nal, matches!(unit.item, Item::Slice(_)));
-        let is_unknown = nal.nuh_layer_id > 0 || (nal.is_vcl() && !nal.is_slice());
+        let is_unknown = nal.is_vcl() && !nal.is_slice();
         if let Some(hazard) = watch.check(place.number, &unit).filter(|hazard| hazard.hides_slices || is_unknown) {
             unknown_syntax.get_or_insert(hazard.reason);
         }

@@ -11,7 +11,7 @@ use rpsopt::{Format, Source};
 use crate::cli::{
     Failure, Result,
     export::{Report, Wanted, format_named},
-    files::source,
+    files::sources,
     options::Track,
     terminal::{warn, with_progress},
 };
@@ -23,13 +23,15 @@ Examples:
   rpsopt inspect stream.265 --pictures
   rpsopt inspect video.mp4 --format html -o video.html
   rpsopt inspect video.mp4 -o pictures.csv
+  rpsopt inspect init.mp4 1.m4s 2.m4s
   rpsopt inspect --hex '42 01 01 01 60 ...'")]
 pub struct Arguments {
-    /// HEVC in Annex B, MP4, QuickTime, Matroska or a transport stream; or a text file with a paste
-    #[arg(required_unless_present = "hex", value_hint = ValueHint::FilePath)]
-    stream: Option<PathBuf>,
+    /// HEVC in Annex B, MP4, QuickTime, Matroska or a transport stream; or a text file with a paste. Several files are
+    /// one stream, in the order given
+    #[arg(value_name = "STREAM", required_unless_present = "hex", value_hint = ValueHint::FilePath)]
+    streams: Vec<PathBuf>,
     /// Parameter sets as they were copied: hexadecimal, decimal, Base64, a dump, or an SDP line
-    #[arg(long, value_name = "NAL", num_args = 1.., conflicts_with = "stream")]
+    #[arg(long, value_name = "NAL", num_args = 1.., conflicts_with = "streams")]
     hex: Vec<String>,
     /// List every picture, with its references and lists
     #[arg(long)]
@@ -51,9 +53,10 @@ pub struct Arguments {
 }
 
 pub fn run(args: &Arguments) -> Result {
-    let source = match &args.stream {
-        Some(path) => source(path, args.track.number),
-        None => Source::hex(&args.hex.join(" "))?,
+    let source = if args.streams.is_empty() {
+        Source::hex(&args.hex.join(" "))?
+    } else {
+        sources(&args.streams, args.track.number)
     };
     let format = args.format.or_else(|| format_named(args.output.as_deref()?));
     let wanted =
@@ -61,7 +64,7 @@ pub fn run(args: &Arguments) -> Result {
     if wanted.is_none() && args.output.is_some() {
         return Err(Failure::Usage("-o needs to know what to write".into(), "give --format toml, svg, html or csv"));
     }
-    let path = wanted.as_ref().map(|wanted| wanted.path(&args.stream)).transpose()?.flatten();
+    let path = wanted.as_ref().map(|wanted| wanted.path(&args.streams)).transpose()?.flatten();
     let read = if args.pictures || path.is_some() { rpsopt::inspect_packed } else { rpsopt::inspect };
     let inspection = with_progress(|progress| read(source, &progress))?;
     warn(&inspection.warnings);

@@ -25,6 +25,8 @@ pub struct Begun {
 #[derive(Clone, Debug)]
 pub struct Follower<T> {
     pub dpb: Dpb<T>,
+    /// The POC of the next picture, if a lower layer of its access unit has given it already.
+    pub next_poc: Option<i64>,
     has_irap: bool,
     sequence_has_ended: bool,
     /// The POC of the last IRAP picture, if that picture started a coded video sequence.
@@ -33,7 +35,7 @@ pub struct Follower<T> {
 
 impl<T> Default for Follower<T> {
     fn default() -> Self {
-        Self { dpb: Dpb::default(), has_irap: false, sequence_has_ended: false, start: None }
+        Self { dpb: Dpb::default(), next_poc: None, has_irap: false, sequence_has_ended: false, start: None }
     }
 }
 
@@ -45,18 +47,7 @@ impl<T> Follower<T> {
 
     /// Starts a picture from its first slice: derives its POC and marks the DPB, passing each picture that leaves the
     /// DPB to `dropped`. The caller must call [`Dpb::store`] before the next picture.
-    pub fn begin(&mut self, nal: NalHeader, slice: Slice<'_>, dropped: impl FnMut(Stored<T>)) -> Begun {
-        self.begin_at(None, nal, slice, dropped)
-    }
-
-    /// Like [`Self::begin`], for a picture whose POC may be known already from a lower layer of its access unit.
-    pub fn begin_at(
-        &mut self,
-        poc: Option<i64>,
-        nal: NalHeader,
-        slice: Slice<'_>,
-        mut dropped: impl FnMut(Stored<T>),
-    ) -> Begun {
+    pub fn begin(&mut self, nal: NalHeader, slice: Slice<'_>, mut dropped: impl FnMut(Stored<T>)) -> Begun {
         let (header, lsb_bits, rps) = (slice.header, slice.sps.poc_lsb_bits(), slice.header.rps(slice.sps));
         let has_ended = std::mem::take(&mut self.sequence_has_ended);
         let starts_sequence = nal.is_irap() && (!nal.is_cra() || !self.has_irap || has_ended);
@@ -64,7 +55,8 @@ impl<T> Follower<T> {
         if starts_sequence {
             self.dpb.restart(&mut dropped);
         }
-        let poc = poc.unwrap_or_else(|| self.dpb.order().derive(header.slice_pic_order_cnt_lsb, lsb_bits));
+        let poc =
+            self.next_poc.take().unwrap_or_else(|| self.dpb.order().derive(header.slice_pic_order_cnt_lsb, lsb_bits));
         if nal.is_irap() {
             (self.has_irap, self.start) = (true, starts_sequence.then_some(poc));
         }

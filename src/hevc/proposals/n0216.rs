@@ -11,6 +11,9 @@ use crate::hevc::{
 
 use super::list_entries;
 
+/// The names of the three totals that [`Lists::costs`] returns.
+pub const TOTALS: [&str; 3] = ["lists", "n0216", "lists-published"];
+
 /// Where the inter-layer pictures go in one list.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Placement {

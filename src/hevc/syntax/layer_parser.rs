@@ -13,7 +13,8 @@ use crate::{
 };
 
 use super::{
-    Item, LayerDependencies, ParameterSet, Pps, SliceHeader, Sps, Unit, Vps, VpsExtension,
+    Item, LayerDependencies, ParameterSet, Pps, Slice, SliceBits, SliceHeader, Sps, SubLayerBuffer, Unit, Vps,
+    VpsExtension,
     nal::{self, NalHeader},
     parser::{NO_PPS, NO_SPS, TOO_LONG, parse_slice, without_trailing_zeros},
 };
@@ -56,6 +57,20 @@ impl ExtendedVps {
     }
 }
 
+/// How to find the parser's last result again.
+#[derive(Clone, Copy, Default)]
+enum LastItem {
+    #[default]
+    Other,
+    Sps {
+        id: u32,
+    },
+    Slice {
+        nuh_layer_id: u8,
+        bits: SliceBits,
+    },
+}
+
 /// The parameter sets of all layers by their ids, and buffers that are reused for slices.
 #[derive(Default)]
 pub struct LayerParser {
@@ -68,6 +83,7 @@ pub struct LayerParser {
     completed: FxHashMap<(u8, u32), Sps>,
     /// Whether an upper layer has sent a parameter set, which may have replaced one of the base layer.
     is_shared: bool,
+    last: LastItem,
     header: SliceHeader,
     rbsp: Vec<u8>,
 }
@@ -82,7 +98,7 @@ impl LayerParser {
                 self.vps.insert(self.latest_vps_id, ExtendedVps(vps.clone(), OnceCell::new()));
                 self.completed.clear();
             }
-            Item::Sps(sps) => drop(self.add_sps(sps.clone())),
+            Item::Sps(sps) => _ = self.add_sps(sps.clone()),
             Item::Pps(pps) => drop(self.pps.insert(pps.pps_pic_parameter_set_id, (0, pps.clone()))),
             Item::Slice(_) | Item::Other => {}
         }
@@ -100,6 +116,28 @@ impl LayerParser {
             return self.slice(nal, &head[..head.len().min(limits::HEADER_BYTES)]);
         }
         self.parameter_set(nal, head).map_err(LayerFault::Damaged)
+    }
+
+    /// The SPS or the slice that [`Self::parse`] has last returned, unless [`Self::forget_last`] was called since.
+    pub fn last_item(&self) -> Item<'_> {
+        let slice = |nuh_layer_id, bits| {
+            let (_, pps) = self.pps.get(&self.header.slice_pic_parameter_set_id)?;
+            Some(Slice {
+                header: &self.header,
+                bits,
+                sps: self.completed.get(&(nuh_layer_id, pps.pps_seq_parameter_set_id))?,
+                pps,
+            })
+        };
+        match self.last {
+            LastItem::Sps { id } => self.sps.get(&id).map_or(Item::Other, Item::Sps),
+            LastItem::Slice { nuh_layer_id, bits } => slice(nuh_layer_id, bits).map_or(Item::Other, Item::Slice),
+            LastItem::Other => Item::Other,
+        }
+    }
+
+    pub fn forget_last(&mut self) {
+        self.last = LastItem::Other;
     }
 
     fn parameter_set(&mut self, nal: NalHeader, head: &[u8]) -> bits::Result<Item<'_>> {
@@ -120,6 +158,7 @@ impl LayerParser {
         let sps_max_sub_layers_minus1 = vps.map_or(0, |vps| vps.0.vps_max_sub_layers_minus1);
         let sps =
             Sps { nuh_layer_id: nal.nuh_layer_id, sps_max_sub_layers_minus1, ..Sps::default() }.parse_over(unit)?;
+        self.last = LastItem::Sps { id: sps.sps_seq_parameter_set_id };
         Ok(Item::Sps(self.add_sps(sps)))
     }
 
@@ -147,7 +186,9 @@ impl LayerParser {
             }
         };
         let parsed = parse_slice(&mut self.header, &mut self.rbsp, head, nal, |_| Ok((sps, pps)));
-        parsed.map(|(slice, _)| Item::Slice(slice)).map_err(LayerFault::Damaged)
+        let (slice, _) = parsed.map_err(LayerFault::Damaged)?;
+        self.last = LastItem::Slice { nuh_layer_id: nal.nuh_layer_id, bits: slice.bits };
+        Ok(Item::Slice(slice))
     }
 }
 
@@ -176,7 +217,13 @@ fn complete(mut sps: Sps, vps: &ExtendedVps, nuh_layer_id: u8) -> Result<Sps, La
         sps.bit_depth_luma_minus8 = format.bit_depth_vps_luma_minus8;
         sps.bit_depth_chroma_minus8 = format.bit_depth_vps_chroma_minus8;
         sps.conf_win_offsets = format.conf_win_vps_offsets;
-        sps.ordering.buffers.clone_from(&layer.buffers);
+        // The VPS sets no limit for a layer that no output layer set needs.
+        let largest = SubLayerBuffer {
+            max_dec_pic_buffering_minus1: 15,
+            max_num_reorder_pics: 15,
+            max_latency_increase_plus1: 0,
+        };
+        sps.ordering.buffers = if layer.buffers.is_empty() { vec![largest] } else { layer.buffers.clone() };
     }
     if sps.multi_layer_ext_sps_flag {
         sps.sps_max_sub_layers_minus1 = vps.0.vps_max_sub_layers_minus1;

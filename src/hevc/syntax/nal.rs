@@ -66,7 +66,12 @@ impl NalHeader {
     /// Whether this is a base-layer end of sequence or end of bitstream, after which any IRAP picture starts a coded
     /// video sequence.
     pub fn ends_sequence(self) -> bool {
-        matches!(self.nal_unit_type, END_OF_SEQUENCE | END_OF_BITSTREAM) && self.nuh_layer_id == 0
+        self.is_end() && self.nuh_layer_id == 0
+    }
+
+    /// Whether this is an end of sequence or end of bitstream unit, of any layer.
+    pub fn is_end(self) -> bool {
+        matches!(self.nal_unit_type, END_OF_SEQUENCE | END_OF_BITSTREAM)
     }
 
     /// Whether this is a slice segment of a type that the standard defines, and not of a reserved one.

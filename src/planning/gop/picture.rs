@@ -43,6 +43,15 @@ pub struct Picture {
 }
 
 impl Picture {
+    /// Whether an encoder that gives this picture `lists`, as delta POCs, follows the plan. Where the picture lacks some
+    /// references of its row in `structure`, the input does not say how far its lists shrink, and encoders differ. There
+    /// the lists need only agree as far as both go.
+    pub fn allows_lists(&self, structure: &super::Structure, lists: &[Vec<i32>; 2]) -> bool {
+        let is_cut = self.rps != structure.sets()[structure.row_of(self.poc)];
+        let agree = |(own, other): (&Vec<i32>, &Vec<i32>)| own.starts_with(other) || other.starts_with(own);
+        self.lists == *lists || (is_cut && self.lists.iter().zip(lists).all(agree))
+    }
+
     /// A random access picture that holds nothing.
     pub(super) fn intra(poc: i32, nal_unit_type: u8, qp_offset: i32) -> Self {
         Self { poc, nal_unit_type, slice_type: SliceType::I, wanted_type: SliceType::I, qp_offset, ..Self::default() }

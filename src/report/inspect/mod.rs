@@ -11,7 +11,7 @@ use itertools::Itertools;
 use crate::{
     hevc::rps::CodedSet,
     planning::plan::SetCoding,
-    stream::inspect::{Inspection, StreamSet},
+    stream::inspect::{Inspection, StreamLayer, StreamSet},
     support::error::printable,
 };
 
@@ -63,6 +63,38 @@ impl Inspection {
             )?;
         }
         Ok(())
+    }
+
+    fn write_layers(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let row = |layer: &StreamLayer| {
+            let size = layer.width.zip(layer.height).map(|(width, height)| format!("{width}x{height}"));
+            let bits = |bits: u64| if size.is_some() { bits.to_string() } else { "-".into() };
+            [
+                layer.layer_id.to_string(),
+                layer.description.clone(),
+                layer.depends_on.iter().map(|id| format!("layer {id}")).join(", "),
+                size.clone().unwrap_or_else(|| "not read".into()),
+                layer.coded_pictures.to_string(),
+                layer.bytes.to_string(),
+                bits(layer.slice_header_bits),
+                bits(layer.slice_rps_bits),
+                bits(layer.list_modification_bits),
+            ]
+        };
+        let titles = [
+            ">layer",
+            "is",
+            "depends on",
+            "size",
+            ">pictures",
+            ">bytes",
+            ">slice header bits",
+            ">for sets",
+            ">for lists",
+        ];
+        writeln!(f)?;
+        grid(f, titles, self.layers.iter().map(row))?;
+        writeln!(f, "\nThe figures below are the base layer's.")
     }
 
     fn write_tables(&self, f: &mut fmt::Formatter<'_>, in_full: bool) -> fmt::Result {
@@ -151,6 +183,9 @@ impl fmt::Display for Inspection {
         }
         writeln!(f, "{}", self.first_sps.summary())?;
         sub_layers(f, &self.sub_layers)?;
+        if self.layers.len() > 1 {
+            self.write_layers(f)?;
+        }
         self.write_long_term(f)?;
         // Without slices, the table is all there is to show, so it is shown in full.
         self.write_tables(f, f.alternate() || self.slices == 0)?;

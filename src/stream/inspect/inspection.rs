@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::{
     hevc::{
         bits::Bits,
-        proposals::j0055,
+        proposals::{j0055, n0216},
         rps::{Rps, Selection, Table},
         syntax::{Slice, Sps},
     },
@@ -77,6 +77,9 @@ pub struct StreamLayer {
     pub sps_rps_bits: u64,
     /// The bits of every ref_pic_lists_modification( ).
     pub list_modification_bits: u64,
+    /// For an upper layer, the bits of its lists under N0216's anchor and under N0216.
+    #[serde(skip)]
+    pub(super) n0216_bits: [u64; 2],
 }
 
 /// A stream's GOP and its reference signalling, as they are coded. Every field but `layers` describes the base layer.
@@ -257,5 +260,18 @@ impl Inspection {
     pub(crate) fn other_totals(&self) -> Totals {
         let weights = j0055::TOTALS.into_iter().zip([self.weight_table_bits, self.j0055[0], self.j0055[1]]);
         [("lists", self.list_modification_bits)].into_iter().chain(weights).filter(|&(_, bits)| bits > 0).collect()
+    }
+
+    /// Like [`Self::other_totals`], but if upper layers have been read, with N0216's three totals over all layers.
+    pub(crate) fn totals_of_all_layers(&self) -> Totals {
+        let read = || self.layers.iter().filter(|layer| layer.layer_id > 0 && layer.slice_header_bits > 0);
+        let mut totals = self.other_totals();
+        if read().next().is_some() {
+            let bits = |layer: &StreamLayer| [layer.n0216_bits[0], layer.n0216_bits[1], layer.list_modification_bits];
+            let sum = |total: usize| self.list_modification_bits + read().map(|layer| bits(layer)[total]).sum::<u64>();
+            totals.retain(|(name, _)| !n0216::TOTALS.contains(name));
+            totals.splice(..0, n0216::TOTALS.into_iter().zip([0, 1, 2].map(sum)));
+        }
+        totals
     }
 }

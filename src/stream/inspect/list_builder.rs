@@ -9,13 +9,16 @@ use crate::{
     hevc::{
         dpb::{Dpb, Meter, MeteredPicture, Reference},
         rps::Selection,
-        syntax::{RefPic, Slice, nal::NalHeader},
+        syntax::{RefPic, Slice},
     },
     planning::{
         plan::{Plan, SetCoding},
         sequencer::{ReferencePicture, Sequencer},
     },
-    stream::verify::{Current, Known},
+    stream::{
+        layers::AccessUnit,
+        verify::{Current, Known},
+    },
     support::{error::Result, limits},
 };
 
@@ -24,11 +27,22 @@ use super::{EntryKind, PictureDetail, PictureList, SetEntry, StreamPicture};
 /// How many pictures pass between updates of the latest pictures' DPB fullness. The meter remembers twice as many.
 const FULLNESS_STEP: u64 = 128;
 
+/// A slice segment, with the picture that it belongs to and the DPB of its layer as that picture has marked it.
+#[derive(Clone, Copy)]
+pub struct ListedSlice<'a> {
+    pub slice: Slice<'a>,
+    pub picture: Current,
+    pub dpb: &'a Dpb<Known>,
+    pub access_unit: AccessUnit,
+}
+
 #[derive(Default)]
 pub struct ListBuilder {
     list: PictureList,
     /// The picture whose slices are still arriving. It joins the list when the next picture starts.
     open: Option<StreamPicture>,
+    /// Whether the slice whose size comes next belongs to the open picture.
+    expects_bytes: bool,
     /// A DPB meter for each `nuh_layer_id`.
     meters: BTreeMap<u8, Meter>,
     /// The number of the current coded video sequence.
@@ -40,8 +54,9 @@ pub struct ListBuilder {
 }
 
 impl ListBuilder {
-    /// Takes each slice segment, with the picture that it belongs to and the DPB as it is marked for that picture.
-    pub fn add_slice(&mut self, nal: NalHeader, slice: Slice<'_>, current: Current, dpb: &Dpb<Known>) {
+    /// Takes each slice segment that could be read.
+    pub fn add_slice(&mut self, listed: ListedSlice<'_>) {
+        let ListedSlice { slice, picture: current @ Current { nal, .. }, dpb, access_unit } = listed;
         let is_open =
             |open: &StreamPicture| (open.layer_id, open.detail.number) == (nal.nuh_layer_id, current.at.number);
         if !self.open.as_ref().is_some_and(is_open) {
@@ -52,10 +67,12 @@ impl ListBuilder {
             }
             let mut metered =
                 MeteredPicture::in_dpb(current.at.poc, nal.temporal_id, dpb, |known| Some(known.nal?.temporal_id));
-            metered.is_output = current.shown.is_output;
-            self.open(self.describe(nal, slice, current, dpb), current.restarts, &metered);
+            metered.is_output = current.is_output;
+            self.open(self.describe(listed), access_unit.poc, current.restarts, &metered);
         }
         let Some(picture) = &mut self.open else { return };
+        self.expects_bytes = true;
+        picture.detail.is_damaged = !current.damage.is_none();
         picture.rps_bits = picture.rps_bits.saturating_add(slice.bits.rps);
         picture.long_term_bits = picture.long_term_bits.saturating_add(slice.bits.long_term);
         picture.slice_header_bits = picture.slice_header_bits.saturating_add(slice.bits.total);
@@ -73,19 +90,16 @@ impl ListBuilder {
         detail.slices += 1;
     }
 
-    /// Takes the size of the slice segment that was last added.
+    /// Takes the size of each slice segment, whether or not it could be read.
     pub fn add_bytes(&mut self, bytes: u64) {
-        self.open.iter_mut().for_each(|picture| picture.bytes += bytes);
+        if let Some(picture) = self.open.as_mut().filter(|_| std::mem::take(&mut self.expects_bytes)) {
+            picture.bytes += bytes;
+        }
     }
 
     /// A picture as its first slice describes it, without its lists, bits and size.
-    fn describe(
-        &self,
-        nal: NalHeader,
-        slice: Slice<'_>,
-        Current { at, .. }: Current,
-        dpb: &Dpb<Known>,
-    ) -> StreamPicture {
+    fn describe(&self, ListedSlice { slice, picture, dpb, access_unit }: ListedSlice<'_>) -> StreamPicture {
+        let Current { at, nal, is_skipped, .. } = picture;
         let (table, selection) = (&slice.sps.table, &slice.header.refs.selection);
         let index = if let Selection::Indexed(index) = selection { Some(*index) } else { None };
         let set = table.resolve(selection);
@@ -94,6 +108,10 @@ impl ListBuilder {
             let known = dpb.get(entry.slot?)?.data;
             known.nal.and(self.list.index_of(nal.nuh_layer_id, known.number))
         };
+        let inter_layer = slice.header.refs.inter_layer.layer_ids().map(|layer_id| {
+            let picture = self.list.last_of(layer_id).filter(|_| access_unit.has(layer_id));
+            SetEntry { poc: at.poc, used: true, kind: EntryKind::InterLayer(layer_id), picture, is_listed: false }
+        });
         StreamPicture {
             poc: at.poc,
             nal_unit_type: nal.nal_unit_type,
@@ -107,7 +125,13 @@ impl ListBuilder {
                 number: at.number,
                 declared_dpb_size: slice.sps.ordering.highest().dpb_size(),
                 signalling: slice.has_set().then_some((index, predicted)),
-                entries: dpb.references().iter().map(|entry| SetEntry::new(*entry, named(entry))).collect(),
+                entries: dpb
+                    .references()
+                    .iter()
+                    .map(|entry| SetEntry::new(*entry, named(entry)))
+                    .chain(inter_layer)
+                    .collect(),
+                is_skipped,
                 ..PictureDetail::default()
             },
             ..StreamPicture::default()
@@ -115,7 +139,7 @@ impl ListBuilder {
     }
 
     /// Starts a picture. `restarts` says whether the POCs of its layer start anew with it.
-    fn open(&mut self, mut picture: StreamPicture, restarts: bool, metered: &MeteredPicture) {
+    fn open(&mut self, mut picture: StreamPicture, access_unit_poc: i64, restarts: bool, metered: &MeteredPicture) {
         let meter = self.meters.entry(picture.layer_id).or_default();
         if restarts {
             meter.restart();
@@ -123,7 +147,7 @@ impl ListBuilder {
         }
         meter.add_picture(metered);
         picture.detail.sequence = self.sequence.into();
-        self.output_order.push((self.sequence, picture.poc, self.list.len() as u32));
+        self.output_order.push((self.sequence, access_unit_poc, self.list.len() as u32));
         self.open = Some(picture);
     }
 
@@ -200,7 +224,12 @@ pub fn planned_pictures(plan: &Plan, slices: u64, most: usize) -> Result<Vec<Str
         };
         index_in_slot[usize::from(planned.slot)] = index;
         let held = planned.references.iter().map(|held| Some((held.poc.into(), held.temporal_id)));
-        builder.open(picture, planned.is_idr(), &MeteredPicture::new(planned.poc.into(), planned.temporal_id, held));
+        builder.open(
+            picture,
+            planned.poc.into(),
+            planned.is_idr(),
+            &MeteredPicture::new(planned.poc.into(), planned.temporal_id, held),
+        );
         builder.close();
     }
     Ok(builder.finish(None).iter().collect())

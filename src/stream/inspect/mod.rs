@@ -2,13 +2,14 @@
 //!
 //! [`inspect`] makes one pass over the stream's headers. The verifier of `verify` runs inside that pass, and supplies
 //! each picture's POC and the state of the DPB. The pass adds up bits in an [`Inspection`], and measures the GOP with a
-//! `GopSummary`; neither grows with the stream.
+//! `GopSummary`; neither grows with the stream. Each upper layer has its own `LayerCounts`.
 //!
 //! On request, a `ListBuilder` also records every picture in a packed [`PictureList`], which hands them out as
 //! [`StreamPicture`]s. The tables, the drawings and [`recover`] all read that list.
 
 mod gop_summary;
 mod inspection;
+mod layer_counts;
 mod list_builder;
 mod picture;
 mod picture_list;
@@ -19,6 +20,8 @@ pub use list_builder::planned_pictures;
 pub use picture::{EntryKind, PictureDetail, SetEntry, StreamPicture};
 pub use picture_list::PictureList;
 pub use recover::recover;
+
+use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
@@ -32,11 +35,12 @@ use crate::{
 };
 
 use super::{
-    header_pass::{Visitor, Walked, walk},
+    header_pass::{Notice, Visitor, Walked, walk},
     verify::Verifier,
 };
 use gop_summary::GopSummary;
-use list_builder::ListBuilder;
+use layer_counts::LayerCounts;
+use list_builder::{ListBuilder, ListedSlice};
 
 /// Measures a stream's GOP and counts its signalling bits. Memory does not grow with the stream.
 pub fn inspect(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
@@ -57,9 +61,9 @@ pub fn inspect_pictures(source: Source<'_>, progress: &Progress) -> Result<Inspe
 }
 
 fn open(source: Source<'_>, lists_pictures: bool, progress: &Progress) -> Result<Inspection> {
-    let name = source.name.clone();
+    let (name, title) = (source.name.clone(), source.title());
     Media::open(source)
-        .and_then(|mut media| inspect_media(&name, &mut media, lists_pictures, progress))
+        .and_then(|mut media| inspect_media(&title, &mut media, lists_pictures, progress))
         .map_err(|error| error.in_file(&name))
 }
 
@@ -69,7 +73,10 @@ pub fn inspect_media(
     lists_pictures: bool,
     progress: &Progress,
 ) -> Result<Inspection> {
-    let mut inspector = Inspector { list: lists_pictures.then(ListBuilder::default), ..Inspector::default() };
+    let mut inspector = Inspector::default();
+    if lists_pictures {
+        (inspector.list, inspector.verifier) = (Some(ListBuilder::default()), Verifier::recording());
+    }
     let walked = walk(media, progress, &mut inspector)?;
     Ok(Inspection { name: name.to_owned(), ..inspector.finish(&walked) })
 }
@@ -85,6 +92,8 @@ struct Inspector {
     last_picture: Option<u64>,
     /// The size of the base layer's slice NAL units.
     base_bytes: u64,
+    /// By `nuh_layer_id`.
+    upper_layers: BTreeMap<u8, LayerCounts>,
     /// The timing of the first VPS, which gives the frame rate if the SPS has none.
     vps_timing: Option<Timing>,
     list: Option<ListBuilder>,
@@ -98,13 +107,19 @@ impl Visitor for Inspector {
             Item::Sps(sps) => self.counts.add_sps(sps)?,
             Item::Pps(pps) => self.counts.active_count_bits += u64::from(pps.default_active().bits()),
             Item::Slice(slice) => self.add_slice(unit.nal, slice)?,
+            Item::Other if unit.nal.nuh_layer_id > 0 => self.add_upper_unit(unit.nal)?,
             Item::Other => {}
         }
         Ok(())
     }
 
-    fn slice_bytes(&mut self, bytes: u64) {
-        self.base_bytes += bytes;
+    fn notice(&mut self, notice: Notice<'_>) {
+        self.verifier.notice(notice);
+        let Notice::SliceEnd(nal, bytes) = notice else { return };
+        match nal.nuh_layer_id {
+            0 => self.base_bytes += bytes,
+            layer_id => self.upper_layers.entry(layer_id).or_default().counts.bytes += bytes,
+        }
         self.list.iter_mut().for_each(|list| list.add_bytes(bytes));
     }
 }
@@ -118,20 +133,38 @@ impl Inspector {
                 }
                 self.gop.add(current.at.poc, nal, slice.header.slice_type);
             }
-            self.list.iter_mut().for_each(|list| list.add_slice(nal, slice, current, dpb));
+            let access_unit = self.verifier.upper.access_unit();
+            self.list
+                .iter_mut()
+                .for_each(|list| list.add_slice(ListedSlice { slice, picture: current, dpb, access_unit }));
         }
         self.counts.add_slice(slice, &mut self.set_indices)
     }
 
+    fn add_upper_unit(&mut self, nal: NalHeader) -> Result<()> {
+        let upper = &self.verifier.upper;
+        if let (Some(list), Item::Slice(slice)) = (&mut self.list, upper.last_item())
+            && let Some((picture, dpb)) = upper.layers().get(&nal.nuh_layer_id).and_then(|layer| layer.current())
+        {
+            list.add_slice(ListedSlice { slice, picture, dpb, access_unit: upper.access_unit() });
+        }
+        self.upper_layers.entry(nal.nuh_layer_id).or_default().add(upper.last_item())
+    }
+
     fn finish(mut self, walked: &Walked) -> Inspection {
         self.gop.flush();
+        let upper_layers = self.verifier.upper.layers().iter();
+        let upper_layers: Vec<_> = upper_layers
+            .map(|(&id, layer)| self.upper_layers.remove(&id).unwrap_or_default().finish(id, layer))
+            .collect();
         let (counts, verification) = (self.counts, self.verifier.finish(walked));
         let mut warnings = verification.warnings;
         if self.list.as_ref().is_some_and(|list| list.is_full) {
             warnings.push(format!("only the first {} pictures are listed", limits::LISTED_PICTURES));
         }
         let (width, height) = counts.first_sps.cropped_size();
-        let fps = [Some(counts.first_sps.vui.timing), self.vps_timing].into_iter().flatten().find_map(frame_rate);
+        let timings = [Some(counts.first_sps.vui.timing), self.vps_timing];
+        let fps = verification.frame_rate.or(timings.into_iter().flatten().find_map(frame_rate));
         let base_layer = StreamLayer {
             description: "base".into(),
             width: Some(width),
@@ -154,11 +187,12 @@ impl Inspector {
             longest_b_run: self.gop.longest_b_run,
             used_sub_layers: self.gop.sub_layers,
             delay: self.gop.delay,
+            undecodable_pictures: verification.undecodable_pictures,
             coded_pictures: verification.coded_pictures,
             distinct_sets: counts.slice_sets.len() as u64,
             rps_bits: counts.sps_rps_bits + counts.slice_rps_bits,
             sub_layers: verification.sub_layers,
-            layers: vec![base_layer],
+            layers: [base_layer].into_iter().chain(upper_layers).collect(),
             list: self.list.map(|list| list.finish(fps)),
             bytes: walked.bytes,
             damaged_units: walked.skips.damaged(),

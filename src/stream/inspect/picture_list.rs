@@ -132,6 +132,11 @@ impl PictureList {
         self.indices(layer_id).get(usize::try_from(number).ok()?).map(|&index| index as usize)
     }
 
+    /// The index of a layer's last picture.
+    pub(super) fn last_of(&self, layer_id: u8) -> Option<usize> {
+        self.indices(layer_id).last().map(|&index| index as usize)
+    }
+
     pub fn has_upper_layers(&self) -> bool {
         self.layers.keys().any(|&layer_id| layer_id > 0)
     }

@@ -11,7 +11,10 @@ use crate::{
         dpb::Dpb,
         syntax::{Fault, Item, Slice, Unit, nal::NalHeader},
     },
-    stream::header_pass::{Notice, Visitor, Walked},
+    stream::{
+        header_pass::{Notice, Visitor, Walked},
+        layers::UpperLayers,
+    },
     support::error::Result,
 };
 
@@ -77,6 +80,7 @@ struct UnitFacts {
 pub struct Verifier<'a> {
     findings: Findings,
     base: LayerChecker,
+    pub upper: UpperLayers,
     parameter_sets: ParameterSets,
     joins: Joins,
     unread: Unread,
@@ -137,6 +141,7 @@ impl Visitor for Verifier<'_> {
             Item::Other => self.samples.add_other(nal, unit.payload()),
             _ => self.parameter_set(place, unit),
         }
+        self.upper.unit(place, unit, &self.base, &mut self.findings);
         Ok(())
     }
 }
@@ -211,6 +216,7 @@ impl Verifier<'_> {
                     format!("{at} has slices that do not end in its last row of CTBs")
                 });
             }
+            self.upper.inherit_damage(&self.base);
             self.base.end_picture(&mut self.findings);
         }
         if starts_period {
@@ -293,7 +299,9 @@ impl Verifier<'_> {
             let message = format!("{at} has slices that do not end in its last row of CTBs. The capture ends there");
             findings.add(Finding::new(FindingKind::Slices, Severity::Note, message, Some(at)));
         }
+        self.upper.inherit_damage(&self.base);
         self.base.end_picture(&mut findings);
+        let unchecked_layers = self.upper.finish(pictures, &mut findings);
         self.unread.end_period(None, &mut findings);
         let frame_rate = self.timeline.finish(&mut findings);
         self.samples.finish(&mut findings);
@@ -311,6 +319,8 @@ impl Verifier<'_> {
 
         let mut unchecked = Vec::from_iter(self.unread.unchecked());
         unchecked.extend(walked.unknown_syntax.iter().map(|unit| format!("syntax that rpsopt does not read ({unit})")));
+        unchecked.extend_from_slice(&unchecked_layers);
+        let layer_warnings = unchecked_layers.iter().map(|part| format!("not checked: {part}"));
         if self.base.declarations.has_too_many() {
             unchecked.push(format!("the DPB sizes of SPS units past {DECLARATIONS} different ones"));
         }
@@ -331,7 +341,7 @@ impl Verifier<'_> {
             undecodable_pictures: self.skipped_pictures,
             sub_layers,
             unchecked,
-            warnings: walked.warnings.clone(),
+            warnings: walked.warnings.iter().cloned().chain(layer_warnings).collect(),
             name: String::new(),
             frame_rate,
         }

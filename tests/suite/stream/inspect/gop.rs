@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::probe;
-use crate::common::*;
+use crate::common::{streams::*, *};
 
 #[test]
 fn the_gop_is_measured_in_output_order() {
@@ -46,6 +46,18 @@ fn joined_streams_give_a_range_of_keyframe_intervals() {
         &report,
         &["25 frames a second", "every 9 to 16 frames (0.36 to 0.64 s); open GOP", "7 frames (280 ms)"],
     );
+}
+
+#[test]
+fn a_start_at_a_cra_picture_leaves_its_leading_pictures_undecodable() {
+    let scratch = Scratch::new();
+    let whole =
+        scratch.write("whole.265", probe("structure = 'hierarchical', size = 8", "frames = 40, intra_period = 16"));
+    let mut cut = units(&whole);
+    let cra = cut.iter().position(|unit| unit[0] >> 1 == 21).unwrap();
+    cut.drain(3..cra);
+    let undecodable = |stream: &str| json(&["inspect", stream])["undecodable_pictures"].clone();
+    assert_eq!([undecodable(&whole), undecodable(&scratch.write("cut.265", joined(&cut)))], [0, 7]);
 }
 
 #[test]

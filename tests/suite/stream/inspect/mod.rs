@@ -2,6 +2,7 @@
 
 mod decoders;
 mod gop;
+mod layers;
 mod pictures;
 mod report;
 
