@@ -1,4 +1,4 @@
-//! An input of any kind, known by its content: a GOP description, or a stream.
+//! Loads an input of any kind. Its content tells whether it is a GOP description or a stream.
 
 use std::{io::Read, path::Path};
 

@@ -1,4 +1,4 @@
-//! The parameter sets as byte streams, MP4 files and RTP carry them.
+//! Packages the parameter sets for a byte stream (Annex B), an MP4 file (hvcC) or RTP (SDP).
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use itertools::Itertools;
@@ -9,7 +9,10 @@ use crate::{
         syntax::nal,
     },
     planning::plan::Headers,
-    support::error::{Error, ErrorKind, Result},
+    support::{
+        audience::term,
+        error::{Error, ErrorKind, Result},
+    },
 };
 
 pub fn annexb(headers: &Headers) -> bits::Result<Vec<u8>> {
@@ -22,7 +25,7 @@ pub fn hvcc(headers: &Headers) -> Result<Vec<u8>> {
     let record = Bits::write(|w| {
         w.fixed("configurationVersion", 8, 1)?;
         sps.profile_tier_level.clone().code_general(w)?;
-        // Each field with the reserved ones before it.
+        // Each field's name, the number of reserved 1 bits before it, its width and its value.
         for (name, ones, width, value) in [
             ("min_spatial_segmentation_idc", 4, 12, sps.vui.min_spatial_segmentation_idc),
             ("parallelismType", 6, 2, 0),
@@ -54,13 +57,13 @@ pub fn hvcc(headers: &Headers) -> Result<Vec<u8>> {
         Error::of(
             ErrorKind::Unsupported,
             format!("the template does not fit the record: {error}"),
-            "use --format annexb",
+            term("use --format annexb", "use `Format::Annexb`"),
         )
     };
     Ok(record.map_err(unfit)?.bytes().to_vec())
 }
 
-/// A whole description (RFC 8866) around the `fmtp` line of RFC 7798. The address and port are to be replaced.
+/// A whole session description (RFC 8866) around the `fmtp` line of RFC 7798. The user replaces its address and port.
 pub fn sdp(headers: &Headers) -> bits::Result<Vec<u8>> {
     let profile = &headers.sps.profile_tier_level;
     let [vps, sps, pps] = headers.units()?.map(|units| units.iter().map(|unit| STANDARD.encode(unit)).join(","));

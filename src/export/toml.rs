@@ -1,4 +1,4 @@
-//! Any input as TOML that lists its pictures or sets, and reads back to the same plan.
+//! Writes any input as TOML that lists its pictures or sets, and that reads back to the same plan.
 
 use std::fmt::{Display, Result, Write};
 
@@ -122,7 +122,8 @@ fn gop(out: &mut String, gop: &Gop, schedule: &Schedule, frames: Option<u64>) ->
     optional(out, "intra_qp_offset", structure.stated_intra_qp_offset)?;
     writeln!(out, "pictures = [")?;
     for (row, set) in structure.rows().iter().zip(structure.sets()) {
-        // A CRA picture drops more of a derived `keep` than of a stated one, so there it stays derived.
+        // A CRA picture holds all of a stated `keep`, but only part of a derived one. So a derived `keep` is not
+        // written out for a row that can become a CRA picture.
         let ends_inside = |period: u64| !period.is_multiple_of(structure.size() as u64);
         let can_be_cra = row.poc as usize == structure.size()
             || structure.is_in_output_order()

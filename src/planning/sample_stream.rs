@@ -7,14 +7,15 @@ use crate::hevc::{
 
 #[derive(Clone, Debug)]
 pub struct Sample {
-    /// The parameter sets of its first picture, with the long-term candidates and the active counts that suit it.
+    /// The parameter sets of the stream's first picture, with the long-term candidates and the default active counts
+    /// that suit the whole stream.
     pub vps: Vps,
     pub sps: Sps,
     pub ppss: Vec<Pps>,
-    /// Its slices, whichever PPS they use.
+    /// The stream's slices, grouped by their PPS-dependent values, whichever PPS they use.
     pub classes: Vec<Class>,
-    /// How often it sends a PPS.
+    /// How often the stream sends a PPS.
     pub pps_copies: u64,
-    /// The PPS ids that it does not use, lowest first.
+    /// The PPS ids that the stream does not use, lowest first.
     pub free_pps_ids: Vec<u32>,
 }

@@ -94,7 +94,7 @@ impl fmt::Display for Plan {
     }
 }
 
-/// The choices that a bound covers.
+/// The choices that the lower bound on RPS bits covers, in words.
 pub fn space(options: &Options, coded: &CodedTable) -> String {
     let choices = match (coded.objective, options.keep_order) {
         (Objective::Table, true) => "all codings of these sets in the given order",
@@ -139,7 +139,7 @@ impl Plan {
         let nested = if self.headers.sps.sps_temporal_id_nesting_flag { "nested" } else { "not nested" };
         writeln!(
             f,
-            "Switch points: {tsa} TSA and {stsa} STSA among {} above layer 0; {nested}",
+            "Switch points: {tsa} TSA and {stsa} STSA among {} above sub-layer 0; {nested}",
             counted(upper, "picture")
         )
     }

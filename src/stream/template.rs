@@ -1,4 +1,4 @@
-//! A user's own parameter sets, as the start of ours.
+//! Reads a user's own parameter sets as a template, in which a plan replaces only the reference signalling.
 
 use crate::{
     container::{Media, Source},
@@ -17,7 +17,7 @@ use super::Skips;
 pub struct Template(Headers);
 
 impl Template {
-    /// Reads a stream up to its first slice. It may also end before one.
+    /// Reads a stream up to its first slice. The stream may also end before any slice.
     pub fn read(source: Source<'_>) -> Result<Self> {
         let name = source.name.clone();
         first_headers(source).map(Self).map_err(|error| error.in_file(name))
@@ -45,7 +45,8 @@ fn first_headers(source: Source<'_>) -> Result<Headers> {
     headers_in_force(&parser, used.as_ref()).map_err(|lack| skips.damage().or(skips.expect_sps().err()).unwrap_or(lack))
 }
 
-/// The parameter sets that `used`, or else the first PPS, goes with, without any stray bytes.
+/// The PPS `used`, or else the first PPS, with its SPS, its VPS and the SPS's other PPSs. Stray bytes after their
+/// trailing bits are dropped.
 pub fn headers_in_force(parser: &Parser, used: Option<&Pps>) -> Result<Headers> {
     fn clean<T: ParameterSet>(set: &T) -> T {
         let mut set = set.clone();

@@ -23,12 +23,12 @@ pub struct LongTermRef {
     pub msb_cycle: Option<u32>,
 }
 
-/// One entry as it is coded.
+/// One entry's syntax elements.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct LongTermPic {
     pub lt_idx_sps: u32,
     pub poc_lsb_lt: u32,
-    /// For a candidate of the SPS, its flag there.
+    /// For an entry that selects a candidate of the SPS, this holds the candidate's flag.
     pub used_by_curr_pic_lt_flag: bool,
     pub delta_poc_msb_present_flag: bool,
     pub delta_poc_msb_cycle_lt: u32,
@@ -37,7 +37,7 @@ pub struct LongTermPic {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct LongTermSet {
     pub num_long_term_sps: u32,
-    /// The SPS's candidates come first.
+    /// The entries that select candidates of the SPS come first.
     pub pics: Vec<LongTermPic>,
 }
 
@@ -66,7 +66,8 @@ impl LongTermSet {
         Ok(())
     }
 
-    /// The entries in their order. Cycles add up among the candidates, and again among the others (7-52).
+    /// What each entry says, in order. MSB cycles accumulate over the entries from the SPS, and anew over the entries
+    /// that are spelled out (equation 7-52).
     pub fn refs(&self) -> impl Iterator<Item = LongTermRef> + '_ {
         self.pics.iter().enumerate().scan(0u32, |cycle, (i, pic)| {
             let before = if i == self.num_long_term_sps as usize { 0 } else { *cycle };
@@ -76,8 +77,8 @@ impl LongTermSet {
         })
     }
 
-    /// Becomes the cheapest coding of `refs` in their order, and returns its bits. `None`, and no change, if
-    /// there is no coding.
+    /// Replaces this set by the cheapest coding of `refs` in their order, and returns its bits. If there is no coding,
+    /// it returns `None` and changes nothing.
     pub fn set(&mut self, refs: &[LongTermRef], candidates: &[Candidate], lsb_bits: u32) -> Option<u32> {
         let (bits, from_sps) = cheapest_split(refs, candidates, lsb_bits)?;
         self.num_long_term_sps = from_sps as u32;
@@ -112,7 +113,7 @@ impl LongTermRef {
     }
 }
 
-/// `delta_poc_msb_cycle_lt` of each entry that sends its MSBs. One below 0 cannot be coded.
+/// `delta_poc_msb_cycle_lt` of each entry that sends its MSBs. A negative value cannot be coded.
 fn steps(refs: &[LongTermRef]) -> impl Iterator<Item = Option<i64>> + '_ {
     refs.iter().scan(0, |before, entry| {
         Some(entry.msb_cycle.map(|cycle| i64::from(cycle) - i64::from(std::mem::replace(before, cycle))))

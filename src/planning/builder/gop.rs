@@ -35,7 +35,7 @@ impl GopBuilder {
         Self::generated(Kind::LowDelay, |keys| keys.size.set(size))
     }
 
-    /// Low delay in `layers` temporal layers, with switch points: 3 is WebRTC's L1T3.
+    /// Low delay in `layers` temporal sub-layers, with switch points: 3 is WebRTC's L1T3.
     pub fn temporal_layers(layers: u8) -> Self {
         Self::generated(Kind::LowDelay, |keys| keys.temporal_layers.set(layers))
     }
@@ -65,7 +65,7 @@ impl GopBuilder {
         self
     }
 
-    /// For a listed GOP: adds a GOP of fewer pictures, for a period that ends after just so many.
+    /// For a listed GOP: adds a GOP of fewer pictures, for an intra period that ends after exactly that many.
     pub fn shortened(mut self, in_coding_order: impl IntoIterator<Item = PictureBuilder>) -> Self {
         let mut gop = ShortenedKeys::default();
         gop.pictures.set(pictures(in_coding_order));
@@ -94,31 +94,31 @@ impl PictureBuilder {
         self
     }
 
-    /// From 0, the default, to 6.
+    /// The picture's TemporalId, from 0, the default, to 6.
     pub fn temporal_id(mut self, temporal_id: u8) -> Self {
         self.0.temporal_id.set(temporal_id);
         self
     }
 
-    /// By default B, or I if it uses nothing.
+    /// The slice type: by default B, or I if the picture uses no other.
     pub fn slice_type(mut self, slice_type: SliceType) -> Self {
         self.0.slice_type.set(slice_type);
         self
     }
 
-    /// The sizes of its lists. By default each has all that it uses.
+    /// The sizes of the picture's lists. By default each list has every picture that it uses.
     pub fn active(mut self, list0: u8, list1: u8) -> Self {
         self.0.active.set([list0, list1].map(i64::from));
         self
     }
 
-    /// The list 0 that it wants, as delta POCs that it uses.
+    /// The picture's list 0, as delta POCs that it uses. By default it is the standard's initial list.
     pub fn list0(mut self, deltas: &[i32]) -> Self {
         self.0.list0.set(numbers(deltas));
         self
     }
 
-    /// The list 1 that it wants.
+    /// The picture's list 1, in the same way.
     pub fn list1(mut self, deltas: &[i32]) -> Self {
         self.0.list1.set(numbers(deltas));
         self

@@ -12,7 +12,7 @@ fn weights(entries: impl IntoIterator<Item = WeightBuilder>) -> Vec<WeightKeys> 
 pub struct WeightTableBuilder(pub(super) WeightTableKeys);
 
 impl WeightTableBuilder {
-    /// With an entry for each picture of list 0.
+    /// A table with an entry for each picture of list 0.
     pub fn new(list0: impl IntoIterator<Item = WeightBuilder>) -> Self {
         let mut keys = WeightTableKeys::default();
         keys.list0.set(weights(list0));
@@ -25,7 +25,7 @@ impl WeightTableBuilder {
         self
     }
 
-    /// The slices that carry it; 1 by default.
+    /// The number of slices that carry the table; 1 by default.
     pub fn slices(mut self, slices: u32) -> Self {
         self.0.slices.set(slices);
         self
@@ -56,7 +56,7 @@ impl WeightTableBuilder {
 pub struct WeightBuilder(WeightKeys);
 
 impl WeightBuilder {
-    /// For the picture at this delta POC.
+    /// The entry for the picture at this delta POC.
     pub fn new(delta: i32) -> Self {
         let mut keys = WeightKeys::default();
         keys.delta.set(delta);

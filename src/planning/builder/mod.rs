@@ -57,12 +57,12 @@ impl InputBuilder {
         Self { name: name.into(), keys: Description::default() }
     }
 
-    /// Checks all that was said, as for a TOML file.
+    /// Checks every setting, as for a TOML file.
     pub fn build(&self) -> Result<Input> {
         self.build_requirements()?.into_input()
     }
 
-    /// Checks all that was said, which need not include a GOP or sets.
+    /// As [`Self::build`], but the settings need not include a GOP or sets.
     pub fn build_requirements(&self) -> Result<Requirements> {
         self.keys.check(&self.name)
     }
@@ -96,13 +96,13 @@ impl InputBuilder {
         self
     }
 
-    /// The frames from one intra picture to the next. With 0, the default, only the first is one.
+    /// The frames from one intra picture to the next. With 0, the default, only the first picture is intra.
     pub fn intra_period(mut self, frames: u32) -> Self {
         self.keys.sequence.edit(|keys| keys.intra_period.set(frames));
         self
     }
 
-    /// What stands at each intra period.
+    /// The kind of picture that starts each intra period.
     pub fn refresh(mut self, refresh: Refresh) -> Self {
         self.keys.sequence.edit(|keys| keys.refresh.set(refresh));
         self
@@ -156,7 +156,7 @@ impl InputBuilder {
         self
     }
 
-    /// The most pictures that are coded before one and shown after it.
+    /// The most pictures that are coded before any one picture and shown after it.
     pub fn max_reorder(mut self, pictures: u8) -> Self {
         self.keys.limits.edit(|keys| keys.reorder.set(pictures));
         self

@@ -7,7 +7,7 @@ use crate::{
 
 use super::{LongTerm, Recipe, Shortened, Structure};
 
-/// What stands at each intra period.
+/// The kind of picture that starts each intra period.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Refresh {
@@ -21,7 +21,7 @@ pub enum Refresh {
 }
 
 impl Refresh {
-    /// Each with its name in TOML, in the order of HM's `DecodingRefreshType`.
+    /// Each kind with its name in TOML, in the order of HM's `DecodingRefreshType`.
     pub(crate) const NAMES: [(&str, Self); 3] = [("none", Self::None), ("cra", Self::Cra), ("idr", Self::Idr)];
 
     pub(crate) fn name(self) -> &'static str {
@@ -29,6 +29,7 @@ impl Refresh {
     }
 }
 
+/// The checked keys of `[sequence]`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Sequence {
     pub frames: Option<u64>,
@@ -72,7 +73,7 @@ impl Sequence {
     }
 }
 
-/// What the decoder or the encoder can take.
+/// The checked keys of `[limits]`: the most that the decoder or the encoder can take.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Limits {
     pub dpb_size: Option<usize>,
@@ -87,12 +88,13 @@ pub struct Limits {
     pub line: Option<usize>,
 }
 
+/// A GOP, with everything else that its schedule depends on.
 #[derive(Clone, Debug)]
 pub struct Gop {
     pub structure: Structure,
     pub sequence: Sequence,
     pub enhancement: Option<Enhancement>,
-    /// What `structure` was generated from.
+    /// What `structure` was generated from; `None` for a listed GOP.
     pub recipe: Option<Recipe>,
     /// The shortened GOPs that the input lists.
     pub shortened: Vec<Shortened>,
@@ -100,12 +102,12 @@ pub struct Gop {
     pub switch_points: bool,
     pub long_term: Option<LongTerm>,
     pub limits: Limits,
-    /// Pictures of higher layers are moved into this one.
+    /// Pictures with a higher TemporalId get this one, because a template has no more sub-layers.
     pub highest_temporal_id: u8,
 }
 
 impl Gop {
-    /// The pictures that the default number of frames covers at least.
+    /// The default number of frames is at least this.
     const DEFAULT_FRAMES: u64 = 128;
 
     pub fn new(structure: Structure, sequence: Sequence) -> Self {
@@ -122,8 +124,8 @@ impl Gop {
         }
     }
 
-    /// The frames given, or else whole periods that cover 128 pictures, and get past the start-up sets and the
-    /// first long-term pictures.
+    /// The number of frames to plan for. By default it is a whole number of periods that covers 128 pictures, the
+    /// start-up sets and the first long-term pictures.
     pub fn frames(&self) -> u64 {
         let size = self.structure.size() as u64;
         let unit = self.sequence.intra_period.unwrap_or(size);
@@ -133,7 +135,7 @@ impl Gop {
         self.sequence.frames.unwrap_or(least.next_multiple_of(unit) + 1)
     }
 
-    /// The GOP of `size` pictures that ends a period, if there is one other than the whole GOP cut short.
+    /// The listed or generated GOP of `size` pictures that ends a period. `None` if the whole GOP is cut short instead.
     pub fn shortened(&self, size: usize) -> Option<Shortened> {
         let listed = self.shortened.iter().find(|shortened| shortened.rows().len() == size).cloned();
         listed.or_else(|| self.recipe?.shortened(size as i32, &self.structure))

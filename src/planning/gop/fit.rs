@@ -1,4 +1,4 @@
-//! Which references a generated GOP gives up when it cannot have all. `docs/toml.md` has what that costs.
+//! Chooses the references that a generated GOP gives up when it cannot have them all.
 
 use itertools::Itertools;
 
@@ -11,17 +11,18 @@ fn rank(row: &Row, delta: i32) -> usize {
     row.refs.iter().filter(|other| other.signum() == delta.signum() && other.abs() < delta.abs()).count()
 }
 
-/// Leaves the row `most` references. Those to the GOPs before go first, and among the others the farthest.
+/// Cuts the row down to `most` references. The nearest on each side stay longest. Of the others, references into
+/// earlier GOPs go first, and then the farthest.
 pub fn trim(row: &mut Row, most: usize) {
     let worth = |&delta: &i32| (rank(row, delta) > 0, row.poc + delta < 0, delta.abs());
     let kept = row.refs.iter().copied().sorted_by_key(worth).take(most).collect_vec();
     row.refs.retain(|delta| kept.contains(delta));
 }
 
-/// `wanted`, with the references that a DPB of `room` pictures allows.
+/// The rows `wanted`, with only the references that a DPB of `room` pictures allows. `sets_of` derives the rows' sets.
 ///
-/// The nearest on each side always stay. The others join while they fit: every picture's second before any third,
-/// lower layers first since more pictures inherit their quality, and then the nearest.
+/// The nearest reference on each side always stays. Others are added while they fit: every picture's second before
+/// any third, lower sub-layers first since more pictures inherit their quality, and then the nearest.
 pub fn within(room: usize, wanted: &[Row], sets_of: &dyn Fn(&[Row]) -> Option<Vec<Rps>>) -> Vec<Row> {
     let fits = |rows: &[Row]| sets_of(rows).is_some_and(|sets| dpb_size(rows, &sets) <= room);
     let nearest = |row: &Row| {
@@ -46,6 +47,7 @@ pub fn within(room: usize, wanted: &[Row], sets_of: &dyn Fn(&[Row]) -> Option<Ve
     rows
 }
 
+/// The DPB size that one GOP with these rows and sets needs.
 pub fn dpb_size(rows: &[Row], sets: &[Rps]) -> usize {
     buffer::fullness(rows.iter().map(|row| row.poc).zip(sets)).into_iter().max().unwrap_or(1)
 }

@@ -1,4 +1,4 @@
-//! The structures that users can ask for by name.
+//! Generates the GOP structures that users can ask for by name.
 
 use itertools::Itertools;
 use serde::Serialize;
@@ -20,7 +20,7 @@ const LEAST_SHORT_TERM: usize = 4;
 pub enum Kind {
     Hierarchical,
     LowDelay,
-    /// Low delay, where the size is a power of 2 and each halving of the frame rate is a temporal layer.
+    /// Low delay, where the size is a power of 2 and each halving of the frame rate is a sub-layer.
     Layered,
 }
 
@@ -29,10 +29,10 @@ pub enum Kind {
 pub struct Recipe {
     pub kind: Kind,
     pub size: i32,
-    /// For each list.
+    /// The active references in list 0 and in list 1.
     pub refs: [u8; 2],
     pub slice_type: SliceType,
-    /// The long-term pictures that are used beside these references.
+    /// The number of long-term pictures that each picture uses beside its short-term references.
     pub long_term: usize,
     /// The DPB size to fit into, without the long-term pictures.
     pub room: Option<usize>,
@@ -77,6 +77,7 @@ impl Recipe {
         Self { kind, size, refs, slice_type: SliceType::B, long_term: 0, room: None, qp_scale: None, line: 0 }
     }
 
+    /// The whole GOP, and the references that it gave up to fit into `room`.
     pub fn structure(&self) -> Result<(Structure, Vec<GivenUp>), Vec<Diagnostic>> {
         let (rows, given_up) = self.rows(self.size, &|rows| Some(Structure::new(rows.to_vec()).ok()?.sets().to_vec()));
         let mut structure = Structure::new(rows)?;
@@ -93,7 +94,7 @@ impl Recipe {
         if self.kind != Kind::Hierarchical {
             return None;
         }
-        // It is too rare to be worth a larger DPB than the whole GOP's.
+        // A shortened GOP is too rare to be worth a larger DPB than the whole GOP's.
         let recipe = Self { room: self.room.or(Some(fit::dpb_size(whole.rows(), whole.sets()))), ..*self };
         let (rows, given_up) = recipe.rows(size, &|rows| shortened::sets(rows, whole, &whole.sets()[0]));
         let mut shortened = Shortened::new(rows).ok()?;
@@ -104,7 +105,7 @@ impl Recipe {
         Some(shortened)
     }
 
-    /// `sets_of` derives what rows must keep.
+    /// The rows of a GOP of `size`, and the references that they gave up. `sets_of` derives the sets of some rows.
     fn rows(&self, size: i32, sets_of: &dyn Fn(&[Row]) -> Option<Vec<Rps>>) -> (Vec<Row>, Vec<GivenUp>) {
         let most_used = MAX_USED.saturating_sub(self.long_term).max(LEAST_SHORT_TERM);
         let mut wanted = match self.kind {
@@ -116,7 +117,8 @@ impl Recipe {
             fit::trim(row, most_used);
         }
         let mut rows = self.room.map_or_else(|| wanted.clone(), |room| fit::within(room, &wanted, sets_of));
-        // A used entry is a bit cheaper to predict than a kept one, and HM can express no other in these layers.
+        // Pictures that are held anyway are marked as used. A used entry takes one bit less to predict than a kept
+        // one, and HM's rows cannot keep a picture of the same or a lower sub-layer without using it.
         let held = if self.kind == Kind::Hierarchical { sets_of(&rows) } else { None };
         for (row, set) in rows.iter_mut().zip(held.iter().flatten()) {
             row.refs.extend(set.keep().take(most_used - row.refs.len()));
@@ -144,32 +146,32 @@ impl Recipe {
         }
     }
 
-    /// The last pictures of earlier GOPs.
+    /// The POCs of the key pictures, which are the last pictures of earlier GOPs, newest first.
     fn keys(&self) -> impl Iterator<Item = i32> + use<> {
         let size = self.size;
         (0..).map(move |gop| -gop * size)
     }
 
-    /// Without a later picture, both lists draw on the same earlier ones.
+    /// The references of a picture that has no later ones, so that both its lists draw on the same earlier pictures.
     fn longer_list(&self) -> usize {
         self.refs[..self.slice_type.lists()].iter().copied().max().unwrap_or(1).into()
     }
 
-    /// The GOP's last picture first, then each span split at its middle, one temporal layer up.
+    /// The GOP's last picture first, then each span split at its middle, one sub-layer up.
     ///
     /// ```text
-    /// size 8        layer 3      1   3   5   7      coding order
-    ///               layer 2        2       6        8 4 2 1 3 6 5 7
-    ///               layer 1            4
-    ///               layer 0    0               8
+    /// size 8    sub-layer 3      1   3   5   7      coding order
+    ///           sub-layer 2        2       6        8 4 2 1 3 6 5 7
+    ///           sub-layer 1            4
+    ///           sub-layer 0    0               8
     /// ```
     ///
-    /// A picture refers only to the ends of the spans that it lies in, and to layer 0 of earlier GOPs. That is
+    /// A picture refers only to the ends of the spans that it lies in, and to the key pictures of earlier GOPs. That is
     /// the shape of HM's random access structure, and it keeps the DPB small.
     fn hierarchy(&self, size: i32) -> Vec<Row> {
         let [past, future] = self.refs.map(usize::from);
         let mut rows = vec![self.row(size, 0, self.keys().take(self.longer_list()))];
-        // The ends of the spans around each one to split, outermost first.
+        // For each span still to split: the left and the right ends of the spans that contain it, outermost first.
         let mut spans = vec![(vec![0], vec![size])];
         while let Some((before, after)) = spans.pop() {
             let (low, high) = (before[before.len() - 1], after[after.len() - 1]);
@@ -178,7 +180,7 @@ impl Recipe {
             }
             let poc = (low + high) / 2;
             let earlier = before[1..].iter().rev().copied().take((past - 1).max(1)).chain(self.keys());
-            // The first picture has the most later ones to hold, so it does without earlier GOPs if it can.
+            // POC 1 has the most later pictures to hold, so it does without references into earlier GOPs if it can.
             let wanted = if poc == 1 { past.saturating_sub(after.len()).max(1) } else { past };
             let targets = earlier.take(wanted).chain(after.iter().rev().copied().take(future));
             rows.push(self.row(poc, before.len() + after.len() - 1, targets));
@@ -194,21 +196,21 @@ impl Recipe {
         (1..=self.size).map(|poc| self.row(poc, 0, targets(poc))).collect()
     }
 
-    /// Pictures in output order. Each uses the latest picture of a lower layer, then what that one uses. So a
+    /// Pictures in output order. Each uses the latest picture of a lower sub-layer, then what that one uses. So a
     /// receiver can switch up at any picture.
     ///
     /// ```text
-    /// size 4        layer 2      1   3
-    ///               layer 1        2
-    ///               layer 0    0       4
+    /// size 4    sub-layer 2      1   3
+    ///           sub-layer 1        2
+    ///           sub-layer 0    0       4
     /// ```
     fn layered(&self) -> Vec<Row> {
         let row = |poc: i32| {
-            // Clearing a POC's lowest bit gives the latest one in a lower layer.
+            // Clearing a POC's lowest bit gives the latest POC in a lower sub-layer.
             let lower =
                 std::iter::successors(Some(poc), |poc| Some(poc & (poc - 1))).skip(1).take_while(|&poc| poc > 0);
-            let layer = self.size.ilog2() - poc.trailing_zeros();
-            self.row(poc, layer as usize, lower.chain(self.keys()).take(self.longer_list()))
+            let temporal_id = self.size.ilog2() - poc.trailing_zeros();
+            self.row(poc, temporal_id as usize, lower.chain(self.keys()).take(self.longer_list()))
         };
         (1..=self.size).map(row).collect()
     }

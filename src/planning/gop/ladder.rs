@@ -1,7 +1,7 @@
-//! How much more coarsely each picture of a GOP is quantised than the sequence's base QP.
+//! The default QP offset of each picture of a GOP, from the sequence's base QP.
 //!
-//! The rungs are those of HM's common test conditions. A picture's rung follows from the coding order and the
-//! references alone: not from temporal ids, which a GOP need not use, nor from how the GOP was written down.
+//! The offsets form a ladder, whose rungs are those of HM's common test conditions. A picture's rung follows from the
+//! coding order and the references alone: not from temporal ids, which a GOP need not use.
 
 use super::Structure;
 
@@ -30,10 +30,10 @@ impl Rung {
     }
 }
 
-/// A picture that the rest of its GOP, and the next GOP, build on.
+/// The rung of a key picture, on which the rest of its GOP and the next GOP build.
 const KEY: Rung = Rung::fixed(1);
 
-/// In a hierarchy, by the widest gap between coded pictures that a picture of this rung fills.
+/// The rungs of a hierarchy, each with the widest gap between already coded pictures that its pictures fill.
 const HIERARCHY: [(i32, Rung); 4] = [
     (2, Rung::sloped(6, -7.1444, 0.3)),
     (4, Rung::sloped(5, -5.9, 0.2333)),
@@ -41,11 +41,12 @@ const HIERARCHY: [(i32, Rung); 4] = [
     (i32::MAX, Rung::sloped(1, -4.8848, 0.2061)),
 ];
 
-/// The earlier test conditions for a GOP of 8, from its last picture up. Their steps are too small without the factors.
+/// The rungs of HM's earlier test conditions for a GOP of 8, from the key picture up. Their QP steps are small, so
+/// they work well only with their lambda factors.
 const EARLIER: [Rung; 4] =
     [Rung::scaled(1, 0.442), Rung::scaled(2, 0.3536), Rung::scaled(3, 0.3536), Rung::scaled(4, 0.68)];
 
-/// Without reordering, at even and at odd POCs.
+/// The rungs of a GOP without reordering, at even and at odd POCs.
 const LOW_DELAY: [Rung; 2] = [Rung::sloped(4, -6.5, 0.259), Rung::sloped(5, -6.5, 0.259)];
 
 impl Structure {
@@ -72,8 +73,9 @@ impl Structure {
         }
     }
 
-    /// For each row in coding order, its rung. A stated offset is exact and has no model, unless the stated
-    /// offsets are all those of HM's test conditions, present or earlier: so these lose nothing on their way through TOML.
+    /// For each row in coding order, its rung. A stated offset is exact, and has no QP model. The exception is a GOP
+    /// that states just the offsets of HM's test conditions and no intra offset, so that those conditions lose nothing
+    /// on their way through TOML.
     pub fn rungs(&self) -> Vec<Rung> {
         let ladder = self.ladder();
         if self.stated_intra_qp_offset.is_some() && self.rows().iter().all(|row| row.qp_offset.is_some()) {
@@ -105,7 +107,7 @@ impl Structure {
             let coded = rows[..index].iter().map(|row| row.poc);
             let before = coded.clone().filter(|&other| other < poc).max().unwrap_or(0);
             let Some(after) = coded.filter(|&other| other > poc).min() else { return KEY };
-            // Quality that no picture inherits is worth least, wherever it stands.
+            // A picture that no other refers to gets the highest QP, because nothing inherits its quality.
             let gap = if is_used(index) { after - before } else { 0 };
             HIERARCHY.iter().find(|&&(widest, _)| gap <= widest).map_or(KEY, |&(_, rung)| rung)
         };
@@ -113,7 +115,7 @@ impl Structure {
     }
 }
 
-/// What stood in the place of `rung` in the earlier test conditions.
+/// The rung that the earlier test conditions have in the place of `rung`.
 fn earlier(rung: Rung) -> Option<Rung> {
     let present = [KEY, HIERARCHY[2].1, HIERARCHY[1].1, HIERARCHY[0].1];
     present.iter().position(|&other| other == rung).map(|place| EARLIER[place])

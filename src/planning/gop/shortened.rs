@@ -1,4 +1,4 @@
-//! A GOP of its own for the end of a period that whole GOPs do not fill.
+//! A smaller GOP for the end of an intra period that whole GOPs do not fill.
 
 use std::collections::BTreeSet;
 
@@ -11,7 +11,8 @@ use crate::{
 
 use super::{GivenUp, Row, Structure};
 
-/// Fewer pictures than a whole GOP. What follows refers to none of them but the last, and to nothing before them.
+/// A GOP with fewer pictures than the whole one. Later pictures refer only to its last picture, and to nothing
+/// before that.
 #[derive(Clone, Debug)]
 pub struct Shortened {
     rows: Vec<Row>,
@@ -20,13 +21,13 @@ pub struct Shortened {
 }
 
 impl Shortened {
-    /// `rows` have no `keep`.
+    /// `rows` must not state `keep`.
     pub fn new(rows: Vec<Row>) -> Result<Self, Vec<Diagnostic>> {
         if let Some(last) = rows.iter().find(|row| row.poc as usize == rows.len() && row.temporal_id > 0) {
-            let message = format!("POC {} ends a shortened GOP, but is not in temporal layer 0", last.poc);
+            let message = format!("POC {} ends a shortened GOP, but is not in sub-layer 0", last.poc);
             return Err(vec![Diagnostic::new(message, "give it temporal id 0").at(last.line)]);
         }
-        // Without what reaches into earlier GOPs, it is a GOP like any other.
+        // Without their references into earlier GOPs, the rows can be checked as a GOP like any other.
         let inner = |row: &Row| {
             let refs = row.refs.iter().copied().filter(|delta| row.poc + delta >= 0).collect();
             Row { refs, ..row.clone() }
@@ -41,7 +42,7 @@ impl Shortened {
 }
 
 /// The sets of a shortened GOP's `rows`, where it takes the place of a GOP of `whole` whose first set is `first`.
-/// References to pictures that are not held there, or are in a higher layer, are left out. `None` if a set is
+/// References to pictures that are not held there, or are in a higher sub-layer, are left out. `None` if a set is
 /// too large.
 pub(super) fn sets(rows: &[Row], whole: &Structure, first: &Rps) -> Option<Vec<Rps>> {
     let is_usable = |row: &Row, poc: i32| {

@@ -1,4 +1,4 @@
-//! One GOP, repeated without end: whether it can work, and what each picture must hold.
+//! Checks that one GOP can repeat without end, and derives the set that each of its pictures must hold.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,24 +15,26 @@ use crate::{
 /// One picture of the GOP, as the user gives it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Row {
+    /// From 1 to the GOP's size.
     pub poc: i32,
+    /// The delta POCs that the picture uses.
     pub refs: Vec<i32>,
-    /// `None` if it is to be derived.
+    /// The delta POCs that it only holds for later pictures; `None` if they are to be derived.
     pub keep: Option<Vec<i32>>,
     pub temporal_id: u8,
     pub slice_type: SliceType,
-    /// `None` for all of `refs` in each list.
+    /// The sizes of the two lists; `None` puts all of `refs` in each.
     pub active: Option<[u8; 2]>,
-    /// Empty for a default list.
+    /// The stated lists, as delta POCs; empty for a default list.
     pub lists: [Vec<i32>; 2],
-    /// From the base QP. `None` if the input does not say.
+    /// The offset from the base QP; `None` if the input does not say.
     pub qp_offset: Option<i32>,
-    /// 0 if it stands in no file.
+    /// The input line, or 0 if the row stands in no file.
     pub line: usize,
 }
 
 impl Row {
-    /// Its POC and its line, for a message.
+    /// The row's POC and line, for a message.
     pub fn name(&self) -> String {
         match self.line {
             0 => format!("POC {}", self.poc),
@@ -40,12 +42,12 @@ impl Row {
         }
     }
 
-    /// Whether its stated `keep` lets go of `delta`.
+    /// Whether the row states a `keep` that lets go of `delta`.
     fn drops(&self, delta: i32) -> bool {
         self.keep.as_ref().is_some_and(|keep| !keep.contains(&delta) && !self.refs.contains(&delta))
     }
 
-    /// The entries in the longer of its lists.
+    /// The size of the row's longer list.
     pub fn longest_list(&self) -> usize {
         self.active.map_or(self.refs.len(), |[l0, l1]| l0.max(l1).into())
     }
@@ -54,7 +56,7 @@ impl Row {
         self.lists.iter().any(|list| !list.is_empty())
     }
 
-    /// HM's reading of `refs`: those in a higher temporal layer are kept, and all others are used.
+    /// The row as HM reads it: references in a higher sub-layer are only kept, and all others are used.
     pub fn keeping_higher_layers(&self, layer_of: impl Fn(i32) -> u8) -> Self {
         let (refs, keep) = self.refs.iter().partition(|&&delta| layer_of(self.poc + delta) <= self.temporal_id);
         Self { refs, keep: Some(keep), ..self.clone() }
@@ -94,14 +96,13 @@ impl Structure {
             }
         }
         if structure.rows.iter().all(|row| row.temporal_id > 0) {
-            let fault =
-                Diagnostic::new("no picture of the GOP is in temporal layer 0", "give the last POC temporal id 0");
+            let fault = Diagnostic::new("no picture of the GOP is in sub-layer 0", "give the last POC temporal id 0");
             faults.push(fault.at(structure.rows[0].line));
         }
         if faults.is_empty() { Ok(structure) } else { Err(faults) }
     }
 
-    /// For each row, the deltas that later pictures need it to hold.
+    /// For each row, the deltas that later pictures need it to hold; and the references that cannot work.
     fn derive_held(&self) -> (Vec<BTreeSet<i32>>, Vec<Diagnostic>) {
         let size = self.size() as i32;
         let (mut held, mut faults) = (vec![BTreeSet::new(); self.size()], Vec::new());
@@ -114,14 +115,14 @@ impl Structure {
                         .at(row.line)
                 };
                 let coded = (target - 1).div_euclid(size) * size + self.row_of(target) as i32;
-                let layer = self.layer_of(target);
+                let sub_layer = self.layer_of(target);
                 if coded > now {
                     let reorder = if target <= size { format!(", or code POC {target} first") } else { String::new() };
                     faults.push(fault("is not coded yet".into(), format!("remove {delta}{reorder}")));
                     continue;
                 }
-                if layer > row.temporal_id && verb == "uses" {
-                    let why = format!("is in a higher temporal layer ({layer}, above its own {})", row.temporal_id);
+                if sub_layer > row.temporal_id && verb == "uses" {
+                    let why = format!("is in a higher sub-layer ({sub_layer}, above its own {})", row.temporal_id);
                     faults.push(fault(why, format!("remove {delta} from its references, or change a temporal id")));
                 }
                 let (mut missing, mut first_to_drop) = (BTreeMap::<usize, Vec<i32>>::new(), None);
@@ -144,7 +145,7 @@ impl Structure {
         (held, faults)
     }
 
-    /// All that must change for a picture to reach `delta`. `missing` has what each row must keep besides.
+    /// Advice for a reference to `delta` that earlier rows dropped. `missing` has the deltas that each must also keep.
     fn cure(&self, missing: &BTreeMap<usize, Vec<i32>>, delta: i32) -> String {
         let size = |(&index, deltas): (&usize, &Vec<i32>)| {
             self.rows[index].refs.len() + self.rows[index].keep.as_ref().map_or(0, Vec::len) + deltas.len()
@@ -176,7 +177,7 @@ impl Structure {
         &self.sets
     }
 
-    /// The row of the picture at `poc`, in any GOP.
+    /// The index of the row of the picture at `poc`, in any GOP.
     pub fn row_of(&self, poc: i32) -> usize {
         self.row_at[(poc - 1).rem_euclid(self.size() as i32) as usize]
     }
@@ -196,7 +197,7 @@ impl Structure {
         later.all(|(row, set)| set.find(self.size() as i32 - row.poc).is_some())
     }
 
-    /// Two POCs, if the first is coded before the GOP's last picture and the second, a lower one, after it.
+    /// A POC that is coded before the GOP's last picture and a lower POC that is coded after it, if there are such.
     pub fn crosses_last_picture(&self) -> Option<(i32, i32)> {
         let (before, after) = self.rows.split_at(self.row_of(0));
         let pair = (before.iter().map(|row| row.poc).max()?, after.iter().map(|row| row.poc).min()?);
@@ -210,7 +211,7 @@ impl Structure {
         (targets.min().unwrap_or(0).min(0).unsigned_abs() as usize).div_ceil(self.size())
     }
 
-    /// The sets of those GOPs, in coding order.
+    /// The sets of the start-up GOPs, in coding order. They lack every picture before the first.
     pub fn start_up_sets(&self, refill: bool) -> Vec<Rps> {
         let pictures = (0..self.start_up_gops() as i32).cartesian_product(self.rows.iter().zip(&self.sets));
         let (mut coded, mut buffer, mut sets) = (Vec::new(), vec![0], Vec::new());
@@ -227,8 +228,9 @@ impl Structure {
         sets
     }
 
-    /// HM's rule: go back in coding order, and take what is still in the buffer and not in a higher layer
-    /// until there are as many entries as active references. It looks at one picture even if there already are.
+    /// Fills up a start-up set as HM does. It goes back in coding order, and adds each picture that is still in the DPB
+    /// and not in a higher sub-layer, until the set has as many entries as the row has active references. HM always
+    /// considers one picture, even if the set is already that large.
     /// Unlike HM, this stops at the most used pictures that the levels allow.
     fn refill(&self, set: &Rps, row: &Row, poc: i32, coded: &[i32], buffer: &[i32]) -> Rps {
         let mut entries = set.entries().to_vec();

@@ -16,8 +16,8 @@ use crate::{
 };
 
 use super::{
-    key::{Faults, Key, Legal},
-    toml_values::{Field, FromToml, Homes, Reader},
+    key::{Key, KeyFaults, Legal},
+    toml_values::{Field, FromToml, Homes, TomlReader},
     values::{
         AspectRatio, CHROMA_LOCATIONS, ChromaFormat, FrameRate, InterLayerPlacement, LevelNumber, MATRICES, PRIMARIES,
         TRANSFERS, Tier, X265Rules,
@@ -41,7 +41,10 @@ const WEIGHT: Legal = Legal::range(-256, 256);
 /// Declares tables of [`Key`]s. An entry is `name: Type`, then `= legal values` if the type holds numbers. `as "name"`
 /// gives the key's name in TOML where that is a keyword of Rust.
 macro_rules! key_tables {
-    ($($(#[$attribute:meta])* $table:ident { $($key:ident $(as $name:literal)?: $type:ty $(= $legal:expr)?,)* })*) => {$(
+    ($(
+        $(#[$attribute:meta])*
+        $table:ident { $($key:ident $(as $name:literal)?: $type:ty $(= $legal:expr)?,)* }
+    )*) => {$(
         $(#[$attribute])*
         #[derive(Clone, Debug)]
         pub struct $table {
@@ -52,7 +55,10 @@ macro_rules! key_tables {
 
         impl Default for $table {
             fn default() -> Self {
-                Self { line: 0, $($key: Key::absent(first!($($name,)? stringify!($key),), const { &first!($($legal,)? ANY,) }),)* }
+                Self {
+                    line: 0,
+                    $($key: Key::absent(first!($($name,)? stringify!($key),), const { &first!($($legal,)? ANY,) }),)*
+                }
             }
         }
 
@@ -65,7 +71,7 @@ macro_rules! key_tables {
         }
 
         impl FromToml for $table {
-            fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+            fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
                 reader.check_table(field, Self::NAMES)?;
                 let mut table = Self { line: field.line, ..Self::default() };
                 $(reader.fill(field, &mut table.$key);)*
@@ -88,7 +94,7 @@ pub trait KeyTable {
     fn stated(&self) -> Vec<StatedKey<'_>>;
 
     /// Reports each stated key whose name `is_forbidden`.
-    fn forbid(&self, faults: &mut Faults, is_forbidden: impl Fn(&str) -> bool, why: &str, help: &str) {
+    fn forbid(&self, faults: &mut KeyFaults, is_forbidden: impl Fn(&str) -> bool, why: &str, help: &str) {
         for key in self.stated().iter().filter(|key| is_forbidden(key.name)) {
             faults.at::<()>(key.line, format!("`{}` {why}", key.name), help);
         }

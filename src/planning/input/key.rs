@@ -29,7 +29,7 @@ impl Legal {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum State<T> {
+enum KeyState<T> {
     Absent,
     /// The key is there, but its value has the wrong type. The reader has already reported that.
     Unreadable,
@@ -44,33 +44,33 @@ pub struct Key<T> {
     pub legal: &'static Legal,
     /// The input line, or 0 if the key stands in no file.
     pub line: usize,
-    state: State<T>,
+    state: KeyState<T>,
 }
 
 impl<T> Key<T> {
     pub fn absent(name: &'static str, legal: &'static Legal) -> Self {
-        Self { name, legal, line: 0, state: State::Absent }
+        Self { name, legal, line: 0, state: KeyState::Absent }
     }
 
     pub fn set(&mut self, value: impl Into<T>) {
-        self.state = State::Given(value.into());
+        self.state = KeyState::Given(value.into());
     }
 
     /// Records the value that `line` of a file gives.
     pub fn set_on(&mut self, line: usize, value: impl Into<T>) {
-        (self.line, self.state) = (line, State::Given(value.into()));
+        (self.line, self.state) = (line, KeyState::Given(value.into()));
     }
 
     pub fn set_unreadable(&mut self, line: usize) {
-        (self.line, self.state) = (line, State::Unreadable);
+        (self.line, self.state) = (line, KeyState::Unreadable);
     }
 
     pub fn is_stated(&self) -> bool {
-        !matches!(self.state, State::Absent)
+        !matches!(self.state, KeyState::Absent)
     }
 
     pub fn get(&self) -> Option<&T> {
-        if let State::Given(value) = &self.state { Some(value) } else { None }
+        if let KeyState::Given(value) = &self.state { Some(value) } else { None }
     }
 
     /// Changes a table or a list, which starts out empty if the key was absent.
@@ -78,10 +78,10 @@ impl<T> Key<T> {
     where
         T: Default,
     {
-        let state = std::mem::replace(&mut self.state, State::Absent);
-        let mut value = if let State::Given(value) = state { value } else { T::default() };
+        let state = std::mem::replace(&mut self.state, KeyState::Absent);
+        let mut value = if let KeyState::Given(value) = state { value } else { T::default() };
         change(&mut value);
-        self.state = State::Given(value);
+        self.state = KeyState::Given(value);
     }
 }
 
@@ -95,9 +95,9 @@ impl<T: Copy> Key<T> {
 ///
 /// A method that returns `None` for a stated key has reported why, or the reader has.
 #[derive(Debug, Default)]
-pub struct Faults(pub Vec<Diagnostic>);
+pub struct KeyFaults(pub Vec<Diagnostic>);
 
-impl Faults {
+impl KeyFaults {
     /// Far more than are shown, and few enough that a file of nothing but faults takes little memory.
     const MOST: usize = 10_000;
 

@@ -9,13 +9,13 @@ use crate::support::{
 
 use super::{
     description::{ANY, Description, HOMES},
-    key::Faults,
-    toml_values::{Field, FromToml, Reader},
+    key::KeyFaults,
+    toml_values::{Field, FromToml, TomlReader},
 };
 
 /// Fails if `text` is not TOML. Unknown keys and values of the wrong type are returned as faults beside the
 /// description, to be reported together with the faults that its check finds.
-pub fn read(text: &str) -> Result<(Description, Faults)> {
+pub fn read(text: &str) -> Result<(Description, KeyFaults)> {
     let code = text.lines().filter(|line| !line.trim_start().starts_with('#')).flat_map(str::bytes);
     if code.filter(|byte| b"[{.".contains(byte)).count() > limits::TOML_OPENERS {
         let help = format!(
@@ -24,7 +24,7 @@ pub fn read(text: &str) -> Result<(Description, Faults)> {
         );
         return Err(Error::of(ErrorKind::Limit, "the file has too many tables and lists", help));
     }
-    let mut reader = Reader::new(text, HOMES);
+    let mut reader = TomlReader::new(text, HOMES);
     let root = DeTable::parse(text).map_err(|error| {
         let line = reader.line_at(error.span().map_or(0, |span| span.start));
         let fence = |line: &str| line.starts_with("```").then(|| "remove the ``` lines that came with pasting".into());

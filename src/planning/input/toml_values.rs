@@ -7,15 +7,15 @@ use toml::{Spanned, de::DeValue};
 
 use crate::support::text::excerpt;
 
-use super::key::{Faults, Key, Legal};
+use super::key::{Key, KeyFaults, Legal};
 
 /// The top-level tables with their keys, for users who put a key in the wrong table.
 pub type Homes = &'static [(&'static str, &'static [&'static str])];
 
-pub struct Reader {
+pub struct TomlReader {
     line_ends: Vec<usize>,
     homes: Homes,
-    pub faults: Faults,
+    pub faults: KeyFaults,
 }
 
 /// A TOML value, with the name and the legal values of its key.
@@ -29,12 +29,12 @@ pub struct Field<'a> {
 
 /// A type that a key can have. `read` reports a fault whenever it returns `None`.
 pub trait FromToml: Sized {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self>;
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self>;
 }
 
-impl Reader {
+impl TomlReader {
     pub fn new(text: &str, homes: Homes) -> Self {
-        Self { line_ends: memchr::memchr_iter(b'\n', text.as_bytes()).collect(), homes, faults: Faults::default() }
+        Self { line_ends: memchr::memchr_iter(b'\n', text.as_bytes()).collect(), homes, faults: KeyFaults::default() }
     }
 
     pub fn line_at(&self, offset: usize) -> usize {
@@ -123,7 +123,7 @@ impl Field<'_> {
 }
 
 impl FromToml for i64 {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         match field.value {
             DeValue::Integer(number) => Self::from_str_radix(number.as_str(), number.radix()).ok().or_else(|| {
                 reader.fault(field, &format!("is out of range: {}", excerpt(&number.to_string())), field.legal.help())
@@ -137,14 +137,14 @@ impl FromToml for i64 {
 }
 
 impl FromToml for bool {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         let help = "write it in lower case, without quotes";
         field.value.as_bool().or_else(|| reader.mistyped(field, "true or false", help))
     }
 }
 
 impl<T: FromToml> FromToml for Vec<T> {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         let Some(entries) = field.value.as_array() else {
             let help = format!("write `{0} = [...]`, or `[[{0}]]` above each table", field.name);
             return reader.mistyped(field, "a list", help);
@@ -156,7 +156,7 @@ impl<T: FromToml> FromToml for Vec<T> {
 
 /// A list of two numbers, or one number that stands for both.
 impl FromToml for [i64; 2] {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         if !field.value.is_array() {
             return i64::read(reader, field).map(|both| [both; 2]);
         }

@@ -7,7 +7,7 @@ use crate::{
 
 use super::{
     key::Names,
-    toml_values::{Field, FromToml, Reader},
+    toml_values::{Field, FromToml, TomlReader},
 };
 
 /// H.273's `ColourPrimaries`, by FFmpeg's names.
@@ -77,7 +77,7 @@ impl ChromaFormat {
 }
 
 impl FromToml for ChromaFormat {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         match field.text().unwrap_or_default().trim() {
             name if name.eq_ignore_ascii_case("monochrome") => Some(Self::Monochrome),
             digits => Self::with_digits(digits).or_else(|| reader.choice(field, &Self::NAMES)),
@@ -96,25 +96,25 @@ pub enum Tier {
 }
 
 impl FromToml for Tier {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         reader.choice(field, &[("main", Self::Main), ("high", Self::High)])
     }
 }
 
 impl FromToml for Refresh {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         reader.choice(field, &Self::NAMES)
     }
 }
 
 impl FromToml for Kind {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         reader.choice(field, &[("hierarchical", Self::Hierarchical), ("low-delay", Self::LowDelay)])
     }
 }
 
 impl FromToml for SliceType {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         reader.choice(field, &[("B", Self::B), ("P", Self::P), ("I", Self::I)])
     }
 }
@@ -124,7 +124,7 @@ impl FromToml for SliceType {
 pub struct X265Rules;
 
 impl FromToml for X265Rules {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         reader.choice(field, &[("x265", Self)])
     }
 }
@@ -143,7 +143,7 @@ impl LevelNumber {
 
 /// With or without quotes, and as data sheets write it: 4, 4.0, "4.1", "L4.1".
 impl FromToml for LevelNumber {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         let text = field.text().unwrap_or_default().to_lowercase();
         let number = text.trim().trim_start_matches("level").trim_start_matches('l').trim().parse().ok();
         number.map(Self).or_else(|| reader.fault(field, "is not a level", "write it as in `level = \"4.1\"`"))
@@ -179,7 +179,7 @@ impl FrameRate {
 }
 
 impl FromToml for FrameRate {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         let rate = field.text().and_then(|text| Self::parse(&text));
         rate.or_else(|| reader.fault(field, "is not a frame rate", Self::HELP))
     }
@@ -190,7 +190,7 @@ impl FromToml for FrameRate {
 pub struct AspectRatio(pub u32, pub u32);
 
 impl FromToml for AspectRatio {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         let ratio = field.text().and_then(|text| terms(&text, &[':', '/'])).map(|(width, height)| Self(width, height));
         ratio.or_else(|| reader.fault(field, "is not a ratio", "write it as \"1:1\" or \"16:11\""))
     }
@@ -213,8 +213,8 @@ pub enum InterLayerPlacement {
 }
 
 impl FromToml for InterLayerPlacement {
-    fn read(reader: &mut Reader, field: Field<'_>) -> Option<Self> {
-        let index = |reader: &mut Reader, index: i64| {
+    fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
+        let index = |reader: &mut TomlReader, index: i64| {
             let what = format!("is out of range: {index}");
             u8::try_from(index).ok().or_else(|| reader.fault(field, &what, field.legal.help()))
         };

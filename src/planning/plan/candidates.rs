@@ -1,8 +1,9 @@
-//! Which long-term entries the SPS should list, for one width of the POC.
+//! Chooses the long-term candidates that an SPS lists, for one width of the POC. Plans and rewrites both use this.
 //!
-//! A slice takes its first entries from the SPS and spells out the rest, so a candidate helps a slice only if those
-//! of the entries before it are there too. Crediting each candidate as if they were makes the gains add up. The
-//! best few by that credit are the choice, and their credits give the bound. With one long-term picture, the two meet.
+//! A slice takes its first entries from the SPS and spells out the rest, so a candidate helps a slice only if the SPS
+//! also lists the entries before it. Each candidate is credited with what it would save if the SPS did. Credits add up,
+//! so the candidates with the highest credits make a good list, and the sum of their credits gives a lower bound. With
+//! one long-term picture in each slice, the list meets the bound.
 
 use std::{cmp::Reverse, collections::BTreeMap};
 
@@ -13,20 +14,22 @@ use crate::hevc::{
     syntax::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES},
 };
 
-/// Where the two do not meet, every subset is tried if that takes no more than this many slice headers' codings.
+/// If the best list misses the bound, every subset is tried, provided that this means coding at most so many slices.
 const EXHAUSTIVE_WORK: usize = 1 << 21;
 /// A candidate that no entry matches.
 const FILLER: Candidate = (u32::MAX, false);
 
-/// The slices, by their long-term entries.
-pub struct Slices {
+/// The slices under one SPS, as far as long-term signalling goes.
+pub struct LongTermSlices {
+    /// The number of slices that have each list of entries.
     pub counts: BTreeMap<Vec<LongTermRef>, u64>,
     pub lsb_bits: u32,
-    /// Of the SPS.
+    /// How often the SPS is sent.
     pub copies: u64,
 }
 
-pub struct Choice {
+/// The best list found, its bits in the SPS and the slices together, and a lower bound on the bits of any list.
+pub struct CandidateChoice {
     pub candidates: Vec<Candidate>,
     pub bits: u64,
     pub lower_bound: u64,
@@ -36,8 +39,8 @@ fn candidate(entry: &LongTermRef) -> Candidate {
     (entry.poc_lsb, entry.used)
 }
 
-impl Slices {
-    /// Entries stand newest first, so they always have a coding.
+impl LongTermSlices {
+    /// A plan's entries stand newest first, so they always have a coding. Any that have none count as very costly.
     fn slice_bits(&self, entries: &[LongTermRef], candidates: &[Candidate]) -> u64 {
         LongTermSet::least_bits(entries, candidates, self.lsb_bits).unwrap_or(u16::MAX.into()).into()
     }
@@ -51,7 +54,8 @@ impl Slices {
         self.sps_bits(candidates.len()) + in_slices.sum::<u64>()
     }
 
-    /// With `size` candidates in the SPS: the slices' bits if none is of use, and the most that each can save.
+    /// For an SPS with `size` candidates: the slices' bits if no candidate is of use, and each candidate's credit,
+    /// highest first.
     fn credits(&self, size: usize) -> (u64, Vec<(Candidate, u64)>) {
         let (mut without, mut credits) = (0, BTreeMap::<Candidate, u64>::new());
         for (entries, count) in &self.counts {
@@ -68,25 +72,39 @@ impl Slices {
         (without, credits.into_iter().sorted_by_key(|&(_, credit)| Reverse(credit)).collect())
     }
 
-    pub fn choose(&self) -> Choice {
-        let all = self.counts.keys().flatten().map(candidate).sorted().dedup().collect_vec();
-        let bits = self.bits(&[]);
-        let mut best = Choice { candidates: Vec::new(), bits, lower_bound: bits };
-        let offer = |best: &mut Choice, candidates: Vec<Candidate>| {
+    fn all_candidates(&self) -> Vec<Candidate> {
+        self.counts.keys().flatten().map(candidate).sorted().dedup().collect()
+    }
+
+    /// For each length from 0 up, the list of candidates with the highest credits, and a lower bound on the bits of any
+    /// list of that length.
+    pub fn best_lists(&self) -> Vec<(Vec<Candidate>, u64)> {
+        let mut lists = vec![(Vec::new(), self.bits(&[]))];
+        let lengths = 1..=self.all_candidates().len().min(MAX_CANDIDATES);
+        for (index_width, lengths) in &lengths.chunk_by(|&length| index_bits(length)) {
+            let (without, credits) = self.credits(1 << index_width);
+            lists.extend(lengths.map(|length| {
+                let (list, saved): (Vec<_>, Vec<u64>) = credits.iter().copied().take(length).sorted().unzip();
+                (list, self.sps_bits(length) + without - saved.iter().sum::<u64>())
+            }));
+        }
+        lists
+    }
+
+    /// The list that takes the fewest bits.
+    pub fn choose(&self) -> CandidateChoice {
+        let (all, bits) = (self.all_candidates(), self.bits(&[]));
+        let mut best = CandidateChoice { candidates: Vec::new(), bits, lower_bound: bits };
+        let offer = |best: &mut CandidateChoice, candidates: Vec<Candidate>| {
             let bits = self.bits(&candidates);
             if bits < best.bits {
                 (best.candidates, best.bits) = (candidates, bits);
             }
         };
-        for (width, counts) in &(1..=all.len().min(MAX_CANDIDATES)).chunk_by(|&count| index_bits(count)) {
-            let (without, credits) = self.credits(1 << width);
-            for count in counts {
-                let chosen = credits.iter().take(count);
-                let bound = self.sps_bits(count) + without - chosen.clone().map(|(_, credit)| credit).sum::<u64>();
-                best.lower_bound = best.lower_bound.min(bound);
-                if bound < best.bits {
-                    offer(&mut best, chosen.map(|&(candidate, _)| candidate).sorted().collect());
-                }
+        for (list, bound) in self.best_lists() {
+            best.lower_bound = best.lower_bound.min(bound);
+            if bound < best.bits {
+                offer(&mut best, list);
             }
         }
         let work = 1usize.checked_shl(all.len() as u32).and_then(|subsets| subsets.checked_mul(self.counts.len()));
@@ -121,9 +139,10 @@ mod tests {
                 };
                 ((0..length).map(&mut entry).collect(), random.random_range(1..40))
             };
-            let slices = Slices { counts: (0..8).map(|_| entries()).collect(), lsb_bits: 6, copies: 1 + round % 7 };
+            let slices =
+                LongTermSlices { counts: (0..8).map(|_| entries()).collect(), lsb_bits: 6, copies: 1 + round % 7 };
             let least = (0..6).map(|lsb| (lsb, true)).powerset().map(|subset| slices.bits(&subset)).min();
-            let Choice { candidates, bits, lower_bound } = slices.choose();
+            let CandidateChoice { candidates, bits, lower_bound } = slices.choose();
             assert_eq!([Some(bits), Some(lower_bound), Some(slices.bits(&candidates))], [least; 3]);
         }
     }

@@ -1,4 +1,4 @@
-//! The VPS, SPS and PPS of a plan: made from `[video]`, or the user's own.
+//! The VPS, SPS and PPS of a plan: made from `[video]` and `[tools]`, or taken from a template.
 
 use crate::{
     hevc::{
@@ -23,13 +23,13 @@ pub struct Headers {
 
 /// What a sequence needs of its parameter sets.
 pub struct Needs {
-    /// For each sub-layer.
+    /// The DPB size, reorder depth and latency of each sub-layer.
     pub buffering: Vec<Buffering>,
     pub poc_lsb_bits: u32,
     pub slices_per_picture: u64,
-    /// The sizes are only the least that bare sets show, so larger ones stand.
+    /// Whether `buffering` is only a lower bound, as for bare sets, so that a template's larger values stand.
     pub at_least: bool,
-    /// `sps_temporal_id_nesting_flag` can be set.
+    /// Whether `sps_temporal_id_nesting_flag` can be set.
     pub is_nested: bool,
 }
 
@@ -126,6 +126,7 @@ impl Headers {
         Demand { dpb_size: self.sps.ordering.highest().dpb_size(), slices_per_picture, ..size }
     }
 
+    /// Writes each sub-layer's DPB size, reorder depth and latency into the VPS and the SPS.
     pub fn set_buffer_sizes(&mut self, needs: &Needs) {
         // A picture that refers to itself is held twice, before and after the loop filters.
         let extra = u32::from(self.ppss.iter().any(|pps| pps.extensions.pps_curr_pic_ref_enabled_flag));
@@ -150,7 +151,7 @@ impl Headers {
     /// inter prediction.
     pub fn shortfalls(&self, slices_per_picture: u64) -> [Option<String>; 3] {
         let (profile, demand) = (&self.sps.profile_tier_level, self.demand(slices_per_picture));
-        // Our own level is chosen to be high enough, but none helps the first picture.
+        // Only a template's level can be too low. The first picture's slices can be too many for any level.
         let level = syntax::level_lack(profile.general_level_idc, demand)
             .map(|lack| format!("the template's level is too low: {lack}"));
         let first = demand.first_picture_lack(profile.general_level_idc).map(|lack| {

@@ -18,25 +18,25 @@ use crate::{
 
 use super::{
     ResolvedInput,
-    candidates::{Choice, Slices},
+    candidates::{CandidateChoice, LongTermSlices},
 };
 
-/// Long-term pictures are there to recover from. A receiver keeps count of the POC across a lost `recovery_period`,
-/// and at least across this many frames: a second of a call.
+/// Long-term pictures are there to recover from, so the POC must be wide enough for a receiver to keep count across a
+/// loss. That loss is one `recovery_period`, and at least this many frames; `poc_bits` asks for more.
 const USUAL_LOSS: u64 = 30;
-/// With an entry, the two counts take at least this much, and so does one count with an entry spelled out.
+/// A slice with long-term entries spends at least this many bits on them, apart from one flag for each entry.
 const LEAST_COUNT_BITS: u64 = 4;
 
-/// What the search found, and over what.
+/// The cost of the chosen long-term signalling, and how good it is proven to be.
 #[derive(Clone, Debug)]
 pub struct LongTermCoding {
-    /// The widths of the POC that it chose from.
+    /// The widths of the POC that the search chose from.
     pub widths: RangeInclusive<u32>,
-    /// Of the entries and the candidates.
+    /// The bits of the slices' long-term entries and of the SPS's candidates.
     pub bits: u64,
-    /// Of `slice_pic_order_cnt_lsb`, and of its width in the SPS.
+    /// The bits of `slice_pic_order_cnt_lsb` in all slices, and of its width in the SPS.
     pub poc_bits: u64,
-    /// On the sum of the two.
+    /// Lower bound on long-term bits plus POC bits.
     pub lower_bound: u64,
 }
 
@@ -67,13 +67,14 @@ pub fn code(
     let poc_bits = |width: u32| slices * u64::from(width) + copies * u64::from(ue_bits(width - 4));
 
     let periods = periods(schedule, sps.ordering.highest().max_num_reorder_pics as usize, idr_period.is_some());
-    let (mut best, mut lower_bound) = (None::<(u64, u32, Choice)>, u64::MAX);
+    let (mut best, mut lower_bound) = (None::<(u64, u32, CandidateChoice)>, u64::MAX);
     for lsb_bits in widths.clone() {
         let so_far = best.as_ref().map_or(u64::MAX, |&(total, ..)| total);
         if poc_bits(lsb_bits) + least >= so_far {
             break;
         }
-        let choice = Slices { counts: count_slices(&periods, lsb_bits, slices_per_picture), lsb_bits, copies }.choose();
+        let choice =
+            LongTermSlices { counts: count_slices(&periods, lsb_bits, slices_per_picture), lsb_bits, copies }.choose();
         lower_bound = lower_bound.min(poc_bits(lsb_bits) + choice.lower_bound);
         if poc_bits(lsb_bits) + choice.bits < so_far {
             best = Some((poc_bits(lsb_bits) + choice.bits, lsb_bits, choice));
@@ -86,7 +87,7 @@ pub fn code(
     Ok(Some(LongTermCoding { widths, bits: choice.bits, poc_bits: poc_bits(lsb_bits), lower_bound }))
 }
 
-/// The long-term bits of the whole sequence, from writing them. A template can have them without `[long_term]`.
+/// The long-term bits of the whole sequence, counted by writing them. A template can have some without `[long_term]`.
 pub fn written_bits(resolved: &ResolvedInput, sps: &Sps, found: Option<&LongTermCoding>) -> Result<u64> {
     if !sps.long_term_ref_pics_present_flag {
         return Ok(0);
@@ -111,10 +112,12 @@ pub fn written_bits(resolved: &ResolvedInput, sps: &Sps, found: Option<&LongTerm
 /// A run of equal periods. Their POCs differ, and so can their LSBs.
 struct Periods<'a> {
     run: &'a PeriodRun,
-    /// The POC before the first, and how far each moves it on.
+    /// The POC at the start of the first period.
     start: i64,
+    /// How far each period moves the POC on; 0 if each starts with an IDR picture.
     stride: i64,
-    /// One period's pictures, each with its POC from the period's start and the LSBs that name each entry.
+    /// One period's pictures, each with its POC from the period's start and, for each long-term entry, the fewest
+    /// LSBs that identify its picture.
     pictures: Vec<(&'a Picture, i64, Vec<u32>)>,
 }
 
@@ -136,7 +139,7 @@ fn periods(schedule: &Schedule, reorder: usize, restarts_poc: bool) -> Vec<Perio
 }
 
 impl Periods<'_> {
-    /// The periods after which the LSBs are the same again.
+    /// The number of periods after which the POC's LSBs repeat.
     fn cycle(&self, lsb_bits: u32) -> u64 {
         1 << lsb_bits.saturating_sub(self.stride.trailing_zeros())
     }
@@ -146,16 +149,16 @@ impl Periods<'_> {
     }
 }
 
-/// A long-term entry, by POCs from the start of its period.
+/// A long-term entry, with POCs counted from the start of its period.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Placed {
+struct PlacedEntry {
     target: i64,
     used: bool,
     /// The POC of the picture that has the entry, if it must send MSBs.
     msb_from: Option<i64>,
 }
 
-impl Placed {
+impl PlacedEntry {
     fn all(&(picture, poc, ref naming_bits): &(&Picture, i64, Vec<u32>), lsb_bits: u32) -> Vec<Self> {
         let place = |(&LongTermUse { delta, used }, &needed): (&LongTermUse, &u32)| Self {
             target: poc + i64::from(delta),
@@ -172,11 +175,13 @@ impl Placed {
     }
 }
 
+/// The number of slices that have each list of long-term entries, with a POC of `lsb_bits`.
 fn count_slices(periods: &[Periods<'_>], lsb_bits: u32, slices_per_picture: u64) -> BTreeMap<Vec<LongTermRef>, u64> {
     let mut counts = BTreeMap::new();
     for periods in periods {
         let signalling = periods.pictures.iter().filter(|(picture, ..)| picture.signalled().is_some());
-        let alike = signalling.map(|picture| Placed::all(picture, lsb_bits)).sorted().dedup_with_count().collect_vec();
+        let alike =
+            signalling.map(|picture| PlacedEntry::all(picture, lsb_bits)).sorted().dedup_with_count().collect_vec();
         let (repeat, cycle) = (periods.run.repeat, periods.cycle(lsb_bits));
         for (period, (pictures, placed)) in (0..repeat.min(cycle)).cartesian_product(&alike) {
             let entries = placed.iter().map(|placed| placed.entry(periods.start_of(period), lsb_bits)).collect();
@@ -187,7 +192,7 @@ fn count_slices(periods: &[Periods<'_>], lsb_bits: u32, slices_per_picture: u64)
     counts
 }
 
-/// The periods with each picture's coding. As many periods as it takes for the LSBs to repeat become one.
+/// The periods with each picture's long-term entries coded. The periods of one cycle of the LSBs are merged into one.
 fn coded_periods(gop: &Gop, periods: &[Periods<'_>], sps: &Sps) -> Result<Vec<PeriodRun>> {
     let (lsb_bits, mut room) = (sps.poc_lsb_bits(), MAX_SCHEDULED);
     let mut coded = Vec::<PeriodRun>::new();
@@ -201,8 +206,8 @@ fn coded_periods(gop: &Gop, periods: &[Periods<'_>], sps: &Sps) -> Result<Vec<Pe
             let mut gops = (0..length).flat_map(|_| periods.run.gops.clone()).collect_vec();
             let placed = (0..length).cartesian_product(&periods.pictures);
             for (picture, (period, placed)) in gops.iter_mut().flat_map(|gop| &mut gop.pictures).zip(placed) {
-                let entry = |placed: Placed| placed.entry(periods.start_of(period), lsb_bits);
-                let entries = Placed::all(placed, lsb_bits).into_iter().map(entry).collect_vec();
+                let entry = |placed: PlacedEntry| placed.entry(periods.start_of(period), lsb_bits);
+                let entries = PlacedEntry::all(placed, lsb_bits).into_iter().map(entry).collect_vec();
                 let bits = picture.long_term_set.set(&entries, &sps.long_term, lsb_bits);
                 bits.ok_or_else(|| Error::internal("long-term entries have no coding"))?;
             }

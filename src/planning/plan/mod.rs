@@ -1,4 +1,9 @@
 //! From an input to a [`Plan`]: its sets, their cheapest coding, and the parameter sets that carry them.
+//!
+//! [`ScheduledGop`] schedules a GOP within its limits, and [`ResolvedInput`] counts the distinct sets of that schedule.
+//! [`TableProblem`] hands those sets to the search, and [`CodedTable`] writes the result and reads it back, so that
+//! every reported count comes from real bits. [`Headers`] holds the parameter sets, and `long_term` chooses their POC
+//! width and long-term candidates.
 
 mod candidates;
 mod headers;
@@ -11,6 +16,7 @@ mod scheduled_gop;
 mod spare;
 mod table_problem;
 
+pub use candidates::LongTermSlices;
 pub use headers::Headers;
 pub use long_term::LongTermCoding;
 pub use options::{Objective, Options, Prediction};
@@ -44,8 +50,9 @@ pub struct Plan {
     pub(crate) options: Options,
     pub(crate) coded: CodedTable,
     pub(crate) headers: Headers,
-    /// With every set inline, and with an explicit table.
+    /// The RPS bits without a search: with every set inline, and with an explicit table.
     pub(crate) baselines: [u64; 2],
+    /// The bits of list modification and of weight tables.
     pub(crate) other_totals: Totals,
     /// `None` without `[long_term]`.
     pub(crate) long_term: Option<LongTermCoding>,
@@ -166,7 +173,7 @@ impl Plan {
         self.resolved.delay()
     }
 
-    /// What is legal, but may not be what the user meant.
+    /// Remarks on things that are legal, but may not be what the user meant.
     pub fn warnings(&self) -> &[String] {
         &self.resolved.input.warnings
     }
@@ -231,7 +238,7 @@ impl Plan {
         headers.set_buffer_sizes(&needs);
         headers.ppss.iter_mut().for_each(|pps| pps.lists_modification_present_flag |= survey.modifies_lists);
         let [known, now] = [planned, &headers].map(|headers| headers.shortfalls(needs.slices_per_picture));
-        // The plan has already warned of what it lacks itself.
+        // Shortfalls of the planned frames are already among the plan's warnings.
         let new = now.into_iter().zip(known).find_map(|(now, known)| now.filter(|_| known.is_none()));
         match new.filter(|_| self.has_template) {
             Some(lack) => Err(Error::of(ErrorKind::Limit, lack, "state the template's level under [limits]")),
@@ -252,12 +259,14 @@ fn needs(resolved: &ResolvedInput, survey: &DpbRequirements) -> Needs {
     }
 }
 
+/// Fails if the template's POC is narrower than the plan needs.
 fn check_poc_width(template: &Headers, needs: &Needs) -> Result<()> {
     let (needed, bits) = (needs.poc_lsb_bits, template.sps.poc_lsb_bits());
     if needed > bits {
         let message =
             format!("the references and `poc_bits` need {needed} bits of POC, but the template's SPS has {bits}");
-        let help = "use a template with a larger log2_max_pic_order_cnt_lsb_minus4, or nearer references";
+        let help =
+            "use a template with a larger log2_max_pic_order_cnt_lsb_minus4, nearer references or a lower `poc_bits`";
         return Err(Error::of(ErrorKind::Unsupported, message, help));
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! What a caller can choose about a search.
+//! The options of a table search.
 
 use serde::{Deserialize, Serialize};
 
@@ -41,11 +41,11 @@ pub struct Options {
     pub dialect: Dialect,
     /// `None` is `Sequence` for a GOP or where sets give `slices`, and `Table` otherwise.
     pub objective: Option<Objective>,
-    /// The table keeps the given order.
+    /// Whether the table must keep the order in which the input gives the sets.
     pub keep_order: bool,
     /// `None` is `Everywhere`, but `Sps` for a rewrite.
     pub prediction: Option<Prediction>,
-    /// How hard to search, from 0 up. It counts work, not time, and more never gives a worse result.
+    /// How hard to search, from 0 up. Effort counts work and not time, and more never gives a worse result.
     pub effort: u32,
     /// Also try sets that no slice selects, as sources for others.
     pub spare_sets: bool,
@@ -53,7 +53,7 @@ pub struct Options {
     pub frames: Option<u64>,
     /// Overrides the input's intra period. 0 makes only the first picture intra.
     pub intra_period: Option<u64>,
-    /// Told of the progress of long work.
+    /// Receives the progress of long work, and can cancel it.
     #[serde(skip)]
     pub progress: Progress,
 }

@@ -1,4 +1,4 @@
-//! A search result, written out, read back and counted.
+//! Runs the table search, then writes its result and reads it back, so that every count comes from real bits.
 
 use std::cmp::Reverse;
 
@@ -21,7 +21,7 @@ use crate::{
 
 use super::{
     Objective, Options,
-    table_problem::{Signalling, TableProblem},
+    table_problem::{TableProblem, TableSolution},
 };
 
 /// How a set is coded.
@@ -70,7 +70,7 @@ impl SetCoding {
         }
     }
 
-    /// In a few words, for people.
+    /// A coding in a few words, for reports.
     pub(crate) fn describe(source: Option<usize>, delta_rps: Option<i32>) -> String {
         match (source, delta_rps) {
             (Some(source), Some(delta_rps)) => format!("predicted from {source}, DeltaRPS {delta_rps:+}"),
@@ -126,7 +126,7 @@ impl CodedTable {
                 format!("the limit is {} in all", limits::SLICES),
             ));
         }
-        let task = TableProblem {
+        let problem = TableProblem {
             sets: targets.sets.clone(),
             usage: targets
                 .slices
@@ -137,24 +137,23 @@ impl CodedTable {
             padded_after: None,
             halvings: 0,
         };
-        let signalling = task.solve(options)?;
-        let cost = signalling.cost;
-        let coded = Self::write(targets, objective, signalling).map_err(Error::internal)?;
+        let solution = problem.solve(options)?;
+        let cost = solution.cost;
+        let coded = Self::write(targets, objective, solution).map_err(Error::internal)?;
         let reads_back = coded.sets.iter().zip(&targets.sets).all(|(read, target)| read.rps == *target);
         if !reads_back || coded.rps_bits() as i64 != cost || coded.lower_bound > coded.rps_bits() {
             return Err(Error::internal("the written sets differ from the search's"));
         }
-        Ok(Self { avoids_empty_set_0: task.never_first(options).is_some(), ..coded })
+        Ok(Self { avoids_empty_set_0: problem.never_first(options).is_some(), ..coded })
     }
 
-    /// Everything in the result comes from parsing what was written.
-    fn write(targets: &Targets, objective: Objective, signalling: Signalling) -> bits::Result<Self> {
-        let payload = signalling.table.bits()?;
-        let mut table = Table { syntax: Syntax::new(signalling.table.syntax.dialect), sets: Vec::new() };
+    /// Writes `solution`. Everything in the result comes from parsing what was written.
+    fn write(targets: &Targets, objective: Objective, solution: TableSolution) -> bits::Result<Self> {
+        let payload = solution.table.bits()?;
+        let mut table = Table { syntax: Syntax::new(solution.table.syntax.dialect), sets: Vec::new() };
         let table_bits = table.code(&mut Reader::new(payload.bytes()))?;
-        let spare =
-            (0..table.sets.len()).map(Selection::Indexed).filter(|spare| !signalling.selections.contains(spare));
-        let selections = signalling.selections.iter().cloned().chain(spare).collect_vec();
+        let spare = (0..table.sets.len()).map(Selection::Indexed).filter(|spare| !solution.selections.contains(spare));
+        let selections = solution.selections.iter().cloned().chain(spare).collect_vec();
         let describe = |(selection, slices): (&Selection, u64)| {
             let (written, mut read) = (table.selection_bits(selection)?, Selection::default());
             let length = Reader::new(written.bytes()).measure(|reader| table.code_selection(reader, &mut read))?;
@@ -188,7 +187,7 @@ impl CodedTable {
             selections,
             table_copies,
             slice_bits,
-            lower_bound: signalling.lower_bound as u64,
+            lower_bound: solution.lower_bound as u64,
             avoids_empty_set_0: false,
         })
     }
@@ -197,7 +196,7 @@ impl CodedTable {
         self.payload.len() as u64 * self.table_copies + self.slice_bits
     }
 
-    /// The places in `sets` of the table's sets in its order, then of the inline sets.
+    /// Indices into `sets`: first those of the table in the table's order, then those of the inline sets.
     pub fn table_first(&self) -> Vec<usize> {
         (0..self.sets.len()).sorted_by_key(|&set| self.sets[set].index.unwrap_or(MAX_TABLE)).collect()
     }

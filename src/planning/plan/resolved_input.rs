@@ -27,14 +27,15 @@ use super::{Headers, Options, ScheduledGop, headers};
 /// Totals of bits by name, in the order that reports show them.
 pub type Totals = Vec<(&'static str, u64)>;
 
+/// An input that is scheduled within its limits, and ready for the table search.
 #[derive(Clone, Debug)]
 pub struct ResolvedInput {
     pub input: Input,
     /// `None` for bare sets.
     pub schedule: Option<Schedule>,
-    /// What the schedule needs.
+    /// What the schedule needs of the DPB.
     pub survey: DpbRequirements,
-    /// What a generated GOP does without, to stay within its limits.
+    /// The references that a generated GOP does without, to fit into the DPB.
     pub given_up: Vec<GivenUp>,
     pub targets: Targets,
 }
@@ -44,7 +45,7 @@ impl ResolvedInput {
         Self::under(input, options, None)
     }
 
-    /// For a stream with the parameter sets `template`.
+    /// Resolves `input` for a stream that has the parameter sets `template`, if there is one.
     pub fn under(input: &Input, options: &Options, template: Option<&Headers>) -> Result<Self> {
         let (mut input, mut survey, mut given_up) = (input.clone(), DpbRequirements::default(), Vec::new());
         let (schedule, targets) = match &mut input.content {
@@ -132,7 +133,7 @@ impl ResolvedInput {
 
     fn list_totals(&self) -> bits::Result<Totals> {
         let Some((gop, schedule)) = self.gop() else { return Ok(Vec::new()) };
-        // A layer pays for the syntax only if one of its pictures needs it.
+        // A layer pays for the list modification syntax only if one of its pictures needs it.
         let (mut base, mut layer) = (0, [(0, false); 3]);
         for (picture, count) in schedule.counted().filter(|(picture, _)| !picture.header().is_irap()) {
             let slices = count * gop.sequence.slices_per_picture;
@@ -177,8 +178,8 @@ fn override_sequence(gop: &mut Gop, options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// Moves the pictures of layers that `template` lacks into its highest, with a warning. A template that promises
-/// nesting has only layer 0 for a GOP that does not keep the promise.
+/// Moves the pictures of sub-layers that `template` lacks into its highest one, and returns a warning. If the template
+/// promises temporal nesting and the GOP is not nested, only sub-layer 0 can be used.
 fn cap_temporal_ids(gop: &mut Gop, template: &Headers) -> Option<String> {
     gop.highest_temporal_id = template.sps.sps_max_sub_layers_minus1 as u8;
     if template.sps.sps_temporal_id_nesting_flag && !gop.is_nested() {
@@ -188,7 +189,7 @@ fn cap_temporal_ids(gop: &mut Gop, template: &Headers) -> Option<String> {
         (gop.structure.rows().iter().map(|row| row.temporal_id).max()? + 1, gop.highest_temporal_id);
     (layers > highest + 1).then(|| {
         format!(
-            "the GOP has {layers} temporal layers, but the template allows no temporal id above {highest}; higher pictures get that id"
+            "the GOP has {layers} sub-layers, but the template allows no temporal id above {highest}; higher pictures get that id"
         )
     })
 }
@@ -206,7 +207,7 @@ fn lost_references(schedule: &Schedule) -> Option<String> {
     })
 }
 
-/// Decoding takes the POC differences to all pictures in the lists, and those must fit 16 bits (H.265 8.3.1).
+/// A warning if a used long-term picture is too far away: POC differences in the lists must fit 16 bits (H.265 8.3.1).
 fn distant_long_term(schedule: &Schedule) -> Option<String> {
     let farthest = schedule.counted().flat_map(|(picture, _)| picture.used_long_term()).map(i32::abs).max()?;
     (farthest > MAX_DELTA).then(|| {
@@ -217,7 +218,7 @@ fn distant_long_term(schedule: &Schedule) -> Option<String> {
     })
 }
 
-/// The full sets in coding order, then the others as they first occur.
+/// The schedule's distinct sets: those of a whole GOP in coding order, then the others as they first occur.
 fn targets(gop: &Gop, schedule: &Schedule) -> Targets {
     let mut slices = BTreeMap::<&Rps, u64>::new();
     let mut copies = 0;

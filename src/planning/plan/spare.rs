@@ -1,4 +1,5 @@
-//! Sets that no slice selects, but that may pay for their place in the table as a source for others.
+//! Proposes spare sets: sets that no slice selects, but that may pay for their place in the table because other sets
+//! can be predicted from them.
 
 use std::cmp::Reverse;
 
@@ -15,30 +16,32 @@ use crate::{
 
 use super::{Options, Prediction};
 
-/// The costliest sets, that candidates are made from; and the most promising candidates, which join the search.
+/// Candidates are made from this many of the costliest real sets.
 const PARENTS: usize = 64;
+/// This many of the most promising candidates join the search.
 const CANDIDATES: usize = 32;
 
 /// The real sets, and a first coding of them that spare sets are to improve on.
-pub struct Draft<'a> {
+pub struct FirstCoding<'a> {
     pub sets: &'a [Rps],
     pub usage: &'a [Usage],
     pub copies: u64,
     pub table: &'a Table,
-    /// For each of `sets`.
+    /// How slices select each of `sets`.
     pub selections: &'a [Selection],
 }
 
-/// Stepping stones to one set, and unions of two. None is larger than the largest real set, so the DPB size stays.
-pub fn candidates(draft: &Draft<'_>, options: &Options) -> Vec<Rps> {
-    let table = draft.table.meanings().collect_vec();
-    let bits_of = |set: &CodedSet, index: usize| match (set.coding, draft.table.source(set, index)) {
+/// The most promising spare sets. Each is a smaller set that predicts one real set, or the union of two real sets.
+/// None is larger than the largest real set, so the DPB size stays the same.
+pub fn candidates(first: &FirstCoding<'_>, options: &Options) -> Vec<Rps> {
+    let table = first.table.meanings().collect_vec();
+    let bits_of = |set: &CodedSet, index: usize| match (set.coding, first.table.source(set, index)) {
         (Coding::Predicted { predictor, .. }, Some(source)) => predictor.bits(table[source]),
         _ => explicit_bits(&set.rps),
     };
-    let members = (0..).zip(&draft.table.sets).map(|(index, set)| (&set.rps, bits_of(set, index))).collect_vec();
+    let members = (0..).zip(&first.table.sets).map(|(index, set)| (&set.rps, bits_of(set, index))).collect_vec();
     let in_slices = options.prediction != Some(Prediction::Sps);
-    let inline = draft.selections.iter().zip(draft.usage).filter_map(|(selection, usage)| match selection {
+    let inline = first.selections.iter().zip(first.usage).filter_map(|(selection, usage)| match selection {
         Selection::Inline(set) if in_slices => {
             let naming =
                 if let Coding::Predicted { distance, .. } = set.coding { ue_bits(distance as u32 - 1) } else { 0 };
@@ -49,20 +52,20 @@ pub fn candidates(draft: &Draft<'_>, options: &Options) -> Vec<Rps> {
     let inline =
         inline.sorted_by_key(|&(_, bits, slices)| Reverse(Cost::from(bits) * slices)).take(4 * PARENTS).collect_vec();
 
-    let copies = draft.copies as Cost;
+    let copies = first.copies as Cost;
     let all = members.iter().map(|&(set, bits)| (set, bits, copies)).chain(inline.iter().copied());
     let parents = all
         .sorted_by_key(|&(_, bits, times)| Reverse(Cost::from(bits) * times))
         .take(PARENTS)
         .map(|(set, ..)| set)
         .collect_vec();
-    let largest = draft.sets.iter().map(Rps::len).max().unwrap_or(0);
+    let largest = first.sets.iter().map(Rps::len).max().unwrap_or(0);
     let merges = parents.iter().cartesian_product(&parents).flat_map(|(a, b)| unions(a, b, largest));
     let merges = merges
         .chain(parents.iter().flat_map(|set| steps_to(set)))
         .sorted()
         .dedup()
-        .filter(|set| !draft.sets.contains(set))
+        .filter(|set| !first.sets.contains(set))
         .collect_vec();
 
     let from = |source: &Rps, target: &Rps| {
@@ -74,10 +77,10 @@ pub fn candidates(draft: &Draft<'_>, options: &Options) -> Vec<Rps> {
             index.checked_sub(1).map_or(explicit_bits(spare).into(), |before| from(table[before], spare))
         };
         let next = |index: usize| members.get(index).map_or(0, |&(set, bits)| from(spare, set) - Cost::from(bits));
-        // As if the table could be reordered around it.
+        // The spare set's cost in the table, as if the table could be reordered around it.
         let least = |cost: &dyn Fn(usize) -> Cost| (0..=table.len()).map(cost).min().unwrap_or(0);
         let detour = 1 + least(&own) + least(&next);
-        // As if it stood near the table's end.
+        // What inline sets would save by prediction from it, as if it stood near the table's end.
         let served =
             inline.iter().map(|&(set, bits, slices)| slices * (Cost::from(bits) - from(spare, set) - 3).max(0));
         served.sum::<Cost>() - copies * detour
@@ -86,18 +89,18 @@ pub fn candidates(draft: &Draft<'_>, options: &Options) -> Vec<Rps> {
     ranked.into_iter().k_smallest(CANDIDATES).map(|(_, spare)| spare).collect()
 }
 
-/// `set` as seen from each of its own pictures. Each predicts `set`, and has one picture less.
+/// `set` shifted to each of its own pictures. Each result predicts `set`, and has one picture less.
 fn steps_to(set: &Rps) -> impl Iterator<Item = Rps> {
     set.entries().iter().filter_map(|origin| all_used(set.entries().iter().map(|entry| entry.delta - origin.delta)))
 }
 
-/// Used entries are the cheapest to predict.
+/// The set of `deltas` with every entry used, since used entries are the cheapest to predict.
 fn all_used(deltas: impl Iterator<Item = i32>) -> Option<Rps> {
     let set = Rps::from_entries(deltas.filter(|&delta| delta != 0).map(|delta| Entry { delta, used: true }))?;
     (set.span() <= MAX_DELTA as usize).then_some(set)
 }
 
-/// `a` with `b` shifted so that they share pictures. The smallest few are enough.
+/// The smallest few unions of `a` and of `b` shifted so that the two share pictures.
 fn unions(a: &Rps, b: &Rps, largest: usize) -> impl Iterator<Item = Rps> {
     let shifts = a.candidates().cartesian_product(b.candidates()).map(|(x, y)| x - y).sorted().dedup();
     let union = |shift: i32| {

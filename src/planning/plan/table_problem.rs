@@ -1,4 +1,4 @@
-//! Between sets and the search: turns a dialect into costs, and the best layout back into codings.
+//! Connects sets to the table search: turns a dialect's syntax into costs, and the best layout back into codings.
 
 use itertools::Itertools;
 
@@ -22,41 +22,45 @@ pub struct TableProblem {
     pub sets: Vec<Rps>,
     pub usage: Vec<Usage>,
     pub copies: u64,
-    /// If the parameter set is counted in whole bytes: its bits outside the table.
+    /// If the parameter set is counted in whole bytes: the number of its bits outside the table.
     pub padded_after: Option<u32>,
-    /// How many times less work than usual each effort level gets, as a power of 2.
+    /// The usual work of each effort level is halved this many times.
     pub halvings: u32,
 }
 
 /// A table, and how slices signal each set.
 #[derive(Clone, Debug)]
-pub struct Signalling {
+pub struct TableSolution {
     pub table: Table,
-    /// For each of the task's sets.
+    /// How slices select each of the problem's sets.
     pub selections: Vec<Selection>,
     pub cost: Cost,
     pub lower_bound: Cost,
 }
 
 impl TableProblem {
-    pub fn solve(&self, options: &Options) -> Result<Signalling> {
+    pub fn solve(&self, options: &Options) -> Result<TableSolution> {
         let plain = self.search(options, None)?;
         if !options.spare_sets || options.prediction == Some(Prediction::None) {
             return Ok(plain);
         }
         // The candidates come from a search of fixed effort, so that more effort still only adds to the same search.
-        let draft = self.search(&Options { effort: 1, ..options.clone() }, None)?;
-        let Signalling { table, selections, .. } = &draft;
-        let draft = spare::Draft { sets: &self.sets, usage: &self.usage, copies: self.copies, table, selections };
+        let first = self.search(&Options { effort: 1, ..options.clone() }, None)?;
+        let TableSolution { table, selections, .. } = &first;
+        let first = spare::FirstCoding { sets: &self.sets, usage: &self.usage, copies: self.copies, table, selections };
         let mut wider = self.clone();
-        wider.sets.extend(spare::candidates(&draft, options));
+        wider.sets.extend(spare::candidates(&first, options));
         wider.usage.resize(wider.sets.len(), Usage::default());
         let mut widened = wider.search(options, Some(table))?;
         widened.selections.truncate(self.sets.len());
-        Ok(if widened.cost < plain.cost { widened } else { Signalling { lower_bound: widened.lower_bound, ..plain } })
+        Ok(if widened.cost < plain.cost {
+            widened
+        } else {
+            TableSolution { lower_bound: widened.lower_bound, ..plain }
+        })
     }
 
-    fn search(&self, options: &Options, start: Option<&Table>) -> Result<Signalling> {
+    fn search(&self, options: &Options, start: Option<&Table>) -> Result<TableSolution> {
         let sets = &self.sets;
         let predicts = options.prediction != Some(Prediction::None) && options.dialect != Dialect::F493;
         let explicit = sets.iter().map(explicit_bits).collect_vec();
@@ -75,7 +79,7 @@ impl TableProblem {
             Layout { order: order.collect(), full: table.full() }
         });
 
-        let (mut best, mut lower_bound) = (None::<Signalling>, NEVER);
+        let (mut best, mut lower_bound) = (None::<TableSolution>, NEVER);
         for syntax in self.syntaxes(options, predicts) {
             let rules = self.rules(syntax, options, predicts)?;
             let problem = Problem {
@@ -86,7 +90,8 @@ impl TableProblem {
                 rules,
             };
             let cutoff = best.as_ref().map_or(NEVER, |best| best.cost);
-            // There can be 63 longer distances, and they are seldom best, so they share half the work of one search.
+            // J0185 has up to 63 unified distances above 1. They are seldom best, so they share half the work of
+            // one search.
             let log2_divisor = self.halvings
                 + if let Control::Unified(2..) = syntax.control { sets.len().min(MAX_TABLE).ilog2() + 1 } else { 0 };
             let budget = Budget { effort: options.effort, log2_divisor, cutoff };
@@ -99,10 +104,11 @@ impl TableProblem {
                 best = self.code(syntax, &problem, &outcome.best.layout, outcome.best.cost);
             }
         }
-        best.map(|best| Signalling { lower_bound, ..best }).ok_or_else(|| Error::internal("the search found no coding"))
+        best.map(|best| TableSolution { lower_bound, ..best })
+            .ok_or_else(|| Error::internal("the search found no coding"))
     }
 
-    /// The settings of the control flags that can be best.
+    /// The settings of the dialect's control flags that can give the fewest bits.
     fn syntaxes(&self, options: &Options, predicts: bool) -> Vec<Syntax> {
         let controls = match (options.dialect, predicts) {
             (Dialect::J0185, false) => vec![Control::Disabled],
@@ -149,7 +155,8 @@ impl TableProblem {
         })
     }
 
-    fn code(&self, syntax: Syntax, problem: &Problem<'_>, layout: &Layout, cost: Cost) -> Option<Signalling> {
+    /// The codings of the sets that the search's `layout` stands for.
+    fn code(&self, syntax: Syntax, problem: &Problem<'_>, layout: &Layout, cost: Cost) -> Option<TableSolution> {
         let (order, full) = (&layout.order, layout.full);
         let set_at = |index: usize| &self.sets[usize::from(order[index])];
         let coded = |set: usize, index: usize, reach| {
@@ -176,6 +183,6 @@ impl TableProblem {
             None => coded(set, order.len(), problem.rules.inline_reach).map(Selection::Inline),
         };
         let selections = (0..self.sets.len()).map(select).collect::<Option<_>>()?;
-        Some(Signalling { table: Table { syntax, sets }, selections, cost, lower_bound: 0 })
+        Some(TableSolution { table: Table { syntax, sets }, selections, cost, lower_bound: 0 })
     }
 }

@@ -269,7 +269,7 @@ fn a_template_changes_only_in_its_references_and_dpb_sizes() {
     let stream = fs::read(path("tests/fixtures/cbr-hrd.265")).unwrap();
     let template = Template::read(Source::reader("template", &stream[..])).unwrap();
     let plan = template.optimize(&Input::load(path("configs/ra8.toml")).unwrap(), &Options::default()).unwrap();
-    assert_has(&plan.warnings()[0], &["4 temporal layers"]);
+    assert_has(&plan.warnings()[0], &["4 sub-layers"]);
     let parse = |stream: &[u8]| SpsNALUnit::parse(Cursor::new(&units(stream)[1])).unwrap().rbsp;
     let (theirs, mut ours) = (parse(&stream), parse(&emit(&plan, Format::Annexb)));
     assert_eq!(ours.short_term_ref_pic_sets.num_delta_pocs.len(), table(&plan).len());

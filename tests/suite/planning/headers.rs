@@ -97,7 +97,8 @@ fn traced(plan: &Plan) -> BTreeMap<String, i64> {
 #[ignore = "needs FFmpeg"]
 fn ffmpeg_reads_every_stated_key() {
     let stated = "general_profile_idc=4 general_tier_flag=1 general_level_idc=123 general_max_10bit_constraint_flag=1
-        general_max_8bit_constraint_flag=0 general_max_422chroma_constraint_flag=1 general_max_420chroma_constraint_flag=0
+        general_max_8bit_constraint_flag=0 general_max_422chroma_constraint_flag=1
+        general_max_420chroma_constraint_flag=0
         general_intra_constraint_flag=0 general_lower_bit_rate_constraint_flag=1 chroma_format_idc=2
         pic_width_in_luma_samples=1040 pic_height_in_luma_samples=208 conf_win_right_offset=5 conf_win_bottom_offset=7
         bit_depth_luma_minus8=2 bit_depth_chroma_minus8=2 colour_primaries=9 transfer_characteristics=16
@@ -276,10 +277,10 @@ fn keys_that_hevc_cannot_signal_together_are_refused() {
         ("video = { bit_rate_kbps = 30000, tier = 'main' }\nlimits.level = 4.1", "allows 20000 kbit/s"),
         ("video = { width = 3840, height = 2160 }\ntools.ctb_size = 16", "raise `ctb_size` to 32"),
         ("video.sao = false", "move it under [tools]"),
-        ("tools.ctb_size = 0", "use 16 or 32 or 64"),
-        ("tools = { ctb_size = 16, min_cb_size = 32 }", "use 8 or 16"),
-        ("tools.min_tb_size = 8", "use 4"),
-        ("tools = { ctb_size = 16, max_tb_size = 32 }", "use 4 or 8 or 16"),
+        ("tools.ctb_size = 0", "can be 16, 32, 64"),
+        ("tools = { ctb_size = 16, min_cb_size = 32 }", "can be 8, 16"),
+        ("tools.min_tb_size = 8", "can be 4"),
+        ("tools = { ctb_size = 16, max_tb_size = 32 }", "can be 4, 8, 16"),
         ("tools = { ctb_size = 16, tb_depth_intra = 3 }", "use 2 at most"),
         ("tools.pcm_sizes = 16", "add `pcm = true`"),
         ("tools = { pcm = true, pcm_sizes = [32, 16] }", "cannot be 16"),

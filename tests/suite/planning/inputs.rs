@@ -50,7 +50,7 @@ fn impossible_structures_are_all_refused_at_once_with_their_lines() {
             "line 2: unknown key `framez`\n  help: did you mean `frames`?",
             "line 5: POC 4 uses -2 (POC 2), which is not coded yet",
             "line 7: POC 1 uses -1 (POC 0), which was already dropped by POC 2",
-            "line 8: POC 3 uses -1 (POC 2), which is in a higher temporal layer",
+            "line 8: POC 3 uses -1 (POC 2), which is in a higher sub-layer",
         ],
     );
     refused("gop.pictures = [{ poc = 1, refs = [-30000] }]", &["the DPB is too large at POC 1"]);

@@ -1,4 +1,4 @@
-//! Intra periods, temporal layers, and the keys of a GOP.
+//! Intra periods, sub-layers, and the keys of a GOP.
 
 use itertools::Itertools;
 use rpsopt::{Format, PlannedPicture, Prediction};

@@ -10,7 +10,7 @@ use crate::{
         input::{
             Requirements,
             description::{Description, EnhancementKeys, GopKeys, KeyTable, PictureKeys},
-            key::{Faults, Key},
+            key::{Key, KeyFaults},
             values::InterLayerPlacement,
         },
     },
@@ -20,7 +20,7 @@ use crate::{
 use super::sets::{deltas, refs_and_keep};
 
 /// The GOP of `description`, whose other tables are already in `requirements`. `None` if it is absent or faulty.
-pub fn gop(faults: &mut Faults, description: &Description, requirements: &mut Requirements) -> Option<Gop> {
+pub fn gop(faults: &mut KeyFaults, description: &Description, requirements: &mut Requirements) -> Option<Gop> {
     let enhancement = description.enhancement.get().and_then(|keys| enhancement(faults, keys));
     let keys = description.gop.get()?;
     let intra_qp_offset = faults.number(&keys.intra_qp_offset);
@@ -62,7 +62,7 @@ pub fn gop(faults: &mut Faults, description: &Description, requirements: &mut Re
     Some(gop)
 }
 
-fn recipe(faults: &mut Faults, keys: &GopKeys, warnings: &mut Vec<String>) -> Option<Recipe> {
+fn recipe(faults: &mut KeyFaults, keys: &GopKeys, warnings: &mut Vec<String>) -> Option<Recipe> {
     let has_sub_layers = keys.temporal_layers.is_stated();
     let example = if has_sub_layers { "\"low-delay\"" } else { "\"hierarchical\"" };
     let kind = match faults.require(&keys.structure, keys.line, example) {
@@ -97,7 +97,7 @@ fn recipe(faults: &mut Faults, keys: &GopKeys, warnings: &mut Vec<String>) -> Op
 }
 
 /// The GOP size that `temporal_layers` implies. A stated `size` must agree.
-fn size_of_sub_layers(faults: &mut Faults, keys: &GopKeys) -> Option<i32> {
+fn size_of_sub_layers(faults: &mut KeyFaults, keys: &GopKeys) -> Option<i32> {
     let sub_layers: u32 = faults.number(&keys.temporal_layers)?;
     let implied = 1 << (sub_layers - 1);
     match faults.number_or(&keys.size, implied)? {
@@ -110,7 +110,7 @@ fn size_of_sub_layers(faults: &mut Faults, keys: &GopKeys) -> Option<i32> {
     }
 }
 
-fn shortened(faults: &mut Faults, keys: &GopKeys, whole: &Structure) -> Option<Vec<Shortened>> {
+fn shortened(faults: &mut KeyFaults, keys: &GopKeys, whole: &Structure) -> Option<Vec<Shortened>> {
     if whole.is_in_output_order() {
         let message = "a GOP without reordering needs no `shortened`";
         return faults.at(keys.shortened.line, message, "remove it; such a GOP can end anywhere");
@@ -137,7 +137,7 @@ fn shortened(faults: &mut Faults, keys: &GopKeys, whole: &Structure) -> Option<V
 }
 
 /// A row with a faulty optional key is still returned where it can be, so that the whole GOP is checked too.
-fn row(faults: &mut Faults, keys: &PictureKeys) -> Option<Row> {
+fn row(faults: &mut KeyFaults, keys: &PictureKeys) -> Option<Row> {
     let poc = faults.require(&keys.poc, keys.line, "1").and_then(|_| faults.number(&keys.poc));
     let temporal_id = faults.number_or(&keys.temporal_id, 0);
     let (active, qp_offset) = (faults.pair(&keys.active), faults.number(&keys.qp_offset));
@@ -169,7 +169,7 @@ fn row(faults: &mut Faults, keys: &PictureKeys) -> Option<Row> {
 }
 
 fn stated_list(
-    faults: &mut Faults,
+    faults: &mut KeyFaults,
     key: &Key<Vec<i64>>,
     row: &Row,
     list: usize,
@@ -194,7 +194,7 @@ fn stated_list(
     }
 }
 
-fn enhancement(faults: &mut Faults, keys: &EnhancementKeys) -> Option<Enhancement> {
+fn enhancement(faults: &mut KeyFaults, keys: &EnhancementKeys) -> Option<Enhancement> {
     let count: usize = faults.number_or(&keys.inter_layer_refs, 1)?;
     let mut placement = |key: &Key<InterLayerPlacement>| match key.get().unwrap_or(&InterLayerPlacement::Last) {
         InterLayerPlacement::Last => Some(Placement::Last),

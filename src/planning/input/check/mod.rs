@@ -19,24 +19,24 @@ use crate::{
 use super::{
     Content, Input, Requirements,
     description::{Description, KeyTable, LimitKeys, LongTermKeys, SequenceKeys},
-    key::{Faults, Key},
+    key::{Key, KeyFaults},
     without_line_0,
 };
 
 impl Description {
     /// Fails with every fault that the description has. `name` stands in messages and reports.
     pub fn check(&self, name: &str) -> Result<Requirements> {
-        self.check_after(name, Faults::default()).map_err(|error| without_line_0(error).in_file(name))
+        self.check_after(name, KeyFaults::default()).map_err(|error| without_line_0(error).in_file(name))
     }
 
     /// As [`Self::check`], where reading the description has already found `faults`.
-    pub(super) fn check_after(&self, name: &str, mut faults: Faults) -> Result<Requirements> {
+    pub(super) fn check_after(&self, name: &str, mut faults: KeyFaults) -> Result<Requirements> {
         let requirements = self.requirements(name, &mut faults);
         Error::check(faults.0).map(|()| requirements)
     }
 
     /// The result means nothing if `faults` is not empty afterwards.
-    pub(super) fn requirements(&self, name: &str, faults: &mut Faults) -> Requirements {
+    pub(super) fn requirements(&self, name: &str, faults: &mut KeyFaults) -> Requirements {
         let (sequence_keys, mut warnings) = (self.sequence.get().cloned().unwrap_or_default(), Vec::new());
         let mut requirements = Requirements {
             name: name.into(),
@@ -83,7 +83,7 @@ impl Description {
     }
 }
 
-fn sequence(faults: &mut Faults, keys: &SequenceKeys) -> Sequence {
+fn sequence(faults: &mut KeyFaults, keys: &SequenceKeys) -> Sequence {
     let default = Sequence::default();
     Sequence {
         frames: faults.number(&keys.frames),
@@ -99,7 +99,7 @@ fn sequence(faults: &mut Faults, keys: &SequenceKeys) -> Sequence {
     }
 }
 
-fn limits(faults: &mut Faults, keys: &LimitKeys) -> Limits {
+fn limits(faults: &mut KeyFaults, keys: &LimitKeys) -> Limits {
     Limits {
         dpb_size: faults.number(&keys.dpb_size),
         reorder: faults.number(&keys.reorder),
@@ -114,7 +114,7 @@ fn limits(faults: &mut Faults, keys: &LimitKeys) -> Limits {
     }
 }
 
-fn long_term(faults: &mut Faults, keys: &LongTermKeys, warnings: &mut Vec<String>) -> LongTerm {
+fn long_term(faults: &mut KeyFaults, keys: &LongTermKeys, warnings: &mut Vec<String>) -> LongTerm {
     let count = faults.number(&keys.count).unwrap_or(1);
     if count > 1 && !keys.interval.is_stated() {
         warnings

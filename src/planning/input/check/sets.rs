@@ -10,25 +10,25 @@ use crate::{
     planning::input::{
         Targets,
         description::{Description, KeyTable, SequenceKeys},
-        key::{Faults, Key},
+        key::{Key, KeyFaults},
     },
     support::limits,
 };
 
 /// `value`, one of the delta POCs of `key`.
-pub fn delta<K>(faults: &mut Faults, key: &Key<K>, value: i64) -> Option<i32> {
+pub fn delta<K>(faults: &mut KeyFaults, key: &Key<K>, value: i64) -> Option<i32> {
     match faults.in_range(key, value)? {
         0 => faults.of(key, "has 0, but a picture cannot refer to itself", "give POC differences, such as -1"),
         delta => Some(delta),
     }
 }
 
-pub fn deltas(faults: &mut Faults, key: &Key<Vec<i64>>, lengths: RangeInclusive<usize>) -> Option<Vec<i32>> {
+pub fn deltas(faults: &mut KeyFaults, key: &Key<Vec<i64>>, lengths: RangeInclusive<usize>) -> Option<Vec<i32>> {
     faults.list(key, lengths, |faults, &value| delta(faults, key, value))
 }
 
 /// The used and the kept pictures of one set, checked together. An absent key gives no pictures.
-pub fn refs_and_keep(faults: &mut Faults, refs: &Key<Vec<i64>>, keep: &Key<Vec<i64>>) -> Option<[Vec<i32>; 2]> {
+pub fn refs_and_keep(faults: &mut KeyFaults, refs: &Key<Vec<i64>>, keep: &Key<Vec<i64>>) -> Option<[Vec<i32>; 2]> {
     let line = if refs.is_stated() { refs.line } else { keep.line };
     let [refs, keep] =
         [refs, keep].map(|key| if key.is_stated() { deltas(faults, key, 0..=usize::MAX) } else { Some(Vec::new()) });
@@ -48,7 +48,7 @@ pub fn refs_and_keep(faults: &mut Faults, refs: &Key<Vec<i64>>, keep: &Key<Vec<i
 }
 
 pub fn targets(
-    faults: &mut Faults,
+    faults: &mut KeyFaults,
     description: &Description,
     sequence: &SequenceKeys,
     warnings: &mut Vec<String>,

@@ -7,7 +7,7 @@ use crate::{
     planning::input::{
         Video,
         description::{Description, KeyTable, ToolKeys, VideoKeys},
-        key::{Faults, Key},
+        key::{Key, KeyFaults},
         values::{AspectRatio, ChromaFormat, FrameRate, LevelNumber, greatest_common_divisor},
     },
 };
@@ -15,7 +15,7 @@ use crate::{
 /// The least width and height of a tile in every profile that we write, in luma samples.
 const LEAST_TILE: [u32; 2] = [256, 64];
 
-pub fn video(faults: &mut Faults, description: &Description) -> Video {
+pub fn video(faults: &mut KeyFaults, description: &Description) -> Video {
     let video = description.video.get().map_or_else(Video::default, |keys| format(faults, keys));
     let tools = description.tools.get().copied().unwrap_or_default();
     if block_sizes(faults, &tools).is_some() {
@@ -26,7 +26,7 @@ pub fn video(faults: &mut Faults, description: &Description) -> Video {
     Video { tools, ..video }
 }
 
-pub fn level_idc(faults: &mut Faults, key: &Key<LevelNumber>) -> Option<u32> {
+pub fn level_idc(faults: &mut KeyFaults, key: &Key<LevelNumber>) -> Option<u32> {
     let &LevelNumber(number) = key.get()?;
     Demand::levels().find(|&level| level_name(level) == number).or_else(|| {
         let help = format!("use one of {}, as in `level = \"4.1\"`", Demand::levels().map(level_name).join(", "));
@@ -34,7 +34,7 @@ pub fn level_idc(faults: &mut Faults, key: &Key<LevelNumber>) -> Option<u32> {
     })
 }
 
-fn format(faults: &mut Faults, keys: &VideoKeys) -> Video {
+fn format(faults: &mut KeyFaults, keys: &VideoKeys) -> Video {
     let (default, chroma_format) = (Video::default(), keys.chroma_format.or(ChromaFormat::Yuv420));
     let mut side = |key, axis: usize| match faults.number::<u32>(key)? {
         odd if odd % chroma_format.subsampling()[axis] != 0 => faults.of(
@@ -73,7 +73,7 @@ fn format(faults: &mut Faults, keys: &VideoKeys) -> Video {
     video
 }
 
-fn display(faults: &mut Faults, keys: &VideoKeys) -> VuiDisplay {
+fn display(faults: &mut KeyFaults, keys: &VideoKeys) -> VuiDisplay {
     let mut display = VuiDisplay::default();
     if let Some(&AspectRatio(width, height)) = keys.sample_aspect_ratio.get() {
         let divisor = greatest_common_divisor(width.into(), height.into()).max(1) as u32;
@@ -96,17 +96,21 @@ fn display(faults: &mut Faults, keys: &VideoKeys) -> VuiDisplay {
 }
 
 /// Checks that the size `value` of `key` is a power of 2 from `least` to `most`, which other keys set.
-fn size_within<K>(faults: &mut Faults, key: &Key<K>, value: i64, [least, most]: [i64; 2]) -> Option<()> {
+fn size_within<K>(faults: &mut KeyFaults, key: &Key<K>, value: i64, [least, most]: [i64; 2]) -> Option<()> {
     let sizes =
         [4, 8, 16, 32, 64].into_iter().filter(|size| key.legal.range.contains(size) && (least..=most).contains(size));
     if sizes.clone().contains(&value) {
         return Some(());
     }
-    faults.of(key, format!("cannot be {value}"), format!("with these block sizes, use {}", sizes.format(" or ")))
+    faults.of(
+        key,
+        format!("cannot be {value}"),
+        format!("with the other block sizes, it can be {}", sizes.format(", ")),
+    )
 }
 
 /// Checks the block sizes, each against those before it. Most other tools can be checked only if this succeeds.
-fn block_sizes(faults: &mut Faults, tools: &ToolKeys) -> Option<()> {
+fn block_sizes(faults: &mut KeyFaults, tools: &ToolKeys) -> Option<()> {
     let ctb_size = tools.ctb_size();
     size_within(faults, &tools.ctb_size, ctb_size, [16, 64])?;
     size_within(faults, &tools.min_cb_size, tools.min_cb_size(), [8, ctb_size])?;
@@ -115,7 +119,7 @@ fn block_sizes(faults: &mut Faults, tools: &ToolKeys) -> Option<()> {
 }
 
 /// Checks the tools whose ranges depend on the block sizes.
-fn block_tools(faults: &mut Faults, tools: &ToolKeys, bit_depths: [u32; 2]) {
+fn block_tools(faults: &mut KeyFaults, tools: &ToolKeys, bit_depths: [u32; 2]) {
     let (deepest, ctb_size) = (tools.deepest_tb_tree(), tools.ctb_size());
     for (key, most) in [
         (&tools.tb_depth_inter, deepest),
@@ -143,7 +147,7 @@ fn block_tools(faults: &mut Faults, tools: &ToolKeys, bit_depths: [u32; 2]) {
     }
 }
 
-fn tiles(faults: &mut Faults, tools: &ToolKeys, video: &Video) {
+fn tiles(faults: &mut KeyFaults, tools: &ToolKeys, video: &Video) {
     if tools.tiles.or([1, 1]) == [1, 1] {
         return faults.forbid(&tools.filter_across_tiles, "needs tiles", "add them, as in `tiles = [2, 2]`");
     }
@@ -163,7 +167,7 @@ fn tiles(faults: &mut Faults, tools: &ToolKeys, video: &Video) {
     }
 }
 
-fn filters_and_qps(faults: &mut Faults, tools: &ToolKeys, luma_depth: u32) {
+fn filters_and_qps(faults: &mut KeyFaults, tools: &ToolKeys, luma_depth: u32) {
     faults.pair::<i32>(&tools.chroma_qp_offsets);
     faults.pair::<i32>(&tools.deblocking_offsets);
     if !tools.deblocking.or(true) {

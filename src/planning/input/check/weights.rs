@@ -8,7 +8,7 @@ use crate::{
     planning::input::{
         Weights,
         description::{WeightKeys, WeightTableKeys},
-        key::{Faults, Key},
+        key::{Key, KeyFaults},
     },
 };
 
@@ -17,7 +17,7 @@ use super::sets::delta;
 /// Offsets have 8 bits in the Main profiles.
 const HALF_RANGE: i32 = 128;
 
-pub fn weights(faults: &mut Faults, keys: &WeightTableKeys) -> Option<Weights> {
+pub fn weights(faults: &mut KeyFaults, keys: &WeightTableKeys) -> Option<Weights> {
     let (slices, monochrome) = (faults.number_or(&keys.slices, 1), keys.monochrome.or(false));
     if monochrome {
         faults.forbid(&keys.chroma_log2_denom, "means nothing in monochrome", "remove it");
@@ -39,7 +39,7 @@ pub fn weights(faults: &mut Faults, keys: &WeightTableKeys) -> Option<Weights> {
 }
 
 fn entry(
-    faults: &mut Faults,
+    faults: &mut KeyFaults,
     keys: &WeightKeys,
     table: &PredWeightTable,
     format: WeightFormat,
@@ -69,7 +69,7 @@ fn entry(
 }
 
 /// One colour component's weight less the default weight, and its offset.
-fn component(faults: &mut Faults, key: &Key<Vec<i64>>, log2_denom: i32) -> Option<(i32, i32)> {
+fn component(faults: &mut KeyFaults, key: &Key<Vec<i64>>, log2_denom: i32) -> Option<(i32, i32)> {
     if !key.is_stated() {
         return Some((0, 0));
     }

@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
-use crate::support::error::{Error, ErrorKind, Result};
+use crate::support::{
+    audience::term,
+    error::{Error, ErrorKind, Result},
+};
 
 use super::{options::option, rows::fits_a_layout};
 
@@ -66,7 +69,7 @@ fn has_hevc_rows(text: &str) -> bool {
     rows(text).next().is_some() && rows(text).all(fits_a_layout)
 }
 
-/// HEVC's rows outweigh VVC's options, which began in encoders with such rows.
+/// Rows in one of HM's layouts outweigh VVC's options, because early VVC encoders still had such rows.
 fn is_vvc(text: &str) -> bool {
     let has_option = options(text).any(|(name, _)| VVC_OPTIONS.iter().any(|known| known.eq_ignore_ascii_case(name)));
     let has_vvc_rows = rows(text).next().is_some() && rows(text).all(has_two_lists);
@@ -80,23 +83,24 @@ fn has_two_lists(row: &str) -> bool {
         Some(2 + usize::from(length)).filter(|&end| end <= values.len())
     }
     let values: Vec<_> = row.split_whitespace().collect();
-    // After the type, the POC, the temporal id, and 8 columns between them or 12.
+    // The lists follow the type, the POC, 8 or 12 tuning columns, and the temporal id.
     [11, 15].into_iter().filter_map(|before| values.get(before..)).any(|lists| {
-        // Unlike HM's, its differences are positive for earlier pictures.
+        // Unlike HM's, VVC's POC differences are positive for earlier pictures.
         let starts_earlier = lists.get(2).is_some_and(|entry| !entry.starts_with('-'));
         starts_earlier
             && after_list(lists).is_some_and(|first| after_list(&lists[first..]) == Some(lists.len() - first))
     })
 }
 
-/// Fails, in one line, on a file that is not for an HEVC encoder.
+/// Fails with a single message on a file that is not for an HEVC encoder.
 pub fn refuse(files: &[(&str, String)]) -> Result<()> {
     if let Some((name, _)) = files.iter().find(|(name, text)| files.len() > 1 && is_toml(name, text)) {
         let message = "a TOML file cannot be one of several inputs; only HM configurations override each other";
-        let help = "give it alone, or turn it into a configuration with `rpsopt optimize --format hm`";
+        let export = term("`rpsopt optimize --format hm`", "`Format::Hm`");
+        let help = format!("give it alone, or turn it into a configuration with {export}");
         return Err(Error::of(ErrorKind::Usage, message, help).in_file(name));
     }
-    // The rows that count are the last.
+    // Only the last file that has HEVC rows counts, and the files after it.
     let mut from_last = files.iter().rev().take_while(|(_, text)| !has_hevc_rows(text));
     let Some((name, _)) = from_last.find(|(_, text)| is_vvc(text)) else { return Ok(()) };
     let help = "rpsopt plans HEVC only; give a configuration of HM, SHM or HTM, or a TOML file";

@@ -1,8 +1,8 @@
-//! Several files, with their lines numbered straight through. So a row's or an option's line also says its file.
+//! Numbers the lines of several files straight through, so that one number gives both a file and a line in it.
 
 use crate::support::error::{Diagnostic, Error, Result};
 
-/// How the checks of a GOP mention a second line.
+/// The words with which messages about a GOP mention a second line.
 const MENTIONS: [&str; 2] = ["(line ", "on line "];
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -21,12 +21,12 @@ impl Lines {
         Self { files: files.iter().map(|(name, text)| (name.to_string(), start(text))).collect() }
     }
 
-    /// Its place among the files.
+    /// The index of the file that has `line`.
     pub fn file_of(&self, line: usize) -> usize {
         self.files.partition_point(|&(_, before)| before < line).saturating_sub(1)
     }
 
-    /// The file and its own number for the line, unless there is only one file.
+    /// The name of the file that has `line`, and the line's number within it. `None` if there is only one file.
     fn find(&self, line: usize) -> Option<(&str, usize)> {
         let (name, before) = self.files.get(self.file_of(line)).filter(|_| self.files.len() > 1)?;
         Some((name, line.checked_sub(*before)?))
@@ -50,7 +50,7 @@ impl Lines {
         Diagnostic { file: Some(name.to_owned()), line: Some(line), message, help, ..fault }
     }
 
-    /// `text` with the file and the number of each line that it mentions.
+    /// `text`, with each line that it mentions renumbered within its file, and that file named.
     fn mend(&self, text: &str) -> String {
         let (mut mended, mut is_mention) = (String::new(), false);
         for piece in text.split_inclusive("line ") {

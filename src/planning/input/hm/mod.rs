@@ -26,7 +26,7 @@ use crate::{
 use super::{
     Content, Description, Input, Video,
     description::{GopKeys, MAX_QP_OFFSET, PictureKeys, numbers},
-    key::Faults,
+    key::KeyFaults,
 };
 use options::HmOptions;
 use rows::FrameRow;
@@ -49,7 +49,7 @@ pub fn read(name: &str, files: &[(&str, String)]) -> Result<Input> {
     let (frames, columns) = frame_rows(&mut options).unwrap_or((Vec::new(), HmColumns::without_rows()));
     let intra_qp_offset = options.integer("IntraQPOffset", -MAX_QP_OFFSET..=MAX_QP_OFFSET).unwrap_or(0) as i32;
 
-    let (mut description, mut faults) = (Description::default(), Faults::default());
+    let (mut description, mut faults) = (Description::default(), KeyFaults::default());
     description.video.set(video);
     description.sequence.set(sequence);
     if !frames.is_empty() {

@@ -1,4 +1,4 @@
-//! `Name : value` lines, and the faults found in them.
+//! Looks up the `Name : value` lines of HM configurations, and collects the faults found in them.
 
 use std::ops::RangeInclusive;
 
@@ -19,9 +19,9 @@ pub fn option(line: &str) -> (&str, Option<&str>) {
 }
 
 pub struct HmOptions<'a> {
-    /// By the name in lower case, the last line that has it: as in HM, that one counts.
+    /// For each name in lower case, the number and the text of the last line that has it. As in HM, the last counts.
     values: FxHashMap<String, (usize, &'a str)>,
-    /// HTM gives some options one value for each layer, and its rows more columns.
+    /// Whether the files are HTM's, which gives some options one value for each layer, and its rows more columns.
     pub is_multiview: bool,
     pub lines: Lines,
     pub faults: Vec<Diagnostic>,
@@ -33,7 +33,7 @@ impl<'a> HmOptions<'a> {
         let (mut values, mut faults) = (FxHashMap::default(), Vec::new());
         for (line, text) in (1..).zip(files.iter().flat_map(|(_, text)| text.lines())) {
             let (name, value) = option(text);
-            // It may be an option that we need, with a stray character in its name.
+            // The line may be an option that we need, with a stray character in its name.
             let before_colon = text.split_once(':').filter(|_| value.is_none()).map(|(before, _)| before);
             if let Some(help) = before_colon.and_then(foreign_character) {
                 faults.push(Diagnostic::new("the option's name is not plain text", help).at(line));
@@ -44,7 +44,7 @@ impl<'a> HmOptions<'a> {
         Self { values, is_multiview, lines: Lines::new(files), faults, warnings: Vec::new() }
     }
 
-    /// SHM adds the layer's number to some names, and we follow layer 0.
+    /// The line that sets `name`. SHM adds the layer's number to some names, and then layer 0's line counts.
     fn find(&self, name: &str) -> Option<(usize, &'a str)> {
         let key = name.to_ascii_lowercase();
         let is_row = key.strip_prefix("frame").is_some_and(|number| number.parse::<u8>().is_ok());
@@ -56,7 +56,7 @@ impl<'a> HmOptions<'a> {
         self.find(name).is_some()
     }
 
-    /// Of two names for one option, the one that counts.
+    /// Of two names for one option, the one that stands later and so counts.
     pub fn later<'n>(&self, names: [&'n str; 2]) -> &'n str {
         std::cmp::max_by_key(names[0], names[1], |name| self.find(name).map(|(line, _)| line))
     }
@@ -93,7 +93,7 @@ impl<'a> HmOptions<'a> {
         self.integer(name, -1..=most as i64).filter(|&count| count > 0).map(i64::unsigned_abs)
     }
 
-    /// Those of `names` that are given, in the order of their lines.
+    /// The names and values of those of `names` that are given, in the order of their lines.
     pub fn as_written(&self, names: &[&str]) -> Vec<(String, String)> {
         let mut lines: Vec<_> = names.iter().filter_map(|name| self.find(name)).collect();
         lines.sort_unstable();

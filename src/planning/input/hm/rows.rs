@@ -1,4 +1,5 @@
-//! HM's `FrameN` rows. Their columns changed twice, and nothing in a file says which it has.
+//! Reads HM's `FrameN` rows. Their columns changed twice between HM 10 and 18, and a file does not say which layout it
+//! has, so each is tried.
 
 use itertools::Itertools;
 
@@ -9,6 +10,7 @@ use crate::{
     },
     planning::gop::{Row, Structure},
     support::{
+        audience::term,
         error::Diagnostic,
         text::{excerpt, foreign_character},
     },
@@ -32,7 +34,7 @@ const LAYOUTS: [&[&str]; 3] = [
     ],
 ];
 const NEWEST: &[&str] = LAYOUTS[2];
-/// A wider offset reaches no other QP.
+/// QP offsets are clamped to this, since a larger one reaches no other QP.
 const QP_RANGE: i32 = 51;
 
 /// What a configuration has beside its GOP: the columns that tune the encoder, and all else that an export needs.
@@ -53,12 +55,12 @@ impl HmColumns {
         Self { names, values, settings: Vec::new(), subsample_ratio: 1, lines: Lines::default() }
     }
 
-    /// An all-intra configuration needs none.
+    /// The columns of an all-intra configuration, which needs no rows.
     pub fn without_rows() -> Self {
         Self::new(NEWEST, Vec::new())
     }
 
-    /// HM 18's layout, with the GOP's QP ladder.
+    /// Columns in HM 18's layout, with the QP offsets of `structure`.
     pub fn of_ladder(structure: &Structure) -> Self {
         let lines = structure.rungs().into_iter().map(|rung| {
             let ((start, scale), factor) = (rung.model, rung.factor.unwrap_or(1.0));
@@ -72,13 +74,13 @@ impl HmColumns {
     }
 }
 
-/// One row, before temporal ids say which of its references are used.
+/// One row as written. All its references are in `refs`, whether HM uses them or only keeps them.
 pub struct FrameRow {
     pub row: Row,
     tuning: Vec<String>,
     /// `deltaRPS` and the reference idcs, where `predict` is 1.
     prediction: Option<(i32, Vec<i32>)>,
-    /// Values after the last column, which HM ignores.
+    /// The number of values after the last column, which HM ignores.
     surplus: usize,
 }
 
@@ -134,7 +136,7 @@ pub fn parse(rows: &[(usize, &str)], is_multiview: bool) -> Result<(Vec<FrameRow
 
 struct RowFault {
     line: usize,
-    /// How many columns were read before it.
+    /// How many columns were read before the fault.
     columns: usize,
     message: String,
     help: Option<String>,
@@ -203,7 +205,7 @@ fn frame(names: &[&str], line: usize, text: &str, is_multiview: bool) -> Result<
         _ => None,
     };
     let active = Some([active.clamp(1, MAX_ACTIVE as i32) as u8; 2]);
-    // HTM goes on with the references in other layers, and layer 0 has none.
+    // HTM's rows go on with inter-layer references, of which layer 0 has none.
     if is_multiview && columns.rest.clone().all(|value| value == "0") {
         tuning.extend(columns.rest.by_ref().map(String::from));
     }
@@ -221,28 +223,29 @@ impl FrameRow {
         format!("the row has {} values after its last column", self.surplus)
     }
 
-    /// Where HM will not read the row as its author may think. `set` is the row's, and `previous` the one before.
+    /// Warnings of where HM will not read the row as its author may think. `set` is the row's set, and `previous` is
+    /// the set of the row before.
     pub fn doubts(&self, set: &Rps, previous: Option<&Rps>) -> Vec<String> {
-        let mut doubts = Vec::new();
+        let (mut doubts, export) = (Vec::new(), term("--format hm", "`Format::Hm`"));
         if self.surplus > 0 {
             doubts.push(format!("{}; they are ignored, as in HM", self.surplus()));
         }
         if self.predicted_set(previous).is_some_and(|predicted| predicted.as_ref() != Some(set)) {
             doubts.push(format!(
-                "deltaRPS and the reference idcs do not give the row's references {set}. rpsopt follows the references, HM the idcs; --format hm writes idcs that agree"
+                "deltaRPS and the reference idcs do not give the row's references {set}. rpsopt follows the references, HM the idcs; {export} writes idcs that agree"
             ));
         }
         let sorted = set.entries().iter().map(|entry| entry.delta);
         if !sorted.clone().eq(self.row.refs.iter().copied()) {
             doubts.push(format!(
-                "the references are unsorted, and from such a row HM can write an invalid SPS. Give them in the order {}, as --format hm does",
+                "the references are unsorted, and from such a row HM can write an invalid SPS. Give them in the order {}, as {export} does",
                 sorted.format(" ")
             ));
         }
         doubts
     }
 
-    /// The set that the row's `deltaRPS` and idcs give, if it has those. The inner `None` is no valid set.
+    /// The set that the row's `deltaRPS` and idcs give, if it has those. `Some(None)` if they give no valid set.
     fn predicted_set(&self, previous: Option<&Rps>) -> Option<Option<Rps>> {
         let (delta_rps, idcs) = self.prediction.as_ref()?;
         let entry =

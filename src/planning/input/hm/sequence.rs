@@ -1,4 +1,4 @@
-//! The options around the GOP: the picture format, the length, random access and slices.
+//! Reads HM's options around the GOP: the picture format, the length, random access and slices.
 
 use itertools::Itertools;
 
@@ -16,13 +16,13 @@ use crate::{
 
 use super::options::HmOptions;
 
-/// Values of `SliceMode`. The other, 2, cuts by bytes.
+/// Values of `SliceMode`. Mode 2 cuts slices by bytes, so their number is unknown.
 const BY_CTUS: u64 = 1;
 const BY_TILES: u64 = 3;
 /// The most tiles along a side: one for each of the smallest CTUs.
 const TILES: u64 = limits::SIDE as u64 / 16;
 
-/// All that the number of slices depends on.
+/// The options that the number of slices depends on.
 const SLICING: [&str; 14] = [
     "SliceMode",
     "SliceArgument",
@@ -118,7 +118,8 @@ pub fn sequence(
     (sequence, options.as_written(&SLICING[..if mode.is_some() { SLICING.len() } else { 1 }]))
 }
 
-/// `None` if that depends on the pictures, or on a size that is not given.
+/// The number of slices that HM cuts a picture into. `None` if that depends on the content, or on a size that is not
+/// given.
 fn slices_per_picture(options: &mut HmOptions<'_>, mode: u64, video: &VideoKeys) -> Option<u64> {
     let length = options.count("SliceArgument", limits::FRAMES)?;
     let tiles =
@@ -148,7 +149,7 @@ fn slices_per_picture(options: &mut HmOptions<'_>, mode: u64, video: &VideoKeys)
     Some(widths.iter().cartesian_product(&heights).map(in_tile).sum())
 }
 
-/// In CTUs, along a side of `ctus` (H.265 6.5.1).
+/// The sizes in CTUs of the tiles along a side of `ctus` CTUs (H.265 6.5.1).
 fn tile_sizes(options: &mut HmOptions<'_>, array: &str, ctus: u64, tiles: u64) -> Option<Vec<u64>> {
     let mut sizes = Vec::new();
     if tiles == 1 || options.count(options.later(["TileUniformSpacing", "UniformSpacingIdc"]), 1).is_some() {
