@@ -2,6 +2,8 @@
 
 mod check;
 mod compare;
+mod design;
+mod evaluate;
 mod grid;
 pub mod inspect;
 mod plan_json;

@@ -2,6 +2,8 @@
 
 mod check;
 mod compare;
+mod design;
+mod evaluate;
 mod init;
 mod inspect;
 mod optimize;
@@ -15,6 +17,8 @@ use super::{Cli, Result, print};
 #[derive(Subcommand)]
 pub enum Command {
     Optimize(optimize::Arguments),
+    Design(design::Arguments),
+    Evaluate(evaluate::Arguments),
     Compare(compare::Arguments),
     Inspect(inspect::Arguments),
     Verify(verify::Arguments),
@@ -33,6 +37,8 @@ impl Command {
     pub fn run(self) -> Result {
         match self {
             Self::Optimize(args) => optimize::run(&args),
+            Self::Design(args) => design::run(&args),
+            Self::Evaluate(args) => evaluate::run(&args),
             Self::Compare(args) => compare::run(&args),
             Self::Inspect(args) => inspect::run(&args),
             Self::Verify(args) => verify::run(&args),

@@ -1,0 +1,159 @@
+//! `rpsopt evaluate`, and the options that `rpsopt design` shares with it.
+
+use std::{
+    ffi::OsString,
+    io,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use clap::{Args, ValueEnum, ValueHint, value_parser};
+use rpsopt::{Clip, EncoderChoice, Format, MeasureOptions, Program};
+
+use crate::cli::{
+    Failure, Result,
+    export::Report,
+    files::{expect_one_stdin, is_dash, is_stdout, load, protect},
+    terminal::{warn, with_progress},
+};
+
+/// Compare GOPs: what each needs, and its bits at equal quality
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  rpsopt evaluate ra8.toml ra16.toml encoder.cfg --clip talk.mp4
+  rpsopt evaluate old.toml new.toml --clip talk.y4m --encoder hm --html page.html")]
+pub struct Arguments {
+    /// TOML files or HM configurations; the first is the anchor
+    #[arg(required = true, value_name = "GOP", value_hint = ValueHint::FilePath)]
+    inputs: Vec<PathBuf>,
+    /// Write a page with the curves, the quality by frame and the GOPs here
+    #[arg(long, short = 'o', alias = "output", value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Report in JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    measure: Measure,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum EncoderName {
+    /// Built in, and needs nothing installed
+    Model,
+    /// TAppEncoderStatic or TAppEncoder
+    Hm,
+    /// The x265 command
+    X265,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Measuring options")]
+pub struct Measure {
+    /// Video to measure on: Y4M, or anything that FFmpeg reads; can be repeated [default: generated scenes]
+    #[arg(long = "clip", value_name = "FILE", value_hint = ValueHint::FilePath)]
+    clips: Vec<PathBuf>,
+    /// The base QP, to which each qp_offset is added
+    #[arg(long, value_name = "N", default_value_t = MeasureOptions::default().qp, value_parser = value_parser!(u8).range(..=51))]
+    qp: u8,
+    /// What measures
+    #[arg(long, value_name = "NAME", ignore_case = true, default_value = "model")]
+    encoder: EncoderName,
+    /// The file of HM or x265 [default: found on the PATH]
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::ExecutablePath)]
+    encoder_path: Option<PathBuf>,
+    /// One more argument for HM or x265, after rpsopt's own; can be repeated
+    #[arg(long = "encoder-arg", value_name = "ARG", allow_hyphen_values = true)]
+    encoder_args: Vec<OsString>,
+    /// The longest that one encode by HM or x265 may take [default: 600]
+    #[arg(long, value_name = "SECONDS", value_parser = value_parser!(u32).range(1..))]
+    time_limit: Option<u32>,
+    /// Scale larger frames down to about this area [default: about 280x157]
+    #[arg(long, value_name = "WxH", value_parser = area)]
+    frame_size: Option<usize>,
+    /// The intra period, in place of the input's; 0 or -1 for none
+    #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = value_parser!(i32).range(-1..))]
+    intra_period: Option<i32>,
+    /// How hard to search, from 0 up, counted in work and not in time
+    #[arg(long, value_name = "N", default_value_t = MeasureOptions::default().effort)]
+    effort: u32,
+    /// Threads to use; the result does not depend on it [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(..=1024))]
+    threads: Option<u16>,
+}
+
+fn area(text: &str) -> std::result::Result<usize, &'static str> {
+    let side = |digits: &str| digits.parse::<u16>().ok().filter(|&side| side > 0).map(usize::from);
+    text.split_once(['x', 'X'])
+        .and_then(|(width, height)| Some(side(width)? * side(height)?))
+        .ok_or("give a size such as 640x360")
+}
+
+impl Measure {
+    /// Fails if standard input is named twice, or if one of `outputs` could not be written after all the work.
+    pub fn check_files(&self, inputs: &[PathBuf], outputs: &[&Path]) -> Result<()> {
+        let inputs = inputs.iter().chain(&self.clips);
+        expect_one_stdin(inputs.clone())?;
+        for (index, &output) in outputs.iter().enumerate() {
+            protect(inputs.clone(), output)?;
+            let has_folder = output.parent().is_some_and(|folder| folder.as_os_str().is_empty() || folder.is_dir());
+            if !is_dash(output) && (!has_folder || output.is_dir()) {
+                return Err(Failure::Usage(
+                    format!("{}: cannot write it", output.display()),
+                    "name a file in a folder that exists",
+                ));
+            }
+            if outputs[..index].iter().any(|&other| other == output || (is_stdout(other) && is_stdout(output))) {
+                return Err(Failure::Usage(
+                    format!("{}: two outputs would go there", output.display()),
+                    "give each its own file",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn encoder(&self) -> Result<EncoderChoice> {
+        let mut program = Program::default();
+        (program.path, program.arguments) = (self.encoder_path.clone(), self.encoder_args.clone());
+        program.time_limit = self.time_limit.map_or(program.time_limit, |seconds| Duration::from_secs(seconds.into()));
+        match self.encoder {
+            EncoderName::Hm => Ok(EncoderChoice::Hm(program)),
+            EncoderName::X265 => Ok(EncoderChoice::X265(program)),
+            EncoderName::Model if program.path.is_none() && program.arguments.is_empty() => Ok(EncoderChoice::Model),
+            EncoderName::Model => Err(Failure::Usage(
+                "the model takes no --encoder-path or --encoder-arg".into(),
+                "add --encoder hm or --encoder x265",
+            )),
+        }
+    }
+
+    /// Runs `work` with the clips and the options, on its threads and with a progress bar.
+    pub fn run<T: Send>(&self, work: impl FnOnce(Vec<Clip>, MeasureOptions) -> rpsopt::Result<T> + Send) -> Result<T> {
+        let mut options = MeasureOptions::default();
+        (options.qp, options.effort, options.encoder) = (self.qp, self.effort, self.encoder()?);
+        options.frame_samples = self.frame_size.unwrap_or(options.frame_samples);
+        options.intra_period = self.intra_period.map(|period| period.max(0) as u64);
+        let clip =
+            |path: &PathBuf| if is_dash(path) { Clip::reader("standard input", io::stdin()) } else { Clip::path(path) };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0).into()).build();
+        let pool = pool
+            .map_err(|error| Failure::Usage(format!("cannot start the threads: {error}"), "pass a lower --threads"))?;
+        Ok(with_progress(|progress| {
+            options.progress = progress;
+            pool.install(|| work(self.clips.iter().map(clip).collect(), options))
+        })?)
+    }
+}
+
+pub fn run(args: &Arguments) -> Result {
+    args.measure.check_files(&args.inputs, args.html.as_deref().as_slice())?;
+    let inputs: Vec<_> = args.inputs.chunks(1).map(|path| load(path, None)).collect::<rpsopt::Result<_>>()?;
+    let evaluation = args.measure.run(|clips, options| rpsopt::evaluate(&inputs, clips, &options))?;
+    warn(evaluation.warnings());
+    let mut report = Report::new(&evaluation, args.json.then(|| evaluation.to_json()));
+    if let Some(path) = &args.html {
+        report.export(&evaluation.to_html(), Format::Html, Some(path))?;
+    }
+    report.print()
+}

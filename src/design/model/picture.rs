@@ -1,0 +1,313 @@
+//! Codes one picture: a quadtree of blocks, each with the prediction and residual that cost least.
+
+use arrayvec::ArrayVec;
+
+use super::{
+    motion::{MotionField, difference_bits},
+    plane::{Block, EMPTY_TILE, Plane, TILE, Tile, Vector, ssd},
+    residual::{Cost, Quantiser},
+    spatial::{deblock, predict_intra},
+    tuning::{BIT, TUNING},
+};
+
+/// A decoded picture that another may predict from.
+pub struct Reference<'a> {
+    pub decoded: &'a Plane,
+    /// From the picture that is being coded to this one.
+    pub motion: &'a MotionField,
+    /// Its POC, less that of the picture that is being coded.
+    pub delta: i32,
+    /// Its first index in each list that has it.
+    pub indices: [Option<usize>; 2],
+}
+
+/// A picture as a decoder would get it.
+pub struct DecodedPicture {
+    pub plane: Plane,
+    /// Without headers.
+    pub bits: u64,
+    pub squared_error: u64,
+}
+
+/// One prediction: a place among the picture's references, and a vector.
+type Hypothesis = (u8, Vector);
+
+/// The one or two predictions that are averaged for a block.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Motion(Hypothesis, Option<Hypothesis>);
+
+/// How a block is coded.
+#[derive(Clone, Copy, Default)]
+struct Mode {
+    /// `None` for intra prediction.
+    motion: Option<Motion>,
+    has_residual: bool,
+}
+
+/// One way to code a block of `TILES` tiles, and what it decodes to.
+struct Attempt<const TILES: usize> {
+    mode: Mode,
+    cost: Cost,
+    tiles: [Tile; TILES],
+}
+
+pub fn code_picture(source: &Plane, references: &[Reference<'_>], qp: u8, lambda: f64) -> DecodedPicture {
+    let (width, height) = (source.width, source.height);
+    let mut coder = PictureCoder {
+        source,
+        references,
+        list_lengths: [0, 1].map(|list| references.iter().filter(|other| other.indices[list].is_some()).count()),
+        quantiser: Quantiser::new(qp, lambda),
+        decoded: Plane::grey(width, height),
+        modes: vec![Mode::default(); width / TILE * (height / TILE)],
+    };
+    let bits: u64 = Block::roots(width, height).map(|block| coder.code_tree(block).bits as u64).sum();
+    let (share, chroma) =
+        if references.is_empty() { (TUNING.intra_share, TUNING.intra_chroma) } else { (1000, TUNING.inter_chroma) };
+    let share = share + chroma * chroma_qp_lag(qp);
+    coder.deblock();
+    let mut plane = coder.decoded;
+    plane.fill_margin();
+    let squared_error = tile_origins(source).map(|(x, y)| ssd(&[source.tile(x, y)], &[plane.tile(x, y)]) as u64).sum();
+    DecodedPicture { plane, bits: bits * share as u64 / (1000 * BIT as u64), squared_error }
+}
+
+/// How far the chroma QP stays below the luma QP in 4:2:0 (H.265 Table 8-10).
+fn chroma_qp_lag(qp: u8) -> i32 {
+    match i32::from(qp) {
+        ..30 => 0,
+        qp => ((qp - 31) / 2).clamp(1, 6),
+    }
+}
+
+fn tile_origins(plane: &Plane) -> impl Iterator<Item = (usize, usize)> + use<> {
+    let width = plane.width;
+    (0..plane.height).step_by(TILE).flat_map(move |y| (0..width).step_by(TILE).map(move |x| (x, y)))
+}
+
+struct PictureCoder<'a> {
+    source: &'a Plane,
+    references: &'a [Reference<'a>],
+    list_lengths: [usize; 2],
+    quantiser: Quantiser,
+    decoded: Plane,
+    /// For each tile, in raster order.
+    modes: Vec<Mode>,
+}
+
+impl PictureCoder<'_> {
+    fn mode_index(&self, (x, y): (usize, usize)) -> usize {
+        y / TILE * (self.source.width / TILE) + x / TILE
+    }
+
+    fn code_tree(&mut self, block: Block) -> Cost {
+        let (width, height) = (self.source.width, self.source.height);
+        match block.tile_count() {
+            _ if block.x >= width || block.y >= height => Cost::default(),
+            _ if block.x + block.side > width || block.y + block.side > height => self.code_quarters(block),
+            1 => self.code_block::<1>(block),
+            4 => self.code_block::<4>(block),
+            _ => self.code_block::<{ Block::MOST_TILES }>(block),
+        }
+    }
+
+    fn code_quarters(&mut self, block: Block) -> Cost {
+        block.quarters().into_iter().fold(Cost::default(), |sum, quarter| sum + self.code_tree(quarter))
+    }
+
+    /// Codes `block` whole or in quarters, whichever costs less, and leaves it decoded.
+    fn code_block<const TILES: usize>(&mut self, block: Block) -> Cost {
+        let mut source = [EMPTY_TILE; TILES];
+        block.tiles().zip(&mut source).for_each(|((x, y), tile)| *tile = self.source.tile(x, y));
+        let (whole, is_skipped) = self.best_attempt(block, &source);
+        if TILES > 1 && !is_skipped {
+            let split = self.code_quarters(block) + Cost::of_bits(TUNING.split);
+            if self.quantiser.weigh(split) < self.quantiser.weigh(whole.cost) {
+                return split;
+            }
+        }
+        for ((x, y), tile) in block.tiles().zip(&whole.tiles) {
+            self.decoded.put_tile(x, y, tile);
+            let index = self.mode_index((x, y));
+            self.modes[index] = whole.mode;
+        }
+        whole.cost
+    }
+
+    /// The cheapest way to code `block` whole, and whether that is to skip it, in which case it is not worth splitting.
+    fn best_attempt<const TILES: usize>(&self, block: Block, source: &[Tile; TILES]) -> (Attempt<TILES>, bool) {
+        if self.references.is_empty() {
+            return (self.intra(block, source, TUNING.intra), false);
+        }
+        let neighbours = self.neighbours(block);
+        let skip = |index: usize| {
+            self.inter(block, source, neighbours[index], TUNING.skip + TUNING.merge_index * index as i32)
+        };
+        let mut best = skip(0);
+        (1..neighbours.len()).for_each(|index| self.keep_cheaper(&mut best, skip(index)));
+        let skipped = self.quantiser.weigh(best.cost);
+        // Any other mode would cost more in bits alone than it could plausibly save.
+        if skipped < self.quantiser.weigh(Cost::of_bits(TUNING.early_skip)) {
+            return (best, true);
+        }
+        let searched = self.searched(block, source, &neighbours);
+        let merged = self.with_residual(source, &best, TUNING.merge - TUNING.skip);
+        let refined = (searched.mode.motion != best.mode.motion).then(|| self.with_residual(source, &searched, 0));
+        self.keep_cheaper(&mut best, searched);
+        merged.into_iter().chain(refined.flatten()).for_each(|attempt| self.keep_cheaper(&mut best, attempt));
+        if best.mode.has_residual {
+            self.keep_cheaper(&mut best, self.intra(block, source, TUNING.intra + TUNING.intra_among_inter));
+        }
+        let is_skipped = self.quantiser.weigh(best.cost) == skipped;
+        (best, is_skipped)
+    }
+
+    #[inline]
+    fn keep_cheaper<const TILES: usize>(&self, best: &mut Attempt<TILES>, other: Attempt<TILES>) {
+        if self.quantiser.weigh(other.cost) < self.quantiser.weigh(best.cost) {
+            *best = other;
+        }
+    }
+
+    /// The distinct motions that `block` can take over: those to its left and above it, then no motion.
+    fn neighbours(&self, block: Block) -> ArrayVec<Motion, 3> {
+        let last = block.side - 1;
+        let left = block.x.checked_sub(1).map(|x| (x, block.y + last));
+        let above = block.y.checked_sub(1).map(|y| (block.x + last, y));
+        let first = |list: usize| self.references.iter().position(|other| other.indices[list] == Some(0));
+        let at_rest = |place: usize| (place as u8, Vector::default());
+        let still = Motion(at_rest(first(0).unwrap_or(0)), first(1).filter(|_| first(1) != first(0)).map(at_rest));
+        let coded = [left, above].into_iter().flatten().filter_map(|at| self.modes[self.mode_index(at)].motion);
+        let mut distinct = ArrayVec::new();
+        for motion in coded.chain([still]) {
+            if !distinct.contains(&motion) {
+                distinct.push(motion);
+            }
+        }
+        distinct
+    }
+
+    #[inline]
+    fn inter<const TILES: usize>(
+        &self,
+        block: Block,
+        source: &[Tile; TILES],
+        motion: Motion,
+        bits: i32,
+    ) -> Attempt<TILES> {
+        let mode = Mode { motion: Some(motion), has_residual: false };
+        let (mut attempt, mut other) =
+            (Attempt { mode, cost: Cost::of_bits(bits), tiles: [EMPTY_TILE; TILES] }, EMPTY_TILE);
+        for ((x, y), tile) in block.tiles().zip(&mut attempt.tiles) {
+            let Motion(first, _) = motion;
+            self.references[usize::from(first.0)].decoded.predict(x, y, first.1, tile);
+            if let Some(second) = motion.1 {
+                self.references[usize::from(second.0)].decoded.predict(x, y, second.1, &mut other);
+                average(tile, &other);
+            }
+        }
+        attempt.cost.error = ssd(source, &attempt.tiles);
+        attempt
+    }
+
+    /// The best prediction with vectors of the block's own: from one reference, or from that one and one of the other list.
+    fn searched<const TILES: usize>(
+        &self,
+        block: Block,
+        source: &[Tile; TILES],
+        neighbours: &[Motion],
+    ) -> Attempt<TILES> {
+        let mut singles = ArrayVec::<_, MOST_REFERENCES>::new();
+        for (place, reference) in self.references.iter().enumerate().take(MOST_REFERENCES) {
+            let hypothesis = (place as u8, reference.motion.vector(block));
+            let bits = TUNING.inter + self.hypothesis_bits(hypothesis, neighbours);
+            singles.push((hypothesis, self.inter(block, source, Motion(hypothesis, None), bits)));
+        }
+        let first = (0..singles.len()).min_by_key(|&place| self.quantiser.weigh(singles[place].1.cost)).unwrap_or(0);
+        let (hypothesis, alone) = &singles[first];
+        let mut best = Attempt { ..*alone };
+        let is_in = |place: usize, list: usize| self.references[place].indices[list].is_some();
+        for (place, (second, other)) in singles.iter().enumerate() {
+            if place != first && (is_in(first, 0) && is_in(place, 1) || is_in(first, 1) && is_in(place, 0)) {
+                let mut tiles = alone.tiles;
+                tiles.iter_mut().zip(&other.tiles).for_each(|(tile, other)| average(tile, other));
+                let cost = Cost { error: ssd(source, &tiles), bits: alone.cost.bits + other.cost.bits - TUNING.inter };
+                let mode = Mode { motion: Some(Motion(*hypothesis, Some(*second))), has_residual: false };
+                self.keep_cheaper(&mut best, Attempt { mode, cost, tiles });
+            }
+        }
+        // Without later references, one that is in both lists can be averaged with itself, which gives finer motion and smooths noise.
+        if TILES > 1 && is_in(first, 0) && is_in(first, 1) && self.references.iter().all(|other| other.delta < 0) {
+            let (place, vector) = *hypothesis;
+            for (x, y) in [(1, 0), (-1, 0), (0, 1), (0, -1)] {
+                let second = (place, Vector { x: vector.x.saturating_add(x), y: vector.y.saturating_add(y) });
+                let mut both = self.inter(block, source, Motion(second, None), alone.cost.bits + TUNING.same_reference);
+                both.tiles.iter_mut().zip(&alone.tiles).for_each(|(tile, other)| average(tile, other));
+                (both.cost.error, both.mode.motion) =
+                    (ssd(source, &both.tiles), Some(Motion(*hypothesis, Some(second))));
+                self.keep_cheaper(&mut best, both);
+            }
+        }
+        best
+    }
+
+    /// The bits of a reference index, and of a vector's difference from the closest neighbour's, scaled to that reference.
+    fn hypothesis_bits(&self, (place, vector): Hypothesis, neighbours: &[Motion]) -> i32 {
+        let reference = &self.references[usize::from(place)];
+        let predicted = |&Motion(first, second): &Motion| {
+            let (from, vector) = second.filter(|second| second.0 == place).unwrap_or(first);
+            let scale =
+                |length: i16| (i32::from(length) * reference.delta / self.references[usize::from(from)].delta) as i16;
+            if from == place { vector } else { Vector { x: scale(vector.x), y: scale(vector.y) } }
+        };
+        let vector_bits = neighbours.iter().take(2).map(|motion| difference_bits(vector, predicted(motion))).min();
+        // A reference index has a truncated unary code.
+        let index_bins = |list: usize| Some((reference.indices[list]? + 1).min(self.list_lengths[list] - 1) as i32);
+        TUNING.vector_bit * vector_bits.unwrap_or(0)
+            + TUNING.reference_index * (0..2).filter_map(index_bins).min().unwrap_or(0)
+    }
+
+    fn intra<const TILES: usize>(&self, block: Block, source: &[Tile; TILES], bits: i32) -> Attempt<TILES> {
+        let mut tiles = [EMPTY_TILE; TILES];
+        predict_intra(&self.decoded, block, source, &mut tiles);
+        let predicted = Attempt { mode: Mode::default(), cost: Cost { error: ssd(source, &tiles), bits }, tiles };
+        self.with_residual(source, &predicted, 0).unwrap_or(predicted)
+    }
+
+    /// `predicted` with its residual, which takes `more_bits` to announce. `None` if no residual is worth coding.
+    fn with_residual<const TILES: usize>(
+        &self,
+        source: &[Tile; TILES],
+        predicted: &Attempt<TILES>,
+        more_bits: i32,
+    ) -> Option<Attempt<TILES>> {
+        let mut tiles = predicted.tiles;
+        let residual = self.quantiser.code(source, &mut tiles, predicted.mode.motion.is_none())?;
+        let cost = residual + Cost::of_bits(predicted.cost.bits + more_bits);
+        Some(Attempt { mode: Mode { has_residual: true, ..predicted.mode }, cost, tiles })
+    }
+
+    /// Filters each tile's left and top edge, unless both sides copy a reference with the same motion.
+    fn deblock(&mut self) {
+        let limit = (self.quantiser.step * TUNING.deblocking / (16 * 64)) as i16;
+        for (x, y) in tile_origins(self.source).filter(|_| limit > 0) {
+            let own = self.modes[self.mode_index((x, y))];
+            for before in
+                [x.checked_sub(TILE).map(|x| (x, y)), y.checked_sub(TILE).map(|y| (x, y))].into_iter().flatten()
+            {
+                let other = self.modes[self.mode_index(before)];
+                if own.has_residual || other.has_residual || own.motion != other.motion {
+                    deblock(&mut self.decoded, before, (x, y), limit);
+                }
+            }
+        }
+    }
+}
+
+/// The most pictures that any level of HEVC lets one picture use.
+const MOST_REFERENCES: usize = 8;
+
+#[inline]
+fn average(tile: &mut Tile, other: &Tile) {
+    tile.iter_mut().zip(other).for_each(|(row, &other)| *row = (*row + other + 1) >> 1);
+}

@@ -1,0 +1,81 @@
+//! What the model charges for each kind of syntax, in place of an entropy coder.
+//!
+//! The values were fitted so that the model ranks GOPs as HM 18 does; `benches/design.py rank` measures how well.
+
+/// The parts of a bit in which the model counts.
+pub const BIT: i32 = 16;
+
+/// Costs are in sixteenths of a bit, unless a field says otherwise.
+pub struct Tuning {
+    /// A block that takes a neighbour's motion and has no residual.
+    pub skip: i32,
+    /// A block that takes a neighbour's motion and has a residual.
+    pub merge: i32,
+    /// Each step down the list of neighbours.
+    pub merge_index: i32,
+    /// A block with motion of its own, without its vectors.
+    pub inter: i32,
+    /// Each step down a reference picture list.
+    pub reference_index: i32,
+    /// A second vector, next to the first, into the same reference.
+    pub same_reference: i32,
+    /// Each bit of a vector difference's Exp-Golomb code.
+    pub vector_bit: i32,
+    /// An intra block, and what it costs more in a P or B picture.
+    pub intra: i32,
+    pub intra_among_inter: i32,
+    /// Splitting a block into four.
+    pub split: i32,
+    /// A transform block with coefficients, and one without.
+    pub coded: i32,
+    pub uncoded: i32,
+    /// Splitting a tile into four transform blocks.
+    pub tiny: i32,
+    /// Each coefficient that is not 0.
+    pub coefficient: i32,
+    /// Each doubling of a coefficient's level.
+    pub magnitude: i32,
+    /// Each diagonal up to the last that has a coefficient.
+    pub diagonal: i32,
+    /// What the quantiser adds before it rounds down, in 64ths of a step.
+    pub inter_rounding: i32,
+    pub intra_rounding: i32,
+    /// What an I picture's bits are scaled by, in thousandths.
+    pub intra_share: i32,
+    /// Chroma is not coded. Its share of a picture's bits grows by these thousandths for each step that its QP lags.
+    pub intra_chroma: i32,
+    pub inter_chroma: i32,
+    /// A skipped block whose whole cost is below this many bits is taken without trying other modes.
+    pub early_skip: i32,
+    /// The sum of absolute differences that one bit is worth in the motion search.
+    pub motion_lambda: i32,
+    /// The largest step across a block edge that is smoothed, in 64ths of the quantiser's step.
+    pub deblocking: i32,
+}
+
+pub const TUNING: Tuning = Tuning {
+    skip: 16,
+    merge: 60,
+    merge_index: 20,
+    inter: 170,
+    reference_index: 20,
+    same_reference: 16,
+    vector_bit: 15,
+    intra: 64,
+    intra_among_inter: 56,
+    split: 32,
+    coded: 48,
+    uncoded: 8,
+    tiny: 24,
+    coefficient: 37,
+    magnitude: 26,
+    diagonal: 36,
+    inter_rounding: 18,
+    intra_rounding: 24,
+    intra_share: 970,
+    intra_chroma: 25,
+    inter_chroma: 15,
+    early_skip: 480,
+    motion_lambda: 6,
+    deblocking: 8,
+};

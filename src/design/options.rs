@@ -1,0 +1,162 @@
+//! What a caller can choose about how GOPs are measured and designed.
+
+use std::{fmt, sync::Arc};
+
+use super::{
+    clips::{Clip, Excerpt, Sampling},
+    model::Model,
+    programs::{Hm, Program, X265},
+    trial::{Encoder, MAX_QP},
+};
+use crate::{
+    planning::gop::{Sequence, x265::X265Version},
+    support::{
+        error::{Error, ErrorKind, Result},
+        progress::Progress,
+    },
+};
+
+/// The frames after its first that an excerpt covers, unless the intra period suggests more.
+const EXCERPT_SPAN: u64 = 64;
+/// The longest intra period that an excerpt covers whole.
+const LONGEST_PERIOD: u64 = 128;
+/// The excerpts taken of one clip. Several clips share them, but each gives at least two if it can.
+const EXCERPTS: usize = 6;
+const MOST_CLIPS: usize = 12;
+
+/// What measures the GOPs.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub enum EncoderChoice {
+    /// The built-in [`Model`].
+    #[default]
+    Model,
+    /// HM. In a design, the model searches and HM decides among the few best GOPs.
+    Hm(Program),
+    /// x265, which also does a design's search, among the GOPs that it can follow.
+    X265(Program),
+    /// An encoder of your own.
+    Custom(Arc<dyn Encoder>),
+}
+
+impl fmt::Debug for EncoderChoice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Model => f.write_str("Model"),
+            Self::Hm(program) => f.debug_tuple("Hm").field(program).finish(),
+            Self::X265(program) => f.debug_tuple("X265").field(program).finish(),
+            Self::Custom(encoder) => f.debug_tuple("Custom").field(&encoder.name()).finish(),
+        }
+    }
+}
+
+/// The encoder whose rules a design must keep to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Follower {
+    Any,
+    Hm,
+    X265(X265Version),
+}
+
+/// How [`design`](crate::design()) and [`evaluate`](crate::evaluate()) measure. Start from the default and set fields.
+///
+/// Trials run on the current rayon thread pool, and the result never depends on the pool's size.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct MeasureOptions {
+    /// The base QP, from 0 to 51, to which each picture's offset is added. The default is 32.
+    pub qp: u8,
+    /// What measures.
+    pub encoder: EncoderChoice,
+    /// Larger frames are scaled down to at most this many luma samples. Time and memory grow with it.
+    pub frame_samples: usize,
+    /// How hard to search, from 0 up: each step doubles the trials. It counts work, not time. The default is 3.
+    pub effort: u32,
+    /// Overrides each input's intra period. 0 makes only the first picture intra.
+    pub intra_period: Option<u64>,
+    /// Told of the progress, and able to cancel the work.
+    pub progress: Progress,
+}
+
+impl Default for MeasureOptions {
+    fn default() -> Self {
+        Self {
+            qp: 32,
+            encoder: EncoderChoice::Model,
+            frame_samples: 44_000,
+            effort: 3,
+            intra_period: None,
+            progress: Progress::default(),
+        }
+    }
+}
+
+/// What [`design`](crate::design()) takes besides its input and its clips. Start from the default and set fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct DesignOptions {
+    /// How GOPs are measured.
+    pub measure: MeasureOptions,
+    /// Overrides `delay` under `[limits]`.
+    pub delay: Option<usize>,
+    /// Overrides `dpb_size` under `[limits]`.
+    pub dpb_size: Option<usize>,
+}
+
+impl MeasureOptions {
+    /// Checks the options, and finds the encoder.
+    pub(super) fn open_encoder(&self) -> Result<(Arc<dyn Encoder>, Follower)> {
+        if self.qp > MAX_QP {
+            return Err(Error::of(
+                ErrorKind::Usage,
+                format!("the QP is {}", self.qp),
+                format!("give a QP from 0 to {MAX_QP}"),
+            ));
+        }
+        Ok(match &self.encoder {
+            EncoderChoice::Model => (Arc::new(Model::default()), Follower::Any),
+            EncoderChoice::Custom(encoder) => (encoder.clone(), Follower::Any),
+            EncoderChoice::Hm(program) => (Arc::new(Hm::find(program)?), Follower::Hm),
+            EncoderChoice::X265(program) => {
+                let x265 = X265::find(program, &self.progress)?;
+                let follower = Follower::X265(x265.version);
+                (Arc::new(x265), follower)
+            }
+        })
+    }
+
+    pub(super) fn override_intra_period(&self, sequence: &mut Sequence) {
+        if let Some(period) = self.intra_period {
+            (sequence.intra_period, sequence.intra_period_line) = (Some(period).filter(|&period| period > 0), None);
+        }
+    }
+
+    /// The excerpts of each clip, of `frames` frames where the clip has that many.
+    pub(super) fn sample(
+        &self,
+        clips: Vec<Clip>,
+        frames: usize,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<Vec<Excerpt>>> {
+        if clips.len() > MOST_CLIPS {
+            let help = "join some of them into one file, from all parts of which excerpts are taken";
+            return Err(Error::of(
+                ErrorKind::Limit,
+                format!("there are {} clips, and the limit is {MOST_CLIPS}", clips.len()),
+                help,
+            ));
+        }
+        let sampling = Sampling {
+            frames,
+            most_excerpts: (EXCERPTS / clips.len().max(1)).max(2),
+            most_samples: self.frame_samples,
+        };
+        clips.into_iter().map(|clip| clip.sample(sampling, &self.progress, warnings)).collect()
+    }
+}
+
+/// The length of an excerpt: whole intra periods where those are short, so that intra pictures get their true share.
+pub fn excerpt_frames(sequence: &Sequence) -> usize {
+    let period = sequence.intra_period.filter(|&period| period <= LONGEST_PERIOD).unwrap_or(EXCERPT_SPAN);
+    ((EXCERPT_SPAN + period / 2) / period * period).max(period) as usize + 1
+}

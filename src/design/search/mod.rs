@@ -1,0 +1,241 @@
+//! Searches for the GOP that needs the fewest bits at the anchor's quality. It proves nothing.
+//!
+//! A [`Candidate`] is a coding order ([`shape`]), and for each picture a QP offset and the kinds of reference that it
+//! asks for. [`rows`] turns those into references and active counts. The [`Space`] knows what the input and the
+//! encoder allow, and turns a candidate into an input; [`layouts`] has its starting points and neighbours.
+//!
+//! A [`Search`] measures the starting points, tunes the best few briefly, and then descends from the best. In each
+//! round it measures many moves at once, and then the best of them combined. It moves whole tiers of pictures first
+//! and single pictures last, and asks more of a move the easier it is for that move to fit chance details of the video.
+
+mod candidate;
+mod layouts;
+mod rows;
+mod shape;
+mod space;
+
+use itertools::Itertools;
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+pub use candidate::Candidate;
+use candidate::{Group, Layout, Move, ReferenceKind};
+use shape::Tier;
+pub use space::Space;
+
+use super::test_set::{ExcerptResult, Score, TestSet, score};
+use crate::{
+    planning::{gop::Gop, input::Input},
+    support::error::Result,
+};
+
+/// The starting points that are tuned before one is chosen.
+const RIVALS: usize = 3;
+/// The least gain, in percent, for which a tier's QP, the structure or one picture is changed.
+const TIER_MARGIN: f64 = 0.05;
+const STRUCTURE_MARGIN: f64 = 0.25;
+const PICTURE_MARGIN: f64 = 0.2;
+/// How far, in percent, the anchor's layout must be ahead of the others for the search to go on from it.
+const ANCHOR_HANDICAP: f64 = 1.5;
+
+/// A candidate that has about the anchor's quality, and its excess over the anchor in percent.
+#[derive(Clone, Debug)]
+pub struct Scored {
+    pub candidate: Candidate,
+    pub excess: f64,
+}
+
+pub struct Search<'a> {
+    pub space: Space<'a>,
+    tests: TestSet<'a>,
+    anchor: &'a Gop,
+    anchor_results: &'a [ExcerptResult],
+    /// The candidates that may still be measured.
+    pub budget: usize,
+    scores: FxHashMap<Candidate, Score>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(
+        space: Space<'a>,
+        tests: TestSet<'a>,
+        anchor: &'a Gop,
+        anchor_results: &'a [ExcerptResult],
+        budget: usize,
+    ) -> Self {
+        Self { space, tests, anchor, anchor_results, budget, scores: FxHashMap::default() }
+    }
+
+    pub fn input_of(&self, candidate: &Candidate) -> Option<Input> {
+        self.space.realise(candidate, self.anchor)
+    }
+
+    /// The best candidate, then others that a different encoder or other video may prefer: less tuned ones, and rivals.
+    pub fn run(&mut self) -> Result<Vec<Scored>> {
+        let starts = self.centred(self.space.starts(self.anchor))?;
+        let mut rivals = Vec::new();
+        for start in starts.into_iter().take(RIVALS) {
+            // A small budget is better spent on one candidate.
+            let can_afford = self.budget > 100;
+            rivals.push(if can_afford {
+                self.round(&start, tier_qp_moves(&start.candidate, 2), TIER_MARGIN)?
+            } else {
+                start
+            });
+        }
+        // Only the QP offsets of the anchor's layout can change, so another that is nearly as good has more to gain.
+        let prospect = |rival: &Scored| {
+            rival.excess + if matches!(rival.candidate.layout, Layout::Anchor(_)) { ANCHOR_HANDICAP } else { 0.0 }
+        };
+        rivals.sort_by(|a, b| prospect(a).total_cmp(&prospect(b)));
+        let Some(mut best) = rivals.first().cloned() else { return Ok(rivals) };
+        loop {
+            let before = best.excess;
+            // Long steps cross the dips that whole QP steps and chance leave in the measurements.
+            for step in [2, 4, 1] {
+                best = self.round(&best, tier_qp_moves(&best.candidate, step), TIER_MARGIN)?;
+            }
+            best = self.restructure(&best)?;
+            if best.excess == before {
+                break;
+            }
+        }
+        rivals.insert(0, best.clone());
+        for step in [2, 1] {
+            best = self.round(&best, picture_qp_moves(&best.candidate, step), PICTURE_MARGIN)?;
+        }
+        best = self.round(&best, reference_moves(&best.candidate, single_pictures(&best.candidate)), PICTURE_MARGIN)?;
+        rivals.insert(0, best);
+        rivals.sort_by(|a, b| a.excess.total_cmp(&b.excess));
+        Ok(rivals.into_iter().unique_by(|scored| scored.candidate.clone()).collect())
+    }
+
+    /// What becomes of `best` in the present space, which is wider than the one that it was found in.
+    pub fn widen(&mut self, best: &Scored) -> Result<Scored> {
+        let is_new = |start: &Candidate| !self.scores.contains_key(start);
+        let starts = self.space.starts(self.anchor).into_iter().filter(is_new).rev().take(RIVALS * 2).collect_vec();
+        let first = self.centred(starts)?.into_iter().next();
+        let start = first.filter(|first| first.excess < best.excess).unwrap_or_else(|| best.clone());
+        let restructured = self.restructure(&start)?;
+        self.round(&restructured, tier_qp_moves(&restructured.candidate, 2), TIER_MARGIN)
+    }
+
+    /// One round each over the layout, the references and the long-term pictures.
+    fn restructure(&mut self, from: &Scored) -> Result<Scored> {
+        let layouts = self.space.layouts_near(&from.candidate.layout).into_iter().map(Move::Layout).collect();
+        let best = self.round(from, layouts, STRUCTURE_MARGIN)?;
+        let groups = [Group::Forward, Group::Tier(Tier::Key), Group::Inner];
+        let best = self.round(&best, reference_moves(&best.candidate, groups), STRUCTURE_MARGIN)?;
+        let long_term = self.space.long_term_near(&best.candidate).into_iter().map(Move::LongTerm).collect();
+        self.round(&best, long_term, STRUCTURE_MARGIN)
+    }
+
+    /// Measures each of `moves`, then combinations of those that gain more than `margin`. Returns the best, or `from`.
+    fn round(&mut self, from: &Scored, moves: Vec<Move>, margin: f64) -> Result<Scored> {
+        let bounds = self.space.qp_bounds();
+        let neighbours = moves.iter().map(|change| from.candidate.after(change, bounds)).collect_vec();
+        let scores = self.measure(&neighbours)?;
+        let gains = moves.iter().zip(scores).filter_map(|(change, score)| Some((change, score?.excess)));
+        let gains = gains
+            .filter(|&(_, excess)| excess < from.excess - margin)
+            .sorted_by(|a, b| a.1.total_cmp(&b.1))
+            .collect_vec();
+        let mut combined = vec![from.candidate.clone()];
+        for (change, _) in &gains {
+            combined.push(combined[combined.len() - 1].after(change, bounds));
+        }
+        let lengths =
+            [1, 2, 3, 5, 8, 13].into_iter().map(|length| gains.len().min(length)).dedup().filter(|&length| length > 0);
+        let best = self.centred(lengths.map(|length| combined[length].clone()).collect())?.into_iter().next();
+        Ok(best.filter(|best| best.excess < from.excess - margin).unwrap_or_else(|| from.clone()))
+    }
+
+    /// The allowed `candidates`, best first, each with all its QP offsets shifted to give the anchor's quality.
+    fn centred(&mut self, candidates: Vec<Candidate>) -> Result<Vec<Scored>> {
+        /// How many QP steps a design's quality may be from the anchor's. Whole steps cannot promise less than a half.
+        const TOLERANCE: f64 = 0.6;
+        let (bounds, mut done, mut pending) = (self.space.qp_bounds(), Vec::new(), candidates);
+        for _ in 0..3 {
+            let scores = self.measure(&pending)?;
+            for (candidate, score) in std::mem::take(&mut pending).into_iter().zip(scores) {
+                match score {
+                    Some(Score { excess, quality }) if quality.abs() <= TOLERANCE => {
+                        done.push(Scored { candidate, excess })
+                    }
+                    Some(score) => {
+                        pending.push(candidate.after(&Move::Qp(Group::All, score.quality.round() as i32), bounds))
+                    }
+                    None => {}
+                }
+            }
+        }
+        done.sort_by(|a, b| a.excess.total_cmp(&b.excess));
+        Ok(done)
+    }
+
+    /// The score of each candidate. `None` if a design may not have it, or the budget is spent.
+    fn measure(&mut self, candidates: &[Candidate]) -> Result<Vec<Option<Score>>> {
+        let unknown = candidates
+            .iter()
+            .filter(|candidate| self.budget > 0 && !self.scores.contains_key(candidate))
+            .unique()
+            .collect_vec();
+        let allowed: Vec<_> =
+            unknown.into_par_iter().filter_map(|candidate| Some((candidate, self.input_of(candidate)?))).collect();
+        let (new, inputs): (Vec<_>, Vec<_>) =
+            allowed.iter().take(self.budget).map(|(candidate, input)| (*candidate, input)).unzip();
+        self.budget -= new.len();
+        for (candidate, results) in new.into_iter().zip(self.tests.points(&inputs)?) {
+            let doubted = |score: Score| Score { excess: score.excess + doubt(candidate), ..score };
+            self.scores.extend(score(self.anchor_results, &results).map(|score| (candidate.clone(), doubted(score))));
+        }
+        Ok(candidates.iter().map(|candidate| self.scores.get(candidate).copied()).collect())
+    }
+}
+
+/// The gain, in percent, that is put down to chance if other pictures are quantised more finely than intra pictures.
+///
+/// More depends on an intra picture than on any other. A few seconds of video can suggest otherwise, as when a scene cut
+/// wastes one, but other frames of the same video then lose by it.
+fn doubt(candidate: &Candidate) -> f64 {
+    const PER_SQUARED_STEP: f64 = 0.1;
+    let finest = candidate.pictures.iter().map(|picture| picture.qp_offset).min().unwrap_or(0);
+    PER_SQUARED_STEP * f64::from((candidate.intra_qp_offset - finest).max(0).pow(2))
+}
+
+fn both_ways(groups: impl IntoIterator<Item = Group>, step: i32) -> Vec<Move> {
+    groups.into_iter().flat_map(|group| [Move::Qp(group, -step), Move::Qp(group, step)]).collect()
+}
+
+fn tier_qp_moves(candidate: &Candidate, step: i32) -> Vec<Move> {
+    both_ways(
+        [Group::Intra, Group::IntraAndKey].into_iter().chain(candidate.tiers().into_iter().map(Group::Tier)),
+        step,
+    )
+}
+
+/// The pictures that share their tier with others, most important first. Leaves are too many, and matter too little.
+fn single_pictures(candidate: &Candidate) -> Vec<Group> {
+    let tiers = candidate.pictures.iter().counts_by(|picture| picture.tier);
+    let pictures = candidate.pictures.iter().filter(|picture| (2..=4).contains(&tiers[&picture.tier]));
+    pictures.sorted_by_key(|picture| picture.qp_offset).map(|picture| Group::Picture(picture.poc)).collect()
+}
+
+fn picture_qp_moves(candidate: &Candidate, step: i32) -> Vec<Move> {
+    both_ways(single_pictures(candidate), step)
+}
+
+/// For each group, one reference more or fewer of each kind, and one kind in place of a key picture.
+fn reference_moves(candidate: &Candidate, groups: impl IntoIterator<Item = Group>) -> Vec<Move> {
+    if !matches!(candidate.layout, Layout::Free(_)) {
+        return Vec::new();
+    }
+    let single = ReferenceKind::ALL.into_iter().flat_map(|kind| [(None, Some(kind)), (Some(kind), None)]);
+    let swaps = [ReferenceKind::Recent, ReferenceKind::Strong].map(|kind| (Some(ReferenceKind::Key), Some(kind)));
+    let changes = single.chain(swaps).collect_vec();
+    groups
+        .into_iter()
+        .cartesian_product(changes)
+        .map(|(group, (fewer, more))| Move::References(group, fewer, more))
+        .collect()
+}

@@ -1,0 +1,180 @@
+//! Which GOPs a design may have: the input's rules, and those of the encoder that must follow it.
+
+use itertools::Itertools;
+
+use super::{
+    candidate::{Candidate, Layout, LongTermChoice, PictureChoice, QpBounds},
+    rows::{RowRules, SubLayers},
+};
+use crate::{
+    design::{
+        options::Follower,
+        trial::{Encoder, MAX_QP, for_frames, gop_of},
+    },
+    export::{
+        hm,
+        x265::{self as x265_export, X265Options},
+    },
+    hevc::{
+        dpb::SUB_LAYERS,
+        syntax::{MAX_USED, SliceType},
+    },
+    planning::{
+        gop::{Gop, Limits, LongTerm, Row, Structure, x265},
+        input::{Content, Input, Requirements},
+        plan::ScheduledGop,
+    },
+    support::error::{Error, ErrorKind, Result},
+};
+
+/// `qp_spread`, unless the input states it: that of HM's random access structure at QP 32.
+const DEFAULT_QP_SPREAD: u32 = 12;
+/// The longest lists that are tried, unless the input states `active_refs`. Longer ones slow every encoder down.
+pub const DEFAULT_ACTIVE_REFS: u8 = 4;
+
+/// All that a design must keep to.
+#[derive(Clone)]
+pub struct Space<'a> {
+    pub requirements: Requirements,
+    pub(super) follower: Follower,
+    /// Whether HM must at least accept a design's rows, because it accepts the anchor's.
+    suits_hm: bool,
+    encoder: &'a dyn Encoder,
+    /// The lengths of the excerpts, at each of which the follower must run the GOP.
+    lengths: Vec<usize>,
+    qp: u8,
+    /// The input's own GOP, as it states it.
+    pub(super) own: Option<Gop>,
+}
+
+impl<'a> Space<'a> {
+    pub fn new(mut requirements: Requirements, follower: Follower, encoder: &'a dyn Encoder, qp: u8) -> Self {
+        let input = requirements.input();
+        let own = input.and_then(|input| gop_of(input).ok()).cloned();
+        let follower = match follower {
+            Follower::Any if input.is_some_and(|input| input.hm_columns.is_some()) => Follower::Hm,
+            Follower::Any if requirements.sequence.x265_rules => {
+                let needs_v4 =
+                    own.as_ref().is_some_and(|own| x265::Request::of(&own.structure).settings.is_hierarchy());
+                Follower::X265(if needs_v4 { x265::X265Version::V4 } else { x265::X265Version::V3_5 })
+            }
+            other => other,
+        };
+        if own.as_ref().is_some_and(|own| own.structure.is_in_output_order()) {
+            // Whoever has a low-delay GOP wants one, unless they say that they can wait.
+            requirements.limits.delay.get_or_insert(0);
+        }
+        Self { requirements, follower, suits_hm: false, encoder, lengths: Vec::new(), qp, own }
+    }
+
+    pub fn with_lengths(self, lengths: impl Iterator<Item = usize>) -> Self {
+        Self { lengths: lengths.unique().collect(), ..self }
+    }
+
+    /// Keeps to GOPs that HM accepts if it accepts `anchor`, so that a design can be exported wherever its anchor can.
+    pub fn suit_hm_like(&mut self, anchor: &Input) {
+        self.suits_hm = Self { suits_hm: true, ..self.clone() }.admit(anchor.clone(), false).is_ok();
+    }
+
+    /// The limits of a design. The input's own GOP is held only to those that it states.
+    pub(super) fn limits(&self) -> Limits {
+        let stated = self.requirements.limits;
+        Limits { qp_spread: stated.qp_spread.or(Some(DEFAULT_QP_SPREAD)), ..stated }
+    }
+
+    pub fn qp_bounds(&self) -> QpBounds {
+        let spread = self.limits().qp_spread.unwrap_or_default().min(MAX_QP.into()) as i32;
+        QpBounds { lowest: -i32::from(self.qp), highest: i32::from(MAX_QP - self.qp), spread }
+    }
+
+    pub(super) fn row_rules(&self, long_term: Option<LongTermChoice>) -> RowRules {
+        let own = self.own.as_ref();
+        let [mut l0, mut l1] = self.limits().active_refs.unwrap_or([DEFAULT_ACTIVE_REFS; 2]);
+        let has_b = own.is_none_or(|own| own.structure.rows().iter().any(|row| row.slice_type == SliceType::B));
+        let slice_type = if has_b && l1 > 0 { SliceType::B } else { SliceType::P };
+        let long_term = long_term.map_or(0, |(_, count)| count);
+        // Long-term pictures take only the room that short-term ones leave in list 0.
+        l0 = l0.saturating_sub(long_term as u8).max(1);
+        if slice_type == SliceType::P || self.follower == Follower::Hm {
+            l0 = if slice_type == SliceType::P { l0 } else { l0.min(l1) };
+            l1 = l0;
+        }
+        let sub_layers = own.map_or(SubLayers::AtMost(SUB_LAYERS as u8), |own| {
+            match own.structure.rows().iter().map(|row| row.temporal_id + 1).max().unwrap_or(1) {
+                2.. if own.switch_points || own.structure.is_in_output_order() => {
+                    SubLayers::Like(own.structure.clone())
+                }
+                count => SubLayers::AtMost(count),
+            }
+        });
+        RowRules { sub_layers, slice_type, longest_lists: [l0, l1], most_used: MAX_USED.saturating_sub(long_term) }
+    }
+
+    /// A GOP of `structure` with the sequence and the limits of a design.
+    pub(super) fn gop_of(&self, structure: Structure) -> Gop {
+        let mut gop = Gop { limits: self.limits(), ..self.requirements.gop_of(structure) };
+        gop.enhancement = self.own.as_ref().and_then(|own| own.enhancement.clone());
+        match self.follower {
+            Follower::Any => {}
+            Follower::Hm => gop.sequence.refill = true,
+            Follower::X265(_) => (gop.sequence.x265_rules, gop.sequence.refill) = (true, false),
+        }
+        gop
+    }
+
+    /// `input` with its GOP fitted to its limits. Fails if it cannot keep to them, or the encoder cannot follow it.
+    pub(super) fn admit(&self, input: Input, is_design: bool) -> Result<Input> {
+        let scheduled = ScheduledGop::new(gop_of(&input)?.clone(), input.video, None)?;
+        let input = Input { content: Content::Gop(scheduled.gop.clone()), ..input };
+        let check = |input: &Input, ScheduledGop { gop, schedule, .. }: &ScheduledGop| match self.follower {
+            Follower::Hm if is_design => hm::check_follows(input, gop, schedule),
+            Follower::Any if !self.suits_hm => Ok(()),
+            Follower::Any | Follower::Hm => hm::export(input, gop, schedule, None).map(drop),
+            Follower::X265(version) => {
+                let versions = x265_export::export(input, gop, schedule, &X265Options::default())?.versions;
+                versions.contains(&version).then_some(()).ok_or_else(|| cannot_follow(&format!("x265 {version}")))
+            }
+        };
+        check(&input, &scheduled)?;
+        for &frames in &self.lengths {
+            let (excerpted, scheduled) = for_frames(&input, frames)?;
+            check(&excerpted, &scheduled)?;
+        }
+        if self.encoder.can_follow(&input) { Ok(input) } else { Err(cannot_follow(self.encoder.name())) }
+    }
+
+    /// The input's own GOP under the design's options. `None` if it has none, and an error if that cannot be the anchor.
+    pub fn own_input(&self) -> Option<Result<Input>> {
+        let (input, own) = self.requirements.input().zip(self.own.clone())?;
+        let gop = Gop { sequence: self.requirements.sequence.clone(), limits: self.requirements.limits, ..own };
+        Some(self.admit(Input { content: Content::Gop(gop), ..input.clone() }, false))
+    }
+
+    /// The input that `candidate` stands for. `None` if a design may not have it.
+    pub fn realise(&self, candidate: &Candidate, anchor: &Gop) -> Option<Input> {
+        let rules = self.row_rules(candidate.long_term);
+        let rows = match &candidate.layout {
+            Layout::Free(shape) => rules.rows(shape, &candidate.pictures)?,
+            Layout::X265(settings, repeats) => settings.rows(*repeats),
+            Layout::Anchor(_) => anchor.structure.rows().to_vec(),
+        };
+        let with_qp =
+            |(row, picture): (Row, &PictureChoice)| Row { qp_offset: Some(picture.qp_offset), line: 0, ..row };
+        let mut structure = Structure::new(rows.into_iter().zip(&candidate.pictures).map(with_qp).collect()).ok()?;
+        structure.stated_intra_qp_offset = Some(candidate.intra_qp_offset);
+        let mut gop = self.gop_of(structure);
+        gop.long_term = gop.long_term.zip(candidate.long_term).map(|(rules, (interval, count))| LongTerm {
+            interval,
+            count,
+            ..rules
+        });
+        if matches!(rules.sub_layers, SubLayers::Like(_)) && anchor.is_nested() && !gop.is_nested() {
+            return None;
+        }
+        self.admit(self.requirements.input_of(gop), true).ok()
+    }
+}
+
+fn cannot_follow(encoder: &str) -> Error {
+    Error::of(ErrorKind::Unsupported, format!("{encoder} cannot follow this GOP"), "choose another encoder")
+}

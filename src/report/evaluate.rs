@@ -1,0 +1,90 @@
+//! The text and JSON reports of `evaluate`, and the table that `design` shares with them.
+
+use std::fmt;
+
+use itertools::Itertools;
+
+use super::{counted, grid::grid, json};
+use crate::{
+    design::{EvaluatedGop, Evaluation, ExcerptSummary},
+    support::error::printable,
+};
+
+/// A title that starts with `>` is that of a column of numbers.
+pub(super) const TITLES: [&str; 10] =
+    ["GOP", ">Size", ">Delay", ">DPB", ">Reorder", ">Loss reaches", ">RPS bits", ">PSNR", ">Worst", ">BD-rate"];
+
+pub(super) const LEGEND: &str = "A loss reaches so many frames at worst, and on average. PSNR is the mean of luma in dB, \
+    and Worst is its lowest picture. BD-rate is an estimate of the bits at equal PSNR, against the first GOP.";
+
+/// A change in percent, with its sign.
+pub(super) fn signed_percent(percent: Option<f64>) -> String {
+    match percent {
+        None => "none".into(),
+        Some(percent) if percent.abs() < 0.05 => "0.0%".into(),
+        Some(percent) => format!("{percent:+.1}%"),
+    }
+}
+
+pub(super) fn table_row(gop: &EvaluatedGop) -> [String; TITLES.len()] {
+    [
+        printable(&gop.input),
+        gop.size.to_string(),
+        gop.delay.to_string(),
+        gop.dpb_size.to_string(),
+        gop.reorder.to_string(),
+        gop.loss_reach.map_or("the end".into(), |reach| format!("{} ({:.1})", reach.worst, reach.mean)),
+        format!("{} in {}", gop.rps_bits, gop.frames),
+        format!("{:.2}", gop.psnr),
+        format!("{:.2}", gop.worst_psnr),
+        signed_percent(gop.bd_rate),
+    ]
+}
+
+/// What an encoder's name stands for in a sentence.
+pub(super) fn encoder_phrase(name: &str) -> String {
+    match name {
+        "model" => "the built-in model".into(),
+        "hm" => "HM".into(),
+        other => printable(other),
+    }
+}
+
+/// The frames of each clip that `excerpts` cover. `name` shortens a clip's name, or leaves it.
+pub(super) fn excerpts_phrase(excerpts: &[ExcerptSummary], are_generated: bool, name: fn(&str) -> &str) -> String {
+    if are_generated {
+        return format!("{}, as no clip was given", counted(excerpts.len(), "generated scene"));
+    }
+    let clip = |parts: &[ExcerptSummary]| {
+        let mut ranges =
+            parts.iter().map(|part| format!("{}-{}", part.first_frame, part.first_frame + part.frames as u64 - 1));
+        format!(
+            "frames {} of {} at {}x{}",
+            ranges.join(", "),
+            printable(name(&parts[0].clip)),
+            parts[0].width,
+            parts[0].height
+        )
+    };
+    excerpts.chunk_by(|a, b| a.clip == b.clip).map(clip).join("; ")
+}
+
+impl Evaluation {
+    /// The JSON report.
+    pub fn to_json(&self) -> String {
+        json(self)
+    }
+
+    pub(super) fn method(&self, name: fn(&str) -> &str) -> String {
+        let video = excerpts_phrase(&self.excerpts, self.generated_scenes, name);
+        format!("Measured by {} around QP {}, on {video}.", encoder_phrase(&self.encoder), self.qp)
+    }
+}
+
+impl fmt::Display for Evaluation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}\n", self.method(|name| name))?;
+        grid(f, TITLES, self.gops.iter().map(table_row))?;
+        writeln!(f, "\n{}", LEGEND.replace(". ", ".\n"))
+    }
+}
