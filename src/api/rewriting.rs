@@ -1,5 +1,6 @@
 //! The public items for rewriting.
 
 pub use crate::stream::rewrite::{
-    Destination, FittedDpb, Resignaller, Rewrite, RewriteOptions, Saving, Scope, rewrite, rewrite_with,
+    Destination, FittedDpb, Resignaller, Rewrite, RewriteOptions, RewrittenFile, Saving, Scope, rewrite,
+    rewrite_together, rewrite_with,
 };

@@ -3,11 +3,13 @@
 #[cfg(unix)]
 pub fn clean_up_on_signals() {
     use signal_hook::{
-        consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM},
+        consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXFSZ},
         iterator::Signals,
         low_level::emulate_default_handler,
     };
 
+    // With a handler for this signal, a write past `ulimit -f` fails like any other, and does not kill the program.
+    signal_hook::flag::register(SIGXFSZ, std::sync::Arc::default()).ok();
     // A signal that the parent process ignores, as `nohup` does, stays ignored. Only Linux shows these without
     // `unsafe`.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();

@@ -1,5 +1,9 @@
 //! A file that can be read any number of times, and so can be rewritten and then checked.
 
+mod streams;
+
+pub use streams::{StoredStream, StreamFile};
+
 use std::{
     fs::File,
     io::{self, Seek, Write},
@@ -28,32 +32,49 @@ impl Stored<'_> {
     }
 
     /// The size of the new file, without writing it.
+    #[cfg(test)]
     pub fn measure(self, editor: &mut dyn Editor) -> Result<Outcome> {
-        if let Some(reason) = self.obstacle()? {
-            return Ok(Outcome::Unsafe(reason));
-        } else if self.kind == Kind::Mp4 {
-            return mp4::rewrite::rewrite(self.file, self.track, editor, None);
-        }
-        annexb::rewrite(Cursor::new(self.file), editor, &mut io::sink()).map(|(.., bytes)| Outcome::Written(bytes))
+        self.rewrite_segments(editor, None, &mut [])
     }
 
     /// Writes the new file into the empty `output`, reads it back, and fails unless `check` passes.
+    #[cfg(any(test, fuzzing))]
     pub fn rewrite(self, editor: &mut dyn Editor, output: &File, check: Check<'_>) -> Result<Outcome> {
+        self.rewrite_segments(editor, Some((output, check)), &mut [])
+    }
+
+    /// As [`Self::rewrite`], or without `output` as [`Self::measure`]. `cuts` are the offsets at which the segments of
+    /// an MP4 file start; each is moved to its place in the new file.
+    pub fn rewrite_segments(
+        self,
+        editor: &mut dyn Editor,
+        output: Option<(&File, Check<'_>)>,
+        cuts: &mut [u64],
+    ) -> Result<Outcome> {
         if let Some(reason) = self.obstacle()? {
             return Ok(Outcome::Unsafe(reason));
         } else if self.kind == Kind::Mp4 {
-            return mp4::rewrite::rewrite(self.file, self.track, editor, Some((output, check)));
+            return mp4::rewrite::rewrite(self.file, self.track, editor, output, cuts);
         }
+        let Some((output, check)) = output else {
+            return self.relay(editor, &mut io::sink()).map(|(.., bytes)| Outcome::Written(bytes));
+        };
         let (mut leader, follower) = follow(output);
-        // The first of the two always starts at once, so the second cannot wait for it in vain.
+        // Rayon always starts the first closure at once, so the second cannot wait for it in vain.
         let (written, checked) = rayon::join(
-            move || annexb::rewrite(Cursor::new(self.file), editor, &mut leader),
+            move || self.relay(editor, &mut leader),
             || check(&mut annexb::Scanner::new(Cursor::new(self.file)), &mut annexb::Scanner::new(follower)),
         );
         written.and_then(|(.., bytes)| checked.map(|()| Outcome::Written(bytes)))
     }
 
-    /// The file as it is.
+    /// Rewrites an Annex B file without reading the output back. Returns the warnings, the bytes read and the bytes
+    /// written.
+    pub fn relay(self, editor: &mut dyn Editor, output: &mut dyn Write) -> Result<(Vec<String>, u64, u64)> {
+        annexb::rewrite(Cursor::new(self.file), editor, output)
+    }
+
+    /// Copies the file unchanged.
     pub fn copy(mut self, output: &mut (impl Write + ?Sized)) -> io::Result<u64> {
         self.file.rewind()?;
         io::copy(&mut self.file, output)

@@ -5,8 +5,8 @@ use std::fmt;
 use itertools::Itertools;
 
 use crate::{
-    stream::rewrite::{Rewrite, Saving},
-    support::error::printable,
+    stream::rewrite::{Rewrite, RewrittenFile, Saving},
+    support::{audience::term, error::printable},
 };
 
 use super::{counted, grid::grid, json, saving};
@@ -15,6 +15,26 @@ impl Rewrite {
     /// The JSON report.
     pub fn to_json(&self) -> String {
         json(self)
+    }
+
+    /// Why a stream is larger under a plan.
+    fn cause_of_growth(&self) -> &'static str {
+        if self.rps_bits_after <= self.rps_bits_before {
+            "a plan counts the bits of its own sequence, while headers also carry other fields and are padded to whole bytes"
+        } else if self.slices_off_plan > Some(0) {
+            "the stream uses sets that the plan lacks; plan from the encoder's configuration, or from a sample of its output"
+        } else {
+            "the plan's table takes more RPS bits here than the stream's own; plan for this stream's length and its number \
+             of SPS copies, with as much prediction as the stream has"
+        }
+    }
+
+    fn write_files(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let row = |file: &RewrittenFile| {
+            let (before, after) = (file.bytes_before, file.bytes_after);
+            [printable(&file.input), before.to_string(), after.to_string(), saving(before, after)]
+        };
+        grid(f, ["file", ">before", ">after", ">saved"], self.files.iter().map(row))
     }
 
     fn write_notes(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -43,16 +63,13 @@ impl Rewrite {
             )?;
         }
         if self.bytes_after > self.bytes_before && self.slices_on_plan.is_some() {
-            writeln!(
-                f,
-                "It grew: a plan counts bits for the sequence that it describes, and headers are padded to whole bytes."
-            )?;
+            writeln!(f, "It grew because {}.", self.cause_of_growth())?;
         }
         let wider = |&Saving { scope, bytes }: &Saving| {
             let share = saving(self.bytes_before, self.bytes_before.saturating_sub(bytes));
             format!(
-                "--scope {} would save about {} ({share})",
-                format!("{scope:?}").to_lowercase(),
+                "{} would save about {} ({share})",
+                term(format!("--scope {scope}"), format!("`Scope::{scope:?}`")),
                 counted(bytes, "byte")
             )
         };
@@ -66,6 +83,9 @@ impl Rewrite {
 impl fmt::Display for Rewrite {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}: {}", printable(&self.name), counted(self.slices, "slice segment"))?;
+        if self.files.len() > 1 {
+            self.write_files(f)?;
+        }
         let rows = [
             ("bytes", self.bytes_before, self.bytes_after),
             ("RPS bits", self.rps_bits_before, self.rps_bits_after),
@@ -77,9 +97,13 @@ impl fmt::Display for Rewrite {
         let shown = &rows[..if self.long_term_bits_before > 0 { 3 } else { 2 }];
         grid(f, ["", ">before", ">after", ">saved"], shown.iter().map(row))?;
         self.write_notes(f)?;
-        match (&self.unchanged, self.dry_run) {
+        self.joining.iter().try_for_each(|joining| writeln!(f, "{joining}"))?;
+        match (self.unchanged.as_deref().map(printable), self.dry_run) {
             (Some(reason), false) => writeln!(f, "Left unchanged, as an identical copy: {reason}."),
             (Some(reason), true) => writeln!(f, "Dry run: it would be left unchanged, as an identical copy: {reason}."),
+            (None, false) if self.is_partial => {
+                writeln!(f, "Only partly checked: some units may not play as before. The warning says which.")
+            }
             (None, false) => {
                 writeln!(f, "Verified: read back, every slice header decodes to the same values as before.")
             }

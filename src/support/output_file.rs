@@ -7,7 +7,7 @@ use std::{
     sync::{Mutex, MutexGuard, PoisonError},
 };
 
-use tempfile::NamedTempFile;
+use tempfile::TempPath;
 
 use crate::support::error::{Error, ErrorKind, Result, printable};
 
@@ -30,6 +30,12 @@ pub fn discard_unfinished_files() {
         // A file that is missing has just been renamed to its target.
         fs::remove_file(path).ok();
     }
+}
+
+fn temporary_names() -> tempfile::Builder<'static, 'static> {
+    let mut names = tempfile::Builder::new();
+    names.prefix(".rpsopt-").suffix(".tmp");
+    names
 }
 
 /// The folder that `file` is in: `.` for a bare name.
@@ -69,18 +75,27 @@ pub fn open_in_place(path: &Path) -> io::Result<File> {
     OpenOptions::new().append(true).open(path)
 }
 
-/// A temporary file that takes its target's name once it is complete.
+/// An output that is being written to a temporary file.
 pub struct Staged {
-    file: Temporary,
+    file: File,
+    /// `None` for a target that is written to and not replaced. The file then has no name.
+    beside: Option<(TempPath, Registration)>,
     target: PathBuf,
     /// Warnings about properties of the old file that the new file cannot keep.
     losses: Vec<String>,
 }
 
-enum Temporary {
-    Beside(NamedTempFile, Registration),
-    /// A nameless file that is copied into its target, because the target is a device or a pipe.
-    Elsewhere(File),
+/// A complete output that has not yet taken its target's place. It holds no descriptor unless the target is a device
+/// or a pipe, so thousands can wait for [`commit_all`].
+pub struct Finished {
+    content: FinishedContent,
+    target: PathBuf,
+    losses: Vec<String>,
+}
+
+enum FinishedContent {
+    Beside { path: TempPath, _registration: Registration },
+    Nameless(File),
 }
 
 /// Keeps a path in [`UNFINISHED`] until it is dropped.
@@ -95,7 +110,7 @@ impl Drop for Registration {
 impl Staged {
     pub fn new(path: &Path) -> io::Result<Self> {
         let Some(target) = replaced_by(path)? else {
-            return Ok(Self { file: Temporary::Elsewhere(tempfile::tempfile()?), target: path.into(), losses: vec![] });
+            return Ok(Self { file: tempfile::tempfile()?, beside: None, target: path.into(), losses: vec![] });
         };
         let old = fs::metadata(&target).ok();
         // A rename would get past the file's own permissions.
@@ -111,41 +126,73 @@ impl Staged {
             let paths = unfinished.as_mut().ok_or_else(|| io::Error::other("the program is ending"))?;
             OpenOptions::new().read(true).write(true).create_new(true).open(path).inspect(|_| paths.push(path.into()))
         };
-        let file = tempfile::Builder::new().prefix(".rpsopt-").suffix(".tmp").make_in(folder_of(&target), create)?;
-        let registration = Registration(file.path().into());
-        let losses = old.map(|old| inherit(file.as_file(), &target, &old)).transpose()?.unwrap_or_default();
+        let (file, temporary) = temporary_names().make_in(folder_of(&target), create)?.into_parts();
+        let registration = Registration(temporary.to_path_buf());
+        let losses = old.map(|old| inherit(&file, &target, &old)).transpose()?.unwrap_or_default();
         let name = printable(&path.display().to_string());
         let losses = losses.iter().map(|loss| format!("{name} {loss}")).collect();
-        Ok(Self { file: Temporary::Beside(file, registration), target, losses })
+        Ok(Self { file, beside: Some((temporary, registration)), target, losses })
     }
 
     pub fn file(&self) -> &File {
-        match &self.file {
-            Temporary::Beside(file, _) => file.as_file(),
-            Temporary::Elsewhere(file) => file,
-        }
+        &self.file
     }
 
-    /// Replaces the target. With `durable`, the data reaches the disk first. Returns warnings about properties of the
-    /// old file that were lost.
-    pub fn commit(self, durable: bool) -> io::Result<Vec<String>> {
-        match self.file {
-            Temporary::Elsewhere(mut file) => {
-                file.rewind()?;
-                match io::copy(&mut file, &mut open_in_place(&self.target)?) {
-                    Err(error) if error.kind() != io::ErrorKind::BrokenPipe => return Err(error),
-                    _ => {}
-                }
+    /// Closes the file. With `durable`, its data reaches the disk first.
+    pub fn finish(self, durable: bool) -> io::Result<Finished> {
+        let content = match self.beside {
+            Some((path, registration)) => {
+                durable.then(|| self.file.sync_all()).transpose()?;
+                FinishedContent::Beside { path, _registration: registration }
             }
-            Temporary::Beside(file, _registration) => {
-                if durable {
-                    file.as_file().sync_all()?;
-                }
-                file.persist(&self.target).map_err(|error| error.error)?;
-            }
-        }
-        Ok(self.losses)
+            None => FinishedContent::Nameless(self.file),
+        };
+        Ok(Finished { content, target: self.target, losses: self.losses })
     }
+}
+
+/// Puts every output in its target's place or, if one fails, puts back the files that were there. A signal cannot end
+/// the program in between. Returns warnings about properties of the old files that were lost.
+pub fn commit_all(mut outputs: Vec<Finished>) -> Result<Vec<String>> {
+    let failed = |target: &Path, error| Error::writing(error).in_file(target.display());
+    // What a device or a pipe has been given cannot be taken back, so those come first.
+    for output in &mut outputs {
+        if let FinishedContent::Nameless(file) = &mut output.content {
+            let copied = file.rewind().and_then(|()| io::copy(file, &mut open_in_place(&output.target)?));
+            copied.map_err(|error| failed(&output.target, error))?;
+        }
+    }
+    let renames = outputs.iter().filter_map(|output| match &output.content {
+        FinishedContent::Beside { path, .. } => Some((&**path, &*output.target)),
+        FinishedContent::Nameless(_) => None,
+    });
+    rename_all(&renames.collect::<Vec<_>>()).map_err(|(target, error)| failed(target, error))?;
+    Ok(outputs.into_iter().flat_map(|output| output.losses).collect())
+}
+
+/// Renames each pair's first path to its second. On failure, undoes all and returns the target that failed.
+fn rename_all<'a>(renames: &[(&Path, &'a Path)]) -> Result<(), (&'a Path, io::Error)> {
+    let _signals_wait = unfinished();
+    // Each target that has been replaced, with a second name for its old file.
+    let mut replaced = Vec::<(&Path, Option<TempPath>)>::new();
+    let renamed = renames.iter().enumerate().try_for_each(|(index, &(from, target))| {
+        // Not every file system has hard links.
+        let keep = |name: &Path| fs::hard_link(target, name).or_else(|_| fs::copy(target, name).map(drop));
+        // The last rename never has to be undone.
+        let may_be_undone = index + 1 < renames.len() && target.exists();
+        let old = may_be_undone.then(|| temporary_names().make_in(folder_of(target), keep)).transpose();
+        let old = old.and_then(|old| fs::rename(from, target).map(|()| old)).map_err(|error| (target, error))?;
+        replaced.push((target, old.map(|old| old.into_temp_path())));
+        Ok(())
+    });
+    for (target, old) in replaced.into_iter().filter(|_| renamed.is_err()) {
+        match old {
+            // An old file that cannot be put back keeps its second name.
+            Some(old) => drop(old.persist(target).map_err(|stuck| stuck.path.keep())),
+            None => drop(fs::remove_file(target)),
+        }
+    }
+    renamed
 }
 
 /// Gives `file` the owner, attributes and permissions of the file at `path`. Returns a warning for each that it cannot
@@ -180,8 +227,25 @@ fn inherit(file: &File, #[cfg_attr(not(unix), allow(unused))] path: &Path, old: 
     file.set_permissions(old.permissions()).map(|()| losses)
 }
 
-/// Replaces the file at `path` with `bytes`, or leaves it unchanged. Returns the warnings of [`Staged::commit`].
+/// Replaces the file at `path` with `bytes`, or leaves it unchanged. Returns the warnings of [`commit_all`].
 pub fn save(path: &Path, bytes: &[u8]) -> Result<Vec<String>> {
-    let write = |staged: Staged| staged.file().write_all(bytes).and_then(|()| staged.commit(false));
-    Staged::new(path).and_then(write).map_err(|error| Error::writing(error).in_file(path.display()))
+    let write = |staged: Staged| staged.file().write_all(bytes).and_then(|()| staged.finish(false));
+    commit_all(vec![Staged::new(path).and_then(write).map_err(|error| Error::writing(error).in_file(path.display()))?])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_rename_that_fails_undoes_those_before_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let paths = ["old", "new", "blocked"].map(|name| folder.path().join(name));
+        fs::write(&paths[0], "before").unwrap();
+        let outputs = paths.iter().map(|path| Staged::new(path).unwrap().finish(false).unwrap()).collect();
+        fs::create_dir(&paths[2]).unwrap();
+        assert!(commit_all(outputs).unwrap_err().to_string().contains("blocked: cannot write it"));
+        assert_eq!(fs::read(&paths[0]).unwrap(), b"before");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
+    }
 }

@@ -3,10 +3,10 @@
 use std::{path::PathBuf, process::ExitCode};
 
 use clap::{Args, ValueHint};
-use rpsopt::{Destination, Prediction, RewriteOptions, Scope};
+use rpsopt::{Destination, Options, Prediction, Rewrite, RewriteOptions, Scope};
 
 use crate::cli::{
-    Result,
+    Failure, Result,
     export::{Report, refuse_terminal},
     files::{expect_one_stdin, is_pipe, is_stdout, plan_of, protect, source},
     options::{PlanSequence, Search, Track, searching},
@@ -20,19 +20,27 @@ Examples:
   rpsopt rewrite in.265 -o out.265
   rpsopt rewrite in.265 --dry-run --prediction everywhere
   rpsopt rewrite in.mp4 -o out.mp4 --scope defaults
-  encoder | rpsopt rewrite - -o - --plan gop.toml | sender")]
+  rpsopt rewrite part-*.mp4 --out-dir small
+  rpsopt rewrite init.mp4 *.m4s --out-dir small
+  encoder | rpsopt rewrite - -o - --plan gop.toml | sender
+
+A rewritten file has new parameter sets, so it may no longer join with its siblings. Rewrite files that will be \
+joined in one run with --out-dir, or each under the same --plan.")]
 #[command(mut_arg("dialect", |arg| arg.hide(true)))]
 pub struct Arguments {
-    /// HEVC in Annex B, MP4 or QuickTime
-    #[arg(value_hint = ValueHint::FilePath)]
-    stream: PathBuf,
+    /// HEVC in Annex B, MP4 or QuickTime. Several files, or an initialization segment and its segments, need --out-dir
+    #[arg(value_name = "STREAM", required = true, value_hint = ValueHint::FilePath)]
+    streams: Vec<PathBuf>,
     /// Write the new stream here; it may be the input. With -, the report goes to standard error
-    #[arg(short, long, value_name = "FILE", required_unless_present = "dry_run")]
+    #[arg(short, long, value_name = "FILE", required_unless_present_any = ["dry_run", "out_dir"])]
     output: Option<PathBuf>,
+    /// Write all the files here under their own names, or none; parameter sets that were equal stay equal
+    #[arg(long, value_name = "FOLDER", conflicts_with = "output", value_hint = ValueHint::DirPath)]
+    out_dir: Option<PathBuf>,
     /// Report the saving, and write nothing
     #[arg(short = 'n', long)]
     dry_run: bool,
-    /// Give the stream the table and defaults that optimize finds for this input, live and in one pass
+    /// Give the stream the table and defaults that optimize finds for this input; a pipe is then rewritten live
     #[arg(long, value_name = "INPUT", value_hint = ValueHint::FilePath)]
     plan: Vec<PathBuf>,
     /// How much may change
@@ -53,38 +61,72 @@ pub struct Arguments {
 }
 
 pub fn run(args: &Arguments) -> Result {
+    expect_one_stdin(args.plan.iter().chain(&args.streams))?;
+    match (&args.streams[..], &args.output) {
+        ([stream], _) if args.out_dir.is_none() => rewrite_one(args, stream),
+        (_, None) => rewrite_together(args),
+        (_, Some(_)) => {
+            Err(Failure::Usage("-o takes one stream, and several are given".into(), "give --out-dir FOLDER"))
+        }
+    }
+}
+
+/// Runs `rewrite` with the options and the plan that the arguments ask for.
+fn with_options(
+    args: &Arguments,
+    rewrite: impl FnOnce(&Options, &RewriteOptions) -> rpsopt::Result<Rewrite>,
+) -> Result<Rewrite> {
+    searching(&args.search, &args.sequence.options, |mut options| {
+        options.prediction = options.prediction.or(Some(Prediction::Sps));
+        let mut how = RewriteOptions::default();
+        (how.scope, how.fit_dpb) = (args.scope, args.fit_dpb);
+        how.plan = plan_of(&args.plan, &options)?;
+        rewrite(&options, &how)
+    })
+}
+
+fn rewrite_one(args: &Arguments, stream: &PathBuf) -> Result {
     let (output, mut stdout) = (args.output.as_deref().filter(|_| !args.dry_run), StreamOut::new());
-    expect_one_stdin(args.plan.iter().chain([&args.stream]))?;
     let to_stdout = output.is_some_and(is_stdout);
-    // A stream may replace itself, and be its own plan; but it may not be added to while it is read.
-    let kept = args.plan.iter().filter(|&plan| *plan != args.stream).chain(to_stdout.then_some(&args.stream));
+    // A stream may replace itself and be its own plan, but standard output must not append to it while it is read.
+    let kept = args.plan.iter().filter(|&plan| plan != stream).chain(to_stdout.then_some(stream));
     output.map(|output| protect(kept, output)).transpose()?;
     let destination = match output {
         None => Destination::DryRun,
         Some(_) if to_stdout => refuse_terminal().map(|()| Destination::Writer(&mut stdout))?,
         Some(path) => Destination::Path(path),
     };
-    // Not where a program reads the JSON report from standard error.
-    if args.plan.is_empty() && is_pipe(&args.stream) && output.is_some() && !(args.json && to_stdout) {
+    // The note would spoil a JSON report on standard error.
+    if args.plan.is_empty() && is_pipe(stream) && output.is_some() && !(args.json && to_stdout) {
         tell("note: without --plan, nothing comes out until the end of the input; with it, each unit leaves at once\n");
     }
-    let done = searching(&args.search, &args.sequence.options, |mut options| {
-        options.prediction = options.prediction.or(Some(Prediction::Sps));
-        let mut how = RewriteOptions::default();
-        (how.scope, how.fit_dpb) = (args.scope, args.fit_dpb);
-        how.plan = plan_of(&args.plan, &options)?;
-        rpsopt::rewrite_with(source(&args.stream, args.track.number), destination, &options, &how)
-    });
-    // A reader that has gone wants no more, however long the input would go on.
-    let done = match done {
+    let source = source(stream, args.track.number);
+    let done = match with_options(args, |options, how| rpsopt::rewrite_with(source, destination, options, how)) {
+        // Like any filter, it ends quietly when the reader of standard output does, and claims to have written nothing.
         Err(_) if stdout.is_closed => return Ok(ExitCode::SUCCESS),
         done => done?,
     };
     warn(&done.warnings);
     let mut report = Report::new(&done, args.json.then(|| done.to_json()));
-    let is_untouched = |path| done.unchanged.is_some() && protect([&args.stream], path).is_err();
+    let is_untouched = |path| done.unchanged.is_some() && protect([stream], path).is_err();
     if let Some(path) = output.filter(|path| !is_untouched(path)) {
         report.wrote(path, "stream", done.bytes_after);
+    }
+    report.print()
+}
+
+fn rewrite_together(args: &Arguments) -> Result {
+    let folder = args.out_dir.as_deref().filter(|_| !args.dry_run);
+    for stream in &args.streams {
+        let output = folder.zip(stream.file_name()).map(|(folder, name)| folder.join(name));
+        output.map(|output| protect(args.plan.iter().filter(|&plan| plan != stream), &output)).transpose()?;
+    }
+    let sources = args.streams.iter().map(|stream| source(stream, args.track.number));
+    let done = with_options(args, |options, how| rpsopt::rewrite_together(sources, folder, options, how))?;
+    warn(&done.warnings);
+    let mut report = Report::new(&done, args.json.then(|| done.to_json()));
+    if let Some(folder) = folder {
+        report.wrote(folder, if done.files.len() == 1 { "stream" } else { "streams" }, done.bytes_after);
     }
     report.print()
 }

@@ -1,131 +1,131 @@
-//! `--fit-dpb`: the DPB sizes, reorder depths and latency limits that a stream needs, in place of its own.
-
-use std::collections::BTreeSet;
+//! Replaces the DPB sizes, reorder depths and latency limits that a stream declares with those that it needs.
 
 use serde::Serialize;
 
-use crate::hevc::{
-    dpb::{Begun, Buffering, Dpb, Meter, SUB_LAYERS, Shown},
-    rps::MAX_PICTURES,
-    syntax::{Slice, Sps, SubLayerOrdering, Vps, nal::NalHeader},
+use crate::{
+    hevc::{
+        dpb::{Begun, Buffering, Dpb, SUB_LAYERS, Shown},
+        rps::MAX_PICTURES,
+        syntax::{Slice, Sps, SubLayerOrdering, Vps, nal::NalHeader},
+    },
+    stream::verify::meters::{DECLARATIONS, Metered, Meters},
+    support::audience::term,
 };
-
-/// Different declarations that are told apart.
-const DECLARATIONS: usize = 64;
 
 /// What the first SPS declares for its highest sub-layer, before and after a rewrite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct FittedDpb {
-    /// `sps_max_dec_pic_buffering_minus1 + 1`.
+    /// `sps_max_dec_pic_buffering_minus1 + 1` in the input.
     pub dpb_size_before: usize,
-    /// The same in the output.
+    /// `sps_max_dec_pic_buffering_minus1 + 1` in the output.
     pub dpb_size_after: usize,
-    /// `sps_max_num_reorder_pics`.
+    /// `sps_max_num_reorder_pics` in the input.
     pub reorder_before: u32,
-    /// The same in the output.
+    /// `sps_max_num_reorder_pics` in the output.
     pub reorder_after: u32,
 }
 
-/// Measures a stream, and then fits its parameter sets.
+/// Measures a stream's pictures during the survey, and then gives the new declarations for its VPS and SPS units.
 #[derive(Clone, Debug, Default)]
 pub struct DpbFit {
-    /// The first SPS with each different declaration, and the needs of the pictures under it.
-    meters: Vec<(Sps, Meter)>,
-    has_too_many: bool,
-    /// The offset of the first picture that throws away those that wait for output.
+    meters: Meters,
+    /// The offset of the first picture that discards the pictures waiting for output.
     discards_at: Option<u64>,
-    /// The offset of the first picture whose POC an earlier one had. What waits for output after that is unknown.
+    /// The offset of the first picture that repeats an earlier POC. What waits for output after it is unknown.
     repeats_at: Option<u64>,
-    /// The DPB size of every SPS, also of one that no picture uses.
-    declared: BTreeSet<usize>,
-    /// The HRD says when pictures are output, and can hold them for longer than their order does.
+    /// Whether the stream has an HRD, which can hold pictures for longer than their output order does.
     only_raises: bool,
 }
 
 impl DpbFit {
-    pub fn add_sps(&mut self, sps: &Sps) {
-        self.declared.insert(sps.ordering.highest().dpb_size());
+    /// What a message calls the option that asks for a fit.
+    pub fn option_name() -> &'static str {
+        term("--fit-dpb", "`RewriteOptions::fit_dpb`")
     }
 
-    /// Takes a picture's first slice, after `dpb` has.
+    pub fn add_sps(&mut self, sps: &Sps) {
+        self.meters.add_sps(sps);
+    }
+
+    /// Measures a picture, given its first slice and the DPB as that slice has marked it.
     pub fn add(&mut self, offset: u64, nal: NalHeader, slice: Slice<'_>, begun: Begun, dpb: &Dpb<u8>) {
         if begun.starts_sequence {
-            self.meters.iter_mut().for_each(|(_, meter)| meter.restart());
+            self.meters.restart();
         }
-        let place = self.spss().take_while(|known| known.ordering != slice.sps.ordering).count();
-        if place == self.meters.len() && place < DECLARATIONS {
-            self.meters.push((slice.sps.clone(), Meter::default()));
-        }
-        let Some((_, meter)) = self.meters.get_mut(place) else {
-            self.has_too_many = true;
-            return;
-        };
-        self.repeats_at = self.repeats_at.or(meter.has_shown(begun.poc).then_some(offset));
-        // Some decoders show even the pictures that the standard lets them skip.
+        self.repeats_at = self.repeats_at.or(self.meters.has_shown(begun.poc).then_some(offset));
+        self.discards_at = self.discards_at.or(begun.discards.then_some(offset));
+        // Some decoders show even the pictures that the standard lets them skip, so those count too.
         let is_output = slice.header.is_output(slice.pps);
         let shown = Shown { poc: begun.poc, temporal_id: nal.temporal_id, is_output, set_size: dpb.references().len() };
-        meter.add(shown, dpb.held().map(|picture| (picture.poc, picture.data)));
-        self.discards_at = self.discards_at.or(begun.discards.then_some(offset));
+        self.meters.add_picture(slice.sps, shown, dpb.held().map(|picture| (picture.poc, picture.data)));
     }
 
+    /// The declarations that some picture uses.
+    fn used(&self) -> impl Iterator<Item = &Metered> {
+        self.meters.all().iter().filter(|metered| metered.meter.sub_layers() > 0)
+    }
+
+    /// The first SPS with each declaration that some picture uses.
     fn spss(&self) -> impl Iterator<Item = &Sps> {
-        self.meters.iter().map(|(sps, _)| sps)
+        self.used().map(|metered| &metered.sps)
     }
 
-    /// After the last picture: the fit, or why there can be none.
+    /// After the last picture: returns the fit, or the reason why the declarations must stay.
     pub fn finish(self, has_hrd: bool) -> Result<Self, String> {
+        let verify = term("run `rpsopt verify`", "call `verify`");
         if let Some(offset) = self.repeats_at {
-            return Err(format!("the picture at offset {offset} has the POC of an earlier one; run `rpsopt verify`"));
+            return Err(format!("the picture at offset {offset} has the POC of an earlier one; {verify}"));
         }
-        if self.has_too_many {
+        if self.meters.has_too_many {
             return Err(format!("the stream's SPS units have over {DECLARATIONS} different declarations"));
         }
         let most = self.most(SUB_LAYERS, |_| true).unwrap_or_default();
         if most.dpb_size > MAX_PICTURES + 1 {
             return Err(format!(
-                "the stream would need a DPB of {}, which HEVC does not allow; run `rpsopt verify`",
+                "the stream would need a DPB of {}, which HEVC does not allow; {verify}",
                 most.dpb_size
             ));
         }
         let reorders = most.reorder > 0 || self.spss().any(|sps| sps.ordering.highest().max_num_reorder_pics > 0);
         match self.discards_at.filter(|_| reorders) {
             Some(offset) => Err(format!(
-                "the picture at offset {offset} throws away those that wait for output (no_output_of_prior_pics_flag), \
-                 and other sizes would change which those are"
+                "the picture at offset {offset} discards the pictures that wait for output \
+                 (no_output_of_prior_pics_flag), and other sizes would change which pictures those are"
             )),
             None => Ok(Self { only_raises: has_hrd, ..self }),
         }
     }
 
-    /// What the pictures need whose declaration is chosen, if there are any.
+    /// The greatest needs, up to `temporal_id`, of the pictures whose declaration `is_chosen`. `None` if there are none.
     fn most(&self, temporal_id: usize, is_chosen: impl Fn(&SubLayerOrdering) -> bool) -> Option<Buffering> {
-        let chosen = self.meters.iter().filter(|(sps, _)| is_chosen(&sps.ordering));
-        chosen.map(|(_, meter)| meter.needs(temporal_id)).reduce(Buffering::max)
+        let chosen = self.used().filter(|metered| is_chosen(&metered.sps.ordering));
+        chosen.map(|metered| metered.meter.needs(temporal_id)).reduce(Buffering::max)
     }
 
-    /// SPS units that agreed on the DPB size still do, since a decoder may throw away the pictures that wait for
-    /// output when it changes (H.265 C.5.2.2).
+    /// The greatest needs of all pictures whose SPS declares `dpb_size`. SPS units that agreed on the DPB size must go
+    /// on agreeing, because a decoder may discard the pictures waiting for output when it changes (H.265 C.5.2.2).
     fn most_at_size(&self, temporal_id: usize, dpb_size: usize) -> Option<Buffering> {
         self.most(temporal_id, |ordering| ordering.highest().dpb_size() == dpb_size)
     }
 
-    /// What the pictures need whose SPS declares `dpb_size`.
+    /// The new DPB size for the SPS units that declare `dpb_size`, or `None` if no picture uses one of them.
     pub fn needed_dpb_size(&self, dpb_size: usize) -> Option<usize> {
         let needed = self.most_at_size(SUB_LAYERS, dpb_size)?.dpb_size;
         Some(if self.only_raises { needed.max(dpb_size) } else { needed })
     }
 
-    /// Whether any SPS comes out different.
+    /// Whether the fit changes any SPS.
     pub fn changes(&self) -> bool {
         self.spss().any(|sps| self.ordering(sps) != sps.ordering)
     }
 
-    fn fitted(&self, own: &SubLayerOrdering, needs: impl Fn(usize) -> Buffering, floor: bool) -> SubLayerOrdering {
+    /// Returns `own` with the `needs` of each sub-layer. With `only_raises`, no value is lowered.
+    fn fitted(own: &SubLayerOrdering, needs: impl Fn(usize) -> Buffering, only_raises: bool) -> SubLayerOrdering {
         let mut fitted = own.clone();
-        for (layer, buffer) in fitted.buffers.iter_mut().enumerate() {
-            let mut needs = needs(if layer + 1 == own.buffers.len() { SUB_LAYERS } else { layer });
-            if floor {
+        for (sub_layer, buffer) in fitted.buffers.iter_mut().enumerate() {
+            let mut needs = needs(if sub_layer + 1 == own.buffers.len() { SUB_LAYERS } else { sub_layer });
+            if only_raises {
                 let (reorder, latency) = (buffer.max_num_reorder_pics as usize, buffer.latency().unwrap_or(0) as usize);
                 needs = needs.max(Buffering { dpb_size: buffer.dpb_size(), reorder, latency });
             }
@@ -138,34 +138,39 @@ impl DpbFit {
         fitted
     }
 
-    /// An SPS whose declared size no picture has stays as it is.
+    /// The new declarations of `sps`. They stay if no picture uses an SPS with its DPB size.
     pub fn ordering(&self, sps: &Sps) -> SubLayerOrdering {
         let size = sps.ordering.highest().dpb_size();
         if self.needed_dpb_size(size).is_none() {
             return sps.ordering.clone();
         }
-        let needs = |layer| {
-            let shared = self.most_at_size(layer, size).unwrap_or_default();
-            let own = self.most(layer, |ordering| *ordering == sps.ordering).unwrap_or(shared);
+        let needs = |sub_layer| {
+            let shared = self.most_at_size(sub_layer, size).unwrap_or_default();
+            let own = self.most(sub_layer, |ordering| *ordering == sps.ordering).unwrap_or(shared);
             Buffering { dpb_size: shared.dpb_size.max(shared.reorder + 1), ..own }
         };
-        self.fitted(&sps.ordering, needs, self.only_raises || sps.extensions.sps_scc_extension_flag)
+        // In screen content coding, a picture that refers to itself is held twice: before and after the loop filters.
+        Self::fitted(&sps.ordering, needs, self.only_raises || sps.extensions.sps_scc_extension_flag)
     }
 
-    /// A picture that refers to itself is held twice, before and after the loop filters.
-    fn has_screen_content(&self) -> bool {
-        self.spss().any(|sps| sps.extensions.sps_scc_extension_flag)
-    }
-
-    /// A VPS must declare at least what each of its SPS units does.
+    /// The new VPS. Each of its three syntax elements must be at least that of every SPS, in every sub-layer.
     pub fn vps(&self, vps: &Vps) -> Vps {
-        let has_unfitted_sps = self.declared.iter().any(|&size| self.needed_dpb_size(size).is_none());
-        let floor = self.only_raises || has_unfitted_sps || self.has_screen_content();
-        let has_all_layers = |sps: &Sps| sps.ordering.buffers.len() >= vps.ordering.buffers.len();
-        let needs = |layer| {
-            self.most(if self.spss().all(has_all_layers) { layer } else { SUB_LAYERS }, |_| true).unwrap_or_default()
-        };
-        Vps { ordering: self.fitted(&vps.ordering, needs, floor), ..vps.clone() }
+        let mut ordering = Self::fitted(&vps.ordering, |_| Buffering::default(), self.only_raises);
+        let count = ordering.buffers.len();
+        for sps in self.meters.all().iter().map(|metered| self.ordering(&metered.sps)) {
+            for (sub_layer, buffer) in ordering.buffers.iter_mut().enumerate() {
+                let in_sps = if sub_layer + 1 == count { sps.highest() } else { sps.of(sub_layer) };
+                let raise = |value: &mut u32, least: u32| *value = least.max(*value);
+                raise(&mut buffer.max_dec_pic_buffering_minus1, in_sps.max_dec_pic_buffering_minus1);
+                raise(&mut buffer.max_num_reorder_pics, in_sps.max_num_reorder_pics);
+                // A value of 0 means no limit on latency, which is more than any other value.
+                match buffer.max_latency_increase_plus1.min(in_sps.max_latency_increase_plus1) {
+                    0 => buffer.max_latency_increase_plus1 = 0,
+                    _ => raise(&mut buffer.max_latency_increase_plus1, in_sps.max_latency_increase_plus1),
+                }
+            }
+        }
+        Vps { ordering, ..vps.clone() }
     }
 
     pub fn summary(&self) -> Option<FittedDpb> {
@@ -184,12 +189,14 @@ impl DpbFit {
             let allowed = sps.level_dpb_size().filter(|&allowed| allowed < fitted.dpb_size_after)?;
             Some(format!("the stream needs a DPB of {}, and its level allows {allowed}", fitted.dpb_size_after))
         });
+        let has_screen_content = self.spss().any(|sps| sps.extensions.sps_scc_extension_flag);
         let holds_more = [
-            (self.only_raises, "an HRD, which can hold pictures for longer than their order does"),
-            (self.has_screen_content(), "screen content coding, which can hold a picture twice"),
+            (self.only_raises, "an HRD, which can hold pictures for longer than their output order does"),
+            (has_screen_content, "screen content coding, which can hold a picture twice"),
         ];
         let floors = holds_more.into_iter().filter(|(applies, _)| *applies);
-        let floors = floors.map(|(_, what)| format!("the stream has {what}, so --fit-dpb lowers nothing"));
+        let floors =
+            floors.map(|(_, what)| format!("the stream has {what}, so {} lowers nothing", Self::option_name()));
         over_level.into_iter().chain(floors).collect()
     }
 }

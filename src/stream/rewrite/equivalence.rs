@@ -14,18 +14,18 @@ use crate::{
     stream::Watch,
 };
 
-use super::Scope;
+use super::policy::Scope;
 
 /// How many distinct parameter sets are remembered, to check that their copies stay equal.
 const REMEMBERED_SETS: usize = 1 << 16;
 
 /// The error names what differs between the old stream and the new one.
-pub type Comparison<T = ()> = Result<T, &'static str>;
+pub type Checked<T = ()> = Result<T, &'static str>;
 
 /// The only difference that can come from a fault in the input, and not from a fault in the rewrite.
 pub const SUB_STREAM: &str = "the parameter sets that a temporal sub-stream has";
 
-fn expect(holds: bool, what: &'static str) -> Comparison {
+fn expect(holds: bool, what: &'static str) -> Checked {
     if holds { Ok(()) } else { Err(what) }
 }
 
@@ -83,7 +83,7 @@ impl EquivalenceChecker {
     }
 
     /// Compares an old unit with the new unit that starts with `head`. Call it for every old unit that parses.
-    pub fn check(&mut self, number: u64, old: &Unit<'_>, head: &[u8]) -> Comparison<UnitMatch> {
+    pub fn check(&mut self, number: u64, old: &Unit<'_>, head: &[u8]) -> Checked<UnitMatch> {
         let state = &mut self.state;
         let new = self.parser.parse(head).map_err(|_| "a header that does not parse")?;
         expect(new.nal == old.nal, "the NAL unit header")?;
@@ -173,7 +173,7 @@ impl ComparisonState {
         *a == b
     }
 
-    fn slice(&mut self, nal: NalHeader, a: Slice<'_>, b: Slice<'_>) -> Comparison {
+    fn slice(&mut self, nal: NalHeader, a: Slice<'_>, b: Slice<'_>) -> Checked {
         let (ids, is_first) = ((a.pps.id(), b.pps.id()), a.header.first_slice_segment_in_pic_flag);
         expect(self.sent_by[0][ids.0] == self.sent_by[1][ids.1], "a PPS that did not come with the old one")?;
         if is_first {
@@ -191,7 +191,7 @@ impl ComparisonState {
     }
 
     /// Runs the DPB of both streams, to check a picture whose POC or long-term entries may be signalled differently.
-    fn picture(&mut self, nal: NalHeader, a: Slice<'_>, b: Slice<'_>) -> Comparison {
+    fn picture(&mut self, nal: NalHeader, a: Slice<'_>, b: Slice<'_>) -> Checked {
         let [old, new] = &mut self.followers;
         let begun = (old.begin(nal, a, |_| {}), new.begin(nal, b, |_| {}));
         if begun.0.starts_sequence {
@@ -214,7 +214,7 @@ impl ComparisonState {
 }
 
 /// Checks that two slice headers decode to the same values, each under its own parameter sets.
-pub fn same_meaning(a: Slice<'_>, b: Slice<'_>) -> Comparison {
+pub fn same_meaning(a: Slice<'_>, b: Slice<'_>) -> Checked {
     // Every field is named, so that a new one cannot be forgotten.
     let SliceHeader {
         first_slice_segment_in_pic_flag,

@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use crate::{
     container::{Edit, Editor, Place},
-    hevc::syntax::{Fault, Item, Parser, Unit},
+    hevc::{
+        bits::SyntaxError,
+        syntax::{Fault, Item, Parser, Unit},
+    },
     stream::{Hazard, Skips, Watch},
     support::{
         error::{Error, Result},
@@ -22,6 +25,7 @@ use super::{
 /// How many bytes of slice data are copied after a new header. With them the header parses as a slice when it is
 /// checked, and the bit reader stays off its slow path at the end of the data.
 const READ_AHEAD: usize = 8;
+const NO_SLICE_DATA: SyntaxError = SyntaxError::Truncated("slice_segment_data");
 
 /// Whether a live stream is still being rewritten.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +58,7 @@ pub struct HeaderEditor {
     policy: Arc<dyn Policy>,
     parser: Parser,
     writer: HeaderWriter,
-    pub sizes: PictureSizes,
+    sizes: PictureSizes,
     /// If the last unit was a slice: how many of its bytes were replaced, and how many replace them.
     lengths: Option<(u64, u64)>,
     pub live: Option<LiveState>,
@@ -95,6 +99,33 @@ impl HeaderEditor {
 
     pub fn totals(&self) -> RewriteTotals {
         self.writer.totals
+    }
+
+    /// After the last unit: a warning for each thing in the stream that counts, or may count, the bytes that changed.
+    pub fn size_warnings(&self, watch: &Watch) -> Vec<String> {
+        let mut sizes = self.sizes.clone();
+        sizes.end_picture();
+        let warnings = [
+            (
+                watch.has_cbr,
+                "the stream declares a CBR HRD (cbr_flag); with smaller units its buffer can overflow, so check conformance again",
+            ),
+            (
+                watch.has_hrd && (sizes.has_grown || self.totals().sps_has_grown),
+                "the stream declares an HRD, and some access units have grown by a few bytes; its buffer can underflow if it had no margin",
+            ),
+            (
+                watch.has_filler && !watch.has_cbr,
+                "the stream has filler data to hold a bit rate; the filler is copied, so the rate falls by what is saved",
+            ),
+            (
+                sizes.padded_pictures > 0,
+                "pictures that are padded with cabac_zero_words keep their size; only a decoder can tell whether an unpadded picture is now smaller than its bins require",
+            ),
+            (sizes.oversize_pictures > 0, "a picture has grown past the size that max_bytes_per_pic_denom declares"),
+        ];
+        let warnings = warnings.into_iter().filter(|(applies, _)| *applies).map(|(_, warning)| warning.to_owned());
+        warnings.chain(watch.unknown_content()).collect()
     }
 }
 
@@ -139,11 +170,27 @@ impl LiveState {
         Ok(false)
     }
 
+    /// Checks the new units that replace `old`: the added parameter sets, then the unit that begins with `start`.
+    fn check(&mut self, place: Place, old: &Unit<'_>, added: &[Vec<u8>], start: &[u8]) -> Result<()> {
+        let mut heads = added.iter().map(Vec::as_slice).chain([start]);
+        match heads.try_for_each(|new| self.checker.check(place.number, old, new).map(drop)) {
+            // The input has this fault too, and it has been reported as a hazard.
+            Err(SUB_STREAM) if self.stage == LiveStage::Leaving => Ok(()),
+            checked => checked.map_err(|what| differs(place, what)),
+        }
+    }
+
     /// Whether the only hazard is that the stream ends inside its last unit.
     pub fn is_only_cut(&self) -> bool {
         self.stage == LiveStage::Leaving && self.hazards == 1 && self.skips.is_cut()
     }
 
+    /// Whether all units so far are those of an HEVC stream with no hazard and no damage.
+    pub fn is_sound(&self) -> bool {
+        self.reason.is_none() && self.skips.expect_sps().is_ok()
+    }
+
+    /// Whether the stream has passed through from its first unit on.
     pub fn is_unchanged(&self) -> bool {
         self.stage == LiveStage::Passing && self.passes_from.is_none()
     }
@@ -163,40 +210,47 @@ impl Editor for HeaderEditor {
     }
 
     fn edit(&mut self, place: Place, head: &[u8]) -> Result<Edit<'_>> {
-        let writer = &mut self.writer;
         place.report(&self.progress.0, "rewriting", self.progress.1)?;
+        let Self { parser, writer, sizes, live, .. } = self;
         writer.before.clear();
         writer.start.clear();
-        self.lengths = None;
-        let (parsed, mut replaces) = (self.parser.parse(head), 0);
-        let restores = self.live.as_mut().map_or(Ok(false), |live| live.advance(place, &parsed, &writer.totals))?;
+        let mut parsed = parser.parse(head);
+        let restores = live.as_mut().map_or(Ok(false), |live| live.advance(place, &parsed, &writer.totals))?;
+        // x265 can write slices with a header and no data. Decoders read those headers, and a live stream cannot go back
+        // to its own parameter sets at once, so the headers are recoded too, with a made-up byte of data.
+        let (mut padded, mut whole) = (Vec::new(), head);
+        if live.is_some() && parsed.is_err_and(|fault| fault.error == NO_SLICE_DATA) {
+            padded.extend(head.iter().chain([&0x80]));
+            (parsed, whole) = (parser.parse(&padded), &padded);
+        }
+        let (mut replaces, mut is_slice) = (0, false);
         match parsed {
-            Ok(unit) if self.live.as_ref().is_some_and(|live| live.stage == LiveStage::Passing) => {
+            Ok(unit) if live.as_ref().is_some_and(|live| live.stage == LiveStage::Passing) => {
                 writer.pass(&unit).map_err(Error::internal)?;
             }
             Ok(unit) => {
                 replaces = writer.code(&unit).map_err(Error::internal)?;
                 if let Item::Slice(slice) = unit.item {
                     if slice.header.first_slice_segment_in_pic_flag {
-                        self.sizes.begin_picture(slice.sps);
+                        sizes.begin_picture(slice.sps);
                     }
-                    let data = &head[replaces..head.len().min(replaces + READ_AHEAD)];
+                    let data = &whole[replaces..whole.len().min(replaces + READ_AHEAD)];
                     writer.start.extend_from_slice(data);
-                    replaces += data.len();
-                    self.lengths = Some((replaces as u64, writer.start.len() as u64));
+                    (replaces, is_slice) = (replaces + data.len(), true);
                 }
-                if let Some(live) = &mut self.live {
-                    let start = if replaces == 0 { head } else { &writer.start };
-                    let mut heads = writer.before.iter().map(Vec::as_slice).chain([start]);
-                    let checked = heads.try_for_each(|new| live.checker.check(place.number, &unit, new).map(drop));
-                    let is_inherited = checked == Err(SUB_STREAM) && live.stage == LiveStage::Leaving;
-                    checked.or_else(|what| if is_inherited { Ok(()) } else { Err(differs(place, what)) })?;
+                if let Some(live) = live {
+                    live.check(place, &unit, &writer.before, if replaces == 0 { head } else { &writer.start })?;
+                }
+                if replaces > head.len() {
+                    writer.start.pop();
+                    replaces -= 1;
                 }
             }
             Err(_) => {}
         }
+        self.lengths = is_slice.then_some((replaces as u64, writer.start.len() as u64));
         if restores {
-            writer.before = self.parser.parameter_sets();
+            writer.before = parser.parameter_sets();
         }
         Ok(Edit { before: &writer.before, start: &writer.start, replaces })
     }

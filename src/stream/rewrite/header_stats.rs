@@ -17,7 +17,7 @@ use crate::{
     support::limits,
 };
 
-use super::{Scope, long_term::LongTermTracker};
+use super::{long_term::LongTermTracker, policy::Scope};
 
 // Beyond these limits, further tables, parameter sets and headers are not counted and keep their signalling. The output
 // is verified all the same.
@@ -157,12 +157,20 @@ pub struct HeaderStats {
     pub slices: u64,
     /// Bit `n` is set if the input sends a PPS with id `n`.
     pub pps_ids: u64,
+    /// Bit `n` is set if an IRAP picture uses PPS `n` after its content has changed, and without a new copy. A player
+    /// that seeks there, or that shows only keyframes, may hold another PPS with that id.
+    pub uncertain_pps_ids: u64,
+    /// Whether PPS units may be added, which they may not if something counts NAL units.
+    pub may_add_units: bool,
     /// Whether any picture has more than one slice, and whether any has more than one slice segment.
     pub has_second_slices: bool,
     pub has_second_segments: bool,
     /// For each SPS id, the numbers of the table group and of the distinct SPS that are in force.
     sps_of: [(Option<u16>, Option<u16>); SPS_IDS],
     pps_of: [Option<u16>; PPS_IDS],
+    /// The PPS ids whose content has changed in the current stream, and those sent since the last slice, as bits.
+    changed_pps_ids: u64,
+    fresh_pps_ids: u64,
     first_slice: SliceValues,
     header: SliceHeader,
     rbsp: Bits,
@@ -183,6 +191,10 @@ impl HeaderStats {
             bytes: 0,
             slices: 0,
             pps_ids: 0,
+            uncertain_pps_ids: 0,
+            may_add_units: true,
+            changed_pps_ids: 0,
+            fresh_pps_ids: 0,
             has_second_slices: false,
             has_second_segments: false,
             sps_of: [(None, None); SPS_IDS],
@@ -192,6 +204,11 @@ impl HeaderStats {
             rbsp: Bits::default(),
             entries: Vec::new(),
         }
+    }
+
+    /// Forgets the parameter sets in force, before the first unit of a stream.
+    pub fn begin_stream(&mut self) {
+        (self.sps_of, self.pps_of, self.changed_pps_ids) = ([(None, None); SPS_IDS], [None; PPS_IDS], 0);
     }
 
     /// Counts one parsed unit. For a slice with long-term entries, `tracker` must have begun the slice's picture.
@@ -244,6 +261,8 @@ impl HeaderStats {
         let new_kind = || DistinctPps { pps: pps.clone(), copies: 0, most_demanding: Vec::new() };
         let kind = (unit.bytes.len() <= KEY_BYTES).then(|| self.ppss.add(unit.payload(), new_kind)).flatten();
         self.pps_ids |= 1 << pps.id();
+        self.fresh_pps_ids |= 1 << pps.id();
+        self.changed_pps_ids |= u64::from(self.pps_of[pps.id()].is_some() && !unit.is_repeat) << pps.id();
         self.pps_of[pps.id()] = kind;
         if let Some(kind) = kind {
             self.ppss.items[usize::from(kind)].copies += 1;
@@ -261,6 +280,10 @@ impl HeaderStats {
         let (header, rps, (group, sps)) = (slice.header, slice.header.rps(slice.sps), self.sps_of[slice.sps.id()]);
         let (is_first, is_independent) = (header.first_slice_segment_in_pic_flag, !header.dependent_slice_segment_flag);
         self.slices += 1;
+        let fresh_pps_ids = std::mem::take(&mut self.fresh_pps_ids);
+        if is_first && nal.is_irap() {
+            self.uncertain_pps_ids |= self.changed_pps_ids & !fresh_pps_ids & 1 << slice.pps.id();
+        }
         self.has_second_segments |= !is_first;
         self.has_second_slices |= !is_first && is_independent;
         if let Some(group) = group.map(|group| &mut self.groups.items[usize::from(group)]) {

@@ -1,6 +1,6 @@
 //! Writes each parameter set and slice header in the new form that a [`Policy`] gives.
 
-use std::sync::Arc;
+use std::{ops::AddAssign, sync::Arc};
 
 use rustc_hash::FxHashMap;
 
@@ -33,8 +33,8 @@ pub struct BitChange {
 }
 
 impl BitChange {
-    fn add(&mut self, before: u32, after: u32) {
-        (self.before, self.after) = (self.before + u64::from(before), self.after + u64::from(after));
+    fn add<T: Into<u64>>(&mut self, before: T, after: T) {
+        (self.before, self.after) = (self.before + before.into(), self.after + after.into());
     }
 }
 
@@ -50,6 +50,17 @@ pub struct RewriteTotals {
     /// Whether any parameter set came out different.
     pub has_changed: bool,
     pub sps_has_grown: bool,
+}
+
+impl AddAssign for RewriteTotals {
+    fn add_assign(&mut self, other: Self) {
+        self.slices += other.slices;
+        self.rps.add(other.rps.before, other.rps.after);
+        self.long_term.add(other.long_term.before, other.long_term.after);
+        (self.on_plan, self.off_plan) = (self.on_plan + other.on_plan, self.off_plan + other.off_plan);
+        self.has_changed |= other.has_changed;
+        self.sps_has_grown |= other.sps_has_grown;
+    }
 }
 
 /// The SPS that replaces the one in force for an id.
@@ -80,6 +91,8 @@ pub struct HeaderWriter {
     ppss: Vec<NewPpss>,
     /// Bit `n` is set if the input has sent a PPS with id `n`.
     taken_ids: u64,
+    /// Whether the HRD has decoding units. Picture timing SEI then counts NAL units, so no PPS may be added.
+    has_decoding_units: bool,
     tracker: LongTermTracker,
     /// The id of the PPS that the current picture's first slice picked.
     picked: u32,
@@ -104,6 +117,7 @@ impl HeaderWriter {
             spss: vec![NewSps::default(); SPS_IDS],
             ppss: vec![NewPpss::default(); PPS_IDS],
             taken_ids: 0,
+            has_decoding_units: false,
             tracker: LongTermTracker::default(),
             picked: 0,
             header: SliceHeader::default(),
@@ -142,6 +156,11 @@ impl HeaderWriter {
             return Ok(0);
         }
         self.start.extend(unit.nal.bytes());
+        self.has_decoding_units |= match unit.item {
+            Item::Vps(vps) => vps.hrd.has_decoding_units(),
+            Item::Sps(sps) => sps.vui.hrd.has_decoding_units(),
+            _ => false,
+        };
         match unit.item {
             Item::Vps(vps) => match self.policy.vps(vps) {
                 new if new == *vps => self.start.extend(unit.payload()),
@@ -178,7 +197,9 @@ impl HeaderWriter {
 
     fn pps(&mut self, unit: &Unit<'_>, old: &Pps) -> bits::Result {
         if !unit.is_repeat {
-            let defaults = self.policy.pps(unit.payload(), old);
+            let mut defaults = self.policy.pps(unit.payload(), old);
+            // Only a plan gets here with added units, and any of its PPS units can code every slice.
+            defaults.truncate(if self.has_decoding_units { 1 } else { PPS_IDS });
             let units = defaults
                 .iter()
                 .map(|defaults| defaults.apply(old))

@@ -1,15 +1,27 @@
 //! Rewrites a stream in one pass under a plan, for pipes and for encoders that link this library.
 
-use std::{io::Write, sync::Arc};
+use std::{
+    fs::File,
+    io::{self, Write},
+    path::Path,
+    sync::Arc,
+};
 
 use crate::{
     container::{Editor, Media, Place, last_three},
     hevc::syntax::nal,
     planning::plan::Plan,
-    support::{error::Result, progress::Progress},
+    support::{
+        error::{Error, Result},
+        output_file::{self, Staged},
+        progress::Progress,
+    },
 };
 
-use super::{Rewrite, Scope, header_editor::HeaderEditor, plan_policy::PlanPolicy};
+use super::{
+    header_editor::HeaderEditor, options::Destination, outputs::WRITER, plan_policy::PlanPolicy, policy::Scope,
+    report::Rewrite,
+};
 
 /// Gives any encoder's output a plan's table and defaults, NAL unit by NAL unit, in constant memory.
 ///
@@ -42,7 +54,7 @@ pub struct Resignaller {
 impl Resignaller {
     /// Fails if the plan is in a draft dialect.
     pub fn new(plan: &Plan, scope: Scope) -> Result<Self> {
-        let editor = HeaderEditor::live(Arc::new(PlanPolicy::new(plan, scope)?));
+        let editor = editor(plan, scope, Default::default())?;
         Ok(Self { editor, scope, place: Place::default(), written: 0, output: Vec::new(), ends: Vec::new() })
     }
 
@@ -74,7 +86,8 @@ impl Resignaller {
 
     /// The report on all units pushed so far.
     pub fn report(&self) -> Rewrite {
-        Rewrite { name: "the stream".into(), ..report(&self.editor, self.scope, self.place.offset, self.written) }
+        let report = report(&self.editor, self.scope, (Vec::new(), self.place.offset, self.written));
+        Rewrite { name: "the stream".into(), ..report.with_joining(true, false) }
     }
 }
 
@@ -84,35 +97,72 @@ impl std::fmt::Debug for Resignaller {
     }
 }
 
+/// An editor for one pass under `plan`. `progress` comes with the size of the stream.
+pub fn editor(plan: &Plan, scope: Scope, progress: (Progress, u64)) -> Result<HeaderEditor> {
+    let mut editor = HeaderEditor::live(Arc::new(PlanPolicy::new(plan, scope)?));
+    editor.progress = progress;
+    Ok(editor)
+}
+
+/// Rewrites a pipe as it comes.
 pub fn relay(
-    media: &mut Media<'_>,
-    output: &mut dyn Write,
+    mut media: Media<'_>,
+    destination: Destination<'_>,
     plan: &Plan,
     scope: Scope,
     progress: &Progress,
 ) -> Result<Rewrite> {
-    let mut editor = HeaderEditor::live(Arc::new(PlanPolicy::new(plan, scope)?));
-    editor.progress = (progress.clone(), media.size);
-    let (warnings, read, written) = media.relay(&mut editor, output)?;
-    let report = report(&editor, scope, read, written);
-    Ok(Rewrite { warnings: [warnings, report.warnings].concat(), ..report })
+    let (mut editor, kind) = (editor(plan, scope, (progress.clone(), 0))?, media.kind);
+    let mut relay =
+        |output: &mut dyn Write| media.relay(&mut editor, output).map(|relayed| report(&editor, scope, relayed));
+    let report = match destination {
+        Destination::DryRun => relay(&mut io::sink())?,
+        Destination::Writer(writer) => relay(writer).map_err(|error| error.in_output(WRITER))?,
+        Destination::Path(path) => {
+            let mut report = relay_to_path(path, relay).map_err(|error| error.in_output(path.display()))?;
+            report.warnings.extend(kind.name_warning(path));
+            report
+        }
+    };
+    Ok(report.with_joining(true, false))
 }
 
-fn report(editor: &HeaderEditor, scope: Scope, bytes_before: u64, bytes_after: u64) -> Rewrite {
-    let mut report = Rewrite::of(editor.totals(), scope, true, bytes_before, bytes_after);
-    let Some(live) = &editor.live else { return report };
-    report.warnings = live.skips.warnings();
-    if live.is_unchanged() || live.skips.expect_sps().is_err() {
-        report.unchanged = live.reason.clone().or_else(|| Some("there is no HEVC SPS in it".into()));
-        report
-            .warnings
-            .extend(report.unchanged.iter().map(|reason| format!("the stream passes through as it is: {reason}")));
-        return report;
+/// A device, a pipe or a new file gets each unit as it comes, so that an interrupted recording is kept. A file that
+/// exists is replaced only at the end.
+fn relay_to_path(path: &Path, relay: impl FnOnce(&mut dyn Write) -> Result<Rewrite>) -> Result<Rewrite> {
+    match output_file::replaced_by(path).map_err(Error::writing)? {
+        None => relay(&mut output_file::open_in_place(path).map_err(Error::writing)?),
+        Some(target) if !target.exists() => relay(&mut File::create_new(target).map_err(Error::writing)?),
+        Some(_) => {
+            let staged = Staged::new(path).map_err(Error::writing)?;
+            let mut report = relay(&mut staged.file())?;
+            report.warnings.extend(output_file::commit_all(vec![staged.finish(false).map_err(Error::writing)?])?);
+            Ok(report)
+        }
     }
-    report.warnings.extend(live.reason.iter().filter(|_| !live.is_only_cut()).map(|reason| match live.passes_from {
-        Some(number) => format!("{reason}; so the stream's own parameter sets are sent again before NAL unit {number}, and the rest passes through as it is"),
-        None => format!("{reason}; no IDR picture followed, at which the stream could have gone back to its own parameter sets"),
-    }));
-    report.warnings.extend(super::size_warnings(&live.watch, editor));
+}
+
+/// The report of a live editor, given the container's warnings, the bytes read and the bytes written.
+pub fn report(editor: &HeaderEditor, scope: Scope, (warnings, read, written): (Vec<String>, u64, u64)) -> Rewrite {
+    let mut report = Rewrite { warnings, ..Rewrite::of(editor.totals(), scope, true, read, written) };
+    let Some(live) = &editor.live else { return report };
+    report.warnings.extend(live.skips.warnings());
+    if live.is_unchanged() || live.skips.expect_sps().is_err() {
+        let reason = live.reason.clone().unwrap_or_else(|| "there is no HEVC SPS in it".into());
+        report.warnings.push(format!("the stream passes through unchanged: {reason}"));
+        return Rewrite { unchanged: Some(reason), ..report };
+    }
+    if let Some(reason) = live.reason.as_ref().filter(|_| !live.is_only_cut()) {
+        let sequel = match live.passes_from {
+            Some(number) => format!(
+                "so the stream's own parameter sets are sent again before NAL unit {number}, and the rest passes \
+                 through unchanged"
+            ),
+            None => "no IDR picture followed at which the stream could have gone back to its own parameter sets".into(),
+        };
+        report.warnings.push(format!("{reason}; {sequel}"));
+        report.is_partial = true;
+    }
+    report.warnings.extend(editor.size_warnings(&live.watch));
     report
 }

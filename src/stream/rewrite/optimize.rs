@@ -17,15 +17,18 @@ use crate::{
     },
     planning::plan::{Objective, Options, Prediction, TableProblem},
     search::Usage,
-    support::error::{Error, ErrorKind, Result},
+    support::{
+        audience::term,
+        error::{Error, ErrorKind, Result},
+    },
 };
 
 use super::{
-    Scope,
     dpb_fit::DpbFit,
     header_stats::{DistinctSps, HeaderClass, HeaderStats},
     long_term,
     new_parameter_sets::{NewParameterSets, NewTable, sum_by},
+    policy::Scope,
 };
 
 /// How many of the most used sets the table search considers. Rarer sets stay in the slice headers.
@@ -63,7 +66,7 @@ impl<'a> Optimizer<'a> {
         }
         let slices = sum_by(stats.classes.iter().map(|(key, &count)| (stats.ppss[key.pps].pps.id(), count)));
         let (mut free, mut free_ids) =
-            (stats.free_pps_ids().filter(|_| scope == Scope::All), vec![Vec::new(); PPS_IDS]);
+            (stats.free_pps_ids().filter(|_| scope == Scope::All && stats.may_add_units), vec![Vec::new(); PPS_IDS]);
         for (id, _) in slices.into_iter().sorted_by_key(|&(_, slices)| Reverse(slices)) {
             free_ids[id] = free.by_ref().take(ADDED_PPS).collect();
         }
@@ -207,6 +210,8 @@ impl<'a> Optimizer<'a> {
                 classes.entry((stats.needed_values(key.values), stats.needed_values(first_slice))).or_default();
             by_residue[(parts.total() - parts.pps) as usize % 8] += count;
         }
+        // Keyframes must decode alike under every PPS that a player may hold, and I slices ignore the active counts.
+        let is_uncertain = stats.uncertain_pps_ids >> own.pps.id() & 1 == 1;
         PpsProblem {
             pps: &own.pps,
             copies: own.copies,
@@ -217,10 +222,11 @@ impl<'a> Optimizer<'a> {
             most_demanding: own.most_demanding.iter().map(|&values| stats.needed_values(values)).collect(),
             freedom: match self.scope {
                 Scope::References => Freedom::Counts,
+                _ if is_uncertain => Freedom::Counts,
                 _ if stats.has_second_segments => Freedom::Switches,
                 _ => Freedom::SwitchesForEach,
             },
-            free_ids: &self.free_ids[own.pps.id()],
+            free_ids: if is_uncertain { &[] } else { &self.free_ids[own.pps.id()] },
             in_bytes,
         }
     }
@@ -279,7 +285,11 @@ impl<'a> Optimizer<'a> {
         if options.objective == Some(Objective::Table) {
             if task.sets.len() > MAX_TABLE {
                 let message = format!("the stream has more sets than the {MAX_TABLE} of a table");
-                return Err(Error::of(ErrorKind::Limit, message, "leave out --objective table"));
+                return Err(Error::of(
+                    ErrorKind::Limit,
+                    message,
+                    term("leave out --objective table", "leave `Options::objective` unset"),
+                ));
             }
             task =
                 TableProblem { usage: vec![Usage::REQUIRED; task.sets.len()], copies: 1, padded_after: None, ..task };

@@ -32,10 +32,6 @@ impl PictureSizes {
         (self.before, self.after, self.is_padded) = (0, 0, false);
     }
 
-    pub fn has_padding(&self) -> bool {
-        self.is_padded || self.padded_pictures > 0
-    }
-
     /// Takes a slice's old size, new size and last three bytes. Returns the `cabac_zero_words` to append so that a
     /// padded picture does not shrink.
     pub fn add_slice(&mut self, before: u64, after: u64, last: [u8; 3]) -> &[u8] {

@@ -19,12 +19,14 @@ use crate::{
     },
 };
 
-use super::{Scope, new_parameter_sets::sum_by, optimize::Optimizer, survey::Survey};
+use super::{new_parameter_sets::sum_by, optimize::Optimizer, policy::Scope, survey::Survey};
 
 /// Reads the stream's sets and how often each is used. The stream's first parameter sets become the plan's template.
 pub fn read_sample(media: &mut Media<'_>, progress: &Progress) -> Result<Input> {
-    let survey = Survey::new(Scope::All, Prediction::Sps, false).read(media, true, progress)?;
-    let (stats, mut warnings) = (&survey.stats, survey.warnings);
+    let mut survey = Survey::new(Scope::All, Prediction::Sps, false);
+    let mut warnings = survey.read(media, true, progress)?.warnings;
+    survey.finish();
+    let stats = &survey.stats;
     let counts = sum_by(stats.classes.iter().filter_map(|(key, &count)| Some((key.set?.0, count))));
     let Some(headers) = survey.headers.filter(|_| !counts.is_empty()) else {
         let help = "give a sample with some pictures that are not IDR pictures";

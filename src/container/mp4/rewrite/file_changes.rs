@@ -8,7 +8,10 @@ use crate::{
         mp4::{boxes::Atom, movie::Track, reader::Reader},
         window::{Window, big_endian},
     },
-    support::error::{Error, Result},
+    support::{
+        audience::term,
+        error::{Error, Result},
+    },
 };
 
 use super::{
@@ -101,7 +104,10 @@ impl<'a> FileChanges<'a> {
         if let Some(damage) = edits.units.damage().chain(edits.units.samples.damage()).next() {
             return Err(refusal(format!("not all of the track can be read: {damage}")));
         } else if sample.is_none() {
-            return Err(refusal("the track has no samples, and the segments that have them need its parameter sets"));
+            let cure = term("give them with it, and --out-dir", "give them with it to `rewrite_together`");
+            return Err(refusal(format!(
+                "the track has no samples, and its media segments need its parameter sets; {cure}"
+            )));
         }
         self.splices.extend(listed.into_values());
         for (at, added) in added.into_iter().filter(|&(_, added)| added > 0) {

@@ -15,6 +15,7 @@ mod offset_field;
 mod offset_map;
 mod read_back;
 mod references;
+pub mod segments;
 mod shared_sizes;
 mod track_edits;
 mod unknown_boxes;
@@ -23,7 +24,7 @@ mod write;
 use std::fs::File;
 
 use crate::{
-    container::{Editor, Outcome, media::Check, window::Window},
+    container::{Check, Editor, Outcome, window::Window},
     support::error::{Error, ErrorKind, Result},
 };
 
@@ -49,12 +50,14 @@ pub fn obstacle(file: &File, track: Option<u64>) -> Result<Option<String>> {
     known_boxes::expect_free(&Window::whole(file)?, &reader.movie, reader.track()).err().map(reason).transpose()
 }
 
-/// Rewrites a file that has no [`obstacle`]. Without `output`, it only computes the new size.
+/// Rewrites a file that has no [`obstacle`]. Without `output`, it only computes the new size. `cuts` are
+/// offsets between top-level boxes, and are moved to where those places are in the new file.
 pub fn rewrite(
     file: &File,
     track: Option<u64>,
     editor: &mut dyn Editor,
     output: Option<(&File, Check<'_>)>,
+    cuts: &mut [u64],
 ) -> Result<Outcome> {
     let changes = match FileChanges::new(file, track, editor) {
         Ok(changes) => changes,
@@ -67,6 +70,9 @@ pub fn rewrite(
             || check(&mut reader::units(file, track)?, &mut reader::units(output, track).map_err(Error::internal)?),
         );
         rest.and(units)?;
+    }
+    for cut in cuts {
+        *cut = changes.offsets.position(*cut).ok_or_else(|| Error::internal("a segment ends inside a sample"))?;
     }
     Ok(Outcome::Written(changes.size))
 }

@@ -109,3 +109,49 @@ fn a_parameter_set_that_cannot_be_read_changes_no_sps_until_a_slice_uses_it() {
         assert!(spss == [1, leaves_at] && output.ends_with(&input[leaves_at..]), "{spss:?}");
     }
 }
+
+/// Cuts the data off the second slice of each picture, as x265 does when it has more slices than rows of CTUs.
+fn with_empty_slices(stream: &[u8]) -> Vec<u8> {
+    let mut parser = crate::hevc::syntax::Parser::default();
+    join(split(stream).into_iter().map(|unit| {
+        let header = parser.parse(&unit).unwrap().bytes.to_vec();
+        if unit[0] >> 1 < nal::VPS && unit[2] < 0x80 { header } else { unit }
+    }))
+}
+
+#[test]
+fn a_pipe_has_the_headers_of_its_empty_slices_recoded_and_is_not_called_verified() {
+    let stream = elaborate(9, 0, Extension::None);
+    let (output, report) = planned(&with_empty_slices(&stream), &stream, Scope::References);
+    assert!(output == with_empty_slices(&planned(&stream, &stream, Scope::References).0));
+    assert!(!report.to_string().contains("Verified") && report.warnings.concat().contains("slice_segment_data"));
+}
+
+#[test]
+fn a_stored_file_with_a_late_fault_is_copied_or_refused_as_without_a_plan() {
+    let (folder, units) = (tempfile::tempdir().unwrap(), split(&inline_sets(&probe(GOP))));
+    let (path, plan) = (folder.path().join("in.265"), plan_of(GOP.as_bytes(), Prediction::Sps));
+    let how = RewriteOptions { plan: Some(plan), ..RewriteOptions::default() };
+    for (unit, is_refused) in
+        [(vec![0x02, 0x09, 0xaa], false), (vec![0x4e, 1, 221, 1, 9, 0x80], false), (units[9][..3].into(), true)]
+    {
+        let (stream, mut output) = (join([&units[..20], &[unit], &units[20..]].concat()), Vec::new());
+        std::fs::write(&path, &stream).unwrap();
+        for destination in [Destination::Path(&path), Destination::Writer(&mut output), Destination::DryRun] {
+            let done = rewrite_with(Source::path(&path), destination, &quick(), &how);
+            let done =
+                done.map(|report| report.unchanged.is_some() && report.joining.is_some()).map_err(|error| error.kind());
+            assert_eq!(done, if is_refused { Err(ErrorKind::InvalidStream) } else { Ok(true) });
+        }
+        assert!(
+            std::fs::read(&path).unwrap() == stream && output == stream[..if is_refused { 0 } else { stream.len() }]
+        );
+    }
+}
+
+#[test]
+fn growth_is_blamed_on_the_sets_that_the_plan_lacks() {
+    let stream = probe("gop = { structure = 'hierarchical', size = 16 }\nsequence.frames = 65");
+    let report = under(plan_of(b"gop.structure = 'low-delay'", Prediction::Sps), &stream).1.to_string();
+    assert!(report.contains("It grew because the stream uses sets that the plan lacks"), "{report}");
+}

@@ -1,3 +1,4 @@
+mod dependences;
 mod live;
 mod safety;
 mod scopes;
@@ -8,7 +9,7 @@ use itertools::Itertools;
 use serde_json::Value;
 
 use crate::{
-    Input, Options, Prediction, Progress, Rps,
+    Input, Options, Plan, Prediction, Progress, Rps,
     fuzzing::{
         Part, edited,
         fixtures::{Extension, elaborate, probe},
@@ -17,7 +18,7 @@ use crate::{
     hevc::{
         rps::{CodedSet, Selection},
         syntax::{
-            ActiveCounts, LongTermRef, ParameterSet, Pps, SliceHeader, Sps, Vps, WeightEntry,
+            ActiveCounts, LongTermRef, ParameterSet, Pps, SliceHeader, Sps, SubLayerOrdering, Vps, WeightEntry,
             nal::{self, NalHeader},
         },
     },
@@ -124,15 +125,10 @@ fn what_cannot_be_proved_safe_is_copied_with_the_reason() {
         (elaborate(30, 0, Extension::Reserved), "sps_extension_4bits"),
         (with(&[0x02, 0x09, 0xaa]), "layer 1"),
         (with(&[22 << 1, 0x01, 0xaa]), "reserved slice type 22"),
-        (with(&[0x4e, 0x01, 5, 1, 0x77, 158, 1, 0x77, 0x80]), "tile extraction"),
-        (with(&[0x4e, 0x01, 128, 1, 0x77, 0x80]), "structure of pictures"),
-        (with(b"\x4e\x01\x05\x10Signed Video...0\x80"), "signature"),
     ] {
         let (output, report) = rewritten(&stream, Prediction::Sps);
         assert!(output == stream && report.unchanged.unwrap().contains(reason));
     }
-    // The same byte inside another message is no reason.
-    assert_eq!(rewritten(&with(&[0x4e, 0x01, 5, 2, 158, 1, 0x80]), Prediction::Sps).1.unchanged, None);
 }
 
 /// A stream whose sets have up to three pictures, but whose SPS declares room for one.

@@ -63,7 +63,9 @@ fn a_padded_picture_keeps_its_size() {
         assert!(matches!(growth[..], [..0, 0..3, 0..3, ..0]), "{growth:?}");
         assert!(report.warnings.concat().contains("cabac_zero_words"));
     }
-    assert_eq!(rewritten_in(&stream, Scope::References).1.wider_scopes, []);
+    let once = rewritten_in(&stream, Scope::References);
+    let twice = rewritten_in(&once.0, Scope::References).1;
+    assert!(once.1.wider_scopes.is_empty() && twice.unchanged.is_some() && twice.wider_scopes.is_empty());
     let mut unpadded = split(&rewritten_in(&stream, Scope::Defaults).0);
     let longer = unpadded.iter_mut().find(|unit| unit.ends_with(&nal::CABAC_ZERO_WORD.repeat(3))).unwrap();
     longer.truncate(longer.len() - 3);

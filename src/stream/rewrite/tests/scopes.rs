@@ -25,7 +25,7 @@ pub fn wasteful() -> Vec<u8> {
     })
 }
 
-fn parameter_sets(stream: &[u8]) -> (Sps, Vec<Pps>) {
+pub fn parameter_sets(stream: &[u8]) -> (Sps, Vec<Pps>) {
     let units = split(stream);
     let ppss = units.iter().filter(|unit| unit[0] >> 1 == nal::PPS).map(|unit| Pps::parse(unit).unwrap());
     (Sps::parse(&units[1]).unwrap(), ppss.collect())
@@ -69,10 +69,10 @@ fn each_scope_changes_what_it_may_and_saves_what_the_report_foresaw() {
 fn the_model_of_a_streams_bytes_is_exact() {
     for (stream, scope) in [wasteful(), camera(), X265.to_vec()].iter().cartesian_product(SCOPES) {
         let mut media = Media::open(Source::reader("test", &stream[..])).unwrap();
-        let stats = survey::Survey::new(scope, Prediction::Sps, false)
-            .read(&mut media, false, &Progress::default())
-            .unwrap()
-            .stats;
+        let mut survey = survey::Survey::new(scope, Prediction::Sps, false);
+        survey.read(&mut media, false, &Progress::default()).unwrap();
+        survey.finish();
+        let stats = survey.stats;
         let choice = optimize::Optimizer::new(&stats, scope, None).choose(&quick(), 0).unwrap();
         let unescaped = |stream: &[u8]| {
             let escapes =
@@ -109,14 +109,10 @@ fn a_cameras_long_term_entries_move_to_the_sps_and_lose_their_msbs() {
 }
 
 #[test]
-fn pocs_that_something_counts_keep_their_width() {
+fn pocs_keep_their_width_where_a_player_may_lack_the_pictures_before() {
     let width = |units: Vec<Vec<u8>>| parameter_sets(&rewritten_in(&join(units), Scope::All).0).0.poc_lsb_bits();
-    for payload_type in [6, 16, 19, 133, 145] {
-        let mut units = split(&wasteful());
-        units.insert(3, vec![nal::PREFIX_SEI << 1, 1, payload_type, 1, 0x80, 0x80]);
-        assert_eq!(width(units), 16);
-    }
-    let mut units = split(&inline_sets(&probe("gop.structure = 'low-delay'\nsequence.intra_period = 64")));
+    let mut units =
+        split(&inline_sets(&probe("gop.structure = 'low-delay'\nsequence = { intra_period = 12, frames = 20 }")));
     let cra = units.iter().position(|unit| unit[0] >> 1 == nal::CRA).unwrap();
     let wide = |units: &[Vec<u8>]| {
         split(&edited(&join(units), |_, part| match part {
@@ -126,6 +122,8 @@ fn pocs_that_something_counts_keep_their_width() {
         }))
     };
     assert!(width(wide(&units)) < 8);
+    let from_cra = wide(&units);
+    assert_eq!(width([&from_cra[..3], &from_cra[cra..]].concat()), 8);
     assert_eq!(width(wide(&[&units[..9], &units[..3], &units[9..]].concat())), 8);
     units.insert(cra, vec![nal::END_OF_SEQUENCE << 1, 1]);
     assert_eq!(width(wide(&units)), 8);
@@ -254,4 +252,56 @@ fn screen_content_gets_no_advice_that_fitting_would_not_follow() {
         let report = run(&stream, &RewriteOptions { fit_dpb: true, ..RewriteOptions::default() }, &quick()).1;
         assert_eq!((advises, report.warnings.concat().contains("lowers nothing")), (is_lowered, !is_lowered));
     }
+}
+
+#[test]
+fn a_fitted_vps_declares_no_less_than_any_sps() {
+    // The first part has the greater latency increase, and the second the greater reorder depth.
+    let part = |gop: &str| {
+        let limit = |ordering: &mut SubLayerOrdering| {
+            for buffer in &mut ordering.buffers {
+                (buffer.max_dec_pic_buffering_minus1, buffer.max_latency_increase_plus1) = (9, 20);
+            }
+        };
+        let mut units = split(&edited(&probe(&format!("sequence.frames = 17\n[gop]\n{gop}")), |_, part| {
+            if let Part::Sps(sps) = part {
+                limit(&mut sps.ordering);
+            }
+        }));
+        let mut vps = Vps::parse(&units[0]).unwrap();
+        limit(&mut vps.ordering);
+        units[0] = vps.to_unit().unwrap();
+        join(units)
+    };
+    let flat = (1..8).map(|poc| format!("{{ poc = {poc}, refs = [-{poc}, {}] }}", 8 - poc)).join(", ");
+    let parts =
+        [format!("pictures = [{{ poc = 8, refs = [-8] }}, {flat}]"), "structure = 'hierarchical'\nsize = 4".into()];
+    let stream = parts.map(|gop| part(&gop)).concat();
+    let output = split(&run(&stream, &RewriteOptions { fit_dpb: true, ..RewriteOptions::default() }, &quick()).0);
+    let of_type = |kind: u8| output.iter().filter(move |unit| unit[0] >> 1 == kind);
+    let increases = of_type(nal::VPS).zip(of_type(nal::SPS)).map(|(vps, sps)| {
+        let both = [Vps::parse(vps).unwrap().ordering, Sps::parse(sps).unwrap().ordering];
+        both.map(|ordering| ordering.highest().max_latency_increase_plus1)
+    });
+    assert_eq!(increases.collect_vec(), [[7, 7], [7, 2]]);
+}
+
+#[test]
+fn a_pps_that_a_keyframe_may_not_have_been_sent_keeps_what_i_slices_depend_on() {
+    let gop = "gop.structure = 'low-delay'\nsequence = { frames = 120, intra_period = 60, refresh = 'idr' }";
+    let units = split(&edited(&inline_sets(&probe(gop)), |_, part| {
+        if let Part::Slice(picture, header) = part {
+            (header.slice_qp_delta, header.refs.num_ref_idx_active_override_flag) =
+                (if picture < 30 { -20 } else { 20 }, true);
+        }
+    }));
+    let mut other = Pps::parse(&units[2]).unwrap();
+    other.set_default_active(ActiveCounts([7, 7]));
+    let other = [other.to_unit().unwrap()];
+    let qps = |units: &[&[Vec<u8>]]| {
+        let ppss = parameter_sets(&rewritten_in(&join(units.concat()), Scope::Defaults).0).1;
+        ppss.iter().map(|pps| pps.init_qp_minus26).unique().count()
+    };
+    assert_eq!(qps(&[&units[..33], &other, &units[33..]]), 1);
+    assert_eq!(qps(&[&units[..33], &other, &units[33..63], &other, &units[63..]]), 2);
 }

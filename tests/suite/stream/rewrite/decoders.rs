@@ -199,3 +199,17 @@ fn unusual_streams_are_copied_or_refused() {
         assert!(fs::read(&out).unwrap() == fs::read(unusual(name)).unwrap());
     }
 }
+
+#[test]
+#[ignore = "needs FFmpeg and RPSOPT_TEST_FILES"]
+fn a_base_layer_whose_pps_has_an_empty_multilayer_extension_is_rewritten() {
+    let scratch = Scratch::new();
+    let mut base = units(&shared("layers/shm-snr-ra8.265"));
+    base.retain(|unit| unit[0] & 1 == 0 && unit[1] >> 3 == 0);
+    let (input, out) = (scratch.write("base.265", joined(&base)), scratch.path("out.265"));
+    for scope in SCOPES {
+        let report = json(&["rewrite", &input, "-o", &out, "--scope", scope, "--effort", "0"]);
+        assert!(size(&out) < size(&input), "{report}");
+        assert_eq!(super::groups::decoded(&["-i", &out]), super::groups::decoded(&["-i", &input]));
+    }
+}

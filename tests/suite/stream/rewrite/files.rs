@@ -25,7 +25,7 @@ fn a_failed_write_loses_nothing_and_links_and_modes_stay() {
     let (scratch, original) = (Scratch::new(), fs::read(fixture_path("weights-wavefronts.265")).unwrap());
     let (stream, link) = (scratch.write("in.265", &original), scratch.path("link.265"));
     // A limit on file size stands in for a full disk.
-    let script = "trap '' XFSZ; ulimit -f 2; exec \"$0\" rewrite \"$1\" -o \"$1\"";
+    let script = "ulimit -f 2; exec \"$0\" rewrite \"$1\" -o \"$1\"";
     let output = Command::new("sh").args(["-c", script, env!("CARGO_BIN_EXE_rpsopt"), &stream]).output().unwrap();
     assert_eq!(
         (output.status.code(), fs::read(&stream).unwrap(), scratch.names()),
@@ -52,4 +52,26 @@ fn parameter_sets_without_their_slices_are_left_as_they_are() {
     let both =
         scratch.write("both.265", [fs::read(fixture_path("weights-wavefronts.265")).unwrap(), own.clone()].concat());
     assert!(json(&["rewrite", &both, "-o", &out])["unchanged"].is_null() && fs::read(&out).unwrap().ends_with(&own));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_output_that_takes_no_more_is_named_and_nothing_is_called_written() {
+    let (scratch, fixture) = (Scratch::new(), fixture_path("weights-wavefronts.265"));
+    // More than a pipe holds.
+    let stream = scratch.write("in.265", fs::read(&fixture).unwrap().repeat(30));
+    for (script, output) in [
+        ("rewrite \"$1\" -o /dev/full", "/dev/full"),
+        ("rewrite \"$1\" -o /dev/full --plan \"$2\"", "/dev/full"),
+        ("cat \"$1\" | rewrite - -o /dev/full --plan \"$2\"", "/dev/full"),
+        ("cat \"$1\" | rewrite - -o - --plan \"$2\" > /dev/full", "the output"),
+        ("mkfifo pipe; head -c 1 pipe > /dev/null & rewrite \"$1\" -o pipe", "pipe"),
+    ] {
+        let script = format!("rewrite() {{ \"$0\" rewrite --effort 0 \"$@\"; }}; {script}");
+        let mut shell = Command::new("sh");
+        shell.current_dir(scratch.path("")).args(["-c", &script, env!("CARGO_BIN_EXE_rpsopt"), &stream, &fixture]);
+        let done = shell.output().unwrap();
+        assert_eq!((done.status.code(), text(&done.stdout)), (Some(2), String::new()), "{script}");
+        assert_has(&text(&done.stderr), &[&format!("error: {output}: cannot write it")]);
+    }
 }

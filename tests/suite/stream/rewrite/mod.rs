@@ -2,5 +2,7 @@
 
 mod decoders;
 mod files;
+mod groups;
 mod mp4;
 mod mp4_in_ffmpeg;
+mod partial_use;

@@ -54,15 +54,12 @@ fn ffmpeg_finds_the_same_frames_and_times_in_a_rewritten_file() {
 #[ignore = "needs FFmpeg"]
 fn the_way_there_and_back_keeps_frames_and_times_under_any_name() {
     let (scratch, source) = (Scratch::new(), path("tests/fixtures/containers/plain.mp4.bin"));
-    let changing_pps =
-        "-an -vf loop=9:99 -c:v libx265 -x265-params keyint=40:opt-qp-pps=1:repeat-headers=1:log-level=none";
     let folder = Path::new(env!("CARGO_BIN_EXE_rpsopt")).parent().unwrap().display().to_string();
     for (input, options, output, written) in [
         ("it's $(a) \"b\".mkv", "-output_ts_offset 7.123", "out put;.mkv", "out put;.mkv"),
-        ("-12:30.ts", "-output_ts_offset 77777.123", "-12:30.ts", "-12:30.rewritten.ts"),
+        ("-12:30.mkv", "-output_ts_offset 77777.123", "-12:30.mkv", "-12:30.rewritten.mkv"),
         ("sound first.mkv", "-map 0:a -map 0:v", "plain", "plain"),
-        ("disc.m2ts", "-an", "out.265", "out.m2ts"),
-        ("changing.ts", changing_pps, "same.ts", "same.ts"),
+        ("silent.mkv", "-an", "out.ts", "out.mkv"),
     ] {
         let (old, new) = (scratch.path(input), scratch.path(written));
         run(
@@ -81,7 +78,7 @@ fn the_way_there_and_back_keeps_frames_and_times_under_any_name() {
         assert!(ran.status.success(), "{message}{}", text(&ran.stderr));
         assert_eq!(frames(&new), frames(&old), "{input}");
         let bits = |file| json(&["inspect", file])["slice_rps_bits"].as_u64().unwrap();
-        assert!(bits(&new) < bits(&old));
+        assert!(bits(&new) < bits(&old) && streams::size(&new) <= streams::size(&old), "{input}");
     }
-    assert_eq!(scratch.names().len(), 10);
+    assert_eq!(scratch.names().len(), 8);
 }

@@ -1,0 +1,124 @@
+//! What a rewrite tells its caller.
+
+use serde::Serialize;
+
+use crate::support::audience::term;
+
+use super::{dpb_fit::FittedDpb, header_writer::RewriteTotals, policy::Scope};
+
+/// An estimate of what a wider scope would save.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Saving {
+    /// The wider scope.
+    pub scope: Scope,
+    /// The bytes of the input that it would save, estimated from the first slices.
+    pub bytes: u64,
+}
+
+/// One file of those that [`rewrite_together`](crate::rewrite_together) was given.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct RewrittenFile {
+    /// The input's path.
+    pub input: String,
+    /// The output's path, or `None` in a dry run.
+    pub output: Option<String>,
+    /// The size of the input.
+    pub bytes_before: u64,
+    /// The size of the output. One file can grow while the group shrinks.
+    pub bytes_after: u64,
+}
+
+/// What a rewrite did. For several files, the counts are totals. It prints as the text report.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Rewrite {
+    /// The size of the input.
+    pub bytes_before: u64,
+    /// The size of the output. Only a plan or a fitted DPB can make it larger.
+    pub bytes_after: u64,
+    /// The input's bits for short-term sets, in SPS units and slice headers.
+    pub rps_bits_before: u64,
+    /// The output's bits for short-term sets.
+    pub rps_bits_after: u64,
+    /// The input's bits for long-term pictures, in SPS units and slice headers.
+    pub long_term_bits_before: u64,
+    /// The output's bits for long-term pictures.
+    pub long_term_bits_after: u64,
+    /// The number of slice segments in the base layer.
+    pub slices: u64,
+    /// Under a plan, the number of slices whose set is in the plan.
+    pub slices_on_plan: Option<u64>,
+    /// Under a plan, the number of slices whose set is not in the plan. They code it in their header.
+    pub slices_off_plan: Option<u64>,
+    /// How much was allowed to change.
+    pub scope: Scope,
+    /// The wider scopes that would save more.
+    pub wider_scopes: Vec<Saving>,
+    /// What [`RewriteOptions::fit_dpb`](crate::RewriteOptions::fit_dpb) did.
+    pub dpb: Option<FittedDpb>,
+    /// The reason why the output is an identical copy, if it is one.
+    pub unchanged: Option<String>,
+    /// Whether nothing was written.
+    pub dry_run: bool,
+    /// One sentence on which files the output can still be joined with, if the rewrite has changed that.
+    pub joining: Option<String>,
+    /// Each file of [`rewrite_together`](crate::rewrite_together). Empty for any other rewrite.
+    pub files: Vec<RewrittenFile>,
+    /// What the user should know before using the output.
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub(crate) name: String,
+    /// Whether a live stream had a hazard after part of it had been rewritten and sent.
+    #[serde(skip)]
+    pub(crate) is_partial: bool,
+}
+
+impl Rewrite {
+    pub(super) fn of(totals: RewriteTotals, scope: Scope, has_plan: bool, bytes_before: u64, bytes_after: u64) -> Self {
+        Self {
+            bytes_before,
+            bytes_after,
+            rps_bits_before: totals.rps.before,
+            rps_bits_after: totals.rps.after,
+            long_term_bits_before: totals.long_term.before,
+            long_term_bits_after: totals.long_term.after,
+            slices: totals.slices,
+            slices_on_plan: has_plan.then_some(totals.on_plan),
+            slices_off_plan: has_plan.then_some(totals.off_plan),
+            scope,
+            wider_scopes: Vec::new(),
+            dpb: None,
+            unchanged: None,
+            dry_run: false,
+            joining: None,
+            files: Vec::new(),
+            warnings: Vec::new(),
+            name: String::new(),
+            is_partial: false,
+        }
+    }
+
+    /// Fills in [`Self::joining`], once the rest of the report is complete.
+    pub(super) fn with_joining(self, has_plan: bool, has_segments: bool) -> Self {
+        let together = term("rewrite them in one run, with --out-dir", "give them all to `rewrite_together`");
+        let joining = match () {
+            () if self.unchanged.is_some() || self.is_partial => has_plan.then(|| {
+                "It does not have the plan's parameter sets throughout, so it may not join with files that do."
+                    .to_owned()
+            }),
+            () if has_segments => {
+                Some("A segment that was not given here will not play with the new initialization segment.".to_owned())
+            }
+            () if has_plan && self.dpb.is_none() => Some(format!(
+                "It may no longer join with its siblings: give them the same plan and options, or {together}."
+            )),
+            () if self.files.len() > 1 => Some(
+                "These files still join with each other, but may not join with any that was not given here.".to_owned(),
+            ),
+            () => Some(format!("It may no longer join with its siblings, as its parameter sets are new: {together}.")),
+        };
+        Self { joining, ..self }
+    }
+}
