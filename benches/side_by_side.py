@@ -3,12 +3,15 @@
 
   cargo build --release && benches/side_by_side.py [SECTION...]
 
-Needs `pip install ortools`, FFmpeg with libx265, GNU time, ../shared, and 6 GB free under TMPDIR.
+Needs FFmpeg with libx265, GNU time, 6 GB free under TMPDIR, and the outside files (see CONTRIBUTING.md) in the folder
+that RPSOPT_TEST_FILES names. The `tables` section needs `pip install ortools`. The `quick_speeds` section, which runs
+only when it is named, times `rewrite` and `verify` on small slices in about a minute.
 """
 
 from __future__ import annotations
 
 import json
+import os
 import random
 import statistics
 import subprocess
@@ -21,7 +24,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
-SHARED = ROOT.parent / "shared"
+SHARED = Path(os.environ.get("RPSOPT_TEST_FILES") or sys.exit(f"{__doc__}RPSOPT_TEST_FILES is not set.")).resolve()
 RPSOPT = ROOT / "target/release/rpsopt"
 SCRATCH = tempfile.TemporaryDirectory()
 WORK = Path(SCRATCH.name)
@@ -240,11 +243,11 @@ def spares() -> Rows:
         yield row
 
 
-def speeds() -> Rows:
+def timings(cases: list[tuple[Path, int]], runs: int) -> Rows:
+    """Times each command on each stream, repeated up to a number of megabytes."""
     yield ["Repeated stream", "MB", "Command", "ms", "MiB", "Times FFmpeg's speed", "Times `cp`'s time"]
-    noisy = x265("noisy.265", "testsrc2=s=640x360:r=30:d=10,noise=alls=12:allf=t", "crf=24")
     big, out = WORK / "big.265", WORK / "out.265"
-    for stream, megabytes in [(SHARED / "streams/x265-default.265", 250), (noisy, 250), (noisy, 2500)]:
+    for stream, megabytes in cases:
         data = stream.read_bytes()
         with big.open("wb") as file:
             file.writelines([data] * -(-megabytes * 10**6 // len(data)))
@@ -257,12 +260,22 @@ def speeds() -> Rows:
             "rewrite": ["rewrite", big, "-o", out],
             "rewrite --scope all": ["rewrite", big, "-o", out, "--scope", "all"],
             "rewrite --plan": ["rewrite", big, "-o", out, "--plan", stream],
+            "rewrite --plan --threads 1": ["rewrite", big, "-o", out, "--plan", stream, "--threads", 1],
             "verify": ["verify", big],
         }
         for name, command in commands.items():
-            ours, _ = timed(RPSOPT, *command, runs=5 if megabytes < 1000 else 1, fresh=out)
+            ours, _ = timed(RPSOPT, *command, runs=runs if megabytes < 1000 else 1, fresh=out)
             out.unlink(missing_ok=True)
             yield ["", "", f"`{name}`", ms(ours), peak_mib(*command), f"{theirs / ours:.1f}", f"{ours / copy:.1f}"]
+
+
+def speeds() -> Rows:
+    noisy = x265("noisy.265", "testsrc2=s=640x360:r=30:d=10,noise=alls=12:allf=t", "crf=24")
+    return timings([(SHARED / "streams/x265-default.265", 250), (noisy, 250), (noisy, 2500)], runs=5)
+
+
+def quick_speeds() -> Rows:
+    return timings([(SHARED / "streams/x265-default.265", 250)], runs=3)
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {
@@ -270,11 +283,12 @@ SECTIONS: dict[str, Callable[[], Rows]] = {
 }
 
 if __name__ == "__main__":
-    if not SECTIONS.keys() >= set(sys.argv[1:]):
-        sys.exit(f"{__doc__}Sections: {', '.join(SECTIONS)}")
+    known = SECTIONS | {"quick_speeds": quick_speeds}
+    if not known.keys() >= set(sys.argv[1:]):
+        sys.exit(f"{__doc__}Sections: {', '.join(known)}")
     for chosen in sys.argv[1:] or SECTIONS:
         print(f"\n{chosen}\n")
-        for number, cells in enumerate(SECTIONS[chosen]()):
+        for number, cells in enumerate(known[chosen]()):
             print("|", " | ".join(map(str, cells)), "|", flush=True)
             if number == 0:
                 print("|---" * len(cells) + "|")

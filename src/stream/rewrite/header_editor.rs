@@ -101,6 +101,21 @@ impl HeaderEditor {
         self.writer.totals
     }
 
+    pub fn set_totals(&mut self, totals: RewriteTotals) {
+        self.writer.totals = totals;
+    }
+
+    /// Adds what `other` has counted in other pictures of the same stream.
+    pub fn add_counts_of(&mut self, other: &Self) {
+        self.writer.totals += other.totals();
+        self.sizes.add_counts_of(&other.sizes);
+    }
+
+    /// Whether any SPS in force allows long-term pictures.
+    pub fn has_long_term(&self) -> bool {
+        self.parser.sps.all().any(|sps| sps.long_term_ref_pics_present_flag)
+    }
+
     /// After the last unit: a warning for each thing in the stream that counts, or may count, the bytes that changed.
     pub fn size_warnings(&self, watch: &Watch) -> Vec<String> {
         let mut sizes = self.sizes.clone();

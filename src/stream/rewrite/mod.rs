@@ -10,7 +10,8 @@
 //! passed. If one file cannot be rewritten, all are copied.
 //!
 //! A plan replaces the optimizer with a `PlanPolicy`, which needs no survey. So a pipe can be rewritten in one pass
-//! (`live`), with each header checked before it leaves. `sample` makes such a plan from a sample stream, and a `DpbFit`
+//! (`live`), with each header checked before it leaves, and `stretches` shares such a pass over a file among threads.
+//! `sample` makes such a plan from a sample stream, and a `DpbFit`
 //! adds the DPB sizes that a stream needs to either kind of policy.
 
 mod dpb_fit;
@@ -31,6 +32,7 @@ mod policy;
 mod read_back;
 mod report;
 mod sample;
+mod stretches;
 mod survey;
 mod unread_slices;
 

@@ -29,6 +29,7 @@ use super::{
     policy::{Policy, Scope},
     read_back,
     report::{Rewrite, Saving},
+    stretches,
     survey::Survey,
 };
 
@@ -70,14 +71,20 @@ fn one_pass(
     }
     let mut report = None;
     outputs.add(stream, &mut |stored, file, _| {
-        let mut editor = live::editor(plan, scope, (progress.clone(), stored.size()?))?;
+        let size = stored.size()?;
+        let editor =
+            |thread| live::editor(plan, scope, (if thread == 0 { progress.clone() } else { progress.silent() }, size));
+        let mut editors: Vec<_> = (0..stretches::threads(size)).map(editor).try_collect()?;
         let relayed = match file {
-            Some(mut file) => stored.relay(&mut editor, &mut file)?,
-            None => stored.relay(&mut editor, &mut std::io::sink())?,
+            Some(mut file) => stretches::relay(stored, &mut editors, &mut file)?,
+            None => stretches::relay(stored, &mut editors, &mut std::io::sink())?,
         };
         let written = relayed.2;
-        report =
-            editor.live.as_ref().is_some_and(|live| live.is_sound()).then(|| live::report(&editor, scope, relayed));
+        let is_sound = editors.iter().all(|editor| editor.live.as_ref().is_some_and(|live| live.is_sound()));
+        if let ([first, others @ ..], true) = (&mut editors[..], is_sound) {
+            others.iter().for_each(|other| first.add_counts_of(other));
+            report = Some(live::report(first, scope, relayed));
+        }
         Ok(Outcome::Written(written))
     })?;
     if report.is_none() {

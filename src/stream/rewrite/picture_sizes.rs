@@ -32,6 +32,15 @@ impl PictureSizes {
         (self.before, self.after, self.is_padded) = (0, 0, false);
     }
 
+    /// Adds what `other` has found in other pictures.
+    pub fn add_counts_of(&mut self, other: &Self) {
+        let mut other = other.clone();
+        other.end_picture();
+        self.padded_pictures += other.padded_pictures;
+        self.oversize_pictures += other.oversize_pictures;
+        self.has_grown |= other.has_grown;
+    }
+
     /// Takes a slice's old size, new size and last three bytes. Returns the `cabac_zero_words` to append so that a
     /// padded picture does not shrink.
     pub fn add_slice(&mut self, before: u64, after: u64, last: [u8; 3]) -> &[u8] {

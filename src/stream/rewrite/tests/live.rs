@@ -155,3 +155,27 @@ fn growth_is_blamed_on_the_sets_that_the_plan_lacks() {
     let report = under(plan_of(b"gop.structure = 'low-delay'", Prediction::Sps), &stream).1.to_string();
     assert!(report.contains("It grew because the stream uses sets that the plan lacks"), "{report}");
 }
+
+#[test]
+fn a_file_on_any_number_of_threads_gives_what_a_pipe_gives() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("in.265");
+    let mut padded = split(&scopes::wasteful());
+    padded[150].extend(nal::CABAC_ZERO_WORD);
+    for stream in [join(padded), changing(), scopes::camera(), X265.to_vec()] {
+        std::fs::write(&path, &stream).unwrap();
+        let how = RewriteOptions { plan: Some(plan_of(&stream, Prediction::Sps)), scope: Scope::All, fit_dpb: false };
+        let (expected, expected_report) = run(&stream, &how, &quick());
+        for threads in 1..=3 {
+            let on_threads = || {
+                let mut output = Vec::new();
+                let report = rewrite_with(Source::path(&path), Destination::Writer(&mut output), &quick(), &how);
+                (output, report.unwrap().to_json())
+            };
+            let (output, report) =
+                rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(on_threads);
+            assert_eq!(report, expected_report.to_json());
+            assert!(output == expected, "{threads} threads");
+        }
+    }
+}

@@ -85,7 +85,7 @@ fn the_model_of_a_streams_bytes_is_exact() {
 }
 
 /// Every picture holds the IDR picture, spelled out with its MSBs, under 16 bits of POC.
-fn camera() -> Vec<u8> {
+pub fn camera() -> Vec<u8> {
     let gop = "gop = { structure = 'low-delay', size = 1, refs = 1, type = 'P' }\nsequence = { frames = 150, intra_period = 50, refresh = 'idr' }";
     edited(&probe(&format!("{gop}\nvideo = {{ width = 64, height = 64 }}\n[long_term]")), |_, part| match part {
         Part::Sps(sps) => (sps.long_term, sps.log2_max_pic_order_cnt_lsb_minus4) = (Vec::new(), 12),
