@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::{
     hevc::{
-        dpb::{Begun, Buffering, Dpb, SUB_LAYERS, Shown},
+        dpb::{Begun, Buffering, Dpb, MeteredPicture, SUB_LAYERS},
         rps::MAX_PICTURES,
         syntax::{Slice, Sps, SubLayerOrdering, Vps, nal::NalHeader},
     },
@@ -56,9 +56,9 @@ impl DpbFit {
         self.repeats_at = self.repeats_at.or(self.meters.has_shown(begun.poc).then_some(offset));
         self.discards_at = self.discards_at.or(begun.discards.then_some(offset));
         // Some decoders show even the pictures that the standard lets them skip, so those count too.
-        let is_output = slice.header.is_output(slice.pps);
-        let shown = Shown { poc: begun.poc, temporal_id: nal.temporal_id, is_output, set_size: dpb.references().len() };
-        self.meters.add_picture(slice.sps, shown, dpb.held().map(|picture| (picture.poc, picture.data)));
+        let mut picture = MeteredPicture::in_dpb(begun.poc, nal.temporal_id, dpb, |&temporal_id| Some(temporal_id));
+        picture.is_output = slice.header.is_output(slice.pps);
+        self.meters.add_picture(slice.sps, &picture);
     }
 
     /// The declarations that some picture uses.

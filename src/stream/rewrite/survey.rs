@@ -83,7 +83,7 @@ impl Survey {
 
     /// Adds one stream. A damaged header is an error unless `is_sample` is set, because a sample is never rewritten.
     pub fn read(&mut self, media: &mut Media<'_>, is_sample: bool, progress: &Progress) -> Result<StreamFindings> {
-        let (size, mut found) = (media.size, StreamFindings::default());
+        let (size, mut found, mut cut_at) = (media.size, StreamFindings::default(), None);
         let (mut units, mut parser, mut skips) = (media.units()?, Parser::default(), Skips::default());
         (self.tracker, self.poc_width.has_pictures) = (LongTermTracker::default(), false);
         self.all_stats().for_each(HeaderStats::begin_stream);
@@ -92,9 +92,11 @@ impl Survey {
             let parsed = parser.parse(units.head());
             skips.note(place, &parsed)?;
             if skips.damaged() > 0 && !is_sample {
-                self.damage_offset = skips.first_damage().map(|(place, _)| place.offset);
+                // A unit that ends too early counts as damaged only once another follows it.
+                self.damage_offset = cut_at.or(Some(place.offset));
                 break;
             }
+            cut_at = skips.is_cut().then_some(place.offset);
             let unit = match parsed {
                 Ok(unit) => unit,
                 Err(fault) => {
