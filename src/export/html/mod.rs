@@ -1,15 +1,26 @@
-//! One self-contained page that shows pictures, their references and the DPB. `page.js` draws it from JSON.
+//! One self-contained page to explore the pictures of a stream or a plan in a browser.
+//!
+//! The page is `page.html` and its style, two JSON documents, and a script that draws everything from those. [`rows`]
+//! writes the first document, which lists the pictures. The second is a [`Page`]: the facts, the findings, and the table
+//! of [`sets`].
+//!
+//! The files in `script/` are joined into one script. `model.js` reads the JSON. `view.js` holds what the reader has
+//! chosen and keeps it in the address, and `controls.js` changes that. The other files each draw one part of the page.
+
+mod rows;
+mod sets;
+
+use std::{collections::BTreeMap, io::Write};
 
 use itertools::Itertools;
 use serde::Serialize;
-use serde_json::{Value, json};
 
 use crate::{
     hevc::syntax::nal,
     planning::plan::Plan,
     stream::{
-        inspect::{EntryKind, Inspection, PictureList, StreamPicture, planned_pictures},
-        verify::Finding,
+        inspect::{Inspection, PictureList, StreamLayer, StreamPicture, planned_pictures},
+        verify::{Finding, FindingKind, Severity},
     },
     support::{
         error::{Error, Result, printable},
@@ -17,28 +28,75 @@ use crate::{
     },
 };
 
-use super::{escape_markup, svg::set_rows};
+use super::escape_markup;
+use sets::SetCells;
 
 /// The colour variables and the base style of every page, for a light and a dark theme.
 pub const THEME_CSS: &str = include_str!("theme.css");
+
+/// Each file may use the constants of those before it while it loads. `controls.js` starts the page.
+const SCRIPT: [&str; 9] = [
+    include_str!("script/dom.js"),
+    include_str!("script/model.js"),
+    include_str!("script/view.js"),
+    include_str!("script/search.js"),
+    include_str!("script/timeline.js"),
+    include_str!("script/plots.js"),
+    include_str!("script/overview.js"),
+    include_str!("script/details.js"),
+    include_str!("script/controls.js"),
+];
+
+/// The most sets that the page's table lists.
+const LISTED_SETS: usize = 2000;
 
 /// The last part of a path, so that a page which is passed on does not give away its author's folders.
 pub fn file_name(path: &str) -> &str {
     path.rsplit(std::path::is_separator).find(|part| !part.is_empty()).unwrap_or(path)
 }
 
-/// The most sets that the page's table lists.
-const SETS: usize = 1000;
-
-#[derive(Serialize)]
+/// Everything that the script needs but the pictures. It calls this `about`.
+#[derive(Default, Serialize)]
 struct Page<'a> {
-    /// A stream's pictures have bytes and offsets; a plan's do not.
+    /// A stream's pictures have sizes, QPs and offsets, and a plan's do not.
     is_stream: bool,
     facts: Vec<(&'static str, String)>,
-    findings: &'a [Finding],
-    set_titles: [&'static str; 5],
-    sets: Vec<[String; 5]>,
+    /// What each layer is, by `nuh_layer_id`.
+    layers: BTreeMap<u8, &'a str>,
+    findings: Vec<PageFinding<'a>>,
+    sets: Vec<SetCells>,
     notices: Vec<String>,
+    /// The ways in which pictures signal their sets, as [`rows::write`] numbers them.
+    codings: Vec<String>,
+    /// The name of each `nal_unit_type` that a picture can have.
+    type_names: Vec<&'static str>,
+}
+
+#[derive(Serialize)]
+struct PageFinding<'a> {
+    kind: FindingKind,
+    severity: Severity,
+    message: &'a str,
+    /// The index of the finding's picture among the pictures of all layers.
+    index: Option<usize>,
+    /// The POCs of the pictures that are missing, in the coded video sequence of that picture.
+    missing_pocs: &'a [i64],
+}
+
+impl<'a> PageFinding<'a> {
+    fn new(finding: &'a Finding, pictures: &PictureList) -> Self {
+        Self {
+            kind: finding.kind,
+            severity: finding.severity,
+            message: &finding.message,
+            index: finding.picture.and_then(|number| pictures.index_of(0, number)),
+            missing_pocs: if finding.kind == FindingKind::MissingReference {
+                finding.reference_poc.as_slice()
+            } else {
+                &[]
+            },
+        }
+    }
 }
 
 pub fn of_plan(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
@@ -46,127 +104,96 @@ pub fn of_plan(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
     let pictures =
         gop.map(|gop| planned_pictures(plan, gop.sequence.slices_per_picture, limits::PAGE_PICTURES)).transpose()?;
     let frames = gop.map_or(0, |gop| gop.frames());
+    let timed = |picture: StreamPicture| StreamPicture {
+        time: Some(picture.frame as f64 / plan.frames_per_second()),
+        ..picture
+    };
     let mut facts = vec![("Sets", plan.headline())];
     facts.extend(gop.map(|gop| ("Pictures", format!("{frames}, in GOPs of {}", gop.structure.size()))));
-    facts
-        .extend((plan.long_term_bits() > 0).then(|| ("Long-term pictures", format!("{} bits", plan.long_term_bits()))));
+    facts.extend((plan.long_term_bits() > 0).then(|| ("Long-term", format!("{} bits", plan.long_term_bits()))));
     let declared = sps.ordering.highest();
-    facts.push(("DPB", format!("size {}, reorder depth {}", declared.dpb_size(), declared.max_num_reorder_pics)));
+    let delay = plan.delay().map(|delay| format!(", delay {delay}")).unwrap_or_default();
+    facts
+        .push(("DPB", format!("size {}, reorder depth {}{delay}", declared.dpb_size(), declared.max_num_reorder_pics)));
     facts.push(("Video", sps.summary()));
-    let page = Page {
-        is_stream: false,
-        facts,
-        findings: &[],
-        set_titles: ["Index", "Set, with (kept) pictures", "Coding", "Bits", "Slices"],
-        sets: set_rows(plan).into_iter().take(SETS).collect(),
-        notices: plan.warnings().to_vec(),
-    };
-    page.write(plan.name(), &pictures.unwrap_or_default(), frames, warnings)
+    let page = Page { facts, sets: sets::of_plan(plan), notices: plan.warnings().to_vec(), ..Page::default() };
+    page.write(plan.name(), pictures.into_iter().flatten().map(timed), frames, warnings)
 }
 
 pub fn of_stream(stream: &Inspection, pictures: &PictureList, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
-    let sizes = stream.sub_layers.last().map(|top| {
-        let needed = |needed: Option<usize>| needed.map(|needed| format!(" (needs {needed})")).unwrap_or_default();
-        format!(
-            "size {}{}, reorder depth {}{}",
-            top.dpb_size,
-            needed(top.needed_dpb_size),
-            top.reorder,
-            needed(top.needed_reorder)
-        )
-    });
-    let most_used = stream.slice_sets.iter().sorted_by_key(|set| std::cmp::Reverse(set.slices)).take(SETS);
-    let sets = most_used.map(|set| {
-        let index =
-            stream.sps_sets.iter().position(|other| *other == set.rps).map_or("-".into(), |index| index.to_string());
-        [set.rps.to_string(), index, set.inline_slices.to_string(), set.bits.to_string(), set.slices.to_string()]
-    });
-    let bits = format!(
-        "{} in slice headers; {} for sets, {} for long-term pictures",
-        stream.slice_header_bits, stream.rps_bits, stream.long_term_bits
-    );
     let page = Page {
         is_stream: true,
-        facts: vec![
-            ("Pictures", format!("{}, in {} bytes", stream.coded_pictures, stream.bytes)),
-            ("Bits", bits),
-            ("DPB", sizes.unwrap_or_default()),
-            ("Video", stream.first_sps.summary()),
-        ],
-        findings: &stream.findings,
-        set_titles: ["Set, with (kept) pictures", "Index", "Inline slices", "Bits", "Slices"],
-        sets: sets.collect(),
+        facts: stream_facts(stream),
+        layers: stream.layers.iter().map(|layer| (layer.layer_id, layer.description.as_str())).collect(),
+        findings: stream.findings.iter().map(|finding| PageFinding::new(finding, pictures)).collect(),
+        sets: sets::of_stream(stream),
         notices: stream.warnings.clone(),
+        ..Page::default()
     };
-    page.write(
-        &stream.name,
-        &pictures.layer(0).take(limits::PAGE_PICTURES).collect::<Vec<_>>(),
-        stream.coded_pictures,
-        warnings,
-    )
+    let count = stream.layers.iter().map(|layer| layer.coded_pictures).sum();
+    page.write(&stream.name, pictures.iter(), count, warnings)
 }
 
-/// A picture as a list, in the order of `FIELDS` in `page.js`. `coding` is a place in the page's list of codings.
-fn row(picture: &StreamPicture, coding: usize) -> Value {
-    let entries = picture.detail.entries.iter().map(|entry| {
-        json!([entry.poc, entry.picture, u8::from(entry.used), u8::from(entry.kind == EntryKind::LongTerm)])
-    });
-    json!([
-        picture.poc,
-        picture.frame,
-        picture.nal_unit_type,
-        picture.temporal_id,
-        picture.slice_type,
-        picture.bytes,
-        picture.offset,
-        picture.seconds,
-        picture.dpb_fullness,
-        picture.detail.declared_dpb_size,
-        picture.rps_bits,
-        picture.long_term_bits,
-        picture.slice_header_bits,
-        coding,
-        entries.collect_vec(),
-        picture.lists,
-    ])
+/// The lines at the top of a stream's page.
+fn stream_facts(stream: &Inspection) -> Vec<(&'static str, String)> {
+    let rate = stream.fps.map(|fps| format!(", {} frames a second", (fps * 1000.0).round() / 1000.0));
+    let mut facts = vec![("Video", stream.first_sps.summary() + &rate.unwrap_or_default())];
+    let has_pictures = stream.coded_pictures > 0;
+    if has_pictures {
+        let bits = format!(
+            "{} in slice headers; {} for sets, {} for long-term pictures",
+            stream.slice_header_bits, stream.rps_bits, stream.long_term_bits
+        );
+        facts.extend([("Pictures", format!("{}, in {} bytes", stream.coded_pictures, stream.bytes)), ("Bits", bits)]);
+    }
+    facts.extend(stream.sub_layers.last().map(|top| {
+        let needed = |needed: Option<usize>| needed.map(|needed| format!(" (needs {needed})")).unwrap_or_default();
+        let (size, reorder) = (needed(top.needed_dpb_size), needed(top.needed_reorder));
+        let delay = if has_pictures { format!(", delay {}", stream.delay) } else { String::new() };
+        ("DPB", format!("size {}{size}, reorder depth {}{reorder}{delay}", top.dpb_size, top.reorder))
+    }));
+    let describe = |layer: &StreamLayer| {
+        let sources = layer.depends_on.iter().map(|source| format!(", from layer {source}")).join("");
+        let StreamLayer { layer_id, description, coded_pictures, bytes, .. } = layer;
+        format!("{layer_id} ({description}{sources}): {coded_pictures} pictures, {bytes} bytes")
+    };
+    facts.extend((stream.layers.len() > 1).then(|| ("Layers", stream.layers.iter().map(describe).join("; "))));
+    facts
 }
 
 impl Page<'_> {
+    /// `count` is the number of pictures in the whole stream or plan, of which the page may show only the first.
     fn write(
         mut self,
         name: &str,
-        pictures: &[StreamPicture],
-        all: u64,
+        pictures: impl Iterator<Item = StreamPicture>,
+        count: u64,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<u8>> {
-        if all > pictures.len() as u64 {
-            warnings
-                .push(format!("the page shows the first {} of the {all} pictures, which is its limit", pictures.len()));
-            self.notices.extend(warnings.last().cloned());
+        for (what, count, limit) in
+            [("pictures", count, limits::PAGE_PICTURES), ("sets", self.sets.len() as u64, LISTED_SETS)]
+        {
+            if count > limit as u64 {
+                warnings.push(format!("the page shows the first {limit} of the {count} {what}, which is its limit"));
+                self.notices.extend(warnings.last().cloned());
+            }
         }
+        self.sets.truncate(LISTED_SETS);
         self.notices.iter_mut().for_each(|notice| *notice = printable(notice));
-        let (mut codings, mut places) = (Vec::new(), rustc_hash::FxHashMap::default());
-        let mut rows = pictures.iter().map(|picture| {
-            let coding = *places.entry(picture.detail.signalling).or_insert_with(|| {
-                codings.push(picture.coding());
-                codings.len() - 1
-            });
-            row(picture, coding)
-        });
-        let rows = rows.join(",\n");
-        let mut about = serde_json::to_value(&self).map_err(Error::internal)?;
-        about["codings"] = json!(codings);
-        about["type_names"] = json!((0..=nal::CRA).map(nal::type_name).collect_vec());
+        self.type_names = (0..=nal::CRA).map(nal::type_name).collect();
+        self.assemble(file_name(name), pictures.take(limits::PAGE_PICTURES)).map_err(Error::internal)
+    }
+
+    fn assemble(mut self, title: &str, pictures: impl Iterator<Item = StreamPicture>) -> std::io::Result<Vec<u8>> {
+        let mut page = Vec::new();
+        let (title, style) = (escape_markup(title), include_str!("page.css"));
+        write!(page, include_str!("page.html"), title = title, theme = THEME_CSS, style = style)?;
+        write!(page, r#"<script id="pictures" type="application/json">"#)?;
+        self.codings = rows::write(&mut page, pictures)?;
         // Inside a script element, only `<` can start anything that a browser acts on.
-        let about = about.to_string().replace('<', "\\u003c");
-        let page = format!(
-            include_str!("page.html"),
-            title = escape_markup(name),
-            style = [THEME_CSS, include_str!("page.css")].concat(),
-            about = about,
-            pictures = rows,
-            script = include_str!("page.js"),
-        );
-        Ok(page.into_bytes())
+        let about = serde_json::to_string(&self)?.replace('<', "\\u003c");
+        writeln!(page, "</script>\n<script id=\"about\" type=\"application/json\">{about}</script>")?;
+        writeln!(page, "<script>\n\"use strict\";\n{}</script>\n</body>\n</html>", SCRIPT.join("\n"))?;
+        Ok(page)
     }
 }

@@ -8,9 +8,10 @@ mod diagram;
 use std::fmt::{Result, Write};
 
 use itertools::Itertools;
+use rustc_hash::FxHashMap;
 
 use crate::{
-    hevc::rps::Entry,
+    hevc::rps::{Entry, Rps},
     planning::{
         gop::{Gop, Schedule, Structure},
         plan::{Plan, SetCoding},
@@ -31,14 +32,14 @@ const TITLE_HEIGHT: f64 = 44.0;
 const SET_NOTES: [&str; 3] = ["coded", "set", "bits"];
 
 /// A row of the table: a set's index, its entries, how it is coded, its bits, and the number of slices that use it.
-pub(super) type SetRow = [String; 5];
+type SetRow = [String; 5];
 
 fn index_or_inline(index: Option<usize>) -> String {
     index.map_or("inline".into(), |index| index.to_string())
 }
 
 /// The sets of the plan's table in index order, then the sets that slice headers carry inline.
-pub(super) fn set_rows(plan: &Plan) -> Vec<SetRow> {
+fn set_rows(plan: &Plan) -> Vec<SetRow> {
     let cells = |set: usize| {
         let set = &plan.sets()[set];
         let coding = SetCoding::describe(set.source, set.delta_rps);
@@ -128,54 +129,47 @@ fn svg_element(attributes: &str, (width, height): (f64, f64), body: &str) -> Str
     )
 }
 
-/// Draws the range `shown` of a stream's pictures, and the earlier pictures that their sets name.
+/// Draws the base layer's pictures whose numbers are in `shown`, and the earlier pictures that their sets name.
 pub fn of_stream(out: &mut String, title: &str, pictures: &PictureList, shown: std::ops::Range<usize>) -> Result {
-    let pictures: &[_] = &pictures.layer(0).collect::<Vec<_>>();
-    let node = |number: usize| {
-        let picture = &pictures[number];
+    let shown = shown.filter_map(|number| Some(pictures.get(pictures.index_of(0, number as u64)?))).collect_vec();
+    let plain_box = |picture: &StreamPicture| {
         let labels = [format!("{:?}", picture.slice_type), picture.poc.to_string()];
-        let mut node = PictureBox::new(picture.frame as i64, picture.temporal_id, labels);
-        if shown.contains(&number) {
-            let set = picture.detail.signalling.map_or("-".into(), |(index, _)| index_or_inline(index));
-            node.notes = vec![number.to_string(), set, (picture.rps_bits + picture.long_term_bits).to_string()];
-            node.arrows.extend(picture.detail.entries.iter().filter_map(|entry| {
-                Some(Arrow {
-                    from: pictures[entry.picture?].frame as i64,
-                    used: entry.used,
-                    is_long_term: entry.kind == EntryKind::LongTerm,
-                })
-            }));
-        }
-        node
+        PictureBox::new(picture.frame as i64, picture.temporal_id, labels)
     };
-    let held =
-        pictures[shown.clone()].iter().flat_map(|picture| &picture.detail.entries).filter_map(|entry| entry.picture);
-    let nodes = held.chain(shown.clone()).unique().map(node).collect();
+    let (mut boxes, mut held) = (Vec::new(), Vec::new());
+    for picture in &shown {
+        let mut node = plain_box(picture);
+        let set = picture.detail.signalling.map_or("-".into(), |(index, _)| index_or_inline(index));
+        let bits = picture.rps_bits.saturating_add(picture.long_term_bits);
+        node.notes = vec![picture.detail.number.to_string(), set, bits.to_string()];
+        for entry in &picture.detail.entries {
+            let Some(named) = entry.picture.map(|index| plain_box(&pictures.get(index))) else { continue };
+            node.arrows.push(Arrow {
+                from: named.place,
+                used: entry.used,
+                is_long_term: entry.kind == EntryKind::LongTerm,
+            });
+            held.push(named);
+        }
+        boxes.push(node);
+    }
+    let boxes = boxes.into_iter().chain(held).unique_by(|node| node.place).collect();
+
+    let mut slices: FxHashMap<Rps, u64> = shown.iter().map(|picture| (picture.rps(), 0)).collect();
+    for picture in pictures.layer(0).filter(|picture| picture.detail.signalling.is_some()) {
+        slices.entry(picture.rps()).and_modify(|count| *count += picture.detail.slices);
+    }
     let cells = |picture: &StreamPicture| {
         let ((index, predicted), rps) = (picture.detail.signalling?, picture.rps());
-        let coding =
-            SetCoding::describe(predicted.map(|(source, _)| source), predicted.map(|(_, delta_rps)| delta_rps));
-        let slices: u64 = pictures
-            .iter()
-            .filter(|other| other.detail.signalling.is_some() && other.rps() == rps)
-            .map(|other| other.detail.slices)
-            .sum();
-        let bits = u64::from(picture.rps_bits) / picture.detail.slices.max(1);
-        Some([index_or_inline(index), rps.to_string(), coding, bits.to_string(), slices.to_string()])
+        let (source, delta_rps) = predicted.unzip();
+        let (coding, bits) =
+            (SetCoding::describe(source, delta_rps), u64::from(picture.rps_bits) / picture.detail.slices.max(1));
+        Some([index_or_inline(index), rps.to_string(), coding, bits.to_string(), slices[&rps].to_string()])
     };
-    let sets = pictures[shown.clone()]
-        .iter()
-        .unique_by(|picture| (picture.rps(), picture.detail.signalling))
-        .filter_map(cells)
-        .collect();
-    let has_long_term = pictures[shown.clone()].iter().any(|picture| !picture.long_term.is_empty());
-    document(
-        out,
-        title,
-        Some(Diagram::new(nodes, &SET_NOTES, TITLE_HEIGHT)),
-        has_long_term.then(|| "Purple: long-term pictures.".into()),
-        sets,
-    )
+    let sets = shown.iter().unique_by(|picture| (picture.rps(), picture.detail.signalling)).filter_map(cells).collect();
+    let remark =
+        shown.iter().any(|picture| !picture.long_term.is_empty()).then(|| "Purple: long-term pictures.".into());
+    document(out, title, Some(Diagram::new(boxes, &SET_NOTES, TITLE_HEIGHT)), remark, sets)
 }
 
 /// Writes the whole SVG file.

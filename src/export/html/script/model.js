@@ -1,0 +1,110 @@
+// Turns the page's JSON into pictures, gaps where pictures are missing, and the columns of the timeline.
+
+/** One entry of a picture's set. `target` is null if the decoder lacks the picture and no gap stands for it.
+ * @typedef {{poc: number, target: ?Item, used: boolean, isListed: boolean, isLongTerm: boolean, isInterLayer: boolean}} Entry */
+/** A picture has the fields of `FIELDS`. `index` is its place among the pictures of all layers in decoding order.
+ * A gap has `isGap`, `poc`, `layer` and `sequence`, and the `index` of the first picture that misses it.
+ * @typedef {Object & {index: number, column: Column, entries: Entry[], findings: Object[]}} Item */
+/** One access unit, with its place in each order.
+ * @typedef {{sequence: number, poc: number, items: Item[], coding: number, output: number}} Column */
+
+/** The order of a picture's values in `rows.rs`. */
+const FIELDS = ["poc", "frame", "number", "layer", "sequence", "type", "temporalId", "sliceType", "qp", "bytes", "offset",
+  "time", "fullness", "declared", "slices", "rpsBits", "longTermBits", "headerBits", "coding", "isDamaged", "isSkipped",
+  "entries", "lists"];
+/** The bits of an entry's flags in `rows.rs`. */
+const USED = 1, LISTED = 2, LONG_TERM = 4, INTER_LAYER = 8;
+const FIRST_IRAP_TYPE = 16;
+const NONE = Object.freeze([]);
+
+const about = JSON.parse(byId("about").textContent);
+
+/** @type {Item[]} */
+const pictures = [];
+for (const row of JSON.parse(byId("pictures").textContent)) {
+  const picture = { index: pictures.length, findings: NONE, column: null, becomesLongTerm: false };
+  FIELDS.forEach((field, place) => { picture[field] = row[place]; });
+  picture.entries = picture.entries.map(([delta, back, flags]) => ({
+    poc: picture.poc + delta,
+    target: back > 0 ? pictures[picture.index - back] : null,
+    used: (flags & USED) > 0,
+    isListed: (flags & LISTED) > 0,
+    isLongTerm: (flags & LONG_TERM) > 0,
+    isInterLayer: (flags & INTER_LAYER) > 0,
+  }));
+  for (const entry of picture.entries) if (entry.isLongTerm && entry.target) entry.target.becomesLongTerm = true;
+  pictures.push(picture);
+}
+
+/** Groups the pictures into access units, and adds a gap for each picture that a finding says was never sent.
+ * Each finding gets an `item`: its first gap, or else its picture. @type {() => Column[]} */
+function buildColumns() {
+  const columns = [], byPoc = new Map();
+  const newColumn = (sequence, poc, rank) => {
+    columns.push({ sequence, poc, rank, items: [] });
+    byPoc.set(`${sequence} ${poc}`, columns.at(-1));
+    return columns.at(-1);
+  };
+  const place = (item, column) => { item.column = column; column.items.push(item); };
+  for (const picture of pictures) {
+    const previous = pictures[picture.index - 1];
+    const isSameUnit = previous?.frame === picture.frame && previous.layer < picture.layer;
+    place(picture, isSameUnit ? previous.column : newColumn(picture.sequence, picture.poc, picture.index));
+  }
+  const itemAt = ({ sequence, layer }, poc) => byPoc.get(`${sequence} ${poc}`)?.items.find((item) => item.layer === layer);
+  for (const finding of about.findings.filter((finding) => pictures[finding.index])) {
+    const user = pictures[finding.index], { index, layer, sequence } = user;
+    // A picture that was dropped too early, or that comes too late, has its own box and needs no gap.
+    const gaps = finding.missing_pocs.filter((poc) => !itemAt(user, poc)).map((poc) => {
+      const gap = { isGap: true, index, poc, layer, sequence, entries: NONE, findings: [finding] };
+      // In coding order, all that is known is that the picture came before its first user.
+      place(gap, byPoc.get(`${sequence} ${poc}`) ?? newColumn(sequence, poc, user.column.rank - 0.5));
+      return gap;
+    });
+    finding.item = gaps[0] ?? user;
+    if (gaps.length === 0) user.findings = [...user.findings, finding];
+  }
+  for (const picture of pictures) {
+    for (const entry of picture.entries.filter((entry) => !entry.target)) {
+      const items = byPoc.get(`${picture.sequence} ${entry.poc}`)?.items ?? NONE;
+      const isNamed = (item) => item.isGap && (entry.isInterLayer ? item.layer < picture.layer : item.layer === picture.layer);
+      entry.target = items.find(isNamed) ?? null;
+    }
+  }
+  return columns.sort((a, b) => a.rank - b.rank);
+}
+
+/** @type {{coding: Column[], output: Column[]}} */
+const orders = { coding: buildColumns() };
+orders.output = [...orders.coding].sort((a, b) => a.sequence - b.sequence || a.poc - b.poc);
+for (const [order, columns] of Object.entries(orders)) columns.forEach((column, place) => { column[order] = place; });
+
+/** The highest temporal id in each layer, by `nuh_layer_id`. @type {Map<number, number>} */
+const highestSubLayer = new Map();
+for (const { layer, temporalId } of pictures) highestSubLayer.set(layer, Math.max(temporalId, highestSubLayer.get(layer) ?? 0));
+const layerIds = [...highestSubLayer.keys()].sort((a, b) => a - b);
+const isLayered = layerIds.length > 1;
+
+/** @type {(layer: number) => string} */
+const layerName = (layer) => `layer ${layer}${about.layers[layer] ? ` (${about.layers[layer]})` : ""}`;
+/** @type {(column: Column, layer: number) => Item|undefined} */
+const itemIn = (column, layer) => column.items.find((item) => item.layer === layer);
+/** What the first plot shows: a plan's pictures have no bytes. @type {(picture: Item) => number} */
+const sizeOf = (picture) => (about.is_stream ? picture.bytes : picture.rpsBits + picture.longTermBits);
+
+/** The pictures whose sets name `item`, each with that entry, and all pictures that are predicted from it through
+ * their lists, directly or not. @type {(item: Item) => {holders: {picture: Item, entry: Entry}[], dependants: Set<Item>}} */
+function findUsers(item) {
+  const holders = [], dependants = new Set();
+  // The search ends once the DPB of no layer holds the item or a picture that depends on it.
+  const holdingLayers = new Set([item.layer]);
+  for (let index = item.index + (item.isGap ? 0 : 1); index < pictures.length && holdingLayers.size > 0; index++) {
+    const picture = pictures[index];
+    const held = picture.entries.filter((entry) => entry.target === item || dependants.has(entry.target));
+    if (held.length > 0) holdingLayers.add(picture.layer);
+    else holdingLayers.delete(picture.layer);
+    if (held.some((entry) => entry.isListed) && !picture.isSkipped) dependants.add(picture);
+    for (const entry of held) if (entry.target === item) holders.push({ picture, entry });
+  }
+  return { holders, dependants };
+}
