@@ -41,7 +41,7 @@ pub struct Arguments {
     drafts: bool,
     /// How to lay out the report
     #[arg(long, value_enum, ignore_case = true, default_value = "text", conflicts_with = "json")]
-    format: Layout,
+    format: CheckFormat,
     /// Report in JSON
     #[arg(long)]
     json: bool,
@@ -52,7 +52,7 @@ pub struct Arguments {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum Layout {
+enum CheckFormat {
     /// A table for a terminal
     Text,
     /// A summary to post on a pull request
@@ -81,16 +81,16 @@ pub fn run(args: &Arguments) -> Result {
     let errors = check.inputs.iter().filter_map(|input| input.error.clone()).collect_vec();
     let report = match args.format {
         // The runner acts on commands in both outputs, so file names may appear only in the escaped annotations.
-        Layout::Github => {
+        CheckFormat::Github => {
             let repository = env::var_os("GITHUB_WORKSPACE").unwrap_or_else(|| ".".into());
             check.to_github_annotations(repository.as_ref())
         }
-        Layout::Markdown => check.to_markdown(),
+        CheckFormat::Markdown => check.to_markdown(),
         // With no result to set them beside, the errors below are the whole report.
-        Layout::Text if !errors.is_empty() && check.inputs.iter().all(was_not_measured) => String::new(),
-        Layout::Text => check.to_string(),
+        CheckFormat::Text if !errors.is_empty() && check.inputs.iter().all(was_not_measured) => String::new(),
+        CheckFormat::Text => check.to_string(),
     };
-    if args.format == Layout::Text {
+    if args.format == CheckFormat::Text {
         warn(&check.warnings);
         errors.iter().for_each(|error| tell(Failure::Input(error.clone())));
     }

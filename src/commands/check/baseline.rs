@@ -14,7 +14,7 @@ use crate::{
     },
 };
 
-use super::record::{Numbers, Record};
+use super::record::{InputRecord, Numbers};
 
 /// The newest format that this release reads, and the one that it writes.
 const VERSION: u64 = 2;
@@ -22,7 +22,7 @@ const VERSION: u64 = 2;
 /// The content of a baseline file. In version 1, an input's record was just its [`Numbers`].
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Baseline<R = Record> {
+pub struct Baseline<R = InputRecord> {
     version: u64,
     pub options: Options,
     /// By path relative to the baseline's folder, with `/` between its parts.
@@ -30,7 +30,7 @@ pub struct Baseline<R = Record> {
 }
 
 impl Baseline {
-    pub fn new(options: Options, inputs: BTreeMap<String, Record>) -> Self {
+    pub fn new(options: Options, inputs: BTreeMap<String, InputRecord>) -> Self {
         Self { version: VERSION, options, inputs }
     }
 
@@ -65,7 +65,8 @@ impl Baseline {
         match serde_json::from_str::<Versioned>(text).map_err(fault)?.version {
             1 => {
                 let Baseline::<Numbers> { version, options, inputs } = serde_json::from_str(text).map_err(fault)?;
-                let inputs = inputs.into_iter().map(|(path, totals)| (path, Record::from_version_1(totals))).collect();
+                let inputs =
+                    inputs.into_iter().map(|(path, totals)| (path, InputRecord::from_version_1(totals))).collect();
                 Ok(Some(Self { version, options, inputs }))
             }
             VERSION => serde_json::from_str(text).map(Some).map_err(fault),

@@ -7,18 +7,18 @@ use itertools::Itertools;
 use super::{
     baseline::update_option,
     figures::{Figure, FigureKind},
-    record::{Cost, DRAFT_TOTALS, LAYER_PREFIX, RPS_BITS, Record, SLICE_HEADER_BITS},
+    record::{DRAFT_TOTALS, InputRecord, LAYER_PREFIX, RPS_BITS, SLICE_HEADER_BITS, Spending},
 };
 
 /// How many sets one cause names. The others are only counted.
 const NAMED_SETS: usize = 3;
 
-type Sets = BTreeMap<String, Cost>;
+type Sets = BTreeMap<String, Spending>;
 
 /// One sentence for each reason why `figures` differ from the baseline. Empty if no total and no length moved.
 ///
 /// `is_broken` says that the stream has a new error, so that its length is not all that changed.
-pub fn causes(before: &Record, after: &Record, figures: &[Figure], is_broken: bool) -> Vec<String> {
+pub fn causes(before: &InputRecord, after: &InputRecord, figures: &[Figure], is_broken: bool) -> Vec<String> {
     let moved = figures.iter().filter(|figure| figure.change.has_moved()).collect_vec();
     if moved.iter().all(|figure| figure.kind == FigureKind::Demand) {
         return Vec::new();
@@ -80,7 +80,7 @@ fn unexplained_by_sets(moved: &[&Figure]) -> &'static str {
     }
 }
 
-fn table_sentences(old: Cost, new: Cost) -> impl Iterator<Item = String> {
+fn table_sentences(old: Spending, new: Spending) -> impl Iterator<Item = String> {
     let size = (old.each() != new.each())
         .then(|| format!("the table in the SPS went from {} to {} bits", bits(old.each()), bits(new.each())));
     let copies =
@@ -94,20 +94,20 @@ fn bits(mean: f64) -> String {
 }
 
 /// A set that changed in one way: its description, and the bits that this change adds to the input.
-type SetChange = (String, f64);
+type ChangedSet = (String, f64);
 
 #[derive(Default)]
 struct SetChanges {
-    came: Vec<SetChange>,
-    went: Vec<SetChange>,
-    dearer: Vec<SetChange>,
-    cheaper: Vec<SetChange>,
+    came: Vec<ChangedSet>,
+    went: Vec<ChangedSet>,
+    dearer: Vec<ChangedSet>,
+    cheaper: Vec<ChangedSet>,
 }
 
 impl SetChanges {
     fn new(old: &Sets, new: &Sets) -> Self {
         let mut changes = Self::default();
-        let uses = |set: &str, cost: &Cost| format!("{set} at {} x {} bits", cost.times, bits(cost.each()));
+        let uses = |set: &str, cost: &Spending| format!("{set} at {} x {} bits", cost.times, bits(cost.each()));
         for (set, cost) in new {
             match old.get(set) {
                 None => changes.came.push((uses(set, cost), cost.bits as f64)),

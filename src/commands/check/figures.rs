@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fmt, str::FromStr};
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::record::{Numbers, PICTURES, Record};
+use super::record::{InputRecord, Numbers, PICTURES};
 
 /// How far a total of bits may grow. It parses from `12` for bits and from `0.5%`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -176,8 +176,8 @@ impl Judge {
     }
 
     /// Every figure that either record has: the totals, then the lengths, then the demands.
-    pub fn figures(&self, before: Option<&Record>, after: Option<&Record>) -> Vec<Figure> {
-        let names = |part: fn(&Record) -> &Numbers| {
+    pub fn figures(&self, before: Option<&InputRecord>, after: Option<&InputRecord>) -> Vec<Figure> {
+        let names = |part: fn(&InputRecord) -> &Numbers| {
             before.into_iter().chain(after).flat_map(move |record| part(record).keys()).sorted().dedup()
         };
         let totals = names(|record| &record.totals).map(|name| {
@@ -186,7 +186,8 @@ impl Judge {
         });
         let lengths = names(|record| &record.length).map(|name| {
             // A layer that one side lacks has no pictures there.
-            let length = |record: &Record| (!record.totals_only).then(|| record.length.get(name).copied().unwrap_or(0));
+            let length =
+                |record: &InputRecord| (!record.totals_only).then(|| record.length.get(name).copied().unwrap_or(0));
             self.figure(name, FigureKind::Length, before.and_then(length), after.and_then(length))
         });
         let demands = names(|record| &record.demands).filter_map(|name| {

@@ -22,7 +22,7 @@ const CONTAINERS: [&str; 7] = ["mp4", "m4v", "mov", "mkv", "ts", "m2ts", "mts"];
 
 /// Why a file is an input, which decides whether it may be passed over when it cannot be measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Origin {
+pub enum Inclusion {
     /// Found in a folder with a container's extension. Such a file is passed over after any error.
     Container,
     /// Found in a folder with a GOP's or a stream's extension. It is passed over only if it is another kind of file.
@@ -33,7 +33,7 @@ pub enum Origin {
 
 pub struct InputFile {
     pub path: PathBuf,
-    pub origin: Origin,
+    pub inclusion: Inclusion,
 }
 
 /// The folder that holds `file`, with its symbolic links resolved.
@@ -77,7 +77,7 @@ pub fn find_inputs(
                 // Measuring a link that leads nowhere gives its error, which then hides no other input's result.
                 Err(error) if error.depth() > 0 && error.path().is_some_and(|path| !path.exists()) => {
                     let path = error.path().unwrap_or(root).to_owned();
-                    found.insert(key(&path)?, InputFile { path, origin: Origin::Wanted });
+                    found.insert(key(&path)?, InputFile { path, inclusion: Inclusion::Wanted });
                     continue;
                 }
                 Err(error) => {
@@ -96,16 +96,16 @@ pub fn find_inputs(
                 continue;
             }
             let key = key(entry.path())?;
-            let origin = match () {
-                () if entry.depth() == 0 => Origin::Wanted,
+            let inclusion = match () {
+                () if entry.depth() == 0 => Inclusion::Wanted,
                 () if !entry.file_type().is_file() => continue,
-                () if old.inputs.contains_key(&key) => Origin::Wanted,
-                () if is_among(&EXTENSIONS) => Origin::Likely,
-                () if is_among(&CONTAINERS) => Origin::Container,
+                () if old.inputs.contains_key(&key) => Inclusion::Wanted,
+                () if is_among(&EXTENSIONS) => Inclusion::Likely,
+                () if is_among(&CONTAINERS) => Inclusion::Container,
                 () => continue,
             };
-            let found = found.entry(key).or_insert(InputFile { path: entry.into_path(), origin });
-            found.origin = found.origin.max(origin);
+            let found = found.entry(key).or_insert(InputFile { path: entry.into_path(), inclusion });
+            found.inclusion = found.inclusion.max(inclusion);
         }
     }
     found.remove(&key(baseline)?);

@@ -12,7 +12,7 @@ use super::{
     causes::causes,
     figures::{Change, Figure, FigureKind, Judge, Status, Tolerance, gravest},
     measure::Measurement,
-    record::Record,
+    record::InputRecord,
 };
 
 /// How many of a stream's errors a report quotes. `verify` lists them all.
@@ -113,7 +113,7 @@ impl Standard<'_> {
 }
 
 /// Quotes the first of the stream's `verify` errors that `before` does not record.
-fn unrecorded_errors(before: Option<&Record>, today: &Measurement) -> Vec<String> {
+fn unrecorded_errors(before: Option<&InputRecord>, today: &Measurement) -> Vec<String> {
     let is_new = |name: &String| {
         let Some((before, known)) = before.and_then(|record| Some((record, record.errors.get(name)?))) else {
             return true;

@@ -16,8 +16,10 @@ use crate::{
 };
 
 use super::{
-    find::{InputFile, Origin},
-    record::{Cost, LAYER_PREFIX, LEVEL_IDC, LONG_TERM_BITS, Numbers, PICTURES, RPS_BITS, Record, SLICE_HEADER_BITS},
+    find::{Inclusion, InputFile},
+    record::{
+        InputRecord, LAYER_PREFIX, LEVEL_IDC, LONG_TERM_BITS, Numbers, PICTURES, RPS_BITS, SLICE_HEADER_BITS, Spending,
+    },
 };
 
 /// The most sets that are recorded for one input. Of an input with more, only the totals are tracked.
@@ -25,49 +27,49 @@ const RECORDED_SETS: usize = 1000;
 
 /// An input as it is today.
 pub struct Measurement {
-    pub record: Record,
-    /// The message of each `verify` error, with the name under which [`Record::errors`] counts that error.
+    pub record: InputRecord,
+    /// The message of each `verify` error, with the name under which [`InputRecord::errors`] counts that error.
     pub errors: Vec<(String, String)>,
     pub warnings: Vec<String>,
 }
 
-pub enum Reading {
+pub enum FileResult {
     Measured(Box<Measurement>),
     /// The file is no input for rpsopt, for this reason.
     PassedOver(String),
 }
 
-pub fn measure(file: &InputFile, options: &Options) -> Result<Reading> {
+pub fn measure(file: &InputFile, options: &Options) -> Result<FileResult> {
     let name = file.path.display().to_string();
     let read = |mut media: Media<'_>| {
         if media.kind != Kind::Text {
             return measurement(&Measured::of(&name, &mut media, options)?, options);
         }
         let text = media.text()?;
-        let why_not = match file.origin {
-            Origin::Container => Some("it is text"),
-            Origin::Likely => input::why_no_gop(&name, &text),
-            Origin::Wanted => None,
+        let why_not = match file.inclusion {
+            Inclusion::Container => Some("it is text"),
+            Inclusion::Likely => input::why_no_gop(&name, &text),
+            Inclusion::Wanted => None,
         };
         match why_not {
-            Some(why) => Ok(Reading::PassedOver(why.into())),
+            Some(why) => Ok(FileResult::PassedOver(why.into())),
             None => measurement(&Measured::describe(&name, text, options)?, options),
         }
     };
     Media::open(Source::path(&file.path)).and_then(read).or_else(|error| {
-        let is_foreign = match file.origin {
-            Origin::Container => error.kind() != ErrorKind::Cancelled,
-            Origin::Likely => error.kind() == ErrorKind::Unsupported,
-            Origin::Wanted => false,
+        let is_foreign = match file.inclusion {
+            Inclusion::Container => error.kind() != ErrorKind::Cancelled,
+            Inclusion::Likely => error.kind() == ErrorKind::Unsupported,
+            Inclusion::Wanted => false,
         };
         match error.diagnostics().first().filter(|_| is_foreign) {
-            Some(why) => Ok(Reading::PassedOver(why.message.clone())),
+            Some(why) => Ok(FileResult::PassedOver(why.message.clone())),
             None => Err(error.in_file(&name)),
         }
     })
 }
 
-fn measurement(measured: &Measured, options: &Options) -> Result<Reading> {
+fn measurement(measured: &Measured, options: &Options) -> Result<FileResult> {
     let (mut record, errors) = match measured {
         Measured::Stream(stream) => {
             (record_stream(stream), stream.errors().map(|error| (error_name(error), error.message.clone())).collect())
@@ -76,7 +78,7 @@ fn measurement(measured: &Measured, options: &Options) -> Result<Reading> {
     };
     record.totals.extend(named(measured.other_totals()?));
     record.sets.take_if(|sets| sets.len() > RECORDED_SETS);
-    Ok(Reading::Measured(Box::new(Measurement { record, errors, warnings: measured.warnings().to_vec() })))
+    Ok(FileResult::Measured(Box::new(Measurement { record, errors, warnings: measured.warnings().to_vec() })))
 }
 
 fn named<'a>(numbers: impl IntoIterator<Item = (&'a str, u64)>) -> Numbers {
@@ -88,13 +90,13 @@ fn demands(dpb_size: usize, reorder: usize, delay: u64, level_idc: Option<u32>) 
     named(sizes.into_iter().chain(level_idc.map(|level_idc| (LEVEL_IDC, level_idc.into()))))
 }
 
-fn set_cost(rps: &Rps, times: u64, bits: u64) -> (String, Cost) {
-    (rps.to_string(), Cost { times, bits })
+fn set_cost(rps: &Rps, times: u64, bits: u64) -> (String, Spending) {
+    (rps.to_string(), Spending { times, bits })
 }
 
 /// Counts a stream as it is coded.
-fn record_stream(stream: &Inspection) -> Record {
-    let mut record = Record {
+fn record_stream(stream: &Inspection) -> InputRecord {
+    let mut record = InputRecord {
         totals: named([
             (RPS_BITS, stream.rps_bits),
             ("active_count_bits", stream.active_count_bits),
@@ -103,9 +105,9 @@ fn record_stream(stream: &Inspection) -> Record {
         ]),
         length: named([(PICTURES, stream.coded_pictures)]),
         demands: demands(stream.dpb_size, stream.reorder, stream.delay, Some(stream.level_idc)),
-        table: Some(Cost { times: stream.sps_units, bits: stream.sps_rps_bits }),
+        table: Some(Spending { times: stream.sps_units, bits: stream.sps_rps_bits }),
         sets: Some(stream.slice_sets.iter().map(|set| set_cost(&set.rps, set.slices, set.bits)).collect()),
-        ..Record::default()
+        ..InputRecord::default()
     };
     for layer in stream.layers.iter().filter(|layer| layer.layer_id > 0) {
         let name = |name: &str| format!("{LAYER_PREFIX}{}_{name}", layer.layer_id);
@@ -133,8 +135,8 @@ fn error_name(error: &Finding) -> String {
 }
 
 /// Searches for the cheapest coding of a configuration's sets.
-fn record_configuration(resolved: &ResolvedInput, options: &Options) -> Result<Record> {
-    let mut record = Record::default();
+fn record_configuration(resolved: &ResolvedInput, options: &Options) -> Result<InputRecord> {
+    let mut record = InputRecord::default();
     let coded = if resolved.gop().is_some_and(|(gop, _)| gop.long_term.is_some()) {
         let plan = optimize(&resolved.input, options)?;
         record.totals.insert(LONG_TERM_BITS.into(), plan.long_term_bits());
@@ -155,7 +157,7 @@ fn record_configuration(resolved: &ResolvedInput, options: &Options) -> Result<R
         Objective::Table => set_cost(&set.rps, 1, set.bits.into()),
         Objective::Sequence => set_cost(&set.rps, set.slices, set.slices * set.slice_header_bits.len() as u64),
     };
-    record.table = Some(Cost { times: coded.table_copies, bits: coded.table_copies * coded.payload.len() as u64 });
+    record.table = Some(Spending { times: coded.table_copies, bits: coded.table_copies * coded.payload.len() as u64 });
     record.sets = Some(coded.sets.iter().map(cost).filter(|(_, cost)| cost.times > 0).collect());
     Ok(record)
 }

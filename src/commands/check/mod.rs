@@ -1,6 +1,6 @@
 //! `check`: compares today's signalling bits with those in a baseline file, to catch regressions in CI.
 //!
-//! [`find`] expands the given paths into input files, and [`measure`] turns each file into a [`record::Record`]: its
+//! [`find`] expands the given paths into input files, and [`measure`] turns each file into a [`record::InputRecord`]: its
 //! totals of bits, its length, its demands on a decoder, its `verify` errors and the cost of each set. A [`Baseline`]
 //! is a file of such records from an earlier run.
 //!
@@ -39,9 +39,9 @@ use crate::{
 };
 
 use baseline::Baseline;
-use find::{InputFile, Origin, find_inputs, nothing_to_check, real_folder};
+use find::{Inclusion, InputFile, find_inputs, nothing_to_check, real_folder};
 use input::Standard;
-use measure::{Measurement, Reading, measure};
+use measure::{FileResult, Measurement, measure};
 
 /// How to run [`check`]. Start from [`CheckOptions::default`] and set fields.
 #[derive(Clone, Debug, Default)]
@@ -103,8 +103,10 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
     let mut warnings = Vec::new();
     if !changed.is_empty() && !old.inputs.is_empty() {
         // Records from the old options must not stay beside the new ones, so every tracked file is measured again.
-        let tracked =
-            old.inputs.keys().map(|key| (key.clone(), InputFile { path: folder.join(key), origin: Origin::Wanted }));
+        let tracked = old
+            .inputs
+            .keys()
+            .map(|key| (key.clone(), InputFile { path: folder.join(key), inclusion: Inclusion::Wanted }));
         found = tracked.filter(|(_, found)| found.path.is_file()).chain(found).collect();
         warnings.push(format!("the baseline's options change: {changed}"));
     }
@@ -159,8 +161,8 @@ fn measure_all(
     let mut measured = BTreeMap::new();
     for (path, reading) in files.par_iter().map(read).collect::<Result<Vec<_>>>()? {
         match reading {
-            Ok(Reading::PassedOver(why)) => warnings.push(printable(&format!("{path}: passed over: {why}"))),
-            Ok(Reading::Measured(measurement)) => measured.extend([(path, Ok(*measurement))]),
+            Ok(FileResult::PassedOver(why)) => warnings.push(printable(&format!("{path}: passed over: {why}"))),
+            Ok(FileResult::Measured(measurement)) => measured.extend([(path, Ok(*measurement))]),
             Err(error) => measured.extend([(path, Err(error))]),
         }
     }

@@ -14,9 +14,9 @@ pub const SLICE_HEADER_BITS: &str = "slice_header_bits";
 pub const LONG_TERM_BITS: &str = "long_term_bits";
 /// The total of each layer above the base layer has a name such as `layer1_rps_bits`.
 pub const LAYER_PREFIX: &str = "layer";
-/// The name of the base layer's entry in [`Record::length`].
+/// The name of the base layer's entry in [`InputRecord::length`].
 pub const PICTURES: &str = "pictures";
-/// The name of `general_level_idc` in [`Record::demands`].
+/// The name of `general_level_idc` in [`InputRecord::demands`].
 pub const LEVEL_IDC: &str = "level_idc";
 
 /// Numbers by name.
@@ -24,7 +24,7 @@ pub type Numbers = BTreeMap<String, u64>;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Record {
+pub struct InputRecord {
     /// The record was migrated from a baseline of version 1, so everything but `totals` is unknown.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub totals_only: bool,
@@ -41,13 +41,13 @@ pub struct Record {
     pub errors: BTreeMap<String, ErrorCount>,
     /// The RPS table: how often it is sent, and the bits of all those copies.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub table: Option<Cost>,
+    pub table: Option<Spending>,
     /// Each set, as it prints: the slices that signal it, and their bits for it. `None` if there are too many sets.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub sets: Option<BTreeMap<String, Cost>>,
+    pub sets: Option<BTreeMap<String, Spending>>,
 }
 
-impl Record {
+impl InputRecord {
     /// Version 1 recorded nothing but the totals.
     pub fn from_version_1(totals: Numbers) -> Self {
         Self { totals_only: true, totals, ..Self::default() }
@@ -77,25 +77,25 @@ pub struct ErrorCount {
 /// How often a set or a table is sent, and the bits that this takes in all. In a baseline it is `[times, bits]`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(from = "[u64; 2]")]
-pub struct Cost {
+pub struct Spending {
     pub times: u64,
     pub bits: u64,
 }
 
-impl Cost {
+impl Spending {
     /// The mean bits of one sending.
     pub fn each(self) -> f64 {
         self.bits as f64 / self.times.max(1) as f64
     }
 }
 
-impl From<[u64; 2]> for Cost {
+impl From<[u64; 2]> for Spending {
     fn from([times, bits]: [u64; 2]) -> Self {
         Self { times, bits }
     }
 }
 
-impl Serialize for Cost {
+impl Serialize for Spending {
     /// Stays on one line in indented JSON, so that the diff of a baseline has one line for each set that changed.
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         RawValue::from_string(format!("[{}, {}]", self.times, self.bits))

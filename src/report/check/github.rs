@@ -9,7 +9,7 @@ use crate::{
     support::error::printable,
 };
 
-use super::{Row, faults};
+use super::{FigureCells, faults};
 
 impl Check {
     /// One GitHub Actions annotation for each input that differs from the baseline and for each warning, then the verdict.
@@ -47,7 +47,7 @@ impl Check {
 
     /// The status of an input, then a line for each of its figures and reasons.
     fn annotation(&self, input: &CheckedInput) -> String {
-        let sentence = |[_, name, before, after, _, percent, per_picture, status]: Row| {
+        let sentence = |[_, name, before, after, _, percent, per_picture, status]: FigureCells| {
             let per_picture = if per_picture.is_empty() { per_picture } else { per_picture + " per picture" };
             let remarks = [percent, per_picture, status].into_iter().filter(|remark| !remark.is_empty()).join(", ");
             let values = [before, after].into_iter().filter(|value| value != "-").dedup().join(" to ");

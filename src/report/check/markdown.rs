@@ -8,7 +8,7 @@ use crate::{
     support::error::printable,
 };
 
-use super::{Row, TITLES, faults};
+use super::{FigureCells, TITLES, faults};
 
 /// The most bytes that the inputs' rows and reasons take, and that the warnings take. GitHub refuses a comment of more
 /// than 65,536 characters.
@@ -71,7 +71,7 @@ impl Check {
 }
 
 /// The first cell of `row` is Markdown already. The figure's name may come from a baseline, so it is users' text.
-fn table_line(mut row: Row) -> String {
+fn table_line(mut row: FigureCells) -> String {
     row[1] = code(&row[1]);
     format!("| {} |\n", row.join(" | "))
 }

@@ -23,10 +23,10 @@ const TITLES: [&str; 8] = ["input", "figure", ">before", ">after", ">difference"
 /// What stands in place of a path in the rows of the grand total.
 const ALL_INPUTS: &str = "(all inputs)";
 
-type Row = [String; 8];
+type FigureCells = [String; 8];
 
 /// A figure's cells, after the cell `input`.
-fn row(input: &str, figure: &Figure) -> Row {
+fn row(input: &str, figure: &Figure) -> FigureCells {
     let is_level = figure.name == LEVEL_IDC;
     let value = |value: Option<u64>| match value {
         Some(level_idc) if is_level => format!("{:.1}", level_name(level_idc as u32)),
@@ -75,12 +75,12 @@ impl Check {
     }
 
     /// The rows of `input`, with `name` in their first cell.
-    fn rows(&self, input: &CheckedInput, name: &str) -> Vec<Row> {
+    fn rows(&self, input: &CheckedInput, name: &str) -> Vec<FigureCells> {
         let mut rows = self.shown(&input.figures).map(|figure| row(name, figure)).collect_vec();
         // A status that belongs to no figure, such as `broken`, gets a row of its own.
         let status = input.status.to_string();
         if !rows.iter().any(|[.., own]| *own == status) {
-            let mut own = Row::default();
+            let mut own = FigureCells::default();
             (own[0], own[1], own[7]) = (name.into(), "(file)".into(), status);
             rows.insert(0, own);
         }
@@ -88,7 +88,7 @@ impl Check {
     }
 
     /// The rows of the grand total, if it adds up more than one input.
-    fn total_rows(&self) -> Vec<Row> {
+    fn total_rows(&self) -> Vec<FigureCells> {
         let is_compared = |input: &&CheckedInput| input.totals.values().any(|change| change.difference.is_some());
         let is_wanted = self.inputs.iter().filter(is_compared).count() > 1;
         self.shown(&self.grand_total).filter(|_| is_wanted).map(|figure| row(ALL_INPUTS, figure)).collect()
