@@ -131,7 +131,8 @@ fn record_stream(stream: &Inspection) -> InputRecord {
 fn error_name(error: &Finding) -> String {
     let missing = error.reference_poc.filter(|_| error.kind == FindingKind::MissingReference);
     let poc = missing.map(|poc| format!(" POC {poc}")).unwrap_or_default();
-    format!("{}{poc}", serde_json::json!(error.kind).as_str().unwrap_or_default())
+    let layer = if error.layer_id > 0 { format!(" in layer {}", error.layer_id) } else { String::new() };
+    format!("{}{poc}{layer}", error.kind)
 }
 
 /// Searches for the cheapest coding of a configuration's sets.

@@ -76,7 +76,7 @@ struct Page<'a> {
 struct PageFinding<'a> {
     kind: FindingKind,
     severity: Severity,
-    message: &'a str,
+    message: String,
     /// The index of the finding's picture among the pictures of all layers.
     index: Option<usize>,
     /// The POCs of the pictures that are missing, in the coded video sequence of that picture.
@@ -85,16 +85,13 @@ struct PageFinding<'a> {
 
 impl<'a> PageFinding<'a> {
     fn new(finding: &'a Finding, pictures: &PictureList) -> Self {
+        let file = finding.file.as_ref().map(|file| format!("{}: ", file_name(file))).unwrap_or_default();
         Self {
             kind: finding.kind,
             severity: finding.severity,
-            message: &finding.message,
-            index: finding.picture.and_then(|number| pictures.index_of(0, number)),
-            missing_pocs: if finding.kind == FindingKind::MissingReference {
-                finding.reference_poc.as_slice()
-            } else {
-                &[]
-            },
+            message: printable(&(file + &finding.message)),
+            index: finding.picture.and_then(|number| pictures.index_of(finding.layer_id, number)),
+            missing_pocs: &finding.missing_pocs,
         }
     }
 }

@@ -3,7 +3,7 @@
 /** One entry of a picture's set. `target` is null if the decoder lacks the picture and no gap stands for it.
  * @typedef {{poc: number, target: ?Item, used: boolean, isListed: boolean, isLongTerm: boolean, isInterLayer: boolean}} Entry */
 /** A picture has the fields of `FIELDS`. `index` is its place among the pictures of all layers in decoding order.
- * A gap has `isGap`, `poc`, `layer` and `sequence`, and the `index` of the first picture that misses it.
+ * A gap has `isGap`, `poc`, `layer` and `sequence`, the `index` of its finding's picture, and the index of its `firstHolder`.
  * @typedef {Object & {index: number, column: Column, entries: Entry[], findings: Object[]}} Item */
 /** One access unit, with its place in each order.
  * @typedef {{sequence: number, poc: number, items: Item[], coding: number, output: number}} Column */
@@ -62,13 +62,14 @@ function buildColumns() {
       return gap;
     });
     finding.item = gaps[0] ?? user;
-    if (gaps.length === 0) user.findings = [...user.findings, finding];
+    if (gaps.length === 0 || finding.kind !== "missing-reference") user.findings = [...user.findings, finding];
   }
   for (const picture of pictures) {
     for (const entry of picture.entries.filter((entry) => !entry.target)) {
       const items = byPoc.get(`${picture.sequence} ${entry.poc}`)?.items ?? NONE;
       const isNamed = (item) => item.isGap && (entry.isInterLayer ? item.layer < picture.layer : item.layer === picture.layer);
       entry.target = items.find(isNamed) ?? null;
+      if (entry.target) entry.target.firstHolder ??= picture.index;
     }
   }
   return columns.sort((a, b) => a.rank - b.rank);
@@ -98,7 +99,7 @@ function findUsers(item) {
   const holders = [], dependants = new Set();
   // The search ends once the DPB of no layer holds the item or a picture that depends on it.
   const holdingLayers = new Set([item.layer]);
-  for (let index = item.index + (item.isGap ? 0 : 1); index < pictures.length && holdingLayers.size > 0; index++) {
+  for (let index = item.firstHolder ?? item.index + 1; index < pictures.length && holdingLayers.size > 0; index++) {
     const picture = pictures[index];
     const held = picture.entries.filter((entry) => entry.target === item || dependants.has(entry.target));
     if (held.length > 0) holdingLayers.add(picture.layer);

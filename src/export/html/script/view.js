@@ -50,7 +50,7 @@ function show(change) {
   scrollView(staysPut ? view.first : Math.round(place - columnsInView() / 2));
 }
 
-/** The part of the address after `#`. A gap is named by its POC and by the first picture that misses it. */
+/** The part of the address after `#`. A gap is named by its POC and by the picture of its finding. */
 function addressOfView() {
   const { index, layer, isGap, poc } = view.chosen;
   const parts = { picture: pictures[index].number, ...(layer > 0 && { layer }), ...(isGap && { missing: poc }) };
