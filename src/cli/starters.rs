@@ -6,7 +6,7 @@ macro_rules! starters {
     };
 }
 
-const STARTERS: [(&str, &str); 16] = starters![
+const STARTERS: [(&str, &str); 19] = starters![
     "ra8",
     "ra16",
     "ra32",
@@ -20,6 +20,9 @@ const STARTERS: [(&str, &str); 16] = starters![
     "camera",
     "call",
     "non-dyadic",
+    "x265-low-delay",
+    "x265-pyramid",
+    "x265-hierarchy",
     "g198-ra",
     "g198-ld",
     "shvc-ra8"
@@ -33,7 +36,7 @@ pub fn text(name: &str) -> &'static str {
     STARTERS.iter().find(|(other, _)| other.eq_ignore_ascii_case(name)).map_or("", |&(_, text)| text)
 }
 
-/// Each name, with the first line of its file.
+/// One line for each starter: its name, and the first comment of its file.
 pub fn list() -> String {
     let summary = |text: &'static str| text.lines().next().unwrap_or("").trim_start_matches("# ");
     STARTERS.iter().map(|&(name, text)| format!("{name:17}{}\n", summary(text))).collect()

@@ -1,90 +1,170 @@
-//! The GOP behind a stream: one that gives its sets, picture for picture, when it is scheduled again.
+//! Recovers the GOP behind a stream: one that gives the stream's pictures when it is scheduled again.
+//!
+//! Candidates are read off the first pictures, and each is scheduled and compared with the whole stream. Only those first
+//! pictures are ever unpacked at once, so memory does not grow with the stream.
 
 use std::cmp::Reverse;
 
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 
 use crate::{
-    hevc::syntax::SliceType,
-    planning::gop::{Gop, Refresh, Row, Schedule, Sequence, Structure},
+    hevc::syntax::{SliceType, nal::NalHeader},
+    planning::gop::{Gop, Refresh, Row, Schedule, Sequence, Structure, x265},
     support::limits,
 };
 
 use super::{PictureList, StreamPicture};
 
-/// The first pictures, among which the GOP is looked for. It is then checked against all.
+/// How many of the first pictures the candidates are read from.
 const SEARCHED_PICTURES: usize = 4096;
-/// The GOPs of the stream that are tried as the pattern: those farthest from a random access point.
+/// How many different GOPs of the stream are tried as the pattern for each size: those farthest from a random access point.
 const PATTERNS: usize = 6;
+/// How many candidates that fit the first pictures are compared with the whole stream.
+const WHOLE_COMPARISONS: usize = 24;
 
 /// One GOP of the stream.
 #[derive(Clone, Copy)]
 struct Occurrence<'a> {
     /// In coding order.
     pictures: &'a [StreamPicture],
-    /// The frame before its first.
+    /// The frame before the GOP's first.
     base: u64,
-    /// The frames from the last random access point to there.
+    /// The frames from the last random access point to `base`.
     depth: u64,
 }
 
-/// The shortest GOP that fits, and the place in `pictures` of one occurrence of it.
-pub fn recover(pictures: &PictureList, repeat_headers: bool) -> Option<(Gop, usize)> {
-    let pictures = &pictures.layer(0).collect_vec()[..];
-    let first = pictures.first().filter(|first| first.header().is_idr())?;
-    if pictures.iter().any(|picture| !picture.long_term.is_empty()) {
-        return None;
-    }
-    let slices = pictures.iter().map(|picture| picture.detail.slices).all_equal_value().ok();
-    let sequence = Sequence {
-        frames: Some(pictures.len() as u64),
-        repeat_headers,
-        slices_per_picture: slices.unwrap_or(first.detail.slices).clamp(1, limits::SLICES_PER_PICTURE),
-        ..Sequence::default()
-    };
-    let periodic =
-        |picture: &StreamPicture, refresh| Sequence { intra_period: Some(picture.frame), refresh, ..sequence.clone() };
-    let sequences = match pictures[1..].iter().find(|picture| picture.header().is_irap()) {
-        Some(irap) => vec![periodic(irap, if irap.header().is_idr() { Refresh::Idr } else { Refresh::Cra })],
-        None => {
-            let intra = pictures[1..].iter().find(|picture| picture.slice_type == SliceType::I);
-            intra.map(|intra| periodic(intra, Refresh::None)).into_iter().chain([sequence.clone()]).collect()
-        }
-    };
-    let mut tries =
-        (1..=limits::GOP_SIZE).cartesian_product(sequences.iter().filter(|sequence| sequence.intra_period != Some(0)));
-    tries.find_map(|(size, sequence)| of_size(pictures, size, sequence))
+/// How far a candidate's schedule agrees with a stream.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Agreement {
+    None,
+    /// In coding order, random access points, temporal ids and sets.
+    Sets,
+    /// Also in slice types and lists, so that the stream passes `verify` with this plan.
+    Exact,
 }
 
-fn of_size(pictures: &[StreamPicture], size: usize, sequence: &Sequence) -> Option<(Gop, usize)> {
-    let period = sequence.intra_period.filter(|_| sequence.refresh != Refresh::None).unwrap_or(u64::MAX);
-    // In whole GOPs, as many pictures have been shown as have been coded.
-    let windows = (0..).zip(pictures[1..pictures.len().min(SEARCHED_PICTURES)].windows(size));
+/// The shortest GOP that gives the base layer's sets, and the number of a picture at which one occurrence of it starts.
+/// Among GOPs of that size, one that also gives the slice types and lists is preferred.
+pub fn recover(pictures: &PictureList, repeat_headers: bool) -> Option<(Gop, usize)> {
+    let first = pictures.layer(0).take(SEARCHED_PICTURES).collect_vec();
+    let sequences = sequences(pictures, repeat_headers)?;
+    let read_off =
+        iproduct!(1..=limits::GOP_SIZE, &sequences).flat_map(|(size, sequence)| candidates(&first, size, sequence));
+    let own = sequences.iter().filter_map(|sequence| x265_candidate(&first, sequence));
+    let (mut best, mut comparisons) = (None::<(Gop, usize)>, 0..WHOLE_COMPARISONS);
+    for (gop, start) in own.filter(|(gop, _)| agreement(gop, first.iter()) == Agreement::Exact).chain(read_off) {
+        if best.as_ref().is_some_and(|(best, _)| best.structure.size() < gop.structure.size()) {
+            break;
+        }
+        let to_beat = if best.is_some() { Agreement::Sets } else { Agreement::None };
+        if agreement(&gop, first.iter()) <= to_beat {
+            continue;
+        }
+        if comparisons.next().is_none() {
+            break;
+        }
+        match agreement(&gop, pictures.layer(0)) {
+            Agreement::Exact => return Some((gop, start)),
+            Agreement::Sets => best = best.or(Some((gop, start))),
+            Agreement::None => {}
+        }
+    }
+    best
+}
+
+/// The sequences that the stream's intra pictures allow. `None` if no GOP can describe the stream, because it does not
+/// start with an IDR picture or has long-term pictures.
+fn sequences(pictures: &PictureList, repeat_headers: bool) -> Option<Vec<Sequence>> {
+    let mut pictures = pictures.layer(0);
+    let frames = Some(pictures.len() as u64);
+    let first = pictures.next().filter(|first| first.header().is_idr())?;
+    let (mut irap, mut intra, mut has_leading) = (None, None, false);
+    for picture in pictures {
+        if !picture.long_term.is_empty() {
+            return None;
+        }
+        let header = picture.header();
+        let refresh = if header.is_idr() { Refresh::Idr } else { Refresh::Cra };
+        irap = irap.or(header.is_irap().then_some((picture.frame, refresh)));
+        intra = intra.or((picture.slice_type == SliceType::I).then_some((picture.frame, Refresh::None)));
+        has_leading |= header.is_leading();
+    }
+    let slices_per_picture = first.detail.slices.clamp(1, limits::SLICES_PER_PICTURE);
+    let plain = Sequence { frames, repeat_headers, slices_per_picture, ..Sequence::default() };
+    let periodic = irap.or(intra).filter(|&(period, _)| period > 0);
+    let periodic = periodic.map(|(period, refresh)| Sequence { intra_period: Some(period), refresh, ..plain.clone() });
+    let other = match irap {
+        // Without leading pictures, the encoder may have ended a GOP before each random access point.
+        Some(_) => periodic.clone().filter(|_| !has_leading).map(|open| Sequence { leading_pictures: false, ..open }),
+        // An I picture can also be one of the GOP's own.
+        None => Some(plain),
+    };
+    Some(periodic.into_iter().chain(other).collect())
+}
+
+/// The GOP with B pictures that x265 would make with the settings that `pictures` suggest. It needs no pattern, so it is
+/// found even where the periods are too short for any GOP to have its full sets.
+fn x265_candidate(pictures: &[StreamPicture], sequence: &Sequence) -> Option<(Gop, usize)> {
+    let is_b = |picture: &StreamPicture| picture.slice_type == SliceType::B;
+    let b_frames = pictures.split(|picture| !is_b(picture)).map(<[_]>::len).max()?;
+    let refs = pictures.iter().map(|picture| picture.lists[0].len()).max()?;
+    let settings = match pictures.iter().map(|picture| picture.temporal_id + 1).max()? {
+        _ if !(1..=x265::MAX_B_FRAMES).contains(&b_frames) => return None,
+        sub_layers @ 1..=2 => {
+            let pyramid = pictures.iter().any(|picture| picture.lists[1].len() > 1);
+            x265::Settings { b_frames, pyramid, refs, sub_layers }
+        }
+        sub_layers => x265::Settings::hierarchy(sub_layers.min(x265::MAX_SUB_LAYERS), refs),
+    };
+    let gop = Gop::new(Structure::new(settings.rows(1)).ok()?, Sequence { x265_rules: true, ..sequence.clone() });
+    let deepest = occurrences(pictures, settings.size(), sequence).first().map_or(0, |gop| gop.base);
+    Some((gop, deepest as usize + 1))
+}
+
+/// The whole GOPs of `size` among `pictures`, the farthest from a random access point first.
+fn occurrences<'a>(pictures: &'a [StreamPicture], size: usize, sequence: &Sequence) -> Vec<Occurrence<'a>> {
+    let period = sequence.random_access_period().unwrap_or(u64::MAX);
+    let windows = (0..).zip(pictures[1..].windows(size));
     let occurrences =
         windows.map(|(base, pictures)| Occurrence { pictures, base, depth: base % period }).filter(|gop| {
+            // After a whole GOP, as many pictures have been shown as have been coded.
             let frames = gop.base + 1..=gop.base + size as u64;
             gop.depth % size as u64 == 0
                 && gop.depth + size as u64 <= period
                 && gop.pictures.iter().all(|picture| frames.contains(&picture.frame))
         });
-    let occurrences = occurrences.sorted_by_key(|gop| Reverse(gop.depth)).collect_vec();
-    let patterns =
-        occurrences.iter().unique_by(|gop| gop.pictures.iter().map(StreamPicture::rps).collect_vec()).take(PATTERNS);
-    let mut tries =
-        patterns.cartesian_product([false, true]).cartesian_product([false, true]).cartesian_product([false, true]);
-    tries.find_map(|(((pattern, borrows), states_keep), refill)| {
-        let rows = rows(*pattern, if borrows { &occurrences } else { &[] }, states_keep);
-        let gop = Gop::new(Structure::new(rows).ok()?, Sequence { refill, ..sequence.clone() });
-        // Any short stream is one long GOP. A real one repeats, or is a single hierarchy.
-        let is_real = pictures.len() > 2 * size || gop.structure.row_of(0) == 0;
-        (is_real && gives(&gop, pictures)).then_some((gop, pattern.base as usize + 1))
-    })
+    occurrences.sorted_by_key(|gop| Reverse(gop.depth)).collect()
 }
 
-/// The rows of `pattern`. Where a random access point has cut a picture's set, `others` may have it whole.
+/// Each way to read a GOP of `size` off `pictures`, with the number of the picture at which its pattern starts.
+fn candidates<'a>(
+    pictures: &'a [StreamPicture],
+    size: usize,
+    sequence: &'a Sequence,
+) -> impl Iterator<Item = (Gop, usize)> + 'a {
+    let occurrences = occurrences(pictures, size, sequence);
+    let sets = |gop: &Occurrence<'_>| gop.pictures.iter().map(StreamPicture::rps).collect_vec();
+    let patterns = occurrences.iter().copied().unique_by(sets).take(PATTERNS).collect_vec();
+    let readings =
+        iproduct!(patterns, [false, true], [false, true]).filter_map(move |(pattern, borrows, states_keep)| {
+            let structure =
+                Structure::new(rows(pattern, if borrows { &occurrences } else { &[] }, states_keep)).ok()?;
+            // Any short stream is one long GOP. A real GOP repeats, or is a single hierarchy.
+            (pictures.len() > 2 * size || structure.row_of(0) == 0).then_some((structure, pattern.base as usize + 1))
+        });
+    // The start-up sets can be plain, refilled as in HM, or x265's.
+    iproduct!(readings, [(false, false), (true, false), (false, true)]).map(
+        |((structure, start), (refill, x265_rules))| {
+            (Gop::new(structure, Sequence { refill, x265_rules, ..sequence.clone() }), start)
+        },
+    )
+}
+
+/// The rows that describe `pattern`. Where a random access point has cut a picture's set short, the same picture in
+/// one of `others` may have the whole set. With `states_keep`, the kept pictures are stated rather than derived.
 fn rows(pattern: Occurrence<'_>, others: &[Occurrence<'_>], states_keep: bool) -> Vec<Row> {
     let size = pattern.pictures.len() as i32;
-    let layer_of = |poc: i32| {
+    let temporal_id_of = |poc: i32| {
         let is_there = |picture: &&StreamPicture| (poc - (picture.frame - pattern.base) as i32) % size == 0;
         pattern.pictures.iter().find(is_there).map_or(0, |picture| picture.temporal_id)
     };
@@ -102,7 +182,7 @@ fn rows(pattern: Occurrence<'_>, others: &[Occurrence<'_>], states_keep: bool) -
         };
         row.keep = Some(picture.deltas(&picture.keep));
         if picture.header().is_irap() {
-            row = Row { refs: picture.deltas(&picture.keep), ..row }.keeping_higher_layers(layer_of);
+            row = Row { refs: picture.deltas(&picture.keep), ..row }.keeping_higher_layers(temporal_id_of);
         }
         let like = if picture.slice_type == SliceType::I { inter.unwrap_or(picture) } else { picture };
         row.slice_type = if row.refs.is_empty() { SliceType::I } else { like.slice_type };
@@ -118,12 +198,23 @@ fn rows(pattern: Occurrence<'_>, others: &[Occurrence<'_>], states_keep: bool) -
     pattern.pictures.iter().enumerate().map(row).collect()
 }
 
-fn gives(gop: &Gop, pictures: &[StreamPicture]) -> bool {
-    let Ok(schedule) = Schedule::new(gop) else { return false };
-    schedule.expand().zip(pictures).all(|((frame, planned), picture)| {
-        let kind = |nal: crate::hevc::syntax::nal::NalHeader| (nal.is_irap(), nal.is_idr(), nal.temporal_id);
-        frame == picture.frame as i64
-            && kind(planned.header()) == kind(picture.header())
-            && planned.rps == picture.rps()
-    })
+fn agreement(gop: &Gop, pictures: impl Iterator<Item = impl std::borrow::Borrow<StreamPicture>>) -> Agreement {
+    let Ok(schedule) = Schedule::new(gop) else { return Agreement::None };
+    let kind = |nal: NalHeader| (nal.is_irap(), nal.is_idr(), nal.temporal_id);
+    let mut agreement = Agreement::Exact;
+    for ((frame, planned), picture) in schedule.expand().zip(pictures) {
+        let picture = picture.borrow();
+        if frame != picture.frame as i64
+            || kind(planned.header()) != kind(picture.header())
+            || planned.rps != picture.rps()
+        {
+            return Agreement::None;
+        }
+        if planned.slice_type != picture.slice_type
+            || planned.lists != picture.lists.each_ref().map(|list| picture.deltas(list))
+        {
+            agreement = Agreement::Sets;
+        }
+    }
+    agreement
 }

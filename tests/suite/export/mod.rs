@@ -4,3 +4,4 @@ mod formats;
 mod hm;
 mod page;
 mod probes;
+mod x265;

@@ -19,4 +19,4 @@ pub use check::{Followed, check_rules, follow};
 pub use encoder::FrameType;
 pub use family::{family, nearest};
 pub use request::Request;
-pub use settings::{Settings, X265Version};
+pub use settings::{MAX_B_FRAMES, MAX_SUB_LAYERS, Settings, X265Version};
