@@ -141,7 +141,7 @@ impl<'a> Review<'a> {
     /// Lists that differ although the set is the planned one.
     fn other_lists(self) -> Option<String> {
         let (coded, planned) =
-            self.pairs().find(|(coded, planned)| coded.rps == planned.rps && coded.lists != planned.lists)?;
+            self.pairs().find(|(coded, planned)| coded.rps == planned.rps && !planned.allows_lists(&self.gop.structure, &coded.lists))?;
         Some(format!(
             "HM's rows cannot state lists, or a different size for each: frame {} is the first to get {:?} in place of {:?}",
             coded.frame, coded.lists, planned.lists

@@ -50,7 +50,7 @@ pub fn recover(pictures: &PictureList, repeat_headers: bool) -> Option<(Gop, usi
     let sequences = sequences(pictures, repeat_headers)?;
     let read_off =
         iproduct!(1..=limits::GOP_SIZE, &sequences).flat_map(|(size, sequence)| candidates(&first, size, sequence));
-    let own = sequences.iter().filter_map(|sequence| x265_candidate(&first, sequence));
+    let own = iproduct!(x265_settings(&first), &sequences).filter_map(|(settings, sequence)| x265_candidate(&first, settings, sequence));
     let (mut best, mut comparisons) = (None::<(Gop, usize)>, 0..WHOLE_COMPARISONS);
     for (gop, start) in own.filter(|(gop, _)| agreement(gop, first.iter()) == Agreement::Exact).chain(read_off) {
         if best.as_ref().is_some_and(|(best, _)| best.structure.size() < gop.structure.size()) {
@@ -102,20 +102,21 @@ fn sequences(pictures: &PictureList, repeat_headers: bool) -> Option<Vec<Sequenc
     Some(periodic.into_iter().chain(other).collect())
 }
 
-/// The GOP with B pictures that x265 would make with the settings that `pictures` suggest. It needs no pattern, so it is
+/// The settings with which x265 may have made `pictures`, if they have B pictures. These need no pattern, so they are
 /// found even where the periods are too short for any GOP to have its full sets.
-fn x265_candidate(pictures: &[StreamPicture], sequence: &Sequence) -> Option<(Gop, usize)> {
-    let is_b = |picture: &StreamPicture| picture.slice_type == SliceType::B;
-    let b_frames = pictures.split(|picture| !is_b(picture)).map(<[_]>::len).max()?;
-    let refs = pictures.iter().map(|picture| picture.lists[0].len()).max()?;
-    let settings = match pictures.iter().map(|picture| picture.temporal_id + 1).max()? {
-        _ if !(1..=x265::MAX_B_FRAMES).contains(&b_frames) => return None,
-        sub_layers @ 1..=2 => {
-            let pyramid = pictures.iter().any(|picture| picture.lists[1].len() > 1);
-            x265::Settings { b_frames, pyramid, refs, sub_layers }
-        }
+fn x265_settings(pictures: &[StreamPicture]) -> Vec<x265::Settings> {
+    let most = |size: fn(&StreamPicture) -> usize| pictures.iter().map(size).max().unwrap_or(0);
+    let b_frames = pictures.split(|picture| picture.slice_type != SliceType::B).map(<[_]>::len).max().unwrap_or(0);
+    let pyramid = most(|picture| picture.lists[1].len()) > 1;
+    let settings = |refs| match most(|picture| picture.temporal_id.into()) as u8 + 1 {
+        sub_layers @ ..=2 => x265::Settings { b_frames, pyramid, refs, sub_layers },
         sub_layers => x265::Settings::hierarchy(sub_layers.min(x265::MAX_SUB_LAYERS), refs),
     };
+    let refs = most(|picture| picture.lists[0].len()).max(1)..=most(|picture| picture.refs.len());
+    refs.filter(|_| (1..=x265::MAX_B_FRAMES).contains(&b_frames)).map(settings).collect()
+}
+
+fn x265_candidate(pictures: &[StreamPicture], settings: x265::Settings, sequence: &Sequence) -> Option<(Gop, usize)> {
     let gop = Gop::new(Structure::new(settings.rows(1)).ok()?, Sequence { x265_rules: true, ..sequence.clone() });
     let deepest = occurrences(pictures, settings.size(), sequence).first().map_or(0, |gop| gop.base);
     Some((gop, deepest as usize + 1))
@@ -210,8 +211,9 @@ fn agreement(gop: &Gop, pictures: impl Iterator<Item = impl std::borrow::Borrow<
         {
             return Agreement::None;
         }
+        let lists = picture.lists.each_ref().map(|list| picture.deltas(list));
         if planned.slice_type != picture.slice_type
-            || planned.lists != picture.lists.each_ref().map(|list| picture.deltas(list))
+            || !planned.allows_lists(&gop.structure, &lists)
         {
             agreement = Agreement::Sets;
         }

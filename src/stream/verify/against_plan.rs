@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use itertools::Itertools;
+
 use crate::{
     hevc::{
         dpb::Dpb,
@@ -9,7 +11,7 @@ use crate::{
         syntax::{Slice, SliceType, nal::NalHeader},
     },
     planning::{
-        gop::{Frames, Gop, Step, Walk},
+        gop::{Frames, Gop, Picture, Walk},
         plan::Plan,
     },
     support::limits,
@@ -20,15 +22,15 @@ use super::findings::{At, Finding, FindingKind, Severity};
 /// Everything that a plan says of a picture, and that each of the picture's slices must agree with.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Outline {
-    references: References,
+    place: PlaceAndSet,
     slice_type: SliceType,
-    /// The POCs in RefPicList0 and RefPicList1.
-    lists: [Vec<i64>; 2],
+    /// RefPicList0 and RefPicList1, as delta POCs.
+    lists: [Vec<i32>; 2],
 }
 
 /// A picture's place in the stream, and the pictures that it holds.
 #[derive(Clone, PartialEq, Eq)]
-struct References {
+struct PlaceAndSet {
     poc: i64,
     /// Of the NAL unit type only these two properties count, because encoders differ in which other types they use.
     is_idr: bool,
@@ -39,7 +41,7 @@ struct References {
     long_term: Vec<(i64, bool)>,
 }
 
-impl References {
+impl PlaceAndSet {
     fn new(poc: i64, nal: NalHeader, rps: &Rps, long_term: impl Iterator<Item = (i64, bool)>) -> Self {
         let mut long_term: Vec<_> = long_term.collect();
         long_term.sort_unstable();
@@ -54,7 +56,7 @@ impl References {
     }
 }
 
-impl fmt::Display for References {
+impl fmt::Display for PlaceAndSet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let kind = match (self.is_idr, self.is_irap) {
             (true, _) => "IDR, ",
@@ -70,36 +72,29 @@ impl Outline {
     /// The outline of one slice of the picture at `at`. `dpb` is marked for that picture.
     pub fn of<T>(at: At, nal: NalHeader, Slice { header, sps, pps, .. }: Slice<'_>, dpb: &Dpb<T>) -> Self {
         let long_term = dpb.references().iter().filter(|entry| entry.is_long_term).map(|entry| (entry.poc, entry.used));
-        let poc_of = |entry| dpb.resolve(at.poc, entry).map_or(at.poc, |reference| reference.poc);
+        let delta_of = |entry| dpb.resolve(at.poc, entry).map_or(0, |reference| (reference.poc - at.poc) as i32);
         Self {
-            references: References::new(at.poc, nal, header.rps(sps), long_term),
+            place: PlaceAndSet::new(at.poc, nal, header.rps(sps), long_term),
             slice_type: header.slice_type,
-            lists: [0, 1].map(|list| header.list(sps, pps, list).into_iter().map(poc_of).collect()),
+            lists: [0, 1].map(|list| header.list(sps, pps, list).into_iter().map(delta_of).collect()),
         }
     }
 
-    fn planned(Step { poc, picture, .. }: Step<'_>) -> Self {
+    /// The most basic way in which this outline differs from the planned `picture`, whose POC is `poc`, as a phrase that
+    /// follows "it".
+    fn difference(&self, gop: &Gop, poc: i64, picture: &Picture) -> Option<String> {
         let long_term = picture.long_term.iter().map(|entry| (poc + i64::from(entry.delta), entry.used));
-        Self {
-            references: References::new(poc, picture.header(), &picture.rps, long_term),
-            slice_type: picture.slice_type,
-            lists: picture.lists.each_ref().map(|list| list.iter().map(|&delta| poc + i64::from(delta)).collect()),
+        let place = PlaceAndSet::new(poc, picture.header(), &picture.rps, long_term);
+        if self.place != place {
+            return Some(format!("has {}, where the plan has {place}", self.place));
         }
-    }
-
-    /// The most basic way in which this outline differs from the `planned` one, as a phrase that follows "it".
-    fn difference(&self, planned: &Self) -> Option<String> {
-        if self.references != planned.references {
-            return Some(format!("has {}, where the plan has {}", self.references, planned.references));
+        if self.slice_type != picture.slice_type {
+            return Some(format!("has slice type {:?}, where the plan has {:?}", self.slice_type, picture.slice_type));
         }
-        if self.slice_type != planned.slice_type {
-            return Some(format!("has slice type {:?}, where the plan has {:?}", self.slice_type, planned.slice_type));
-        }
-        let list = (0..2).find(|&list| self.lists[list] != planned.lists[list])?;
-        Some(format!(
-            "has the POCs {:?} in list {list}, where the plan has {:?}",
-            self.lists[list], planned.lists[list]
-        ))
+        let is_allowed = picture.allows_lists(&gop.structure, &self.lists);
+        let list = (0..2).find(|&list| !is_allowed && self.lists[list] != picture.lists[list])?;
+        let [own, planned] = [&self.lists, &picture.lists].map(|lists| lists[list].iter().map(|&delta| poc + i64::from(delta)).join(", "));
+        Some(format!("has the POCs [{own}] in list {list}, where the plan has [{planned}]"))
     }
 }
 
@@ -107,28 +102,25 @@ impl Outline {
 struct PlannedPictures {
     walk: Walk,
     frames: Frames,
-    /// How many pictures have been walked, and the last of them.
+    /// How many pictures have been walked, and the last of them with its POC.
     walked: u64,
-    last: Option<Outline>,
+    last: Option<(i64, Picture)>,
 }
 
 impl PlannedPictures {
     fn new(gop: &Gop, frames: u64) -> Self {
-        Self {
-            walk: Walk::new(gop),
-            frames: Frames { count: frames, are_all: true, event: None },
-            walked: 0,
-            last: None,
-        }
+        Self { walk: Walk::new(gop), frames: Frames { count: frames, are_all: true, event: None }, walked: 0, last: None }
     }
 
     /// How `outline` differs from the planned picture `number`. The numbers must not go back.
     fn difference(&mut self, number: u64, outline: &Outline) -> Option<String> {
         while self.walked <= number {
-            self.last = self.walk.next(self.frames).filter(|_| self.walked == number).map(Outline::planned);
+            let step = self.walk.next(self.frames).filter(|_| self.walked == number);
+            self.last = step.map(|step| (step.poc, step.picture.clone()));
             self.walked += 1;
         }
-        outline.difference(self.last.as_ref()?)
+        let (poc, picture) = self.last.as_ref()?;
+        outline.difference(self.walk.gop(), *poc, picture)
     }
 }
 
@@ -154,7 +146,7 @@ impl<'a> AgainstPlan<'a> {
             let difference = match &mut self.planned {
                 Some(planned) => planned.difference(at.number, &outline),
                 None => {
-                    let References { is_idr, rps, .. } = &outline.references;
+                    let PlaceAndSet { is_idr, rps, .. } = &outline.place;
                     let is_planned = *is_idr || self.plan.sets().iter().any(|set| set.rps == *rps);
                     (!is_planned).then(|| format!("has the set {rps}, which the plan does not have"))
                 }

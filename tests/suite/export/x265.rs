@@ -147,7 +147,7 @@ impl Bench {
     fn new() -> Self {
         let scratch = Scratch::new();
         let clip = scratch.path("clip.y4m");
-        run("ffmpeg", ["-f", "lavfi", "-i", "testsrc2=64x64", "-frames:v", "130", "-pix_fmt", "yuv420p", &clip]);
+        run("ffmpeg", ["-f", "lavfi", "-i", "testsrc2=64x64", "-frames:v", "200", "-pix_fmt", "yuv420p", &clip]);
         Self { scratch, clip }
     }
 

@@ -8,6 +8,7 @@ use crate::{
         coding_order::{Frames, Walk},
         description::{Gop, Sequence},
         picture::Picture,
+        structure::Structure,
     },
     support::error::{Diagnostic, ErrorKind},
 };
@@ -54,7 +55,7 @@ pub fn follow<'a>(gop: &Gop, planned: impl Iterator<Item = &'a [Picture]> + Clon
     let followed = Followed { request, versions, has_leading };
     for pictures in planned {
         let coded = encoder.code(&followed.types(pictures)).into_iter().map(|(_, picture)| picture).collect_vec();
-        if let Some((poc, how)) = difference(pictures, &coded) {
+        if let Some((poc, how)) = difference(&gop.structure, pictures, &coded) {
             let place = match pictures.len() < gop.structure.size() {
                 true => "in a GOP that is cut short",
                 false => "at or after a random access point",
@@ -80,7 +81,7 @@ pub fn steady(gop: &Gop) -> Result<Request, String> {
     let frames = Frames { count: u64::MAX, ..Frames::default() };
     let pictures = std::iter::from_fn(|| walk.next(frames).map(|step| step.picture.clone()));
     let planned = pictures.skip(1 + number * size).take(size).collect_vec();
-    match difference(&planned, &request.pictures(number, size, None)) {
+    match difference(&gop.structure, &planned, &request.pictures(number, size, None)) {
         Some((poc, how)) => Err(format!("POC {poc} {how}")),
         None => Ok(request),
     }
@@ -114,7 +115,7 @@ pub fn check_rules(gop: &Gop) -> Result<(), Diagnostic> {
 }
 
 /// The first planned picture that x265 codes otherwise: its POC, and a phrase that says how and by which rule.
-fn difference(planned: &[Picture], coded: &[Picture]) -> Option<(i32, String)> {
+fn difference(structure: &Structure, planned: &[Picture], coded: &[Picture]) -> Option<(i32, String)> {
     let pairs = || planned.iter().zip(coded);
     if let Some((ours, _)) = pairs().find(|(ours, theirs)| ours.poc != theirs.poc) {
         let order = coded.iter().map(|picture| picture.poc).join(" ");
@@ -131,7 +132,7 @@ fn difference(planned: &[Picture], coded: &[Picture]) -> Option<(i32, String)> {
         } else if ours.rps != theirs.rps {
             let (planned, coded) = (&ours.rps, &theirs.rps);
             format!("has the set {planned}, but {coded} in x265, which holds the reference pictures that it coded last")
-        } else if ours.lists != theirs.lists {
+        } else if !ours.allows_lists(structure, &theirs.lists) {
             let (planned, coded) = (&ours.lists, &theirs.lists);
             format!("has the lists {planned:?}, but {coded:?} in x265, which lists the nearest pictures on each side")
         } else {
