@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::planning::gop::{
     Gop, Refresh,
-    x265::{Followed, X265Version},
+    x265::{FollowedPlan, X265Version},
 };
 
 /// The value of one of x265's options.
@@ -32,7 +32,7 @@ pub struct Structural {
 }
 
 impl Structural {
-    pub fn new(gop: &Gop, followed: &Followed) -> Self {
+    pub fn new(gop: &Gop, followed: &FollowedPlan) -> Self {
         let (settings, sequence, mut versions) = (followed.request.settings, &gop.sequence, followed.versions.clone());
         let period = sequence.random_access_period();
         let is_open = period.is_some() && sequence.refresh == Refresh::Cra;

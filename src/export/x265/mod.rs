@@ -15,7 +15,7 @@ use crate::{
     planning::{
         gop::{
             Gop, Schedule,
-            x265::{self, Followed, X265Version},
+            x265::{self, FollowedPlan, X265Version},
         },
         input::{Content, Input},
         plan::Plan,
@@ -165,7 +165,7 @@ fn refusal(gop: &Gop, why: &str) -> Error {
 }
 
 /// What the user should know of a plan that x265 follows.
-fn review(input: &Input, gop: &Gop, followed: &Followed) -> Vec<String> {
+fn review(input: &Input, gop: &Gop, followed: &FollowedPlan) -> Vec<String> {
     let (settings, sequence) = (followed.request.settings, &gop.sequence);
     let mut warnings = Vec::new();
     if sequence.frames.is_none() {
@@ -184,8 +184,8 @@ fn review(input: &Input, gop: &Gop, followed: &Followed) -> Vec<String> {
     if is_over_limits(input, gop, settings.declared()) {
         let declared = settings.declared();
         warnings.push(format!(
-            "x265 will declare a DPB of {} and a reorder depth of {}, which is over [limits]; `rpsopt rewrite --fit-dpb` lowers them to what the stream needs",
-            declared.dpb_size, declared.reorder
+            "x265 will declare a DPB of {} and a reorder depth of {}, which is over [limits]; {} lowers them to what the stream needs",
+            declared.dpb_size, declared.reorder, term("`rpsopt rewrite --fit-dpb`", "`RewriteOptions::fit_dpb`")
         ));
     }
     if settings.sub_layers == 2 && followed.versions.len() > 1 {

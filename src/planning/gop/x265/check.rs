@@ -14,14 +14,14 @@ use crate::{
 };
 
 use super::{
-    encoder::{Encoder, FrameType},
+    encoder::{X265Encoder, FrameType},
     request::Request,
     settings::{MAX_B_FRAMES, X265Version},
 };
 
 /// How x265 is made to follow a plan.
 #[derive(Clone, Debug)]
-pub struct Followed {
+pub struct FollowedPlan {
     pub request: Request,
     /// The versions that follow it, oldest first. There is at least one.
     pub versions: Vec<X265Version>,
@@ -29,7 +29,7 @@ pub struct Followed {
     pub has_leading: bool,
 }
 
-impl Followed {
+impl FollowedPlan {
     /// The types to ask for in the planned GOP that has `pictures`, in output order.
     pub fn types(&self, pictures: &[Picture]) -> Vec<FrameType> {
         let last = pictures.iter().max_by_key(|picture| picture.poc).filter(|last| last.slice_type == SliceType::I);
@@ -43,7 +43,7 @@ impl Followed {
 }
 
 /// Checks that x265 makes exactly the `planned` GOPs, which come after the first picture. The error says why it does not.
-pub fn follow<'a>(gop: &Gop, planned: impl Iterator<Item = &'a [Picture]> + Clone) -> Result<Followed, String> {
+pub fn follow<'a>(gop: &Gop, planned: impl Iterator<Item = &'a [Picture]> + Clone) -> Result<FollowedPlan, String> {
     let request = steady(gop)?;
     let has_leading = planned.clone().flatten().any(|picture| picture.header().is_leading());
     let obstacle = |&version: &X265Version| request.settings.obstacle(version, has_leading);
@@ -51,8 +51,8 @@ pub fn follow<'a>(gop: &Gop, planned: impl Iterator<Item = &'a [Picture]> + Clon
     if versions.is_empty() {
         return Err(X265Version::ALL.iter().filter_map(obstacle).join(", and "));
     }
-    let mut encoder = Encoder::new(request.settings);
-    let followed = Followed { request, versions, has_leading };
+    let mut encoder = X265Encoder::new(request.settings);
+    let followed = FollowedPlan { request, versions, has_leading };
     for pictures in planned {
         let coded = encoder.code(&followed.types(pictures)).into_iter().map(|(_, picture)| picture).collect_vec();
         if let Some((poc, how)) = difference(&gop.structure, pictures, &coded) {

@@ -40,7 +40,7 @@ impl FrameType {
 
 /// A frame whose place in its mini-GOP is decided.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Placed {
+struct PlacedFrame {
     poc: i32,
     kind: FrameType,
     temporal_id: u8,
@@ -48,16 +48,16 @@ struct Placed {
 
 /// x265 between two GOPs.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Encoder {
+pub struct X265Encoder {
     settings: Settings,
     /// The reference pictures, most recently coded first. POCs count from the end of the last GOP.
-    held: Vec<Placed>,
+    held: Vec<PlacedFrame>,
 }
 
-impl Encoder {
+impl X265Encoder {
     /// The state after a random access point and its leading pictures.
     pub fn new(settings: Settings) -> Self {
-        Self { settings, held: vec![Placed { poc: 0, kind: FrameType::Idr, temporal_id: 0 }] }
+        Self { settings, held: vec![PlacedFrame { poc: 0, kind: FrameType::Idr, temporal_id: 0 }] }
     }
 
     /// Codes the next frames, of which the last must be no B frame. Returns them in coding order, each with the type
@@ -82,12 +82,12 @@ impl Encoder {
 
     /// The mini-GOPs of one run of B frames and the frame that ends it, in coding order (`slicetypeDecide`). There are
     /// several only where a run is too short for the whole hierarchy, and x265 fills it with smaller ones.
-    fn place(&self, mut base: i32, mut run: &[FrameType]) -> Vec<Vec<Placed>> {
+    fn place(&self, mut base: i32, mut run: &[FrameType]) -> Vec<Vec<PlacedFrame>> {
         let mut mini_gops = Vec::new();
         while self.settings.is_hierarchy() && run.len() >= SMALLEST_HIERARCHY {
             let size = self.settings.size().min(1 << run.len().ilog2());
             let kind = if size == run.len() { run[size - 1] } else { FrameType::P };
-            let mut frames = vec![Placed { poc: base + size as i32, kind, temporal_id: 0 }];
+            let mut frames = vec![PlacedFrame { poc: base + size as i32, kind, temporal_id: 0 }];
             split(base, base + size as i32, 1, &mut frames);
             mini_gops.push(frames);
             (base, run) = (base + size as i32, &run[size..]);
@@ -98,7 +98,7 @@ impl Encoder {
             let reference = asked.or(middle).filter(|_| self.settings.pyramid);
             let frame = |index: usize, kind| {
                 let temporal_id = u8::from(kind == FrameType::B && self.settings.sub_layers > 1);
-                Placed { poc: base + 1 + index as i32, kind, temporal_id }
+                PlacedFrame { poc: base + 1 + index as i32, kind, temporal_id }
             };
             let mut frames = vec![frame(b_frames.len(), *key)];
             frames.extend(reference.map(|index| frame(index, FrameType::ReferenceB)));
@@ -110,8 +110,8 @@ impl Encoder {
     }
 
     /// Gives `frame` its set and lists, and drops what the set leaves out (`DPB::prepareEncode`).
-    fn picture(&mut self, frame: Placed, mini_gop: &[Placed]) -> Picture {
-        let Placed { poc, kind, temporal_id } = frame;
+    fn picture(&mut self, frame: PlacedFrame, mini_gop: &[PlacedFrame]) -> Picture {
+        let PlacedFrame { poc, kind, temporal_id } = frame;
         self.held.retain(|held| held.temporal_id <= temporal_id);
         self.held.truncate(self.settings.window(temporal_id));
         let entries = self.held.iter().map(|held| Entry { delta: held.poc - poc, used: !kind.is_random_access() });
@@ -155,10 +155,10 @@ impl Encoder {
 }
 
 /// Appends the frames between `low` and `high`: the middle one, then each half, one sub-layer up.
-fn split(low: i32, high: i32, temporal_id: u8, frames: &mut Vec<Placed>) {
+fn split(low: i32, high: i32, temporal_id: u8, frames: &mut Vec<PlacedFrame>) {
     if high - low >= 2 {
         let (poc, kind) = ((low + high) / 2, if high - low > 2 { FrameType::ReferenceB } else { FrameType::B });
-        frames.push(Placed { poc, kind, temporal_id });
+        frames.push(PlacedFrame { poc, kind, temporal_id });
         split(low, poc, temporal_id + 1, frames);
         split(poc, high, temporal_id + 1, frames);
     }

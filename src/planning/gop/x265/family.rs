@@ -12,7 +12,7 @@ use crate::{
 
 use super::{
     check::steady,
-    encoder::Encoder,
+    encoder::X265Encoder,
     request::{Request, default_types},
     settings::{MAX_B_FRAMES, MAX_SUB_LAYERS, Settings, X265Version},
 };
@@ -20,7 +20,7 @@ use super::{
 impl Settings {
     /// The rows of `repeats` mini-GOPs as one GOP, without QP offsets.
     pub fn rows(self, repeats: usize) -> Vec<Row> {
-        let mut encoder = Encoder::new(self);
+        let mut encoder = X265Encoder::new(self);
         // Each mini-GOP adds at least one picture to the window.
         encoder.code(&default_types(self, self.declared().dpb_size * self.size()));
         let pictures = encoder.code(&default_types(self, repeats * self.size())).into_iter();

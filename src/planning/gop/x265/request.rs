@@ -11,7 +11,7 @@ use crate::{
 };
 
 use super::{
-    encoder::{Encoder, FrameType},
+    encoder::{X265Encoder, FrameType},
     settings::{MAX_SUB_LAYERS, Settings},
 };
 
@@ -41,7 +41,7 @@ impl Request {
         };
 
         let default = default_types(settings, roles.len());
-        let mut coded = Encoder::new(settings).code(&default).into_iter();
+        let mut coded = X265Encoder::new(settings).code(&default).into_iter();
         let is_default = roles.len().is_multiple_of(settings.size())
             && coded.all(|(kind, picture)| roles[picture.poc as usize - 1] == kind);
         let role_of = |row: &Row| roles[row.poc as usize - 1];
@@ -64,13 +64,13 @@ impl Request {
 
     /// The types that frames end up with when x265 is asked for `types`, in coding order.
     pub fn coded_types(&self, types: &[FrameType]) -> Vec<FrameType> {
-        Encoder::new(self.settings).code(types).into_iter().map(|(kind, _)| kind).collect()
+        X265Encoder::new(self.settings).code(types).into_iter().map(|(kind, _)| kind).collect()
     }
 
     /// The pictures of a GOP of `size` frames, in coding order, when it follows `number` whole GOPs after a random access point.
     /// Each takes the QP offset of its POC in the whole GOP or, if it has another role there, the first of its own role.
     pub fn pictures(&self, number: usize, size: usize, intra: Option<FrameType>) -> Vec<Picture> {
-        let mut encoder = Encoder::new(self.settings);
+        let mut encoder = X265Encoder::new(self.settings);
         for _ in 0..number {
             encoder.code(&self.types);
         }
