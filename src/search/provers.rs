@@ -11,7 +11,7 @@ use super::{
     algorithms::{best_first::Prover, linear::LARGEST_OPTIMUM},
     bounds::{
         lagrangian::{location, relaxation::Relaxation},
-        layered,
+        banded,
         size_class::SizeClass,
     },
     exact::{branch_and_cut, given_order, subsets, suffixes},
@@ -19,15 +19,15 @@ use super::{
     work,
 };
 
-/// Branch and cut joins a round of this much work: sooner where no table holds all sets, since suffixes seldom
-/// settle those. It also waits until the round has this much for each column, or its root would not get far.
+/// Branch and cut joins a round of this much work: sooner if the sets are too many for one table, since the suffix
+/// search seldom settles such problems. It also waits until the round has this much for each column, or its root would not get far.
 const CUTS_FROM: u64 = 1 << 29;
 const CUTS_FROM_IF_OVERFULL: u64 = 1 << 27;
 const CUTS_WORK_PER_COLUMN: u64 = 1 << 11;
 /// The location bound joins a round of this much work, if there are more than so many sets.
 const LOCATION_FROM: u64 = 1 << 24;
 const LOCATION_SETS: usize = 4 * MAX_TABLE;
-/// It gets a round's work for each so many sets, since each of its updates passes over all links.
+/// The location bound gets a round's work for every this many sets, since each of its updates passes over all links.
 const LOCATION_SETS_PER_ROUND: usize = 16 * MAX_TABLE;
 
 type Boxed<'a> = Box<dyn Prover + 'a>;
@@ -35,7 +35,7 @@ type Boxed<'a> = Box<dyn Prover + 'a>;
 pub struct Provers<'a> {
     relaxation: &'a Relaxation<'a>,
     suffixes: Boxed<'a>,
-    /// For few sets, in the dialects that `suffixes` only bounds.
+    /// An exact search for few sets, in the dialects that `suffixes` can only bound.
     exhaustive: Option<Boxed<'a>>,
     branch_and_cut: Option<Boxed<'a>>,
     location: Option<Boxed<'a>>,
@@ -47,13 +47,13 @@ impl<'a> Provers<'a> {
         Self { relaxation, suffixes, exhaustive: None, branch_and_cut: None, location: None }
     }
 
-    /// No table is cheaper than both this and the best one found.
+    /// A lower bound on every table that is cheaper than the best one found.
     pub fn bound(&self) -> Cost {
         let others = [&self.exhaustive, &self.branch_and_cut, &self.location];
         others.into_iter().flatten().map(|prover| prover.bound()).fold(self.suffixes.bound(), Cost::max)
     }
 
-    /// Sets up the provers that suit the problem and a round of `work`. `classes` must have every table below `best`.
+    /// Sets up the provers that suit the problem and a round of `work`. `classes` must cover every table cheaper than `best`.
     pub fn enlist(&mut self, classes: &[SizeClass], work: u64, best: Cost) {
         let problem = self.relaxation.problem;
         let (count, rules) = (problem.count(), &problem.rules);
@@ -73,7 +73,7 @@ impl<'a> Provers<'a> {
             && !rules.keep_order
             && best <= LARGEST_OPTIMUM
             && work >= if count > MAX_TABLE { CUTS_FROM_IF_OVERFULL } else { CUTS_FROM }
-            && work >= CUTS_WORK_PER_COLUMN * layered::columns(problem)
+            && work >= CUTS_WORK_PER_COLUMN * banded::columns(problem)
         {
             let classes = SizeClass::by_index_width(problem, classes);
             self.branch_and_cut = Some(Box::new(branch_and_cut::prover(problem, &classes)));
@@ -88,8 +88,8 @@ impl<'a> Provers<'a> {
         }
     }
 
-    /// Works for a round of `work`, of which annealing leaves `rest`. The provers for large problems come on top, so
-    /// that they take nothing from the others. Returns the best tables found, in a fixed order.
+    /// Works for a round of `work`, of which annealing leaves `rest`. The provers for large problems get extra
+    /// work, so that they take none from the others. Returns the best tables found, in a fixed order.
     pub fn advance(&mut self, work: u64, rest: u64, best: &Solution) -> Vec<Solution> {
         let location_rounds = (self.relaxation.problem.count() / LOCATION_SETS_PER_ROUND).max(1) as u64;
         // The lanes run side by side, the long ones first. Within a lane, each prover sees what the last one found.

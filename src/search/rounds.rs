@@ -12,7 +12,7 @@ use crate::hevc::rps::MAX_TABLE;
 use super::{
     bounds::{lagrangian::relaxation::Relaxation, size_class::SizeClass},
     exact::{given_order, path_cover},
-    heuristics::anneal::{self, Run},
+    heuristics::anneal::{self, AnnealingRun},
     model::{Cost, Evaluator, Layout, NEVER, Problem, Solution},
     provers::Provers,
     work,
@@ -21,21 +21,21 @@ use super::{
 /// The work of the first round. It is short, so that easy tasks end at once; later rounds double up to the longest.
 const FIRST_ROUND: u64 = 1 << 18;
 const LONGEST_ROUND: u64 = 1 << 29;
-/// The rounds of efforts 0, 1 and 2. Each level above adds one.
+/// How many rounds efforts 0, 1 and 2 get. Each higher effort adds one round.
 const ROUNDS: [u64; 3] = [5, 9, 11];
 
 /// One of a round's annealing runs.
 struct RunPlan {
-    /// Its part of the round's work, out of [`SHARES`]. What the runs leave goes to the proof.
+    /// The run's share of the round's work, out of [`SHARES`]. What the runs leave goes to the proof.
     share: u64,
-    /// Its size class, by the rank of that class's best table. With `None` the classes take turns.
+    /// The run's size class, by the rank of that class's best table. With `None` the classes take turns.
     rank: Option<usize>,
-    /// Its first temperature, in bits. Hot runs leave a local optimum, and cool ones polish it.
+    /// The run's first temperature, in bits. Hot runs leave a local optimum, and cool ones polish it.
     heat: f64,
 }
 
 const SHARES: u64 = 64;
-/// They are fixed, so that the result does not depend on the threads; and the short ones are last, so that threads
+/// The annealing runs of a round. They are fixed, so that the result does not depend on the threads; and the short ones are last, so that threads
 /// finish together.
 const RUNS: [RunPlan; 8] = [
     RunPlan { share: 8, rank: Some(0), heat: 0.7 },
@@ -47,7 +47,8 @@ const RUNS: [RunPlan; 8] = [
     RunPlan { share: 1, rank: Some(1), heat: 0.4 },
     RunPlan { share: 1, rank: Some(0), heat: 0.3 },
 ];
-/// Runs up to this heat count it in bits of the table, which hotter ones hardly feel if slices outweigh it.
+/// Runs up to this heat measure it in bits of the table. Hotter runs measure it in the size class's `bit_price`, and
+/// hardly notice the table's bits where the slices outweigh them.
 const POLISHING_HEAT: f64 = 0.5;
 
 /// How long to search.
@@ -56,7 +57,7 @@ pub struct Budget {
     pub effort: u32,
     /// Each round's work is divided by 2 to this power.
     pub log2_divisor: u32,
-    /// Stop once the bound reaches this: the caller has a table as cheap.
+    /// The search stops once the bound reaches this cost, at which the caller already has a table.
     pub cutoff: Cost,
 }
 
@@ -79,7 +80,7 @@ impl Budget {
 }
 
 #[derive(Clone, Debug)]
-pub struct Outcome {
+pub struct SearchOutcome {
     pub best: Solution,
     pub lower_bound: Cost,
 }
@@ -92,13 +93,13 @@ pub fn solve(
     start: Option<Layout>,
     budget: Budget,
     go_on: &dyn Fn(u64, u64) -> bool,
-) -> Outcome {
+) -> SearchOutcome {
     let mut best = problem.solution(Layout::default());
     best.improve(start.map(|layout| problem.solution(layout)));
     if problem.rules.keep_order && problem.requires_all() {
         let given = (0..problem.count() as u16).collect();
         best.improve(given_order::best_division(problem, &mut Evaluator::new(problem), given, best.cost));
-        return Outcome { lower_bound: best.cost, best };
+        return SearchOutcome { lower_bound: best.cost, best };
     }
 
     let mut sizes = problem.size_classes();
@@ -107,7 +108,7 @@ pub fn solve(
     classes.iter().for_each(|class| best.improve(Some(class.best.clone())));
     classes.retain(|class| class.bound < best.cost);
     if classes.is_empty() {
-        return Outcome { lower_bound: best.cost, best };
+        return SearchOutcome { lower_bound: best.cost, best };
     }
 
     let relaxation = Relaxation::new(problem);
@@ -140,11 +141,11 @@ pub fn solve(
             break;
         }
     }
-    Outcome { lower_bound: proven.max(provers.bound()).min(best.cost), best }
+    SearchOutcome { lower_bound: proven.max(provers.bound()).min(best.cost), best }
 }
 
 /// Solves the tables that hold every set, where those are a path cover, and takes their size out of `sizes`.
-/// Returns what that proves of all tables.
+/// Returns the lower bound that this proves for all tables, which is 0 unless every set must be a member.
 fn settle_whole_tables(problem: &Problem<'_>, sizes: &mut Vec<RangeInclusive<usize>>, best: &mut Solution) -> Cost {
     let count = problem.count();
     if !problem.is_chain() || problem.rules.keep_order || !(1..=MAX_TABLE).contains(&count) {
@@ -160,8 +161,8 @@ fn settle_whole_tables(problem: &Problem<'_>, sizes: &mut Vec<RangeInclusive<usi
     if problem.requires_all() { bound } else { 0 }
 }
 
-/// This round's annealing, and its work. `classes` are sorted, best first.
-fn plan_runs(problem: &Problem<'_>, classes: &[SizeClass], round: u64, work: u64) -> (Vec<Run>, u64) {
+/// This round's annealing runs, and their work in all. `classes` are sorted, best first.
+fn plan_runs(problem: &Problem<'_>, classes: &[SizeClass], round: u64, work: u64) -> (Vec<AnnealingRun>, u64) {
     // Few sets need few steps, and the proof can use the time.
     let most_steps = (problem.count() as u64).pow(3) / 2;
     let mut spent = 0;
@@ -171,7 +172,7 @@ fn plan_runs(problem: &Problem<'_>, classes: &[SizeClass], round: u64, work: u64
         let steps = share * (work / SHARES / step_work).min(most_steps);
         spent += steps * step_work;
         let bit_price = if heat > POLISHING_HEAT { class.bit_price } else { problem.rules.copies };
-        Some(Run { start: class.best.clone(), sizes: class.sizes.clone(), seed, steps, heat, bit_price })
+        Some(AnnealingRun { start: class.best.clone(), sizes: class.sizes.clone(), seed, steps, heat, bit_price })
     };
     ((round * RUNS.len() as u64..).zip(RUNS).filter_map(run).collect(), spent)
 }

@@ -16,7 +16,7 @@ pub const GIVEN_ORDER_SUBSET: u64 = 200;
 /// Turning multipliers into prices: for each set, and for each inline use that pays.
 pub const PRICE_SET: u64 = 30;
 pub const PRICE_INLINE_USE: u64 = 10;
-/// The same for the connectivity rules: for each set, and for each arc.
+/// Turning the connectivity multipliers into penalties: for each set, and for each arc.
 pub const PENALTY_SET: u64 = 20;
 pub const PENALTY_ARC: u64 = 8;
 /// Looking at an arc, in the forest or the walk.
@@ -52,7 +52,8 @@ pub const INTERCHANGE_LINK: u64 = 2;
 /// Ranking one set for one band.
 pub const LOCATION_SET: u64 = 5;
 
-/// The linear program. Its bound and its sifting pass over all of it, and a sweep over the part that is sifted out.
+/// A term or a column of the linear program. Pricing and sifting pass over the whole program, and a sweep over the
+/// sifted part.
 pub const LP_PRICE_TERM: u64 = 1;
 pub const LP_PRICE_COLUMN: u64 = 8;
 pub const LP_SIFT_TERM: u64 = 3;

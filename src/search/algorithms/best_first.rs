@@ -9,23 +9,24 @@ use rayon::prelude::*;
 
 use crate::search::model::{Cost, NEVER, Solution};
 
-/// The memory that open nodes may take. Past it the bound stays where it is.
+/// The memory that open nodes may take. Past that, the search stops, and its bound rises no further.
 const MEMORY: usize = 96 << 20;
 
-/// Something that closes in on the optimum from below.
+/// A method that raises a lower bound on the optimum as it is given more work.
 pub trait Prover: Send {
     /// Works for about `work`, and improves `best` if it can.
     fn advance(&mut self, work: u64, best: &mut Solution);
 
-    /// No layout is cheaper than both this and the best one found.
+    /// A lower bound on every layout that is cheaper than the best one found.
     fn bound(&self) -> Cost;
 }
 
+/// The result of expanding one node.
 pub struct Expansion<N> {
-    /// Each with a lower bound on the layouts below it.
+    /// The new nodes, each with a lower bound on the layouts that it stands for.
     pub children: Vec<(Cost, N)>,
     pub found: Option<Solution>,
-    /// The bound of a node that is given up.
+    /// The node's bound if it can be neither pruned nor split, and otherwise [`NEVER`].
     pub abandoned: Cost,
     pub work: u64,
 }
@@ -37,7 +38,7 @@ impl<N> Default for Expansion<N> {
 }
 
 impl<N> Expansion<N> {
-    /// Keeps `solution` if it beats `best`, and lowers that.
+    /// Keeps `solution` if it costs less than `best`, and then lowers `best` to its cost.
     pub fn offer(&mut self, solution: Solution, best: &mut Cost) {
         if solution.cost < *best {
             *best = solution.cost;
@@ -46,6 +47,7 @@ impl<N> Expansion<N> {
     }
 }
 
+/// A branch-and-bound tree: how its nodes are bounded and split.
 pub trait Tree: Send + Sync {
     type Node: Send;
 
@@ -57,7 +59,7 @@ pub trait Tree: Send + Sync {
         true
     }
 
-    /// Nodes in a batch.
+    /// How many nodes are expanded in parallel.
     fn batch(&self) -> usize;
 
     /// About the memory in use with `open` open nodes.
@@ -66,7 +68,7 @@ pub trait Tree: Send + Sync {
 
 pub struct BestFirst<T: Tree> {
     tree: T,
-    /// Among equal bounds the newest comes first, so the search dives.
+    /// The open nodes, lowest bound first. Among equal bounds the newest comes first, so the search dives.
     open: BTreeMap<(Cost, Reverse<u64>), T::Node>,
     pushed: u64,
     abandoned: Cost,

@@ -6,15 +6,15 @@ use crate::search::work;
 const USED_UP: f32 = 1e-6;
 const UNREACHED: u32 = u32::MAX;
 
-/// Arcs with capacities, and a supply at each node.
-pub struct Network {
+/// A directed graph with a capacity on each arc and a supply at each node.
+pub struct FlowNetwork {
     pub supplies: Vec<f32>,
     /// For each node, the residual edges into it, with their other ends. Edge 2a is arc a, and 2a + 1 its reverse.
     edges_into: Vec<Vec<(u32, u32)>>,
     capacities: Vec<f32>,
 }
 
-/// What is left of a network while a flow is built.
+/// The supplies and capacities that are left while a flow is built.
 struct Residual<'a> {
     edges_into: &'a [Vec<(u32, u32)>],
     supplies: Vec<f32>,
@@ -24,12 +24,12 @@ struct Residual<'a> {
     exhausted: Vec<usize>,
 }
 
-impl Network {
+impl FlowNetwork {
     pub fn new(nodes: usize) -> Self {
         Self { supplies: vec![0.0; nodes], edges_into: vec![Vec::new(); nodes], capacities: Vec::new() }
     }
 
-    /// Arcs between the same nodes become one.
+    /// Adds an arc. Parallel arcs are merged, and their capacities added.
     pub fn add_arc(&mut self, from: usize, to: usize, capacity: f32) {
         if let Some(&(_, edge)) = self.edges_into[to].iter().find(|&&(other, _)| other as usize == from) {
             self.capacities[edge as usize] += capacity;
@@ -41,7 +41,7 @@ impl Network {
         self.capacities.extend([capacity, 0.0]);
     }
 
-    /// If `demands` must fall short by more than `tolerance`: the fewest nodes that lack that much between them.
+    /// `None` if a flow can meet `demands` to within `tolerance`. Otherwise the nodes on the demands' side of a minimum cut.
     pub fn undersupplied(&self, mut demands: Vec<(usize, f32)>, tolerance: f32, work: &mut u64) -> Option<Vec<usize>> {
         let nodes = self.supplies.len();
         let mut residual = Residual {
@@ -64,7 +64,7 @@ impl Network {
 }
 
 impl Residual<'_> {
-    /// Breadth first, against the edges. Returns the nodes that it reaches.
+    /// Sets each node's distance to `sinks`, by a breadth-first search against the edges. Returns the nodes reached.
     fn set_levels(&mut self, sinks: impl Iterator<Item = usize>, work: &mut u64) -> Vec<usize> {
         self.levels.fill(UNREACHED);
         self.exhausted.fill(0);
@@ -83,7 +83,7 @@ impl Residual<'_> {
         queue
     }
 
-    /// Brings up to `wanted` to `node`, from its own supply and then from the next level. Returns how much.
+    /// Brings up to `wanted` to `node`, from its own supply and then from the next level. Returns the amount.
     fn pull(&mut self, node: usize, wanted: f32) -> f32 {
         let mut missing = wanted - self.supplies[node].clamp(0.0, wanted);
         self.supplies[node] -= wanted - missing;

@@ -1,4 +1,4 @@
-//! Textbook parts that do not look into a problem's sets.
+//! Textbook parts that know nothing of reference picture sets.
 
 pub mod arborescence;
 pub mod best_first;

@@ -1,4 +1,4 @@
-//! SplitMix64. It is ours, and all in integers, because stored baselines need the same numbers on
+//! The SplitMix64 random number generator. It is written here, in integers, because stored baselines need the same numbers on
 //! every machine and with every version of our dependencies.
 
 pub struct Random(pub u64);
@@ -11,18 +11,18 @@ impl Random {
         z ^ z >> 31
     }
 
-    /// Uniform in `0..count`; 0 if that is empty.
+    /// A uniform number in `0..count`, or 0 if that range is empty.
     pub fn below(&mut self, count: usize) -> usize {
         (((self.next() >> 32) * count as u64) >> 32) as usize
     }
 
-    /// Below `count`, and more often small than large.
+    /// A number below `count` that is more often small than large.
     pub fn low(&mut self, count: usize) -> usize {
         let limit = self.below(count) + 1;
         self.below(limit)
     }
 
-    /// An index, in proportion to its weight; 0 if no weight is above 0.
+    /// An index, drawn in proportion to its weight, or 0 if no weight is above 0.
     pub fn weighted(&mut self, weights: &[f32]) -> usize {
         let uniform = (self.next() >> 32) as f32 / (1u64 << 32) as f32;
         let (mut left, mut chosen) = (uniform * weights.iter().sum::<f32>(), 0);
@@ -39,7 +39,7 @@ impl Random {
         self.below(count) == 0
     }
 
-    /// Close to -Log2 of a uniform number: it passes each further unit half as often.
+    /// About -Log2 of a uniform number: each further whole number is passed half as often as the one before.
     pub fn exponential(&mut self) -> f64 {
         let bits = self.next();
         f64::from(bits.leading_zeros()) + (bits & 0xff) as f64 / 256.0

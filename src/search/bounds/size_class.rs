@@ -1,4 +1,4 @@
-//! The first bound: every set is priced as if it had its best source, so that only the table's size binds.
+//! The quickest bound: every set is priced as if it had its best source, so the only constraint left is the table's size.
 
 use std::{cmp::Reverse, ops::RangeInclusive};
 
@@ -12,16 +12,17 @@ use crate::{
     },
 };
 
-/// Tables whose sizes share an index width.
+/// The tables whose sizes share an index width, with a lower bound on their cost and the best of them so far.
 #[derive(Clone, Debug)]
 pub struct SizeClass {
     pub sizes: RangeInclusive<usize>,
-    /// The dual prices of this bound: of coding each set, and of a place in the table. Other bounds start from them.
+    /// The bound's dual price for coding each set. The other bounds start from these prices.
     pub cover_prices: Vec<Cost>,
+    /// The bound's dual price for a place in the table.
     pub place_price: Cost,
     pub bound: Cost,
     /// The cost of one bit where it matters most: in the table's copies, or in the slices of the heaviest set
-    /// that cannot fit in it. Temperatures and step sizes count in it.
+    /// that cannot fit in it. It is the unit of temperatures and step sizes.
     pub bit_price: Cost,
     /// The best table of the class so far.
     pub best: Solution,
@@ -41,7 +42,7 @@ impl SizeClass {
         let gain = |set: usize| outside[set] - inside[set];
         let ranked = sets.clone().sorted_by_key(|&set| Reverse(gain(set))).collect_vec();
 
-        // The gain at which the table is full, or at which it must be filled.
+        // The table takes the sets that gain by being members, as far as the class's sizes allow.
         let size = ranked.partition_point(|&set| gain(set) > 0).clamp(low, high);
         let place_price = ranked.get(size).map_or(0, |&set| gain(set).max(0)).min(gain(ranked[size - 1]));
         let cover_prices = sets.map(|set| outside[set].min(inside[set] + place_price)).collect();
@@ -59,7 +60,7 @@ impl SizeClass {
         Self { sizes, cover_prices, place_price, bound, bit_price, best }
     }
 
-    /// `classes`, with those joined that differ only in their count field.
+    /// Joins the `classes` that differ only in the length of their count field.
     pub fn by_index_width(problem: &Problem<'_>, classes: &[Self]) -> Vec<Self> {
         let sorted = classes.iter().sorted_by_key(|class| class.sizes.start()).collect_vec();
         let join = |parts: &[&Self]| {
@@ -70,7 +71,7 @@ impl SizeClass {
         sorted.chunk_by(|a, b| index_bits(*a.sizes.end()) == index_bits(*b.sizes.end())).map(join).collect()
     }
 
-    /// What two codings of a set typically differ by: Exp-Golomb codes grow by two bits.
+    /// The typical difference in cost between two codings of a set: Exp-Golomb codes grow in steps of two bits.
     pub fn typical_difference(&self) -> Cost {
         2 * self.bit_price
     }

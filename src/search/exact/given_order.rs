@@ -8,9 +8,9 @@ use crate::search::{
     work,
 };
 
-/// Each further set doubles the work.
+/// The most sets that this search takes. Each further set doubles the work.
 pub const MAX_SETS: usize = 18;
-/// Subsets in one node, and nodes in a batch.
+/// How many subsets one node prices.
 const CHUNK: u32 = 256;
 const BATCH: usize = 16;
 

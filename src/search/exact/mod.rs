@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | [`path_cover`] | Prediction from the neighbour, every set in the table | An arc of the linear program |
 //! | [`suffixes`] | Prediction from the neighbour, some sets inline | The table's next set, from its end |
-//! | [`branch_and_cut`] | The same, once that has taken long | How near the table's end a set stands |
+//! | [`branch_and_cut`] | The same, once `suffixes` has taken long | How near the table's end a set stands |
 //! | [`subsets`] | Few sets, each predicted from any earlier one | The members, and then their order |
 //! | [`given_order`] | Few sets, in an order that is kept | The members |
 

@@ -1,6 +1,6 @@
 //! The exact search for few sets where a set may be predicted from any earlier one.
 //!
-//! A table over subsets gives the cost of the best order of each, with every source but the neighbour
+//! A dynamic programme gives the cost of the best order of each subset, with every source but the neighbour
 //! priced as if it stood two places back. Under that bound, a depth-first search places the full sets
 //! from the last to the first, and then the partial sets.
 
@@ -17,7 +17,7 @@ use crate::{
     },
 };
 
-/// The most sets: the tables take 3 x sets x 2^sets bytes.
+/// The most sets that this search takes. Its lookup tables take 3 x sets x 2^sets bytes.
 pub const MAX_SETS: usize = 18;
 /// The work after which a depth-first search hands what is left back to the queue.
 const TURN: u64 = 1 << 18;
@@ -35,19 +35,22 @@ fn naming(distance: usize) -> u32 {
     ue_bits(distance as u32 - 1)
 }
 
+/// A partly built table.
 #[derive(Clone)]
-pub struct State {
+pub struct SubsetState {
     full: Mask,
     partial: Mask,
     /// Sets that may still become partial or inline.
     undecided: Mask,
+    /// The members that have no place yet.
     unplaced: Mask,
     /// The full sets from the last to the first, then the partial sets in order.
     placed: ArrayVec<u8, MAX_SETS>,
     /// For placed and inline sets, their best prediction from what is placed.
     predicted: [u8; MAX_SETS],
-    /// The bits of the partial sets placed, and the place of the last one's source.
+    /// The bits of the partial sets that are placed.
     partial_bits: u32,
+    /// The index of the last partial set's source, from which the next partial set's flags go on.
     cycle: usize,
 }
 
@@ -66,7 +69,7 @@ pub fn prover<'a>(problem: &'a Problem<'a>, best: Cost) -> BestFirst<Subsets<'a>
     let all: Mask = (1 << problem.count()) - 1;
     let root = |full: Mask| {
         let can_be_partial = members(all & !full).filter(|&set| tree.parents[set].0 & full != 0);
-        let state = State {
+        let state = SubsetState {
             full,
             partial: 0,
             undecided: can_be_partial.map(|set| 1 << set).sum(),
@@ -111,7 +114,7 @@ impl<'a> Subsets<'a> {
         Self { problem, ordered, nearest, parents: (0..count).map(parents).collect() }
     }
 
-    fn bound(&self, state: &State) -> Cost {
+    fn bound(&self, state: &SubsetState) -> Cost {
         let (problem, count) = (self.problem, self.problem.count());
         let (full, size) = (state.full.count_ones() as usize, (state.full | state.partial).count_ones() as usize);
         let (waiting_full, waiting_partial) = (state.unplaced & state.full, state.unplaced & state.partial);
@@ -163,7 +166,7 @@ impl<'a> Subsets<'a> {
     }
 
     /// `state` with `set` at `index`, offered as a source to all that comes after it.
-    fn place(&self, state: &State, set: usize, index: usize) -> State {
+    fn place(&self, state: &SubsetState, set: usize, index: usize) -> SubsetState {
         let mut state = state.clone();
         let table = state.full | state.partial;
         let (full, size) = (state.full.count_ones() as usize, table.count_ones() as usize);
@@ -183,12 +186,12 @@ impl<'a> Subsets<'a> {
         state
     }
 
-    fn children(&self, state: &State, mut child: impl FnMut(State)) {
+    fn children(&self, state: &SubsetState, mut child: impl FnMut(SubsetState)) {
         let full = state.full.count_ones() as usize;
         if let Some(set) = members(state.undecided).next() {
             let undecided = state.undecided ^ 1 << set;
-            child(State { undecided, ..state.clone() });
-            child(State {
+            child(SubsetState { undecided, ..state.clone() });
+            child(SubsetState {
                 undecided,
                 partial: state.partial | 1 << set,
                 unplaced: state.unplaced | 1 << set,
@@ -202,7 +205,7 @@ impl<'a> Subsets<'a> {
                 for (source, &parent) in state.placed[..full].iter().rev().enumerate() {
                     let Some(ref_flags) = links.get(parent.into(), set) else { continue };
                     let partial_bits = state.partial_bits + cycle_flags(state.cycle, source, full) + ref_flags;
-                    child(State { partial_bits, cycle: source, ..self.place(state, set, state.placed.len()) });
+                    child(SubsetState { partial_bits, cycle: source, ..self.place(state, set, state.placed.len()) });
                 }
             }
         }
@@ -210,11 +213,11 @@ impl<'a> Subsets<'a> {
 }
 
 impl Tree for Subsets<'_> {
-    type Node = State;
+    type Node = SubsetState;
 
-    fn expand(&self, node: State, bound: Cost, mut best: Cost) -> Expansion<State> {
+    fn expand(&self, node: SubsetState, bound: Cost, mut best: Cost) -> Expansion<SubsetState> {
         let mut expansion = Expansion { children: vec![(bound, node)], ..Expansion::default() };
-        // The cheapest way met to each point among the partial sets, for the current order of full sets.
+        // The fewest bits with which each state of the partial sets was reached, for the current order of full sets.
         let mut met = FxHashMap::default();
         while expansion.work < TURN
             && let Some((bound, state)) = expansion.children.pop()
@@ -256,6 +259,6 @@ impl Tree for Subsets<'_> {
 
     fn bytes(&self, open: usize) -> usize {
         // The queue's tree is about half full.
-        open * 2 * (size_of::<State>() + size_of::<(Cost, u64)>())
+        open * 2 * (size_of::<SubsetState>() + size_of::<(Cost, u64)>())
     }
 }

@@ -1,7 +1,7 @@
 //! Branch and bound that builds the table from its end.
 //!
-//! Each size class is bounded by the forest first, then by the walk. If that does not settle it, it splits on its
-//! last set, each part on the set before that, and so on.
+//! Each size class is bounded by the forest first, then by the walk. If those do not settle the class, it is
+//! split on the table's last set, each part is split on the set before that, and so on.
 
 use std::sync::Arc;
 
@@ -15,8 +15,8 @@ use crate::search::{
             forest::Forest,
             multipliers::{Multipliers, Rule},
             relaxation::{Relaxation, Suffix},
-            volume::{LIMIT, Volume},
-            walk::{Network, Walks},
+            volume::{LIMIT, Climb},
+            walk::{WalkGraph, Walks},
         },
         size_class::SizeClass,
     },
@@ -29,13 +29,13 @@ const MOST_UPDATES: u32 = 2000;
 /// A branch climbs before it splits, and the more children it would have, the more a climb can save. It gets this
 /// many updates for each pair of children, for each child, and in any case.
 const BRANCH_UPDATES: [u32; 3] = [3, 2, 4];
-/// The same for a branch that is all that is left of its class. All later branches start from its multipliers.
+/// The same counts for a trunk, which is the only branch left of its size class. All later branches start from its multipliers.
 const TRUNK_UPDATES: [u32; 3] = [3, 20, 0];
-/// A gap of less than this part of a table bit closes sooner by branching than by climbing.
+/// A gap of less than a table bit divided by this closes sooner by branching than by climbing.
 const TINY_GAP_DIVISOR: Cost = 16;
-/// The work after which a branch goes back in the queue. Less keeps batches even, and more saves copying.
+/// The work after which a branch goes back in the queue. Shorter turns keep batches even, and longer ones save copying.
 const TURN: u64 = 1 << 21;
-/// A batch has as many branches as have about this many sets in all. More keeps more threads busy, and fewer lets
+/// A batch has as many branches as have about this many sets in all. Larger batches keep more threads busy, and smaller ones let
 /// each branch see a better incumbent.
 const BATCH_SETS: usize = 4096;
 const BATCH: std::ops::RangeInclusive<usize> = 4..=64;
@@ -44,24 +44,25 @@ const NODE_BYTES: usize = 64;
 const BRANCH_BYTES: usize = 300;
 const SET_BYTES: usize = 40;
 
+/// The tables that end in one suffix, and the climb of their bound.
 #[derive(Clone)]
 pub struct Branch {
     suffix: Suffix,
-    climb: Volume,
+    climb: Climb,
     /// For each set, the forest's bound on the tables that have it. `None` while the forest is still climbed.
     bounds_with: Option<Arc<[Cost]>>,
-    /// It is all that is left of its class.
+    /// Whether this is the only branch left of its size class.
     is_trunk: bool,
 }
 
-pub struct Node {
-    /// Siblings share it.
+pub struct SuffixNode {
+    /// The parent branch, which sibling nodes share.
     branch: Arc<Branch>,
     /// The set to place before the branch's suffix. Without one, the branch goes on with its own climb.
     next: Option<u16>,
 }
 
-impl Node {
+impl SuffixNode {
     fn requeued(branch: Branch) -> Self {
         Self { branch: Arc::new(branch), next: None }
     }
@@ -69,7 +70,7 @@ impl Node {
 
 pub struct Suffixes<'a> {
     relaxation: &'a Relaxation<'a>,
-    network: Network,
+    network: WalkGraph,
     /// Suffixes met so far, by their largest size, their members and their earliest set.
     seen: FxHashMap<(usize, u64, u16), Vec<Suffix>>,
     admitted: usize,
@@ -79,16 +80,16 @@ pub fn prover<'a>(relaxation: &'a Relaxation<'a>, classes: &[SizeClass]) -> Best
     let root = |class: &SizeClass| {
         let suffix = Suffix::empty(relaxation.problem, class.sizes.clone());
         let multipliers = Forest::new(relaxation, &suffix).first_multipliers(class);
-        let climb = Volume::new(multipliers, class.typical_difference() * relaxation.scale);
-        (class.bound, Node::requeued(Branch { suffix, climb, bounds_with: None, is_trunk: true }))
+        let climb = Climb::new(multipliers, class.typical_difference() * relaxation.scale);
+        (class.bound, SuffixNode::requeued(Branch { suffix, climb, bounds_with: None, is_trunk: true }))
     };
     let roots = classes.iter().map(root).collect();
-    let tree = Suffixes { network: Network::new(relaxation), relaxation, seen: FxHashMap::default(), admitted: 0 };
+    let tree = Suffixes { network: WalkGraph::new(relaxation), relaxation, seen: FxHashMap::default(), admitted: 0 };
     BestFirst::new(tree, roots)
 }
 
 impl Suffixes<'_> {
-    fn suffix(&self, node: &Node) -> Suffix {
+    fn suffix(&self, node: &SuffixNode) -> Suffix {
         let (problem, mut suffix) = (self.relaxation.problem, node.branch.suffix.clone());
         let Some(next) = node.next else { return suffix };
         let set = usize::from(next);
@@ -106,8 +107,8 @@ impl Suffixes<'_> {
         suffix
     }
 
-    /// Prices the table made of `walk` and `suffix`, if that is one.
-    fn try_table(&self, suffix: &Suffix, walk: &[u16], best: &mut Cost, expansion: &mut Expansion<Node>) {
+    /// Prices the table made of `walk` and `suffix`, if those make a valid table.
+    fn try_table(&self, suffix: &Suffix, walk: &[u16], best: &mut Cost, expansion: &mut Expansion<SuffixNode>) {
         if suffix.sizes.contains(&(suffix.placed.len() + walk.len()))
             && (1..walk.len()).all(|i| !walk[..i].contains(&walk[i]))
         {
@@ -134,7 +135,7 @@ impl Suffixes<'_> {
     }
 
     /// Raises the forest's bound, and returns it. Once it has risen all it can, the branch goes on to the walk.
-    fn climb_forest(&self, branch: &mut Branch, best: Cost, expansion: &mut Expansion<Node>) -> Cost {
+    fn climb_forest(&self, branch: &mut Branch, best: Cost, expansion: &mut Expansion<SuffixNode>) -> Cost {
         let suffix = branch.suffix.clone();
         let mut forest = Forest::new(self.relaxation, &suffix);
         loop {
@@ -157,7 +158,7 @@ impl Suffixes<'_> {
     }
 
     /// Raises the walk's bound. `bounds` has it for each set that could be placed next.
-    fn climb_walk(&self, branch: &mut Branch, bounds: &mut [Cost], best: &mut Cost, expansion: &mut Expansion<Node>) {
+    fn climb_walk(&self, branch: &mut Branch, bounds: &mut [Cost], best: &mut Cost, expansion: &mut Expansion<SuffixNode>) {
         let (relaxation, mut walks) = (self.relaxation, Walks::default());
         let candidates = branch.suffix.unplaced().filter(|&set| bounds[set] < *best).collect_vec();
         loop {
@@ -184,7 +185,8 @@ impl Suffixes<'_> {
         expansion.work += walks.work;
     }
 
-    /// Elsewhere a suffix's cost depends on more than its neighbours, so only the whole class's bound holds.
+    /// Only a chain can be split on suffixes. In other problems a set's cost depends on more than its neighbour, so only
+    /// the bound of a whole size class holds.
     fn can_branch(&self) -> bool {
         self.relaxation.problem.is_chain()
     }
@@ -206,16 +208,16 @@ impl Suffixes<'_> {
 }
 
 impl Tree for Suffixes<'_> {
-    type Node = Node;
+    type Node = SuffixNode;
 
-    fn expand(&self, node: Node, bound: Cost, mut best: Cost) -> Expansion<Node> {
+    fn expand(&self, node: SuffixNode, bound: Cost, mut best: Cost) -> Expansion<SuffixNode> {
         let mut expansion = Expansion { work: work::SUFFIX_NODE, ..Expansion::default() };
         let Branch { climb, bounds_with, is_trunk, .. } = &*node.branch;
         let climb = if node.next.is_none() { climb.clone() } else { climb.resumed(*is_trunk) };
         let mut branch = Branch { suffix: self.suffix(&node), climb, bounds_with: bounds_with.clone(), ..*node.branch };
         let Some(mut bounds) = bounds_with.as_deref().map(<[Cost]>::to_vec) else {
             let bound = self.climb_forest(&mut branch, best, &mut expansion).max(bound);
-            expansion.children.push((bound, Node::requeued(branch)));
+            expansion.children.push((bound, SuffixNode::requeued(branch)));
             return expansion;
         };
         self.try_table(&branch.suffix, &[], &mut best, &mut expansion);
@@ -226,11 +228,11 @@ impl Tree for Suffixes<'_> {
         let least = bounds.iter().copied().min().unwrap_or(NEVER).max(bound);
         let is_narrowed = self.is_narrowed(&bounds, best);
         if !is_narrowed && !self.has_climbed_enough(&branch, &bounds, best) {
-            expansion.children.push((least, Node::requeued(branch)));
+            expansion.children.push((least, SuffixNode::requeued(branch)));
         } else if self.can_branch() {
             let branch = Arc::new(Branch { is_trunk: branch.is_trunk && is_narrowed, ..branch });
             let open = (0..).zip(bounds).filter(|&(_, next)| next < best).sorted_by_key(|&(_, next)| -next);
-            let child = |(set, next): (u16, Cost)| (next.max(bound), Node { branch: branch.clone(), next: Some(set) });
+            let child = |(set, next): (u16, Cost)| (next.max(bound), SuffixNode { branch: branch.clone(), next: Some(set) });
             expansion.children.extend(open.map(child));
         } else {
             expansion.abandoned = least;
@@ -239,7 +241,7 @@ impl Tree for Suffixes<'_> {
     }
 
     /// Dominance: drops a suffix if another with the same members is at least as good, whatever comes before them.
-    fn admit(&mut self, node: &Node) -> bool {
+    fn admit(&mut self, node: &SuffixNode) -> bool {
         let Some(earliest) = node.next.filter(|_| self.relaxation.problem.count() <= u64::BITS as usize) else {
             self.admitted += 1;
             return true;

@@ -10,26 +10,26 @@ use crate::{
     },
 };
 
-use super::moves::{Change, Mover};
+use super::moves::{MoveEffect, Mover};
 
 /// The temperature at the end of a run, in bits.
 const COLD: f64 = 0.1;
 /// Inline sets seldom win back what a new order loses in the table, so only one such order in this many is priced.
 const LONG_SHOTS: usize = 4;
 
-/// One run: where it may go, and for how long.
-pub struct Run {
+/// One run of annealing: its start, the table sizes that it may visit, and its length.
+pub struct AnnealingRun {
     pub start: Solution,
     pub sizes: RangeInclusive<usize>,
     pub seed: u64,
     pub steps: u64,
-    /// The temperature at the start.
+    /// The temperature at the start, in bits.
     pub heat: f64,
-    /// The cost of the bit that temperatures count in.
+    /// The cost of one bit of temperature.
     pub bit_price: Cost,
 }
 
-pub fn anneal(problem: &Problem<'_>, run: Run) -> Solution {
+pub fn anneal(problem: &Problem<'_>, run: AnnealingRun) -> Solution {
     let mut evaluator = Evaluator::new(problem);
     let mut mover = Mover { problem, sizes: run.sizes, random: Random(run.seed) };
     let (mut current, mut best) = (run.start.clone(), run.start);
@@ -47,8 +47,8 @@ pub fn anneal(problem: &Problem<'_>, run: Run) -> Solution {
         let allowed = (temperature * run.bit_price as f64 * mover.random.exponential()) as Cost;
         let order_matters = problem.rules.inline_reach != Reach::None && next.order.len() < problem.count();
         let cost = match change {
-            Change::Order if !order_matters => current.cost - table + next_table,
-            Change::Order if next_table - table > allowed && !mover.random.one_in(LONG_SHOTS) => continue,
+            MoveEffect::Order if !order_matters => current.cost - table + next_table,
+            MoveEffect::Order if next_table - table > allowed && !mover.random.one_in(LONG_SHOTS) => continue,
             _ => next_table + evaluator.slice_cost(&next),
         };
         if cost - current.cost <= allowed {

@@ -1,10 +1,10 @@
-//! The nearest-neighbour order: a first table, for others to improve.
+//! The nearest-neighbour order: a first table, for the other heuristics to improve.
 
 use itertools::Itertools;
 
 use crate::search::model::{Layout, Problem};
 
-/// `members` in order, each followed by the one that gains most from it.
+/// Orders `members` so that each is followed by the remaining set that saves most by prediction.
 pub fn nearest_neighbour(problem: &Problem<'_>, members: &[usize]) -> Layout {
     let mut left = members.iter().map(|&set| set as u16).sorted().collect_vec();
     if problem.rules.keep_order {

@@ -1,6 +1,6 @@
 //! Vertex substitution, as for the p-median problem: each place in turn gets the set that serves it best.
 //!
-//! Among thousands of sets a random move seldom hits a good one. This weighs every set for a place in one pass over
+//! Among thousands of sets a random move seldom hits a good one. This heuristic weighs every set for a place in one pass over
 //! the links.
 
 use itertools::Itertools;
@@ -35,7 +35,7 @@ pub fn improve(problem: &Problem<'_>, table: &mut Solution, work: &mut u64) {
     }
 }
 
-/// For each set, its slices' cost inline beside `order`, without the member at `skipped`.
+/// For each set, its slices' cost if it is inline, when the table is `order` without the member at index `skipped`.
 pub fn inline_prices(problem: &Problem<'_>, order: &[u16], skipped: Option<usize>) -> Vec<Cost> {
     let mut fewest = vec![u8::MAX; problem.count()];
     for (index, &source) in order.iter().enumerate().filter(|&(index, _)| Some(index) != skipped) {

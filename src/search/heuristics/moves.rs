@@ -43,15 +43,15 @@ const MOVES: [Move; 20] = {
         TogglePartial,
     ]
 };
-/// So many of them apply to a dialect without partial sets.
+/// A dialect without partial sets draws only from this many of the first [`MOVES`].
 const MOVES_OF_FULL_SETS: usize = 16;
 /// One join in this many starts from any set, and the others from a member.
 const JOINS_FROM_ANY_SET: usize = 3;
 /// One exchange in this many is for the new set's neighbour, and the others for any member.
 const EXCHANGES_FOR_NEIGHBOUR: usize = 3;
 
-/// What a move has touched.
-pub enum Change {
+/// What a move has changed in a layout.
+pub enum MoveEffect {
     Order,
     Members,
 }
@@ -63,8 +63,8 @@ pub struct Mover<'a> {
 }
 
 impl Mover<'_> {
-    /// Makes a random change. `None` if the one drawn does not apply.
-    pub fn change(&mut self, layout: &mut Layout) -> Option<Change> {
+    /// Makes a random change. `None` if the move that was drawn does not apply.
+    pub fn change(&mut self, layout: &mut Layout) -> Option<MoveEffect> {
         let size = layout.order.len();
         let moves = if self.problem.partial.is_some() { MOVES.len() } else { MOVES_OF_FULL_SETS };
         let change = match MOVES[self.random.below(moves)] {
@@ -75,13 +75,13 @@ impl Mover<'_> {
             Move::Reverse => {
                 let (from, to) = self.span(size);
                 layout.order[from..to].reverse();
-                Change::Order
+                MoveEffect::Order
             }
             Move::Rotate => {
                 let (from, to) = self.span(size);
                 let by = self.random.below(to - from);
                 layout.order[from..to].rotate_left(by);
-                Change::Order
+                MoveEffect::Order
             }
             Move::Join => self.join(layout)?,
         };
@@ -89,7 +89,7 @@ impl Mover<'_> {
     }
 
     /// Admits any set, more often near the table's end, where inline sets name it cheaply.
-    fn add(&mut self, layout: &mut Layout) -> Option<Change> {
+    fn add(&mut self, layout: &mut Layout) -> Option<MoveEffect> {
         let (set, size) = (self.random.below(self.problem.count()) as u16, layout.order.len());
         let at = size - self.random.low(size + 1);
         place(layout, set).is_none().then(|| self.admit(layout, set, at))
@@ -101,7 +101,7 @@ impl Mover<'_> {
     }
 
     /// Brings a set and one of its cheap sources together.
-    fn join(&mut self, layout: &mut Layout) -> Option<Change> {
+    fn join(&mut self, layout: &mut Layout) -> Option<MoveEffect> {
         let size = layout.order.len();
         let target = match self.random.one_in(JOINS_FROM_ANY_SET) {
             true => self.random.below(self.problem.count()) as u16,
@@ -128,11 +128,11 @@ impl Mover<'_> {
             }
             (_, false) => order[t..=s].rotate_left(1 + self.random.below(s - t)),
         }
-        Some(Change::Order)
+        Some(MoveEffect::Order)
     }
 
     /// Puts `set` in the table, often in exchange for another.
-    fn admit(&mut self, layout: &mut Layout, set: u16, at: usize) -> Change {
+    fn admit(&mut self, layout: &mut Layout, set: u16, at: usize) -> MoveEffect {
         let at = if self.problem.rules.keep_order { layout.order.partition_point(|&other| other < set) } else { at };
         let is_full =
             at < layout.full || (at == layout.full && (self.problem.partial.is_none() || self.random.one_in(2)));
@@ -145,20 +145,20 @@ impl Mover<'_> {
                 if self.random.one_in(EXCHANGES_FOR_NEIGHBOUR) { neighbour % size } else { self.random.below(size) };
             remove(layout, leaving);
         }
-        Change::Members
+        MoveEffect::Members
     }
 
-    fn drop_one(&mut self, layout: &mut Layout) -> Change {
+    fn drop_one(&mut self, layout: &mut Layout) -> MoveEffect {
         remove(layout, self.random.below(layout.order.len()));
-        Change::Members
+        MoveEffect::Members
     }
 
     /// Makes a full set partial, or a partial set full.
-    fn toggle_partial(&mut self, layout: &mut Layout) -> Option<Change> {
+    fn toggle_partial(&mut self, layout: &mut Layout) -> Option<MoveEffect> {
         let size = layout.order.len();
         if self.problem.rules.keep_order {
             layout.full = 1 + self.random.below(size);
-            return Some(Change::Order);
+            return Some(MoveEffect::Order);
         }
         let at = self.random.below(size);
         let was_full = at < layout.full;
@@ -170,7 +170,7 @@ impl Mover<'_> {
         };
         layout.order.insert(to, set);
         layout.full += usize::from(!was_full);
-        (layout.full > 0).then_some(Change::Order)
+        (layout.full > 0).then_some(MoveEffect::Order)
     }
 }
 

@@ -9,22 +9,23 @@ use super::{
     problem::{Cost, Layout, NEVER, Problem, Solution},
 };
 
-/// The sets whose predictions are compared at once, as one machine word.
+/// How many sets' predictions are compared at once, as one machine word.
 const WORD: usize = 8;
 
 /// One way to code the partial sets up to some point.
 #[derive(Clone, Copy)]
 struct Slot {
-    /// The place of the last one's source.
+    /// The index in the table of the last partial set's source.
     source: usize,
     bits: u32,
+    /// The slot that codes the partial sets before the last.
     previous: usize,
 }
 
 /// Prices layouts, and keeps its buffers between them.
 pub struct Evaluator<'a> {
     problem: &'a Problem<'a>,
-    /// For each set, its best prediction from the last table priced, and from this one. Padded to whole words.
+    /// For each set, its best prediction from the last table priced, and from the table being priced. Padded to whole words.
     inline_bits: Vec<u8>,
     fresh_bits: Vec<u8>,
     /// Each set's price inline under `inline_bits`, and their sum.
@@ -60,7 +61,7 @@ impl Problem<'_> {
         best
     }
 
-    /// The bits of `set` with a prediction of `predicted` bits on offer, whose source takes `naming` more to name.
+    /// The bits of `set` if it takes the cheaper of its explicit coding and a prediction of `predicted` + `naming` bits.
     pub fn at_most_explicit(&self, set: usize, predicted: u8, naming: u32) -> u32 {
         if predicted == NO_BITS { self.explicit[set] } else { self.explicit[set].min(u32::from(predicted) + naming) }
     }
@@ -145,7 +146,7 @@ impl<'a> Evaluator<'a> {
         let (full, partial) = layout.order.split_at(layout.full);
         self.slots.clear();
         self.slots.push(Slot { source: full.len().saturating_sub(1), bits: 0, previous: 0 });
-        let mut layer = 0..1;
+        let mut stage = 0..1;
         for &set in partial {
             let links = self.problem.partial?;
             for (source, &parent) in full.iter().enumerate() {
@@ -158,11 +159,11 @@ impl<'a> Evaluator<'a> {
                         previous,
                     }
                 };
-                let best = layer.clone().map(after).min_by_key(|slot| slot.bits)?;
+                let best = stage.clone().map(after).min_by_key(|slot| slot.bits)?;
                 self.slots.push(best);
             }
-            layer = layer.end..self.slots.len();
+            stage = stage.end..self.slots.len();
         }
-        layer.min_by_key(|&slot| self.slots[slot].bits)
+        stage.min_by_key(|&slot| self.slots[slot].bits)
     }
 }

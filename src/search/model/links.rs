@@ -3,13 +3,13 @@
 use itertools::Itertools;
 use rayon::prelude::*;
 
-/// In a matrix of bits: no such coding.
+/// The entry of a matrix of bit counts where there is no such coding.
 pub const NO_BITS: u8 = u8::MAX;
 /// Fewer targets than this are not worth a thread.
 const TARGETS_PER_THREAD: usize = 32;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Source {
+pub struct LinkSource {
     pub set: u16,
     pub bits: u8,
 }
@@ -19,14 +19,14 @@ pub struct Source {
 pub struct Links {
     /// A row for each source, so that one source is offered to all sets in one vector loop.
     matrix: Vec<u8>,
-    /// For each target, cheapest first.
-    sources: Vec<Vec<Source>>,
+    /// Each target's sources, cheapest first.
+    sources: Vec<Vec<LinkSource>>,
 }
 
 impl Links {
     pub fn new(count: usize, bits: impl Fn(usize, usize) -> Option<u32> + Sync) -> Self {
         let sources_of = |target| {
-            let link = |set| Some(Source { set: set as u16, bits: bits(set, target)? as u8 });
+            let link = |set| Some(LinkSource { set: set as u16, bits: bits(set, target)? as u8 });
             let mut sources = (0..count).filter(|&set| set != target).filter_map(link).collect_vec();
             sources.sort_unstable_by_key(|source| (source.bits, source.set));
             sources.shrink_to_fit();
@@ -52,7 +52,7 @@ impl Links {
         (bits != NO_BITS).then_some(bits.into())
     }
 
-    pub fn sources(&self, target: usize) -> &[Source] {
+    pub fn sources(&self, target: usize) -> &[LinkSource] {
         &self.sources[target]
     }
 }

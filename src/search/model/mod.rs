@@ -1,4 +1,4 @@
-//! The search's view of a task: sets are numbers, and all that is known of them is what they cost.
+//! The search's view of a task: sets are numbers, and only their costs are known.
 
 mod evaluate;
 mod links;

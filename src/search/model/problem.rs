@@ -1,4 +1,4 @@
-//! What each choice costs, and the least that it can.
+//! The problem that the search solves: what each choice costs, and lower bounds on those costs.
 
 use std::ops::RangeInclusive;
 
@@ -22,7 +22,7 @@ const LEFT_OUT: Cost = 1 << 24;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Usage {
     pub slices: Cost,
-    /// The change in the headers' padding, by those bits modulo 8.
+    /// The headers' padding bits in all, indexed by the set's bits in one header, modulo 8.
     padding: [Cost; 8],
     /// The set must be in the table.
     pub required: bool,
@@ -59,22 +59,26 @@ fn padding_after(bits: u32) -> u32 {
 pub struct Rules {
     /// The count fields and control flags, by the number of full sets.
     pub head: Vec<u32>,
-    /// What a number of partial sets adds to them.
+    /// The further bits of the count fields, by the number of partial sets.
     pub partial_head: Vec<u32>,
-    /// The prediction flag of set 0, and of any other.
+    /// The bits of the prediction flag in set 0, and in any other set.
     pub flags: [u32; 2],
+    /// Which earlier sets a member can be predicted from.
     pub table_reach: Reach,
+    /// Which members an inline set can be predicted from.
     pub inline_reach: Reach,
     pub keep_order: bool,
     /// A set that may not stand first.
     pub never_first: Option<usize>,
+    /// How often the table is sent.
     pub copies: Cost,
-    /// If the parameter set is counted in whole bytes: its other bits.
+    /// The parameter set's bits outside the table, if it is counted in whole bytes.
     pub padded_after: Option<u32>,
 }
 
 #[derive(Clone, Debug)]
 pub struct Problem<'a> {
+    /// Each set's bits when it is coded explicitly.
     pub explicit: &'a [u32],
     pub predicted: &'a Links,
     /// The `ref_flag` bits of a partial set, if the dialect has those.
@@ -83,11 +87,11 @@ pub struct Problem<'a> {
     pub rules: Rules,
 }
 
-/// Which sets stand in the table, in which order. The best coding of every set follows from it.
+/// Which sets stand in the table, in which order. The best coding of every set follows from these.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Layout {
     pub order: Vec<u16>,
-    /// The sets after this many are partial.
+    /// How many of the first sets are full. The others are partial.
     pub full: usize,
 }
 
@@ -117,7 +121,7 @@ impl Problem<'_> {
         self.explicit.len()
     }
 
-    /// The prediction flag of the set at `index`.
+    /// The bits of the prediction flag of the set at `index`.
     pub fn flag(&self, index: usize) -> u32 {
         self.rules.flags[index.min(1)]
     }

@@ -16,7 +16,7 @@ use crate::{
                 relaxation::{Prices, Relaxation, Suffix},
                 walk::{Network, Walks},
             },
-            layered::{Layered, cutting_planes::Climb},
+            banded::{BandedProgram, cutting_planes::Climb},
             size_class::SizeClass,
         },
         *,
@@ -78,9 +78,9 @@ fn the_worked_example_is_what_the_code_computes() {
 
     let walk =
         Network::new(&relaxation).solve(&relaxation, &suffix, &[0, 1, 2, 3], &multipliers, &mut Walks::default());
-    let layered = Layered::new(&problem, &class);
+    let banded = BandedProgram::new(&problem, &class);
     let mut linear = 0;
-    Climb::new(true).run(&layered, &mut layered.first_state(), &mut linear, 100, &mut 0, u64::MAX);
+    Climb::new(true).run(&banded, &mut banded.first_state(), &mut linear, 100, &mut 0, u64::MAX);
     for (name, bound) in [
         ("Size class", class.bound),
         ("Location", relaxation.unscaled(location::solve(&relaxation, &suffix, &multipliers, &mut 0).0)),

@@ -167,7 +167,7 @@ fn the_bounds_for_many_sets_never_cut_off_the_optimum() {
                     branch_and_cut::prover(&problem, &class).first_abandoned(optimum + 1) <= optimum,
                     "case {case}"
                 );
-                // It leaves padding out, and its floats do not resolve single bits among millions.
+                // The linear program leaves padding out, and its floats do not resolve single bits among millions.
                 if problem.rules.padded_after.is_none() && problem.rules.copies < 1000 {
                     check(branch_and_cut::prover(&problem, &class), optimum, cutoff - optimum, true);
                 }
@@ -185,7 +185,7 @@ fn hevc_like(random: &mut TestRng, count: usize) -> Costs {
     costs
 }
 
-/// These are too large for brute force, and the two searches share no bound.
+/// These problems are too large for brute force, and the two searches share no bound.
 #[test]
 fn branch_and_cut_proves_what_suffixes_prove() {
     let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);

@@ -8,21 +8,21 @@ use itertools::Itertools;
 
 use crate::search::work;
 
-use super::{Program, State};
+use super::{Program, ProgramState};
 
-/// The sweeps on one choice of columns. More spread the cost of choosing, and fewer notice a missing column sooner.
+/// The sweeps over one choice of columns. More sweeps spread the cost of choosing; fewer notice a missing column sooner.
 const SWEEPS: usize = 20;
-/// The part of the way that a dual moves after a sweep. One sweep is not a full minimisation, so a whole step swings.
+/// How far a dual moves towards its force after a sweep. One sweep is no full minimisation, so a whole step oscillates.
 const DAMPING: f32 = 0.5;
-/// A smaller dual is 0. It would otherwise decay into the subnormal numbers, which are slow.
+/// A smaller dual is set to 0. It would otherwise decay into the subnormal numbers, which are slow.
 const NEGLIGIBLE: f32 = 1e-10;
 
-/// A row that takes part. It is scaled by the root of its penalty, which makes the penalty 1.
+/// A row that takes part in the sweeps. It is scaled by the square root of its penalty, which makes the penalty 1.
 struct ActiveRow {
     index: usize,
     scale: f32,
     dual: f32,
-    /// Of the duals in the later sweeps. Their mean is steadier than the last.
+    /// The sum of the row's duals over the later sweeps. Their mean is steadier than the last dual.
     sum: f32,
 }
 
@@ -42,13 +42,13 @@ struct ActiveColumn {
     index: usize,
     cost: f32,
     value: f32,
-    /// One over the curvature along it.
+    /// The reciprocal of the objective's curvature along this column.
     step: f32,
-    /// Its part of [`Sifted::terms`].
+    /// The column's range in [`Sifted::terms`].
     terms: std::ops::Range<usize>,
 }
 
-/// The part of a program that is worked on, by columns.
+/// The rows and columns of a program that take part in the sweeps, stored by column.
 struct Sifted {
     rows: Vec<ActiveRow>,
     forces: Vec<Force>,
@@ -59,7 +59,7 @@ struct Sifted {
 
 /// Moves `state` towards the optimum, on the columns that are in use or whose `reduced` cost is below `threshold`.
 /// Returns the cost of the new values, which break the rows a little.
-pub fn improve(program: &Program, state: &mut State, reduced: &[f32], threshold: f32, work: &mut u64) -> f64 {
+pub fn improve(program: &Program, state: &mut ProgramState, reduced: &[f32], threshold: f32, work: &mut u64) -> f64 {
     let wanted = |&column: &usize| !state.banned[column] && (state.values[column] > 0.0 || reduced[column] < threshold);
     let mut sifted = Sifted::new(program, state, &(0..reduced.len()).filter(wanted).collect_vec(), work);
     for sweep in 0..SWEEPS {
@@ -76,7 +76,7 @@ pub fn improve(program: &Program, state: &mut State, reduced: &[f32], threshold:
 }
 
 impl Sifted {
-    fn new(program: &Program, state: &State, wanted: &[usize], work: &mut u64) -> Self {
+    fn new(program: &Program, state: &ProgramState, wanted: &[usize], work: &mut u64) -> Self {
         let mut place = vec![None; program.costs.len()];
         (0u32..).zip(wanted).for_each(|(at, &column)| place[column] = Some(at));
         let (mut rows, mut forces, mut by_rows) = (Vec::new(), Vec::new(), Vec::new());

@@ -10,61 +10,62 @@ use std::sync::Arc;
 
 use crate::search::{model::Cost, work};
 
-/// Duals are rounded to this many parts of 1.
+/// Duals are rounded to multiples of 1 / `SCALE`.
 const SCALE: Cost = 1 << 12;
-/// Beside a larger optimum the solver's `f32` would not see a difference of 1.
+/// The largest optimum at which the solver's `f32` still resolves a difference of 1.
 pub const LARGEST_OPTIMUM: Cost = 1 << 24;
 /// No scaled dual goes past this, so that sums cannot overflow.
 const LARGEST_DUAL: Cost = LARGEST_OPTIMUM * SCALE;
 
-/// The sum of the terms is at least `rhs`, or equal to it.
-pub struct Row {
+/// A row of a program: the sum of its terms is at least `rhs` or, with `is_equality`, equal to it.
+pub struct Constraint {
     /// Columns and their coefficients.
     pub terms: Vec<(u32, i8)>,
     pub rhs: i8,
     pub is_equality: bool,
-    /// How hard the solver pulls on a violation. It is best near the dual's size over the variables' size.
+    /// How hard the solver pulls on a violation. The best value is near the dual's magnitude divided by the variables'.
     pub penalty: f32,
 }
 
-/// Minimises the costs, subject to the rows.
+/// A linear program: minimise the sum of cost times value over the columns, subject to the rows.
 #[derive(Default)]
 pub struct Program {
     pub costs: Vec<Cost>,
-    pub rows: Vec<Row>,
+    pub rows: Vec<Constraint>,
     /// Rows whose duals are worked out afresh for a bound, in this order. Each is set so that the cheapest column
     /// with the given coefficient has a reduced cost of 0. Otherwise the solver's small errors in thousands of
     /// reduced costs would all be taken off the bound.
     pub repairs: Vec<(usize, i8)>,
 }
 
-/// A program's own part at one node of a search, and how far it is solved.
+/// What one node of a search adds to a program, and the node's approximate solution.
 #[derive(Clone)]
-pub struct State {
+pub struct ProgramState {
     /// The columns that are fixed at 0.
     pub banned: Vec<bool>,
-    /// Further rows.
-    pub cuts: Vec<Arc<Row>>,
+    /// The rows that were added as cutting planes.
+    pub cuts: Vec<Arc<Constraint>>,
     pub values: Vec<f32>,
-    /// For the program's rows, then the cuts.
+    /// The duals of the program's rows, then those of the cuts.
     pub duals: Vec<f32>,
 }
 
+/// The result of [`Program::price`].
 pub struct Pricing {
-    /// No solution costs less, unless it costs `cutoff` or more.
+    /// A lower bound on every solution that costs less than the cutoff.
     pub bound: Cost,
-    /// The same before it is rounded up. It shows slow progress.
+    /// The bound before it is rounded up, which shows progress of less than a bit.
     pub fractional: f64,
     /// Each column's reduced cost under the state's own duals.
     pub reduced: Vec<f32>,
 }
 
-impl State {
+impl ProgramState {
     pub fn ban(&mut self, column: usize) {
         (self.banned[column], self.values[column]) = (true, 0.0);
     }
 
-    pub fn add_cut(&mut self, cut: Row) {
+    pub fn add_cut(&mut self, cut: Constraint) {
         self.cuts.push(Arc::new(cut));
         self.duals.push(0.0);
     }
@@ -79,7 +80,7 @@ impl State {
     }
 }
 
-impl Row {
+impl Constraint {
     fn least_dual(&self) -> Cost {
         if self.is_equality { -LARGEST_DUAL } else { 0 }
     }
@@ -99,19 +100,19 @@ impl Program {
         self.costs.len() - 1
     }
 
-    /// The memory of a [`State`] without cuts.
+    /// The memory of a [`ProgramState`] without cuts.
     pub fn state_bytes(&self) -> usize {
         self.costs.len() * (size_of::<bool>() + size_of::<f32>()) + self.rows.len() * size_of::<f32>()
     }
 
-    fn rows<'a>(&'a self, state: &'a State) -> impl Iterator<Item = &'a Row> {
+    fn rows<'a>(&'a self, state: &'a ProgramState) -> impl Iterator<Item = &'a Constraint> {
         self.rows.iter().chain(state.cuts.iter().map(|cut| &**cut))
     }
 
     /// Weak duality: a solution costs at least duals · rhs plus its columns' reduced costs, and so at least
     /// duals · rhs plus all negative reduced costs. Bans each column that would lift this to `cutoff`.
-    pub fn price(&self, state: &mut State, cutoff: Cost, work: &mut u64) -> Pricing {
-        let scaled = |row: &Row, dual: f32| ((dual * SCALE as f32) as Cost).clamp(row.least_dual(), LARGEST_DUAL);
+    pub fn price(&self, state: &mut ProgramState, cutoff: Cost, work: &mut u64) -> Pricing {
+        let scaled = |row: &Constraint, dual: f32| ((dual * SCALE as f32) as Cost).clamp(row.least_dual(), LARGEST_DUAL);
         let (mut reduced, mut bound) = (self.costs.iter().map(|cost| cost * SCALE).collect::<Vec<_>>(), 0);
         for (row, &dual) in self.rows(state).zip(&state.duals) {
             row.charge(scaled(row, dual), &mut reduced, &mut bound);

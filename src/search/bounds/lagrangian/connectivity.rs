@@ -1,6 +1,6 @@
-//! Connectivity rules, which the forest and the walk would otherwise cheat on.
+//! Connectivity rules, which every real table keeps and which tighten the forest and the walk.
 //!
-//! The pictures between two anchors hold the same references, so their sets all predict each other. A relaxed table
+//! The pictures between two key pictures hold the same references, so their sets all predict each other. A relaxed table
 //! can circle among them and never pay to get there. So call a set and its cheapest sources its cluster: if the set
 //! is in the table, or is predicted inline from one of those sources, some set of the cluster must have been coded
 //! from outside it. Each set's rule gets a multiplier.
@@ -15,7 +15,7 @@ use crate::search::{
 /// The sources in a cluster. Too few leave room to circle outside it, and too many make its rule easy to meet.
 pub const CLUSTER_SOURCES: usize = 11;
 
-/// A cluster goes by the number of the set that it belongs to.
+/// Every set's cluster. A cluster has the number of the set that it belongs to.
 pub struct Clusters {
     /// For each set, the clusters that it is in.
     of: Vec<Vec<u16>>,
@@ -23,12 +23,12 @@ pub struct Clusters {
     around: Vec<Vec<Vec<u16>>>,
 }
 
-/// What the rules add to the table's costs under some multipliers.
+/// What the connectivity rules add to the table's costs under some multipliers.
 #[derive(Default)]
 pub struct Penalties {
-    /// For each set, on being in the table.
+    /// For each set, the penalty on being a member.
     pub sets: Vec<Cost>,
-    /// For each set, on each arc into it. Never below 0.
+    /// For each set, the penalty on each arc into it. Never below 0.
     pub arcs: Vec<Vec<Cost>>,
 }
 
@@ -67,7 +67,8 @@ impl Clusters {
         work
     }
 
-    /// Adds to each rule's slope: 1 if the member `set` is its own, less 1 if `set` enters its cluster from `from`.
+    /// Adds the member `set`, coded from `from`, to the subgradient: 1 for its own rule, and -1 for the rule of each
+    /// cluster that it enters from outside.
     pub fn add_slopes(&self, set: usize, from: Option<usize>, slopes: &mut [f64]) {
         slopes[set] += 1.0;
         let entered = |cluster: &&u16| from.is_none_or(|from| !self.of[from].iter().contains(cluster));

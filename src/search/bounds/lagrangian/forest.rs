@@ -1,6 +1,6 @@
 //! A lower bound on all tables of one size class: the cheapest forest in which each member is predicted from another.
 //!
-//! A table is such a forest, in which also no set has two successors and each band is filled; those two rules are
+//! A table is such a forest, with two more rules: no set has two successors, and each band is filled. Those rules are
 //! priced. No set can be taken twice here, so the multipliers settle in far fewer and cheaper updates than under
 //! [`super::walk`], which starts from them.
 
@@ -29,7 +29,7 @@ struct Band {
 
 pub struct Forest<'a> {
     relaxation: &'a Relaxation<'a>,
-    /// It is empty.
+    /// Always empty: the forest bounds a whole size class.
     suffix: &'a Suffix,
     bands: Vec<Band>,
     prices: Prices,
@@ -40,7 +40,7 @@ pub struct Forest<'a> {
 pub struct Cheapest {
     pub bound: Cost,
     pub subgradient: Multipliers<f64>,
-    /// Multipliers for the walk, under which no set pays to be taken twice.
+    /// Multipliers for the walk, under which taking a set twice gains nothing.
     pub for_walk: Multipliers<Cost>,
 }
 
@@ -53,7 +53,7 @@ impl<'a> Forest<'a> {
         Self { relaxation, suffix, bands, prices: Prices::default(), work: 0 }
     }
 
-    /// The multipliers that go with the class's own bound.
+    /// The multipliers that give the size class's own bound, as a start for the climb.
     pub fn first_multipliers(&self, class: &SizeClass) -> Multipliers<Cost> {
         let (scale, count) = (self.relaxation.scale, class.cover_prices.len());
         Multipliers {
@@ -105,7 +105,7 @@ impl<'a> Forest<'a> {
                 Ordering::Greater => band.most,
             };
             bound -= place_price * places;
-            // A wide band's count swings more, and would drown the other slopes.
+            // A wide band's count varies more, and unscaled would outweigh the other slopes.
             subgradient.capacity.push((filled - places) as f64 / (band.most as f64).sqrt());
         }
         let for_walk = Multipliers {
@@ -116,7 +116,7 @@ impl<'a> Forest<'a> {
         Cheapest { bound, subgradient, for_walk }
     }
 
-    /// The ways to code each set, at their reduced costs; and the band that is cheapest for it.
+    /// The ways to code each set, as edges at their reduced costs, and each set's cheapest band.
     fn edges(&mut self, Multipliers { successor, capacity, .. }: &Multipliers<Cost>) -> (Vec<Edge>, Vec<usize>) {
         let relaxation = self.relaxation;
         let (mut edges, mut best_bands) = (Vec::new(), Vec::new());

@@ -17,29 +17,29 @@ use crate::search::{
 use super::{
     multipliers::{Multipliers, Rule},
     relaxation::{Member, Prices, Relaxation, Suffix},
-    volume::{LIMIT, Volume},
+    volume::{LIMIT, Climb},
 };
 
 /// The most updates of the multipliers in one climb.
 const MOST_UPDATES: u32 = 1000;
 /// The work after which a class goes back in the queue, where the one with the lowest bound comes first.
 const TURN: u64 = 1 << 24;
-/// Classes that are worked on at once. Seldom do more than two hold the bound down.
+/// How many size classes are worked on at once. More than two seldom hold the bound down.
 const BATCH: usize = 2;
-/// Passes of interchange before a climb. The first two gain nearly all.
+/// The passes of the interchange heuristic before a climb. The first two bring nearly all of its gain.
 const PASSES: u32 = 2;
 
 /// One size class. It is never split.
-pub struct Node {
+pub struct LocationNode {
     class: SizeClass,
     passes: u32,
-    climb: Option<Volume>,
+    climb: Option<Climb>,
 }
 
 pub struct Location<'a>(&'a Relaxation<'a>);
 
 pub fn prover<'a>(relaxation: &'a Relaxation<'a>, classes: &[SizeClass]) -> BestFirst<Location<'a>> {
-    let root = |class: &SizeClass| (class.bound, Node { class: class.clone(), passes: 0, climb: None });
+    let root = |class: &SizeClass| (class.bound, LocationNode { class: class.clone(), passes: 0, climb: None });
     BestFirst::new(Location(relaxation), classes.iter().map(root).collect())
 }
 
@@ -72,27 +72,27 @@ pub fn solve(
 }
 
 impl Location<'_> {
-    /// At the top, a set's multiplier is near what it costs in a good table, and never below what it costs at best.
-    /// Halfway between the two is a far better start than either.
-    fn first_climb(&self, class: &SizeClass) -> Volume {
+    /// A set's best multiplier is near the set's cost in a good table, and never below its least possible cost. Halfway
+    /// between those two costs is a far better start than either.
+    fn first_climb(&self, class: &SizeClass) -> Climb {
         let (problem, scale, order) = (self.0.problem, self.0.scale, &class.best.layout.order);
         let mut paid = interchange::inline_prices(problem, order, None);
         order.iter().for_each(|&member| paid[usize::from(member)] = class.cover_prices[usize::from(member)]);
         let cover = paid.iter().zip(&class.cover_prices).map(|(paid, least)| scale * (paid + least) / 2).collect();
         let multipliers = Multipliers { cover, connectivity: vec![0; paid.len()], ..Multipliers::default() };
-        Volume::new(multipliers, class.typical_difference() * scale)
+        Climb::new(multipliers, class.typical_difference() * scale)
     }
 }
 
 impl Tree for Location<'_> {
-    type Node = Node;
+    type Node = LocationNode;
 
-    fn expand(&self, mut node: Node, mut bound: Cost, mut best: Cost) -> Expansion<Node> {
+    fn expand(&self, mut node: LocationNode, mut bound: Cost, mut best: Cost) -> Expansion<LocationNode> {
         let (relaxation, mut expansion) = (self.0, Expansion::default());
         if node.passes < PASSES {
             interchange::improve(relaxation.problem, &mut node.class.best, &mut expansion.work);
             expansion.offer(node.class.best.clone(), &mut best);
-            expansion.children.push((bound, Node { passes: node.passes + 1, ..node }));
+            expansion.children.push((bound, LocationNode { passes: node.passes + 1, ..node }));
             return expansion;
         }
         let suffix = Suffix::empty(relaxation.problem, node.class.sizes.clone());

@@ -6,13 +6,13 @@ use std::ops::Index;
 /// that a relaxation does not price is left empty.
 #[derive(Clone, Debug, Default)]
 pub struct Multipliers<T> {
-    /// For each set: it is coded exactly once, in the table or inline.
+    /// For each set, the rule that it is coded exactly once, in the table or inline.
     pub cover: Vec<T>,
-    /// For each set: if it draws on its cluster, that cluster is entered from outside. Never below 0.
+    /// For each set, the rule that if it draws on its cluster, that cluster is entered from outside. Never below 0.
     pub connectivity: Vec<T>,
-    /// For each set: at most one set is predicted from it as its neighbour. Never below 0.
+    /// For each set, the rule that at most one set is predicted from it as its neighbour. Never below 0.
     pub successor: Vec<T>,
-    /// For each band: it holds as many sets as it has places.
+    /// For each band, the rule that it holds as many sets as it has places.
     pub capacity: Vec<T>,
 }
 

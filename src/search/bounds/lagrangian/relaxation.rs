@@ -20,25 +20,26 @@ use super::{
     multipliers::Multipliers,
 };
 
-/// The arcs into a set. Its other sources are all priced like the best of them: a weaker bound, for less work.
+/// The most arcs into a set. Its further sources are all priced like the best of them, which gives a weaker bound for
+/// less work.
 const ARCS: usize = 40;
-/// The parts of a bit that a multiplier can tell apart, unless costs are so large that sums would overflow.
+/// Multipliers are multiples of 1 / `FINEST_SCALE` bits, unless costs are so large that sums would overflow.
 const FINEST_SCALE: Cost = 1024;
 /// The most that a table may cost once scaled. The rest of an integer's range is for multipliers.
 const LARGEST_SCALED: Cost = NEVER >> 10;
 /// More bits than any table has.
 const TABLE_BITS: Cost = 1 << 16;
 
-/// The end of a table, fixed.
+/// The last sets of a table, which a branch of the search has fixed.
 #[derive(Clone, Debug)]
 pub struct Suffix {
     /// The sizes that the whole table may have.
     pub sizes: RangeInclusive<usize>,
-    /// The table's last set first.
+    /// The fixed sets, starting with the table's last.
     pub placed: Vec<u16>,
-    /// Their slices, and the table bits of all but the earliest.
+    /// The cost of the fixed sets' slices, and of their table bits. The earliest set's table bits are not known yet.
     pub cost: Cost,
-    /// For each set that is not placed, its slices' cost inline so far.
+    /// For each set that is not fixed, the cost of its slices if it is inline, explicit or predicted from a fixed set.
     pub inline: Vec<Option<Cost>>,
 }
 
@@ -53,7 +54,7 @@ impl Suffix {
     }
 }
 
-/// Costs here are scaled, so that multipliers can be fractions of a bit.
+/// A problem as the Lagrangian bounds see it. Its costs are multiplied by `scale`, so that multipliers can be fractions of a bit.
 pub struct Relaxation<'a> {
     pub problem: &'a Problem<'a>,
     pub scale: Cost,
@@ -66,7 +67,7 @@ pub struct Relaxation<'a> {
     pub as_first: Vec<Cost>,
     /// The least cost of the count fields, by the table's size.
     pub heads: Vec<Cost>,
-    /// For each band, the bits that name a source in it. They rise.
+    /// For each band, the bits that name a source in that band, in rising order.
     band_bits: Vec<u32>,
     /// For each place, its band; `None` if a slice header cannot name it.
     pub band_of: Vec<Option<usize>>,
@@ -111,12 +112,12 @@ impl<'a> Relaxation<'a> {
         }
     }
 
-    /// A scaled bound in whole bits, rounded up: no table costs a fraction.
+    /// Turns a scaled bound into bits. It rounds up, since every table costs whole bits.
     pub fn unscaled(&self, bound: Cost) -> Cost {
         if bound == NEVER { NEVER } else { (bound + self.scale - 1).div_euclid(self.scale) }
     }
 
-    /// The places in `band` of a table of `size`.
+    /// How many places of a table of `size` are in `band`.
     pub fn places(&self, band: Option<usize>, size: usize) -> usize {
         self.band_of[..size].iter().filter(|&&other| other == band).count()
     }
@@ -127,7 +128,7 @@ impl<'a> Relaxation<'a> {
         self.heads[sizes.clone()].iter().copied().min().unwrap_or(0) - self.scale * unflagged
     }
 
-    /// What the earliest set of `suffix` costs in the table with `set` before it, if that may stand there. Not scaled.
+    /// The unscaled table cost of the earliest set of `suffix`, if `set` stands before it. `None` if `set` may not.
     pub fn joint(&self, suffix: &Suffix, set: usize) -> Option<Cost> {
         let Some(&after) = suffix.placed.last() else { return Some(0) };
         let (problem, rules) = (self.problem, &self.problem.rules);
@@ -213,9 +214,9 @@ impl<'a> Relaxation<'a> {
 struct InlineUse {
     source: usize,
     band: usize,
-    /// The source is of the inline set's cluster.
+    /// The source is in the inline set's cluster.
     in_cluster: bool,
-    /// What the member earns by it.
+    /// What the member earns by serving the inline set.
     profit: Cost,
 }
 
@@ -223,7 +224,7 @@ struct InlineUse {
 #[derive(Clone, Copy)]
 pub struct Member {
     pub set: usize,
-    /// The source of its arc, unless it comes from anywhere.
+    /// The source of the arc that codes it. `None` if it is priced as [`Relaxation::from_anywhere`].
     pub from: Option<usize>,
     pub band: Option<usize>,
 }
@@ -232,7 +233,7 @@ pub struct Member {
 #[derive(Default)]
 pub struct Prices {
     pub penalties: Penalties,
-    /// A row for no band, then one for each.
+    /// Each set's price as a member: first a row for places outside all bands, then a row for each band.
     members: Vec<Cost>,
 }
 

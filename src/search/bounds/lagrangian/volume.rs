@@ -1,5 +1,5 @@
-//! Raises a Lagrangian bound by the volume algorithm: steps from the best multipliers so far follow an
-//! average of subgradients, because single ones are too lopsided to steer by.
+//! Raises a Lagrangian bound by the volume algorithm: each step starts from the best multipliers so far and follows
+//! an average of subgradients, because a single subgradient is too erratic to steer by.
 
 use std::ops::RangeInclusive;
 
@@ -13,14 +13,14 @@ use super::multipliers::{Multipliers, Rule};
 /// No multiplier goes past this, so that their sums cannot overflow.
 pub const LIMIT: Cost = NEVER >> 12;
 
-/// A step's length is a share of what would reach the target if the bound were linear. Long steps climb fast, and
-/// short ones end nearer the top.
+/// A step's length is a share of the length that would reach the target if the bound were linear. Long steps raise the
+/// bound fast, and short steps end nearer its maximum.
 const FIRST_STEP: f64 = 0.1;
 const LONGEST_STEP: f64 = 2.0;
 const STALLED_STEP: f64 = 2e-3;
 const GROWTH: f64 = 1.1;
 const DECAY: f64 = 0.66;
-/// The weight of a new subgradient in the average. More follows the bound sooner, and less zigzags less.
+/// The weight of a new subgradient in the average. A higher weight reacts sooner, and a lower one zigzags less.
 const FIRST_WEIGHT: f64 = 0.05;
 const LEAST_WEIGHT: f64 = 0.005;
 /// Updates without progress, after which the step and the weight decay.
@@ -29,29 +29,29 @@ const PATIENCE: u32 = 12;
 const PROGRESS_DIVISOR: Cost = 128;
 /// Keeps a step finite where the direction is almost 0.
 const LEAST_SQUARED_NORM: f64 = 0.01;
-/// The levels of a random perturbation.
+/// How many different amounts a random perturbation can have.
 const LEVELS: usize = 256;
 
-/// One climb.
+/// A climb: a series of updates to the multipliers, each of which tries to raise the bound.
 #[derive(Clone)]
-pub struct Volume {
-    /// The best so far.
+pub struct Climb {
+    /// The multipliers with the highest bound so far.
     pub multipliers: Multipliers<Cost>,
-    /// Their bound.
+    /// The bound that `multipliers` give.
     pub value: Cost,
     pub updates: u32,
-    /// What two codings of a set typically differ by, in the units of `value`.
+    /// The typical difference in cost between two codings of a set, in the units of `value`.
     typical: Cost,
     /// The average subgradient, once there is one.
     direction: Option<Multipliers<f64>>,
     step: f64,
     weight: f64,
     failures: u32,
-    /// The bound and the multipliers before [`Volume::perturb`].
+    /// The bound and the multipliers before [`Climb::perturb`].
     unperturbed: Option<(Cost, Multipliers<Cost>)>,
 }
 
-impl Volume {
+impl Climb {
     pub fn new(multipliers: Multipliers<Cost>, typical: Cost) -> Self {
         Self {
             multipliers,

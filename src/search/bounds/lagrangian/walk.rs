@@ -17,24 +17,25 @@ use super::{
     relaxation::{Member, Prices, Relaxation, Suffix},
 };
 
-/// The labels kept at each place and set. More forget less, and take longer.
+/// How many labels are kept for each place and set. More labels give a tighter bound, and take longer.
 const LABELS: usize = 4;
-/// The sets that a walk remembers when it stands on one. More forbid longer cycles, and need more labels.
+/// How many nearby sets a walk remembers at each set. Remembering more forbids longer cycles, and needs more labels.
 const NEAR: usize = 12;
 
 /// One way to fill the table from its start up to some set at some place.
 #[derive(Clone, Copy, Debug)]
 struct Label {
     cost: Cost,
-    /// The sets near this one that it has been on, each as the bit of its number modulo 32.
+    /// The nearby sets that the walk has visited, each as the bit of its number modulo 32.
     memory: u32,
-    /// The set and the label before it.
+    /// The walk's previous set, and the index of its label there.
     before: Option<(u16, u8)>,
-    /// Whether it came by an arc of the network, and not from anywhere.
+    /// Whether the walk came here by an arc, and not at the price of [`Relaxation::from_anywhere`].
     by_arc: bool,
 }
 
-/// Cheapest first. None is beaten in both cost and memory, and the last remembers nothing.
+/// The labels of one place and set, cheapest first. No label is beaten by another in both cost and memory, and the last
+/// remembers nothing.
 #[derive(Clone, Debug, Default)]
 struct Labels(ArrayVec<Label, LABELS>);
 
@@ -59,7 +60,7 @@ impl Labels {
             self.0.truncate(LABELS - 1);
             self.0.insert(at, new);
         }
-        // With its memory gone, the last stands for all that there was no room for.
+        // The last label forgets its memory, so that it bounds all the labels for which there was no room.
         if let Some(last) = self.0.get_mut(LABELS - 1) {
             last.memory = 0;
         }
@@ -67,7 +68,7 @@ impl Labels {
 }
 
 #[derive(Clone, Copy)]
-struct Arc {
+struct WalkArc {
     from: u16,
     cost: Cost,
     /// The memory that survives the arc, and the memory that forbids it.
@@ -79,9 +80,9 @@ fn bit(set: usize) -> u32 {
     1 << (set % u32::BITS as usize)
 }
 
-/// The arcs into each set.
-pub struct Network {
-    arcs: Vec<Vec<Arc>>,
+/// The graph that the walks follow, as the arcs into each set.
+pub struct WalkGraph {
+    arcs: Vec<Vec<WalkArc>>,
 }
 
 /// The shortest walks under some multipliers.
@@ -94,7 +95,7 @@ pub struct Walks {
     pub work: u64,
 }
 
-impl Network {
+impl WalkGraph {
     pub fn new(relaxation: &Relaxation<'_>) -> Self {
         let near_to = |(set, arcs): (usize, &Vec<(u16, Cost)>)| {
             // In a kept order no walk can come back.
@@ -106,7 +107,7 @@ impl Network {
         let arc = |to: usize, &(from, cost): &(u16, Cost)| {
             let remembered = &near[usize::from(from)];
             let kept = near[to][1..].iter().filter(|set| remembered.contains(set)).map(|&set| bit(set)).sum();
-            Arc { from, cost, kept, barred: if remembered.contains(&to) { bit(to) } else { 0 } }
+            WalkArc { from, cost, kept, barred: if remembered.contains(&to) { bit(to) } else { 0 } }
         };
         let arcs = relaxation.arcs.iter().enumerate().map(|(to, arcs)| arcs.iter().map(|from| arc(to, from)).collect());
         Self { arcs: arcs.collect() }

@@ -1,32 +1,34 @@
 //! Where to split a node.
 //!
-//! Every split is of a row of columns of which a table uses at most one. One child bans those up to some point and
+//! Every split divides a list of columns of which a table uses at most one. One child bans those up to some point and
 //! the other the rest, so each table is in at least one child.
 
 use itertools::Itertools;
 
-use crate::search::bounds::layered::Layered;
+use crate::search::bounds::banded::BandedProgram;
 
 /// A side with less value than this is not worth banning.
 const LEAST_SHARE: f32 = 0.05;
-/// A set is split only after a layer where it has this much value, since the splits in between are alike.
+/// A set is split only after a band where it has this much value, since the splits in between are alike.
 const LEAST_VALUE: f32 = 0.02;
-/// A split scores its smaller share times a guess at the bits that ride on it. For a set, those are its inline users'
-/// slices and this much of a table bit; and each layer counts this much of the one before, as it matters less.
+/// A split scores its smaller share times an estimate of the bits at stake. For a split on a set, those are the slices of
+/// the inline sets that it serves, and this share of a table bit.
 const MEMBER_WEIGHT: f32 = 0.2;
-const LAYER_DECAY: f32 = 0.7;
-/// The same for the table's size, in table bits; and for an arc, which is split only when nothing else can be.
+/// A split after a farther band matters less, so each band's score is this share of the nearer band's.
+const BAND_DECAY: f32 = 0.7;
+/// The table bits at stake in a split on the table's size.
 const SIZE_WEIGHT: f32 = 3.0;
+/// So low that an arc is split on only when nothing else can be.
 const ARC_WEIGHT: f32 = 1e-3;
 
 /// The best split so far.
-struct Choice<'a> {
+struct BestSplit<'a> {
     values: &'a [f32],
     score: f32,
     parts: Option<[Vec<usize>; 2]>,
 }
 
-impl Choice<'_> {
+impl BestSplit<'_> {
     /// Considers a split after each of `columns` that `weight` has a weight for, given the share up to there.
     fn consider(&mut self, columns: &[usize], mut weight: impl FnMut(usize, f32) -> Option<f32>) {
         let (total, mut share) = (columns.iter().map(|&column| self.values[column]).sum::<f32>(), 0.0);
@@ -44,33 +46,33 @@ impl Choice<'_> {
     }
 }
 
-/// The columns that each of two children bans. `None` if `values` are as good as whole.
-pub fn split(layered: &Layered<'_>, values: &[f32]) -> Option<[Vec<usize>; 2]> {
-    let (problem, mut choice) = (layered.problem, Choice { values, score: 0.0, parts: None });
+/// The columns that each of two children bans. `None` if `values` are all near whole numbers.
+pub fn split(banded: &BandedProgram<'_>, values: &[f32]) -> Option<[Vec<usize>; 2]> {
+    let (problem, mut choice) = (banded.problem, BestSplit { values, score: 0.0, parts: None });
     let copies = problem.rules.copies as f32;
     // For each node, the slices that are predicted inline from it.
-    let mut served = vec![0.0; layered.set_nodes().end];
-    for (codings, usage) in layered.inline.iter().zip(problem.usage) {
+    let mut served = vec![0.0; banded.set_nodes().end];
+    for (codings, usage) in banded.inline.iter().zip(problem.usage) {
         for inline in codings {
             inline.source.into_iter().for_each(|source| served[source] += values[inline.column] * usage.slices as f32);
         }
     }
 
-    // Does the set stand in this layer or a nearer one?
+    // Does the set stand in this band or a nearer one?
     for set in 0..problem.count() {
-        let codings = layered.codings(set);
-        let (mut slices, mut decay) = (0.0, 1.0 / LAYER_DECAY);
-        choice.consider(&codings, |layer, share| {
-            let node = *codings[..layered.layers.len()].get(layer)?;
-            (slices, decay) = (slices + served[node], decay * LAYER_DECAY);
+        let codings = banded.codings(set);
+        let (mut slices, mut decay) = (0.0, 1.0 / BAND_DECAY);
+        choice.consider(&codings, |band, share| {
+            let node = *codings[..banded.bands.len()].get(band)?;
+            (slices, decay) = (slices + served[node], decay * BAND_DECAY);
             (values[node] > LEAST_VALUE).then(|| decay * (MEMBER_WEIGHT * copies + slices / share))
         });
     }
     // Has the table at most so many sets?
-    choice.consider(&layered.starts, |_, _| Some(SIZE_WEIGHT * copies));
+    choice.consider(&banded.starts, |_, _| Some(SIZE_WEIGHT * copies));
     // Is the node entered by one of these arcs?
-    for node in layered.set_nodes().filter(|&node| values[node] > LEAST_SHARE) {
-        choice.consider(&layered.arcs_into[node].iter().map(|arc| arc.column).collect_vec(), |_, _| Some(ARC_WEIGHT));
+    for node in banded.set_nodes().filter(|&node| values[node] > LEAST_SHARE) {
+        choice.consider(&banded.arcs_into[node].iter().map(|arc| arc.column).collect_vec(), |_, _| Some(ARC_WEIGHT));
     }
     choice.parts
 }

@@ -1,131 +1,158 @@
-//! The best order of a table that holds every set, where a set is predicted only from the one before.
+//! The best order of a table that holds every set, where a set is predicted only from the one before it.
 //!
-//! Such a table is a row of runs, each opened by an explicit set. So the task is to cover the sets with
-//! paths of the greatest saving: a travelling-salesman problem, solved here by branch and cut.
+//! Such a table is a row of runs, each opened by an explicit set. So the task is to cover the sets with paths that save
+//! the most bits: a travelling-salesman problem, solved here by branch and cut. Inside this search, the cost of an order
+//! is minus its saving.
 
 mod simplex;
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use itertools::Itertools;
 
-use crate::search::model::{Cost, Layout, Problem, Solution};
-use simplex::{Arc, Simplex};
+use crate::search::{
+    algorithms::{
+        best_first::{BestFirst, Expansion, Prover, Tree},
+        min_cut::FlowNetwork,
+    },
+    model::{Cost, Layout, Problem, Solution},
+};
+use simplex::{SavingArc, Simplex};
 
-/// Far more than any table that we have met needs. It only makes sure that the search ends.
+/// The simplex pivots after which the search stops with the bound that it has. No table that we have met comes near it.
 const PIVOTS: u64 = 100_000;
-/// The most open relaxations, each of which takes a few hundred kilobytes.
-const OPEN: usize = 128;
-/// Strong branching tries this many splits at each node. More make a smaller tree, of dearer nodes.
+/// About the memory of an open relaxation.
+const NODE_BYTES: usize = 512 << 10;
+/// Strong branching tries this many splits at each node. More make the tree smaller, and each node dearer.
 const SPLITS: usize = 8;
 /// Flows below this count as none.
 const TRACE: f64 = 1e-4;
 /// A subtour cut that is broken by less than this is not worth a row.
-const LEAST_VIOLATION: f64 = 100.0 * TRACE;
-/// What rounding may leave of a capacity that is used up.
-const USED_UP: f64 = 1e-9;
+const LEAST_VIOLATION: f32 = 0.01;
 /// A split scores the product of its two gains, each raised by this, so that a gain of 0 does not hide the other.
 const LEAST_GAIN: f64 = 0.05;
 
-/// The best order found, and a lower bound on every order.
+/// The best order found, and a lower bound on the cost of every order.
 pub fn solve(problem: &Problem<'_>) -> (Solution, Cost) {
     let count = problem.count();
     let naming = problem.rules.table_reach.bits(1);
     let arcs_into = |to: usize| {
         problem.predicted.sources(to).iter().filter_map(move |source| {
             let saving = problem.explicit[to].checked_sub(u32::from(source.bits) + naming?).filter(|&bits| bits > 0)?;
-            Some(Arc { from: source.set.into(), to, saving })
+            Some(SavingArc { from: source.set.into(), to, saving })
         })
     };
-    let arcs: Rc<[Arc]> = (0..count).flat_map(arcs_into).collect();
+    let arcs: Arc<[SavingArc]> = (0..count).flat_map(arcs_into).collect();
     let mut root = Simplex::new(count, arcs.clone());
     // Only an empty set is kept from the first place, and it always opens a run. So there must be a second run.
     let runs = if problem.rules.never_first.is_some() { 2 } else { 1 };
     if runs == 2 {
         root.add_cut(u64::MAX, count.saturating_sub(runs) as u32);
     }
-    let mut search = Search { count, arcs, runs, best: Vec::new(), saving: 0, pivots: PIVOTS };
-    let most = search.branch_and_cut(root);
 
-    let mut next = vec![None; count];
-    search.best.iter().for_each(|arc| next[arc.from] = Some(arc.to));
-    let starts = (0..count).filter(|&set| !next.contains(&Some(set)));
-    let starts = starts.sorted_by_key(|&set| Some(set) == problem.rules.never_first);
-    let order = starts.flat_map(|start| std::iter::successors(Some(start), |&set| next[set]));
-    let solution = problem.solution(Layout::all_full(order.map(|set| set as u16).collect()));
+    let tree = PathCover { count, arcs, runs, never_first: problem.rules.never_first };
+    let (mut best, mut first) = (tree.order(&[]), Expansion::default());
+    let root = tree.tighten(root, &mut 0, &mut first);
+    best.improve(first.found);
+    let mut search = BestFirst::new(tree, Vec::from_iter(root.map(Relaxed::queued)));
+    search.advance(PIVOTS, &mut best);
+    let most_saved = u32::try_from(-search.bound().min(best.cost)).unwrap_or(u32::MAX);
 
     let explicit: u32 = (0..count).map(|set| problem.flag(set) + problem.explicit[set]).sum();
     let slices: Cost = (0..count).map(|set| problem.indexed_price(set, count)).sum();
-    (solution, problem.table_price(problem.head(count, 0) + explicit.saturating_sub(most)) + slices)
+    let bound = problem.table_price(problem.head(count, 0) + explicit.saturating_sub(most_saved)) + slices;
+    (problem.solution(best.layout), bound)
 }
 
-struct Search {
-    count: usize,
-    arcs: Rc<[Arc]>,
-    runs: usize,
-    best: Vec<Arc>,
-    saving: u32,
-    pivots: u64,
+/// A node of the search: a solved relaxation, and its bound on the saving of the covers that it allows.
+struct Relaxed {
+    lp: Simplex,
+    most: f64,
 }
 
-impl Search {
-    /// Best first. Returns a bound on the saving of any cover.
-    fn branch_and_cut(&mut self, root: Simplex) -> u32 {
-        let (mut open, mut unsettled) = (Vec::from_iter(self.tighten(root)), 0.0f64);
-        while let Some(next) = open.iter().position_max_by_key(|(most, _)| *most as u32) {
-            let (most, lp) = open.remove(next);
-            if (most as u32) <= self.saving {
-                break;
-            }
-            // Many sets have sources that are nearly alike, so ruling out one arc seldom moves the bound.
-            // Several splits are therefore tried, slacks first, and the one that moves it most is kept.
-            let percent_from_half = |value: f64| ((value - 0.5).abs() * 100.0) as u32;
-            let rank = |&(column, value): &(usize, f64)| (!lp.is_slack(column), percent_from_half(value));
-            let mut best: Option<(f64, Vec<_>)> = None;
-            for (column, _) in lp.fractional().sorted_by_key(rank).take(SPLITS) {
-                if self.pivots == 0 || open.len() > OPEN || best.as_ref().is_some_and(|(_, parts)| parts.len() < 2) {
-                    break;
-                }
-                let parts = lp.split(column).into_iter().filter_map(|part| self.tighten(part)).collect_vec();
-                let gain = if parts.len() < 2 {
-                    f64::MAX
-                } else {
-                    parts.iter().map(|part| most - part.0 + LEAST_GAIN).product()
-                };
-                if best.as_ref().is_none_or(|best| gain > best.0) {
-                    best = Some((gain, parts));
-                }
-            }
-            match best {
-                Some((_, parts)) => open.extend(parts.into_iter().map(|(bound, part)| (bound.min(most), part))),
-                None => unsettled = unsettled.max(most),
-            }
-        }
-        self.saving.max(unsettled as u32)
+impl Relaxed {
+    /// Savings are whole bits, so the bound is rounded down.
+    fn least_cost(&self) -> Cost {
+        -Cost::from(self.most as u32)
     }
 
-    /// Solves `lp` and cuts off its cycles. Returns it with a bound on its saving, if that beats the best.
-    fn tighten(&mut self, mut lp: Simplex) -> Option<(f64, Simplex)> {
-        loop {
-            let solved = lp.solve(&mut self.pivots);
-            let most = -lp.bound(-f64::from(self.saving + 1));
-            let flows = lp.flows();
-            if solved && most as u32 > self.saving {
-                self.round(&lp, &flows);
+    fn queued(self) -> (Cost, Self) {
+        (self.least_cost(), self)
+    }
+}
+
+struct PathCover {
+    count: usize,
+    arcs: Arc<[SavingArc]>,
+    /// The fewest runs that the table must have.
+    runs: usize,
+    never_first: Option<usize>,
+}
+
+impl Tree for PathCover {
+    type Node = Relaxed;
+
+    /// Many sets have sources that are nearly alike, so ruling out one arc seldom moves the bound. Several splits are
+    /// therefore tried, slacks first, and the one that moves the bound most is kept.
+    fn expand(&self, Relaxed { lp, most }: Relaxed, bound: Cost, mut best: Cost) -> Expansion<Relaxed> {
+        let (mut expansion, mut chosen) = (Expansion::default(), None::<(f64, Vec<Relaxed>)>);
+        let percent_from_half = |value: f64| ((value - 0.5).abs() * 100.0) as u32;
+        let rank = |&(column, value): &(usize, f64)| (!lp.is_slack(column), percent_from_half(value));
+        for (column, _) in lp.fractional().sorted_by_key(rank).take(SPLITS) {
+            let parts = lp.split(column).into_iter().filter_map(|part| self.tighten(part, &mut best, &mut expansion));
+            let parts = parts.collect_vec();
+            let is_decisive = parts.len() < 2;
+            let gain: f64 = parts.iter().map(|part| most - part.most + LEAST_GAIN).product();
+            if is_decisive || chosen.as_ref().is_none_or(|(most_gain, _)| gain > *most_gain) {
+                chosen = Some((gain, parts));
             }
-            if most as u32 <= self.saving {
+            if is_decisive || expansion.work >= PIVOTS {
+                break;
+            }
+        }
+        match chosen {
+            Some((_, parts)) => {
+                let child = |part: Relaxed| Relaxed { most: part.most.min(most), ..part }.queued();
+                expansion.children.extend(parts.into_iter().map(child));
+            }
+            None => expansion.abandoned = bound,
+        }
+        expansion
+    }
+
+    fn batch(&self) -> usize {
+        1
+    }
+
+    fn bytes(&self, open: usize) -> usize {
+        open * NODE_BYTES
+    }
+}
+
+impl PathCover {
+    /// Solves `lp` and cuts off its cycles. Returns it, unless it allows no cover that costs less than `best`.
+    fn tighten(&self, mut lp: Simplex, best: &mut Cost, expansion: &mut Expansion<Relaxed>) -> Option<Relaxed> {
+        loop {
+            let solved = lp.solve(&mut expansion.work, PIVOTS);
+            let relaxed = Relaxed { most: -lp.bound((*best - 1) as f64), lp };
+            let flows = relaxed.lp.flows();
+            if solved && relaxed.least_cost() < *best {
+                expansion.offer(self.order(&self.round(&relaxed.lp, &flows)), best);
+            }
+            if relaxed.least_cost() >= *best {
                 return None;
             }
             let cuts = if solved { self.cycles(&flows) } else { Vec::new() };
             if cuts.is_empty() {
-                return Some((most, lp));
+                return Some(relaxed);
             }
+            lp = relaxed.lp;
             cuts.into_iter().for_each(|sets| lp.add_cut(sets, sets.count_ones() - 1));
         }
     }
 
-    /// Builds a cover greedily, from the arcs that the relaxation uses most.
-    fn round(&mut self, lp: &Simplex, flows: &[(usize, f64)]) {
+    /// Builds a cover greedily: first from the arcs that the relaxation uses most, then from those nearest to being used.
+    fn round(&self, lp: &Simplex, flows: &[(usize, f64)]) -> Vec<SavingArc> {
         let mut score = (0..self.arcs.len()).map(|arc| (arc, -lp.reduced_cost(arc).abs())).collect_vec();
         flows.iter().for_each(|&(arc, flow)| score[arc].1 = flow);
         let (mut ranked, others): (Vec<_>, Vec<_>) = score.into_iter().partition(|&(_, score)| score > TRACE);
@@ -146,69 +173,36 @@ impl Search {
             let free = |&(arc, _): &(usize, f64)| (entered >> self.arcs[arc].to | left >> self.arcs[arc].from) & 1 == 0;
             ranked = others.iter().copied().filter(free).collect();
         }
-        let saving = cover.iter().map(|arc| arc.saving).sum();
-        if saving > self.saving {
-            (self.best, self.saving) = (cover, saving);
-        }
+        cover
     }
 
-    /// Groups of sets that less than one path enters, found by a maximum flow from the explicit starts.
+    /// The table that has the paths of `cover` one after another.
+    fn order(&self, cover: &[SavingArc]) -> Solution {
+        let mut next = vec![None; self.count];
+        cover.iter().for_each(|arc| next[arc.from] = Some(arc.to));
+        let starts = (0..self.count).filter(|&set| !next.contains(&Some(set)));
+        let starts = starts.sorted_by_key(|&set| Some(set) == self.never_first);
+        let order = starts.flat_map(|start| std::iter::successors(Some(start), |&set| next[set]));
+        let cost = -cover.iter().map(|arc| Cost::from(arc.saving)).sum::<Cost>();
+        Solution { layout: Layout::all_full(order.map(|set| set as u16).collect()), cost }
+    }
+
+    /// Groups of sets, as bit masks, that less than one whole path enters. A set supplies the share in which it is explicit.
     fn cycles(&self, flows: &[(usize, f64)]) -> Vec<u64> {
-        let mut starts = vec![1.0; self.count];
-        // Edge 2e runs with arc e, and edge 2e + 1 against it.
-        let (mut capacities, mut edges_into) = (Vec::new(), vec![Vec::new(); self.count]);
+        let mut network = FlowNetwork::new(self.count);
+        network.supplies.fill(1.0);
         for &(arc, flow) in flows {
-            let Arc { from, to, .. } = self.arcs[arc];
-            starts[to] -= flow;
-            edges_into[to].push((from, capacities.len()));
-            edges_into[from].push((to, capacities.len() + 1));
-            capacities.extend([flow, 0.0]);
+            let SavingArc { from, to, .. } = self.arcs[arc];
+            network.supplies[to] -= flow as f32;
+            network.add_arc(from, to, flow as f32);
         }
-        let (mut cuts, mut covered) = (Vec::new(), 0u64);
+        let mut cuts = Vec::<u64>::new();
         for sink in 0..self.count {
-            if covered >> sink & 1 == 0
-                && let Some(sets) = violated_subtour(sink, &edges_into, starts.clone(), capacities.clone())
-            {
-                covered |= sets;
-                cuts.push(sets);
+            if cuts.iter().all(|sets| sets >> sink & 1 == 0) {
+                let group = network.undersupplied(vec![(sink, 1.0)], LEAST_VIOLATION, &mut 0);
+                cuts.extend(group.map(|sets| sets.into_iter().map(|set| 1u64 << set).sum::<u64>()));
             }
         }
         cuts
     }
-}
-
-/// If a whole unit cannot flow to `sink`, the sets on its side of the smallest cut.
-fn violated_subtour(
-    sink: usize,
-    edges_into: &[Vec<(usize, usize)>],
-    mut starts: Vec<f64>,
-    mut capacities: Vec<f64>,
-) -> Option<u64> {
-    let (mut missing, mut onward) = (1.0, vec![(0, 0); starts.len()]);
-    while missing > LEAST_VIOLATION {
-        let (mut seen, mut queue, mut head) = (1u64 << sink, vec![sink], 0);
-        let start = loop {
-            let Some(&set) = queue.get(head) else { return Some(seen) };
-            if starts[set] > USED_UP {
-                break set;
-            }
-            for &(from, edge) in &edges_into[set] {
-                if capacities[edge] > USED_UP && seen >> from & 1 == 0 {
-                    (seen, onward[from]) = (seen | 1 << from, (set, edge));
-                    queue.push(from);
-                }
-            }
-            head += 1;
-        };
-        let path = std::iter::successors(Some(start), |&set| Some(onward[set].0)).take_while(|&set| set != sink);
-        let edges = path.map(|set| onward[set].1).collect_vec();
-        let amount = edges.iter().map(|&edge| capacities[edge]).fold(starts[start], f64::min);
-        for edge in edges {
-            capacities[edge] -= amount;
-            capacities[edge ^ 1] += amount;
-        }
-        starts[start] -= amount;
-        missing -= amount;
-    }
-    None
 }

@@ -1,35 +1,36 @@
 //! A small dual simplex for the linear relaxation of a path cover.
 //!
-//! It is ours because a proof needs the dual values: [`Simplex::bound`] turns them into a bound that
-//! holds however inexact the pivots were. The pure-Rust solvers keep their duals to themselves.
+//! It is written here because a proof needs the dual values, which the pure-Rust solvers do not expose.
+//! [`Simplex::bound`] turns them into a bound that holds however inexact the pivots were.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use itertools::Itertools;
 
 use crate::search::algorithms::random::Random;
 
-/// The tolerance of the pivots, and what counts as 0 in the inverse.
+/// The tolerance of the pivots.
 const EPSILON: f64 = 1e-7;
+/// Smaller entries of the inverse count as 0.
 const ZERO: f64 = 1e-12;
 /// A value this near to 0 or 1 is not split on.
 const INTEGRAL: f64 = 1e-3;
-/// Taken off a bound. It is far more than the rounding in its sums.
-const ROUNDING: f64 = 1e-4;
-/// The step along a ray of the dual, where there is no solution. It lifts the bound past any saving.
+/// The least that is taken off a bound to cover rounding. A fixed amount keeps near ties from steering the search.
+const LEAST_MARGIN: f64 = 1e-4;
+/// The step along a ray of the dual, where the relaxation has no solution. It lifts the bound past any saving.
 const RAY_STEP: f64 = 1e5;
 /// Costs are lowered by up to this much, so that ties do not stall the pivots.
 const PERTURBATION: f64 = 1e-4;
 
 /// Coding set `to` straight after set `from` saves `saving` bits.
 #[derive(Clone, Copy, Debug)]
-pub struct Arc {
+pub struct SavingArc {
     pub from: usize,
     pub to: usize,
     pub saving: u32,
 }
 
-impl Arc {
+impl SavingArc {
     fn inside(&self, sets: u64) -> bool {
         sets >> self.from & sets >> self.to & 1 == 1
     }
@@ -40,10 +41,13 @@ impl Arc {
 #[derive(Clone)]
 pub struct Simplex {
     sets: usize,
-    arcs: Rc<[Arc]>,
+    arcs: Arc<[SavingArc]>,
+    /// The group of each row after the first 2n, as a bit mask of sets.
     cuts: Vec<u64>,
+    /// The right-hand side of each row.
     limits: Vec<f64>,
-    costs: Rc<[f64]>,
+    /// Each arc's cost, with its perturbation.
+    costs: Arc<[f64]>,
     /// The inverse of the basis, by rows.
     inverse: Vec<Vec<f64>>,
     basis: Vec<usize>,
@@ -51,15 +55,16 @@ pub struct Simplex {
     duals: Vec<f64>,
     reduced: Vec<f64>,
     basic: Vec<bool>,
+    /// The columns that are fixed at 0.
     banned: Vec<bool>,
 }
 
 impl Simplex {
-    pub fn new(sets: usize, arcs: Rc<[Arc]>) -> Self {
+    pub fn new(sets: usize, arcs: Arc<[SavingArc]>) -> Self {
         let mut random = Random(1);
         let cost =
-            |arc: &Arc| -f64::from(arc.saving) - PERTURBATION * random.below(1 << 20) as f64 / f64::from(1 << 20);
-        let costs: Rc<[f64]> = arcs.iter().map(cost).collect();
+            |arc: &SavingArc| -f64::from(arc.saving) - PERTURBATION * random.below(1 << 20) as f64 / f64::from(1 << 20);
+        let costs: Arc<[f64]> = arcs.iter().map(cost).collect();
         let (rows, columns) = (2 * sets, arcs.len() + 2 * sets);
         let mut lp = Self {
             sets,
@@ -90,7 +95,7 @@ impl Simplex {
         lp
     }
 
-    /// The value of each arc that has one.
+    /// Each arc whose value is above 0, with that value.
     pub fn flows(&self) -> Vec<(usize, f64)> {
         let pairs = self.basis.iter().copied().zip(self.values.iter().copied());
         pairs.filter(|&(column, value)| column < self.arcs.len() && value > 10.0 * EPSILON).collect()
@@ -107,16 +112,16 @@ impl Simplex {
         pairs.filter(|&(_, value)| value > INTEGRAL && value < 1.0 - INTEGRAL)
     }
 
-    /// This relaxation with `column` at 0, and with it at 1 or more.
+    /// Two copies of this relaxation: one with `column` at 0, and one with it at 1 or more.
     pub fn split(&self, column: usize) -> [Self; 2] {
         let (mut without, mut with) = (self.clone(), self.clone());
         without.banned[column] = true;
-        let mut ban_arcs = |rival: &dyn Fn(&Arc) -> bool| {
+        let mut ban_arcs = |rival: &dyn Fn(&SavingArc) -> bool| {
             self.arcs.iter().positions(rival).for_each(|arc| with.banned[arc] |= arc != column)
         };
         match column.checked_sub(self.arcs.len()) {
             None => {
-                let Arc { from, to, .. } = self.arcs[column];
+                let SavingArc { from, to, .. } = self.arcs[column];
                 ban_arcs(&|arc| arc.from == from || arc.to == to);
                 with.banned[self.arcs.len() + to] = true;
             }
@@ -154,12 +159,14 @@ impl Simplex {
         self.banned.push(false);
     }
 
-    /// Pivots until the relaxation is solved, and says whether it is. If not, the duals are left where
-    /// they show the most: past any bound if there is no solution.
-    pub fn solve(&mut self, pivots: &mut u64) -> bool {
+    /// Pivots until the relaxation is solved, and returns whether it is. It is not if `pivots` reaches `most_pivots`, or
+    /// if there is no solution; in that case the duals are moved so far that their bound prunes the node.
+    pub fn solve(&mut self, pivots: &mut u64, most_pivots: u64) -> bool {
         while let Some(row) = self.leaving_row() {
-            let Some(left) = pivots.checked_sub(1) else { return false };
-            *pivots = left;
+            if *pivots >= most_pivots {
+                return false;
+            }
+            *pivots += 1;
             let sign = self.values[row].signum();
             let alphas = self.price(&self.inverse[row]);
             let open = |&column: &usize| sign * alphas[column] > EPSILON && !self.basic[column] && !self.banned[column];
@@ -186,11 +193,29 @@ impl Simplex {
         let open = (0..priced.len()).filter(|&column| !self.banned[column]);
         let bound = self.duals.iter().zip(&self.limits).map(|(dual, limit)| dual * limit).sum::<f64>()
             + open.map(|column| reduced(column).min(0.0) * most(column)).sum::<f64>()
-            - ROUNDING;
+            - self.rounding_margin();
+        if !bound.is_finite() {
+            return f64::NEG_INFINITY;
+        }
         for column in 0..arcs {
             self.banned[column] |= bound + reduced(column) > cutoff;
         }
         bound
+    }
+
+    /// At least the error that floating point can put into [`Self::bound`], with one more reduced cost added to it.
+    ///
+    /// Each input passes through fewer than `steps` roundings on its way into the result. The error is then at most
+    /// `steps` times the unit roundoff times the sum of the terms' magnitudes, to first order (Higham, Accuracy and
+    /// Stability of Numerical Algorithms, 4.2). `f64::EPSILON` is twice the unit roundoff, which covers the higher orders.
+    fn rounding_margin(&self) -> f64 {
+        let steps = self.duals.len() + self.basic.len() + 8;
+        let duals: f64 = self.duals.iter().map(|dual| dual.abs()).sum();
+        let savings: f64 = self.arcs.iter().map(|arc| f64::from(arc.saving)).sum();
+        // A dual counts at most once for each arc and once for the added reduced cost. It also counts for its row and for
+        // that row's slack, each times a limit that is at most the number of sets.
+        let magnitudes = duals * (self.arcs.len() + 1 + 2 * self.sets) as f64 + 2.0 * savings;
+        (steps as f64 * f64::EPSILON * magnitudes).max(LEAST_MARGIN)
     }
 
     /// The most infeasible row, by dual steepest edge.
@@ -205,7 +230,7 @@ impl Simplex {
         scored.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(row, _)| row)
     }
 
-    /// `weights` times each column.
+    /// The product of the row vector `weights` with each column.
     fn price(&self, weights: &[f64]) -> Vec<f64> {
         let (into, out_of, cut_weights) = (weights, &weights[self.sets..], &weights[2 * self.sets..]);
         let mut priced = Vec::with_capacity(self.basic.len());

@@ -1,18 +1,18 @@
 //! The loop that raises the linear program's bound: improve the solution, price it, and add the cuts that it breaks.
 
 use crate::search::{
-    algorithms::linear::{State, augmented},
+    algorithms::linear::{ProgramState, augmented},
     model::Cost,
 };
 
 use super::{
-    Layered,
+    BandedProgram,
     cuts::{self, Groups},
 };
 
 /// How a stretch of the loop divides its work. A step is one call of the solver.
 struct Pace {
-    /// Finding cuts takes about as long as a few steps.
+    /// Cuts are not looked for at every step, because that takes about as long as a few steps.
     steps_between_cuts: u32,
     groups: Groups,
     /// The solver works on the columns whose reduced cost is below this many bits. The farther the duals will move,
@@ -25,42 +25,42 @@ struct Pace {
 /// The root's first steps, where the duals move far and coarse cuts gain most.
 const OPENING: Pace = Pace { steps_between_cuts: 1, groups: Groups::WholeSets, sifting: 2.0, window: ROOT.window };
 const OPENING_STEPS: u32 = 10;
-/// Every node inherits what the root gains, so the root is patient.
+/// Every node inherits what the root gains, so the root gets longer before it counts as stalled.
 const ROOT: Pace = Pace { steps_between_cuts: 2, groups: Groups::Any, sifting: 1.0, window: 10 };
 const BRANCH: Pace = Pace { steps_between_cuts: 6, groups: Groups::Any, sifting: 0.5, window: 2 };
-/// Before this the values are too rough to cut.
+/// Before this many steps, the values are too rough to find useful cuts.
 const STEPS_BEFORE_CUTS: u32 = 2;
 /// A window that closes less of the gap than this has stalled: branching will gain more.
 const LEAST_PROGRESS: f64 = 0.1;
-/// While the values cost as much as the best table, the bound is likely to get there too. It gets this long.
+/// While the values cost as much as the best table, the bound is likely to get there too, and is given this many steps.
 const STEPS_TO_PRUNE: u32 = 40;
 
-/// One node's program, and how far its bound has come.
+/// The progress of the loop at one node of the search.
 #[derive(Clone)]
-pub struct Climb {
+pub struct CuttingPlanes {
     is_root: bool,
     pub steps: u32,
-    /// The highest bound so far, with its fraction; and what that was a window ago.
+    /// The highest bound so far, with its fraction; and the highest bound one window earlier.
     highest: f64,
     earlier: f64,
 }
 
-impl Climb {
+impl CuttingPlanes {
     pub fn new(is_root: bool) -> Self {
         Self { is_root, steps: 0, highest: f64::MIN, earlier: f64::MIN }
     }
 
-    /// Raises `bound` until it reaches `best`, or `work` reaches `most_work`, or it stalls. Says whether it stalled.
+    /// Raises `bound` until it reaches `best`, or `work` reaches `most_work`, or it stalls. Returns whether it stalled.
     pub fn run(
         &mut self,
-        layered: &Layered<'_>,
-        state: &mut State,
+        banded: &BandedProgram<'_>,
+        state: &mut ProgramState,
         bound: &mut Cost,
         best: Cost,
         work: &mut u64,
         most_work: u64,
     ) -> bool {
-        let mut pricing = layered.program.price(state, best, work);
+        let mut pricing = banded.program.price(state, best, work);
         *bound = pricing.bound.max(*bound);
         while *bound < best && *work < most_work {
             let pace = match (self.is_root, self.steps) {
@@ -69,11 +69,11 @@ impl Climb {
                 (false, _) => BRANCH,
             };
             if self.steps.checked_sub(STEPS_BEFORE_CUTS).is_some_and(|steps| steps % pace.steps_between_cuts == 0) {
-                cuts::separate(layered, state, pace.groups, work);
+                cuts::separate(banded, state, pace.groups, work);
             }
-            let threshold = pace.sifting * layered.bit_price;
-            let primal = augmented::improve(&layered.program, state, &pricing.reduced, threshold, work);
-            pricing = layered.program.price(state, best, work);
+            let threshold = pace.sifting * banded.bit_price;
+            let primal = augmented::improve(&banded.program, state, &pricing.reduced, threshold, work);
+            pricing = banded.program.price(state, best, work);
             *bound = pricing.bound.max(*bound);
             self.highest = self.highest.max(pricing.fractional);
             self.steps += 1;

@@ -7,42 +7,42 @@ use itertools::Itertools;
 
 use crate::search::{
     algorithms::{
-        linear::{Row, State},
-        min_cut::Network,
+        linear::{Constraint, ProgramState},
+        min_cut::FlowNetwork,
     },
     work,
 };
 
-use super::Layered;
+use super::BandedProgram;
 
 /// A cut that is broken by less is not worth a row.
 const LEAST_VIOLATION: f32 = 0.1;
 /// Smaller flows are left out of the network. They are many, and they decide little.
 const TRACE: f32 = 0.004;
-/// A cut's penalty, as a multiple of what a bit costs. Many cuts are nearly parallel, and swing if it is as high as
-/// that of the flow rows. It is shared among the cut's columns in use, once they are more than a short cut's.
+/// A cut's penalty, as a multiple of what a bit costs. Many cuts are nearly parallel, and oscillate if the
+/// penalty is as high as that of the flow rows. A cut with over `SHORT_CUT` columns in use divides the penalty among them.
 const PENALTY: f32 = 1.5;
 const SHORT_CUT: f32 = 4.0;
 
-/// Which groups to look among.
+/// The groups of nodes among which cuts are looked for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Groups {
-    /// Those that have a set in every layer or in none. The network is small, and a cycle cannot dodge such a cut by
-    /// moving to another layer.
+    /// Groups that have all of a set's nodes or none. The network is small, and a cycle cannot dodge such a cut by
+    /// moving to another band.
     WholeSets,
     Any,
 }
 
 /// For each set, adds the cut that the state's values break most.
-pub fn separate(layered: &Layered<'_>, state: &mut State, groups: Groups, work: &mut u64) {
+pub fn separate(banded: &BandedProgram<'_>, state: &mut ProgramState, groups: Groups, work: &mut u64) {
     state.drop_idle_cuts();
     // A vertex of the network stands for one node, or for all of a set's. Hubs then count as the table's start.
     let vertex = |node: usize| match groups {
-        Groups::WholeSets => layered.set_nodes().contains(&node).then(|| layered.set_of(node)),
+        Groups::WholeSets => banded.set_nodes().contains(&node).then(|| banded.set_of(node)),
         Groups::Any => Some(node),
     };
-    let mut network = Network::new(if groups == Groups::Any { layered.end() } else { layered.problem.count() });
-    for (to, arcs) in layered.arcs_into[..layered.end()].iter().enumerate() {
+    let mut network = FlowNetwork::new(if groups == Groups::Any { banded.end() } else { banded.problem.count() });
+    for (to, arcs) in banded.arcs_into[..banded.end()].iter().enumerate() {
         let Some(to) = vertex(to) else { continue };
         for arc in arcs {
             let flow = state.values[arc.column];
@@ -52,51 +52,51 @@ pub fn separate(layered: &Layered<'_>, state: &mut State, groups: Groups, work: 
             }
         }
     }
-    for set in 0..layered.problem.count() {
-        let demands = uses(layered, set).filter_map(|(node, column)| Some((vertex(node)?, state.values[column])));
+    for set in 0..banded.problem.count() {
+        let demands = uses(banded, set).filter_map(|(node, column)| Some((vertex(node)?, state.values[column])));
         let demands = demands.filter(|&(_, demand)| demand > TRACE).collect();
         let Some(vertices) = network.undersupplied(demands, LEAST_VIOLATION, work) else { continue };
         let nodes: Vec<_> = match groups {
-            Groups::WholeSets => vertices.into_iter().flat_map(|set| layered.nodes_of(set)).collect(),
+            Groups::WholeSets => vertices.into_iter().flat_map(|set| banded.nodes_of(set)).collect(),
             Groups::Any => vertices,
         };
-        let cut = cut(layered, state, &nodes, set);
+        let cut = cut(banded, state, &nodes, set);
         *work += work::CUT_TERM * cut.terms.len() as u64;
         state.add_cut(cut);
     }
 }
 
 /// The columns that code `set` by way of a node, with that node.
-fn uses(layered: &Layered<'_>, set: usize) -> impl Iterator<Item = (usize, usize)> {
-    let inline = layered.inline[set].iter().filter_map(|inline| Some((inline.source?, inline.column)));
-    layered.nodes_of(set).map(|node| (node, node)).chain(inline)
+fn uses(banded: &BandedProgram<'_>, set: usize) -> impl Iterator<Item = (usize, usize)> {
+    let inline = banded.inline[set].iter().filter_map(|inline| Some((inline.source?, inline.column)));
+    banded.nodes_of(set).map(|node| (node, node)).chain(inline)
 }
 
-/// The flow into `nodes`, less the uses of them by `set`, is at least 0.
-pub fn cut(layered: &Layered<'_>, state: &State, nodes: &[usize], set: usize) -> Row {
-    let mut inside = vec![false; layered.end()];
+/// The cut which says that the flow into `nodes` is at least the uses of those nodes by `set`.
+pub fn cut(banded: &BandedProgram<'_>, state: &ProgramState, nodes: &[usize], set: usize) -> Constraint {
+    let mut inside = vec![false; banded.end()];
     nodes.iter().for_each(|&node| inside[node] = true);
     let mut terms = Vec::new();
     for &node in nodes {
-        let arcs = layered.arcs_into[node].iter().map(|arc| (arc.column, arc.from.is_some_and(|from| inside[from])));
-        if layered.set_nodes().contains(&node) {
+        let arcs = banded.arcs_into[node].iter().map(|arc| (arc.column, arc.from.is_some_and(|from| inside[from])));
+        if banded.set_nodes().contains(&node) {
             // All that enters the node, less what comes from inside: fewer terms than what comes from outside.
-            terms.extend((layered.set_of(node) != set).then_some((node, 1)));
+            terms.extend((banded.set_of(node) != set).then_some((node, 1)));
             terms.extend(arcs.filter(|&(_, is_inner)| is_inner).map(|(column, _)| (column, -1)));
         } else {
             terms.extend(arcs.filter(|&(_, is_inner)| !is_inner).map(|(column, _)| (column, 1)));
         }
     }
     // The set's own nodes have cancelled above.
-    let inline = layered.inline[set].iter().filter(|inline| inline.source.is_some_and(|source| inside[source]));
+    let inline = banded.inline[set].iter().filter(|inline| inline.source.is_some_and(|source| inside[source]));
     terms.extend(inline.map(|inline| (inline.column, -1)));
 
     let in_use = terms.iter().filter(|&&(column, _)| state.values[column] > 0.0).count() as f32;
     let open = terms.into_iter().filter(|&(column, _)| !state.banned[column]);
-    Row {
+    Constraint {
         terms: open.map(|(column, factor)| (column as u32, factor)).collect_vec(),
         rhs: 0,
         is_equality: false,
-        penalty: PENALTY * layered.bit_price * SHORT_CUT / in_use.max(SHORT_CUT),
+        penalty: PENALTY * banded.bit_price * SHORT_CUT / in_use.max(SHORT_CUT),
     }
 }

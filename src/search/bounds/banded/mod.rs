@@ -1,7 +1,7 @@
-//! The linear relaxation of a table as a path through layers, where each set is predicted from its neighbour.
+//! The linear relaxation of a table as a path through bands, where each set is predicted from its neighbour.
 //!
-//! A layer is a band: the places that cost a slice header the same to name. It has a node for each set, and a hub. A
-//! table is a path from the farthest layer that it reaches down to layer 0, which enters each explicit set from a hub.
+//! A band is the places that cost a slice header the same to name. The graph has, for each band, a node for each set, and a hub. A
+//! table is a path from the farthest band that it reaches down to band 0, which enters each explicit set from a hub.
 //! Every table gives a 0-1 solution of the rows below that costs no more than it does, so their least cost is a bound.
 
 pub mod cuts;
@@ -15,45 +15,45 @@ use itertools::Itertools;
 use crate::{
     hevc::rps::MAX_TABLE,
     search::{
-        algorithms::linear::{Program, Row, State},
+        algorithms::linear::{Program, Constraint, ProgramState},
         bounds::size_class::SizeClass,
         model::{Cost, Problem},
     },
 };
 
-/// The solver's penalty on a row, as a multiple of what a bit costs. More moves the duals faster, until they swing.
+/// The solver's penalty on a row, as a multiple of what a bit costs. A higher one moves the duals faster, until they oscillate.
 const PENALTY: f32 = 4.0;
-/// The part of that for a row with a term for every set, which would otherwise hold them all still.
+/// The share of that penalty for a row with a term for every set. The full penalty would keep all those terms from moving.
 const LONG_ROW: f32 = 0.3;
 
 /// A column that leads into a node.
 #[derive(Clone, Copy)]
-pub struct Arc {
-    /// `None` at the table's start.
+pub struct IncomingArc {
+    /// The node that the arc comes from. `None` at the table's start.
     pub from: Option<usize>,
     pub column: usize,
 }
 
 /// A column that sends a set inline.
 #[derive(Clone, Copy)]
-pub struct Inline {
-    /// The node that it is predicted from, unless it is explicit.
+pub struct InlineColumn {
+    /// The node that the set is predicted from. `None` if it is explicit.
     pub source: Option<usize>,
     pub column: usize,
 }
 
-/// Nodes are numbered: each layer's sets, then each layer's hub, then the table's end. A set's node is also the
-/// column that says whether the set stands in that layer.
-pub struct Layered<'a> {
+/// The linear program of one size class. Its nodes are numbered: each band's sets, then each band's hub, then the table's end. A set's node is also the
+/// column that says whether the set stands in that band.
+pub struct BandedProgram<'a> {
     pub problem: &'a Problem<'a>,
     pub program: Program,
     pub sizes: RangeInclusive<usize>,
-    /// Each layer's places, counted from the table's end.
-    pub layers: Vec<Range<usize>>,
-    /// For each node.
-    pub arcs_into: Vec<Vec<Arc>>,
-    /// For each set.
-    pub inline: Vec<Vec<Inline>>,
+    /// Each band's places, counted from the table's end.
+    pub bands: Vec<Range<usize>>,
+    /// The arcs into each node.
+    pub arcs_into: Vec<Vec<IncomingArc>>,
+    /// The inline codings of each set.
+    pub inline: Vec<Vec<InlineColumn>>,
     /// For each of `sizes`, the arc that starts such a table.
     pub starts: Vec<usize>,
     /// What a bit costs, in the table and in a typical inline set together.
@@ -62,26 +62,26 @@ pub struct Layered<'a> {
     first_duals: Vec<f32>,
 }
 
-/// About the columns of a program: each link is two arcs in each layer, and can serve an inline set from each.
+/// An estimate of a program's columns: each link is two arcs in each band, and can serve an inline set from each.
 pub fn columns(problem: &Problem<'_>) -> u64 {
     let links: usize = (0..problem.count()).map(|set| 1 + problem.predicted.sources(set).len()).sum();
-    (3 * links * layers(problem, problem.count().min(MAX_TABLE)).len()) as u64
+    (3 * links * bands(problem, problem.count().min(MAX_TABLE)).len()) as u64
 }
 
-fn layers(problem: &Problem<'_>, size: usize) -> Vec<Range<usize>> {
+fn bands(problem: &Problem<'_>, size: usize) -> Vec<Range<usize>> {
     let bands = (0..size).chunk_by(|place| problem.rules.inline_reach.bits(place + 1));
     bands.into_iter().filter_map(|(_, places)| places.minmax().into_option()).map(|(a, b)| a..b + 1).collect()
 }
 
-impl<'a> Layered<'a> {
+impl<'a> BandedProgram<'a> {
     pub fn new(problem: &'a Problem<'a>, class: &SizeClass) -> Self {
-        let layers = layers(problem, *class.sizes.end());
+        let bands = bands(problem, *class.sizes.end());
         let mut this = Self {
             problem,
             program: Program::default(),
-            arcs_into: vec![Vec::new(); layers.len() * (problem.count() + 1) + 1],
+            arcs_into: vec![Vec::new(); bands.len() * (problem.count() + 1) + 1],
             sizes: class.sizes.clone(),
-            layers,
+            bands,
             inline: Vec::new(),
             starts: Vec::new(),
             bit_price: (class.bit_price + problem.rules.copies) as f32,
@@ -98,9 +98,9 @@ impl<'a> Layered<'a> {
         this
     }
 
-    pub fn first_state(&self) -> State {
+    pub fn first_state(&self) -> ProgramState {
         let columns = self.program.costs.len();
-        State {
+        ProgramState {
             banned: vec![false; columns],
             cuts: Vec::new(),
             values: vec![0.0; columns],
@@ -109,18 +109,18 @@ impl<'a> Layered<'a> {
     }
 
     pub fn set_nodes(&self) -> Range<usize> {
-        0..self.layers.len() * self.problem.count()
+        0..self.bands.len() * self.problem.count()
     }
 
-    pub fn node(&self, set: usize, layer: usize) -> usize {
-        layer * self.problem.count() + set
+    pub fn node(&self, set: usize, band: usize) -> usize {
+        band * self.problem.count() + set
     }
 
     pub fn set_of(&self, node: usize) -> usize {
         node % self.problem.count()
     }
 
-    /// The nodes of `set`, from layer 0 up.
+    /// The nodes of `set`, from band 0 up.
     pub fn nodes_of(&self, set: usize) -> impl Iterator<Item = usize> + use<> {
         self.set_nodes().skip(set).step_by(self.problem.count())
     }
@@ -130,21 +130,21 @@ impl<'a> Layered<'a> {
         self.nodes_of(set).chain(self.inline[set].iter().map(|inline| inline.column)).collect()
     }
 
-    fn hub(&self, layer: usize) -> usize {
-        self.set_nodes().end + layer
+    fn hub(&self, band: usize) -> usize {
+        self.set_nodes().end + band
     }
 
     fn end(&self) -> usize {
-        self.hub(self.layers.len())
+        self.hub(self.bands.len())
     }
 
-    fn layer_at(&self, place: usize) -> usize {
-        self.layers.partition_point(|places| places.end <= place)
+    fn band_at(&self, place: usize) -> usize {
+        self.bands.partition_point(|places| places.end <= place)
     }
 
     fn add_arc(&mut self, from: Option<usize>, to: usize, bits: u32) -> usize {
         let column = self.program.add_column(self.problem.rules.copies * Cost::from(bits));
-        self.arcs_into[to].push(Arc { from, column });
+        self.arcs_into[to].push(IncomingArc { from, column });
         column
     }
 
@@ -153,18 +153,18 @@ impl<'a> Layered<'a> {
         for size in self.sizes.clone() {
             // Every arc into a set pays for a prediction flag, which set 0 may not have.
             let bits = problem.head(size, 0) + problem.flag(0) - flag;
-            let start = self.add_arc(None, self.hub(self.layer_at(size - 1)), bits);
+            let start = self.add_arc(None, self.hub(self.band_at(size - 1)), bits);
             self.starts.push(start);
         }
-        for (layer, set) in (0..self.layers.len()).rev().cartesian_product(0..problem.count()) {
-            let (node, is_wide) = (self.node(set, layer), self.layers[layer].len() > 1);
-            self.add_arc(Some(self.hub(layer)), node, flag + problem.explicit[set]);
+        for (band, set) in (0..self.bands.len()).rev().cartesian_product(0..problem.count()) {
+            let (node, is_wide) = (self.node(set, band), self.bands[band].len() > 1);
+            self.add_arc(Some(self.hub(band)), node, flag + problem.explicit[set]);
             if is_wide {
-                self.add_arc(Some(node), self.hub(layer), 0);
+                self.add_arc(Some(node), self.hub(band), 0);
             }
-            self.add_arc(Some(node), layer.checked_sub(1).map_or(self.end(), |next| self.hub(next)), 0);
+            self.add_arc(Some(node), band.checked_sub(1).map_or(self.end(), |next| self.hub(next)), 0);
             let Some(naming) = problem.rules.table_reach.bits(1) else { continue };
-            let before = layer + usize::from(!is_wide)..self.layers.len().min(layer + 2);
+            let before = band + usize::from(!is_wide)..self.bands.len().min(band + 2);
             for (source, before) in problem.predicted.sources(set).iter().cartesian_product(before) {
                 self.add_arc(Some(self.node(source.set.into(), before)), node, flag + naming + u32::from(source.bits));
             }
@@ -175,15 +175,15 @@ impl<'a> Layered<'a> {
         let problem = self.problem;
         for set in 0..problem.count() {
             let mut codings = vec![(None, problem.explicit[set])];
-            for (layer, places) in self.layers.iter().enumerate() {
+            for (band, places) in self.bands.iter().enumerate() {
                 let Some(naming) = problem.rules.inline_reach.bits(places.end) else { continue };
                 let sources = problem.predicted.sources(set).iter();
                 let predicted =
-                    sources.map(|from| (Some(self.node(from.set.into(), layer)), naming + u32::from(from.bits)));
+                    sources.map(|from| (Some(self.node(from.set.into(), band)), naming + u32::from(from.bits)));
                 codings.extend(predicted.take_while(|&(_, bits)| bits < problem.explicit[set]));
             }
             let column =
-                |(source, bits)| Inline { source, column: self.program.add_column(problem.inline_price(set, 1, bits)) };
+                |(source, bits)| InlineColumn { source, column: self.program.add_column(problem.inline_price(set, 1, bits)) };
             self.inline.push(codings.into_iter().filter(|_| !problem.usage[set].required).map(column).collect());
         }
     }
@@ -193,7 +193,7 @@ impl<'a> Layered<'a> {
         let terms =
             plus.iter().map(|&column| (column as u32, 1)).chain(minus.iter().map(|&column| (column as u32, -1)));
         let penalty = penalty * PENALTY * self.bit_price;
-        self.program.rows.push(Row { terms: terms.collect(), rhs, is_equality: true, penalty });
+        self.program.rows.push(Constraint { terms: terms.collect(), rhs, is_equality: true, penalty });
         self.first_duals.push(dual as f32);
         self.first_duals.len() - 1
     }
@@ -218,11 +218,11 @@ impl<'a> Layered<'a> {
         }
     }
 
-    /// A layer has as many members as a table of the chosen size has places in it.
+    /// A band has as many members as a table of the chosen size has places in it.
     fn add_capacity_rows(&mut self, class: &SizeClass) {
-        for (layer, places) in self.layers.clone().into_iter().enumerate() {
-            let members = (0..self.problem.count()).map(|set| self.node(set, layer)).collect_vec();
-            // What the least size fills is a constant, and the starts add the rest.
+        for (band, places) in self.bands.clone().into_iter().enumerate() {
+            let members = (0..self.problem.count()).map(|set| self.node(set, band)).collect_vec();
+            // The places that the smallest size fills are a constant, and each start arc adds the further places of its size.
             let filled = |size: usize| (size.clamp(places.start, places.end) - places.start) as i8;
             let (least, penalty) = (filled(*self.sizes.start()), LONG_ROW / (places.len() as f32).sqrt());
             let row = self.add_row(&members, &[], least, penalty, -class.place_price);
@@ -235,9 +235,9 @@ impl<'a> Layered<'a> {
     fn add_cover_rows(&mut self, class: &SizeClass) {
         for (set, inline) in self.inline.clone().into_iter().enumerate() {
             for (source, column) in inline.iter().filter_map(|inline| Some((inline.source?, inline.column))) {
-                // The dual grows with the set's slices, and the source's value is smaller in a narrow layer.
+                // The dual grows with the set's slices, and the source's value is smaller in a narrow band.
                 let slices = self.problem.usage[set].slices.max(1) as f32;
-                let width = self.layers[source / self.problem.count()].len() as f32;
+                let width = self.bands[source / self.problem.count()].len() as f32;
                 let row = self.add_row(&[source], &[column], 0, (slices / self.bit_price / width.sqrt()).sqrt(), 0);
                 self.program.rows[row].is_equality = false;
                 self.program.repairs.push((row, -1));
