@@ -10,8 +10,8 @@ use crate::hevc::rps::{MAX_TABLE, Reach};
 use super::{
     algorithms::{best_first::Prover, linear::LARGEST_OPTIMUM},
     bounds::{
-        lagrangian::{location, relaxation::Relaxation},
         banded,
+        lagrangian::{location, relaxation::Relaxation},
         size_class::SizeClass,
     },
     exact::{branch_and_cut, given_order, subsets, suffixes},

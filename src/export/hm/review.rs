@@ -140,8 +140,9 @@ impl<'a> Review<'a> {
 
     /// Lists that differ although the set is the planned one.
     fn other_lists(self) -> Option<String> {
-        let (coded, planned) =
-            self.pairs().find(|(coded, planned)| coded.rps == planned.rps && !planned.allows_lists(&self.gop.structure, &coded.lists))?;
+        let (coded, planned) = self.pairs().find(|(coded, planned)| {
+            coded.rps == planned.rps && !planned.allows_lists(&self.gop.structure, &coded.lists)
+        })?;
         Some(format!(
             "HM's rows cannot state lists, or a different size for each: frame {} is the first to get {:?} in place of {:?}",
             coded.frame, coded.lists, planned.lists

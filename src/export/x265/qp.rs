@@ -50,7 +50,12 @@ pub fn qpfile(schedule: &Schedule, followed: &FollowedPlan, base: u8, warnings: 
 ///
 /// x265 has one QP each for I, P and unreferenced B pictures, set by `qp`, `ipratio` and `pbratio`, and gives a
 /// reference B picture the mean of the last two. Each type gets its most frequent QP. A zone corrects each other picture.
-pub fn without_qpfile(schedule: &Schedule, followed: &FollowedPlan, base: u8, warnings: &mut Vec<String>) -> Vec<Argument> {
+pub fn without_qpfile(
+    schedule: &Schedule,
+    followed: &FollowedPlan,
+    base: u8,
+    warnings: &mut Vec<String>,
+) -> Vec<Argument> {
     let all = schedule.placed(2).flat_map(|(_, run)| typed(followed, &run.pictures));
     let counts = all.map(|(kind, picture)| (kind, qp_of(picture, base))).counts();
     let usual = |wanted: FrameType| {
@@ -89,7 +94,10 @@ pub fn without_qpfile(schedule: &Schedule, followed: &FollowedPlan, base: u8, wa
 }
 
 /// The pictures of one GOP in coding order, each with the type that decides its QP in x265. All intra types are `I`.
-fn typed<'a>(followed: &FollowedPlan, pictures: &'a [Picture]) -> impl Iterator<Item = (FrameType, &'a Picture)> + use<'a> {
+fn typed<'a>(
+    followed: &FollowedPlan,
+    pictures: &'a [Picture],
+) -> impl Iterator<Item = (FrameType, &'a Picture)> + use<'a> {
     let kinds = followed.request.coded_types(&followed.types(pictures));
     let intra_as_one = |(kind, picture): (FrameType, &'a Picture)| match picture.slice_type {
         SliceType::I => (FrameType::I, picture),

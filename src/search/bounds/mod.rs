@@ -2,6 +2,6 @@
 //!
 //! From the quickest to the tightest: [`size_class`], the three [`lagrangian`] bounds, and the [`banded`] linear program.
 
-pub mod lagrangian;
 pub mod banded;
+pub mod lagrangian;
 pub mod size_class;

@@ -15,7 +15,7 @@ use crate::search::{
             forest::Forest,
             multipliers::{Multipliers, Rule},
             relaxation::{Relaxation, Suffix},
-            volume::{LIMIT, Climb},
+            volume::{Climb, LIMIT},
             walk::{WalkGraph, Walks},
         },
         size_class::SizeClass,
@@ -158,7 +158,13 @@ impl Suffixes<'_> {
     }
 
     /// Raises the walk's bound. `bounds` has it for each set that could be placed next.
-    fn climb_walk(&self, branch: &mut Branch, bounds: &mut [Cost], best: &mut Cost, expansion: &mut Expansion<SuffixNode>) {
+    fn climb_walk(
+        &self,
+        branch: &mut Branch,
+        bounds: &mut [Cost],
+        best: &mut Cost,
+        expansion: &mut Expansion<SuffixNode>,
+    ) {
         let (relaxation, mut walks) = (self.relaxation, Walks::default());
         let candidates = branch.suffix.unplaced().filter(|&set| bounds[set] < *best).collect_vec();
         loop {
@@ -232,7 +238,8 @@ impl Tree for Suffixes<'_> {
         } else if self.can_branch() {
             let branch = Arc::new(Branch { is_trunk: branch.is_trunk && is_narrowed, ..branch });
             let open = (0..).zip(bounds).filter(|&(_, next)| next < best).sorted_by_key(|&(_, next)| -next);
-            let child = |(set, next): (u16, Cost)| (next.max(bound), SuffixNode { branch: branch.clone(), next: Some(set) });
+            let child =
+                |(set, next): (u16, Cost)| (next.max(bound), SuffixNode { branch: branch.clone(), next: Some(set) });
             expansion.children.extend(open.map(child));
         } else {
             expansion.abandoned = least;

@@ -9,14 +9,14 @@ use crate::{
     },
     search::{
         bounds::{
+            banded::{BandedProgram, cutting_planes::CuttingPlanes},
             lagrangian::{
                 forest::Forest,
                 location,
                 multipliers::Multipliers,
                 relaxation::{Prices, Relaxation, Suffix},
-                walk::{Network, Walks},
+                walk::{WalkGraph, Walks},
             },
-            banded::{BandedProgram, cutting_planes::Climb},
             size_class::SizeClass,
         },
         *,
@@ -77,10 +77,10 @@ fn the_worked_example_is_what_the_code_computes() {
     }
 
     let walk =
-        Network::new(&relaxation).solve(&relaxation, &suffix, &[0, 1, 2, 3], &multipliers, &mut Walks::default());
+        WalkGraph::new(&relaxation).solve(&relaxation, &suffix, &[0, 1, 2, 3], &multipliers, &mut Walks::default());
     let banded = BandedProgram::new(&problem, &class);
     let mut linear = 0;
-    Climb::new(true).run(&banded, &mut banded.first_state(), &mut linear, 100, &mut 0, u64::MAX);
+    CuttingPlanes::new(true).run(&banded, &mut banded.first_state(), &mut linear, 100, &mut 0, u64::MAX);
     for (name, bound) in [
         ("Size class", class.bound),
         ("Location", relaxation.unscaled(location::solve(&relaxation, &suffix, &multipliers, &mut 0).0)),

@@ -50,7 +50,8 @@ pub fn recover(pictures: &PictureList, repeat_headers: bool) -> Option<(Gop, usi
     let sequences = sequences(pictures, repeat_headers)?;
     let read_off =
         iproduct!(1..=limits::GOP_SIZE, &sequences).flat_map(|(size, sequence)| candidates(&first, size, sequence));
-    let own = iproduct!(x265_settings(&first), &sequences).filter_map(|(settings, sequence)| x265_candidate(&first, settings, sequence));
+    let own = iproduct!(x265_settings(&first), &sequences)
+        .filter_map(|(settings, sequence)| x265_candidate(&first, settings, sequence));
     let (mut best, mut comparisons) = (None::<(Gop, usize)>, 0..WHOLE_COMPARISONS);
     for (gop, start) in own.filter(|(gop, _)| agreement(gop, first.iter()) == Agreement::Exact).chain(read_off) {
         if best.as_ref().is_some_and(|(best, _)| best.structure.size() < gop.structure.size()) {
@@ -212,9 +213,7 @@ fn agreement(gop: &Gop, pictures: impl Iterator<Item = impl std::borrow::Borrow<
             return Agreement::None;
         }
         let lists = picture.lists.each_ref().map(|list| picture.deltas(list));
-        if planned.slice_type != picture.slice_type
-            || !planned.allows_lists(&gop.structure, &lists)
-        {
+        if planned.slice_type != picture.slice_type || !planned.allows_lists(&gop.structure, &lists) {
             agreement = Agreement::Sets;
         }
     }

@@ -93,7 +93,8 @@ impl Outline {
         }
         let is_allowed = picture.allows_lists(&gop.structure, &self.lists);
         let list = (0..2).find(|&list| !is_allowed && self.lists[list] != picture.lists[list])?;
-        let [own, planned] = [&self.lists, &picture.lists].map(|lists| lists[list].iter().map(|&delta| poc + i64::from(delta)).join(", "));
+        let [own, planned] = [&self.lists, &picture.lists]
+            .map(|lists| lists[list].iter().map(|&delta| poc + i64::from(delta)).join(", "));
         Some(format!("has the POCs [{own}] in list {list}, where the plan has [{planned}]"))
     }
 }
@@ -109,7 +110,12 @@ struct PlannedPictures {
 
 impl PlannedPictures {
     fn new(gop: &Gop, frames: u64) -> Self {
-        Self { walk: Walk::new(gop), frames: Frames { count: frames, are_all: true, event: None }, walked: 0, last: None }
+        Self {
+            walk: Walk::new(gop),
+            frames: Frames { count: frames, are_all: true, event: None },
+            walked: 0,
+            last: None,
+        }
     }
 
     /// How `outline` differs from the planned picture `number`. The numbers must not go back.

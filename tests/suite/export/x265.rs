@@ -182,7 +182,8 @@ impl Bench {
             None => self.x265(export.frames, &export.arguments),
         };
         assert_verifies(&stream, Some(&plan), &about);
-        let pictures = rpsopt::inspect_pictures(Source::reader("a.265", &stream[..]), &Default::default()).unwrap().pictures;
+        let pictures =
+            rpsopt::inspect_pictures(Source::reader("a.265", &stream[..]), &Default::default()).unwrap().pictures;
         let qps =
             pictures.unwrap().into_iter().sorted_by_key(|picture| picture.frame).map(|picture| picture.qp.to_string());
         let wanted = text(&export.qpfile.bytes);

@@ -14,7 +14,7 @@ use crate::{
 };
 
 use super::{
-    encoder::{X265Encoder, FrameType},
+    encoder::{FrameType, X265Encoder},
     request::Request,
     settings::{MAX_B_FRAMES, X265Version},
 };

@@ -11,7 +11,7 @@ use crate::{
 };
 
 use super::{
-    encoder::{X265Encoder, FrameType},
+    encoder::{FrameType, X265Encoder},
     settings::{MAX_SUB_LAYERS, Settings},
 };
 

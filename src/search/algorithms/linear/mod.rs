@@ -112,7 +112,8 @@ impl Program {
     /// Weak duality: a solution costs at least duals · rhs plus its columns' reduced costs, and so at least
     /// duals · rhs plus all negative reduced costs. Bans each column that would lift this to `cutoff`.
     pub fn price(&self, state: &mut ProgramState, cutoff: Cost, work: &mut u64) -> Pricing {
-        let scaled = |row: &Constraint, dual: f32| ((dual * SCALE as f32) as Cost).clamp(row.least_dual(), LARGEST_DUAL);
+        let scaled =
+            |row: &Constraint, dual: f32| ((dual * SCALE as f32) as Cost).clamp(row.least_dual(), LARGEST_DUAL);
         let (mut reduced, mut bound) = (self.costs.iter().map(|cost| cost * SCALE).collect::<Vec<_>>(), 0);
         for (row, &dual) in self.rows(state).zip(&state.duals) {
             row.charge(scaled(row, dual), &mut reduced, &mut bound);

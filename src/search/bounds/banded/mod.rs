@@ -1,7 +1,7 @@
 //! The linear relaxation of a table as a path through bands, where each set is predicted from its neighbour.
 //!
-//! A band is the places that cost a slice header the same to name. The graph has, for each band, a node for each set, and a hub. A
-//! table is a path from the farthest band that it reaches down to band 0, which enters each explicit set from a hub.
+//! A band is the places that cost a slice header the same to name. In each band, the graph has a node for each set and
+//! one hub. A table is a path from its farthest band down to band 0, which enters each explicit set from a hub.
 //! Every table gives a 0-1 solution of the rows below that costs no more than it does, so their least cost is a bound.
 
 pub mod cuts;
@@ -15,7 +15,7 @@ use itertools::Itertools;
 use crate::{
     hevc::rps::MAX_TABLE,
     search::{
-        algorithms::linear::{Program, Constraint, ProgramState},
+        algorithms::linear::{Constraint, Program, ProgramState},
         bounds::size_class::SizeClass,
         model::{Cost, Problem},
     },
@@ -182,8 +182,10 @@ impl<'a> BandedProgram<'a> {
                     sources.map(|from| (Some(self.node(from.set.into(), band)), naming + u32::from(from.bits)));
                 codings.extend(predicted.take_while(|&(_, bits)| bits < problem.explicit[set]));
             }
-            let column =
-                |(source, bits)| InlineColumn { source, column: self.program.add_column(problem.inline_price(set, 1, bits)) };
+            let column = |(source, bits)| InlineColumn {
+                source,
+                column: self.program.add_column(problem.inline_price(set, 1, bits)),
+            };
             self.inline.push(codings.into_iter().filter(|_| !problem.usage[set].required).map(column).collect());
         }
     }

@@ -17,7 +17,7 @@ use crate::search::{
 use super::{
     multipliers::{Multipliers, Rule},
     relaxation::{Member, Prices, Relaxation, Suffix},
-    volume::{LIMIT, Climb},
+    volume::{Climb, LIMIT},
 };
 
 /// The most updates of the multipliers in one climb.
