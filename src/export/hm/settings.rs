@@ -4,7 +4,7 @@ use crate::{
     hevc::syntax::level_name,
     planning::{
         gop::{Gop, Refresh},
-        input::Input,
+        input::{Input, Video, values::ChromaFormat},
     },
     support::{
         error::{Error, ErrorKind, Result},
@@ -74,6 +74,7 @@ pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a HmRows, slices: &HmSlices) ->
         settings.push(("ReWriteParamSetsFlag", u8::from(sequence.repeat_headers).to_string()));
     }
     settings.extend(gop.limits.level_idc.map(|level| ("Level", level_name(level).to_string())));
+    settings.extend(format(input.video).into_iter().filter(|_| input.hm_columns.is_none()));
     settings.extend(slices.settings.iter().cloned());
     settings.extend(columns.settings.iter().map(|(name, value)| (name.as_str(), value.clone())));
     if input.hm_columns.is_none() && sequence.intra_period != Some(1) {
@@ -87,6 +88,22 @@ pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a HmRows, slices: &HmSlices) ->
         settings.push(("IntraQPOffset", gop.structure.intra_qp_offset().to_string()));
     }
     Ok(settings)
+}
+
+/// The options for a picture format other than the Main profile's, which HM's usual configurations have already.
+fn format(video: Video) -> Vec<HmOption<'static>> {
+    let ([luma, chroma], chroma_format_idc) = (video.bit_depths, video.chroma_format as usize);
+    let profile = match (video.chroma_format, luma.max(chroma)) {
+        (ChromaFormat::Yuv420, 8) => return Vec::new(),
+        (ChromaFormat::Yuv420, ..=10) => "main10",
+        _ => "main-RExt",
+    };
+    vec![
+        ("Profile", profile.into()),
+        ("ChromaFormatIDC", ["400", "420", "422", "444"][chroma_format_idc].into()),
+        ("InternalBitDepth", luma.to_string()),
+        ("InternalBitDepthC", chroma.to_string()),
+    ]
 }
 
 /// The value of `FramesToBeEncoded`, which counts the frames before HM subsamples them.

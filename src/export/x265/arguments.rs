@@ -1,10 +1,13 @@
-//! x265's options for a plan's structure, spelled for the `x265` command and for FFmpeg.
+//! x265's options for a plan, spelled for the `x265` command and for FFmpeg.
 
 use itertools::Itertools;
 
-use crate::planning::gop::{
-    Gop, Refresh,
-    x265::{FollowedPlan, X265Version},
+use crate::planning::{
+    gop::{
+        Gop, Refresh,
+        x265::{FollowedPlan, X265Version},
+    },
+    input::Video,
 };
 
 /// The value of one of x265's options.
@@ -22,8 +25,8 @@ pub fn valued(name: &'static str, value: impl ToString) -> Argument {
     (name, Text(value.to_string()))
 }
 
-/// The options that decide the structure. Each is given even at its default, so that no preset can change it.
-pub struct Structural {
+/// The options besides the QPs. Those that decide the GOP are given even at their defaults, so that no preset changes them.
+pub struct PlanArguments {
     options: Vec<Argument>,
     /// The versions that take this spelling, and follow the plan with it.
     pub versions: Vec<X265Version>,
@@ -31,8 +34,8 @@ pub struct Structural {
     pub needs_qpfile: bool,
 }
 
-impl Structural {
-    pub fn new(gop: &Gop, followed: &FollowedPlan) -> Self {
+impl PlanArguments {
+    pub fn new(gop: &Gop, video: Video, followed: &FollowedPlan) -> Self {
         let (settings, sequence, mut versions) = (followed.request.settings, &gop.sequence, followed.versions.clone());
         let period = sequence.random_access_period();
         let is_open = period.is_some() && sequence.refresh == Refresh::Cra;
@@ -68,6 +71,11 @@ impl Structural {
         options.extend(sequence.repeat_headers.then_some(("repeat-headers", Switch(true))));
         options.extend((sequence.slices_per_picture > 1).then(|| valued("slices", sequence.slices_per_picture)));
         options.extend(sequence.poc_bits.map(|bits| valued("log2-max-poc-lsb", bits)));
+        let colours = video.display.colour_description().into_iter().flatten();
+        options.extend(
+            ["colorprim", "transfer", "colormatrix"].into_iter().zip(colours).map(|(name, code)| valued(name, code)),
+        );
+        options.extend(video.display.video_full_range_flag.then(|| valued("range", "full")));
         Self { options, versions, needs_qpfile: !followed.request.is_default || keyint != sequence.intra_period }
     }
 

@@ -17,7 +17,7 @@ use crate::{
             Gop, Schedule,
             x265::{self, FollowedPlan, X265Version},
         },
-        input::{Content, Input},
+        input::{Content, Input, values::ChromaFormat},
         plan::Plan,
     },
     support::{
@@ -117,14 +117,14 @@ pub fn export(input: &Input, gop: &Gop, schedule: &Schedule, options: &X265Optio
     let planned = schedule.placed(2).skip(1).map(|(_, run)| &run.pictures[..]).collect_vec();
     let followed = x265::follow(gop, planned.into_iter()).map_err(|why| refusal(gop, &why))?;
     let mut warnings = review(input, gop, &followed);
-    let structure = arguments::Structural::new(gop, &followed);
+    let arguments = arguments::PlanArguments::new(gop, input.video, &followed);
     let qpfile = qp::qpfile(schedule, &followed, options.qp, &mut warnings);
-    let ffmpeg_params = (!structure.needs_qpfile)
-        .then(|| structure.ffmpeg_params(&qp::without_qpfile(schedule, &followed, options.qp, &mut warnings)));
+    let ffmpeg_params = (!arguments.needs_qpfile)
+        .then(|| arguments.ffmpeg_params(&qp::without_qpfile(schedule, &followed, options.qp, &mut warnings)));
     Ok(X265Export {
-        arguments: structure.command(options.qp, path),
+        arguments: arguments.command(options.qp, path),
         ffmpeg_params,
-        versions: structure.versions,
+        versions: arguments.versions,
         frames: gop.frames(),
         qpfile: Output { bytes: qpfile.into_bytes(), warnings, hm_rps_bits: None },
     })
@@ -191,6 +191,11 @@ fn review(input: &Input, gop: &Gop, followed: &FollowedPlan) -> Vec<String> {
     if settings.sub_layers == 2 && followed.versions.len() > 1 {
         warnings.push(
             "x265 4.x follows this plan too, but takes the number of sub-layers: give it `--temporal-layers 2`".into(),
+        );
+    }
+    if (input.video.chroma_format, input.video.bit_depths) != (ChromaFormat::Yuv420, [8; 2]) {
+        warnings.push(
+            "the arguments do not set the picture format of [video]; give x265 video in that chroma format, and its `--output-depth`, or give FFmpeg its `-pix_fmt`".into(),
         );
     }
     if gop.switch_points && settings.sub_layers > 1 {

@@ -240,6 +240,33 @@ fn what_hm_will_change_is_named() {
 }
 
 #[test]
+fn newer_keys_are_exported_or_answered() {
+    let gop = |keys: &str| format!("{keys}\ngop = {{ structure = 'hierarchical', size = 4, intra_qp_offset = -5 }}");
+    let written = |keys: &str| lines(&export(&gop(keys))).join("; ");
+    assert_has(&written(""), &["IntraQPOffset : -5"]);
+    assert_has(&written("sequence.intra_period = 1"), &["IntraQPOffset : -5"]);
+    assert_has(&written("video.bit_depth = 10"), &["Profile : main10; ChromaFormatIDC : 420; InternalBitDepth : 10"]);
+    assert_has(&written("video.chroma_format = '4:2:2'"), &["Profile : main-RExt; ChromaFormatIDC : 422"]);
+    assert_has(&export(&gop("sequence.poc_bits = 10")).warnings.join("\n"), &["always has 8 bits"]);
+    let closed = plan(&gop("sequence = { intra_period = 8, leading_pictures = false }"), |options| options.effort = 0);
+    assert_has(&closed.emit(Format::Hm).unwrap_err().to_string(), &["would have leading pictures"]);
+    let lists = "gop.pictures = [{ poc = 1, refs = [-1, -2], active = [2, 1] }]\nlimits.active_refs = [2, 1]";
+    assert_has(&export(lists).warnings.join("\n"), &["over `active_refs`", "[[-1, -2], [-1, -2]] in place of"]);
+}
+
+/// HM uses the pictures that the input only keeps, so the input itself would be a poor plan for HM's stream.
+#[test]
+fn the_advice_to_rewrite_names_the_exported_rows() {
+    let scratch = Scratch::new();
+    let (gop, rows) = (scratch.write("gop.toml", fixture("small-dpb.toml")), scratch.path("my rows.cfg"));
+    let report = text(&rpsopt().args(["optimize", &gop, "--format", "hm", "-o", &rows]).output().unwrap().stdout);
+    let advice = shlex::split(report.lines().find(|line| line.contains("rpsopt rewrite")).unwrap()).unwrap();
+    assert!(advice.ends_with(&["--plan".into(), rows.clone()]), "{report}");
+    json(&["optimize", &rows, "--format", "probe", "-o", &scratch.path("hm.265")]);
+    rpsopt().current_dir(scratch.path("")).args(&advice[1..]).assert().success();
+}
+
+#[test]
 fn subsampling_divides_the_frames_and_their_rate() {
     let subsampled = cfg() + "TemporalSubsampleRatio : 4";
     assert_has(&listed(&subsampled), &["fps = \"25/2\"", "frames = 9\n"]);
