@@ -1,5 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(init: rpsopt::fuzzing::fixtures::plant("draft_payload"), |data: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: rpsopt::fuzzing::seeds::plant("draft_payload"), |data: &[u8]| {
     rpsopt::fuzzing::draft_payload(data);
 });

@@ -1,5 +1,5 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(init: rpsopt::fuzzing::fixtures::plant("parameter_sets"), |data: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: rpsopt::fuzzing::seeds::plant("parameter_sets"), |data: &[u8]| {
     rpsopt::fuzzing::parameter_sets(data);
 });

@@ -22,6 +22,7 @@ pub fn clean_up_on_signals() {
         let signals = Signals::new(wanted);
         drop(ready);
         if let Some(signal) = signals.ok().and_then(|mut signals| signals.forever().next()) {
+            rpsopt::stop_programs();
             rpsopt::discard_unfinished_files();
             emulate_default_handler(signal).ok();
         }

@@ -13,7 +13,6 @@ use crate::support::{
 };
 
 // Kept for the MP4 writer.
-pub use super::Check;
 use super::{
     Editor, Kind, Source, Stored, Units, annexb,
     follow::Cursor,

@@ -11,7 +11,7 @@ use crate::{
     support::{error::Result, limits, output_file},
 };
 
-use super::{fixtures::Seeds, is_not_internal, split};
+use super::{Seeds, is_not_internal, split};
 
 pub const FILES: [&[u8]; 5] = [
     include_bytes!("../../tests/fixtures/containers/plain.mp4.bin"),

@@ -1,13 +1,13 @@
-//! Streams with the syntax that ordinary encoders leave out, and the seeds for fuzzing.
+//! Streams with the syntax that ordinary encoders leave out.
 
 use crate::{
-    Dialect, Format, Input, Options,
+    Format, Input, Options,
     hevc::{
         bits::{Bits, Io, Result, Writer},
         rps::{CodedSet, Selection, Table},
         syntax::{
             Candidate, Item, LongTermRef, ParameterSet, Parser, Pps, ProfileTierLevel, SliceHeader, SliceType, Sps,
-            Vps, WeightEntry, nal::NalHeader,
+            Vps, WeightEntry,
         },
     },
 };
@@ -16,7 +16,7 @@ use super::{join, split};
 
 pub const CFG: &str = include_str!("../../tests/fixtures/gop4.cfg");
 pub const TOML: &str = include_str!("../../tests/fixtures/everything.toml");
-const X265: [&[u8]; 3] = [
+pub const X265: [&[u8]; 3] = [
     include_bytes!("../../tests/fixtures/weights-wavefronts.265"),
     include_bytes!("../../tests/fixtures/cbr-hrd.265"),
     include_bytes!("../../tests/fixtures/no-timing.265"),
@@ -32,62 +32,6 @@ pub enum Extension {
     /// Only the headers are valid.
     ScreenContent,
     Reserved,
-}
-
-/// A target's name, its check, and inputs that parse.
-pub type Seeds = (&'static str, fn(&[u8]) -> bool, Vec<Vec<u8>>);
-
-pub fn seeds() -> [Seeds; 8] {
-    let [containers, pastes] = super::containers::seeds();
-    let kinds = [Extension::None, Extension::Range, Extension::ScreenContent, Extension::Reserved];
-    let streams = |frames| kinds.map(|kind| elaborate(frames, 1, kind)).into_iter().chain(X265.map(opening));
-    let is_parameter_set = |unit: &Vec<u8>| NalHeader::parse(unit).is_ok_and(NalHeader::is_parameter_set);
-    let mut units: Vec<_> = streams(2).flat_map(|stream| split(&stream)).filter(is_parameter_set).collect();
-    units.sort();
-    units.dedup();
-    let payload = |(number, &dialect): (u8, &Dialect)| {
-        let input = Input::read("seed", CFG.as_bytes()).unwrap();
-        let plan = crate::optimize(
-            &input,
-            &Options { dialect, objective: Some(crate::Objective::Table), ..Options::default() },
-        )
-        .unwrap();
-        let selection = plan.coded.table.selection_bits(&Selection::default()).unwrap();
-        let both = Bits::write(|writer| writer.append(&plan.coded.payload).and(writer.append(&selection)));
-        [&[number], both.unwrap().bytes()].concat()
-    };
-    let texts = [
-        CFG,
-        TOML,
-        include_str!("../../configs/ra8.toml"),
-        include_str!("../../tests/fixtures/products.toml"),
-        "[[set]]\nrefs = [-1, 2]\nkeep = [-3]\nslices = 2\n",
-    ];
-    [
-        ("annexb", super::annexb, streams(12).collect()),
-        ("parameter_sets", super::parameter_sets, units),
-        ("slice_header", super::slice_header, streams(5).collect()),
-        ("text", super::text, texts.map(|text| text.as_bytes().to_vec()).to_vec()),
-        ("draft_payload", super::draft_payload, (0..).zip(&Dialect::ALL).map(payload).collect()),
-        containers,
-        pastes,
-        super::layers::seeds(),
-    ]
-}
-
-/// The whole units in a stream's first 1500 bytes.
-fn opening(stream: &[u8]) -> Vec<u8> {
-    stream[..memchr::memmem::rfind(&stream[..stream.len().min(1500)], &[0, 0, 1]).unwrap()].to_vec()
-}
-
-/// Writes a target's seeds into the corpus that `cargo fuzz` uses by default.
-#[cfg(fuzzing)]
-pub fn plant(target: &str) {
-    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/corpus").join(target);
-    std::fs::create_dir_all(&folder).unwrap();
-    for (number, seed) in seeds().into_iter().filter(|seeds| seeds.0 == target).flat_map(|seeds| seeds.2).enumerate() {
-        std::fs::write(folder.join(format!("seed-{number}")), seed).unwrap();
-    }
 }
 
 /// Writes a string of 0 and 1.

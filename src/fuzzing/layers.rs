@@ -49,7 +49,7 @@ pub fn layers(data: &[u8]) -> bool {
     has_upper_unit && all_parse
 }
 
-pub fn seeds() -> super::fixtures::Seeds {
+pub fn seeds() -> super::Seeds {
     let base = probe(
         "gop = { structure = 'hierarchical', size = 2 }\nsequence.frames = 5\nvideo = { width = 64, height = 64 }",
     );

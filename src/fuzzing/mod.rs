@@ -1,5 +1,8 @@
-//! What must hold for any bytes at all. The targets in `fuzz/` and the mutation tests here both call these.
-//! Each says whether its input parsed.
+//! Checks that must hold for any input, however damaged. This module is built only for tests and for fuzzing.
+//!
+//! Each check takes bytes, panics if rpsopt breaks a rule on them, and returns whether they parsed. [`seeds`] pairs each
+//! check with valid inputs. The targets in `fuzz/` start from those seeds, and so does the mutation test in that file.
+//! [`fixtures`] and `editing` make streams for the seeds and for the unit tests.
 #![allow(missing_docs)]
 
 pub mod clips;
@@ -7,6 +10,7 @@ pub mod containers;
 mod editing;
 pub mod fixtures;
 pub mod layers;
+pub mod seeds;
 
 pub use editing::{Part, edited, join, split};
 
@@ -20,8 +24,11 @@ use crate::{
     planning::plan::ResolvedInput,
 };
 
-/// An SPS, a PPS and slices: whatever parses is written back bit for bit. With no search behind it, this runs far
-/// more inputs than [`annexb`].
+/// A fuzz target's name, its check, and inputs that parse.
+pub type Seeds = (&'static str, fn(&[u8]) -> bool, Vec<Vec<u8>>);
+
+/// Checks that every NAL unit that parses is written back bit for bit. This check runs no search, so a fuzzer gets
+/// through far more inputs with it than with [`annexb`].
 pub fn slice_header(data: &[u8]) -> bool {
     let (mut parser, units) = (Parser::default(), split(data));
     let writes_back = |bytes: &&Vec<u8>| {
@@ -45,7 +52,7 @@ fn is_not_internal(error: &crate::Error) {
     assert_ne!(error.kind(), ErrorKind::Internal, "{error}");
 }
 
-/// Any stream is counted and rewritten, or refused for a fault of its own: no check of ours fails on it.
+/// Checks that a stream is inspected, verified and rewritten, or else refused, and that no internal check fails.
 pub fn annexb(data: &[u8]) -> bool {
     let source = || Source::reader("fuzz", data);
     let inspection = crate::inspect(source(), &Default::default()).inspect_err(is_not_internal);
@@ -71,6 +78,7 @@ pub fn annexb(data: &[u8]) -> bool {
     inspection.is_ok() && rewritten.is_ok()
 }
 
+/// Checks that a VPS, SPS or PPS that parses is written back bit for bit.
 pub fn parameter_sets(unit: &[u8]) -> bool {
     fn check<T: ParameterSet>(unit: &[u8]) -> bool {
         let Ok((header, set)) = NalHeader::parse(unit).and_then(|header| Ok((header, T::parse(unit)?))) else {
@@ -84,7 +92,7 @@ pub fn parameter_sets(unit: &[u8]) -> bool {
     check::<Vps>(unit) | check::<Sps>(unit) | check::<Pps>(unit)
 }
 
-/// An HM configuration or TOML. One that loads gives pictures; if it has few sets, its exports read back too.
+/// Checks that TOML or an HM configuration that loads can be scheduled, and, if it has few sets, that its exports read back.
 pub fn text(data: &[u8]) -> bool {
     let options = Options { effort: 0, ..Options::default() };
     let Ok(input) = Input::read("fuzz", data).inspect_err(is_not_internal) else { return false };
@@ -101,7 +109,7 @@ pub fn text(data: &[u8]) -> bool {
     true
 }
 
-/// The first byte picks a dialect. A table and one slice's selection follow.
+/// Checks that a table and a slice's choice of set are written back bit for bit. The first byte picks their dialect.
 pub fn draft_payload(data: &[u8]) -> bool {
     let Some((&first, data)) = data.split_first() else { return false };
     let dialects = Dialect::ALL;
@@ -114,38 +122,4 @@ pub fn draft_payload(data: &[u8]) -> bool {
     Reader::new(data).verbatim(&mut read, |again| again.skip("payload", reader.position())).unwrap();
     assert_eq!(format!("{}{}", table.bits().unwrap(), table.selection_bits(&selection).unwrap()), read.to_string());
     true
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::{
-        prelude::RngExt,
-        test_runner::{RngAlgorithm, TestRng},
-    };
-
-    use super::fixtures;
-
-    #[test]
-    fn mutated_and_truncated_seeds_are_refused_or_written_back() {
-        let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
-        for (name, check, seeds) in fixtures::seeds() {
-            let (mut parsed, mut refused) = (0, 0);
-            for seed in seeds {
-                assert!(check(&seed), "a seed of {name} does not parse");
-                for round in 0..if name == "annexb" { 60 } else { 300 } {
-                    let mut data = seed.clone();
-                    if round % 4 == 0 {
-                        data.truncate(random.random_range(0..seed.len()));
-                    } else {
-                        for _ in 0..round % 4 {
-                            let reach = if random.random() { seed.len() } else { seed.len().min(160) };
-                            data[random.random_range(0..reach)] ^= 1 << random.random_range(0..8);
-                        }
-                    }
-                    *(if check(&data) { &mut parsed } else { &mut refused }) += 1;
-                }
-            }
-            assert!(parsed > 20 && refused > 20, "{name}: {parsed} parsed, {refused} refused");
-        }
-    }
 }

@@ -128,5 +128,3 @@ impl ProposedTable {
         draft
     }
 }
-
-pub use WeightedSlice as Context;
