@@ -36,6 +36,9 @@ type Hypothesis = (u8, Vector);
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Motion(Hypothesis, Option<Hypothesis>);
 
+/// The two references that served the block around a block best, and to which its search keeps. `None` for all.
+type Shortlist = Option<[u8; 2]>;
+
 /// How a block is coded.
 #[derive(Clone, Copy, Default)]
 struct Mode {
@@ -61,7 +64,7 @@ pub fn code_picture(source: &Plane, references: &[Reference<'_>], qp: u8, lambda
         decoded: Plane::grey(width, height),
         modes: vec![Mode::default(); width / TILE * (height / TILE)],
     };
-    let bits: u64 = Block::roots(width, height).map(|block| coder.code_tree(block).bits as u64).sum();
+    let bits: u64 = Block::roots(width, height).map(|block| coder.code_tree(block, None).bits as u64).sum();
     let (share, chroma) =
         if references.is_empty() { (TUNING.intra_share, TUNING.intra_chroma) } else { (1000, TUNING.inter_chroma) };
     let share = share + chroma * chroma_qp_lag(qp);
@@ -100,28 +103,31 @@ impl PictureCoder<'_> {
         y / TILE * (self.source.width / TILE) + x / TILE
     }
 
-    fn code_tree(&mut self, block: Block) -> Cost {
+    fn code_tree(&mut self, block: Block, shortlist: Shortlist) -> Cost {
         let (width, height) = (self.source.width, self.source.height);
         match block.tile_count() {
             _ if block.x >= width || block.y >= height => Cost::default(),
-            _ if block.x + block.side > width || block.y + block.side > height => self.code_quarters(block),
-            1 => self.code_block::<1>(block),
-            4 => self.code_block::<4>(block),
-            _ => self.code_block::<{ Block::MOST_TILES }>(block),
+            _ if block.x + block.side > width || block.y + block.side > height => self.code_quarters(block, shortlist),
+            1 => self.code_block::<1>(block, shortlist),
+            4 => self.code_block::<4>(block, shortlist),
+            _ => self.code_block::<{ Block::MOST_TILES }>(block, shortlist),
         }
     }
 
-    fn code_quarters(&mut self, block: Block) -> Cost {
-        block.quarters().into_iter().fold(Cost::default(), |sum, quarter| sum + self.code_tree(quarter))
+    fn code_quarters(&mut self, block: Block, shortlist: Shortlist) -> Cost {
+        block.quarters().into_iter().fold(Cost::default(), |sum, quarter| sum + self.code_tree(quarter, shortlist))
     }
 
     /// Codes `block` whole or in quarters, whichever costs less, and leaves it decoded.
-    fn code_block<const TILES: usize>(&mut self, block: Block) -> Cost {
+    fn code_block<const TILES: usize>(&mut self, block: Block, mut shortlist: Shortlist) -> Cost {
         let mut source = [EMPTY_TILE; TILES];
         block.tiles().zip(&mut source).for_each(|((x, y), tile)| *tile = self.source.tile(x, y));
-        let (whole, is_skipped) = self.best_attempt(block, &source);
-        if TILES > 1 && !is_skipped {
-            let split = self.code_quarters(block) + Cost::of_bits(TUNING.split);
+        let (whole, is_skipped) = self.best_attempt(block, &source, &mut shortlist);
+        if TILES > 1
+            && !is_skipped
+            && self.quantiser.weigh(whole.cost) > self.quantiser.weigh(Cost::of_bits(TUNING.early_whole))
+        {
+            let split = self.code_quarters(block, shortlist) + Cost::of_bits(TUNING.split);
             if self.quantiser.weigh(split) < self.quantiser.weigh(whole.cost) {
                 return split;
             }
@@ -135,7 +141,12 @@ impl PictureCoder<'_> {
     }
 
     /// The cheapest way to code `block` whole, and whether that is to skip it, in which case it is not worth splitting.
-    fn best_attempt<const TILES: usize>(&self, block: Block, source: &[Tile; TILES]) -> (Attempt<TILES>, bool) {
+    fn best_attempt<const TILES: usize>(
+        &self,
+        block: Block,
+        source: &[Tile; TILES],
+        shortlist: &mut Shortlist,
+    ) -> (Attempt<TILES>, bool) {
         if self.references.is_empty() {
             return (self.intra(block, source, TUNING.intra), false);
         }
@@ -150,7 +161,10 @@ impl PictureCoder<'_> {
         if skipped < self.quantiser.weigh(Cost::of_bits(TUNING.early_skip)) {
             return (best, true);
         }
-        let searched = self.searched(block, source, &neighbours);
+        let mut searched = self.searched(block, source, &neighbours, shortlist);
+        if TILES > 1 && self.quantiser.weigh(searched.cost) < skipped {
+            self.average_with_itself(block, source, &mut searched);
+        }
         let merged = self.with_residual(source, &best, TUNING.merge - TUNING.skip);
         let refined = (searched.mode.motion != best.mode.motion).then(|| self.with_residual(source, &searched, 0));
         self.keep_cheaper(&mut best, searched);
@@ -216,9 +230,13 @@ impl PictureCoder<'_> {
         block: Block,
         source: &[Tile; TILES],
         neighbours: &[Motion],
+        shortlist: &mut Shortlist,
     ) -> Attempt<TILES> {
         let mut singles = ArrayVec::<_, MOST_REFERENCES>::new();
         for (place, reference) in self.references.iter().enumerate().take(MOST_REFERENCES) {
+            if shortlist.is_some_and(|places| !places.contains(&(place as u8))) {
+                continue;
+            }
             let hypothesis = (place as u8, reference.motion.vector(block));
             let bits = TUNING.inter + self.hypothesis_bits(hypothesis, neighbours);
             singles.push((hypothesis, self.inter(block, source, Motion(hypothesis, None), bits)));
@@ -226,29 +244,36 @@ impl PictureCoder<'_> {
         let first = (0..singles.len()).min_by_key(|&place| self.quantiser.weigh(singles[place].1.cost)).unwrap_or(0);
         let (hypothesis, alone) = &singles[first];
         let mut best = Attempt { ..*alone };
-        let is_in = |place: usize, list: usize| self.references[place].indices[list].is_some();
-        for (place, (second, other)) in singles.iter().enumerate() {
-            if place != first && (is_in(first, 0) && is_in(place, 1) || is_in(first, 1) && is_in(place, 0)) {
-                let mut tiles = alone.tiles;
-                tiles.iter_mut().zip(&other.tiles).for_each(|(tile, other)| average(tile, other));
-                let cost = Cost { error: ssd(source, &tiles), bits: alone.cost.bits + other.cost.bits - TUNING.inter };
-                let mode = Mode { motion: Some(Motion(*hypothesis, Some(*second))), has_residual: false };
-                self.keep_cheaper(&mut best, Attempt { mode, cost, tiles });
-            }
-        }
-        // Without later references, one that is in both lists can be averaged with itself, which gives finer motion and smooths noise.
-        if TILES > 1 && is_in(first, 0) && is_in(first, 1) && self.references.iter().all(|other| other.delta < 0) {
-            let (place, vector) = *hypothesis;
-            for (x, y) in [(1, 0), (-1, 0), (0, 1), (0, -1)] {
-                let second = (place, Vector { x: vector.x.saturating_add(x), y: vector.y.saturating_add(y) });
-                let mut both = self.inter(block, source, Motion(second, None), alone.cost.bits + TUNING.same_reference);
-                both.tiles.iter_mut().zip(&alone.tiles).for_each(|(tile, other)| average(tile, other));
-                (both.cost.error, both.mode.motion) =
-                    (ssd(source, &both.tiles), Some(Motion(*hypothesis, Some(second))));
+        let is_in = |place: u8, list: usize| self.references[usize::from(place)].indices[list].is_some();
+        let mut runner_up = (i64::MAX, hypothesis.0);
+        for (second, other) in singles.iter().filter(|(second, _)| second != hypothesis) {
+            let mut cost = other.cost;
+            if is_in(hypothesis.0, 0) && is_in(second.0, 1) || is_in(hypothesis.0, 1) && is_in(second.0, 0) {
+                let both = averaged(source, alone, *second, other, other.cost.bits - TUNING.inter);
+                cost = both.cost;
                 self.keep_cheaper(&mut best, both);
             }
+            runner_up = runner_up.min((self.quantiser.weigh(cost), second.0));
         }
+        *shortlist = Some([hypothesis.0, runner_up.1]);
         best
+    }
+
+    /// Tries averaging a single prediction with one from a quarter sample away, which gives finer motion and smooths
+    /// noise. That takes a reference which is in both lists, and pays where there is no later picture to average with.
+    fn average_with_itself<const TILES: usize>(&self, block: Block, source: &[Tile; TILES], best: &mut Attempt<TILES>) {
+        let Some(Motion((place, vector), None)) = best.mode.motion else { return };
+        if self.references[usize::from(place)].indices.contains(&None)
+            || self.references.iter().any(|other| other.delta > 0)
+        {
+            return;
+        }
+        let alone = Attempt { ..*best };
+        for (x, y) in [(1, 0), (-1, 0), (0, 1), (0, -1)] {
+            let second = (place, Vector { x: vector.x.saturating_add(x), y: vector.y.saturating_add(y) });
+            let other = self.inter(block, source, Motion(second, None), 0);
+            self.keep_cheaper(best, averaged(source, &alone, second, &other, TUNING.same_reference));
+        }
     }
 
     /// The bits of a reference index, and of a vector's difference from the closest neighbour's, scaled to that reference.
@@ -310,4 +335,20 @@ const MOST_REFERENCES: usize = 8;
 #[inline]
 fn average(tile: &mut Tile, other: &Tile) {
     tile.iter_mut().zip(other).for_each(|(row, &other)| *row = (*row + other + 1) >> 1);
+}
+
+/// The mean of the single predictions `first` and `other`. `second` is the latter's hypothesis, and takes `more_bits`.
+#[inline]
+fn averaged<const TILES: usize>(
+    source: &[Tile; TILES],
+    first: &Attempt<TILES>,
+    second: Hypothesis,
+    other: &Attempt<TILES>,
+    more_bits: i32,
+) -> Attempt<TILES> {
+    let mut both = Attempt { ..*first };
+    both.tiles.iter_mut().zip(&other.tiles).for_each(|(tile, other)| average(tile, other));
+    both.mode.motion = first.mode.motion.map(|Motion(own, _)| Motion(own, Some(second)));
+    both.cost = Cost { error: ssd(source, &both.tiles), bits: first.cost.bits + more_bits };
+    both
 }

@@ -45,8 +45,10 @@ pub struct Tuning {
     /// Chroma is not coded. Its share of a picture's bits grows by these thousandths for each step that its QP lags.
     pub intra_chroma: i32,
     pub inter_chroma: i32,
-    /// A skipped block whose whole cost is below this many bits is taken without trying other modes.
+    /// A skipped block whose whole cost is below this is taken without trying other modes.
     pub early_skip: i32,
+    /// A block whose whole cost is below this is not split.
+    pub early_whole: i32,
     /// The sum of absolute differences that one bit is worth in the motion search.
     pub motion_lambda: i32,
     /// The largest step across a block edge that is smoothed, in 64ths of the quantiser's step.
@@ -75,7 +77,8 @@ pub const TUNING: Tuning = Tuning {
     intra_share: 970,
     intra_chroma: 25,
     inter_chroma: 15,
-    early_skip: 480,
+    early_skip: 640,
+    early_whole: 1600,
     motion_lambda: 6,
     deblocking: 8,
 };
