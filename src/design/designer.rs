@@ -205,6 +205,9 @@ fn anchors(space: &Space<'_>, warnings: &mut Vec<String>) -> Result<(Vec<Input>,
             let why = error.diagnostics().iter().map(|fault| &fault.message).join("; ");
             warnings.push(format!("the anchor is a generated GOP, because the input's own is ruled out: {why}"));
         }
+        None if space.requirements.input().is_some() => {
+            warnings.push("the anchor is a generated GOP, because the input has only sets; `rpsopt inspect -o gop.toml` recovers a stream's GOP".into());
+        }
         None => {}
     }
     let generated =

@@ -14,8 +14,9 @@ use crate::{
 pub(super) const TITLES: [&str; 10] =
     ["GOP", ">Size", ">Delay", ">DPB", ">Reorder", ">Loss reaches", ">RPS bits", ">PSNR", ">Worst", ">BD-rate"];
 
-pub(super) const LEGEND: &str = "A loss reaches so many frames at worst, and on average. PSNR is the mean of luma in dB, \
-    and Worst is its lowest picture. BD-rate is an estimate of the bits at equal PSNR, against the first GOP.";
+pub(super) const LEGEND: &str = "Loss reaches: the frames that one lost picture spoils, at worst (and on average). \
+    RPS bits: in so many frames. PSNR and Worst: the mean and the lowest of the pictures' luma PSNRs, in dB. \
+    BD-rate: an estimate of the bits at equal PSNR, against the first GOP.";
 
 /// A change in percent, with its sign.
 pub(super) fn signed_percent(percent: Option<f64>) -> String {

@@ -250,3 +250,32 @@ impl Quantiser {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The squared error that is left of a residual at the full range of 8 bits, after the finest step.
+    fn error_after<const TILES: usize, const SIDE: usize>(dct: &Dct<SIDE>, sample: fn(usize, usize) -> i16) -> i32 {
+        let tile =
+            |index: usize| from_fn(|y| i16x8::new(from_fn(|x| sample(x + index % 2 * TILE, y + index / 2 * TILE))));
+        let source: [Tile; TILES] = from_fn(tile);
+        let prediction = source.map(|tile| tile.map(|row| 255 - row));
+        Quantiser::new(0, 0.01).transform::<TILES, SIDE>(dct, &source, &prediction, 32).unwrap().0.error
+    }
+
+    #[test]
+    fn no_transform_overflows_or_leaves_a_mean_squared_error_of_1() {
+        let samples: [fn(usize, usize) -> i16; 4] = [
+            |_, _| 255,
+            |_, _| 0,
+            |x, y| 255 * ((x + y) % 2) as i16,
+            |x, y| ((x * x * 7 + y * 29 + x * y) % 256) as i16,
+        ];
+        for sample in samples {
+            assert!(error_after::<1, TINY>(&TINY_DCT, sample) < 8 * 8);
+            assert!(error_after::<1, TILE>(&SMALL_DCT, sample) < 8 * 8);
+            assert!(error_after::<4, LARGE>(&LARGE_DCT, sample) < 16 * 16);
+        }
+    }
+}

@@ -60,7 +60,7 @@ pub const TUNING: Tuning = Tuning {
     merge: 60,
     merge_index: 20,
     inter: 170,
-    reference_index: 20,
+    reference_index: 12,
     same_reference: 16,
     vector_bit: 15,
     intra: 64,

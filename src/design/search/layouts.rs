@@ -6,7 +6,7 @@ use super::{
     candidate::{Candidate, Layout, LongTermChoice, ReferenceCounts},
     rows::SubLayers,
     shape::{Shape, Tier},
-    space::{DEFAULT_ACTIVE_REFS, Space},
+    space::Space,
 };
 use crate::{
     design::options::Follower,
@@ -25,6 +25,8 @@ use crate::{
 const LARGEST_SIZE: i32 = 32;
 /// The longest interval between long-term pictures of which an excerpt shows the effect.
 const LONGEST_INTERVAL: u64 = 32;
+/// The most long-term pictures that a search holds at once.
+const MOST_LONG_TERM: usize = 4;
 /// The references of forward and of inner pictures that a search starts from. It takes the first that fit.
 const STARTING_REFERENCES: [[ReferenceCounts; 2]; 5] = [
     [[1, 0, 3, 0], [2, 0, 0, 2]],
@@ -56,7 +58,7 @@ impl Space<'_> {
                 [named(Kind::Layered, size, 2), named(Kind::Hierarchical, size, 2)].into_iter().flatten().collect()
             }
             (SubLayers::AtMost(_), _) => {
-                let low_delay = [1, 4, 8].map(|size| named(Kind::LowDelay, size, DEFAULT_ACTIVE_REFS));
+                let low_delay = [1, 4, 8].map(|size| named(Kind::LowDelay, size, 4));
                 let hierarchies = self.starting_spans().into_iter().filter(|&span| span > 1);
                 low_delay
                     .into_iter()
@@ -234,8 +236,7 @@ impl Space<'_> {
         };
         let size = candidate.pictures.len() as u64;
         let intervals = [8, 16, LONGEST_INTERVAL].map(|frames: u64| Some(frames.next_multiple_of(size)));
-        let counts =
-            [count - 1, count + 1].into_iter().filter(|&count| (1..=DEFAULT_ACTIVE_REFS.into()).contains(&count));
+        let counts = [count - 1, count + 1].into_iter().filter(|&count| (1..=MOST_LONG_TERM).contains(&count));
         // Where long-term pictures are for recovery, the receiver must have got them: they come no more often, and no fewer are held.
         let is_safe = |&(interval, count): &LongTermChoice| {
             stated.recovery_period.is_none() || (interval == stated.interval && count >= stated.count)

@@ -4,7 +4,7 @@
 //! asks for. [`rows`] turns those into references and active counts. The [`Space`] knows what the input and the
 //! encoder allow, and turns a candidate into an input; [`layouts`] has its starting points and neighbours.
 //!
-//! A [`Search`] measures the starting points, tunes the best few briefly, and then descends from the best. In each
+//! A [`Search`] measures the starting points, tunes the best few briefly, and then descends from each, the best first. In each
 //! round it measures many moves at once, and then the best of them combined. It moves whole tiers of pictures first
 //! and single pictures last, and asks more of a move the easier it is for that move to fit chance details of the video.
 
@@ -34,8 +34,8 @@ const RIVALS: usize = 3;
 /// The least gain, in percent, for which a tier's QP, the structure or one picture is changed.
 const TIER_MARGIN: f64 = 0.05;
 const STRUCTURE_MARGIN: f64 = 0.25;
-const PICTURE_MARGIN: f64 = 0.2;
-/// How far, in percent, the anchor's layout must be ahead of the others for the search to go on from it.
+const PICTURE_MARGIN: f64 = 0.4;
+/// How far, in percent, the anchor's layout must be ahead of the others for it to descend first.
 const ANCHOR_HANDICAP: f64 = 1.5;
 
 /// A candidate that has about the anchor's quality, and its excess over the anchor in percent.
@@ -88,7 +88,25 @@ impl<'a> Search<'a> {
             rival.excess + if matches!(rival.candidate.layout, Layout::Anchor(_)) { ANCHOR_HANDICAP } else { 0.0 }
         };
         rivals.sort_by(|a, b| prospect(a).total_cmp(&prospect(b)));
-        let Some(mut best) = rivals.first().cloned() else { return Ok(rivals) };
+        // The rivals descend in turn while the budget lasts, but for a share that is kept for single pictures.
+        let kept = self.budget / 8;
+        self.budget -= kept;
+        let mut rivals: Vec<Scored> = rivals.into_iter().map(|rival| self.descend(rival)).try_collect()?;
+        self.budget += kept;
+        let Some(mut best) = rivals.iter().min_by(|a, b| a.excess.total_cmp(&b.excess)).cloned() else {
+            return Ok(rivals);
+        };
+        for step in [2, 1] {
+            best = self.round(&best, picture_qp_moves(&best.candidate, step), PICTURE_MARGIN)?;
+        }
+        best = self.round(&best, reference_moves(&best.candidate, single_pictures(&best.candidate)), PICTURE_MARGIN)?;
+        rivals.insert(0, best);
+        rivals.sort_by(|a, b| a.excess.total_cmp(&b.excess));
+        Ok(rivals.into_iter().unique_by(|scored| scored.candidate.clone()).collect())
+    }
+
+    /// Changes tiers and the structure until neither gains.
+    fn descend(&mut self, mut best: Scored) -> Result<Scored> {
         loop {
             let before = best.excess;
             // Long steps cross the dips that whole QP steps and chance leave in the measurements.
@@ -97,17 +115,9 @@ impl<'a> Search<'a> {
             }
             best = self.restructure(&best)?;
             if best.excess == before {
-                break;
+                return Ok(best);
             }
         }
-        rivals.insert(0, best.clone());
-        for step in [2, 1] {
-            best = self.round(&best, picture_qp_moves(&best.candidate, step), PICTURE_MARGIN)?;
-        }
-        best = self.round(&best, reference_moves(&best.candidate, single_pictures(&best.candidate)), PICTURE_MARGIN)?;
-        rivals.insert(0, best);
-        rivals.sort_by(|a, b| a.excess.total_cmp(&b.excess));
-        Ok(rivals.into_iter().unique_by(|scored| scored.candidate.clone()).collect())
     }
 
     /// What becomes of `best` in the present space, which is wider than the one that it was found in.

@@ -140,3 +140,32 @@ impl Tier {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn order(shape: &Shape) -> Vec<i32> {
+        shape.slots().iter().map(|slot| slot.poc).collect()
+    }
+
+    #[test]
+    fn gaps_are_split_in_the_middle_unless_the_shape_says_otherwise() {
+        assert_eq!(order(&Shape::new(8, 1)), [8, 4, 2, 1, 3, 6, 5, 7]);
+        assert_eq!(order(&Shape::new(3, 2)), [3, 1, 2, 6, 4, 5]);
+        assert_eq!(order(&Shape { splits: [(8, 3)].into(), ..Shape::new(8, 1) }), [8, 3, 1, 2, 5, 4, 6, 7]);
+    }
+
+    #[test]
+    fn every_shape_codes_each_picture_once_within_its_reorder_depth() {
+        for (span, reorder) in itertools::iproduct!(1..=32, 1..=5) {
+            let plain = Shape { reorder, ..Shape::new(span, 2) };
+            for pocs in plain.other_splits().iter().chain([&plain]).map(order) {
+                assert!(pocs.iter().copied().sorted().eq(1..=2 * span));
+                let later_ones =
+                    |(index, poc): (usize, &i32)| pocs[..index].iter().filter(|other| *other > poc).count();
+                assert!(pocs.iter().enumerate().map(later_ones).max() <= Some(reorder as usize));
+            }
+        }
+    }
+}

@@ -30,7 +30,7 @@ use crate::{
 /// `qp_spread`, unless the input states it: that of HM's random access structure at QP 32.
 const DEFAULT_QP_SPREAD: u32 = 12;
 /// The longest lists that are tried, unless the input states `active_refs`. Longer ones slow every encoder down.
-pub const DEFAULT_ACTIVE_REFS: u8 = 4;
+const DEFAULT_ACTIVE_REFS: u8 = 6;
 
 /// All that a design must keep to.
 #[derive(Clone)]

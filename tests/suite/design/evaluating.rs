@@ -52,6 +52,8 @@ fn the_model_gives_the_same_bits_on_every_machine_and_thread_count() {
     };
     let alone = points(1);
     assert_eq!(alone, points(3));
+    // These are on record from x86-64, so another processor must match them. A change to the model changes them.
+    assert_eq!([0, 1, 2].map(|index| alone[index]["bits"].as_u64().unwrap()), [9864, 14893, 7056]);
 }
 
 #[test]
