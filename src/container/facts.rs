@@ -19,6 +19,8 @@ pub struct SampleInfo {
     pub is_pes: bool,
     /// Whether the sample entry is `hvc1` or `dvh1`, which promise that the hvcC record has all parameter sets.
     pub has_fixed_parameter_sets: bool,
+    /// Whether this is the first sample of a movie fragment.
+    pub opens_fragment: bool,
     /// What interrupts the container between the previous sample and this one.
     pub seam: Option<Seam>,
 }

@@ -54,6 +54,8 @@ pub struct Reader<'a> {
     /// The sequence number of the last `moof`, and whether one has been skipped since the last sample.
     sequence_number: Option<u64>,
     skips_number: bool,
+    /// Whether a `moof` has come since the last sample.
+    opens_fragment: bool,
     /// The duration of the last sample; `None` before the first.
     last_duration: Option<u64>,
     seam: Option<Seam>,
@@ -132,6 +134,7 @@ impl<'a> Reader<'a> {
             is_segment: false,
             sequence_number: None,
             skips_number: false,
+            opens_fragment: false,
             last_duration: None,
             seam: None,
             declared_end: 0,
@@ -250,7 +253,7 @@ impl<'a> Reader<'a> {
             Ok(fragments) => {
                 let number = fragment::sequence_number(self.window.file, &atom);
                 self.skips_number |= number.zip(self.sequence_number).is_some_and(|(new, old)| new.abs_diff(old) > 1);
-                self.sequence_number = number;
+                (self.sequence_number, self.opens_fragment) = (number, true);
                 for mut fragment in fragments.into_iter().filter(|fragment| fragment.track == id) {
                     self.runs.extend(fragment.runs.into_iter().map(|run| (run, fragment.time.take())));
                 }
@@ -310,6 +313,7 @@ impl Samples for Reader<'_> {
                     tick: tick.unwrap_or(0.0),
                     is_sync,
                     has_fixed_parameter_sets: [b"hvc1", b"dvh1"].contains(&&entry.format),
+                    opens_fragment: std::mem::take(&mut self.opens_fragment),
                     seam: self.seam.take(),
                     ..SampleInfo::default()
                 };

@@ -240,7 +240,9 @@ fn describe_reach(finding: &Finding, last_damaged: Option<At>, pictures: u64) ->
         None if finding.kind == FindingKind::MissingReference && above.is_none() => {
             ". No list has it, so no picture is damaged, though decoders complain".into()
         }
-        None if finding.kind == FindingKind::Damage && above.is_none() => ". No other picture is damaged".into(),
+        None if finding.kind == FindingKind::Damage && above.is_none() => {
+            ". The pictures that remain are not damaged".into()
+        }
         None => String::new(),
     };
     own + &above.map(|count| format!(". In the layers above, it damages {count} more")).unwrap_or_default()

@@ -30,6 +30,7 @@ pub struct HouseRules<'a> {
     open: Option<Keyframe>,
     /// Whether a VPS, an SPS and a PPS have each come since the last picture.
     headers: [bool; 3],
+    has_wrong_period: bool,
     /// The current picture, and the number of its independent slices.
     slices: Option<(At, u64)>,
 }
@@ -45,6 +46,7 @@ impl<'a> HouseRules<'a> {
             rules,
             meter: Meter::default(),
             late: None,
+            has_wrong_period: false,
             settled: None,
             open: None,
             headers: [false; 3],
@@ -52,7 +54,7 @@ impl<'a> HouseRules<'a> {
         }
     }
 
-    /// Takes the type of each parameter set that is in the stream itself, and not in a container's record.
+    /// Takes the type of each parameter set.
     pub fn add_parameter_set(&mut self, nal_unit_type: u8) {
         self.headers[usize::from(nal_unit_type - nal::VPS)] = true;
     }
@@ -166,6 +168,7 @@ impl<'a> HouseRules<'a> {
         if let Some((previous, period)) = self.settled.replace(keyframe).zip(self.rules.sequence.intra_period) {
             let distance = keyframe.frame - previous.frame;
             if distance > period || distance < period && is_complete {
+                self.has_wrong_period = true;
                 let detail = format!("is a keyframe {distance} frames after the previous one, not {period}");
                 breach(findings, keyframe.at, "that breaks sequence.intra_period", detail);
             }
@@ -178,6 +181,7 @@ impl<'a> HouseRules<'a> {
         self.settle(false, findings);
         if let Some((last, period)) = self.settled.zip(self.rules.sequence.intra_period)
             && pictures - last.frame > period
+            && !self.has_wrong_period
         {
             let detail = format!("is the last keyframe, but the stream goes on for {} frames", pictures - last.frame);
             breach(

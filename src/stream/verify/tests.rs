@@ -131,6 +131,112 @@ fn each_rule_on_pictures_is_found_alone() {
 }
 
 #[test]
+fn the_rules_that_hm_asserts_are_found_alone() {
+    for (pictures, kind, picture, words) in [
+        ("IDR_N_LP@0 TRAIL_R@1:0 EOS TRAIL_R@2:1", RandomAccess, 2, "after an end of sequence"),
+        ("IDR_N_LP@0 CRA@8 CRA@16 RASL_N@4:16", RandomAccess, 3, "shown before picture 1"),
+        ("IDR_N_LP@0 TRAIL_R@1:0 TRAIL_R@2:1,L0,L0", Poc, 2, "only once"),
+    ] {
+        expect_one(&stream(pictures, |_| {}), kind, Some(picture), words);
+    }
+    let uses = |count: usize| {
+        let words = (1..=count).map(|poc| format!("TRAIL_R@{poc}:{}", (0..poc).join(",")));
+        let roomy = |sps: &mut Sps| sps.ordering.buffers.iter_mut().for_each(|b| b.max_dec_pic_buffering_minus1 = 11);
+        stream(&format!("IDR_N_LP@0 {}", words.format(" ")), roomy)
+    };
+    assert_eq!(errors(&uses(8)), []);
+    expect_one(&uses(9), Level, Some(9), "uses 9 pictures");
+
+    let sized = |side: u32, dpb_size: u32| {
+        stream("IDR_N_LP@0", |sps| {
+            (sps.pic_width_in_luma_samples, sps.pic_height_in_luma_samples) = (side, side);
+            sps.profile_tier_level.general_level_idc = 30;
+            sps.ordering.buffers.iter_mut().for_each(|buffer| buffer.max_dec_pic_buffering_minus1 = dpb_size - 1);
+        })
+    };
+    expect_one(&sized(1024, 6), Level, Some(0), "1024x1024");
+    expect_one(&sized(512, 7), Level, Some(0), "512x512");
+    assert!(findings(&sized(512, 6)).iter().any(|note| (note.kind, note.severity) == (Level, Severity::Note)));
+    expect_one(&sized(127, 6), ParameterSets, Some(0), "multiples of the smallest coding block");
+}
+
+#[test]
+fn only_pictures_that_are_output_must_precede_an_irap_picture() {
+    let hiding = |hidden: u32| {
+        edited(&stream("IDR_N_LP@0 TRAIL_R@9:0 CRA@4", |_| {}), |_, part| match part {
+            Part::Pps(pps) => pps.output_flag_present_flag = true,
+            Part::Slice(_, header) => header.pic_output_flag = header.slice_pic_order_cnt_lsb != hidden,
+            _ => {}
+        })
+    };
+    assert_eq!(errors(&hiding(9)), []);
+    expect_one(&hiding(0), RandomAccess, Some(2), "picture 1 (POC 9)");
+}
+
+#[test]
+fn parameter_sets_must_be_there_in_time_and_stay_the_same() {
+    const PICTURES: &str = "IDR_N_LP@0 TRAIL_R@1:0 TRAIL_R@2:1 CRA@3 TRAIL_R@4:3";
+    let mut units = split(&stream(PICTURES, |_| {}));
+    let other_sps = split(&stream(PICTURES, |sps| sps.amp_enabled_flag ^= true)).swap_remove(1);
+    let small_vps = split(&stream(PICTURES, |sps| sps.ordering.buffers[2].max_num_reorder_pics = 3)).swap_remove(0);
+    let in_sub_layer_1 = |unit: &[u8]| [&[unit[0], 2], &unit[2..]].concat();
+    let (high_sps, high_pps) = (in_sub_layer_1(&units[1]), in_sub_layer_1(&units[2]));
+    units.extend([other_sps, small_vps, high_sps, high_pps]);
+    let arranged = |order: &[usize]| join(order.iter().map(|&index| units[index].clone()));
+    for (order, picture, words) in [
+        (&[1, 2, 3, 4][..], Some(0), "names VPS 0"),
+        (&[0, 2, 3, 4], None, "names an SPS that has not been sent"),
+        (&[0, 1, 2, 3, 8, 2, 4, 5], Some(1), "another SPS"),
+        (&[0, 1, 2, 3, 4, 5, 8, 2, 6, 7], Some(3), "splice"),
+        (&[9, 1, 2, 3], Some(0), "sps_max_num_reorder_pics 4, where VPS 0 has 3"),
+        (&[0, 10, 2, 3], None, "must be in sub-layer 0"),
+        (&[0, 1, 11, 3, 4], Some(0), "sent with temporal id 1"),
+    ] {
+        expect_one(&arranged(order), ParameterSets, picture, words);
+    }
+    for (order, notes) in [(&[1, 2, 0, 3][..], 1), (&[0, 2, 1, 3], 1), (&[0, 1, 2, 3, 11, 4, 8, 2, 3], 0)] {
+        let found = findings(&arranged(order)).into_iter().filter(|finding| finding.kind == ParameterSets);
+        assert_eq!(found.map(|finding| finding.severity).collect_vec(), vec![Severity::Note; notes], "{order:?}");
+    }
+}
+
+#[test]
+fn a_splice_or_a_repeat_is_one_finding() {
+    let (first, open) =
+        ("IDR_N_LP@0 TRAIL_R@4:0 TRAIL_R@2:0,4", "CRA@8:(2),(4) RASL_R@6:2,4,8 TRAIL_R@12:8 TRAIL_N@10:8,12");
+    for (rest, kind, picture, words, damaged) in [
+        (
+            "CRA@24:(18),(20) RASL_R@22:18,20,24 RASL_N@21:20,22 TRAIL_R@28:24".into(),
+            MissingReference,
+            4,
+            "cross a splice",
+            2,
+        ),
+        ("CRA@3:(0) RASL_N@1:0,3 TRAIL_R@4:3 TRAIL_R@5:4".into(), RandomAccess, 3, "splice", 1),
+        (format!("{open} {open} CRA@16:(12) RASL_N@14:12,16"), Poc, 7, "POC of picture 3, and the same data", 1),
+    ] {
+        let finding = expect_one(&stream(&format!("{first} {rest}"), |_| {}), kind, Some(picture), words);
+        assert_eq!(finding.pictures, Some(damaged), "{rest}");
+    }
+    // Without RASL pictures, a CRA picture may keep pictures that were never sent.
+    assert_eq!(errors(&stream(&format!("{first} CRA@24:(18),(20) TRAIL_R@28:24"), |_| {})), []);
+}
+
+#[test]
+fn skipped_rasl_pictures_and_skipped_pocs_are_notes() {
+    let note = |pictures: &str, kind| {
+        let found = findings(&stream(pictures, |_| {})).into_iter().find(|finding| finding.kind == kind)?;
+        Some((found.severity, found.picture?, found.pictures?))
+    };
+    let open = "CRA@8:(4) RASL_R@6:4,8 RASL_N@5:4,6 RADL_N@7:8 TRAIL_R@9:8";
+    assert_eq!(note(open, Undecodable), Some((Severity::Note, 1, 2)));
+    assert_eq!(note(&format!("IDR_N_LP@0 TRAIL_R@4:0 {open}"), Undecodable), None);
+    let with_pocs = |pocs: [i32; 5]| format!("IDR_N_LP@0 {}", pocs.map(|poc| format!("TRAIL_N@{poc}:0")).join(" "));
+    assert_eq!(note(&with_pocs([1, 2, 3, 5, 6]), Poc), Some((Severity::Note, 4, 1)));
+    assert_eq!(note(&with_pocs([2, 4, 6, 8, 10]), Poc), None);
+}
+
+#[test]
 fn a_missing_reference_is_one_finding_with_its_cause_and_its_reach() {
     let loss = |pictures: &str, picture, words: &str| {
         let finding = expect_one(&stream(pictures, |_| {}), MissingReference, Some(picture), words);

@@ -28,6 +28,7 @@ struct Timed {
     seconds: Option<f64>,
     /// The number of seams before the picture, and of those that skip a segment.
     seams: [u64; 2],
+    opens_fragment: bool,
 }
 
 #[derive(Default)]
@@ -69,13 +70,21 @@ impl Timeline {
         self.shows_any |=
             sample.zip(seconds).is_some_and(|(sample, seconds)| seconds + sample.duration.unwrap_or(0.0) >= 0.0);
 
-        let timed = Timed { sequence: self.sequence, at: picture.at, seconds, seams: self.seams };
+        let opens_fragment = picture.at.number > 0 && sample.is_some_and(|sample| sample.opens_fragment);
+        let mut timed = Timed { sequence: self.sequence, at: picture.at, seconds, seams: self.seams, opens_fragment };
         if let Some((sample, other)) = sample.zip(self.contradiction(timed)) {
             let is_other_part = other.sequence != timed.sequence || other.seams != timed.seams && picture.nal.is_irap();
             // Lost pictures can upset the POCs.
             let is_explained = findings.blamed.is_some() || !picture.damage.is_none();
             if is_other_part && !is_explained {
                 self.report_overlap(timed, other, sample, findings);
+            } else if !is_explained && (timed.opens_fragment || other.opens_fragment) {
+                let opener = if timed.opens_fragment { timed.at } else { other.at };
+                let rule = "FFmpeg's DASH and HLS muxers move that time to the end of the previous fragment, which is wrong \
+                            in an open GOP or at a variable frame rate";
+                findings.remark(TIMING, opener, rule, || "opens a fragment, and its time is out of order".into());
+                let mut all = self.window.iter_mut().chain([&mut timed]);
+                all.find(|known| known.at.number == opener.number).into_iter().for_each(|known| known.seconds = None);
             } else if !is_explained {
                 self.report_order(timed, other, findings);
             }
@@ -168,7 +177,11 @@ impl Timeline {
         for gap in self.time_steps.gaps().into_iter().filter(|_| !self.has_wrong_order) {
             let detail =
                 || format!("follows a gap in time of {:.3} s, where a picture lasts {frame:.3} s", gap.size - frame);
-            if gap.skips_segment && gap.size > 1.5 * self.time_steps.longest_inner.max(2.0 * frame) {
+            // At a variable frame rate, a segment may end in a pause.
+            if gap.skips_segment
+                && self.time_steps.is_regular()
+                && gap.size > 1.5 * self.time_steps.longest_inner.max(2.0 * frame)
+            {
                 let message =
                     format!("{} {}, and the container's numbering jumps: a segment is missing there", gap.at, detail());
                 findings.add(Finding::new(TIMING, Severity::Error, message, Some(gap.at)));

@@ -5,7 +5,7 @@
 
 use crate::{
     container::{Loss, LossCause, Place},
-    hevc::syntax::Fault,
+    hevc::{bits::SyntaxError, syntax::Fault},
 };
 
 use super::{
@@ -92,6 +92,7 @@ impl Gap {
 struct Period {
     start: Option<(Place, u64)>,
     mark: Mark,
+    pictures: u64,
     slices: u64,
     /// The slices that do not parse, or do not fit the picture.
     misfits: u64,
@@ -105,8 +106,8 @@ pub struct Unread {
     /// The last finding on slices without parameter sets, which also covers the next such slices.
     orphans: Option<Damage>,
     period: Period,
-    /// Whether the previous period had parameter sets of another encode.
-    was_misfit: bool,
+    /// The finding on the previous period, if that had the parameter sets of another encode.
+    misfit: Option<Damage>,
     /// Whether the SPS in force came from the container, and whether a second `moov` has tried to replace it.
     pub has_stored_sps: bool,
     pub has_ignored_movie: bool,
@@ -127,7 +128,9 @@ impl Unread {
             }
             Unreadable::Unparsed(_, fault) => {
                 self.unparsed += 1;
-                self.period.misfits += u64::from(fault.nal.is_some_and(|nal| nal.is_slice()) && !fault.is_orphan());
+                // A slice whose header is whole and whose data is missing says nothing against the parameter sets.
+                let is_misfit = !fault.is_orphan() && fault.error != SyntaxError::Truncated("slice_segment_data");
+                self.period.misfits += u64::from(is_misfit && fault.nal.is_some_and(|nal| nal.is_slice()));
                 1
             }
             Unreadable::Short(_) => {
@@ -153,7 +156,8 @@ impl Unread {
     }
 
     /// Counts a slice of the base layer, whether or not it parses.
-    pub fn add_slice(&mut self) {
+    pub fn add_slice(&mut self, starts_picture: bool) {
+        self.period.pictures += u64::from(starts_picture);
         self.period.slices += 1;
     }
 
@@ -196,20 +200,20 @@ impl Unread {
 
     /// Judges the slices since the last IRAP picture. `next` is the place and the number of the next, if there is one.
     pub fn end_period(&mut self, next: Option<(Place, u64)>, findings: &mut Findings) {
-        let Period { start, mark, slices, misfits, has_loss } = self.period;
+        let Period { start, mark, pictures, slices, misfits, has_loss } = self.period;
         // Under the wrong parameter sets, some headers still parse by chance.
         let has_many = misfits >= 3 && 3 * misfits >= slices || misfits >= 2 && misfits == slices;
-        let is_misfit = self.has_ignored_movie || !has_loss && (has_many || self.was_misfit && misfits > 0);
+        let is_misfit = self.has_ignored_movie || !has_loss && (has_many || self.misfit.is_some() && misfits > 0);
         if let Some((place, picture)) = start.filter(|_| is_misfit) {
             findings.withdraw(mark);
             self.misread_from.get_or_insert(picture);
-            if !self.was_misfit {
-                let finding =
-                    Finding::new(FindingKind::ParameterSets, Severity::Error, self.misfit_message(place), None);
-                findings.add_loss(Finding { picture: Some(picture), ..finding.placed(place) });
-            }
+            let finding = Finding::new(FindingKind::ParameterSets, Severity::Error, self.misfit_message(place), None);
+            let finding = Finding { picture: Some(picture), ..finding.placed(place) };
+            let misfit = *self.misfit.get_or_insert_with(|| findings.add_loss(finding));
+            findings.of_loss(misfit).into_iter().for_each(|finding| *finding.pictures.get_or_insert(0) += pictures);
+        } else {
+            self.misfit = None;
         }
-        self.was_misfit = is_misfit && start.is_some();
         self.period = Period { start: next, mark: findings.mark(), ..Period::default() };
     }
 

@@ -185,7 +185,7 @@ impl Verifier<'_> {
             self.before_picture(place, nal, !fault.is_orphan());
         }
         if slice.is_some() {
-            self.unread.add_slice();
+            self.unread.add_slice(starts_picture);
         }
         // A later segment belongs to the current picture only if no other picture has begun in the gap.
         let hits_picture = slice.is_some() && !starts_picture && self.unread.gap().is_none();
@@ -238,7 +238,7 @@ impl Verifier<'_> {
         } else {
             self.base.continue_picture(place, nal, slice, &mut self.findings);
         }
-        self.unread.add_slice();
+        self.unread.add_slice(starts_picture);
         let Some((Current { at, .. }, dpb)) = self.base.current() else { return };
         if !starts_picture {
             self.parameter_sets.check_slice(at, slice, &mut self.findings);
