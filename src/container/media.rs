@@ -18,7 +18,7 @@ use super::{
     follow::Cursor,
     framed::{Framed, StoredSample},
     hvcc, matroska, mp4, notes, paste, playlist, sniff,
-    source::Origin,
+    source::SourceOrigin,
     ts,
     window::Window,
 };
@@ -62,9 +62,9 @@ impl<'a> Media<'a> {
         let (reading, path) = (Error::reading, source.file_path());
         let names = [&source].into_iter().chain(&source.rest).map(|part| part.name.clone()).collect();
         let (mut bytes, size) = match source.origin {
-            Origin::Reader(reader) => (Bytes::Pipe(reader, None), 0),
-            Origin::Path(path) if path.is_dir() => return Err(playlist::folder(path)),
-            Origin::Path(path) => {
+            SourceOrigin::Reader(reader) => (Bytes::Pipe(reader, None), 0),
+            SourceOrigin::Path(path) if path.is_dir() => return Err(playlist::folder(path)),
+            SourceOrigin::Path(path) => {
                 let file = File::open(path).map_err(reading)?;
                 match file.metadata().map_err(reading)? {
                     metadata if metadata.is_file() => (Bytes::File(file), metadata.len()),

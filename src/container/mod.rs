@@ -36,7 +36,7 @@ mod window;
 pub use facts::{Loss, LossCause, SampleInfo, Seam};
 pub use kind::Kind;
 pub use media::Media;
-pub use several::Event;
+pub use several::ReadEvent;
 pub use source::Source;
 pub use stored::*;
 

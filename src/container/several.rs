@@ -18,7 +18,7 @@ use super::{
 };
 
 /// What [`Media::read`] meets on its way through a stream.
-pub enum Event<'a> {
+pub enum ReadEvent<'a> {
     /// A NAL unit, with the reader that stands at its first byte, and what the container says about its sample.
     Unit(Place, &'a mut dyn Units, Option<SampleInfo>),
     /// Data that is lost after the previous unit.
@@ -49,14 +49,14 @@ struct Delivery<'a, V> {
     extent: Extent,
 }
 
-impl<V: FnMut(Event<'_>) -> Result<()>> Delivery<'_, V> {
+impl<V: FnMut(ReadEvent<'_>) -> Result<()>> Delivery<'_, V> {
     /// Delivers all of `units`. `locate` gives a place its file; it is also told whether the unit is in a record.
     fn deliver(&mut self, units: &mut dyn Units, locate: impl Fn(Place, bool) -> Place) -> Result<Vec<String>> {
         let first_sample = self.samples;
         loop {
             let (place, number) = (units.advance()?, self.units);
             if let Some(loss) = units.take_loss() {
-                (self.visit)(Event::Loss(Loss { place: locate(Place { number, ..loss.place }, false), ..loss }))?;
+                (self.visit)(ReadEvent::Loss(Loss { place: locate(Place { number, ..loss.place }, false), ..loss }))?;
             }
             let Some(place) = place else { break };
             let (place, mut sample) = (Place { number, ..place }, units.sample().copied());
@@ -67,7 +67,7 @@ impl<V: FnMut(Event<'_>) -> Result<()>> Delivery<'_, V> {
                 self.samples = sample.number + 1;
             }
             self.units += 1;
-            (self.visit)(Event::Unit(locate(place, sample.is_none()), units, sample))?;
+            (self.visit)(ReadEvent::Unit(locate(place, sample.is_none()), units, sample))?;
         }
         self.extent.bytes += units.size();
         self.extent.promises_pictures |= units.promises_pictures();
@@ -77,7 +77,7 @@ impl<V: FnMut(Event<'_>) -> Result<()>> Delivery<'_, V> {
 
 impl<'a> Media<'a> {
     /// Reads all files in one pass.
-    pub fn read(&mut self, progress: &Progress, visit: impl FnMut(Event<'_>) -> Result<()>) -> Result<Extent> {
+    pub fn read(&mut self, progress: &Progress, visit: impl FnMut(ReadEvent<'_>) -> Result<()>) -> Result<Extent> {
         self.expect_track_applies()?;
         let rest = std::mem::take(&mut self.rest);
         let size = |source: &Source<'_>| Some(fs::metadata(source.file_path()?).ok()?.len());
@@ -95,7 +95,7 @@ impl<'a> Media<'a> {
     fn read_joined(
         &mut self,
         rest: Vec<Source<'a>>,
-        delivery: &mut Delivery<'_, impl FnMut(Event<'_>) -> Result<()>>,
+        delivery: &mut Delivery<'_, impl FnMut(ReadEvent<'_>) -> Result<()>>,
     ) -> Result<Vec<String>> {
         let (kind, starts) = (self.kind, RefCell::new(vec![0]));
         let feed =
@@ -121,7 +121,7 @@ impl<'a> Media<'a> {
     fn read_in_turn(
         &mut self,
         rest: Vec<Source<'a>>,
-        delivery: &mut Delivery<'_, impl FnMut(Event<'_>) -> Result<()>>,
+        delivery: &mut Delivery<'_, impl FnMut(ReadEvent<'_>) -> Result<()>>,
     ) -> Result<Vec<String>> {
         let (track, names, mut warnings) = (self.track, self.names.clone(), Vec::new());
         // The last MP4 file that had a `moov`, its index, and how far its track has been read.

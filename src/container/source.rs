@@ -12,13 +12,13 @@ use super::{paste, playlist};
 /// Where an input comes from. Its format is recognized from its content, never from its name.
 pub struct Source<'a> {
     pub(crate) name: String,
-    pub(super) origin: Origin<'a>,
+    pub(super) origin: SourceOrigin<'a>,
     pub(super) track: Option<u64>,
     /// The inputs that continue this one.
     pub(super) rest: Vec<Source<'a>>,
 }
 
-pub(super) enum Origin<'a> {
+pub(super) enum SourceOrigin<'a> {
     Path(&'a Path),
     Reader(Box<dyn Read + 'a>),
 }
@@ -28,7 +28,7 @@ impl<'a> Source<'a> {
     pub fn path(path: &'a (impl AsRef<Path> + ?Sized)) -> Self {
         Self {
             name: path.as_ref().display().to_string(),
-            origin: Origin::Path(path.as_ref()),
+            origin: SourceOrigin::Path(path.as_ref()),
             track: None,
             rest: Vec::new(),
         }
@@ -36,7 +36,7 @@ impl<'a> Source<'a> {
 
     /// Bytes that can be read once. `name` stands in messages and reports.
     pub fn reader(name: &str, reader: impl Read + 'a) -> Self {
-        Self { name: name.to_owned(), origin: Origin::Reader(Box::new(reader)), track: None, rest: Vec::new() }
+        Self { name: name.to_owned(), origin: SourceOrigin::Reader(Box::new(reader)), track: None, rest: Vec::new() }
     }
 
     /// NAL units as people paste them: in hexadecimal, decimal or Base64, as a dump, or in an SDP description.
@@ -73,6 +73,6 @@ impl<'a> Source<'a> {
     }
 
     pub(crate) fn file_path(&self) -> Option<&'a Path> {
-        if let Origin::Path(path) = self.origin { Some(path) } else { None }
+        if let SourceOrigin::Path(path) = self.origin { Some(path) } else { None }
     }
 }

@@ -110,6 +110,9 @@ pub fn container(data: &[u8]) -> bool {
         let outcome = stored.rewrite(&mut Scrambler::default(), &output, &is_scrambled)?;
         Ok(outcome == Outcome::Written(output.metadata().unwrap().len()))
     };
+    // The second file is the same data, whole or without its start, which exercises the reading of several files.
+    let twice = Source::reader("whole", data).then(Source::reader("part", &data[data.len() / 3 * (data.len() % 2)..]));
+    crate::verify(twice, &Default::default()).inspect_err(is_not_internal).ok();
     run().inspect_err(is_not_internal).unwrap_or(false)
 }
 

@@ -1,8 +1,8 @@
 //! One pass over a stream's headers, which continues past every unit that cannot be read.
 
 use crate::{
-    container::{Event, Loss, Media, Place, SampleInfo},
-    hevc::syntax::{Fault, Item, Parser, Unit, nal::NalHeader},
+    container::{Loss, Media, Place, ReadEvent, SampleInfo},
+    hevc::syntax::{Fault, Parser, Unit, nal::NalHeader},
     support::{error::Result, progress::Progress},
 };
 
@@ -25,11 +25,8 @@ pub trait Visitor {
     /// Takes each unit that parses.
     fn unit(&mut self, place: Place, unit: &Unit<'_>) -> Result<()>;
 
-    /// Takes the size of each slice segment of the base layer, after the segment itself.
-    fn slice_bytes(&mut self, _bytes: u64) {}
-
-    /// A visitor that contains a verifier must pass every notice on to it.
-    fn notice(&mut self, _notice: Notice<'_>) {}
+    /// Takes everything else that the pass meets. A visitor that contains a verifier must pass each notice on to it.
+    fn notice(&mut self, notice: Notice<'_>);
 }
 
 /// What is known about a stream at the end of the pass.
@@ -58,8 +55,8 @@ pub fn walk_any(media: &mut Media<'_>, progress: &Progress, visitor: &mut impl V
     let mut unknown_syntax = None;
     let extent = media.read(progress, |event| {
         let (place, units, sample) = match event {
-            Event::Unit(place, units, sample) => (place, units, sample),
-            Event::Loss(loss) => {
+            ReadEvent::Unit(place, units, sample) => (place, units, sample),
+            ReadEvent::Loss(loss) => {
                 visitor.notice(Notice::Loss(loss));
                 return Ok(());
             }
@@ -68,22 +65,18 @@ pub fn walk_any(media: &mut Media<'_>, progress: &Progress, visitor: &mut impl V
         let parsed = parser.parse(units.head());
         skips.note(place, &parsed)?;
         let Ok(unit) = parsed.inspect_err(|&fault| visitor.notice(Notice::Fault(place, fault))) else { return Ok(()) };
-        let (nal, is_base_slice) = (unit.nal, matches!(unit.item, Item::Slice(_)));
+        let nal = unit.nal;
         let is_unknown = nal.is_vcl() && !nal.is_slice();
         if let Some(hazard) = watch.check(place.number, &unit).filter(|hazard| hazard.hides_slices || is_unknown) {
             unknown_syntax.get_or_insert(hazard.reason);
         }
         visitor.unit(place, &unit)?;
         if nal.is_slice() {
-            let bytes = units.skip()?;
-            visitor.notice(Notice::SliceEnd(nal, bytes));
-            if is_base_slice {
-                visitor.slice_bytes(bytes);
-            }
+            visitor.notice(Notice::SliceEnd(nal, units.skip()?));
         }
         Ok(())
     })?;
-    let unknown = unknown_syntax.iter().map(|reason| format!("{reason}; only the base layer's known syntax is read"));
+    let unknown = unknown_syntax.iter().map(|reason| format!("{reason}; only known syntax is read"));
     Ok(Walked {
         bytes: extent.bytes,
         names: media.names.clone(),

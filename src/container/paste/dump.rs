@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::support::{error::Error, limits, text::excerpt};
 
-use super::notation::{Reading, hex_word};
+use super::notation::{PastedBytes, hex_word};
 
 /// The most words in a row. No tool writes more, and the search for the text column takes quadratic time.
 const ROW_WORDS: usize = 512;
@@ -33,7 +33,7 @@ fn is_labelled(word: &str) -> bool {
 }
 
 /// If `text` is a dump, returns its bytes twice: with big-endian words, and with little-endian words.
-pub fn readings(text: &str) -> Option<Vec<Reading>> {
+pub fn readings(text: &str) -> Option<Vec<PastedBytes>> {
     let lines = lines(text);
     let rows = rows(&lines);
     let first = rows.first().filter(|row| !row.words.is_empty())?;
@@ -43,7 +43,7 @@ pub fn readings(text: &str) -> Option<Vec<Reading>> {
     let is_certain = is_labelled(first.offset) || is_wider && is_round;
     let radixes = if first.offset.len() == OD_DIGITS { &[16, 8, 10][..] } else { &[16, 10] };
     // Words of several bytes are little-endian in the output of hexdump, od -x and xxd -e.
-    let read = |swaps| radixes.iter().map(|&radix| bytes(&rows, radix, swaps)).find_or_first(Reading::is_ok);
+    let read = |swaps| radixes.iter().map(|&radix| bytes(&rows, radix, swaps)).find_or_first(PastedBytes::is_ok);
     let readings = [false, true].into_iter().filter_map(read).collect_vec();
     let counts_up = readings[0].is_ok() && rows.len() > 1 && is_round && digits(first.offset).len() > 2;
     (is_certain || counts_up).then_some(readings)
@@ -122,7 +122,7 @@ fn shown(groups: &[Vec<u8>]) -> impl Iterator<Item = char> {
     bytes.map(|&byte| if byte.is_ascii_graphic() { char::from(byte) } else { '.' })
 }
 
-fn bytes(rows: &[DumpRow<'_>], radix: u32, swaps: bool) -> Reading {
+fn bytes(rows: &[DumpRow<'_>], radix: u32, swaps: bool) -> PastedBytes {
     let mut all = Vec::new();
     let first = value(rows[0].offset, radix);
     for (index, row) in rows.iter().enumerate() {

@@ -19,7 +19,7 @@ use crate::{
 
 use super::sniff;
 
-use notation::Reading;
+use notation::PastedBytes;
 
 const HELP: &str = "paste the bytes of an SPS, from 42 01 on, in hexadecimal, decimal or Base64";
 
@@ -46,12 +46,12 @@ pub fn parse(text: &str) -> Result<Vec<u8>> {
 }
 
 /// Turns each reading's bytes into an Annex B stream.
-fn streams(readings: Vec<Reading>) -> Vec<Reading> {
+fn streams(readings: Vec<PastedBytes>) -> Vec<PastedBytes> {
     readings.into_iter().map(|bytes| framing::annexb(&bytes?)).collect()
 }
 
 /// The first stream with an SPS that parses. Failing that, the first with the NAL unit header of any codec's SPS.
-fn with_sps(streams: &[Reading]) -> Option<Vec<u8>> {
+fn with_sps(streams: &[PastedBytes]) -> Option<Vec<u8>> {
     fn sps(stream: &[u8]) -> Option<&[u8]> {
         let rest = &stream[memmem::find(stream, &[0, 0, 1, 0x42, 0x01])? + 3..];
         Some(&rest[..memmem::find(rest, &[0, 0, 1]).unwrap_or(rest.len())])

@@ -14,7 +14,7 @@ use crate::support::{
 use super::HELP;
 
 /// The bytes that a text stands for in one notation.
-pub type Reading = Result<Vec<u8>>;
+pub type PastedBytes = Result<Vec<u8>>;
 
 /// The fewest numbers in a list of bytes. Brackets with fewer hold a size or an index.
 const LEAST_LIST: usize = 4;
@@ -68,11 +68,11 @@ pub fn report(text: &str) -> Option<Vec<Vec<u8>>> {
 }
 
 /// Reads `text` in every notation. If no reading has an SPS, the first gives the most helpful error.
-pub fn readings(text: &str) -> Vec<Reading> {
+pub fn readings(text: &str) -> Vec<PastedBytes> {
     let code = without_comments(text);
     let texts = [text.to_owned()].into_iter().chain(lists(&code)).chain([without_labels(&code)]).collect_vec();
     let hex = texts.iter().map(|text| words(text).map(hex_word).flatten_ok().collect());
-    let mut readings: Vec<Reading> = escaped(text).map(Ok).into_iter().chain(hex).collect();
+    let mut readings: Vec<PastedBytes> = escaped(text).map(Ok).into_iter().chain(hex).collect();
     // Put first a reading that gave bytes: an error about those says more than one about a label or a comment.
     if let Some(at) = readings.iter().position(|bytes| bytes.as_ref().is_ok_and(|bytes| bytes.len() >= LEAST_LIST)) {
         readings[..=at].rotate_right(1);
@@ -92,7 +92,7 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
 }
 
 /// Reads a hexadecimal word, such as `42`, `4201`, `42-01`, `0x42`, `0x1` or `0x420x01`.
-pub fn hex_word(word: &str) -> Reading {
+pub fn hex_word(word: &str) -> PastedBytes {
     let (lower, mut bytes) = (word.to_ascii_lowercase(), Vec::new());
     for part in lower.trim_end_matches("u8").split("0x").flat_map(|part| part.split('-')) {
         let digits: Option<Vec<_>> = part.chars().map(|c| c.to_digit(16).map(|digit| digit as u8)).collect();
@@ -115,7 +115,7 @@ fn decimal_word(word: &str) -> Result<u8> {
     byte.ok_or_else(|| fault(word, "is not a byte"))
 }
 
-fn base64_word(word: &str) -> Reading {
+fn base64_word(word: &str) -> PastedBytes {
     BASE64.decode(word.replace('-', "+").replace('_', "/")).map_err(|_| fault(word, "is not Base64"))
 }
 

@@ -37,6 +37,8 @@ pub struct Joins {
     /// The number of the first picture in the coded video sequence.
     sequence_start: u64,
     is_in_repeat: bool,
+    /// The number of pictures by which the last repeat went back. Later copies at this distance are part of it.
+    repeat_distance: Option<u64>,
     /// The last IRAP picture, if it is a CRA picture that keeps pictures of another stream. That is legal unless a RASL
     /// picture uses them.
     suspect: Option<At>,
@@ -58,6 +60,9 @@ impl Joins {
         }
         if begun.starts_sequence || !nal.is_leading() && findings.blamed == self.expiring {
             findings.blamed = None;
+        }
+        if clues.seam == Some(Seam::Restart) {
+            self.iraps.clear();
         }
         let join = self.repeat(arrival, clues, findings).or_else(|| self.splice(arrival, clues, findings));
         self.is_in_repeat = matches!(join, Some(Join::Repeat | Join::InRepeat));
@@ -81,16 +86,18 @@ impl Joins {
         // In a still scene, the picture after a lost IDR picture also equals the one after the previous IDR picture.
         let twin = twin.filter(|&twin| self.is_in_repeat || twin != self.sequence_start + 1 || !misses(arrival));
         // A still scene also has equal IRAP pictures, so those count only with equal times, or after a jump in the POCs.
-        let restarts = clues.seam == Some(Seam::Restart);
         let is_copy = |earlier: &At| match at.place.seconds {
-            Some(_) => earlier.place.seconds == at.place.seconds && !restarts,
+            Some(_) => earlier.place.seconds == at.place.seconds,
             None => goes_back(arrival).is_some() || is_suspect(arrival),
         };
         let iraps = self.iraps.iter().take_while(|_| nal.is_irap());
         let irap = iraps.filter(|(known, _)| *known == clues.fingerprint).map(|&(_, at)| at).find(is_copy);
         let original = twin.or(irap.map(|irap| irap.number))?;
+        let continues = self.repeat_distance.replace(at.number - original) == Some(at.number - original);
         if self.is_in_repeat {
             return Some(Join::InRepeat);
+        } else if continues && twin.is_none() {
+            return None;
         }
         // A transport stream that is joined to itself plays as a loop.
         let is_loop = clues.sample.is_some_and(|sample| sample.is_pes)

@@ -3,7 +3,7 @@
 use crate::{
     container::Place,
     hevc::{
-        dpb::{Dpb, Follower, MeteredPicture, Shown},
+        dpb::{Dpb, Follower, MeteredPicture},
         syntax::{Slice, nal::NalHeader},
     },
 };
@@ -13,7 +13,7 @@ use super::{
     findings::{At, Damage, Finding, FindingKind, Findings, Severity},
     losses::Losses,
     picture::{Current, Known, Subject},
-    rules::Rules,
+    rules::PictureRules,
     slices::FirstSlice,
 };
 
@@ -51,7 +51,7 @@ pub struct LayerChecker {
     /// The POCs that the current picture's set has dropped. It is a field only to reuse its memory.
     dropped: Vec<i64>,
     losses: Losses,
-    rules: Rules,
+    rules: PictureRules,
     pub declarations: Declarations,
 }
 
@@ -139,9 +139,8 @@ impl LayerChecker {
         metered.is_output = is_output && join != Some(Join::InRepeat);
         self.declarations.add_picture(slice.sps, at, &metered);
 
-        let shown = Shown { poc: at.poc, temporal_id: nal.temporal_id, is_output, set_size: 0 };
         let (starts_sequence, is_skipped, damage) = (begun.starts_sequence, begun.is_skipped, Damage::default());
-        self.current = Some(Current { at, nal, shown, is_output, restarts, starts_sequence, is_skipped, damage });
+        self.current = Some(Current { at, nal, is_output, restarts, starts_sequence, is_skipped, damage });
         if !slice.header.first_slice_segment_in_pic_flag {
             self.lose_slice(findings, |at| format!("{at} lacks its first slice"));
         }

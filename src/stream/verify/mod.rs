@@ -29,12 +29,14 @@ mod slices;
 mod steps;
 mod timeline;
 mod unread;
+mod verification;
 mod verifier;
 
 pub use declared::SubLayer;
 pub use finding::{Finding, FindingKind, Severity};
 pub use picture::{Current, Known};
-pub use verifier::{Verification, Verifier};
+pub use verification::Verification;
+pub use verifier::Verifier;
 
 use crate::{
     container::{Media, Source},

@@ -28,7 +28,7 @@ struct Sent {
     temporal_id: u8,
 }
 
-pub struct ParameterSets {
+pub struct ParameterSetChecks {
     vpss: Vec<Option<(Sent, Vps)>>,
     spss: [Option<Sent>; SPS_IDS],
     ppss: [Option<Sent>; PPS_IDS],
@@ -40,7 +40,7 @@ pub struct ParameterSets {
     has_noted_in_band: bool,
 }
 
-impl Default for ParameterSets {
+impl Default for ParameterSetChecks {
     fn default() -> Self {
         Self {
             vpss: vec![None; SPS_IDS],
@@ -54,10 +54,14 @@ impl Default for ParameterSets {
     }
 }
 
-impl ParameterSets {
+impl ParameterSetChecks {
     /// Whether a VPS or a PPS has been parsed, which shows that the stream is HEVC.
     pub fn has_any(&self) -> bool {
-        self.vpss.iter().any(Option::is_some) || self.ppss.iter().any(Option::is_some)
+        self.has_vps() || self.ppss.iter().any(Option::is_some)
+    }
+
+    pub fn has_vps(&self) -> bool {
+        self.vpss.iter().any(Option::is_some)
     }
 
     /// Takes each parameter set of the base layer.

@@ -1,7 +1,7 @@
 //! What the verifier knows about the picture that it is checking, and about the pictures in the DPB.
 
 use crate::hevc::{
-    dpb::{Begun, Dpb, Shown},
+    dpb::{Begun, Dpb},
     syntax::{Slice, nal::NalHeader},
 };
 
@@ -22,7 +22,6 @@ pub struct Known {
 pub struct Current {
     pub at: At,
     pub nal: NalHeader,
-    pub shown: Shown,
     /// PicOutputFlag.
     pub is_output: bool,
     /// Whether the POCs start anew with this picture, by right or after a fault.

@@ -50,7 +50,7 @@ struct Irap {
 }
 
 #[derive(Default)]
-pub struct Rules {
+pub struct PictureRules {
     irap: Option<Irap>,
     /// The output picture with the highest POC in the coded video sequence so far.
     pub shown_last: Option<At>,
@@ -63,7 +63,7 @@ pub struct Rules {
     last_stsa: [Option<u64>; SUB_LAYERS],
 }
 
-impl Rules {
+impl PictureRules {
     /// Forgets the order of the earlier pictures, at the start of a coded video sequence or at a splice.
     pub fn restart(&mut self) {
         (self.irap, self.shown_last, self.highest_poc) = (None, None, None);

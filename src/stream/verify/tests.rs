@@ -190,6 +190,7 @@ fn parameter_sets_must_be_there_in_time_and_stay_the_same() {
         (&[0, 1, 2, 3, 4, 5, 8, 2, 6, 7], Some(3), "splice"),
         (&[9, 1, 2, 3], Some(0), "sps_max_num_reorder_pics 4, where VPS 0 has 3"),
         (&[0, 10, 2, 3], None, "must be in sub-layer 0"),
+        (&[0, 1, 3, 4, 2, 3], Some(0), "names a PPS that has not been sent"),
         (&[0, 1, 11, 3, 4], Some(0), "sent with temporal id 1"),
     ] {
         expect_one(&arranged(order), ParameterSets, picture, words);
@@ -336,6 +337,9 @@ fn slices_must_agree_and_headers_must_parse() {
     units.remove(3 + 2 * 3);
     expect_one(&join(&units), Slices, Some(3), "lacks its first slice");
     units = split(&sliced);
+    let between = |unit: Vec<u8>| join([&units[..4], &[unit], &units[4..]].concat());
+    expect_one(&between(vec![0x46, 1, 0x50]), Slices, Some(0), "delimiter between its slices");
+    assert!(findings(&between(units[2].clone())).iter().any(|note| note.kind == ParameterSets));
     expect_one(&join([&units[..5], &units[4..]].concat()), Slices, Some(1), "lacks its first slice");
     expect_one(&join([&units[..2], &units[3..]].concat()), ParameterSets, None, "NAL unit 2");
     units.insert(5, vec![0x82, 0x01, 0xff]);

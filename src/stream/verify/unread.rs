@@ -113,6 +113,8 @@ pub struct Unread {
     pub has_ignored_movie: bool,
     /// The number of the first picture that was read under the wrong parameter sets.
     pub misread_from: Option<u64>,
+    /// Whether a slice came before any VPS, as in a capture that starts in mid-stream.
+    pub has_missed_start: bool,
     lost_places: u64,
     encrypted: u64,
     unparsed: u64,
@@ -176,7 +178,7 @@ impl Unread {
             let finding = Finding::new(kind, severity, message, hit).placed(place);
             Finding { picture: finding.picture.or(next), ..finding }
         };
-        if gap.is_orphans() && next == Some(0) {
+        if gap.is_orphans() && next == Some(0) && self.has_missed_start {
             let message = format!("{message}. The stream starts before its parameter sets, so decoders skip that far");
             findings.add(finding(FindingKind::Undecodable, Severity::Note, message));
             return None;

@@ -3,13 +3,15 @@
 use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
-use serde::Serialize;
 
 use crate::{
     container::{LossCause, Place, Seam},
     hevc::{
         dpb::Dpb,
-        syntax::{Fault, Item, Slice, Unit, nal::NalHeader},
+        syntax::{
+            Fault, Item, Slice, Unit,
+            nal::{self, NalHeader},
+        },
     },
     stream::{
         header_pass::{Notice, Visitor, Walked},
@@ -21,48 +23,24 @@ use crate::{
 use super::{
     against_plan::{AgainstPlan, Outline},
     constraints,
-    declared::{Circumstances, SubLayer},
+    declared::Circumstances,
     findings::{Finding, FindingKind, Findings, Severity},
     house_rules::HouseRules,
     joins::{Clues, Joins},
     layer::{Join, LayerChecker},
     meters::DECLARATIONS,
-    parameter_sets::ParameterSets,
+    parameter_sets::ParameterSetChecks,
     picture::{Current, Known, Subject},
     samples::SampleChecks,
     timeline::Timeline,
     unread::{Unread, Unreadable},
+    verification::Verification,
 };
 
+/// `nal_unit_type` of AUD_NUT, which follows those of the parameter sets.
+const ACCESS_UNIT_DELIMITER: u8 = 35;
 /// The number of a slice's first bytes by which a repeated picture is recognized.
 const FINGERPRINT_BYTES: usize = 96;
-
-/// What [`verify`](crate::verify) found. It prints as the text report.
-#[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct Verification {
-    /// Whether there is no error.
-    pub passed: bool,
-    /// The errors in the order of the stream, and then the notes. At most 1000 findings are listed.
-    pub findings: Vec<Finding>,
-    /// The number of errors that `findings` has no room for.
-    pub unlisted_errors: u64,
-    /// The number of pictures in the base layer.
-    pub coded_pictures: u64,
-    /// The number of those that a decoder skips, because the stream starts too late for them.
-    pub undecodable_pictures: u64,
-    /// What the first SPS declares for each sub-layer, and what its pictures need.
-    pub sub_layers: Vec<SubLayer>,
-    /// Names each part of the stream, and each requirement, that was not checked. Slice data is never checked.
-    pub unchecked: Vec<String>,
-    /// What had to be skipped, and where.
-    pub warnings: Vec<String>,
-    #[serde(skip)]
-    pub(crate) name: String,
-    /// The frame rate that the container's times show.
-    #[serde(skip)]
-    pub(crate) frame_rate: Option<f64>,
-}
 
 /// What is known about the unit that is being read.
 #[derive(Default)]
@@ -70,7 +48,7 @@ struct UnitFacts {
     fingerprint: u32,
     /// `first_slice_segment_in_pic_flag`, which can be read even if the rest of the header cannot.
     is_first_segment: bool,
-    /// For a slice segment with entry points: its place, and the fewest bytes that it must have.
+    /// For a slice segment: its place, and the fewest bytes that its header and its entry points need.
     least_bytes: Option<(Place, u64)>,
     /// Whether the unit is a slice segment of the current picture.
     is_in_picture: bool,
@@ -81,7 +59,7 @@ pub struct Verifier<'a> {
     findings: Findings,
     base: LayerChecker,
     pub upper: UpperLayers,
-    parameter_sets: ParameterSets,
+    parameter_sets: ParameterSetChecks,
     joins: Joins,
     unread: Unread,
     samples: SampleChecks,
@@ -96,6 +74,10 @@ pub struct Verifier<'a> {
     segments: u64,
     /// Whether the last SPS came from outside the samples.
     is_sps_stored: bool,
+    /// Whether a second `moov` has brought other parameter sets, and no SPS has come since.
+    has_ignored_movie: bool,
+    /// The type of the last parameter set or access unit delimiter since the last slice segment.
+    boundary_unit: Option<u8>,
     skipped_pictures: u64,
     has_upper_layers: bool,
     has_vcl: bool,
@@ -113,6 +95,7 @@ impl Visitor for Verifier<'_> {
                     sample.filter(|sample| self.seam_sample.replace(sample.number) != Some(sample.number))
                 {
                     self.seam = self.seam.max(sample.seam);
+                    self.has_ignored_movie |= sample.seam == Some(Seam::SecondMovie);
                 }
             }
             Notice::Fault(place, fault) => self.fault(place, fault),
@@ -134,6 +117,9 @@ impl Visitor for Verifier<'_> {
         let nal = unit.nal;
         self.has_upper_layers |= nal.nuh_layer_id > 0;
         self.has_vcl |= nal.is_vcl();
+        if nal.nuh_layer_id == 0 && (nal::VPS..=ACCESS_UNIT_DELIMITER).contains(&nal.nal_unit_type) {
+            self.boundary_unit = self.boundary_unit.max(Some(nal.nal_unit_type));
+        }
         match unit.item {
             Item::Slice(slice) => self.slice(place, unit, slice),
             Item::Other if nal.ends_sequence() => self.base.end_sequence(),
@@ -170,9 +156,7 @@ impl Verifier<'_> {
             if !unit.is_repeat {
                 self.base.declarations.add_sps(place, sps);
             }
-            self.is_sps_stored = sample.is_none();
-            // An SPS in the samples serves the slices that a second `moov` was meant for.
-            self.seam.take_if(|seam| *seam == Seam::SecondMovie);
+            (self.is_sps_stored, self.has_ignored_movie) = (sample.is_none(), false);
         }
         self.house_rules.iter_mut().for_each(|rules| rules.add_parameter_set(unit.nal.nal_unit_type));
     }
@@ -189,6 +173,7 @@ impl Verifier<'_> {
         }
         // A later segment belongs to the current picture only if no other picture has begun in the gap.
         let hits_picture = slice.is_some() && !starts_picture && self.unread.gap().is_none();
+        self.unread.has_missed_start |= fault.is_orphan() && !self.parameter_sets.has_vps();
         self.unread.add(Unreadable::Unparsed(place, fault), hits_picture);
     }
 
@@ -203,9 +188,10 @@ impl Verifier<'_> {
         }
     }
 
-    /// Ends the current picture, because another begins at `place`. Unless `ends_gap`, an open gap goes on.
-    fn before_picture(&mut self, place: Place, nal: NalHeader, ends_gap: bool) {
-        let starts_period = nal.is_irap() && ends_gap;
+    /// Ends the current picture, because another begins at `place`. An IRAP picture also starts a new period of slices to
+    /// judge, if it `has_parameter_sets`.
+    fn before_picture(&mut self, place: Place, nal: NalHeader, has_parameter_sets: bool) {
+        let starts_period = nal.is_irap() && has_parameter_sets;
         if starts_period {
             self.report_gap(false, false);
         }
@@ -222,9 +208,7 @@ impl Verifier<'_> {
         if starts_period {
             self.unread.end_period(Some((place, self.base.pictures)), &mut self.findings);
             self.unread.has_stored_sps = self.is_sps_stored && self.samples.of_unit.is_some();
-            let is_ignored = self.unread.has_ignored_movie && self.seam != Some(Seam::Restart)
-                || self.seam == Some(Seam::SecondMovie);
-            self.unread.has_ignored_movie = is_ignored && self.is_sps_stored;
+            self.unread.has_ignored_movie = self.has_ignored_movie;
         }
     }
 
@@ -240,6 +224,18 @@ impl Verifier<'_> {
         }
         self.unread.add_slice(starts_picture);
         let Some((Current { at, .. }, dpb)) = self.base.current() else { return };
+        match self.boundary_unit.take().filter(|_| !starts_picture && self.findings.blamed.is_none()) {
+            Some(ACCESS_UNIT_DELIMITER) => {
+                let detail = || "has an access unit delimiter between its slices".into();
+                self.findings.breach(FindingKind::Slices, at, None, "that may only start an access unit", detail);
+            }
+            Some(_) => {
+                let rule = "the standard allows that, but FFmpeg ends the picture there";
+                self.findings
+                    .remark(FindingKind::ParameterSets, at, rule, || "has a parameter set between its slices".into());
+            }
+            None => {}
+        }
         if !starts_picture {
             self.parameter_sets.check_slice(at, slice, &mut self.findings);
             self.samples.check_slice(at, &mut self.findings);
@@ -288,6 +284,13 @@ impl Verifier<'_> {
                 "is a RASL picture of the open GOP at which decoding starts".into()
             });
         }
+        if begun.discards
+            && slice.header.no_output_of_prior_pics_flag
+            && slice.sps.ordering.highest().max_num_reorder_pics > 0
+        {
+            let rule = "decoders discard the pictures before it that still wait for output";
+            findings.remark(FindingKind::RandomAccess, at, rule, || "has no_output_of_prior_pics_flag".into());
+        }
         self.house_rules.iter_mut().for_each(|rules| rules.add_picture(subject, picture, findings));
     }
 
@@ -318,6 +321,9 @@ impl Verifier<'_> {
         }
 
         let mut unchecked = Vec::from_iter(self.unread.unchecked());
+        if unchecked.is_empty() && walked.warnings.iter().any(|warning| warning.contains("skipped")) {
+            unchecked.push("the bytes that the warnings name as skipped".into());
+        }
         unchecked.extend(walked.unknown_syntax.iter().map(|unit| format!("syntax that rpsopt does not read ({unit})")));
         unchecked.extend_from_slice(&unchecked_layers);
         let layer_warnings = unchecked_layers.iter().map(|part| format!("not checked: {part}"));
