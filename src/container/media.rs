@@ -12,7 +12,6 @@ use crate::support::{
     text::read_text,
 };
 
-// Kept for the MP4 writer.
 use super::{
     Editor, Kind, Source, Stored, Units, annexb,
     follow::Cursor,

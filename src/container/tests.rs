@@ -93,8 +93,9 @@ fn rewrite(file: &[u8], editor: &mut dyn Editor, output: &[u8]) -> Result<(Outco
     let (mut media, mut new) = (Media::open(Source::reader("test", file))?, output_file::temporary()?);
     new.write_all(output).and_then(|()| new.rewind()).unwrap();
     media.keep()?;
-    let (outcome, mut bytes) = (media.stored()?.rewrite(editor, &new, &|_, _| Ok(()))?, Vec::new());
-    assert_eq!(media.stored()?.measure(editor)?, outcome);
+    let (outcome, mut bytes) =
+        (media.stored()?.rewrite_segments(editor, Some((&new, &|_, _| Ok(()))), &mut [])?, Vec::new());
+    assert_eq!(media.stored()?.rewrite_segments(editor, None, &mut [])?, outcome);
     new.read_to_end(&mut bytes).unwrap();
     Ok((outcome, bytes))
 }

@@ -107,7 +107,7 @@ pub fn container(data: &[u8]) -> bool {
             return Ok(is_whole);
         }
         let (stored, output) = (media.stored()?, output_file::temporary()?);
-        let outcome = stored.rewrite(&mut Scrambler::default(), &output, &is_scrambled)?;
+        let outcome = stored.rewrite_segments(&mut Scrambler::default(), Some((&output, &is_scrambled)), &mut [])?;
         Ok(outcome == Outcome::Written(output.metadata().unwrap().len()))
     };
     // The second file is the same data, whole or without its start, which exercises the reading of several files.

@@ -198,7 +198,16 @@ impl<'a> HouseRules<'a> {
             );
             breach(findings, at, "that breaks limits.delay", detail);
         }
-        let unchecked = ["sequence.frames", "sequence.switch_points", "sequence.refill", "limits.qp_spread"];
+        let unchecked = [
+            "sequence.frames",
+            "sequence.switch_points",
+            "sequence.refill",
+            "limits.qp_spread",
+            "video.width",
+            "video.height",
+            "video.fps",
+            "video.bit_depth",
+        ];
         let stated = unchecked.into_iter().filter(|key| self.rules.states(key));
         let long_term = self.rules.long_term.map(|_| "[long_term]");
         stated.chain(long_term).map(|key| format!("the rule {key}")).collect()

@@ -207,7 +207,7 @@ fn a_splice_or_a_repeat_is_one_finding() {
         ("IDR_N_LP@0 TRAIL_R@4:0 TRAIL_R@2:0,4", "CRA@8:(2),(4) RASL_R@6:2,4,8 TRAIL_R@12:8 TRAIL_N@10:8,12");
     for (rest, kind, picture, words, damaged) in [
         (
-            "CRA@24:(18),(20) RASL_R@22:18,20,24 RASL_N@21:20,22 TRAIL_R@28:24".into(),
+            "CRA@24:(18),(20) RASL_R@22:18,20,24 RASL_N@21:20,22,24 TRAIL_R@28:24".into(),
             MissingReference,
             4,
             "cross a splice",
