@@ -287,3 +287,26 @@ fn the_commands_of_the_manuals_workflow_run() {
     run("env", [&binary, "bash", "-ec", &script, &scratch.path("")]);
     assert_has(&fs::read_to_string(scratch.path("bits.md")).unwrap(), &["Passed."]);
 }
+
+#[test]
+fn the_upper_layers_are_tracked_and_an_old_baseline_still_passes() {
+    let stream = fixture_path("layers/x265-alpha.265");
+    let (whole, upper) = (fs::read(&stream).unwrap(), json(&["inspect", &stream])["layers"][1].take());
+    let mut base_only = streams::units(&stream);
+    base_only.retain(|unit| unit[1] >> 3 == 0);
+    let base_only = streams::joined(&base_only);
+
+    let project = Project::recorded(&[("a.265", &base_only)]);
+    project.write("a.265", &whole);
+    let totals = project.expect(&[], "regressed", 1)["inputs"][0]["totals"].take();
+    assert_eq!(totals["layer1_slice_header_bits"]["difference"], upper["slice_header_bits"]);
+    assert_eq!(totals["rps_bits"]["difference"], 0);
+    project.downgrade();
+    assert_eq!(project.expect(&[], "unchanged", 0)["inputs"][0]["totals"]["layer1_rps_bits"]["before"], Value::Null);
+
+    // To lose a whole layer is no improvement.
+    project.expect(&["--update"], "unchanged", 0);
+    project.write("a.265", &base_only);
+    let causes = project.expect(&[], "changed", 0)["inputs"][0]["causes"].take();
+    assert_eq!(causes, json!(["the base layer is the same, and only an upper layer changed"]));
+}

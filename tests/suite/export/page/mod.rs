@@ -2,6 +2,7 @@
 
 mod browser;
 
+use itertools::Itertools;
 use rpsopt::{Format, Source};
 use serde_json::{Value, json};
 
@@ -84,6 +85,7 @@ fn the_page_draws_losses_references_sizes_and_sets() {
     the_sets_table_has_every_set_of_the_sps(browser);
     the_plots_have_scales_and_lead_to_their_peaks(browser);
     the_page_fits_a_phone_and_has_a_dark_theme(browser);
+    layers_show_their_references_and_share_a_loss(browser);
 }
 
 fn a_loss_is_a_gap_and_marks_what_verify_counts(browser: &mut Browser) {
@@ -133,6 +135,31 @@ fn uses_and_used_by_agree(browser: &mut Browser) {
     browser.click_button("POC 2 (in no list)");
     assert_eq!(browser.detail("Used by"), "POC 3POC 4 (in no list)");
     assert_has(&browser.detail("Reach"), &["3 pictures"]);
+}
+
+fn layers_show_their_references_and_share_a_loss(browser: &mut Browser) {
+    let stream = fixture_path("layers/two-views.265");
+    browser.open(&page_of(Source::path(&stream)), "#picture=0&layer=1");
+    assert_eq!([browser.count("rect.picture"), browser.count(".shape.inter-layer")], [34, 17]);
+    assert_has(&browser.text("#labels"), &["layer 0 (base)", "layer 1 (view 1)"]);
+    assert_eq!(browser.detail("Uses"), "POC 0 (layer 0)");
+    browser.press("l");
+    assert_eq!(browser.chosen(), "POC 0, layer 0 (base)");
+    assert_has(&browser.detail("Used by"), &["POC 0 (layer 1)"]);
+    assert_eq!(browser.count("rect.dependant"), 33);
+    browser.click("$$('.picture')[3]");
+    assert_eq!(browser.chosen(), "POC 1, layer 1 (view 1)");
+
+    let mut units = streams::units(&stream);
+    let is_base_slice = |unit: &Vec<u8>| unit[0] >> 1 < 32 && unit[1] >> 3 == 0;
+    units.remove(units.iter().positions(is_base_slice).nth(1).unwrap());
+    let lossy = streams::joined(&units);
+    let findings = rpsopt::verify(Source::reader("a", &lossy[..]), &Default::default()).unwrap().findings;
+    let damaged = findings.iter().filter(|finding| finding.severity == rpsopt::Severity::Error);
+    let damaged: u64 = damaged.flat_map(|finding| [finding.pictures, finding.upper_layer_pictures]).flatten().sum();
+    browser.open(&page_of(Source::reader("a", &lossy[..])), "");
+    assert_eq!([".gap", ".picture.damaged", "rect.dependant"].map(|query| browser.count(query)), [1, damaged, damaged]);
+    assert!(damaged > 17, "the damage reaches both layers");
 }
 
 fn the_sets_table_has_every_set_of_the_sps(browser: &mut Browser) {
@@ -192,6 +219,7 @@ fn the_page_fits_a_phone_and_has_a_dark_theme(browser: &mut Browser) {
             (red("getComputedStyle(document.body).backgroundColor"), red("getComputedStyle($('#drawing text')).fill"));
         assert_eq!((paper < 64, ink > 192), (is_dark, is_dark));
     }
+    browser.resize(1200, 700);
 }
 
 #[test]
