@@ -128,7 +128,23 @@ pub fn of_stream(stream: &Inspection, pictures: &PictureList, warnings: &mut Vec
         ..Page::default()
     };
     let count = stream.layers.iter().map(|layer| layer.coded_pictures).sum();
-    page.write(&stream.name, pictures.iter(), count, warnings)
+    page.write(&stream.name, with_all_damage(stream, pictures), count, warnings)
+}
+
+/// The pictures, each marked as damaged if any error counts it. The list's own mark covers only what was known at the
+/// picture's last slice header, and so leaves out a picture that lost a part of its own data.
+fn with_all_damage(stream: &Inspection, pictures: &PictureList) -> impl Iterator<Item = StreamPicture> {
+    let mut is_damaged = vec![false; pictures.len()];
+    for error in stream.errors() {
+        let numbers = error.damaged.iter().cloned().flatten();
+        numbers
+            .map_while(|number| pictures.index_of(error.layer_id, number))
+            .for_each(|index| is_damaged[index] = true);
+    }
+    pictures.iter().zip(is_damaged).map(|(mut picture, is_damaged)| {
+        picture.detail.is_damaged |= is_damaged;
+        picture
+    })
 }
 
 /// The lines at the top of a stream's page.

@@ -10,10 +10,12 @@ use crate::{
 };
 
 /// The bits of an entry's flags. `script/model.js` has the same values.
-const USED: u8 = 1;
-const LISTED: u8 = 2;
-const LONG_TERM: u8 = 4;
-const INTER_LAYER: u8 = 8;
+const USED: u16 = 1;
+const LISTED: u16 = 2;
+const LONG_TERM: u16 = 4;
+const INTER_LAYER: u16 = 8;
+/// Above those bits, an inter-layer entry has the `nuh_layer_id` of its picture.
+const LAYER_SHIFT: u16 = 4;
 
 /// Appends the array of `pictures` to `page`. Each picture names the way its set is signalled by an index into the
 /// list of descriptions that this returns.
@@ -51,9 +53,9 @@ fn row(picture: &StreamPicture, index: usize, coding: usize) -> serde_json::Valu
         let kind = match entry.kind {
             EntryKind::ShortTerm => 0,
             EntryKind::LongTerm => LONG_TERM,
-            EntryKind::InterLayer(_) => INTER_LAYER,
+            EntryKind::InterLayer(layer_id) => INTER_LAYER + (u16::from(layer_id) << LAYER_SHIFT),
         };
-        let flags = kind + USED * u8::from(entry.used) + LISTED * u8::from(entry.is_listed);
+        let flags = kind + USED * u16::from(entry.used) + LISTED * u16::from(entry.is_listed);
         (entry.poc - picture.poc, entry.picture.map_or(0, |named| index - named), flags)
     };
     let detail = &picture.detail;

@@ -21,7 +21,7 @@ function addEntry(parent, picture, entry) {
   if (entry.target) return addLink(parent, entry.target, entry);
   // Only a used entry of a picture that is decoded must be in the DPB.
   const isFault = entry.used && !picture.isSkipped;
-  const name = entry.isInterLayer ? "its reference layer's picture" : `POC ${entry.poc}`;
+  const name = `POC ${entry.poc}${entry.isInterLayer ? ` of layer ${entry.layer}` : ""}`;
   add(parent, "span", { class: isFault ? "absent missing" : "absent" }, `${name} (${isFault ? "missing" : "not in the DPB"})`);
 }
 

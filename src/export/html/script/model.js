@@ -1,9 +1,9 @@
 // Turns the page's JSON into pictures, gaps where pictures are missing, and the columns of the timeline.
 
 /** One entry of a picture's set. `target` is null if the decoder lacks the picture and no gap stands for it.
- * @typedef {{poc: number, target: ?Item, used: boolean, isListed: boolean, isLongTerm: boolean, isInterLayer: boolean}} Entry */
+ * @typedef {{poc: number, layer: number, target: ?Item, used: boolean, isListed: boolean, isLongTerm: boolean, isInterLayer: boolean}} Entry */
 /** A picture has the fields of `FIELDS`. `index` is its place among the pictures of all layers in decoding order.
- * A gap has `isGap`, `poc`, `layer` and `sequence`, the `index` of its finding's picture, and the index of its `firstHolder`.
+ * A gap has `isGap`, `poc`, `layer` and `sequence`, and in `firstHolder` the index of the first picture whose set names it.
  * @typedef {Object & {index: number, column: Column, entries: Entry[], findings: Object[]}} Item */
 /** One access unit, with its place in each order.
  * @typedef {{sequence: number, poc: number, items: Item[], coding: number, output: number}} Column */
@@ -13,7 +13,7 @@ const FIELDS = ["poc", "frame", "number", "layer", "sequence", "type", "temporal
   "time", "fullness", "declared", "slices", "rpsBits", "longTermBits", "headerBits", "coding", "isDamaged", "isSkipped",
   "entries", "lists"];
 /** The bits of an entry's flags in `rows.rs`. */
-const USED = 1, LISTED = 2, LONG_TERM = 4, INTER_LAYER = 8;
+const USED = 1, LISTED = 2, LONG_TERM = 4, INTER_LAYER = 8, LAYER_SHIFT = 4;
 const FIRST_IRAP_TYPE = 16;
 const NONE = Object.freeze([]);
 
@@ -26,6 +26,7 @@ for (const row of JSON.parse(byId("pictures").textContent)) {
   FIELDS.forEach((field, place) => { picture[field] = row[place]; });
   picture.entries = picture.entries.map(([delta, back, flags]) => ({
     poc: picture.poc + delta,
+    layer: flags & INTER_LAYER ? flags >> LAYER_SHIFT : picture.layer,
     target: back > 0 ? pictures[picture.index - back] : null,
     used: (flags & USED) > 0,
     isListed: (flags & LISTED) > 0,
@@ -35,6 +36,12 @@ for (const row of JSON.parse(byId("pictures").textContent)) {
   for (const entry of picture.entries) if (entry.isLongTerm && entry.target) entry.target.becomesLongTerm = true;
   pictures.push(picture);
 }
+
+/** The highest temporal id in each layer, by `nuh_layer_id`. @type {Map<number, number>} */
+const highestSubLayer = new Map();
+for (const { layer, temporalId } of pictures) highestSubLayer.set(layer, Math.max(temporalId, highestSubLayer.get(layer) ?? 0));
+const layerIds = [...highestSubLayer.keys()].sort((a, b) => a - b);
+const isLayered = layerIds.length > 1;
 
 /** Groups the pictures into access units, and adds a gap for each picture that a finding says was never sent.
  * Each finding gets an `item`: its first gap, or else its picture. @type {() => Column[]} */
@@ -51,25 +58,31 @@ function buildColumns() {
     const isSameUnit = previous?.frame === picture.frame && previous.layer < picture.layer;
     place(picture, isSameUnit ? previous.column : newColumn(picture.sequence, picture.poc, picture.index));
   }
-  const itemAt = ({ sequence, layer }, poc) => byPoc.get(`${sequence} ${poc}`)?.items.find((item) => item.layer === layer);
+  const itemAt = (sequence, poc, layer) => byPoc.get(`${sequence} ${poc}`)?.items.find((item) => item.layer === layer);
+  const addGap = (user, poc, layer, findings) => {
+    const gap = { isGap: true, poc, layer, sequence: user.sequence, entries: NONE, findings };
+    // In coding order, all that is known is that the picture came before its user.
+    place(gap, byPoc.get(`${user.sequence} ${poc}`) ?? newColumn(user.sequence, poc, user.column.rank - 0.5));
+    return gap;
+  };
   for (const finding of about.findings.filter((finding) => pictures[finding.index])) {
-    const user = pictures[finding.index], { index, layer, sequence } = user;
+    const user = pictures[finding.index];
     // A picture that was dropped too early, or that comes too late, has its own box and needs no gap.
-    const gaps = finding.missing_pocs.filter((poc) => !itemAt(user, poc)).map((poc) => {
-      const gap = { isGap: true, index, poc, layer, sequence, entries: NONE, findings: [finding] };
-      // In coding order, all that is known is that the picture came before its first user.
-      place(gap, byPoc.get(`${sequence} ${poc}`) ?? newColumn(sequence, poc, user.column.rank - 0.5));
-      return gap;
-    });
+    const lost = [...new Set(finding.missing_pocs)].filter((poc) => !itemAt(user.sequence, poc, user.layer));
+    const gaps = lost.map((poc) => addGap(user, poc, user.layer, [finding]));
     finding.item = gaps[0] ?? user;
     if (gaps.length === 0 || finding.kind !== "missing-reference") user.findings = [...user.findings, finding];
   }
   for (const picture of pictures) {
     for (const entry of picture.entries.filter((entry) => !entry.target)) {
-      const items = byPoc.get(`${picture.sequence} ${entry.poc}`)?.items ?? NONE;
-      const isNamed = (item) => item.isGap && (entry.isInterLayer ? item.layer < picture.layer : item.layer === picture.layer);
-      entry.target = items.find(isNamed) ?? null;
-      if (entry.target) entry.target.firstHolder ??= picture.index;
+      let item = itemAt(picture.sequence, entry.poc, entry.layer);
+      // A lost picture that only a higher layer uses has no finding in its own layer.
+      if (entry.isInterLayer && picture.isDamaged && highestSubLayer.has(entry.layer)) {
+        item ??= addGap(picture, entry.poc, entry.layer, picture.findings);
+      }
+      if (!item?.isGap) continue;
+      entry.target = item;
+      item.firstHolder ??= picture.index;
     }
   }
   return columns.sort((a, b) => a.rank - b.rank);
@@ -79,12 +92,6 @@ function buildColumns() {
 const orders = { coding: buildColumns() };
 orders.output = [...orders.coding].sort((a, b) => a.sequence - b.sequence || a.poc - b.poc);
 for (const [order, columns] of Object.entries(orders)) columns.forEach((column, place) => { column[order] = place; });
-
-/** The highest temporal id in each layer, by `nuh_layer_id`. @type {Map<number, number>} */
-const highestSubLayer = new Map();
-for (const { layer, temporalId } of pictures) highestSubLayer.set(layer, Math.max(temporalId, highestSubLayer.get(layer) ?? 0));
-const layerIds = [...highestSubLayer.keys()].sort((a, b) => a - b);
-const isLayered = layerIds.length > 1;
 
 /** @type {(layer: number) => string} */
 const layerName = (layer) => `layer ${layer}${about.layers[layer] ? ` (${about.layers[layer]})` : ""}`;
@@ -99,7 +106,7 @@ function findUsers(item) {
   const holders = [], dependants = new Set();
   // The search ends once the DPB of no layer holds the item or a picture that depends on it.
   const holdingLayers = new Set([item.layer]);
-  for (let index = item.firstHolder ?? item.index + 1; index < pictures.length && holdingLayers.size > 0; index++) {
+  for (let index = item.isGap ? item.firstHolder ?? Infinity : item.index + 1; index < pictures.length && holdingLayers.size > 0; index++) {
     const picture = pictures[index];
     const held = picture.entries.filter((entry) => entry.target === item || dependants.has(entry.target));
     if (held.length > 0) holdingLayers.add(picture.layer);

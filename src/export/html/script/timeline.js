@@ -111,9 +111,9 @@ function drawTimeline() {
       else if (picture.lists.some((list) => list[0] === index)) drawArrow(svg, entry.target, picture, "shape");
     });
   }
-  // A gap has no references, so it shows the arrows to its users.
+  // A gap has no references, so it shows the arrows to the pictures that have it in a list.
   const links = view.chosen.isGap
-    ? view.users.holders.filter(({ picture }) => items.includes(picture))
+    ? view.users.holders.filter(({ picture, entry }) => entry.isListed && items.includes(picture))
     : view.chosen.entries.filter((entry) => entry.target).map((entry) => ({ picture: view.chosen, entry }));
   links.forEach(({ picture, entry }) => drawArrow(svg, entry.target, picture, arrowKind(entry)));
   items.forEach((item) => drawBox(svg, item));

@@ -50,10 +50,10 @@ function show(change) {
   scrollView(staysPut ? view.first : Math.round(place - columnsInView() / 2));
 }
 
-/** The part of the address after `#`. A gap is named by its POC and by the picture of its finding. */
+/** The part of the address after `#`. A gap is named by its POC and its coded video sequence. */
 function addressOfView() {
-  const { index, layer, isGap, poc } = view.chosen;
-  const parts = { picture: pictures[index].number, ...(layer > 0 && { layer }), ...(isGap && { missing: poc }) };
+  const { number, layer, isGap, poc, sequence } = view.chosen;
+  const parts = { ...(isGap ? { poc, sequence } : { picture: number }), ...(layer > 0 && { layer }) };
   return `#${new URLSearchParams({ ...parts, order: view.order, zoom: view.zoom + 1 })}`;
 }
 
@@ -78,14 +78,13 @@ function showAddress() {
   addressWriter.isStepping = false;
   const address = new URLSearchParams(location.hash.slice(1)), layer = Number(address.get("layer"));
   const kind = Object.keys(SEARCHES).find((kind) => address.has(kind));
-  const named = kind && search(kind, address.get(kind), layer)[0];
-  const gap = address.has("missing") &&
-    search("poc", address.get("missing"), layer).find((item) => item.isGap && item.index === named?.index);
+  const matches = kind ? search(kind, address.get(kind), layer) : NONE;
+  const named = matches.find((item) => String(item.sequence) === address.get("sequence")) ?? matches[0];
   const firstError = about.findings.find((finding) => finding.item && finding.severity === "error")?.item;
   const zoom = Number(address.get("zoom")) - 1;
   show({
     // The third picture is usually the first that has references on both sides.
-    chosen: gap || named || firstError || orders.coding.slice(0, 3).at(-1).items[0],
+    chosen: named ?? firstError ?? orders.coding.slice(0, 3).at(-1).items[0],
     order: address.get("order") === "coding" ? "coding" : "output",
     zoom: zoom in STEPS ? zoom : DEFAULT_ZOOM,
   });

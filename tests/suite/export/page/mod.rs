@@ -76,10 +76,11 @@ fn the_page_loads_nothing_and_shows_neither_markup_nor_folders_from_a_name() {
 }
 
 #[test]
-#[ignore = "needs Chromium"]
+#[ignore = "needs Chromium, and FFmpeg with libx265"]
 fn the_page_draws_losses_references_sizes_and_sets() {
     let browser = &mut Browser::start();
     a_loss_is_a_gap_and_marks_what_verify_counts(browser);
+    a_picture_that_lost_a_packet_is_damaged_too(browser);
     skipped_pictures_are_not_red(browser);
     uses_and_used_by_agree(browser);
     the_sets_table_has_every_set_of_the_sps(browser);
@@ -116,6 +117,19 @@ fn a_loss_is_a_gap_and_marks_what_verify_counts(browser: &mut Browser) {
     }
 }
 
+fn a_picture_that_lost_a_packet_is_damaged_too(browser: &mut Browser) {
+    let scratch = Scratch::new();
+    let file = scratch.path("a.ts");
+    let encode =
+        "-v error -f lavfi -i testsrc2=s=128x96 -frames:v 8 -c:v libx265 -x265-params bframes=0:info=0:log-level=none";
+    run("ffmpeg", encode.split(' ').chain([file.as_str()]));
+    // Three packets of tables come first, so the sixth packet is inside the IDR picture.
+    let mut packets = std::fs::read(&file).unwrap();
+    packets.drain(5 * 188..6 * 188);
+    browser.open(&page_of(Source::reader("a.ts", &packets[..])), "");
+    assert_eq!([browser.count(".picture.damaged"), browser.count(".gap")], [8, 0]);
+}
+
 fn skipped_pictures_are_not_red(browser: &mut Browser) {
     // The stream starts at the CRA picture with POC 8, which has three RASL pictures.
     browser.open(&probe_page(&hierarchy("frames = 17, intra_period = 8"), |number| number >= 5), "");
@@ -150,16 +164,20 @@ fn layers_show_their_references_and_share_a_loss(browser: &mut Browser) {
     browser.click("$$('.picture')[3]");
     assert_eq!(browser.chosen(), "POC 1, layer 1 (view 1)");
 
-    let mut units = streams::units(&stream);
-    let is_base_slice = |unit: &Vec<u8>| unit[0] >> 1 < 32 && unit[1] >> 3 == 0;
-    units.remove(units.iter().positions(is_base_slice).nth(1).unwrap());
-    let lossy = streams::joined(&units);
-    let findings = rpsopt::verify(Source::reader("a", &lossy[..]), &Default::default()).unwrap().findings;
-    let damaged = findings.iter().filter(|finding| finding.severity == rpsopt::Severity::Error);
-    let damaged: u64 = damaged.flat_map(|finding| [finding.pictures, finding.upper_layer_pictures]).flatten().sum();
-    browser.open(&page_of(Source::reader("a", &lossy[..])), "");
-    assert_eq!([".gap", ".picture.damaged", "rect.dependant"].map(|query| browser.count(query)), [1, damaged, damaged]);
-    assert!(damaged > 17, "the damage reaches both layers");
+    // A loss damages the pictures that depended on the lost one: in both layers, or only in the upper one.
+    let units = streams::units(&stream);
+    let base_slices = units.iter().positions(|unit| unit[0] >> 1 < 32 && unit[1] >> 3 == 0).collect_vec();
+    for number in [1, base_slices.len() - 1] {
+        browser.open(&page_of(Source::path(&stream)), &format!("#picture={number}"));
+        let dependants = browser.count("rect.dependant");
+        let mut lossy = units.clone();
+        lossy.remove(base_slices[number]);
+        browser.open(&page_of(Source::reader("a", &streams::joined(&lossy)[..])), "");
+        assert_eq!([browser.count(".gap"), browser.count(".picture.damaged")], [1, dependants]);
+        browser.click("$('.gap')");
+        browser.reload();
+        assert!(dependants > 0 && browser.count("rect.dependant") == dependants);
+    }
 }
 
 fn the_sets_table_has_every_set_of_the_sps(browser: &mut Browser) {
@@ -260,7 +278,7 @@ fn the_address_and_the_history_keep_the_view(browser: &mut Browser, page: &str) 
     }
     browser.open(page, "#picture=4&order=coding&zoom=5");
     assert_eq!(state(browser), end);
-    browser.open(page, "#picture=1e9&order=__proto__&zoom=length&layer=7&missing=x");
+    browser.open(page, "#picture=1e9&order=__proto__&zoom=length&layer=7&sequence=x");
     assert_eq!(state(browser), start);
 }
 
