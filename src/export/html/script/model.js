@@ -106,7 +106,8 @@ function findUsers(item) {
   const holders = [], dependants = new Set();
   // The search ends once the DPB of no layer holds the item or a picture that depends on it.
   const holdingLayers = new Set([item.layer]);
-  for (let index = item.isGap ? item.firstHolder ?? Infinity : item.index + 1; index < pictures.length && holdingLayers.size > 0; index++) {
+  const start = item.isGap ? item.firstHolder ?? Infinity : item.index + 1;
+  for (let index = start; index < pictures.length && holdingLayers.size > 0; index++) {
     const picture = pictures[index];
     const held = picture.entries.filter((entry) => entry.target === item || dependants.has(entry.target));
     if (held.length > 0) holdingLayers.add(picture.layer);

@@ -160,7 +160,8 @@ fn layers_show_their_references_and_share_a_loss(browser: &mut Browser) {
     browser.press("l");
     assert_eq!(browser.chosen(), "POC 0, layer 0 (base)");
     assert_has(&browser.detail("Used by"), &["POC 0 (layer 1)"]);
-    assert_eq!(browser.count("rect.dependant"), 33);
+    // All other pictures of both layers depend on it, up to the CRA picture with POC 8.
+    assert_eq!(browser.count("rect.dependant"), 7 + 8);
     browser.click("$$('.picture')[3]");
     assert_eq!(browser.chosen(), "POC 1, layer 1 (view 1)");
 
