@@ -188,7 +188,8 @@ fn with_options(requirements: &Requirements, options: &DesignOptions) -> Result<
     Ok(requirements)
 }
 
-/// The excerpts to search on, those to judge on, and whether they differ. Each clip's excerpts alternate between the two.
+/// The excerpts to search on, those to judge on, and whether they differ. Each clip's excerpts alternate between the
+/// two.
 fn divide(clips: &[Vec<Excerpt>]) -> (Vec<&Excerpt>, Vec<&Excerpt>, bool) {
     let every_other = |first: usize| clips.iter().flat_map(|clip| clip.iter().skip(first).step_by(2)).collect_vec();
     match (every_other(0), every_other(1)) {
@@ -206,7 +207,8 @@ fn anchors(space: &Space<'_>, warnings: &mut Vec<String>) -> Result<(Vec<Input>,
             warnings.push(format!("the anchor is a generated GOP, because the input's own is ruled out: {why}"));
         }
         None if space.requirements.input().is_some() => {
-            warnings.push("the anchor is a generated GOP, because the input has only sets; `rpsopt inspect -o gop.toml` recovers a stream's GOP".into());
+            let help = "`rpsopt inspect -o gop.toml` recovers a stream's GOP";
+            warnings.push(format!("the anchor is a generated GOP, because the input has only sets; {help}"));
         }
         None => {}
     }

@@ -54,7 +54,8 @@ pub struct Measure {
     #[arg(long = "clip", value_name = "FILE", value_hint = ValueHint::FilePath)]
     clips: Vec<PathBuf>,
     /// The base QP, to which each qp_offset is added
-    #[arg(long, value_name = "N", default_value_t = MeasureOptions::default().qp, value_parser = value_parser!(u8).range(..=51))]
+    #[arg(long, value_name = "N", default_value_t = MeasureOptions::default().qp)]
+    #[arg(value_parser = value_parser!(u8).range(..=51))]
     qp: u8,
     /// What measures
     #[arg(long, value_name = "NAME", ignore_case = true, default_value = "model")]

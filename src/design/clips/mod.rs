@@ -1,7 +1,7 @@
 //! Turns video of any length and size into a few short, small excerpts.
 //!
-//! A [`Clip`] is read once, from start to end, so it may be a pipe. [`y4m`] scales the frames down, and FFmpeg turns any
-//! other format into Y4M first. The clip is divided into runs of frames, of which a few, evenly spread, are kept as
+//! A [`Clip`] is read once, from start to end, so it may be a pipe. [`y4m`] scales the frames down, and FFmpeg turns
+//! any other format into Y4M first. The clip is divided into runs of frames, of which a few, evenly spread, are kept as
 //! [`Excerpt`]s. Where the user has no clip, [`scenes`] generates excerpts.
 
 mod excerpt;
@@ -167,7 +167,7 @@ pub(crate) fn sample_y4m(
     for run in 0u64.. {
         let (first, is_wanted, mut frames) = (clip.frames, run.is_multiple_of(stride), Vec::new());
         while frames.len() < sampling.frames && clip.frames < MOST_FRAMES {
-            progress.report("Reading", clip.frames, 0)?;
+            progress.report("Reading", clip.bytes, 0)?;
             let Some(frame) = clip.next_frame(is_wanted)? else { break };
             frames.push(frame);
         }

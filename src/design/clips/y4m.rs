@@ -64,6 +64,8 @@ pub struct Y4mReader<R> {
     format: SampleFormat,
     /// The frames read so far.
     pub frames: u64,
+    /// The bytes of their samples.
+    pub bytes: u64,
     /// How many samples, across and down, are averaged for each scaled one.
     pub reduction: usize,
 }
@@ -87,7 +89,7 @@ impl<R: BufRead> Y4mReader<R> {
         let area = |reduction: usize| scaled(width, reduction) * scaled(height, reduction);
         let reduction =
             (1..width.max(height)).find(|&reduction| area(reduction) <= most_samples.max(LEAST_SIDE.pow(2)));
-        Ok(Self { reader, width, height, format, frames: 0, reduction: reduction.unwrap_or(1) })
+        Ok(Self { reader, width, height, format, frames: 0, bytes: 0, reduction: reduction.unwrap_or(1) })
     }
 
     /// The width and height of scaled frames.
@@ -143,6 +145,7 @@ impl<R: BufRead> Y4mReader<R> {
         let (width, height) = (self.width.div_ceil(subsampling.0), self.height.div_ceil(subsampling.1));
         let (bytes, (out_width, out_height)) = (self.format.bytes(), self.size());
         let (mut row, mut rows_read) = (vec![0; width * bytes], 0);
+        self.bytes += (row.len() * height) as u64;
         if let Some(out) = out {
             // The samples that the scaled one at `index` covers. Past the plane's edge, that is its last sample.
             let step = self.reduction * out_subsampling;
@@ -153,9 +156,9 @@ impl<R: BufRead> Y4mReader<R> {
             let mut sums = vec![0u32; width];
             for y in 0..out_height / out_subsampling {
                 let rows = covered(y, subsampling.1, height);
-                // A row that is needed again is still in `row`.
                 sums.fill(0);
                 for line in rows.clone() {
+                    // A row that is needed again is still in `row`.
                     if line >= rows_read {
                         self.reader.read_exact(&mut row)?;
                         rows_read += 1;

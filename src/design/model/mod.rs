@@ -1,8 +1,8 @@
 //! The built-in encoder: a closed loop over luma that estimates HEVC's bits and distortion, and writes no stream.
 //!
 //! [`picture`] codes one picture with HEVC's main tools in small: a quadtree of blocks, merged or searched motion from
-//! one reference or two, intra prediction, two transforms, and deblocking. Its decisions are by rate and distortion,
-//! with the prices in [`tuning`]. It is all integer arithmetic, so it gives the same result on every machine.
+//! one reference or two, intra prediction, three transforms, and deblocking. Its decisions are by rate and distortion,
+//! with the prices in [`tuning`]. Its samples and costs are integers, so it gives the same result on every machine.
 //!
 //! [`Model`] saves work between trials in two ways. [`motion`] is searched once for each pair of source frames. And a
 //! picture is not coded again while its QP and all that it predicts from are as in a recent trial, so a trial that

@@ -224,7 +224,8 @@ impl PictureCoder<'_> {
         attempt
     }
 
-    /// The best prediction with vectors of the block's own: from one reference, or from that one and one of the other list.
+    /// The best prediction with vectors of the block's own: from one reference, or from that one and one of the other
+    /// list.
     fn searched<const TILES: usize>(
         &self,
         block: Block,
@@ -276,7 +277,8 @@ impl PictureCoder<'_> {
         }
     }
 
-    /// The bits of a reference index, and of a vector's difference from the closest neighbour's, scaled to that reference.
+    /// The bits of a reference index, and of a vector's difference from the closest neighbour's, scaled to that
+    /// reference.
     fn hypothesis_bits(&self, (place, vector): Hypothesis, neighbours: &[Motion]) -> i32 {
         let reference = &self.references[usize::from(place)];
         let predicted = |&Motion(first, second): &Motion| {

@@ -60,7 +60,8 @@ impl<const N: usize> Dct<N> {
         }))
     }
 
-    /// Transforms eight columns at once. Even frequencies are symmetric and odd ones antisymmetric, which halves the work.
+    /// Transforms eight columns at once. Even frequencies are symmetric and odd ones antisymmetric, which halves the
+    /// work.
     #[inline]
     fn forward(&self, rows: &mut [i16x8]) {
         let mut folded = [[i16x8::ZERO; TILE]; 2];
@@ -123,7 +124,8 @@ impl Quantiser {
         i64::from(cost.error * BIT) * 16 + self.lambda * i64::from(cost.bits)
     }
 
-    /// Adds the coded residual to `tiles`, which hold a prediction of `source`. `None` if no residual is worth its bits.
+    /// Adds the coded residual to `tiles`, which hold a prediction of `source`. `None` if no residual is worth its
+    /// bits.
     pub fn code(&self, source: &[Tile], tiles: &mut [Tile], is_intra: bool) -> Option<Cost> {
         let rounding = if is_intra { TUNING.intra_rounding } else { TUNING.inter_rounding };
         let (mut total, mut is_coded, is_smallest) = (Cost::default(), false, tiles.len() == 1);
@@ -210,7 +212,8 @@ impl Quantiser {
         let shift = step.ilog2() - 2;
         let reciprocal = i16x8::splat(((1 << (16 + shift)) / step) as i16);
         let offset = i16x8::splat((step * rounding / 64) as i16);
-        // For each column, 1 more than the last diagonal with a coefficient. Tiny transforms have an upper and a lower one.
+        // For each column, 1 more than the last diagonal with a coefficient. Tiny transforms have an upper and a lower
+        // one.
         let (mut counts, mut magnitudes, mut last) = (i16x8::ZERO, i16x8::ZERO, [i16x8::ZERO; 2]);
         let threshold = i16x8::splat(step as i16 - 1) - offset;
         for (index, tile) in tiles.iter_mut().enumerate() {

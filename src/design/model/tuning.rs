@@ -1,6 +1,7 @@
 //! What the model charges for each kind of syntax, in place of an entropy coder.
 //!
-//! The values were fitted so that the model ranks GOPs as HM 18 does; `benches/design.py rank` measures how well.
+//! The values were fitted so that the model ranks GOPs as HM 18 does, on the four clips of `benches/design.py`, whose
+//! `rank` measures how well. They are not HEVC's true costs: each also stands in for tools that the model lacks.
 
 /// The parts of a bit in which the model counts.
 pub const BIT: i32 = 16;

@@ -237,7 +237,8 @@ impl Space<'_> {
         let size = candidate.pictures.len() as u64;
         let intervals = [8, 16, LONGEST_INTERVAL].map(|frames: u64| Some(frames.next_multiple_of(size)));
         let counts = [count - 1, count + 1].into_iter().filter(|&count| (1..=MOST_LONG_TERM).contains(&count));
-        // Where long-term pictures are for recovery, the receiver must have got them: they come no more often, and no fewer are held.
+        // Where long-term pictures are for recovery, the receiver must have got them: they come no more often, and no
+        // fewer are held.
         let is_safe = |&(interval, count): &LongTermChoice| {
             stated.recovery_period.is_none() || (interval == stated.interval && count >= stated.count)
         };

@@ -4,9 +4,10 @@
 //! asks for. [`rows`] turns those into references and active counts. The [`Space`] knows what the input and the
 //! encoder allow, and turns a candidate into an input; [`layouts`] has its starting points and neighbours.
 //!
-//! A [`Search`] measures the starting points, tunes the best few briefly, and then descends from each, the best first. In each
-//! round it measures many moves at once, and then the best of them combined. It moves whole tiers of pictures first
-//! and single pictures last, and asks more of a move the easier it is for that move to fit chance details of the video.
+//! A [`Search`] measures the starting points, tunes the best few briefly, and then descends from each, the best first.
+//! In each round it measures many moves at once, and then the best of them combined. It moves whole tiers of pictures
+//! first and single pictures last, and asks more of a move the easier it is for that move to fit chance details of the
+//! video.
 
 mod candidate;
 mod layouts;
@@ -205,8 +206,8 @@ impl<'a> Search<'a> {
 
 /// The gain, in percent, that is put down to chance if other pictures are quantised more finely than intra pictures.
 ///
-/// More depends on an intra picture than on any other. A few seconds of video can suggest otherwise, as when a scene cut
-/// wastes one, but other frames of the same video then lose by it.
+/// More depends on an intra picture than on any other. A few seconds of video can suggest otherwise, as when a scene
+/// cut wastes one, but other frames of the same video then lose by it.
 fn doubt(candidate: &Candidate) -> f64 {
     const PER_SQUARED_STEP: f64 = 0.1;
     let finest = candidate.pictures.iter().map(|picture| picture.qp_offset).min().unwrap_or(0);

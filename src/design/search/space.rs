@@ -143,7 +143,8 @@ impl<'a> Space<'a> {
         if self.encoder.can_follow(&input) { Ok(input) } else { Err(cannot_follow(self.encoder.name())) }
     }
 
-    /// The input's own GOP under the design's options. `None` if it has none, and an error if that cannot be the anchor.
+    /// The input's own GOP under the design's options. `None` if it has none, and an error if that cannot be the
+    /// anchor.
     pub fn own_input(&self) -> Option<Result<Input>> {
         let (input, own) = self.requirements.input().zip(self.own.clone())?;
         let gop = Gop { sequence: self.requirements.sequence.clone(), limits: self.requirements.limits, ..own };

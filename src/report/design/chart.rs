@@ -60,7 +60,8 @@ pub fn line_chart(x_title: &str, y_title: &str, series: &[Vec<(f64, f64)>]) -> S
     )];
     for (value, label) in up.labels() {
         let (y, left) = (y(value), LEFT - 6.0);
-        parts.push(format!(r#"<path class="rule" d="M{LEFT} {y:.1}H{right}"/><text x="{left}" y="{:.1}" text-anchor="end">{label}</text>"#, y + 4.0));
+        parts.push(format!(r#"<path class="rule" d="M{LEFT} {y:.1}H{right}"/>"#));
+        parts.push(format!(r#"<text x="{left}" y="{:.1}" text-anchor="end">{label}</text>"#, y + 4.0));
     }
     parts.extend(
         across

@@ -12,7 +12,9 @@ use crate::common::*;
 
 /// Copies the source as its decoded frames, and writes its arguments as its stream and to a log.
 const LOSSLESS: &str = r#"echo "$@" >> "$LOG"
-while [ $# -gt 0 ]; do case $1 in -i) source=$2;; -b) stream=$2;; -o) decoded=$2;; -c) cat "$2" >> "$LOG";; esac; shift; done
+while [ $# -gt 0 ]; do
+  case $1 in -i) source=$2;; -b) stream=$2;; -o) decoded=$2;; -c) cat "$2" >> "$LOG";; esac; shift
+done
 cp "$source" "$decoded"; echo stream > "$stream""#;
 /// Starts a program of its own, which holds a lock for as long as it lives.
 const HANGING: &str = r#"flock -s "$LOG.lock" sh -c 'echo started >> "$LOG"; sleep 600' & wait"#;
