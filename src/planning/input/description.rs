@@ -49,6 +49,7 @@ macro_rules! key_tables {
         #[derive(Clone, Debug)]
         pub struct $table {
             /// The line on which the table starts, or 0 if it stands in no file.
+            #[allow(dead_code, reason = "only some tables have faults of their own")]
             pub line: usize,
             $(pub $key: Key<$type>,)*
         }

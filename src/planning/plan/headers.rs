@@ -9,7 +9,7 @@ use crate::{
             profile::Profile,
         },
     },
-    planning::input::{Video, values::Tier},
+    planning::input::{Video, description::KeyTable, values::Tier},
     support::error::{Diagnostic, Error, ErrorKind, Result},
 };
 
@@ -145,6 +145,12 @@ impl Headers {
                 }
             }
         }
+    }
+
+    /// Whether `video` states colours that these parameter sets do not have, or states any coding tools.
+    pub fn differ_from(&self, video: &Video) -> bool {
+        let own = self.sps.vui.display.colour_description();
+        video.display.colour_description().is_some_and(|stated| Some(stated) != own) || !video.tools.stated().is_empty()
     }
 
     /// What the declared profile and level do not allow: in the level's limits, in the first picture's slices, and in

@@ -31,7 +31,7 @@ use crate::{
     },
     planning::{
         gop::{DpbRequirements, Gop, Limits, Picture, Schedule, Sequence},
-        input::{Input, Video, description::KeyTable, without_line_0},
+        input::{Input, Video, without_line_0},
     },
     support::error::{Error, ErrorKind, Result},
 };
@@ -95,9 +95,8 @@ impl Plan {
         }
         let shortfalls = headers.shortfalls(needs.slices_per_picture);
         resolved.input.warnings.extend(shortfalls.into_iter().flatten());
-        if template.is_some() && (input.video.display != Default::default() || !input.video.tools.stated().is_empty()) {
-            let warning =
-                "the template's colours, aspect ratio and coding tools stand, and not those of [video] and [tools]";
+        if template.is_some() && headers.differ_from(&input.video) {
+            let warning = "the template's colours and coding tools stand, and not those of [video] and [tools]";
             resolved.input.warnings.push(warning.into());
         }
         let cautious = matches!(options.prediction, Some(Prediction::Sps | Prediction::None));

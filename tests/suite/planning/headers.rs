@@ -302,6 +302,7 @@ fn a_range_extensions_template_allows_inter_pictures_and_keeps_its_level_check()
         template.optimize(&Input::read("test.toml", toml.as_bytes()).unwrap(), &Options::default()).unwrap()
     };
     assert_eq!(under(&headers, GOP).warnings(), [""; 0]);
+    assert_has(&under(&headers, &format!("{GOP}video.matrix = 'bt709'")).warnings()[0], &["the template's colours"]);
     // Three frames fit the level's DPB, but a sequencer runs on past them.
     let error = under(&headers, &GOP.replace("refs = 2", "refs = 7")).sequencer().err().unwrap();
     assert_has(&error.to_string(), &["the template's level is too low"]);
@@ -318,4 +319,19 @@ fn an_hm_configuration_gives_its_picture_format() {
     let plan = rpsopt::optimize(&Input::read("in.cfg", cfg.as_bytes()).unwrap(), &Options::default()).unwrap();
     assert_has(&plan.to_string(), &["Main 4:2:2 12, level"]);
     assert_eq!(step(&plan, 1)[0].qp_offset, -7);
+}
+
+#[test]
+#[ignore = "needs RPSOPT_TEST_FILES"]
+fn the_shared_plans_conform_and_claim_no_more_than_is_proven() {
+    let case = |name: &str| shared(&format!("cases/plans/{name}"));
+    let optimized = |input: &str, more: &[&str]| json(&[&["optimize", input, "--effort", "0"], more].concat());
+    let refilled = optimized(&case("refill-nine.toml"), &[]);
+    let used = refilled["sets"].as_array().unwrap().iter().map(|set| numbers(&set["refs"]).len());
+    assert_eq!(used.max(), Some(8));
+    let covered = optimized(&case("empty-set.toml"), &["--prediction", "sps"])["bound_covers"].to_string();
+    assert_has(&covered, &["without an empty set 0"]);
+    assert_eq!(optimized(&case("level-7.toml"), &[])["general_level_idc"], 189);
+    let under_template = optimized(&path("configs/low-delay-p.toml"), &["--template", &case("template-422.265")]);
+    assert_eq!(under_template["warnings"], serde_json::json!([]));
 }
