@@ -26,7 +26,7 @@ use crate::{
     hevc::{dpb::Buffering, rps::Dialect, syntax::Demand},
     planning::{
         gop::{Gop, Schedule},
-        input::Input,
+        input::{Input, description::KeyTable},
         plan::Plan,
     },
     support::{
@@ -209,6 +209,12 @@ fn is_over_limits(input: &Input, gop: &Gop, sizes: Buffering) -> bool {
     let by_level = gop.limits.level_idc.and_then(|level| Demand::new(width, height).max_dpb_size(level));
     gop.limits.dpb_size.into_iter().chain(by_level).any(|most| sizes.dpb_size > most)
         || gop.limits.reorder.is_some_and(|most| sizes.reorder > most)
+}
+
+/// A warning if `input` has `[tools]`, which the exports for HM and x265 leave to the encoder's own options.
+fn unexported_tools(input: &Input) -> Option<String> {
+    let is_stated = !input.video.tools.stated().is_empty();
+    is_stated.then(|| "[tools] is not exported; set the coding tools with the encoder's own options".into())
 }
 
 fn needs_gop(format: Format) -> Error {

@@ -24,7 +24,7 @@ use crate::{
     support::error::{Error, ErrorKind, Result},
 };
 
-use super::Output;
+use super::{Output, unexported_tools};
 use {encode::HmStream, review::Review, settings::HmSlices, table::HmTable};
 
 /// The configuration for `gop`, which takes the place of any GOP that `input` has. It needs no table search.
@@ -41,6 +41,7 @@ pub fn export(input: &Input, gop: &Gop, schedule: &Schedule, prediction: Option<
     let changes = review.changes();
     warnings.extend(review::summary(&changes));
     warnings.extend(review.faults().chain(review.cautions(prediction)));
+    warnings.extend(unexported_tools(input).filter(|_| input.hm_columns.is_none()));
     let settings = settings::all(gop, input, &rows, &slices)?;
     let text = text::configuration(&input.name, &settings, &rows, &table, (bits, gop.frames()), &changes);
     Ok(Output { bytes: text.into_bytes(), warnings, hm_rps_bits: Some(bits) })

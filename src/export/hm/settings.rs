@@ -17,6 +17,9 @@ use super::rows::HmRows;
 /// The CTU size of HM's defaults and of its common test conditions.
 const CTU_SIZE: u32 = 64;
 
+/// Level 6.2, the highest that every HM 18 build takes.
+const HIGHEST_LEVEL_IDC: u32 = 186;
+
 /// An option's name and its value.
 pub type HmOption<'a> = (&'a str, String);
 
@@ -73,7 +76,8 @@ pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a HmRows, slices: &HmSlices) ->
     if columns.is_newest_layout() || !sequence.repeat_headers {
         settings.push(("ReWriteParamSetsFlag", u8::from(sequence.repeat_headers).to_string()));
     }
-    settings.extend(gop.limits.level_idc.map(|level| ("Level", level_name(level).to_string())));
+    let level = gop.limits.level_idc.map(|level| level.min(HIGHEST_LEVEL_IDC));
+    settings.extend(level.map(|level| ("Level", level_name(level).to_string())));
     settings.extend(format(input.video).into_iter().filter(|_| input.hm_columns.is_none()));
     settings.extend(slices.settings.iter().cloned());
     settings.extend(columns.settings.iter().map(|(name, value)| (name.as_str(), value.clone())));

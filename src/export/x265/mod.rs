@@ -27,7 +27,7 @@ use crate::{
     },
 };
 
-use super::{Format, Output, is_over_limits, needs_gop};
+use super::{Format, Output, is_over_limits, needs_gop, unexported_tools};
 
 const SMALLEST_DPB: &str = "raise `dpb_size` under [limits]: x265 declares a DPB of at least 3";
 
@@ -167,7 +167,7 @@ fn refusal(gop: &Gop, why: &str) -> Error {
 /// What the user should know of a plan that x265 follows.
 fn review(input: &Input, gop: &Gop, followed: &FollowedPlan) -> Vec<String> {
     let (settings, sequence) = (followed.request.settings, &gop.sequence);
-    let mut warnings = Vec::new();
+    let mut warnings = Vec::from_iter(unexported_tools(input));
     if sequence.frames.is_none() {
         warnings.push(format!(
             "the QPs are for {} frames, and x265 chooses its own after those; give the video's length with {}",

@@ -8,7 +8,7 @@ use crate::search::{
 };
 
 #[derive(Clone, Copy)]
-enum Move {
+enum MoveKind {
     Drop,
     Add,
     Reverse,
@@ -18,8 +18,8 @@ enum Move {
 }
 
 /// Each move as often as it is to be drawn. Joins lead most often to a better table.
-const MOVES: [Move; 20] = {
-    use Move::*;
+const MOVES: [MoveKind; 20] = {
+    use MoveKind::*;
     [
         Drop,
         Drop,
@@ -68,22 +68,22 @@ impl Mover<'_> {
         let size = layout.order.len();
         let moves = if self.problem.partial.is_some() { MOVES.len() } else { MOVES_OF_FULL_SETS };
         let change = match MOVES[self.random.below(moves)] {
-            Move::TogglePartial => self.toggle_partial(layout)?,
-            Move::Drop => self.drop_one(layout),
-            Move::Add => self.add(layout)?,
+            MoveKind::TogglePartial => self.toggle_partial(layout)?,
+            MoveKind::Drop => self.drop_one(layout),
+            MoveKind::Add => self.add(layout)?,
             _ if self.problem.rules.keep_order => self.add(layout)?,
-            Move::Reverse => {
+            MoveKind::Reverse => {
                 let (from, to) = self.span(size);
                 layout.order[from..to].reverse();
                 MoveEffect::Order
             }
-            Move::Rotate => {
+            MoveKind::Rotate => {
                 let (from, to) = self.span(size);
                 let by = self.random.below(to - from);
                 layout.order[from..to].rotate_left(by);
                 MoveEffect::Order
             }
-            Move::Join => self.join(layout)?,
+            MoveKind::Join => self.join(layout)?,
         };
         self.sizes.contains(&layout.order.len()).then_some(change)
     }

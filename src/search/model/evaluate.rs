@@ -14,7 +14,7 @@ const WORD: usize = 8;
 
 /// One way to code the partial sets up to some point.
 #[derive(Clone, Copy)]
-struct Slot {
+struct PartialSlot {
     /// The index in the table of the last partial set's source.
     source: usize,
     bits: u32,
@@ -31,7 +31,7 @@ pub struct Evaluator<'a> {
     /// Each set's price inline under `inline_bits`, and their sum.
     inline_prices: Vec<Cost>,
     all_inline: Cost,
-    slots: Vec<Slot>,
+    slots: Vec<PartialSlot>,
 }
 
 impl Problem<'_> {
@@ -145,7 +145,7 @@ impl<'a> Evaluator<'a> {
     fn fill_slots(&mut self, layout: &Layout) -> Option<usize> {
         let (full, partial) = layout.order.split_at(layout.full);
         self.slots.clear();
-        self.slots.push(Slot { source: full.len().saturating_sub(1), bits: 0, previous: 0 });
+        self.slots.push(PartialSlot { source: full.len().saturating_sub(1), bits: 0, previous: 0 });
         let mut stage = 0..1;
         for &set in partial {
             let links = self.problem.partial?;
@@ -153,7 +153,7 @@ impl<'a> Evaluator<'a> {
                 let Some(ref_flags) = links.get(parent.into(), set.into()) else { continue };
                 let after = |previous: usize| {
                     let slot = self.slots[previous];
-                    Slot {
+                    PartialSlot {
                         source,
                         bits: slot.bits + cycle_flags(slot.source, source, full.len()) + ref_flags,
                         previous,

@@ -247,6 +247,8 @@ fn newer_keys_are_exported_or_answered() {
     assert_has(&written("sequence.intra_period = 1"), &["IntraQPOffset : -5"]);
     assert_has(&written("video.bit_depth = 10"), &["Profile : main10; ChromaFormatIDC : 420; InternalBitDepth : 10"]);
     assert_has(&written("video.chroma_format = '4:2:2'"), &["Profile : main-RExt; ChromaFormatIDC : 422"]);
+    assert_has(&written("limits.level = '7'"), &["Level : 6.2"]);
+    assert_has(&export(&gop("tools.ctb_size = 32")).warnings.join("\n"), &["[tools] is not exported"]);
     assert_has(&export(&gop("sequence.poc_bits = 10")).warnings.join("\n"), &["always has 8 bits"]);
     let closed = plan(&gop("sequence = { intra_period = 8, leading_pictures = false }"), |options| options.effort = 0);
     assert_has(&closed.emit(Format::Hm).unwrap_err().to_string(), &["would have leading pictures"]);

@@ -8,7 +8,7 @@ use itertools::Itertools;
 
 use crate::search::work;
 
-use super::{Program, ProgramState};
+use super::{LinearProgram, ProgramState};
 
 /// The sweeps over one choice of columns. More sweeps spread the cost of choosing; fewer notice a missing column sooner.
 const SWEEPS: usize = 20;
@@ -59,7 +59,13 @@ struct Sifted {
 
 /// Moves `state` towards the optimum, on the columns that are in use or whose `reduced` cost is below `threshold`.
 /// Returns the cost of the new values, which break the rows a little.
-pub fn improve(program: &Program, state: &mut ProgramState, reduced: &[f32], threshold: f32, work: &mut u64) -> f64 {
+pub fn improve(
+    program: &LinearProgram,
+    state: &mut ProgramState,
+    reduced: &[f32],
+    threshold: f32,
+    work: &mut u64,
+) -> f64 {
     let wanted = |&column: &usize| !state.banned[column] && (state.values[column] > 0.0 || reduced[column] < threshold);
     let mut sifted = Sifted::new(program, state, &(0..reduced.len()).filter(wanted).collect_vec(), work);
     for sweep in 0..SWEEPS {
@@ -76,7 +82,7 @@ pub fn improve(program: &Program, state: &mut ProgramState, reduced: &[f32], thr
 }
 
 impl Sifted {
-    fn new(program: &Program, state: &ProgramState, wanted: &[usize], work: &mut u64) -> Self {
+    fn new(program: &LinearProgram, state: &ProgramState, wanted: &[usize], work: &mut u64) -> Self {
         let mut place = vec![None; program.costs.len()];
         (0u32..).zip(wanted).for_each(|(at, &column)| place[column] = Some(at));
         let (mut rows, mut forces, mut by_rows) = (Vec::new(), Vec::new(), Vec::new());

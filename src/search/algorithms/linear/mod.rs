@@ -1,6 +1,6 @@
 //! Linear programs over 0 ≤ x ≤ 1 that are solved roughly and bounded exactly.
 //!
-//! [`augmented`] moves towards the optimum in floating point, and promises nothing. [`Program::price`] turns whatever
+//! [`augmented`] moves towards the optimum in floating point, and promises nothing. [`LinearProgram::price`] turns whatever
 //! duals it has reached into a bound, in integers. The programs here are so degenerate that a simplex spends seconds
 //! on one, where this comes near the optimum in a few hundred passes over the matrix.
 
@@ -18,7 +18,7 @@ pub const LARGEST_OPTIMUM: Cost = 1 << 24;
 const LARGEST_DUAL: Cost = LARGEST_OPTIMUM * SCALE;
 
 /// A row of a program: the sum of its terms is at least `rhs` or, with `is_equality`, equal to it.
-pub struct Constraint {
+pub struct LinearRow {
     /// Columns and their coefficients.
     pub terms: Vec<(u32, i8)>,
     pub rhs: i8,
@@ -29,9 +29,9 @@ pub struct Constraint {
 
 /// A linear program: minimise the sum of cost times value over the columns, subject to the rows.
 #[derive(Default)]
-pub struct Program {
+pub struct LinearProgram {
     pub costs: Vec<Cost>,
-    pub rows: Vec<Constraint>,
+    pub rows: Vec<LinearRow>,
     /// Rows whose duals are worked out afresh for a bound, in this order. Each is set so that the cheapest column
     /// with the given coefficient has a reduced cost of 0. Otherwise the solver's small errors in thousands of
     /// reduced costs would all be taken off the bound.
@@ -44,13 +44,13 @@ pub struct ProgramState {
     /// The columns that are fixed at 0.
     pub banned: Vec<bool>,
     /// The rows that were added as cutting planes.
-    pub cuts: Vec<Arc<Constraint>>,
+    pub cuts: Vec<Arc<LinearRow>>,
     pub values: Vec<f32>,
     /// The duals of the program's rows, then those of the cuts.
     pub duals: Vec<f32>,
 }
 
-/// The result of [`Program::price`].
+/// The result of [`LinearProgram::price`].
 pub struct Pricing {
     /// A lower bound on every solution that costs less than the cutoff.
     pub bound: Cost,
@@ -65,7 +65,7 @@ impl ProgramState {
         (self.banned[column], self.values[column]) = (true, 0.0);
     }
 
-    pub fn add_cut(&mut self, cut: Constraint) {
+    pub fn add_cut(&mut self, cut: LinearRow) {
         self.cuts.push(Arc::new(cut));
         self.duals.push(0.0);
     }
@@ -80,7 +80,7 @@ impl ProgramState {
     }
 }
 
-impl Constraint {
+impl LinearRow {
     fn least_dual(&self) -> Cost {
         if self.is_equality { -LARGEST_DUAL } else { 0 }
     }
@@ -94,7 +94,7 @@ impl Constraint {
     }
 }
 
-impl Program {
+impl LinearProgram {
     pub fn add_column(&mut self, cost: Cost) -> usize {
         self.costs.push(cost);
         self.costs.len() - 1
@@ -105,15 +105,14 @@ impl Program {
         self.costs.len() * (size_of::<bool>() + size_of::<f32>()) + self.rows.len() * size_of::<f32>()
     }
 
-    fn rows<'a>(&'a self, state: &'a ProgramState) -> impl Iterator<Item = &'a Constraint> {
+    fn rows<'a>(&'a self, state: &'a ProgramState) -> impl Iterator<Item = &'a LinearRow> {
         self.rows.iter().chain(state.cuts.iter().map(|cut| &**cut))
     }
 
     /// Weak duality: a solution costs at least duals · rhs plus its columns' reduced costs, and so at least
     /// duals · rhs plus all negative reduced costs. Bans each column that would lift this to `cutoff`.
     pub fn price(&self, state: &mut ProgramState, cutoff: Cost, work: &mut u64) -> Pricing {
-        let scaled =
-            |row: &Constraint, dual: f32| ((dual * SCALE as f32) as Cost).clamp(row.least_dual(), LARGEST_DUAL);
+        let scaled = |row: &LinearRow, dual: f32| ((dual * SCALE as f32) as Cost).clamp(row.least_dual(), LARGEST_DUAL);
         let (mut reduced, mut bound) = (self.costs.iter().map(|cost| cost * SCALE).collect::<Vec<_>>(), 0);
         for (row, &dual) in self.rows(state).zip(&state.duals) {
             row.charge(scaled(row, dual), &mut reduced, &mut bound);

@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use crate::search::{
     algorithms::{
-        linear::{Constraint, ProgramState},
+        linear::{LinearRow, ProgramState},
         min_cut::FlowNetwork,
     },
     work,
@@ -73,7 +73,7 @@ fn uses(banded: &BandedProgram<'_>, set: usize) -> impl Iterator<Item = (usize, 
 }
 
 /// The cut which says that the flow into `nodes` is at least the uses of those nodes by `set`.
-pub fn cut(banded: &BandedProgram<'_>, state: &ProgramState, nodes: &[usize], set: usize) -> Constraint {
+pub fn cut(banded: &BandedProgram<'_>, state: &ProgramState, nodes: &[usize], set: usize) -> LinearRow {
     let mut inside = vec![false; banded.end()];
     nodes.iter().for_each(|&node| inside[node] = true);
     let mut terms = Vec::new();
@@ -93,7 +93,7 @@ pub fn cut(banded: &BandedProgram<'_>, state: &ProgramState, nodes: &[usize], se
 
     let in_use = terms.iter().filter(|&&(column, _)| state.values[column] > 0.0).count() as f32;
     let open = terms.into_iter().filter(|&(column, _)| !state.banned[column]);
-    Constraint {
+    LinearRow {
         terms: open.map(|(column, factor)| (column as u32, factor)).collect_vec(),
         rhs: 0,
         is_equality: false,

@@ -15,7 +15,7 @@ use itertools::Itertools;
 use crate::{
     hevc::rps::MAX_TABLE,
     search::{
-        algorithms::linear::{Constraint, Program, ProgramState},
+        algorithms::linear::{LinearProgram, LinearRow, ProgramState},
         bounds::size_class::SizeClass,
         model::{Cost, Problem},
     },
@@ -46,7 +46,7 @@ pub struct InlineColumn {
 /// column that says whether the set stands in that band.
 pub struct BandedProgram<'a> {
     pub problem: &'a Problem<'a>,
-    pub program: Program,
+    pub program: LinearProgram,
     pub sizes: RangeInclusive<usize>,
     /// Each band's places, counted from the table's end.
     pub bands: Vec<Range<usize>>,
@@ -78,7 +78,7 @@ impl<'a> BandedProgram<'a> {
         let bands = bands(problem, *class.sizes.end());
         let mut this = Self {
             problem,
-            program: Program::default(),
+            program: LinearProgram::default(),
             arcs_into: vec![Vec::new(); bands.len() * (problem.count() + 1) + 1],
             sizes: class.sizes.clone(),
             bands,
@@ -195,7 +195,7 @@ impl<'a> BandedProgram<'a> {
         let terms =
             plus.iter().map(|&column| (column as u32, 1)).chain(minus.iter().map(|&column| (column as u32, -1)));
         let penalty = penalty * PENALTY * self.bit_price;
-        self.program.rows.push(Constraint { terms: terms.collect(), rhs, is_equality: true, penalty });
+        self.program.rows.push(LinearRow { terms: terms.collect(), rhs, is_equality: true, penalty });
         self.first_duals.push(dual as f32);
         self.first_duals.len() - 1
     }
