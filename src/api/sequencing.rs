@@ -1,7 +1,8 @@
 //! The public items for sequencing.
 
 pub use crate::planning::sequencer::{
-    BitString, Deblocking, DecodeTargetIndication, EmulationPrevention, FrameDependencies, FrameRequest, LongTermEntry,
-    ParameterSets, PlannedPicture, PredictionWeight, ReferencePicture, Sequencer, ShortTermSet, SliceHeaderWriter,
-    SliceParameters, SliceType,
+    BitString, DecodeTargetIndication, EmulationPrevention, FrameDependencies, FrameRequest, LongTermEntry,
+    ParameterSets, PlannedPicture, PpsElements, PredictionWeight, ProfileElements, ReferencePicture, Sequencer,
+    ShortTermSet, SliceDeblocking, SliceHeaderWriter, SliceParameters, SliceType, SpsElements, VpsElements,
+    VuiElements,
 };

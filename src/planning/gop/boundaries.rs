@@ -47,7 +47,7 @@ pub struct Event {
 
 /// A place between two GOPs. Frames are numbered in output order.
 #[derive(Clone, Debug)]
-pub struct Cursor {
+pub struct GopCursor {
     /// The last frame of the GOP before.
     pub base: u64,
     /// The number of GOPs since the last restart. The count stops once no set reaches back before that restart.
@@ -63,7 +63,7 @@ pub struct Cursor {
     start_up_gops: usize,
 }
 
-impl Cursor {
+impl GopCursor {
     /// The place after the first picture.
     pub fn new(gop: &Gop) -> Self {
         let start_up_gops = gop.structure.start_up_gops();

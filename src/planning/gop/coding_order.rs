@@ -6,7 +6,7 @@ use crate::hevc::rps::MAX_DELTA;
 
 use super::{
     Event, FrameRequest, Gop, Picture,
-    boundaries::Cursor,
+    boundaries::GopCursor,
     derive::{Deriver, Restart, Shape},
     dpb_contents::{DpbContents, Room},
 };
@@ -97,7 +97,7 @@ pub struct Walk {
     /// The pictures of each shape of GOP so far. There are no more shapes than sizes × start-up GOPs × endings.
     patterns: Vec<Vec<Picture>>,
     pattern_indices: FxHashMap<Shape, usize>,
-    pub(super) cursor: Cursor,
+    pub(super) cursor: GopCursor,
     /// `None` before the first picture.
     current: Option<Decision>,
     /// The number of the current GOP's pictures that are coded.
@@ -120,7 +120,7 @@ impl Walk {
             patterns: vec![vec![deriver.first()]],
             pattern_indices: FxHashMap::default(),
             deriver,
-            cursor: Cursor::new(gop),
+            cursor: GopCursor::new(gop),
             current: None,
             done: 0,
             contents: DpbContents::default(),

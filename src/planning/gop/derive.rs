@@ -46,7 +46,7 @@ pub struct Shape {
 
 /// A picture before its type and lists are known.
 #[derive(Clone, Debug)]
-pub(super) struct Draft {
+pub(super) struct DraftPicture {
     pub row: Row,
     pub rps: Rps,
     /// The lowest temporal id of the pictures whose sets hold this picture, if any does.
@@ -54,7 +54,7 @@ pub(super) struct Draft {
     pub qp_offset: i32,
 }
 
-impl Draft {
+impl DraftPicture {
     fn holds(&self, poc: i32) -> bool {
         self.rps.find(poc - self.row.poc).is_some()
     }
@@ -70,7 +70,7 @@ pub struct Deriver {
     pub gop: Gop,
     start_up_sets: Vec<Rps>,
     /// The pictures of a whole GOP that is far enough from a restart to have all its references.
-    whole: Vec<Draft>,
+    whole: Vec<DraftPicture>,
     /// The shortened GOP of each size, made when it is first needed.
     shortened: Vec<OnceLock<Option<Shortened>>>,
 }
@@ -87,7 +87,7 @@ impl Deriver {
             }
         }
         let whole = itertools::izip!(structure.rows(), structure.sets(), holders, structure.qp_offsets()).map(
-            |(row, rps, lowest_holder, qp_offset)| Draft {
+            |(row, rps, lowest_holder, qp_offset)| DraftPicture {
                 row: row.clone(),
                 rps: rps.clone(),
                 lowest_holder,
@@ -120,9 +120,14 @@ impl Deriver {
             _ => shape.is_intra.then_some(FrameType::I),
         };
         let mut pictures = Request::of(&self.gop.structure).pictures(shape.number, shape.last as usize, intra);
-        pictures
-            .iter_mut()
-            .for_each(|picture| picture.temporal_id = picture.temporal_id.min(self.gop.highest_temporal_id));
+        let held = pictures.iter().flat_map(|picture| picture.rps.entries().iter().map(|e| picture.poc + e.delta));
+        let held = held.collect_vec();
+        for picture in &mut pictures {
+            picture.temporal_id = picture.temporal_id.min(self.gop.highest_temporal_id);
+            if picture.header().is_sub_layer_non_reference() && !held.contains(&picture.poc) {
+                picture.unused_below = SUB_LAYERS as u8;
+            }
+        }
         pictures
     }
 
@@ -130,7 +135,7 @@ impl Deriver {
     fn by_rows(&self, shape: Shape) -> Vec<Picture> {
         let mut drafts = self.shortened(shape).unwrap_or_else(|| self.cut_short(shape));
         let key = shape.restart.map_or(drafts.len(), |restart| self.restart(&mut drafts, shape.last, restart));
-        let picture = |(index, draft): (usize, &Draft)| {
+        let picture = |(index, draft): (usize, &DraftPicture)| {
             let (row, is_last) = (&draft.row, draft.row.poc == shape.last);
             let intra = |nal_unit_type| Picture {
                 rps: draft.rps.clone(),
@@ -176,9 +181,9 @@ impl Deriver {
     }
 
     /// The pictures of the whole GOP up to POC `shape.last`, without their references to the pictures past it.
-    fn cut_short(&self, shape: Shape) -> Vec<Draft> {
+    fn cut_short(&self, shape: Shape) -> Vec<DraftPicture> {
         let drafts = self.whole.iter().zip(self.sets(shape.number)).filter(|(draft, _)| draft.row.poc <= shape.last);
-        let mut drafts = drafts.map(|(draft, rps)| Draft { rps: rps.clone(), ..draft.clone() }).collect_vec();
+        let mut drafts = drafts.map(|(draft, rps)| DraftPicture { rps: rps.clone(), ..draft.clone() }).collect_vec();
         for draft in &mut drafts {
             draft.retain(|poc| poc <= shape.last);
             if draft.row.poc == shape.last && shape.restart.is_some() {
@@ -188,7 +193,7 @@ impl Deriver {
         drafts
     }
 
-    fn shortened(&self, shape: Shape) -> Option<Vec<Draft>> {
+    fn shortened(&self, shape: Shape) -> Option<Vec<DraftPicture>> {
         let size = shape.restart.map(|_| shape.last as usize)?;
         let gop = self.shortened.get(size)?.get_or_init(|| self.gop.shortened(size)).as_ref()?;
         let sets = shortened::sets(gop.rows(), &self.gop.structure, &self.sets(shape.number)[0])?;
@@ -196,7 +201,7 @@ impl Deriver {
             let holders = gop.rows().iter().zip(&sets).filter(|(row, set)| set.find(poc - row.poc).is_some());
             holders.map(|(row, _)| row.temporal_id).min()
         };
-        let draft = |(row, rps, &qp_offset): (&Row, &Rps, &i32)| Draft {
+        let draft = |(row, rps, &qp_offset): (&Row, &Rps, &i32)| DraftPicture {
             row: row.clone(),
             rps: rps.clone(),
             lowest_holder: lowest_holder(row.poc),
@@ -206,7 +211,7 @@ impl Deriver {
     }
 
     /// Makes the picture at POC `last` one that the next GOP can start from, and returns its index in `drafts`.
-    fn restart(&self, drafts: &mut [Draft], last: i32, restart: Restart) -> usize {
+    fn restart(&self, drafts: &mut [DraftPicture], last: i32, restart: Restart) -> usize {
         let mut at = drafts.iter().position(|draft| draft.row.poc == last).unwrap_or(0);
         if !self.can_lead(drafts, at, restart) {
             drafts[at..].rotate_left(1);
@@ -238,7 +243,7 @@ impl Deriver {
     }
 
     /// Whether the pictures that are coded after `drafts[key]` can still follow it when the sequence restarts there.
-    fn can_lead(&self, drafts: &[Draft], key: usize, restart: Restart) -> bool {
+    fn can_lead(&self, drafts: &[DraftPicture], key: usize, restart: Restart) -> bool {
         let (before, [key, leading @ ..]) = drafts.split_at(key) else { return true };
         let Some(first_shown) = leading.iter().map(|draft| draft.row.poc).min() else { return true };
         // A whole GOP holds its last picture if the next one needs it.

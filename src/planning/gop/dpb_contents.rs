@@ -85,6 +85,7 @@ impl DpbContents {
         let is_better = |frame: &u64| has_room && *frame >= room.oldest_short_term && Some(*frame) > long_term;
         self.recovery_source =
             self.short_term.iter().copied().filter(|frame| self.acknowledged.contains(frame)).filter(is_better).max();
+        self.short_term = self.recovery_source.into_iter().collect();
         self.recovery_source.or(long_term)
     }
 

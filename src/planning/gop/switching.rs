@@ -4,7 +4,7 @@ use crate::hevc::{rps::Rps, syntax::nal};
 
 use super::{
     Gop, Row,
-    derive::{Deriver, Draft, Shape},
+    derive::{Deriver, DraftPicture, Shape},
     shortened,
 };
 
@@ -34,7 +34,7 @@ impl Gop {
 
 impl Deriver {
     /// TSA, STSA or TRAIL, for a picture that is neither a random access point nor its leading picture.
-    pub(super) fn trailing_type(&self, drafts: &[Draft], index: usize, shape: Shape) -> u8 {
+    pub(super) fn trailing_type(&self, drafts: &[DraftPicture], index: usize, shape: Shape) -> u8 {
         let capped = |row: &Row| row.temporal_id.min(self.gop.highest_temporal_id);
         let (draft, own) = (&drafts[index], capped(&drafts[index].row));
         if !self.gop.switch_points || own == 0 {

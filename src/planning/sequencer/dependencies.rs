@@ -5,40 +5,10 @@ use crate::{
     planning::gop::{Restart, Step},
 };
 
-use super::ReferencePicture;
+use super::{DecodeTargetIndication, FrameDependencies, ReferencePicture};
 
-/// How a picture relates to one decode target. As a number, each has its value in the dependency descriptor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DecodeTargetIndication {
-    /// The picture is not part of the decode target.
-    NotPresent = 0,
-    /// No later picture of the decode target uses it.
-    Discardable = 1,
-    /// A receiver that can decode it can decode all later pictures of the decode target.
-    Switch = 2,
-    /// It is part of the decode target, and neither of the above.
-    Required = 3,
-}
-
-/// What RTP's dependency descriptor says of a picture.
-///
-/// Decode target *n* is sub-layers 0 to *n*. There is one chain, the pictures of sub-layer 0, and it protects all
-/// decode targets.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct FrameDependencies {
-    /// The number of pictures that were sent before this one. The descriptor carries its low 16 bits.
-    pub frame_number: u64,
-    /// For each picture that this one uses, the difference of their `frame_number`s. The descriptor takes up to 4,096.
-    pub frame_diffs: Vec<u32>,
-    /// The indication for each decode target.
-    pub decode_targets: Vec<DecodeTargetIndication>,
-    /// The difference to the `frame_number` of the picture before it in the chain, or 0 if the chain starts anew here.
-    /// A recovery picture continues the chain from its source. The descriptor takes up to 255.
-    pub chain_diff: u32,
-    /// Bit *n* is set if decode target *n* is being sent: its sub-layers are switched on.
-    pub active_decode_targets: u32,
-}
+/// The descriptor has 8 bits for a chain difference.
+const MAX_CHAIN_DIFF: u32 = 255;
 
 impl FrameDependencies {
     pub(super) fn with_capacity() -> Self {
@@ -84,7 +54,9 @@ impl DependencyTracker {
             self.ancestors |= 1 << reference.slot | history.ancestors;
         }
         out.chain_diff = match step.restart {
-            Some(Restart::Idr | Restart::Cra | Restart::Recovery) => out.frame_diffs.iter().copied().min().unwrap_or(0),
+            Some(Restart::Idr | Restart::Cra | Restart::Recovery) => {
+                out.frame_diffs.iter().copied().min().filter(|&diff| diff <= MAX_CHAIN_DIFF).unwrap_or(0)
+            }
             _ => diff(self.chain_end),
         };
 

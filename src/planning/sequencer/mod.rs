@@ -16,12 +16,13 @@ mod picture;
 mod set_cache;
 mod signalling;
 mod slice_header;
+mod syntax_elements;
 
 pub use bit_string::BitString;
-pub use dependencies::{DecodeTargetIndication, FrameDependencies};
 pub use parameter_sets::{ParameterSets, ShortTermSet};
-pub use picture::{LongTermEntry, PlannedPicture, ReferencePicture};
-pub use slice_header::{Deblocking, EmulationPrevention, PredictionWeight, SliceHeaderWriter, SliceParameters};
+pub use picture::{DecodeTargetIndication, FrameDependencies, LongTermEntry, PlannedPicture, ReferencePicture};
+pub use slice_header::{EmulationPrevention, PredictionWeight, SliceDeblocking, SliceHeaderWriter, SliceParameters};
+pub use syntax_elements::{PpsElements, ProfileElements, SpsElements, VpsElements, VuiElements};
 
 pub use crate::{hevc::syntax::SliceType, planning::gop::FrameRequest};
 

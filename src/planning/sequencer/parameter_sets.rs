@@ -6,7 +6,7 @@ use crate::{
     support::error::{Error, ErrorKind, Result},
 };
 
-use super::BitString;
+use super::{BitString, PpsElements, ProfileElements, SpsElements, VpsElements, VuiElements};
 
 /// The syntax elements of one st_ref_pic_set( ), laid out as Vulkan Video's `StdVideoH265ShortTermRefPicSet`.
 ///
@@ -63,7 +63,7 @@ impl ShortTermSet {
     }
 }
 
-/// The VPS, SPS and PPS, and what they say about references.
+/// The VPS, SPS and PPS, as NAL units and as syntax elements.
 ///
 /// Each NAL unit starts with its header, has its emulation prevention bytes, and has no start code.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -95,15 +95,23 @@ pub struct ParameterSets {
     pub default_active: [u8; 2],
     /// The first PPS's `lists_modification_present_flag`.
     pub lists_modification_present_flag: bool,
+    /// The SPS's general profile, tier and level.
+    pub profile_elements: ProfileElements,
+    /// The syntax elements of the VPS.
+    pub vps_elements: VpsElements,
+    /// The syntax elements of the SPS, beside its sets and its long-term candidates.
+    pub sps_elements: SpsElements,
+    /// The syntax elements of the SPS's VUI.
+    pub vui_elements: VuiElements,
+    /// The syntax elements of the first PPS.
+    pub pps_elements: PpsElements,
 }
 
 impl ParameterSets {
     pub(super) fn of(headers: &Headers) -> Result<Self> {
         let (sps, first) = (&headers.sps, &headers.ppss[0]);
         let [vps_units, sps_units, pps] = headers.units().map_err(Error::internal)?;
-        // A template may give the sizes of its highest sub-layer only, and they then hold for all.
-        let buffers = (0..=sps.sps_max_sub_layers_minus1 as usize)
-            .map(|id| sps.ordering.buffers.get(id).copied().unwrap_or(sps.ordering.highest()));
+        let (sps_elements, sub_layers) = (SpsElements::of(sps), sps.sps_max_sub_layers_minus1 as usize + 1);
         Ok(Self {
             vps: vps_units.concat(),
             sps: sps_units.concat(),
@@ -112,12 +120,17 @@ impl ParameterSets {
             long_term_ref_pics_present_flag: sps.long_term_ref_pics_present_flag,
             long_term_candidates: sps.long_term.clone(),
             log2_max_pic_order_cnt_lsb: sps.poc_lsb_bits(),
-            dpb_sizes: buffers.clone().map(|buffer| buffer.max_dec_pic_buffering_minus1 + 1).collect(),
-            reorder_depths: buffers.map(|buffer| buffer.max_num_reorder_pics).collect(),
+            dpb_sizes: sps_elements.sps_max_dec_pic_buffering_minus1.map(|minus1| minus1 + 1)[..sub_layers].to_vec(),
+            reorder_depths: sps_elements.sps_max_num_reorder_pics[..sub_layers].to_vec(),
             sps_temporal_id_nesting_flag: sps.sps_temporal_id_nesting_flag,
             general_level_idc: sps.profile_tier_level.general_level_idc,
             default_active: first.default_active().0,
             lists_modification_present_flag: first.lists_modification_present_flag,
+            profile_elements: ProfileElements::of(&sps.profile_tier_level),
+            vps_elements: VpsElements::of(&headers.vps),
+            sps_elements,
+            vui_elements: VuiElements::of(&sps.vui),
+            pps_elements: PpsElements::of(first),
         })
     }
 

@@ -5,7 +5,7 @@ use crate::hevc::{
     syntax::{References, SliceType, nal::NalHeader},
 };
 
-use super::{BitString, FrameDependencies, ShortTermSet};
+use super::{BitString, ShortTermSet};
 
 /// A picture of the current picture's reference picture set.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,6 +38,39 @@ pub struct LongTermEntry {
     pub used_by_curr_pic_lt_flag: bool,
     /// The value as it is coded, or `None` if `delta_poc_msb_present_flag` is 0.
     pub delta_poc_msb_cycle_lt: Option<u32>,
+}
+
+/// How a picture relates to one decode target. As a number, each has its value in the dependency descriptor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DecodeTargetIndication {
+    /// The picture is not part of the decode target.
+    NotPresent = 0,
+    /// No later picture of the decode target uses it.
+    Discardable = 1,
+    /// A receiver that can decode it can decode all later pictures of the decode target.
+    Switch = 2,
+    /// It is part of the decode target, and neither of the above.
+    Required = 3,
+}
+
+/// What RTP's dependency descriptor says of a picture.
+///
+/// Decode target *n* is sub-layers 0 to *n*. There is one chain, the pictures of sub-layer 0, and it protects all
+/// decode targets.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FrameDependencies {
+    /// The number of pictures that were sent before this one. The descriptor carries its low 16 bits.
+    pub frame_number: u64,
+    /// For each picture that this one uses, the difference of their `frame_number`s. The descriptor takes up to 4,096.
+    pub frame_diffs: Vec<u32>,
+    /// The indication for each decode target.
+    pub decode_targets: Vec<DecodeTargetIndication>,
+    /// The difference to the `frame_number` of the picture before it in the chain, or 0 if the chain starts anew here.
+    /// A recovery picture continues the chain from its source, unless that is past the descriptor's limit of 255.
+    pub chain_diff: u32,
+    /// Bit *n* is set if decode target *n* is being sent: its sub-layers are switched on.
+    pub active_decode_targets: u32,
 }
 
 /// The next picture to code. All its slices have these values.

@@ -18,6 +18,7 @@ pub struct SetSignalling {
     pub selection: Selection,
     pub elements: ShortTermSet,
     pub bits: Bits,
+    pub is_planned: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -60,7 +61,8 @@ impl SetCache {
     fn add(&mut self, selection: Selection) -> bits::Result<usize> {
         let (set, bits) = (self.table.resolve(&selection), self.table.selection_bits(&selection)?);
         self.places.insert(set.rps.clone(), self.known.len());
-        self.known.push(SetSignalling { elements: ShortTermSet::of(set), selection, bits });
+        let is_planned = self.known.len() < self.planned;
+        self.known.push(SetSignalling { elements: ShortTermSet::of(set), selection, bits, is_planned });
         Ok(self.known.len() - 1)
     }
 }

@@ -22,6 +22,8 @@ use super::{
 
 /// More than any of a picture's bit strings takes.
 const BIT_STRING_BYTES: usize = 256;
+/// With a POC and a short-term set of at most this many bits, the long-term entries start within a NAL unit's first 64.
+const SAFE_PREFIX_BITS: usize = 24;
 
 #[derive(Clone, Debug)]
 pub struct Signaller {
@@ -71,8 +73,8 @@ impl Signaller {
         (picture.slice_type, picture.qp_offset) = (source.slice_type, source.qp_offset);
         picture.needs_parameter_sets = nal.is_irap() && (step.is_requested || self.repeat_headers);
         (picture.becomes_long_term, picture.is_reference) = (step.becomes_long_term, step.is_reference);
-        self.code_short_term(source)?;
-        self.code_long_term(step)?;
+        let is_planned = self.code_short_term(source)?;
+        self.code_long_term(step, is_planned)?;
         self.mark(step)?;
         self.code_lists(source)?;
         self.picture.slot = self.dpb.free_slot();
@@ -92,13 +94,14 @@ impl Signaller {
         self.dropped_slot = Some(self.picture.slot);
     }
 
-    fn code_short_term(&mut self, source: &Picture) -> bits::Result {
-        let picture = &mut self.picture;
+    /// Returns whether the plan foresaw the set.
+    fn code_short_term(&mut self, source: &Picture) -> bits::Result<bool> {
+        let (picture, mut is_planned) = (&mut self.picture, true);
         picture.rps.clone_from(&source.rps);
         if let Some(rps) = source.signalled() {
             let set = self.sets.get(rps)?;
             picture.header_references.selection.clone_from(&set.selection);
-            picture.short_term_set = set.elements;
+            (picture.short_term_set, is_planned) = (set.elements, set.is_planned);
             picture.rps_bits.0.rewrite(|writer| writer.append(&set.bits))?;
         } else {
             (picture.header_references.selection, picture.short_term_set) =
@@ -109,10 +112,10 @@ impl Signaller {
             Selection::Indexed(index) => Some(index as u8),
             Selection::Inline(_) => None,
         };
-        Ok(())
+        Ok(is_planned)
     }
 
-    fn code_long_term(&mut self, step: Step<'_>) -> bits::Result {
+    fn code_long_term(&mut self, step: Step<'_>, is_planned: bool) -> bits::Result {
         const UNCODABLE: SyntaxError = SyntaxError::Invalid("delta_poc_msb_cycle_lt", "would be negative");
         let (sps, set) = (&self.headers.sps, &mut self.picture.header_references.long_term);
         let (lsb_bits, reorder) = (sps.poc_lsb_bits(), sps.ordering.highest().max_num_reorder_pics as usize);
@@ -127,7 +130,11 @@ impl Signaller {
             let named = LongTermRef { poc_lsb: (target & ((1 << lsb_bits) - 1)) as u32, used: entry.used, msb_cycle };
             entries.push(named);
         }
-        set.set(&entries, &sps.long_term, lsb_bits).ok_or(UNCODABLE)?;
+        // The index of an SPS's only candidate has no bits, and libde265 can misread it past bit 64 of the NAL unit. Only
+        // a long inline set puts it there. Planned pictures keep the bits that the plan counted.
+        let is_at_risk = sps.long_term.len() == 1 && lsb_bits as usize + self.picture.rps_bits.len() > SAFE_PREFIX_BITS;
+        let candidates = if is_at_risk && !is_planned { &[][..] } else { &sps.long_term };
+        set.set(&entries, candidates, lsb_bits).ok_or(UNCODABLE)?;
         self.picture.long_term.clear();
         self.picture.long_term.extend((0..).zip(&set.pics).map(|(index, pic)| LongTermEntry {
             lt_idx_sps: (index < set.num_long_term_sps).then_some(pic.lt_idx_sps),

@@ -19,7 +19,7 @@ const ENTRY_POINT_BYTES: usize = 4;
 /// The deblocking filter of one slice.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Deblocking {
+pub enum SliceDeblocking {
     /// As the PPS has it.
     #[default]
     FromPps,
@@ -79,7 +79,7 @@ pub struct SliceParameters<'a> {
     pub slice_cr_qp_offset: i32,
     pub cu_chroma_qp_offset_enabled_flag: bool,
     /// Anything but the PPS's own setting needs a PPS that lets slices override it.
-    pub deblocking: Deblocking,
+    pub deblocking: SliceDeblocking,
     /// Whether the in-loop filters stop at the slice's edges, even if the PPS lets them cross.
     pub filters_stop_at_slice_edges: bool,
     pub luma_log2_weight_denom: u32,
@@ -164,9 +164,9 @@ impl SliceHeaderWriter {
 
     fn write_rbsp(&mut self, picture: &PlannedPicture, slice: &SliceParameters<'_>) -> bits::Result {
         let deblocking = match slice.deblocking {
-            Deblocking::FromPps => self.pps.deblocking(),
-            Deblocking::Off => None,
-            Deblocking::Offsets(beta, tc) => Some([beta, tc]),
+            SliceDeblocking::FromPps => self.pps.deblocking(),
+            SliceDeblocking::Off => None,
+            SliceDeblocking::Offsets(beta, tc) => Some([beta, tc]),
         };
         self.check(picture, slice, deblocking)?;
         self.fill_references(picture, slice);

@@ -57,6 +57,7 @@ fn a_call_survives_ten_seconds_of_loss_wherever_they_start() {
         assert_eq!(sequencer.report_loss(last_received + 300), Ok(true));
         let picture = code_up_to(&mut sequencer, 0);
         assert_eq!((references(&picture), picture.temporal_id), ([vec![source], vec![source]], 0));
+        assert_eq!(picture.dependencies.chain_diff, 0);
         assert_eq!(sequencer.report_loss(last_received + 299), Ok(false));
     }
 }
