@@ -33,6 +33,8 @@ pub enum rpsopt_status {
     RPSOPT_ERROR_IO = -7,
     /// A bug in rpsopt.
     RPSOPT_ERROR_INTERNAL = -8,
+    /// The work was stopped through an rpsopt_cancellation.
+    RPSOPT_ERROR_CANCELLED = -9,
 }
 
 use rpsopt_status::*;
@@ -50,6 +52,7 @@ impl From<rpsopt::Error> for Failure {
             ErrorKind::Limit => RPSOPT_ERROR_LIMIT,
             ErrorKind::Usage => RPSOPT_ERROR_USAGE,
             ErrorKind::Io => RPSOPT_ERROR_IO,
+            ErrorKind::Cancelled => RPSOPT_ERROR_CANCELLED,
             _ => RPSOPT_ERROR_INTERNAL,
         };
         Self(status, error.to_string())
@@ -122,11 +125,18 @@ pub unsafe fn text<'a>(pointer: *const c_char, name: &str) -> Result<&'a str> {
 }
 
 pub unsafe fn bytes<'a>(data: *const u8, size: usize, name: &str) -> Result<&'a [u8]> {
-    match data.is_null() {
-        true => Err(null(name)),
-        false if isize::try_from(size).is_err() => Err(usage(format!("the size of {name} is negative"))),
-        // SAFETY: `data` is not null and points to `size` bytes, and `size` fits `isize`.
-        false => Ok(unsafe { std::slice::from_raw_parts(data, size) }),
+    // SAFETY: The caller makes the same promise as `array` needs.
+    if data.is_null() { Err(null(name)) } else { unsafe { array(data, size, name) } }
+}
+
+/// An array of `count` entries, which may be null if it is empty.
+pub unsafe fn array<'a, T>(data: *const T, count: usize, name: &str) -> Result<&'a [T]> {
+    match count {
+        0 => Ok(&[]),
+        _ if data.is_null() => Err(null(name)),
+        _ if count > isize::MAX as usize / size_of::<T>() => Err(usage(format!("the size of {name} is negative"))),
+        // SAFETY: `data` is not null and points to `count` entries, whose size in bytes fits `isize`.
+        _ => Ok(unsafe { std::slice::from_raw_parts(data, count) }),
     }
 }
 

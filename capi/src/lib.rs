@@ -3,9 +3,11 @@
 #![allow(clippy::missing_safety_doc, reason = "the head of rpsopt.h has the rules for all functions")]
 
 mod boundary;
+mod cancellation;
 mod options;
 mod parameter_sets;
 mod picture;
 mod plan;
 mod resignaller;
 mod sequencer;
+mod slice_header;

@@ -1,6 +1,6 @@
 //! The parameter sets, as NAL units and as syntax elements.
 
-use rpsopt::{ParameterSets, ShortTermSet};
+use rpsopt::{ParameterSets, PpsElements, ProfileElements, ShortTermSet, SpsElements, VpsElements, VuiElements};
 
 use crate::boundary::rpsopt_bytes;
 
@@ -87,16 +87,29 @@ pub struct rpsopt_parameter_sets {
     pub sps_temporal_id_nesting_flag: bool,
     /// Whether the first PPS lets slices modify their lists.
     pub lists_modification_present_flag: bool,
+    /// The SPS's general profile, tier and level.
+    pub profile: *const ProfileElements,
+    /// The syntax elements of the VPS.
+    pub vps: *const VpsElements,
+    /// The syntax elements of the SPS, beside its sets and its long-term candidates.
+    pub sps: *const SpsElements,
+    /// The syntax elements of the SPS's VUI.
+    pub vui: *const VuiElements,
+    /// The syntax elements of the first PPS.
+    pub pps: *const PpsElements,
 }
 
 /// The C view of parameter sets, with the memory that it points to. That memory is on the heap, so this value may move.
 pub struct HeldParameterSets {
     pub view: rpsopt_parameter_sets,
-    _memory: (ParameterSets, Vec<rpsopt_bytes>, Vec<rpsopt_short_term_set>, Vec<rpsopt_long_term_candidate>),
+    _memory: (Vec<ParameterSets>, Vec<rpsopt_bytes>, Vec<rpsopt_short_term_set>, Vec<rpsopt_long_term_candidate>),
 }
 
 impl HeldParameterSets {
     pub fn new(sets: ParameterSets) -> Self {
+        // Moving a `Box` would invalidate pointers into it, but moving a `Vec` does not.
+        let memory = vec![sets];
+        let sets = &memory[0];
         let units: Vec<_> = sets.units().map(rpsopt_bytes::of).collect();
         let table: Vec<_> = sets.short_term_sets.iter().map(rpsopt_short_term_set::from).collect();
         let candidate = |&(lsb, used): &(u32, bool)| rpsopt_long_term_candidate {
@@ -120,7 +133,12 @@ impl HeldParameterSets {
             long_term_ref_pics_present_flag: sets.long_term_ref_pics_present_flag,
             sps_temporal_id_nesting_flag: sets.sps_temporal_id_nesting_flag,
             lists_modification_present_flag: sets.lists_modification_present_flag,
+            profile: &sets.profile_elements,
+            vps: &sets.vps_elements,
+            sps: &sets.sps_elements,
+            vui: &sets.vui_elements,
+            pps: &sets.pps_elements,
         };
-        Self { view, _memory: (sets, units, table, candidates) }
+        Self { view, _memory: (memory, units, table, candidates) }
     }
 }

@@ -110,6 +110,25 @@ pub struct rpsopt_picture {
     pub active_bits: rpsopt_bits,
     /// ref_pic_lists_modification( ). They follow active_bits.
     pub list_modification_bits: rpsopt_bits,
+
+    /// Whether a later picture may use it. If not, no later set holds it, and it needs no reconstruction.
+    pub is_reference: bool,
+    /// The number of pictures that were sent before this one. This and the next fields are for RTP's dependency
+    /// descriptor, in which decode target n is sub-layers 0 to n. One chain, sub-layer 0, protects all targets.
+    pub frame_number: u64,
+    /// For each picture that this one uses, the difference of their frame_numbers. The descriptor takes up to 4,096.
+    pub frame_diffs: [u32; RPSOPT_MAX_PICTURES],
+    /// The number of entries in frame_diffs.
+    pub num_frame_diffs: u8,
+    /// For each decode target: 0 for "not present", 1 for "discardable", 2 for "switch" and 3 for "required".
+    pub decode_targets: [u8; RPSOPT_MAX_PICTURES],
+    /// The number of entries in decode_targets.
+    pub num_decode_targets: u8,
+    /// The difference to the frame_number of the picture before it in the chain, or 0 if the chain starts anew here.
+    /// A recovery picture continues the chain from its source, unless that is past the descriptor's limit of 255.
+    pub chain_diff: u32,
+    /// Bit n is set if decode target n is being sent.
+    pub active_decode_targets: u32,
 }
 
 fn array<T, U: Default>(items: &[T], convert: impl Fn(&T) -> U) -> [U; RPSOPT_MAX_PICTURES] {
@@ -139,6 +158,7 @@ fn bits(bits: &BitString) -> rpsopt_bits {
 impl From<&PlannedPicture> for rpsopt_picture {
     /// The bit strings of the result point into `picture`.
     fn from(picture: &PlannedPicture) -> Self {
+        let dependencies = &picture.dependencies;
         Self {
             frame: picture.frame,
             poc: picture.poc,
@@ -167,6 +187,14 @@ impl From<&PlannedPicture> for rpsopt_picture {
             long_term_bits: bits(&picture.long_term_bits),
             active_bits: bits(&picture.active_bits),
             list_modification_bits: bits(&picture.list_modification_bits),
+            is_reference: picture.is_reference,
+            frame_number: dependencies.frame_number,
+            frame_diffs: array(&dependencies.frame_diffs, |&diff| diff),
+            num_frame_diffs: dependencies.frame_diffs.len() as u8,
+            decode_targets: array(&dependencies.decode_targets, |&indication| indication as u8),
+            num_decode_targets: dependencies.decode_targets.len() as u8,
+            chain_diff: dependencies.chain_diff,
+            active_decode_targets: dependencies.active_decode_targets,
         }
     }
 }

@@ -97,16 +97,11 @@ pub unsafe extern "C" fn rpsopt_plan_emit(
     format: *const c_char,
     buffer: *mut *mut rpsopt_buffer,
 ) -> rpsopt_status {
-    use Format::*;
-    let emit = |plan: &Plan, name: &str| {
-        let format = [Annexb, Probe, Hvcc, Sdp, Vulkan, Hm, Toml, Svg, Payload, Html]
-            .into_iter()
-            .find(|format| format.to_string() == name);
-        match (name, format) {
-            ("json", _) => Ok(rpsopt_buffer::new(plan.to_json())),
-            ("text", _) => Ok(rpsopt_buffer::new(plan.to_string())),
-            (_, Some(format)) => Ok(rpsopt_buffer::new(plan.emit(format)?.bytes)),
-            (_, None) => Err(usage(format!("there is no format {name:?}; `rpsopt optimize --help` lists them"))),
+    let emit = |plan: &Plan, name: &str| match name {
+        "json" => Ok(rpsopt_buffer::new(plan.to_json())),
+        "text" => Ok(rpsopt_buffer::new(plan.to_string())),
+        _ => {
+            Ok(rpsopt_buffer::new(plan.emit(name.parse::<Format>().map_err(|error| usage(error.to_string()))?)?.bytes))
         }
     };
     // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live, strings end in a zero byte and the output is

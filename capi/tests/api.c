@@ -181,12 +181,161 @@ static void a_resignaller_gives_an_sps_the_plans_table(void)
     rpsopt_plan_free(second);
 }
 
+static const rpsopt_picture *next(rpsopt_sequencer *sequencer)
+{
+    const rpsopt_picture *picture;
+    OK(rpsopt_sequencer_next_picture(sequencer, &picture));
+    return picture;
+}
+
+static void each_request_ends_its_gop(void)
+{
+    rpsopt_status (*const requests[])(rpsopt_sequencer *) = {rpsopt_sequencer_send_cra, rpsopt_sequencer_send_intra,
+                                                             rpsopt_sequencer_send_gop_end, rpsopt_sequencer_send_scene_cut};
+    /* The frame, the NAL unit type and the slice type of the picture after the first. */
+    const unsigned expected[][3] = {{2, 21, 2}, {2, 1, 2}, {2, 1, 0}, {1, 1, 0}};
+    rpsopt_plan *plan = plan_of(HIERARCHY, NULL);
+
+    for (int i = 0; i < 4; i++) {
+        rpsopt_sequencer *sequencer;
+        const rpsopt_picture *picture;
+        OK(rpsopt_sequencer_new(plan, &sequencer));
+        IS_NULL(requests[i](NULL));
+        OK(rpsopt_sequencer_send_frame(sequencer));
+        OK(rpsopt_sequencer_send_frame(sequencer));
+        OK(requests[i](sequencer));
+        next(sequencer);
+        picture = next(sequencer);
+        assert(picture->frame == expected[i][0] && picture->nal_unit_type == expected[i][1]);
+        assert(picture->slice_type == expected[i][2]);
+        next(sequencer);
+        OK(rpsopt_sequencer_send_frame(sequencer));
+        assert(rpsopt_sequencer_next_picture(sequencer, &picture) == RPSOPT_AGAIN);
+        OK(rpsopt_sequencer_drain(sequencer));
+        assert(next(sequencer)->frame == 3);
+        rpsopt_sequencer_free(sequencer);
+    }
+    rpsopt_plan_free(plan);
+}
+
+static void a_call_drops_skips_and_repairs_a_loss(void)
+{
+    rpsopt_plan *plan = plan_of("gop = { structure = 'low-delay', temporal_layers = 2, refs = 1 }\n[long_term]", NULL);
+    rpsopt_sequencer *sequencer;
+    const rpsopt_picture *picture;
+    const uint64_t *skipped;
+    size_t count;
+    bool will_recover;
+
+    OK(rpsopt_sequencer_new(plan, &sequencer));
+    for (int frame = 0; frame < 9; frame++)
+        OK(rpsopt_sequencer_send_frame(sequencer));
+    assert(rpsopt_sequencer_drop_picture(sequencer) == RPSOPT_ERROR_USAGE);
+    assert(next(sequencer)->is_reference);
+    OK(rpsopt_sequencer_acknowledge(sequencer, 0));
+    picture = next(sequencer);
+    assert(!picture->is_reference && picture->num_decode_targets == 2 && picture->active_decode_targets == 3);
+    assert(picture->decode_targets[0] == 0 && picture->decode_targets[1] == 1 && picture->chain_diff == 1);
+    assert(next(sequencer)->frame == 2);
+    OK(rpsopt_sequencer_drop_picture(sequencer));
+    assert(rpsopt_sequencer_set_active_sub_layers(sequencer, 0) == RPSOPT_ERROR_USAGE);
+    OK(rpsopt_sequencer_set_active_sub_layers(sequencer, 1));
+    picture = next(sequencer);
+    OK(rpsopt_sequencer_skipped_frames(sequencer, &skipped, &count));
+    assert(count == 1 && skipped[0] == 3 && picture->frame == 4 && picture->lists[0][0].frame == 0);
+    assert(picture->frame_number == 2 && picture->num_frame_diffs == 1 && picture->frame_diffs[0] == 2);
+    assert(rpsopt_sequencer_acknowledge(sequencer, 2) == RPSOPT_ERROR_USAGE);
+    OK(rpsopt_sequencer_report_loss(sequencer, 4, NULL));
+    picture = next(sequencer);
+    assert(picture->frame == 5 && picture->num_references == 1 && picture->lists[0][0].frame == 0);
+    OK(rpsopt_sequencer_report_loss(sequencer, 4, &will_recover));
+    assert(!will_recover);
+    rpsopt_sequencer_free(sequencer);
+    rpsopt_plan_free(plan);
+}
+
+/* Each slice of a probe stream starts with the header that the same values give. */
+static void whole_headers_are_those_of_the_probe_stream(void)
+{
+    rpsopt_plan *plan = plan_of(HIERARCHY, NULL);
+    rpsopt_sequencer *sequencer;
+    rpsopt_slice_writer *writer;
+    rpsopt_buffer *buffer;
+    const rpsopt_parameter_sets *sets;
+    rpsopt_bytes probe, header, later;
+    rpsopt_slice slice;
+    size_t at = 0;
+
+    OK(rpsopt_plan_emit(plan, "probe", &buffer));
+    OK(rpsopt_buffer_bytes(buffer, &probe));
+    OK(rpsopt_sequencer_new(plan, &sequencer));
+    OK(rpsopt_sequencer_parameter_sets(sequencer, &sets));
+    assert(sets->profile->general_profile_idc == 1 && sets->vps->vps_max_sub_layers_minus1 == 2);
+    assert(sets->sps->chroma_format_idc == 1 && sets->vui->vui_timing_info_present_flag);
+    memset(&slice, 0, sizeof slice);
+    slice.size = sizeof slice;
+    slice.qp = 26 + sets->pps->init_qp_minus26;
+    slice.five_minus_max_num_merge_cand = 4;
+    slice.filters_stop_at_slice_edges = true;
+    assert(rpsopt_sequencer_slice_header(sequencer, &slice, true, &header) == RPSOPT_ERROR_USAGE);
+    for (int frame = 0; frame < 17; frame++)
+        OK(rpsopt_sequencer_send_frame(sequencer));
+    for (int index = 0; index < 17; index++) {
+        next(sequencer);
+        OK(rpsopt_sequencer_slice_header(sequencer, &slice, true, &header));
+        while (memcmp(probe.data + at, "\0\0\1", 3) != 0 || probe.data[at + 3] >> 1 >= 32)
+            at++;
+        at += 3;
+        assert(memcmp(probe.data + at, header.data, header.size) == 0);
+    }
+    OK(rpsopt_slice_writer_new(sequencer, &writer));
+    OK(rpsopt_sequencer_send_idr(sequencer));
+    next(sequencer);
+    OK(rpsopt_slice_writer_header(writer, &slice, true, &later));
+    assert(later.size == header.size && memcmp(probe.data + at, later.data, later.size) == 0);
+
+    IS_NULL(rpsopt_sequencer_slice_header(sequencer, NULL, true, &header));
+    slice.num_entry_points = 1;
+    IS_NULL(rpsopt_slice_writer_header(writer, &slice, false, &header));
+    slice.num_entry_points = 0;
+    slice.qp = 52;
+    assert(rpsopt_slice_writer_header(writer, &slice, false, &header) == RPSOPT_ERROR_USAGE);
+    slice.size = 0;
+    assert(rpsopt_slice_writer_header(writer, &slice, false, &header) == RPSOPT_ERROR_USAGE);
+    assert(strstr(rpsopt_last_error(), "sizeof(rpsopt_slice)"));
+    rpsopt_slice_writer_free(writer);
+    rpsopt_sequencer_free(sequencer);
+    rpsopt_buffer_free(buffer);
+    rpsopt_plan_free(plan);
+}
+
+static void a_search_can_be_cancelled(void)
+{
+    rpsopt_options *options;
+    rpsopt_cancellation *cancellation;
+    rpsopt_plan *plan;
+
+    OK(rpsopt_options_new(&options));
+    OK(rpsopt_cancellation_new(&cancellation));
+    OK(rpsopt_options_set_cancellation(options, cancellation));
+    rpsopt_plan_free(plan_of(HIERARCHY, options));
+    IS_NULL(rpsopt_cancellation_cancel(NULL));
+    OK(rpsopt_cancellation_cancel(cancellation));
+    rpsopt_cancellation_free(cancellation);
+    assert(rpsopt_plan_from_memory((const uint8_t *)HIERARCHY, strlen(HIERARCHY), options, &plan) == RPSOPT_ERROR_CANCELLED);
+    rpsopt_options_free(options);
+}
+
 int main(void)
 {
     null_pointers_are_errors();
     a_sequencer_outlives_its_plan_and_keeps_its_slots();
     a_call_recovers_and_restarts();
     a_resignaller_gives_an_sps_the_plans_table();
+    each_request_ends_its_gop();
+    a_call_drops_skips_and_repairs_a_loss();
+    whole_headers_are_those_of_the_probe_stream();
+    a_search_can_be_cancelled();
     printf("rpsopt %s\n", rpsopt_version());
     return 0;
 }

@@ -10,6 +10,9 @@ fn the_header_is_generated_from_the_code() {
     cbindgen::Builder::new()
         .with_config(config)
         .with_src(folder.join("src/lib.rs"))
+        // These define structures that Rust and C share.
+        .with_src(folder.join("../src/planning/sequencer/slice_header.rs"))
+        .with_src(folder.join("../src/planning/sequencer/syntax_elements.rs"))
         .generate()
         .unwrap()
         .write(&mut generated);
