@@ -175,3 +175,70 @@ fn a_receiver_can_switch_up_at_each_switch_point() {
     }
     assert!(points > 150);
 }
+
+#[test]
+#[ignore = "needs FFmpeg and libde265"]
+fn probes_decode_in_every_picture_format_and_with_every_tool() {
+    let scratch = Scratch::new();
+    let formats = ["4:0:0", "4:2:0", "4:2:2", "4:4:4"].into_iter().cartesian_product([8, 10, 12]);
+    let tools = [
+        "ctb_size = 16\nmin_cb_size = 16\nmax_tb_size = 8\npcm = true\npcm_sizes = [16, 16]",
+        "ctb_size = 32\ntb_depth_intra = 0\nsao = false\ntmvp = false\namp = false\ndeblocking = false",
+        "cu_qp_delta = true\ninit_qp = 40\ntransquant_bypass = true\ntransform_skip = true\nscaling_lists = true",
+        "weighted_pred = true\nweighted_bipred = true\ncabac_init = true\ndependent_slices = true\npcm = true",
+        "slice_chroma_qp_offsets = true\ndeblocking_override = true\nfilter_across_slices = false\nmin_tb_size = 8\nmin_cb_size = 32",
+    ];
+    for ((chroma, depth), tools) in formats.zip(tools.into_iter().cycle()) {
+        let video = format!("width = 202\nheight = 70\nchroma_format = '{chroma}'\nbit_depth = {depth}");
+        let toml = format!("sequence.frames = 6\n[video]\n{video}\n[tools]\n{tools}");
+        assert_decodes_to_grey(&toml, depth, &scratch);
+    }
+    // Slices of whole tiles or rows, and slices within them.
+    for (tool, slices) in ["tiles = [2, 2]", "wavefronts = true"].into_iter().cartesian_product([1, 3, 5, 14]) {
+        let toml = format!(
+            "sequence = {{ frames = 6, slices_per_picture = {slices} }}\nvideo = {{ width = 600, height = 200 }}\n\
+             tools = {{ ctb_size = 32, {tool} }}"
+        );
+        assert_decodes_to_grey(&toml, 8, &scratch);
+    }
+}
+
+/// The probe stream of `toml`, which has six frames and no GOP, must give six frames of mid-grey in both decoders.
+fn assert_decodes_to_grey(toml: &str, depth: u32, scratch: &Scratch) {
+    let plan = crate::common::plans::quick(&format!("gop = {{ structure = 'hierarchical', size = 4 }}\n{toml}"));
+    let (stream, sps) = (plan.emit(Format::Probe).unwrap().bytes, plan.parameter_sets().unwrap().sps_elements);
+    assert_verifies(&stream, Some(&plan), toml);
+    let unit = |chroma_formats: &[u32]| 1 + u32::from(chroma_formats.contains(&sps.chroma_format_idc));
+    let width = sps.pic_width_in_luma_samples - unit(&[1, 2]) * sps.conf_win_right_offset;
+    let height = sps.pic_height_in_luma_samples - unit(&[1]) * sps.conf_win_bottom_offset;
+    let samples = 6 * width * height * [2, 3, 4, 6][sps.chroma_format_idc as usize] / 2;
+    let grey = (1u16 << (depth - 1)).to_le_bytes()[..depth.div_ceil(8) as usize].repeat(samples as usize);
+    let file = scratch.write("probe.265", stream);
+    assert!(ffmpeg(&file, toml) == grey, "FFmpeg: {toml}");
+    if sps.chroma_format_idc == 0 && depth > 8 {
+        // libde265 1.0.11 decodes such pictures, but its command crashes on writing them.
+        assert_has(&text(&run("libde265-dec265", ["-q", &file]).stderr), &["nFrames decoded: 6"]);
+    } else {
+        assert!(libde265(&file, scratch) == grey, "libde265: {toml}");
+    }
+}
+
+#[test]
+#[ignore = "needs a C compiler and libvulkan-dev"]
+fn the_vulkan_export_compiles_beside_the_c_header_in_either_order() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "sets.h",
+        crate::common::plans::quick("gop.structure = 'low-delay'").emit(Format::Vulkan).unwrap().bytes,
+    );
+    for [first, second] in [["sets.h", "rpsopt.h"], ["rpsopt.h", "sets.h"]] {
+        let source = format!(
+            "#include <{first}>\n#include <{second}>\n\
+             int both(const rpsopt_picture *live) {{\n\
+                 const rpsopt_vulkan_picture *planned = rpsopt_picture_at(0, 0);\n\
+                 return live->slot + planned->selection->short_term_ref_pic_set_idx;\n}}\n"
+        );
+        let (file, folders) = (scratch.write("both.c", source), [scratch.path(""), path("capi/include")]);
+        run("cc", ["-std=c99", "-Wall", "-Werror", "-fsyntax-only", "-I", &folders[0], "-I", &folders[1], &file]);
+    }
+}

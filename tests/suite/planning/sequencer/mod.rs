@@ -3,3 +3,5 @@
 mod control;
 mod events;
 mod feedback;
+mod headers;
+mod sessions;
