@@ -193,7 +193,8 @@ fn it_does_not_allocate_in_steady_state() {
     for file in files(&path("configs"), "toml").into_iter().chain([path("tests/fixtures/products.toml")]) {
         let plan = quick(&std::fs::read_to_string(&file).unwrap());
         let (mut sequencer, mut pictures) = (plan.sequencer().unwrap(), 0);
-        if !file.ends_with("products.toml") {
+        // Under x265's rules, a shortened GOP can put all its pictures in sub-layer 0, which then needs a larger DPB.
+        if !file.ends_with("products.toml") && !file.contains("configs/x265") {
             assert_eq!(*sequencer.parameter_sets(), plan.parameter_sets().unwrap(), "{file}");
         }
         let mut run = |frames| {
