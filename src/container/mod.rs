@@ -115,6 +115,12 @@ pub trait Units {
         None
     }
 
+    /// Describes the flaws that lose nothing of the track here, but that other readers stumble over. Call it after the
+    /// last unit.
+    fn flaws(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Whether the input is a video track, and not just a carrier of parameter sets.
     fn promises_pictures(&self) -> bool {
         false

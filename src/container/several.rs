@@ -32,6 +32,8 @@ pub struct Extent {
     pub bytes: u64,
     /// See [`Units::warnings`].
     pub warnings: Vec<String>,
+    /// See [`Units::flaws`].
+    pub flaws: Vec<String>,
     /// See [`Units::promises_pictures`].
     pub promises_pictures: bool,
 }
@@ -70,6 +72,7 @@ impl<V: FnMut(ReadEvent<'_>) -> Result<()>> Delivery<'_, V> {
             (self.visit)(ReadEvent::Unit(locate(place, sample.is_none()), units, sample))?;
         }
         self.extent.bytes += units.size();
+        self.extent.flaws.extend(units.flaws());
         self.extent.promises_pictures |= units.promises_pictures();
         Ok(units.warnings())
     }
@@ -115,6 +118,7 @@ impl<'a> Media<'a> {
             true => warning + " (offsets count through all the files)",
             false => warning,
         };
+        delivery.extent.flaws = delivery.extent.flaws.drain(..).map(explain).collect();
         Ok(warnings.into_iter().map(explain).collect())
     }
 

@@ -41,6 +41,8 @@ pub struct Walked {
     pub promises_pictures: bool,
     /// Names the first unit with syntax that rpsopt does not know, if there is one.
     pub unknown_syntax: Option<String>,
+    /// The flaws of the container that lose nothing here, but that other readers stumble over.
+    pub flaws: Vec<String>,
     pub warnings: Vec<String>,
 }
 
@@ -85,5 +87,6 @@ pub fn walk_any(media: &mut Media<'_>, progress: &Progress, visitor: &mut impl V
         has_hrd: watch.has_hrd,
         promises_pictures: extent.promises_pictures,
         unknown_syntax,
+        flaws: extent.flaws,
     })
 }

@@ -58,6 +58,7 @@ pub struct Joiner {
     zeros: usize,
     /// The offset of the first packet, if that continues a PES packet whose start the file lacks.
     late_start: Option<u64>,
+    pub repeated: Faults,
     lost: Faults,
     damaged: Faults,
     pub scrambled: Faults,
@@ -84,7 +85,7 @@ impl Joiner {
         match self.counter.replace(counter) {
             None if !starts => self.late_start = Some(offset),
             // The standard allows a packet to be sent twice.
-            Some(last) if last == counter && self.last_payload == payload => return,
+            Some(last) if last == counter && self.last_payload == payload => return self.repeated.add(offset),
             Some(last) if (last + 1) % 16 == counter || self.may_jump => {}
             Some(_) if starts && self.starts_segment(counter) => self.pes.seam = Some(Seam::Renumbered),
             Some(_) => self.lose(LossCause::LostPackets, offset),

@@ -123,6 +123,13 @@ impl<R: Feed> Units for TransportUnits<R> {
         self.demuxer.borrow_mut().joiner.loss.take()
     }
 
+    fn flaws(&self) -> Vec<String> {
+        let Demuxer { packets, joiner, .. } = &*self.demuxer.borrow();
+        let repeated = joiner.repeated.say("packets are sent twice, which is legal, but FFmpeg reads both copies");
+        let gaps = packets.gaps.say("stray bytes stand between packets, and a demuxer may lose the packet after them");
+        repeated.into_iter().chain(gaps).collect()
+    }
+
     fn promises_pictures(&self) -> bool {
         true
     }

@@ -74,7 +74,8 @@ pub struct Packets<R> {
     /// Where the last packet ended.
     packet_end: Option<u64>,
     skipped_first: u64,
-    gaps: Faults,
+    /// The runs of bytes between packets.
+    pub gaps: Faults,
 }
 
 impl<R: Feed> Packets<R> {

@@ -308,6 +308,9 @@ impl Verifier<'_> {
         self.unread.end_period(None, &mut findings);
         let frame_rate = self.timeline.finish(&mut findings);
         self.samples.finish(&mut findings);
+        for flaw in &walked.flaws {
+            findings.add(Finding::new(FindingKind::Damage, Severity::Note, flaw.clone(), None));
+        }
         if pictures == 0
             && (walked.promises_pictures || self.has_vcl)
             && !self.unread.has_encrypted()

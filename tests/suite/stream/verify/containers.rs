@@ -98,6 +98,11 @@ fn lost_packets_damage_their_picture_but_joins_lose_nothing() {
     let finding = only_error(&verified(&[[&ts[..first + PACKET], &ts[first + 2 * PACKET..]].concat()]), Damage, "lost");
     assert!(finding.picture == Some(0) && finding.pictures > Some(15), "{finding:?}");
 
+    for (inserted, words) in [(&ts[first..first + PACKET], "sent twice"), (b"noise", "stray bytes")] {
+        let report = verified(&[[&ts[..first + PACKET], inserted, &ts[first + PACKET..]].concat()]);
+        assert!(report.passed && report.findings.iter().any(|note| note.message.contains(words)), "{report}");
+    }
+
     let twice = verified(&[ts.repeat(2)]);
     assert_eq!((twice.passed, twice.coded_pictures, twice.warnings.len()), (true, 96, 0), "{twice}");
 
