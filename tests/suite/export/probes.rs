@@ -112,7 +112,7 @@ fn probes_decode_under_real_encoders_parameter_sets() {
     ];
     let ours = ["cbr-hrd", "weights-wavefronts"].map(|name| path(&format!("tests/fixtures/{name}.265")));
     for template in theirs.map(|name| shared(&format!("streams/{name}.265"))).iter().chain(&ours) {
-        for config in ["configs/temporal-layers.toml", "configs/call.toml"] {
+        for config in ["configs/temporal-layers.toml", "tests/released/0.2/call.toml"] {
             probe(&[&path(config), "--frames", "7", "--template", template], &scratch);
         }
     }
