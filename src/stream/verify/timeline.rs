@@ -18,6 +18,8 @@ const TIMING: FindingKind = FindingKind::Timing;
 const WINDOW: usize = 17;
 /// Two transport streams that were muxed apart start within this many seconds of each other.
 const SAME_START: f64 = 0.15;
+/// The unit of Matroska's times, in seconds.
+const MILLISECOND: f64 = 1e-3;
 
 #[derive(Clone, Copy)]
 struct Timed {
@@ -209,10 +211,16 @@ impl Timeline {
         let (frame, error) = match duration {
             _ if steps.count == 0 || self.has_wrong_order => (duration?, 0.0),
             // Matroska declares the duration more exactly than it stores the times.
-            Some(duration) if tick == 1e-3 && duration % tick > 1e-6 && (duration - steps.mean()).abs() < tick => {
+            Some(duration)
+                if tick == MILLISECOND && duration % tick > 1e-6 && (duration - steps.mean()).abs() < tick =>
+            {
                 (duration, 0.0)
             }
-            _ => (steps.mean(), tick * (1 + self.time_steps.all.count - steps.count) as f64 / steps.count as f64),
+            // Times that have passed through Matroska keep its rounding in any later container.
+            _ => (
+                steps.mean(),
+                tick.max(MILLISECOND) * (1 + self.time_steps.all.count - steps.count) as f64 / steps.count as f64,
+            ),
         };
         let distance = |rate: &f64| (1.0 / rate - frame).abs();
         let common = [(1.0 / frame).round(), (1.001 / frame).round() * 1000.0 / 1001.0];
