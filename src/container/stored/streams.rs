@@ -28,6 +28,7 @@ pub struct StreamFile<'a> {
     pub size: u64,
 }
 
+/// One stream of a rewrite, in one file or in several segments.
 pub struct StoredStream<'a> {
     /// The stream's files in playing order. There is at least one.
     pub files: Vec<StreamFile<'a>>,

@@ -1,12 +1,8 @@
-//! Finds which long-term entries need their POC MSBs, and which are worth listing as candidates in the SPS.
-
-use std::{cmp::Reverse, collections::BTreeMap};
-
-use itertools::Itertools;
+//! Finds which long-term entries need their POC MSBs.
 
 use crate::hevc::{
     dpb::{Begun, Dpb, Follower},
-    syntax::{Candidate, LongTermRef, MAX_CANDIDATES, Slice, nal::NalHeader},
+    syntax::{LongTermRef, Slice, nal::NalHeader},
 };
 
 /// Follows a stream's DPB, and stores each picture's `TemporalId` with it.
@@ -62,16 +58,4 @@ impl LongTermTracker {
 /// Cuts the LSBs of `refs` to a width that [`LongTermTracker::naming_bits`] allows.
 pub fn narrow(refs: &mut [LongTermRef], lsb_bits: u32) {
     refs.iter_mut().for_each(|entry| entry.poc_lsb &= (1 << lsb_bits) - 1);
-}
-
-/// Lists of candidates that can be best for `uses`, which are entries and their slices: none, then the most used
-/// one, two, and so on.
-pub fn candidate_lists<'a>(classes: impl Iterator<Item = (&'a [LongTermRef], u64)>) -> Vec<Vec<Candidate>> {
-    let mut slices = BTreeMap::<Candidate, u64>::new();
-    for (refs, count) in classes {
-        refs.iter().for_each(|entry| *slices.entry((entry.poc_lsb, entry.used)).or_default() += count);
-    }
-    let ranked = slices.into_iter().sorted_by_key(|&(_, count)| Reverse(count)).map(|(candidate, _)| candidate);
-    let ranked = ranked.take(MAX_CANDIDATES).collect_vec();
-    (0..=ranked.len()).map(|count| ranked[..count].to_vec()).collect()
 }

@@ -15,7 +15,7 @@ use crate::{
         rps::{MAX_TABLE, Table},
         syntax::{PPS_IDS, ParameterSet, Sps},
     },
-    planning::plan::{Objective, Options, Prediction, TableProblem},
+    planning::plan::{LongTermSlices, Objective, Options, Prediction, TableProblem},
     search::Usage,
     support::{
         audience::term,
@@ -174,6 +174,7 @@ impl<'a> Optimizer<'a> {
         }
     }
 
+    /// Distinct SPS number `kind` with the cheapest of its own candidates and the best list of each length.
     fn with_best_candidates(&self, choice: &NewParameterSets, kind: usize, in_bytes: bool) -> Sps {
         let (stats, own, classes) = (self.stats, &choice.spss[kind], &self.by_sps[kind]);
         let entries = |&(key, count): &(HeaderClass, u64)| {
@@ -181,8 +182,8 @@ impl<'a> Optimizer<'a> {
             long_term::narrow(&mut refs, own.poc_lsb_bits());
             Some((refs, count))
         };
-        let entries = classes.iter().filter_map(entries).collect_vec();
-        let lists = long_term::candidate_lists(entries.iter().map(|(refs, count)| (&refs[..], *count)));
+        let (counts, copies) = (sum_by(classes.iter().filter_map(entries)), stats.spss.items[kind].copies);
+        let lists = LongTermSlices { counts, lsb_bits: own.poc_lsb_bits(), copies }.best_lists();
         let others = classes
             .iter()
             .map(|(key, _)| choice.parts(stats, key))
@@ -193,10 +194,10 @@ impl<'a> Optimizer<'a> {
                 let bits = stats.long_term_bits(key, sps)?;
                 Some(count * u64::from(if in_bytes { (others + bits) & !7 } else { bits }))
             });
-            let in_sps = stats.spss.items[kind].copies * u64::from(sps.long_term_bits());
+            let in_sps = copies * u64::from(sps.long_term_bits());
             in_slices.sum::<Option<u64>>().map_or(u64::MAX, |bits| bits + in_sps)
         };
-        let all = lists.into_iter().map(|long_term| Sps { long_term, ..own.clone() });
+        let all = lists.into_iter().map(|(long_term, _)| Sps { long_term, ..own.clone() });
         [own.clone()].into_iter().chain(all).min_by_key(cost).unwrap_or_else(|| own.clone())
     }
 

@@ -28,6 +28,7 @@ const TEMPORARY: &str = "the temporary file under TMPDIR";
 /// [`Stored::rewrite_segments`].
 pub type WriteStream<'a> = &'a mut dyn FnMut(Stored<'_>, Option<&File>, &mut [u64]) -> Result<Outcome>;
 
+/// Where the outputs of a stored rewrite go.
 pub enum Target<'a> {
     One(Destination<'a>),
     /// A folder in which each file keeps its name.
@@ -73,6 +74,7 @@ impl Target<'_> {
     }
 }
 
+/// The path of an existing file, without symbolic links.
 fn real(path: Option<&Path>) -> Option<PathBuf> {
     fs::canonicalize(path?).ok()
 }
@@ -150,6 +152,7 @@ impl<'a> Outputs<'a> {
         self.add_files(stream, true, &mut copy).map(drop).map_err(|error| error.in_file(stream.name(None)))
     }
 
+    /// With `is_copy`, a file that is its own output is left out.
     fn add_files(
         &mut self,
         stream: &mut StoredStream<'_>,

@@ -7,6 +7,7 @@ use itertools::Itertools;
 use crate::{
     container::{Kind, Outcome, StoredStream, Units},
     planning::plan::{Options, Plan, Prediction},
+    stream::Watch,
     support::{
         audience::term,
         error::{Error, Result},
@@ -31,6 +32,7 @@ use super::{
     report::{Rewrite, Saving},
     stretches,
     survey::Survey,
+    unread_slices::UnreadSlices,
 };
 
 const NO_GAIN: &str = "there is nothing to gain";
@@ -38,7 +40,7 @@ const NO_GAIN: &str = "there is nothing to gain";
 /// A value, or the reason why every stream is to be copied unchanged.
 type OrCopy<T> = Result<T, String>;
 
-/// Rewrites all of `streams` under one policy, or copies them all: only so do equal parameter sets stay equal.
+/// Rewrites all of `streams` under one policy, or copies them all: otherwise equal parameter sets would not stay equal.
 pub fn run(
     streams: &mut [StoredStream<'_>],
     target: Target<'_>,
@@ -50,7 +52,8 @@ pub fn run(
     if let (Some(plan), [stream], false) = (&how.plan, &mut *streams, how.fit_dpb) {
         report = one_pass(stream, plan, how.scope, &mut outputs, &options.progress)?;
     }
-    let mut report = report.map_or_else(|| three_passes(streams, &mut outputs, options, how), Ok)?;
+    let three_passes = || Passes { streams, outputs: &mut outputs, options, how, warnings: Vec::new() }.run();
+    let mut report = report.map_or_else(three_passes, Ok)?;
     report.files = std::mem::take(&mut outputs.files);
     options.progress.check_cancelled()?;
     report.warnings.extend(outputs.commit()?);
@@ -93,113 +96,138 @@ fn one_pass(
     Ok(report)
 }
 
-fn three_passes(
-    streams: &mut [StoredStream<'_>],
-    outputs: &mut Outputs<'_>,
-    options: &Options,
-    how: &RewriteOptions,
-) -> Result<Rewrite> {
-    let mut survey = Survey::new(how.scope, options.prediction.unwrap_or(Prediction::Sps), how.fit_dpb);
-    let (mut warnings, mut hazard, mut unread) = (Vec::new(), None, Vec::new());
-    // In a group, each reason and warning says which file it is about.
-    let is_group = streams.len() > 1 || streams[0].files.len() > 1;
-    let about =
-        |stream: &StoredStream<'_>, text| if is_group { format!("{}: {text}", stream.name(None)) } else { text };
-    for stream in streams.iter_mut() {
-        let read =
-            stream.with_media(|media| Ok((survey.read(media, false, &options.progress)?, media.stored()?.obstacle()?)));
-        let (found, obstacle) = read.map_err(|error| error.in_file(stream.name(survey.damage_offset)))?;
-        warnings.extend(found.warnings.into_iter().map(|warning| about(stream, warning)));
-        hazard = hazard.or(obstacle.or(found.hazard).map(|reason| about(stream, reason)));
-        unread.push(found.unread);
-    }
-    if survey.stats.slices == 0 {
-        let cure = term("give them with it, and --out-dir", "give them with it to `rewrite_together`");
-        hazard.get_or_insert(format!(
-            "it has no slices, and other files may need its parameter sets as they are; {cure}"
-        ));
-    }
-    survey.finish();
-    let fit = survey.fit.take().filter(|_| hazard.is_none()).map(|fit| fit.finish(survey.watch.has_hrd)).transpose();
-    let unfitted = |why: &String| warnings.push(format!("{} changes nothing: {why}", DpbFit::option_name()));
-    let fit = fit.inspect_err(unfitted).ok().flatten();
-    let may_grow = how.plan.is_some() || fit.as_ref().is_some_and(DpbFit::changes);
-    let stats = Arc::new(survey.stats);
-
-    let mut savings = Vec::new();
-    let mut policy: OrCopy<Arc<dyn Policy>> = match (hazard, &how.plan) {
-        (Some(hazard), _) => Err(hazard),
-        (None, Some(plan)) => Ok(Arc::new(PlanPolicy::new(plan, how.scope)?.with_fit(fit.clone()))),
-        (None, None) => {
-            let choice = Optimizer::new(&stats, how.scope, fit.as_ref()).choose(options, survey.bytes)?;
-            savings = survey.preview.map_or(Ok(Vec::new()), |preview| estimate(&stats, &preview, &choice))?;
-            match may_grow || choice.bytes(&stats).map_err(Error::internal)? < stats.bytes {
-                true => Ok(Arc::new(SurveyedPolicy { stats: stats.clone(), choice, fit: fit.clone() })),
-                false => Err(NO_GAIN.into()),
-            }
-        }
-    };
-    for (stream, unread) in streams.iter().zip(unread) {
-        let Ok(chosen) = &policy else { break };
-        if let Some(objection) = unread.objection(chosen)? {
-            policy = Err(about(stream, objection));
-        }
-    }
-
-    let mut written = policy.map(|policy| (HeaderEditor::surveyed(policy), RewriteTotals::default(), Vec::new()));
-    for stream in streams.iter_mut() {
-        let Ok((editor, totals, size_warnings)) = &mut written else { break };
-        let refusal = write_stream(stream, editor, outputs, (how.scope, fit.is_some()), &options.progress)?;
-        *totals += editor.totals();
-        size_warnings.extend(editor.size_warnings(&survey.watch));
-        if let Some(reason) = refusal {
-            written = Err(about(stream, reason));
-        }
-    }
-    let (before, after) = outputs.bytes();
-    let mut report =
-        match written.and_then(|written| (after < before || may_grow).then_some(written).ok_or(NO_GAIN.into())) {
-            Ok((_, totals, size_warnings)) => {
-                warnings.extend(size_warnings.into_iter().unique());
-                warnings.extend(fit.iter().flat_map(DpbFit::warnings));
-                let dpb = fit.as_ref().and_then(DpbFit::summary);
-                Rewrite { dpb, ..Rewrite::of(totals, how.scope, how.plan.is_some(), before, after) }
-            }
-            Err(reason) => {
-                outputs.discard();
-                streams.iter_mut().try_for_each(|stream| outputs.add_copy(stream))?;
-                let (same, (bytes, _)) = (|bits| BitChange { before: bits, after: bits }, outputs.bytes());
-                let (rps, long_term) = (same(survey.rps_bits), same(survey.long_term_bits));
-                let totals = RewriteTotals { slices: stats.slices, rps, long_term, ..RewriteTotals::default() };
-                Rewrite { unchanged: Some(reason), ..Rewrite::of(totals, how.scope, false, bytes, bytes) }
-            }
-        };
-    let is_safe = report.unchanged.as_ref().is_none_or(|reason| reason == NO_GAIN);
-    warnings.extend(table_warnings(&stats, report.dpb.is_some(), is_safe && report.unchanged.is_some()));
-    // Padding takes back what the headers save, and the estimate knows only the headers.
-    let saved = report.bytes_before.saturating_sub(report.bytes_after);
-    savings.retain(|saving| is_safe && !survey.has_padding && saving.bytes > saved);
-    (report.warnings, report.wider_scopes) = (warnings, savings);
-    Ok(report)
+/// The state of a three-pass rewrite.
+struct Passes<'a, 's, 'o> {
+    streams: &'a mut [StoredStream<'s>],
+    outputs: &'a mut Outputs<'o>,
+    options: &'a Options,
+    how: &'a RewriteOptions,
+    warnings: Vec<String>,
 }
 
-/// Writes one stream and reads it back. Returns the reason if its container turns out to forbid the rewrite.
-fn write_stream(
-    stream: &mut StoredStream<'_>,
-    editor: &mut HeaderEditor,
-    outputs: &mut Outputs<'_>,
-    (scope, fits_dpb): (Scope, bool),
-    progress: &Progress,
-) -> Result<Option<String>> {
-    outputs.add(stream, &mut |stored, file, cuts| {
-        let size = stored.size()?;
-        // The read-back follows the writing and reports the progress. Without it, the editor does.
-        editor.progress = (if file.is_some() { progress.silent() } else { progress.clone() }, size);
-        let check = |old: &mut dyn Units, new: &mut dyn Units| {
-            read_back::verify(old, new, EquivalenceChecker::new(scope, fits_dpb), (progress, size))
+impl Passes<'_, '_, '_> {
+    fn run(mut self) -> Result<Rewrite> {
+        let how = self.how;
+        let mut survey = Survey::new(how.scope, self.options.prediction.unwrap_or(Prediction::Sps), how.fit_dpb);
+        let unread = self.survey(&mut survey)?;
+        let fit = survey.fit.take().filter(|_| unread.is_ok()).map(|fit| fit.finish(survey.watch.has_hrd)).transpose();
+        let unfitted = |why: &String| self.warnings.push(format!("{} changes nothing: {why}", DpbFit::option_name()));
+        let fit = fit.inspect_err(unfitted).ok().flatten();
+        let (stats, mut savings) = (Arc::new(survey.stats), Vec::new());
+
+        let written = match (unread, &how.plan) {
+            (Err(hazard), _) => Err(hazard),
+            (Ok(unread), Some(plan)) => {
+                let policy = PlanPolicy::new(plan, how.scope)?.with_fit(fit.clone());
+                self.write(Arc::new(policy), &unread, &survey.watch, fit.as_ref())?
+            }
+            (Ok(unread), None) => {
+                let choice = Optimizer::new(&stats, how.scope, fit.as_ref()).choose(self.options, survey.bytes)?;
+                // Padding takes back what the headers save, and the estimate knows only the headers.
+                if let Some(preview) = survey.preview.filter(|_| !survey.has_padding) {
+                    savings = estimate(&stats, &preview, &choice)?;
+                }
+                if self.may_grow(fit.as_ref()) || choice.bytes(&stats).map_err(Error::internal)? < stats.bytes {
+                    let policy = SurveyedPolicy { stats: stats.clone(), choice, fit: fit.clone() };
+                    self.write(Arc::new(policy), &unread, &survey.watch, fit.as_ref())?
+                } else {
+                    Err(NO_GAIN.into())
+                }
+            }
         };
-        stored.rewrite_segments(editor, file.map(|file| (file, &check as _)), cuts)
-    })
+        let report = written.or_else(|reason| {
+            let same = |bits| BitChange { before: bits, after: bits };
+            let (rps, long_term) = (same(survey.rps_bits), same(survey.long_term_bits));
+            self.copy(reason, RewriteTotals { slices: stats.slices, rps, long_term, ..RewriteTotals::default() })
+        })?;
+
+        let gains_nothing = report.unchanged.as_deref() == Some(NO_GAIN);
+        self.warnings.extend(table_warnings(&stats, report.dpb.is_some(), gains_nothing));
+        let saved = report.bytes_before.saturating_sub(report.bytes_after);
+        savings.retain(|saving| (report.unchanged.is_none() || gains_nothing) && saving.bytes > saved);
+        Ok(Rewrite { warnings: self.warnings, wider_scopes: savings, ..report })
+    }
+
+    /// Makes a reason or a warning name stream number `index`, if there is more than one file.
+    fn about(&self, index: usize, text: String) -> String {
+        match &*self.streams {
+            [only] if only.files.len() == 1 => text,
+            _ => format!("{}: {text}", self.streams[index].name(None)),
+        }
+    }
+
+    fn may_grow(&self, fit: Option<&DpbFit>) -> bool {
+        self.how.plan.is_some() || fit.is_some_and(DpbFit::changes)
+    }
+
+    /// The first pass. Returns the slices of each stream that did not parse.
+    fn survey(&mut self, survey: &mut Survey) -> Result<OrCopy<Vec<UnreadSlices>>> {
+        let (mut hazard, mut unread, progress) = (None, Vec::new(), &self.options.progress);
+        for index in 0..self.streams.len() {
+            let stream = &mut self.streams[index];
+            let read =
+                stream.with_media(|media| Ok((survey.read(media, false, progress)?, media.stored()?.obstacle()?)));
+            let (found, obstacle) = read.map_err(|error| error.in_file(stream.name(survey.damage_offset)))?;
+            for warning in found.warnings {
+                self.warnings.push(self.about(index, warning));
+            }
+            hazard = hazard.or(obstacle.or(found.hazard).map(|reason| self.about(index, reason)));
+            unread.push(found.unread);
+        }
+        survey.finish();
+        let cure = term("give those files too, with --out-dir", "give those files too, to `rewrite_together`");
+        let no_slices = || format!("it has no slices, and other files may need its parameter sets as they are; {cure}");
+        Ok(hazard.or_else(|| (survey.stats.slices == 0).then(no_slices)).map_or(Ok(unread), Err))
+    }
+
+    /// The second and third pass: writes each stream, and reads it back.
+    fn write(
+        &mut self,
+        policy: Arc<dyn Policy>,
+        unread: &[UnreadSlices],
+        watch: &Watch,
+        fit: Option<&DpbFit>,
+    ) -> Result<OrCopy<Rewrite>> {
+        for (index, unread) in unread.iter().enumerate() {
+            if let Some(objection) = unread.objection(&policy)? {
+                return Ok(Err(self.about(index, objection)));
+            }
+        }
+        let (scope, progress) = (self.how.scope, &self.options.progress);
+        let (mut editor, mut totals, mut warnings) =
+            (HeaderEditor::surveyed(policy), RewriteTotals::default(), Vec::new());
+        for index in 0..self.streams.len() {
+            let refusal = self.outputs.add(&mut self.streams[index], &mut |stored, file, cuts| {
+                let size = stored.size()?;
+                // The read-back follows the writing and reports the progress. Without it, the editor does.
+                editor.progress = (if file.is_some() { progress.silent() } else { progress.clone() }, size);
+                let check = |old: &mut dyn Units, new: &mut dyn Units| {
+                    read_back::verify(old, new, EquivalenceChecker::new(scope, fit.is_some()), (progress, size))
+                };
+                stored.rewrite_segments(&mut editor, file.map(|file| (file, &check as _)), cuts)
+            })?;
+            if let Some(reason) = refusal {
+                return Ok(Err(self.about(index, reason)));
+            }
+            totals += editor.totals();
+            warnings.extend(editor.size_warnings(watch));
+        }
+        let (before, after) = self.outputs.bytes();
+        if after >= before && !self.may_grow(fit) {
+            return Ok(Err(NO_GAIN.into()));
+        }
+        self.warnings.extend(warnings.into_iter().unique().chain(fit.into_iter().flat_map(DpbFit::warnings)));
+        let report = Rewrite::of(totals, scope, self.how.plan.is_some(), before, after);
+        Ok(Ok(Rewrite { dpb: fit.and_then(DpbFit::summary), ..report }))
+    }
+
+    /// Replaces whatever has been written with an identical copy of each stream.
+    fn copy(&mut self, reason: String, totals: RewriteTotals) -> Result<Rewrite> {
+        self.outputs.discard();
+        self.streams.iter_mut().try_for_each(|stream| self.outputs.add_copy(stream))?;
+        let (bytes, _) = self.outputs.bytes();
+        Ok(Rewrite { unchanged: Some(reason), ..Rewrite::of(totals, self.how.scope, false, bytes, bytes) })
+    }
 }
 
 fn table_warnings(stats: &HeaderStats, is_fitted: bool, gains_nothing: bool) -> impl Iterator<Item = String> {

@@ -103,21 +103,19 @@ impl Rewrite {
     /// Fills in [`Self::joining`], once the rest of the report is complete.
     pub(super) fn with_joining(self, has_plan: bool, has_segments: bool) -> Self {
         let together = term("rewrite them in one run, with --out-dir", "give them all to `rewrite_together`");
-        let joining = match () {
-            () if self.unchanged.is_some() || self.is_partial => has_plan.then(|| {
-                "It does not have the plan's parameter sets throughout, so it may not join with files that do."
-                    .to_owned()
-            }),
-            () if has_segments => {
-                Some("A segment that was not given here will not play with the new initialization segment.".to_owned())
-            }
-            () if has_plan && self.dpb.is_none() => Some(format!(
+        let joining = if self.unchanged.is_some() || self.is_partial {
+            let line = "It does not have the plan's parameter sets throughout, so it may not join with files that do.";
+            has_plan.then(|| line.to_owned())
+        } else if has_segments {
+            Some("A segment that was not given here will not play with the new initialization segment.".into())
+        } else if self.files.len() > 1 {
+            Some("These files still join with each other, but may not join with any that was not given here.".into())
+        } else if has_plan && self.dpb.is_none() {
+            Some(format!(
                 "It may no longer join with its siblings: give them the same plan and options, or {together}."
-            )),
-            () if self.files.len() > 1 => Some(
-                "These files still join with each other, but may not join with any that was not given here.".to_owned(),
-            ),
-            () => Some(format!("It may no longer join with its siblings, as its parameter sets are new: {together}.")),
+            ))
+        } else {
+            Some(format!("It may no longer join with its siblings, as its parameter sets are new: {together}."))
         };
         Self { joining, ..self }
     }

@@ -104,7 +104,8 @@ impl<'a> FileChanges<'a> {
         if let Some(damage) = edits.units.damage().chain(edits.units.samples.damage()).next() {
             return Err(refusal(format!("not all of the track can be read: {damage}")));
         } else if sample.is_none() {
-            let cure = term("give them with it, and --out-dir", "give them with it to `rewrite_together`");
+            let cure =
+                term("give those segments too, with --out-dir", "give those segments too, to `rewrite_together`");
             return Err(refusal(format!(
                 "the track has no samples, and its media segments need its parameter sets; {cure}"
             )));

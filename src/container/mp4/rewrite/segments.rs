@@ -9,6 +9,7 @@ use crate::{
 
 /// What the top-level boxes of an MP4 file say about its place among others.
 pub struct FileOutline {
+    /// Whether the file has a `moov` box.
     pub has_movie: bool,
     /// The `sequence_number` of the file's first fragment, if it has a fragment.
     pub sequence_number: Option<u64>,
