@@ -1,4 +1,4 @@
-//! Removes unfinished output files when a signal such as Ctrl-C ends the program.
+//! Stops outside encoders and removes unfinished output files when a signal such as Ctrl-C ends the program.
 
 #[cfg(unix)]
 pub fn clean_up_on_signals() {
