@@ -117,7 +117,7 @@ fn what_cannot_be_changed_safely_is_copied_with_the_reason() {
         ([&first[..], b"\0\0\0\x02", &chunk].concat(), "after its last box"),
         (file(extra("file", b"uuid", b"\xd8\xfe\xc3\xd6\x1b\x0e\x48\x3c\x92\x97\x58\x28\x87\x7e\xc4\x81")), "C2PA"),
         (file(extra("stbl", b"senc", &[0; 8])), "encrypted"),
-        (file(extra("hev1", b"lhvC", &[1])), "layers above"),
+        (file(extra("hev1", b"lhvC", &[1, 0xf0, 0, 0xfc, 0xcf, 0])), "layers above"),
         (file(Layout { reference: Some(b"hint"), ..plain() }), "track 2 is a hint track"),
         (file(Layout { reference: Some(b"vdep"), ..plain() }), "Dolby Vision"),
         (file(Layout { shared_by: Some("track"), ..plain() }), "shares bytes"),
