@@ -26,7 +26,7 @@ const MAX_THREADS: usize = 4;
 const QUEUED_BLOCKS: usize = 8;
 
 /// Bytes of a thread's current stretch, or `None` at the end of that stretch.
-type Block = Option<Vec<u8>>;
+type QueuedOutput = Option<Vec<u8>>;
 
 /// The container's warnings, the bytes read and the bytes written.
 type Relayed = (Vec<String>, u64, u64);
@@ -79,7 +79,7 @@ pub fn relay(stored: Stored<'_>, editors: &mut [HeaderEditor], output: &mut dyn 
 }
 
 /// Writes each thread's stretches in turn, until the thread whose turn it is has ended. Returns the bytes written.
-fn write_in_order(queues: Vec<Receiver<Block>>, output: &mut dyn Write) -> io::Result<u64> {
+fn write_in_order(queues: Vec<Receiver<QueuedOutput>>, output: &mut dyn Write) -> io::Result<u64> {
     let (mut thread, mut written) = (0, 0);
     while let Ok(block) = queues[thread].recv() {
         match block {
@@ -159,7 +159,7 @@ struct StretchSink {
     position: u64,
     starts: Receiver<u64>,
     next_start: Option<u64>,
-    blocks: SyncSender<Block>,
+    blocks: SyncSender<QueuedOutput>,
 }
 
 impl Write for StretchSink {
