@@ -9,7 +9,7 @@ use crate::{
     container::Source,
     hevc::rps::Dialect,
     planning::plan::{CodedTable, Objective, Options, Totals},
-    support::error::Result,
+    support::{audience::term, error::Result},
 };
 
 /// One dialect's RPS bits.
@@ -83,10 +83,12 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
     dialects.sort_by_key(|bits| (bits.dialect == Dialect::Hevc, bits.dialect as u8));
     let mut warnings = measured.warnings().to_vec();
     if options.dialect != Dialect::default() {
-        warnings.push("--dialect does nothing here: every dialect is compared".into());
+        warnings
+            .push(format!("{} does nothing here: every dialect is compared", term("--dialect", "`Options::dialect`")));
     }
     if matches!(measured, Measured::Stream(_)) && options.frames.or(options.intra_period).is_some() {
-        warnings.push("--frames and --intra-period do nothing to a stream".into());
+        let options = term("--frames and --intra-period", "`Options::frames` and `Options::intra_period`");
+        warnings.push(format!("{options} do nothing to a stream"));
     }
     Ok(Comparison {
         objective: results[0].objective,

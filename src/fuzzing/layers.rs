@@ -72,6 +72,8 @@ pub struct LayerStack {
     pub max_tid_il_ref_pics_plus1: u32,
     /// The size of each sub-DPB, as the VPS declares it.
     pub dpb_size: u32,
+    /// How many times as wide and as high as the base layer the upper layers are.
+    pub scale: u32,
 }
 
 impl LayerStack {
@@ -81,6 +83,7 @@ impl LayerStack {
         default_ref_layers_active_flag: true,
         max_tid_il_ref_pics_plus1: 7,
         dpb_size: 8,
+        scale: 1,
     };
     pub const ALPHA: Self = Self { dimension: 3, layers: &[(1, 0, 0)], ..Self::STEREO };
     /// The last view lies between the other two, and uses both.
@@ -187,10 +190,14 @@ impl LayerStack {
         ue(w, "num_add_olss", 0)?;
         w.fixed("default_output_layer_idc", 2, 0)?;
         (0..=self.layers.len()).try_for_each(|_| w.fixed("profile_tier_level_idx", 1, 1))?;
-        ue(w, "vps_num_rep_formats_minus1", 0)?;
+        ue(w, "vps_num_rep_formats_minus1", 1)?;
         w.fixed("pic_width_vps_in_luma_samples", 16, sps.pic_width_in_luma_samples)?;
         w.fixed("pic_height_vps_in_luma_samples", 16, sps.pic_height_in_luma_samples)?;
         w.fixed("4:2:0 in 8 bits, without a conformance window", 12, 0b1010_0000_0000)?;
+        w.fixed("pic_width_vps_in_luma_samples", 16, self.scale * sps.pic_width_in_luma_samples)?;
+        w.fixed("pic_height_vps_in_luma_samples", 16, self.scale * sps.pic_height_in_luma_samples)?;
+        w.fixed("the same chroma format and bit depths, without a conformance window", 2, 0)?;
+        w.fixed("rep_format_idx_present_flag", 1, 0)?;
         w.fixed("max_one_active_ref_layer_flag", 1, 0)?;
         w.fixed("vps_poc_lsb_aligned_flag", 1, 0)?;
         (0..independent).try_for_each(|_| w.fixed("poc_lsb_not_present_flag", 1, 1))?;

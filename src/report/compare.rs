@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use crate::{
     commands::compare::{Comparison, DialectBits},
     planning::plan::Objective,
-    support::error::printable,
+    support::{audience::term, error::printable},
 };
 
 use super::{counted, grid::grid, plan_text::DRAFT_NOTE, saving};
@@ -35,16 +35,17 @@ impl fmt::Display for Comparison {
             let change = if best <= as_coded {
                 format!("{} less", saving(as_coded, best))
             } else {
-                "more, since it keeps to one table and to the options".into()
+                "more, because the search uses a single table and keeps to the options".into()
             };
             writeln!(
                 f,
                 "{name}: as coded, its sets take {as_coded} bits; the best found in hevc takes {best}, which is {change}."
             )?;
-            writeln!(
-                f,
-                "`rpsopt rewrite` goes for the fewest bytes; with `--plan STREAM --prediction everywhere`, for the fewest bits.\n"
-            )?;
+            let advice = term(
+                "`rpsopt rewrite` aims for the fewest bytes; with `--plan STREAM --prediction everywhere`, for the fewest bits.",
+                "`rewrite` aims for the fewest bytes; with a plan from the stream that may predict everywhere, for the fewest bits.",
+            );
+            writeln!(f, "{advice}\n")?;
         }
         writeln!(f, "{}: {}; {measure}\n", printable(&self.name), counted(self.sets, "distinct set"))?;
         let anchor = self.dialects.first().map_or(0, |bits| self.total(bits));

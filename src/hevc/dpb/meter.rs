@@ -99,7 +99,7 @@ impl MeteredPicture {
 
 /// An output picture that a later picture may still precede in output order.
 #[derive(Clone, Copy, Debug)]
-struct Followed {
+struct AwaitingOutput {
     poc: i64,
     /// The last step at which the picture has been counted in the DPB's fullness.
     counted_until: usize,
@@ -112,7 +112,7 @@ struct Followed {
 struct SubLayerMeter {
     steps: usize,
     /// The pictures with the highest POCs, in rising order of POC.
-    followed: Vec<Followed>,
+    followed: Vec<AwaitingOutput>,
     /// A ring buffer over the last steps. Each has the number of pictures held, and the number of set entries that name
     /// no picture.
     fullness: Vec<(usize, usize)>,
@@ -147,7 +147,7 @@ impl SubLayerMeter {
                 first_changed = first_changed.min(from);
             }
             self.needs.reorder = self.needs.reorder.max(later);
-            self.followed.insert(place, Followed { poc: picture.poc, counted_until: now, latency: 0 });
+            self.followed.insert(place, AwaitingOutput { poc: picture.poc, counted_until: now, latency: 0 });
             if self.followed.len() == 2 * FOLLOWED {
                 self.followed.drain(..FOLLOWED);
             }

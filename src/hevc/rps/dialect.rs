@@ -18,7 +18,8 @@ use crate::{
     support::{error::Error, names::value_named},
 };
 
-use super::MAX_TABLE;
+/// The most sets in a table.
+pub const MAX_TABLE: usize = 64;
 
 /// A syntax for reference picture sets. Real decoders read only [`Dialect::Hevc`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -13,9 +13,9 @@ mod set;
 mod table;
 
 pub use coding::{CodedSet, Coding, Predictor, explicit_bits, partial_flags};
-pub use dialect::{Control, Dialect, Reach, Syntax};
+pub use dialect::{Control, Dialect, MAX_TABLE, Reach, Syntax};
 pub use set::{Entry, MAX_DELTA, MAX_PICTURES, Rps};
-pub use table::{MAX_TABLE, Selection, Table};
+pub use table::{Selection, Table};
 
 #[cfg(test)]
 mod tests;

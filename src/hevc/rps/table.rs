@@ -4,9 +4,6 @@ use crate::hevc::bits::{Bits, Io, Result, SyntaxError};
 
 use super::{CodedSet, Coding, Predictor, Reach, Rps, Syntax, explicit_bits};
 
-/// The most sets in a table.
-pub const MAX_TABLE: usize = 64;
-
 /// The short-term sets of a parameter set, in their coded order.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Table {

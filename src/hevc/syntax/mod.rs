@@ -8,6 +8,7 @@
 //! from the parser, or as a [`Fault`]. It reads the base layer alone. [`LayerParser`] reads the other
 //! layers into the same types, with the help of the [`VpsExtension`].
 
+mod active_counts;
 mod extensions;
 mod inter_layer;
 mod layer_parser;
@@ -28,6 +29,7 @@ mod vps_extension;
 pub mod vui;
 mod weights;
 
+pub use active_counts::{ActiveCounts, MAX_ACTIVE};
 pub use inter_layer::{InterLayerRefs, LayerDependencies};
 pub use layer_parser::{LayerFault, LayerParser};
 pub use level::{Demand, MAX_USED, level_idc, level_lack, level_name};
@@ -36,7 +38,7 @@ pub use parser::{Fault, Item, PPS_IDS, Parser, SPS_IDS, Slice, Unit};
 pub use pps::Pps;
 pub use profile::{ProfileTierLevel, SubLayerBuffer, SubLayerOrdering};
 pub use slice::{SliceBits, SliceHeader, SliceType};
-pub use slice_refs::{ActiveCounts, ListModification, MAX_ACTIVE, RefPic, References};
+pub use slice_refs::{ListModification, RefPic, References};
 pub use sps::Sps;
 pub use vps::Vps;
 pub use vps_extension::{MAX_LAYER_ID, VpsExtension};

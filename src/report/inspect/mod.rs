@@ -12,7 +12,7 @@ use crate::{
     hevc::rps::CodedSet,
     planning::plan::SetCoding,
     stream::inspect::{Inspection, StreamLayer, StreamSet},
-    support::error::printable,
+    support::{audience::term, error::printable},
 };
 
 use super::{counted, grid::grid, json, verify::sub_layers};
@@ -145,11 +145,14 @@ impl Inspection {
         grid(f, ["short-term set, with (kept) pictures", ">slices", ">inline", ">bits"], most_used.map(row))?;
         match self.slice_sets.len().saturating_sub(shown) {
             0 => Ok(()),
-            more => writeln!(
-                f,
-                "  and {more} more, of {} distinct sets; --sets lists all, and the tables",
-                self.distinct_sets
-            ),
+            more => {
+                let how = term("--sets", "the format `{:#}`");
+                writeln!(
+                    f,
+                    "  and {more} more, of {} distinct sets; {how} lists them all, and the tables",
+                    self.distinct_sets
+                )
+            }
         }
     }
 
@@ -193,7 +196,7 @@ impl fmt::Display for Inspection {
             self.write_sets(f, f.alternate())?;
             self.write_bits(f)?;
         }
-        match self.errors().map(|finding| super::verify::kind_name(finding.kind)).unique().join(", ") {
+        match self.errors().map(|finding| finding.kind).unique().join(", ") {
             none if none.is_empty() => {}
             kinds => writeln!(f, "The stream has errors ({kinds}); `rpsopt verify` explains them.")?,
         }

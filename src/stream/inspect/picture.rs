@@ -2,13 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{
-    hevc::{
-        dpb::Reference,
-        rps::Rps,
-        syntax::{SliceType, nal::NalHeader},
-    },
-    planning::plan::SetCoding,
+use crate::hevc::{
+    dpb::Reference,
+    rps::Rps,
+    syntax::{SliceType, nal::NalHeader},
 };
 
 /// How a short-term set is signalled: its index in the SPS's table (`None` if it is inline), and its RIdx and DeltaRps
@@ -140,14 +137,6 @@ impl StreamPicture {
 
     pub(crate) fn rps(&self) -> Rps {
         Rps::new(&self.deltas(&self.refs), &self.deltas(&self.keep)).unwrap_or_default()
-    }
-
-    /// How the picture's set is signalled, in a few words.
-    pub(crate) fn coding(&self) -> String {
-        let Some((index, predicted)) = self.detail.signalling else { return "no set".into() };
-        let (source, delta_rps) = predicted.unzip();
-        let coding = SetCoding::describe(source, delta_rps);
-        index.map_or_else(|| format!("inline, {coding}"), |index| format!("set {index} of the table, {coding}"))
     }
 
     /// List 0 or list 1 as text: POCs, and `layer0` for the inter-layer reference from layer 0.

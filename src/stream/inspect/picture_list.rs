@@ -84,10 +84,6 @@ impl PictureList {
         self.rows.len()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.rows.is_empty()
-    }
-
     /// Unpacks the picture at `index`, which must be less than the list's length.
     pub fn get(&self, index: usize) -> StreamPicture {
         let row = self.rows[index];

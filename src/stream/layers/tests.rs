@@ -168,6 +168,28 @@ fn no_lost_picture_of_an_upper_layer_passes_in_silence() {
 }
 
 #[test]
+fn a_layer_that_has_lost_its_idr_picture_fails_up_to_its_next_one() {
+    let stream = LayerStack { dimension: 2, ..LayerStack::STEREO }.over(&base("idr"));
+    let upper = inspected(&stream).listed_pictures().filter(|picture| picture.layer_id == 1).collect_vec();
+    let idrs = upper.iter().positions(|picture| picture.header().is_idr()).collect_vec();
+    assert_eq!(idrs.len(), 3);
+    for (lost, next) in idrs.into_iter().tuple_windows() {
+        let found = errors(&without(&stream, |layer, number| (layer, number) == (1, lost)));
+        assert_eq!(
+            (kinds(&found), found[0].pictures),
+            (vec![(FindingKind::MissingReference, 1)], Some((next - lost - 1) as u64))
+        );
+    }
+}
+
+#[test]
+fn a_layer_takes_its_picture_size_from_the_vps() {
+    let stream = LayerStack { dimension: 2, scale: 2, ..LayerStack::STEREO }.over(&base("cra"));
+    let layer = inspected(&stream).layers.remove(1);
+    assert_eq!((layer.description.as_str(), layer.width, layer.height), ("size", Some(128), Some(128)));
+}
+
+#[test]
 fn a_stream_may_start_at_a_cra_picture_and_a_layer_may_start_later() {
     let stream = LayerStack::STEREO.over(&base("cra"));
     assert_eq!(errors(&without(&stream, |_, number| number < 5)), []);

@@ -28,7 +28,7 @@ pub struct UpperLayer {
     pub(super) unread_slices: u64,
     /// Whether the layer has had an IRAP picture since the base layer last started a coded video sequence.
     is_initialized: bool,
-    /// Whether the current picture comes before that IRAP picture by right, because the stream was entered midway.
+    /// Whether the current picture comes before that IRAP picture.
     is_waiting: bool,
     /// Whether decoders skip the current picture.
     is_skipped: bool,
@@ -67,8 +67,8 @@ impl UpperLayer {
         check(&mut self.checker, if is_muted { &mut dropped } else { findings });
     }
 
-    /// Starts a picture and adds it to `access_unit`. Unless the base layer `starts_at_idr`, an upper layer may join
-    /// late, and decoders skip its pictures up to its first IRAP picture.
+    /// Starts a picture and adds it to `access_unit`. Decoders skip a layer's pictures up to its first IRAP picture. That
+    /// is to be expected in a stream that was entered midway, but shows a loss if the base layer `starts_at_idr`.
     pub(super) fn begin_picture(
         &mut self,
         place: Place,
@@ -88,7 +88,11 @@ impl UpperLayer {
         if nal.is_irap() && !std::mem::replace(&mut self.is_initialized, true) {
             self.checker.follower.end_sequence();
         }
-        self.is_waiting = !self.is_initialized && !starts_at_idr;
+        self.is_waiting = !self.is_initialized;
+        if self.is_waiting {
+            // A skipped picture is never output, so its order must not count towards the layer's needs.
+            self.checker.declarations.restart();
+        }
         // At an IRAP picture, and where the header extension sends the MSBs, the POC does not follow from the layer's
         // earlier pictures. It is the POC of the access unit.
         let is_absolute = nal.is_irap() || self.is_waiting || !header.slice_segment_header_extension_data.0.is_empty();
@@ -101,9 +105,17 @@ impl UpperLayer {
         (self.is_skipped, self.listed_layers) = (picture.is_skipped || self.is_waiting || uses_skipped, 0);
         self.has_decodable_picture |= !self.is_skipped;
         if self.is_waiting && !self.has_lost_pocs {
-            let rule = "decoders skip the pictures of a layer up to its first IRAP picture";
-            findings
-                .remark(FindingKind::Undecodable, picture.at, rule, || "comes before that layer has started".into());
+            if starts_at_idr {
+                let rule = "decoders can show nothing of the layer up to its next IRAP picture";
+                let detail =
+                    || "follows an IDR picture of the base layer whose IRAP picture in this layer is lost".into();
+                findings.breach(FindingKind::MissingReference, picture.at, None, rule, detail);
+            } else {
+                let rule = "decoders skip the pictures of a layer up to its first IRAP picture";
+                findings.remark(FindingKind::Undecodable, picture.at, rule, || {
+                    "comes before that layer has started".into()
+                });
+            }
         }
         if access_unit.layers == 0 {
             (access_unit.poc, access_unit.poc_lsb_bits) = (picture.at.poc, poc_lsb_bits);

@@ -1,4 +1,6 @@
-//! Real encoders' layered streams, in `inspect`, `compare`, `verify` and `rewrite`.
+//! Layered streams, in `inspect`, `compare`, `verify` and `rewrite`.
+
+use std::collections::HashMap;
 
 use serde_json::{Value, json};
 
@@ -37,6 +39,18 @@ fn x265s_alpha_layer_is_reported_listed_and_checked() {
     assert_eq!([&finding["kind"], &finding["layer_id"]], [&json!("parameter-sets"), &json!(1)]);
 }
 
+#[test]
+fn csv_has_a_row_for_each_view_with_the_reference_between_them() {
+    let output =
+        rpsopt().args(["inspect", &fixture_path("layers/two-views.265"), "--format", "csv"]).assert().success();
+    let rows: Vec<HashMap<String, String>> =
+        csv::Reader::from_reader(&output.get_output().stdout[..]).deserialize().map(Result::unwrap).collect();
+    let cells = |row: usize| {
+        ["picture", "layer_id", "poc", "inter_layer_refs", "list0"].map(|column| rows[row][column].as_str())
+    };
+    assert_eq!((rows.len(), cells(4), cells(5)), (34, ["2", "0", "2", "", "0 4"], ["2", "1", "2", "0", "0 layer0 4"]));
+}
+
 /// The figures come from a separate parser, whose POCs and lists equal SHM's.
 #[test]
 #[ignore = "needs RPSOPT_TEST_FILES"]
@@ -50,8 +64,10 @@ fn the_upper_layers_of_apple_x265_and_shm_have_the_known_counts() {
         ("shm-snr-ld.265", "quality", [33, 2068, 160, 64], [64, 64, 64]),
     ] {
         let stream = shared(&format!("layers/{name}"));
-        let (layer, bits) =
-            (&json(&["inspect", &stream])["layers"][1], &json(&["compare", &stream, "--effort", "0"])["bits"]);
+        let (layer, bits) = (
+            &json(&["inspect", &stream])["layers"][1],
+            &json(&["compare", &stream, "--effort", "0", "--keep-order", "--prediction", "none"])["bits"],
+        );
         let keys = ["coded_pictures", "slice_header_bits", "slice_rps_bits", "list_modification_bits"];
         assert_eq!(
             (keys.map(|key| layer[key].as_u64().unwrap()), &layer["description"]),
@@ -62,7 +78,6 @@ fn the_upper_layers_of_apple_x265_and_shm_have_the_known_counts() {
         let verified = verification(&stream);
         assert_eq!([&verified["passed"], &verified["unchecked"]], [&json!(true), &json!([])], "{name}");
     }
-    assert_eq!(json(&["inspect", &shared("streams/unusual/shvc-two-layers.265")])["layers"][1]["description"], "size");
     assert_eq!(verification(&shared("streams/unusual/mv-hevc.265"))["findings"][0]["kind"], "parameter-sets");
 }
 
