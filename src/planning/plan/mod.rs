@@ -16,6 +16,7 @@ mod scheduled_gop;
 mod spare;
 mod table_problem;
 
+pub use candidates::LongTermSlices;
 pub use headers::Headers;
 pub use long_term::LongTermCoding;
 pub use options::{Objective, Options, Prediction};
