@@ -11,7 +11,7 @@ use super::{
     baseline::{Baseline, update_option},
     causes::causes,
     figures::{Change, Figure, FigureKind, Judge, Status, Tolerance, gravest},
-    measure::Measurement,
+    measure::MeasuredInput,
     record::InputRecord,
 };
 
@@ -61,7 +61,7 @@ pub struct Standard<'a> {
 
 impl Standard<'_> {
     /// `today` is `None` for a tracked input that is not among the paths given. Also returns the input's warnings.
-    pub fn judge(&self, path: &str, today: Option<&Result<Measurement>>) -> (CheckedInput, Vec<String>) {
+    pub fn judge(&self, path: &str, today: Option<&Result<MeasuredInput>>) -> (CheckedInput, Vec<String>) {
         let (file, before) = (self.folder.join(path), self.baseline.inputs.get(path));
         let measurement = today.and_then(|today| today.as_ref().ok());
         let after = measurement.map(|measurement| &measurement.record);
@@ -113,7 +113,7 @@ impl Standard<'_> {
 }
 
 /// Quotes the first of the stream's `verify` errors that `before` does not record.
-fn unrecorded_errors(before: Option<&InputRecord>, today: &Measurement) -> Vec<String> {
+fn unrecorded_errors(before: Option<&InputRecord>, today: &MeasuredInput) -> Vec<String> {
     let is_new = |name: &String| {
         let Some((before, known)) = before.and_then(|record| Some((record, record.errors.get(name)?))) else {
             return true;

@@ -26,7 +26,7 @@ use super::{
 const RECORDED_SETS: usize = 1000;
 
 /// An input as it is today.
-pub struct Measurement {
+pub struct MeasuredInput {
     pub record: InputRecord,
     /// The message of each `verify` error, with the name under which [`InputRecord::errors`] counts that error.
     pub errors: Vec<(String, String)>,
@@ -34,7 +34,7 @@ pub struct Measurement {
 }
 
 pub enum FileResult {
-    Measured(Box<Measurement>),
+    Measured(Box<MeasuredInput>),
     /// The file is no input for rpsopt, for this reason.
     PassedOver(String),
 }
@@ -78,7 +78,7 @@ fn measurement(measured: &Measured, options: &Options) -> Result<FileResult> {
     };
     record.totals.extend(named(measured.other_totals()?));
     record.sets.take_if(|sets| sets.len() > RECORDED_SETS);
-    Ok(FileResult::Measured(Box::new(Measurement { record, errors, warnings: measured.warnings().to_vec() })))
+    Ok(FileResult::Measured(Box::new(MeasuredInput { record, errors, warnings: measured.warnings().to_vec() })))
 }
 
 fn named<'a>(numbers: impl IntoIterator<Item = (&'a str, u64)>) -> Numbers {

@@ -41,7 +41,7 @@ use crate::{
 use baseline::Baseline;
 use find::{Inclusion, InputFile, find_inputs, nothing_to_check, real_folder};
 use input::Standard;
-use measure::{FileResult, Measurement, measure};
+use measure::{FileResult, MeasuredInput, measure};
 
 /// How to run [`check`]. Start from [`CheckOptions::default`] and set fields.
 #[derive(Clone, Debug, Default)]
@@ -151,7 +151,7 @@ fn measure_all(
     options: &Options,
     progress: &Progress,
     warnings: &mut Vec<String>,
-) -> Result<BTreeMap<String, Result<Measurement>>> {
+) -> Result<BTreeMap<String, Result<MeasuredInput>>> {
     let done = AtomicU64::new(0);
     let read = |(path, file): (&String, &InputFile)| {
         let reading = measure(file, options);
