@@ -15,13 +15,15 @@
 //! # Ok::<(), rpsopt::Error>(())
 //! ```
 //!
+//! [`design()`] chooses the GOP itself for your video, and [`evaluate`] compares GOPs.
+//!
 //! An encoder describes its GOP with an [`InputBuilder`], and steps through the plan with a [`Sequencer`]. One that
 //! cannot be told its sets passes its NAL units through a [`Resignaller`].
 //!
 //! [`compare`], [`inspect`], [`verify`], [`rewrite`] and [`check`] do what the commands of those names do. Each
-//! result prints as its text report and has `to_json`. The library itself never prints or exits.
+//! result prints as its text report and has `to_json`. The library itself never prints or exits. Long work reports to
+//! a [`Progress`], and a [`Cancellation`] stops it.
 
-mod api;
 mod commands;
 mod container;
 mod design;
@@ -36,7 +38,45 @@ mod search;
 mod stream;
 mod support;
 
-pub use api::*;
+pub use commands::{
+    check::{Change, Check, CheckOptions, CheckedInput, Figure, FigureKind, Status, Tolerance, check},
+    compare::{Comparison, DialectBits, compare},
+};
+pub use container::Source;
+pub use design::{
+    Clip, Design, DesignOptions, Encoder, EncoderChoice, EncoderError, EvaluatedGop, Evaluation, Excerpt,
+    MeasureOptions, Measurement, Model, Program, Trial, TrialPicture, design, evaluate, stop_programs,
+};
+pub use export::{
+    Format, Output,
+    x265::{X265Export, X265Options},
+};
+pub use hevc::rps::{Dialect, Rps};
+pub use planning::{
+    builder::{
+        ChromaFormat, GopBuilder, InputBuilder, InterLayerPlacement, PictureBuilder, Refresh, Tier, ToolsBuilder,
+        WeightBuilder, WeightTableBuilder,
+    },
+    gop::x265::X265Version,
+    input::{Input, Requirements},
+    plan::{Objective, Options, Plan, PlannedSet, Prediction, SetCoding, optimize},
+    sequencer::{
+        BitString, DecodeTargetIndication, EmulationPrevention, FrameDependencies, FrameRequest, LongTermEntry,
+        ParameterSets, PlannedPicture, PpsElements, PredictionWeight, ProfileElements, ReferencePicture, Sequencer,
+        ShortTermSet, SliceDeblocking, SliceHeaderWriter, SliceParameters, SliceType, SpsElements, VpsElements,
+        VuiElements,
+    },
+};
+pub use report::inspect::PictureTable;
+pub use stream::{
+    Template,
+    inspect::{Inspection, StreamLayer, StreamPicture, StreamSet, inspect, inspect_packed, inspect_pictures},
+    rewrite::{
+        Destination, FittedDpb, Resignaller, Rewrite, RewriteOptions, RewrittenFile, Saving, Scope, rewrite,
+        rewrite_together, rewrite_with,
+    },
+    verify::{Finding, FindingKind, Severity, SubLayer, Verification, VerifyOptions, verify},
+};
 pub use support::{
     audience::use_command_line_terms,
     error::{Diagnostic, Error, ErrorKind, Result},

@@ -6,7 +6,7 @@ use rpsopt::{Dialect, Objective, Options, Prediction, Progress};
 use super::{Failure, Result, terminal::with_progress};
 
 #[derive(Args)]
-pub struct Track {
+pub struct TrackArgument {
     /// The track of a container: an MP4 track ID, a Matroska track number or a PID [default: the first with HEVC]
     #[arg(long = "track", value_name = "N", value_parser = track_number)]
     pub number: Option<u64>,
@@ -23,12 +23,12 @@ fn track_number(text: &str) -> std::result::Result<u64, std::num::ParseIntError>
 #[command(mut_arg("intra_period", |arg| arg.requires("plan").help("The intra period, in place of the plan's; 0 or -1 for none")))]
 pub struct PlanSequence {
     #[command(flatten)]
-    pub options: Sequence,
+    pub options: SequenceArguments,
 }
 
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Search options")]
-pub struct Search {
+pub struct SearchArguments {
     /// The syntax; real decoders read only hevc [default: hevc]
     #[arg(long, ignore_case = true)]
     dialect: Option<Dialect>,
@@ -54,7 +54,7 @@ pub struct Search {
 
 #[derive(Args, Default, PartialEq)]
 #[command(next_help_heading = "Sequence options")]
-pub struct Sequence {
+pub struct SequenceArguments {
     /// The number of frames, in place of the input's
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..=i32::MAX as u64))]
     frames: Option<u64>,
@@ -63,8 +63,8 @@ pub struct Sequence {
     intra_period: Option<i32>,
 }
 
-impl Search {
-    pub fn options(&self, sequence: &Sequence) -> Options {
+impl SearchArguments {
+    pub fn options(&self, sequence: &SequenceArguments) -> Options {
         let mut options = Options::default();
         options.dialect = self.dialect.unwrap_or_default();
         options.objective = self.objective;
@@ -78,15 +78,15 @@ impl Search {
     }
 
     /// Whether the user gave any option that bears on the result.
-    pub fn is_given(&self, sequence: &Sequence) -> bool {
-        *self != Self { threads: self.threads, ..Self::default() } || *sequence != Sequence::default()
+    pub fn is_given(&self, sequence: &SequenceArguments) -> bool {
+        *self != Self { threads: self.threads, ..Self::default() } || *sequence != SequenceArguments::default()
     }
 }
 
 /// Starts the threads, and runs `work` with the options and a progress bar.
 pub fn searching<T>(
-    search: &Search,
-    sequence: &Sequence,
+    search: &SearchArguments,
+    sequence: &SequenceArguments,
     work: impl FnOnce(Options) -> rpsopt::Result<T>,
 ) -> Result<T> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(search.threads.unwrap_or(0).into()).use_current_thread();

@@ -13,7 +13,7 @@ use crate::support::{
 };
 
 use super::{
-    Editor, Kind, Source, Stored, Units, annexb,
+    Editor, Kind, Source, StoredFile, Units, annexb,
     follow::Cursor,
     framed::{Framed, StoredSample},
     hvcc, matroska, mp4, notes, paste, playlist, sniff,
@@ -178,12 +178,14 @@ impl<'a> Media<'a> {
     }
 
     /// The input as a file that allows further passes. A pipe needs [`Self::keep`] first.
-    pub fn stored(&mut self) -> Result<Stored<'_>> {
+    pub fn stored(&mut self) -> Result<StoredFile<'_>> {
         if self.is_pipe() {
             io::copy(&mut self.bytes, &mut io::sink()).map_err(Error::reading)?;
         }
         match &self.bytes {
-            Bytes::File(file) | Bytes::Pipe(_, Some(file)) => Ok(Stored { file, kind: self.kind, track: self.track }),
+            Bytes::File(file) | Bytes::Pipe(_, Some(file)) => {
+                Ok(StoredFile { file, kind: self.kind, track: self.track })
+            }
             Bytes::Pipe(_, None) => Err(Error::internal("a pipe was not kept")),
         }
     }

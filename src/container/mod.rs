@@ -3,7 +3,7 @@
 //!
 //! A caller names an input with a [`Source`] and opens it as [`Media`], which recognizes the input's [`Kind`] from its
 //! first bytes. `Media` then gives [`Units`]: the NAL units in decoding order, each with its [`Place`] in the file. To
-//! rewrite a file, `Media` becomes a [`Stored`] file, which passes each unit through an [`Editor`].
+//! rewrite a file, `Media` becomes a [`StoredFile`] file, which passes each unit through an [`Editor`].
 //!
 //! There are two ways to frame NAL units, and one reader for each. `annexb` splits at start codes, and is fed by a file,
 //! by the transport stream demuxer in `ts`, or by the bytes that `paste` finds in a text. `framed` splits at length
@@ -161,7 +161,7 @@ pub trait Editor: Send {
 
 /// What became of a rewrite.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum RewriteOutcome {
     /// A file of this many bytes.
     Written(u64),
     /// The container cannot be changed safely, for this reason. What was written is to be thrown away.
@@ -169,7 +169,7 @@ pub enum Outcome {
 }
 
 /// Compares the units of the old file with those of the new.
-pub type Check<'a> = &'a (dyn Fn(&mut dyn Units, &mut dyn Units) -> Result<()> + Sync);
+pub type UnitComparison<'a> = &'a (dyn Fn(&mut dyn Units, &mut dyn Units) -> Result<()> + Sync);
 
 /// The last three bytes of `last` followed by `bytes`.
 pub fn last_three(last: [u8; 3], bytes: &[u8]) -> [u8; 3] {

@@ -12,52 +12,43 @@ use std::{
 use crate::support::error::{Error, Result};
 
 use super::{
-    Check, Editor, Kind, Outcome, annexb,
+    Editor, Kind, RewriteOutcome, UnitComparison, annexb,
     follow::{Cursor, follow},
     mp4,
 };
 
 /// A file that can be read any number of times.
 #[derive(Clone, Copy)]
-pub struct Stored<'a> {
+pub struct StoredFile<'a> {
     pub(super) file: &'a File,
     pub(super) kind: Kind,
     pub(super) track: Option<u64>,
 }
 
-impl Stored<'_> {
+impl StoredFile<'_> {
     /// Why the container cannot be changed whatever the edits are, such as that its track is encrypted.
     pub fn obstacle(self) -> Result<Option<String>> {
         if self.kind == Kind::Mp4 { mp4::rewrite::obstacle(self.file, self.track) } else { Ok(None) }
     }
 
-    /// The size of the new file, without writing it.
-    #[cfg(test)]
-    pub fn measure(self, editor: &mut dyn Editor) -> Result<Outcome> {
-        self.rewrite_segments(editor, None, &mut [])
-    }
-
-    /// Writes the new file into the empty `output`, reads it back, and fails unless `check` passes.
-    #[cfg(any(test, fuzzing))]
-    pub fn rewrite(self, editor: &mut dyn Editor, output: &File, check: Check<'_>) -> Result<Outcome> {
-        self.rewrite_segments(editor, Some((output, check)), &mut [])
-    }
-
-    /// As [`Self::rewrite`], or without `output` as [`Self::measure`]. `cuts` are the offsets at which the segments of
+    /// Writes the new file into the empty file of `output`, reads it back, and fails unless the comparison passes. Without
+    /// `output`, it only measures the new file.
+    ///
+    /// `cuts` are the offsets at which the segments of
     /// an MP4 file start; each is moved to its place in the new file.
     pub fn rewrite_segments(
         self,
         editor: &mut dyn Editor,
-        output: Option<(&File, Check<'_>)>,
+        output: Option<(&File, UnitComparison<'_>)>,
         cuts: &mut [u64],
-    ) -> Result<Outcome> {
+    ) -> Result<RewriteOutcome> {
         if let Some(reason) = self.obstacle()? {
-            return Ok(Outcome::Unsafe(reason));
+            return Ok(RewriteOutcome::Unsafe(reason));
         } else if self.kind == Kind::Mp4 {
             return mp4::rewrite::rewrite(self.file, self.track, editor, output, cuts);
         }
         let Some((output, check)) = output else {
-            return self.relay(editor, &mut io::sink()).map(|(.., bytes)| Outcome::Written(bytes));
+            return self.relay(editor, &mut io::sink()).map(|(.., bytes)| RewriteOutcome::Written(bytes));
         };
         let (mut leader, follower) = follow(output);
         // Rayon always starts the first closure at once, so the second cannot wait for it in vain.
@@ -65,7 +56,7 @@ impl Stored<'_> {
             move || self.relay(editor, &mut leader),
             || check(&mut annexb::Scanner::new(Cursor::new(self.file)), &mut annexb::Scanner::new(follower)),
         );
-        written.and_then(|(.., bytes)| checked.map(|()| Outcome::Written(bytes)))
+        written.and_then(|(.., bytes)| checked.map(|()| RewriteOutcome::Written(bytes)))
     }
 
     /// Rewrites an Annex B file without reading the output back. Returns the warnings, the bytes read and the bytes

@@ -89,7 +89,7 @@ impl Editor for Grower {
 }
 
 /// `output` is what the output file has at the start.
-fn rewrite(file: &[u8], editor: &mut dyn Editor, output: &[u8]) -> Result<(Outcome, Vec<u8>)> {
+fn rewrite(file: &[u8], editor: &mut dyn Editor, output: &[u8]) -> Result<(RewriteOutcome, Vec<u8>)> {
     let (mut media, mut new) = (Media::open(Source::reader("test", file))?, output_file::temporary()?);
     new.write_all(output).and_then(|()| new.rewind()).unwrap();
     media.keep()?;
@@ -114,7 +114,7 @@ fn growth_that_a_file_cannot_hold_is_unsafe() {
     ];
     for (stream, layout, growth, part) in cases {
         let (outcome, _) = rewrite(&muxer::mux(stream, &layout), &mut Grower(growth, Vec::new()), &[]).unwrap();
-        assert!(matches!(&outcome, Outcome::Unsafe(reason) if reason.contains(part)), "{outcome:?}");
+        assert!(matches!(&outcome, RewriteOutcome::Unsafe(reason) if reason.contains(part)), "{outcome:?}");
     }
 }
 

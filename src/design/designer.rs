@@ -10,7 +10,7 @@ use super::{
     evaluation::{EvaluatedGop, Evaluation, ExcerptSummary, bd_rates},
     model::Model,
     options::{DesignOptions, excerpt_frames},
-    search::{Scored, Search, Space},
+    search::{GopSearch, Scored, Space},
     test_set::{ExcerptResult, TestSet, TrialCounter, mean_over_excerpts, score},
     trial::{Encoder, gop_of},
 };
@@ -138,7 +138,7 @@ pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOpt
     let (anchor, anchor_results) = best_anchor(tests, anchors)?;
     space.suit_hm_like(&anchor);
 
-    let mut search = Search::new(space, tests, gop_of(&anchor)?, &anchor_results, budget);
+    let mut search = GopSearch::new(space, tests, gop_of(&anchor)?, &anchor_results, budget);
     let shortlist = if score(&anchor_results, &anchor_results).is_some() { search.run()? } else { Vec::new() };
     let inputs = shortlist.iter().filter_map(|scored| search.input_of(&scored.candidate)).collect_vec();
     let outlook = match shortlist.first() {
@@ -265,7 +265,7 @@ fn wider_limits(limits: Limits) -> Vec<Limits> {
     [longer, larger, free].into_iter().flatten().collect()
 }
 
-fn outlook(search: &mut Search<'_>, best: &Scored, wider: &[Limits], budget: usize) -> Result<Vec<Outlook>> {
+fn outlook(search: &mut GopSearch<'_>, best: &Scored, wider: &[Limits], budget: usize) -> Result<Vec<Outlook>> {
     let mut outlook = Vec::<Outlook>::new();
     for &limits in wider {
         (search.space.requirements.limits, search.budget) = (limits, budget);

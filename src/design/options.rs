@@ -52,7 +52,7 @@ impl fmt::Debug for EncoderChoice {
 
 /// The encoder whose rules a design must keep to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Follower {
+pub enum TargetEncoder {
     Any,
     Hm,
     X265(X265Version),
@@ -105,7 +105,7 @@ pub struct DesignOptions {
 
 impl MeasureOptions {
     /// Checks the options, and finds the encoder.
-    pub(super) fn open_encoder(&self) -> Result<(Arc<dyn Encoder>, Follower)> {
+    pub(super) fn open_encoder(&self) -> Result<(Arc<dyn Encoder>, TargetEncoder)> {
         if self.qp > MAX_QP {
             return Err(Error::of(
                 ErrorKind::Usage,
@@ -114,12 +114,12 @@ impl MeasureOptions {
             ));
         }
         Ok(match &self.encoder {
-            EncoderChoice::Model => (Arc::new(Model::default()), Follower::Any),
-            EncoderChoice::Custom(encoder) => (encoder.clone(), Follower::Any),
-            EncoderChoice::Hm(program) => (Arc::new(Hm::find(program)?), Follower::Hm),
+            EncoderChoice::Model => (Arc::new(Model::default()), TargetEncoder::Any),
+            EncoderChoice::Custom(encoder) => (encoder.clone(), TargetEncoder::Any),
+            EncoderChoice::Hm(program) => (Arc::new(Hm::find(program)?), TargetEncoder::Hm),
             EncoderChoice::X265(program) => {
                 let x265 = X265::find(program, &self.progress)?;
-                let follower = Follower::X265(x265.version);
+                let follower = TargetEncoder::X265(x265.version);
                 (Arc::new(x265), follower)
             }
         })

@@ -9,7 +9,7 @@ use crate::hevc::syntax::{Pps, Sps, nal};
 use super::cabac::{CabacEncoder, Context};
 
 /// A tile's columns and rows of CTBs.
-pub type Tile = (Range<usize>, Range<usize>);
+pub type TileArea = (Range<usize>, Range<usize>);
 
 /// The CABAC contexts that slices without residual use.
 #[derive(Clone, Copy)]
@@ -47,7 +47,7 @@ impl Contexts {
 pub type FlatSlice = (usize, Vec<Vec<u8>>);
 
 /// Codes the slice that has the CTBs `span` in coding order.
-pub fn substreams(sps: &Sps, pps: &Pps, tiles: &[Tile], span: Range<usize>, intra: bool) -> FlatSlice {
+pub fn substreams(sps: &Sps, pps: &Pps, tiles: &[TileArea], span: Range<usize>, intra: bool) -> FlatSlice {
     let all =
         tiles.iter().flat_map(|tile| tile.1.clone().cartesian_product(tile.0.clone()).map(move |(y, x)| (x, y, tile)));
     let first_ctb = all.clone().nth(span.start).map_or(0, |(x, y, _)| y * sps.size_in_ctbs().0 + x);

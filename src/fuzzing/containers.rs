@@ -7,7 +7,7 @@ use itertools::Itertools;
 
 use crate::{
     Source,
-    container::{Edit, Editor, Kind, Media, Outcome, Place, Units},
+    container::{Edit, Editor, Kind, Media, Place, RewriteOutcome, Units},
     support::{error::Result, limits, output_file},
 };
 
@@ -108,7 +108,7 @@ pub fn container(data: &[u8]) -> bool {
         }
         let (stored, output) = (media.stored()?, output_file::temporary()?);
         let outcome = stored.rewrite_segments(&mut Scrambler::default(), Some((&output, &is_scrambled)), &mut [])?;
-        Ok(outcome == Outcome::Written(output.metadata().unwrap().len()))
+        Ok(outcome == RewriteOutcome::Written(output.metadata().unwrap().len()))
     };
     // The second file is the same data, whole or without its start, which exercises the reading of several files.
     let twice = Source::reader("whole", data).then(Source::reader("part", &data[data.len() / 3 * (data.len() % 2)..]));

@@ -142,7 +142,8 @@ impl Plan {
         let active_bits = Bits::write(|writer| refs.code_active(writer, active.lists(), pps.default_active()));
         let list_bits = Bits::write(|writer| refs.modification.code(writer, active, picture.used()));
         let sps = &self.headers.sps;
-        let long_term_bits = Bits::write(|writer| picture.long_term_set.clone().code(writer, sps));
+        let long_term_bits =
+            Bits::write(|writer| picture.long_term_set.clone().code(writer, &sps.long_term, sps.poc_lsb_bits()));
         let long_term = picture.long_term.iter().zip(&picture.long_term_set.pics).map(|(entry, coded)| {
             LongTermReport { delta: entry.delta, used: entry.used, msb: coded.delta_poc_msb_present_flag }
         });

@@ -5,16 +5,11 @@ use std::fmt;
 use itertools::Itertools;
 
 use crate::{
-    stream::verify::{FindingKind, Severity, SubLayer, Verification},
+    stream::verify::{Severity, SubLayer, Verification},
     support::error::printable,
 };
 
 use super::{counted, json};
-
-/// The kind's name in reports.
-pub fn kind_name(kind: FindingKind) -> String {
-    kind.to_string()
-}
 
 /// Writes the declared and the needed DPB sizes and reorder depths on one line.
 pub fn sub_layers(f: &mut fmt::Formatter<'_>, layers: &[SubLayer]) -> fmt::Result {

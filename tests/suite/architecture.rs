@@ -34,7 +34,6 @@ fn each_group_imports_only_the_groups_before_it() {
         "commands",
         "report",
         "fuzzing",
-        "api",
         "cli",
     ];
     for (name, code) in sources() {
@@ -47,4 +46,18 @@ fn each_group_imports_only_the_groups_before_it() {
             assert_eq!(groups.find(|word| order[rank + 1..].contains(word)), None, "{name}");
         }
     }
+}
+
+#[test]
+fn no_type_name_is_defined_twice() {
+    // Each subcommand has its `Arguments`, and a module may have its own `Result`.
+    let conventional = ["Arguments", "Result"];
+    let defined = |line: &str| {
+        let line = line.strip_prefix("pub").map_or(line, |rest| rest.split_once(' ').map_or("", |(_, rest)| rest));
+        let rest = ["struct ", "enum ", "trait ", "type "].iter().find_map(|keyword| line.strip_prefix(keyword))?;
+        rest.split(|c: char| !c.is_alphanumeric()).next().map(String::from)
+    };
+    let names = sources().iter().flat_map(|(_, code)| code.lines().filter_map(defined)).collect_vec();
+    assert!(names.contains(&"Plan".into()));
+    assert_eq!(names.iter().duplicates().filter(|name| !conventional.contains(&name.as_str())).join(" "), "");
 }

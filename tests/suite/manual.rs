@@ -75,7 +75,13 @@ fn the_diagram_in_the_docs_is_current() {
 fn the_toml_in_the_docs_works() {
     let examples = pages().iter().flat_map(|page| blocks(&fs::read_to_string(page).unwrap(), "toml")).collect_vec();
     assert!(examples.len() >= 5);
-    examples.iter().for_each(|toml| assert_eq!(plan(toml, |options| options.effort = 0).warnings(), [""; 0], "{toml}"));
+    for toml in examples {
+        if toml.contains("[gop]") || toml.contains("[[set]]") {
+            assert_eq!(plan(&toml, |options| options.effort = 0).warnings(), [""; 0], "{toml}");
+        } else {
+            rpsopt::Requirements::load(Scratch::new().write("rules.toml", &toml)).unwrap();
+        }
+    }
 }
 
 #[test]

@@ -10,7 +10,7 @@ use crate::cli::{
     Failure, Result,
     export::Report,
     files::is_dash,
-    options::{Search, Sequence, searching},
+    options::{SearchArguments, SequenceArguments, searching},
     terminal::{tell, warn},
 };
 
@@ -46,9 +46,9 @@ pub struct Arguments {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    search: Search,
+    search: SearchArguments,
     #[command(flatten)]
-    sequence: Sequence,
+    sequence: SequenceArguments,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -8,7 +8,7 @@ use crate::cli::{
     Result,
     export::Report,
     files::source,
-    options::{Search, Sequence, Track, searching},
+    options::{SearchArguments, SequenceArguments, TrackArgument, searching},
     terminal::warn,
 };
 
@@ -21,14 +21,14 @@ pub struct Arguments {
     #[arg(value_hint = ValueHint::FilePath)]
     input: PathBuf,
     #[command(flatten)]
-    track: Track,
+    track: TrackArgument,
     /// Report in JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    search: Search,
+    search: SearchArguments,
     #[command(flatten)]
-    sequence: Sequence,
+    sequence: SequenceArguments,
 }
 
 pub fn run(args: &Arguments) -> Result {

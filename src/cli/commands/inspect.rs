@@ -12,7 +12,7 @@ use crate::cli::{
     Failure, Result,
     export::{Report, Wanted, format_named},
     files::sources,
-    options::Track,
+    options::TrackArgument,
     terminal::{warn, with_progress},
 };
 
@@ -46,7 +46,7 @@ pub struct Arguments {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
-    track: Track,
+    track: TrackArgument,
     /// Report in JSON
     #[arg(long)]
     json: bool,

@@ -9,7 +9,7 @@ use crate::cli::{
     Failure, Result,
     export::{Report, Wanted},
     files::{expect_one_stdin, is_stdout, load, source},
-    options::{Search, Sequence, Track, searching},
+    options::{SearchArguments, SequenceArguments, TrackArgument, searching},
     terminal::warn,
 };
 
@@ -45,11 +45,11 @@ pub struct Arguments {
     #[arg(long, value_name = "STREAM")]
     template: Option<PathBuf>,
     #[command(flatten)]
-    track: Track,
+    track: TrackArgument,
     #[command(flatten)]
-    sequence: Sequence,
+    sequence: SequenceArguments,
     #[command(flatten)]
-    search: Search,
+    search: SearchArguments,
 }
 
 pub fn run(args: &Arguments) -> Result {

@@ -9,7 +9,7 @@ use crate::cli::{
     Failure, Result,
     export::{Report, refuse_terminal},
     files::{expect_one_stdin, is_pipe, is_stdout, plan_of, protect, source},
-    options::{PlanSequence, Search, Track, searching},
+    options::{PlanSequence, SearchArguments, TrackArgument, searching},
     terminal::{StreamOut, tell, warn},
 };
 
@@ -50,12 +50,12 @@ pub struct Arguments {
     #[arg(long)]
     fit_dpb: bool,
     #[command(flatten)]
-    track: Track,
+    track: TrackArgument,
     /// Report in JSON
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    search: Search,
+    search: SearchArguments,
     #[command(flatten)]
     sequence: PlanSequence,
 }

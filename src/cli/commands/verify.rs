@@ -9,7 +9,7 @@ use crate::cli::{
     Result,
     export::Report,
     files::{expect_one_stdin, source, sources},
-    options::{PlanSequence, Search, Track, searching},
+    options::{PlanSequence, SearchArguments, TrackArgument, searching},
     terminal::warn,
 };
 
@@ -26,7 +26,7 @@ pub struct Arguments {
     #[arg(long, value_name = "INPUT", value_hint = ValueHint::FilePath)]
     plan: Vec<PathBuf>,
     #[command(flatten)]
-    track: Track,
+    track: TrackArgument,
     /// Report in JSON
     #[arg(long)]
     json: bool,
@@ -36,7 +36,7 @@ pub struct Arguments {
 
 pub fn run(args: &Arguments) -> Result {
     expect_one_stdin(args.plan.iter().chain(&args.streams))?;
-    let verification = searching(&Search::default(), &args.sequence.options, |mut options| {
+    let verification = searching(&SearchArguments::default(), &args.sequence.options, |mut options| {
         // Only the plan's pictures count here, and not how well its sets are coded.
         options.effort = 0;
         let mut how = VerifyOptions::default();

@@ -23,7 +23,7 @@ const SELF_CONTAINED: u64 = 1;
 
 /// A sample description.
 #[derive(Clone, Debug)]
-pub struct Entry {
+pub struct SampleEntry {
     /// The entry's type or, for an encrypted or restricted entry, the original type from its `frma`.
     pub format: Type,
     /// The bytes of the entry's hvcC record, if it is HEVC.
@@ -35,17 +35,17 @@ pub struct Entry {
     pub is_external: bool,
 }
 
-pub struct Track {
+pub struct MovieTrack {
     pub id: u64,
     pub trak: Atom,
-    pub entries: Vec<Entry>,
+    pub entries: Vec<SampleEntry>,
     /// The default values for the samples in the track's fragments.
     pub defaults: Trex,
 }
 
 pub struct Movie {
     pub moov: Atom,
-    pub tracks: Vec<Track>,
+    pub tracks: Vec<MovieTrack>,
 }
 
 /// Turns a track's composition times into seconds.
@@ -103,12 +103,13 @@ impl Movie {
         }
         let defaults = moov.all(b"mvex").flat_map(|mvex| mvex.all(b"trex")).map(|trex| trex.decode(&mut window));
         let defaults: Vec<Trex> = defaults.collect::<Result<_>>()?;
-        let tracks = moov.all(b"trak").map(|trak| Track::read(&mut window, trak, &defaults)).collect::<Result<_>>()?;
+        let tracks =
+            moov.all(b"trak").map(|trak| MovieTrack::read(&mut window, trak, &defaults)).collect::<Result<_>>()?;
         Ok(Self { moov, tracks })
     }
 
     pub fn listings(&self) -> Vec<TrackListing> {
-        let codec = |track: &Track| match track.entries.first() {
+        let codec = |track: &MovieTrack| match track.entries.first() {
             _ if track.entries.iter().any(|entry| entry.record.is_some()) => notes::HEVC.into(),
             Some(entry) if HEVC_ENTRIES.contains(&&entry.format) => "HEVC without its hvcC record".into(),
             Some(entry) => codec_name(&entry.format),
@@ -134,7 +135,7 @@ impl Movie {
     }
 
     /// Times only label pictures, so a track whose times are damaged has none.
-    pub fn clock(&self, window: &mut Window<'_>, track: &Track) -> Option<Clock> {
+    pub fn clock(&self, window: &mut Window<'_>, track: &MovieTrack) -> Option<Clock> {
         let timescale = track.trak.find(&[b"mdia", b"mdhd"])?.decode::<Mdhd>(window).ok()?.timescale.into();
         let mut clock = Clock { timescale, media_time: 0.0, delay: 0.0 };
         if let Some(elst) = track.trak.find(&[b"edts", b"elst"]) {
@@ -150,7 +151,7 @@ impl Movie {
     }
 }
 
-impl Track {
+impl MovieTrack {
     fn read(window: &mut Window<'_>, trak: &Atom, defaults: &[Trex]) -> Result<Self> {
         let id = trak.expect(&[b"tkhd"])?.decode::<Tkhd>(window)?.track_id;
         if let Some(elst) = trak.find(&[b"edts", b"elst"]) {
@@ -158,13 +159,14 @@ impl Track {
         }
         let references = trak.find(&[b"mdia", b"minf", b"dinf", b"dref"]).map_or(&[][..], |dref| &dref.children);
         let stsd = trak.find(&SAMPLE_TABLE).and_then(|stbl| stbl.find(&[b"stsd"]));
-        let entries = stsd.iter().flat_map(|stsd| &stsd.children).map(|entry| Entry::read(window, entry, references));
+        let entries =
+            stsd.iter().flat_map(|stsd| &stsd.children).map(|entry| SampleEntry::read(window, entry, references));
         let defaults = defaults.iter().find(|trex| trex.track_id == id).cloned().unwrap_or_default();
         Ok(Self { id: id.into(), trak: trak.clone(), entries: entries.collect::<Result<_>>()?, defaults })
     }
 }
 
-impl Entry {
+impl SampleEntry {
     fn read(window: &mut Window<'_>, entry: &Atom, references: &[Atom]) -> Result<Self> {
         let original = entry.children.iter().find_map(|child| child.find(&[b"frma"]));
         let format = match original.filter(|_| WRAPPED_ENTRIES.contains(&&entry.kind)) {

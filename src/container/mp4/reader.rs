@@ -22,20 +22,20 @@ use crate::{
 use super::{
     boxes::{Atom, HEADER},
     fragment::{self, Run, RunSamples},
-    movie::{Clock, Entry, Movie, SAMPLE_TABLE, Track},
-    table::{Indexed, Table},
+    movie::{Clock, Movie, MovieTrack, SAMPLE_TABLE, SampleEntry},
+    table::{Indexed, SampleTable},
 };
 
 pub const NO_SAMPLES: &str = "the track has no samples, only parameter sets";
 
-pub struct Reader<'a> {
+pub struct TrackReader<'a> {
     pub movie: Movie,
     /// The index of the chosen track in the movie.
     pub index: usize,
     wanted: Option<u64>,
     window: Window<'a>,
     clock: Option<Clock>,
-    table: Option<Table<'a>>,
+    table: Option<SampleTable<'a>>,
     run: Option<RunSamples<'a>>,
     /// The remaining runs of the current `moof`, each with its decoding time if a `tfdt` gives one.
     runs: VecDeque<(Run, Option<i64>)>,
@@ -73,10 +73,10 @@ pub struct Bookmark {
     last_duration: Option<u64>,
 }
 
-impl Framed<'_, Reader<'_>> {
+impl Framed<'_, TrackReader<'_>> {
     /// Call this after the last unit.
     pub fn bookmark(&self) -> Bookmark {
-        let Reader { time, sequence_number, last_duration, .. } = self.samples;
+        let TrackReader { time, sequence_number, last_duration, .. } = self.samples;
         Bookmark { record: self.current_record(), time, sequence_number, last_duration }
     }
 }
@@ -87,8 +87,8 @@ pub fn segment_units<'a>(
     segment: &'a File,
     wanted: Option<u64>,
     Bookmark { record, time, sequence_number, last_duration }: Bookmark,
-) -> Result<Framed<'a, Reader<'a>>> {
-    let reader = Reader {
+) -> Result<Framed<'a, TrackReader<'a>>> {
+    let reader = TrackReader {
         window: Window::whole(segment)?,
         table: None,
         declared: 0,
@@ -97,23 +97,23 @@ pub fn segment_units<'a>(
         time,
         sequence_number,
         last_duration,
-        ..Reader::new(init, wanted)?
+        ..TrackReader::new(init, wanted)?
     };
     Framed::of_segment(init, segment, reader, record)
 }
 
-pub fn units(file: &File, wanted: Option<u64>) -> Result<Framed<'_, Reader<'_>>> {
-    Framed::new(file, Reader::new(file, wanted)?)
+pub fn units(file: &File, wanted: Option<u64>) -> Result<Framed<'_, TrackReader<'_>>> {
+    Framed::new(file, TrackReader::new(file, wanted)?)
 }
 
-impl<'a> Reader<'a> {
+impl<'a> TrackReader<'a> {
     pub fn new(file: &'a File, wanted: Option<u64>) -> Result<Self> {
         let (movie, mut window) = (Movie::read(file)?, Window::whole(file)?);
         let index = movie.choose(wanted)?;
         let track = &movie.tracks[index];
         expect_readable(&mut window, track)?;
         let stbl = track.trak.expect(&SAMPLE_TABLE)?;
-        let (table, clock, offset) = (Table::new(file, stbl)?, movie.clock(&mut window, track), stbl.start);
+        let (table, clock, offset) = (SampleTable::new(file, stbl)?, movie.clock(&mut window, track), stbl.start);
         let count = table.as_ref().map_or(0, |table| table.sizes.count);
         let mut reader = Self {
             movie,
@@ -143,7 +143,7 @@ impl<'a> Reader<'a> {
         reader.declare(count, offset).map(|()| reader)
     }
 
-    pub fn track(&self) -> &Track {
+    pub fn track(&self) -> &MovieTrack {
         &self.movie.tracks[self.index]
     }
 
@@ -269,7 +269,7 @@ impl<'a> Reader<'a> {
 }
 
 /// Fails if nothing at all of the track can be read.
-fn expect_readable(window: &mut Window<'_>, track: &Track) -> Result<()> {
+fn expect_readable(window: &mut Window<'_>, track: &MovieTrack) -> Result<()> {
     let unsupported = |what, help| Error::of(ErrorKind::Unsupported, format!("track {} {what}", track.id), help);
     if track.entries.iter().all(|entry| entry.is_external) {
         return Err(unsupported("has its samples in another file", "give that file, or a self-contained copy"));
@@ -292,12 +292,12 @@ fn parameter_sets(window: &mut Window<'_>, moov: &Atom) -> Option<Vec<Vec<u8>>> 
 }
 
 /// A sample without bytes that has the records of `entry`, if that is HEVC.
-fn records(entry: &Entry) -> Option<StoredSample> {
+fn records(entry: &SampleEntry) -> Option<StoredSample> {
     let (record, layered_record) = (entry.record.clone()?, entry.layered_record.clone());
     Some(StoredSample { record, layered_record, ..StoredSample::default() })
 }
 
-impl Samples for Reader<'_> {
+impl Samples for TrackReader<'_> {
     fn next(&mut self) -> Result<Option<StoredSample>> {
         while let Some(Indexed { bytes, entry, time, duration, is_sync }) = self.indexed()? {
             (self.last_duration, self.skips_number) = (Some(duration), false);

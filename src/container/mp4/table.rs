@@ -163,7 +163,7 @@ impl<'a> SyncSamples<'a> {
 }
 
 /// The samples of one `stbl`.
-pub struct Table<'a> {
+pub struct SampleTable<'a> {
     pub sizes: Sizes<'a>,
     chunks: Chunks<'a>,
     /// The samples of the current chunk that have not been read yet.
@@ -177,7 +177,7 @@ pub struct Table<'a> {
     pub time: i64,
 }
 
-impl<'a> Table<'a> {
+impl<'a> SampleTable<'a> {
     /// Returns `None` if the table lists no samples, as in a fragmented file.
     pub fn new(file: &'a File, stbl: &Atom) -> Result<Option<Self>> {
         let sizes = Sizes::find(stbl).map(|atom| Sizes::new(file, atom)).transpose()?;

@@ -95,7 +95,7 @@ impl Wander {
     }
 }
 
-struct Shape {
+struct MovingShape {
     centre: (f32, f32),
     radius: f32,
     /// Across, down, and its rotation.
@@ -106,12 +106,12 @@ impl Scene {
     fn film(&self, frames: usize, random: &mut Random) -> Excerpt {
         let (background, surface) = (Texture::natural(random), Texture::natural(random));
         let camera: [Wander; 3] = std::array::from_fn(|_| Wander::new(random));
-        let mut shape = |_| Shape {
+        let mut shape = |_| MovingShape {
             centre: (0.35 * WIDTH as f32 * signed(random), 0.3 * HEIGHT as f32 * signed(random)),
             radius: 28.0 + 10.0 * signed(random),
             path: std::array::from_fn(|_| Wander::new(random)),
         };
-        let shapes: Vec<Shape> = (0..self.shapes).map(&mut shape).collect();
+        let shapes: Vec<MovingShape> = (0..self.shapes).map(&mut shape).collect();
         let frame = |number: usize| {
             let time = number as f32;
             let (left, top) = (self.pan * (0.6 * time + camera[0].at(time)), 0.5 * self.pan * camera[1].at(time));
@@ -127,7 +127,7 @@ impl Scene {
         Excerpt::new(self.name, 0, (WIDTH, HEIGHT), 1, (0..frames).map(frame).collect())
     }
 
-    fn draw(&self, shape: &Shape, surface: &Texture, time: f32, luma: &mut [f32]) {
+    fn draw(&self, shape: &MovingShape, surface: &Texture, time: f32, luma: &mut [f32]) {
         let [across, down, turn] = shape.path.each_ref().map(|wander| self.shape_speed * wander.at(time));
         let (sin, cos) = (sinf(0.01 * turn), cosf(0.01 * turn));
         let (old, new) = (cosf(TAU * self.change * time), sinf(TAU * self.change * time));

@@ -26,7 +26,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use motion::{MotionField, SourceFrame};
-use picture::{DecodedPicture, Reference, code_picture};
+use picture::{DecodedPicture, ReferenceFrame, code_picture};
 
 use super::{
     clips::Excerpt,
@@ -126,7 +126,7 @@ impl Encoder for Model {
             let key = hasher.finish();
             let known = lock(&self.recent).get(key);
             let coded = known.unwrap_or_else(|| {
-                let references = used.iter().map(|&(frame, (_, other))| Reference {
+                let references = used.iter().map(|&(frame, (_, other))| ReferenceFrame {
                     decoded: &other.plane,
                     motion: analysis.motion(picture.frame, frame),
                     delta: frame as i32 - picture.frame as i32,

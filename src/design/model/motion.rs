@@ -1,12 +1,12 @@
 //! Searches motion between two source frames, once for all the trials that pair them.
 
 use super::{
-    plane::{Block, EMPTY_TILE, Plane, TILE, Tile, Vector},
+    plane::{CodingBlock, EMPTY_TILE, Plane, TILE, Tile, Vector},
     tuning::TUNING,
 };
 
 /// How much smaller the planes of the coarse search are: a largest block becomes one tile.
-const COARSE: usize = Block::ROOT / TILE;
+const COARSE: usize = CodingBlock::ROOT / TILE;
 /// How far the coarse search looks, in its own samples.
 const COARSE_REACH: i16 = 8;
 /// The most whole-sample steps that a vector takes from its best start.
@@ -51,33 +51,33 @@ impl MotionField {
         let vectors = [0, 1, 2]
             .map(|level| vec![Vector::default(); columns.div_ceil(1 << level) * height.div_ceil(TILE << level)]);
         let mut field = Self { columns, vectors };
-        for block in Block::roots(width, height) {
+        for block in CodingBlock::roots(width, height) {
             let start = coarse_search(&frame.coarse, &reference.coarse, block);
             field.refine(&frame.plane, &reference.plane, block, start);
         }
         field
     }
 
-    fn place(&self, block: Block) -> (usize, usize) {
+    fn place(&self, block: CodingBlock) -> (usize, usize) {
         let level = (block.side / TILE).trailing_zeros() as usize;
         let (column, row) = ((block.x / TILE) >> level, (block.y / TILE) >> level);
         (level, row * ((self.columns + (1 << level) - 1) >> level) + column)
     }
 
-    pub fn vector(&self, block: Block) -> Vector {
+    pub fn vector(&self, block: CodingBlock) -> Vector {
         let (level, index) = self.place(block);
         self.vectors[level][index]
     }
 
     /// Finds the vectors of `block` and of all the blocks inside it. `outer` is the vector of the block around it.
-    fn refine(&mut self, frame: &Plane, reference: &Plane, block: Block, outer: Vector) {
+    fn refine(&mut self, frame: &Plane, reference: &Plane, block: CodingBlock, outer: Vector) {
         if block.x >= frame.width || block.y >= frame.height {
             return;
         }
-        let left = (block.x > 0).then(|| self.vector(Block { x: block.x - block.side, ..block }));
-        let above = (block.y > 0).then(|| self.vector(Block { y: block.y - block.side, ..block }));
-        let expected = if block.side == Block::ROOT { left.or(above).unwrap_or_default() } else { outer };
-        let mut source = [EMPTY_TILE; Block::MOST_TILES];
+        let left = (block.x > 0).then(|| self.vector(CodingBlock { x: block.x - block.side, ..block }));
+        let above = (block.y > 0).then(|| self.vector(CodingBlock { y: block.y - block.side, ..block }));
+        let expected = if block.side == CodingBlock::ROOT { left.or(above).unwrap_or_default() } else { outer };
+        let mut source = [EMPTY_TILE; CodingBlock::MOST_TILES];
         let tiles = || block.tiles().filter(|&(x, y)| x < frame.width && y < frame.height);
         tiles().zip(&mut source).for_each(|((x, y), tile)| *tile = frame.tile(x, y));
         let cost = |vector: Vector| {
@@ -130,7 +130,7 @@ fn descend(start: (i32, Vector), cost: &impl Fn(Vector) -> i32) -> (i32, Vector)
     step(near, 1)
 }
 
-fn coarse_search(frame: &Plane, reference: &Plane, block: Block) -> Vector {
+fn coarse_search(frame: &Plane, reference: &Plane, block: CodingBlock) -> Vector {
     let (x, y) = (block.x / COARSE, block.y / COARSE);
     let (tile, mut best) = (frame.tile(x, y), (i32::MAX, Vector::default()));
     for down in -COARSE_REACH..=COARSE_REACH {

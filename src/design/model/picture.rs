@@ -4,14 +4,14 @@ use arrayvec::ArrayVec;
 
 use super::{
     motion::{MotionField, difference_bits},
-    plane::{Block, EMPTY_TILE, Plane, TILE, Tile, Vector, ssd},
-    residual::{Cost, Quantiser},
+    plane::{CodingBlock, EMPTY_TILE, Plane, TILE, Tile, Vector, ssd},
+    residual::{Quantiser, RdCost},
     spatial::{deblock, predict_intra},
     tuning::{BIT, TUNING},
 };
 
 /// A decoded picture that another may predict from.
-pub struct Reference<'a> {
+pub struct ReferenceFrame<'a> {
     pub decoded: &'a Plane,
     /// From the picture that is being coded to this one.
     pub motion: &'a MotionField,
@@ -50,11 +50,11 @@ struct Mode {
 /// One way to code a block of `TILES` tiles, and what it decodes to.
 struct Attempt<const TILES: usize> {
     mode: Mode,
-    cost: Cost,
+    cost: RdCost,
     tiles: [Tile; TILES],
 }
 
-pub fn code_picture(source: &Plane, references: &[Reference<'_>], qp: u8, lambda: f64) -> DecodedPicture {
+pub fn code_picture(source: &Plane, references: &[ReferenceFrame<'_>], qp: u8, lambda: f64) -> DecodedPicture {
     let (width, height) = (source.width, source.height);
     let mut coder = PictureCoder {
         source,
@@ -64,7 +64,7 @@ pub fn code_picture(source: &Plane, references: &[Reference<'_>], qp: u8, lambda
         decoded: Plane::grey(width, height),
         modes: vec![Mode::default(); width / TILE * (height / TILE)],
     };
-    let bits: u64 = Block::roots(width, height).map(|block| coder.code_tree(block, None).bits as u64).sum();
+    let bits: u64 = CodingBlock::roots(width, height).map(|block| coder.code_tree(block, None).bits as u64).sum();
     let (share, chroma) =
         if references.is_empty() { (TUNING.intra_share, TUNING.intra_chroma) } else { (1000, TUNING.inter_chroma) };
     let share = share + chroma * chroma_qp_lag(qp);
@@ -90,7 +90,7 @@ fn tile_origins(plane: &Plane) -> impl Iterator<Item = (usize, usize)> + use<> {
 
 struct PictureCoder<'a> {
     source: &'a Plane,
-    references: &'a [Reference<'a>],
+    references: &'a [ReferenceFrame<'a>],
     list_lengths: [usize; 2],
     quantiser: Quantiser,
     decoded: Plane,
@@ -103,31 +103,31 @@ impl PictureCoder<'_> {
         y / TILE * (self.source.width / TILE) + x / TILE
     }
 
-    fn code_tree(&mut self, block: Block, shortlist: Shortlist) -> Cost {
+    fn code_tree(&mut self, block: CodingBlock, shortlist: Shortlist) -> RdCost {
         let (width, height) = (self.source.width, self.source.height);
         match block.tile_count() {
-            _ if block.x >= width || block.y >= height => Cost::default(),
+            _ if block.x >= width || block.y >= height => RdCost::default(),
             _ if block.x + block.side > width || block.y + block.side > height => self.code_quarters(block, shortlist),
             1 => self.code_block::<1>(block, shortlist),
             4 => self.code_block::<4>(block, shortlist),
-            _ => self.code_block::<{ Block::MOST_TILES }>(block, shortlist),
+            _ => self.code_block::<{ CodingBlock::MOST_TILES }>(block, shortlist),
         }
     }
 
-    fn code_quarters(&mut self, block: Block, shortlist: Shortlist) -> Cost {
-        block.quarters().into_iter().fold(Cost::default(), |sum, quarter| sum + self.code_tree(quarter, shortlist))
+    fn code_quarters(&mut self, block: CodingBlock, shortlist: Shortlist) -> RdCost {
+        block.quarters().into_iter().fold(RdCost::default(), |sum, quarter| sum + self.code_tree(quarter, shortlist))
     }
 
     /// Codes `block` whole or in quarters, whichever costs less, and leaves it decoded.
-    fn code_block<const TILES: usize>(&mut self, block: Block, mut shortlist: Shortlist) -> Cost {
+    fn code_block<const TILES: usize>(&mut self, block: CodingBlock, mut shortlist: Shortlist) -> RdCost {
         let mut source = [EMPTY_TILE; TILES];
         block.tiles().zip(&mut source).for_each(|((x, y), tile)| *tile = self.source.tile(x, y));
         let (whole, is_skipped) = self.best_attempt(block, &source, &mut shortlist);
         if TILES > 1
             && !is_skipped
-            && self.quantiser.weigh(whole.cost) > self.quantiser.weigh(Cost::of_bits(TUNING.early_whole))
+            && self.quantiser.weigh(whole.cost) > self.quantiser.weigh(RdCost::of_bits(TUNING.early_whole))
         {
-            let split = self.code_quarters(block, shortlist) + Cost::of_bits(TUNING.split);
+            let split = self.code_quarters(block, shortlist) + RdCost::of_bits(TUNING.split);
             if self.quantiser.weigh(split) < self.quantiser.weigh(whole.cost) {
                 return split;
             }
@@ -143,7 +143,7 @@ impl PictureCoder<'_> {
     /// The cheapest way to code `block` whole, and whether that is to skip it, in which case it is not worth splitting.
     fn best_attempt<const TILES: usize>(
         &self,
-        block: Block,
+        block: CodingBlock,
         source: &[Tile; TILES],
         shortlist: &mut Shortlist,
     ) -> (Attempt<TILES>, bool) {
@@ -158,7 +158,7 @@ impl PictureCoder<'_> {
         (1..neighbours.len()).for_each(|index| self.keep_cheaper(&mut best, skip(index)));
         let skipped = self.quantiser.weigh(best.cost);
         // Any other mode would cost more in bits alone than it could plausibly save.
-        if skipped < self.quantiser.weigh(Cost::of_bits(TUNING.early_skip)) {
+        if skipped < self.quantiser.weigh(RdCost::of_bits(TUNING.early_skip)) {
             return (best, true);
         }
         let mut searched = self.searched(block, source, &neighbours, shortlist);
@@ -184,7 +184,7 @@ impl PictureCoder<'_> {
     }
 
     /// The distinct motions that `block` can take over: those to its left and above it, then no motion.
-    fn neighbours(&self, block: Block) -> ArrayVec<Motion, 3> {
+    fn neighbours(&self, block: CodingBlock) -> ArrayVec<Motion, 3> {
         let last = block.side - 1;
         let left = block.x.checked_sub(1).map(|x| (x, block.y + last));
         let above = block.y.checked_sub(1).map(|y| (block.x + last, y));
@@ -204,14 +204,14 @@ impl PictureCoder<'_> {
     #[inline]
     fn inter<const TILES: usize>(
         &self,
-        block: Block,
+        block: CodingBlock,
         source: &[Tile; TILES],
         motion: Motion,
         bits: i32,
     ) -> Attempt<TILES> {
         let mode = Mode { motion: Some(motion), has_residual: false };
         let (mut attempt, mut other) =
-            (Attempt { mode, cost: Cost::of_bits(bits), tiles: [EMPTY_TILE; TILES] }, EMPTY_TILE);
+            (Attempt { mode, cost: RdCost::of_bits(bits), tiles: [EMPTY_TILE; TILES] }, EMPTY_TILE);
         for ((x, y), tile) in block.tiles().zip(&mut attempt.tiles) {
             let Motion(first, _) = motion;
             self.references[usize::from(first.0)].decoded.predict(x, y, first.1, tile);
@@ -228,7 +228,7 @@ impl PictureCoder<'_> {
     /// list.
     fn searched<const TILES: usize>(
         &self,
-        block: Block,
+        block: CodingBlock,
         source: &[Tile; TILES],
         neighbours: &[Motion],
         shortlist: &mut Shortlist,
@@ -262,7 +262,12 @@ impl PictureCoder<'_> {
 
     /// Tries averaging a single prediction with one from a quarter sample away, which gives finer motion and smooths
     /// noise. That takes a reference which is in both lists, and pays where there is no later picture to average with.
-    fn average_with_itself<const TILES: usize>(&self, block: Block, source: &[Tile; TILES], best: &mut Attempt<TILES>) {
+    fn average_with_itself<const TILES: usize>(
+        &self,
+        block: CodingBlock,
+        source: &[Tile; TILES],
+        best: &mut Attempt<TILES>,
+    ) {
         let Some(Motion((place, vector), None)) = best.mode.motion else { return };
         if self.references[usize::from(place)].indices.contains(&None)
             || self.references.iter().any(|other| other.delta > 0)
@@ -294,10 +299,10 @@ impl PictureCoder<'_> {
             + TUNING.reference_index * (0..2).filter_map(index_bins).min().unwrap_or(0)
     }
 
-    fn intra<const TILES: usize>(&self, block: Block, source: &[Tile; TILES], bits: i32) -> Attempt<TILES> {
+    fn intra<const TILES: usize>(&self, block: CodingBlock, source: &[Tile; TILES], bits: i32) -> Attempt<TILES> {
         let mut tiles = [EMPTY_TILE; TILES];
         predict_intra(&self.decoded, block, source, &mut tiles);
-        let predicted = Attempt { mode: Mode::default(), cost: Cost { error: ssd(source, &tiles), bits }, tiles };
+        let predicted = Attempt { mode: Mode::default(), cost: RdCost { error: ssd(source, &tiles), bits }, tiles };
         self.with_residual(source, &predicted, 0).unwrap_or(predicted)
     }
 
@@ -310,7 +315,7 @@ impl PictureCoder<'_> {
     ) -> Option<Attempt<TILES>> {
         let mut tiles = predicted.tiles;
         let residual = self.quantiser.code(source, &mut tiles, predicted.mode.motion.is_none())?;
-        let cost = residual + Cost::of_bits(predicted.cost.bits + more_bits);
+        let cost = residual + RdCost::of_bits(predicted.cost.bits + more_bits);
         Some(Attempt { mode: Mode { has_residual: true, ..predicted.mode }, cost, tiles })
     }
 
@@ -351,6 +356,6 @@ fn averaged<const TILES: usize>(
     let mut both = Attempt { ..*first };
     both.tiles.iter_mut().zip(&other.tiles).for_each(|(tile, other)| average(tile, other));
     both.mode.motion = first.mode.motion.map(|Motion(own, _)| Motion(own, Some(second)));
-    both.cost = Cost { error: ssd(source, &both.tiles), bits: first.cost.bits + more_bits };
+    both.cost = RdCost { error: ssd(source, &both.tiles), bits: first.cost.bits + more_bits };
     both
 }

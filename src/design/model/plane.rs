@@ -26,13 +26,13 @@ pub struct Vector {
 
 /// A square of the picture whose side is 8, 16 or 32 samples.
 #[derive(Clone, Copy, Debug)]
-pub struct Block {
+pub struct CodingBlock {
     pub x: usize,
     pub y: usize,
     pub side: usize,
 }
 
-impl Block {
+impl CodingBlock {
     /// The side of the largest block.
     pub const ROOT: usize = 32;
     /// The tiles in the largest block.

@@ -18,12 +18,12 @@ const LARGE_SCALE: i32 = 3;
 
 /// Squared error and bits, in sixteenths.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Cost {
+pub struct RdCost {
     pub error: i32,
     pub bits: i32,
 }
 
-impl std::ops::Add for Cost {
+impl std::ops::Add for RdCost {
     type Output = Self;
 
     fn add(self, other: Self) -> Self {
@@ -31,7 +31,7 @@ impl std::ops::Add for Cost {
     }
 }
 
-impl Cost {
+impl RdCost {
     pub fn of_bits(bits: i32) -> Self {
         Self { error: 0, bits }
     }
@@ -120,19 +120,19 @@ impl Quantiser {
     }
 
     /// The rate-distortion cost, by which all choices are made.
-    pub fn weigh(&self, cost: Cost) -> i64 {
+    pub fn weigh(&self, cost: RdCost) -> i64 {
         i64::from(cost.error * BIT) * 16 + self.lambda * i64::from(cost.bits)
     }
 
     /// Adds the coded residual to `tiles`, which hold a prediction of `source`. `None` if no residual is worth its
     /// bits.
-    pub fn code(&self, source: &[Tile], tiles: &mut [Tile], is_intra: bool) -> Option<Cost> {
+    pub fn code(&self, source: &[Tile], tiles: &mut [Tile], is_intra: bool) -> Option<RdCost> {
         let rounding = if is_intra { TUNING.intra_rounding } else { TUNING.inter_rounding };
-        let (mut total, mut is_coded, is_smallest) = (Cost::default(), false, tiles.len() == 1);
+        let (mut total, mut is_coded, is_smallest) = (RdCost::default(), false, tiles.len() == 1);
         for (source, tiles) in source.chunks(4).zip(tiles.chunks_mut(4)) {
             let large =
                 (tiles.len() == 4).then(|| self.transform::<4, LARGE>(&LARGE_DCT, source, tiles, rounding)).flatten();
-            let (mut small, mut has_small) = (Cost::default(), false);
+            let (mut small, mut has_small) = (RdCost::default(), false);
             for (source, tile) in source.chunks(1).zip(tiles.chunks_mut(1)) {
                 let mut coded = self.transform::<1, TILE>(&SMALL_DCT, source, tile, rounding);
                 if is_smallest && (coded.is_some() || is_intra) {
@@ -145,7 +145,7 @@ impl Quantiser {
                             (tile[0], has_small) = (decoded, true);
                             cost
                         }
-                        None => Cost { error: ssd(source, tile), bits: TUNING.uncoded },
+                        None => RdCost { error: ssd(source, tile), bits: TUNING.uncoded },
                     };
             }
             if !has_small {
@@ -171,8 +171,8 @@ impl Quantiser {
         source: &[Tile],
         prediction: &[Tile],
         rounding: i32,
-    ) -> Option<(Cost, [Tile; TILES])> {
-        let uncoded = Cost { error: ssd(source, prediction), bits: TUNING.uncoded };
+    ) -> Option<(RdCost, [Tile; TILES])> {
+        let uncoded = RdCost { error: ssd(source, prediction), bits: TUNING.uncoded };
         // Residuals are seldom so compact that a coefficient is worth coding with less energy than this.
         if i64::from(uncoded.error) * 256 < 2 * i64::from(self.step).pow(2) {
             return None;
@@ -195,7 +195,7 @@ impl Quantiser {
                 *row = clip(prediction[index][line] + ((tiles[place(index)][line] + half) >> scale));
             }
         }
-        let cost = Cost { error: ssd(source, &decoded), bits };
+        let cost = RdCost { error: ssd(source, &decoded), bits };
         (self.weigh(cost) < self.weigh(uncoded)).then_some((cost, decoded))
     }
 

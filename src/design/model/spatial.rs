@@ -4,12 +4,12 @@ use std::array::from_fn;
 
 use wide::{CmpGt, i16x8};
 
-use super::plane::{Block, EMPTY_TILE, Plane, TILE, Tile, clip, load, sad};
+use super::plane::{CodingBlock, EMPTY_TILE, Plane, TILE, Tile, clip, load, sad};
 
 /// The decoded samples above a block and to its left.
 struct Edges {
-    above: [i16; Block::ROOT],
-    left: [i16; Block::ROOT],
+    above: [i16; CodingBlock::ROOT],
+    left: [i16; CodingBlock::ROOT],
     side: usize,
 }
 
@@ -46,15 +46,15 @@ impl Edges {
 }
 
 /// Fills `tiles` with the intra prediction of `block` that is closest to `source`.
-pub fn predict_intra(decoded: &Plane, block: Block, source: &[Tile], tiles: &mut [Tile]) {
+pub fn predict_intra(decoded: &Plane, block: CodingBlock, source: &[Tile], tiles: &mut [Tile]) {
     let (x, y) = (block.x as isize, block.y as isize);
-    let mut edges = Edges { above: [0; Block::ROOT], left: [0; Block::ROOT], side: block.side };
+    let mut edges = Edges { above: [0; CodingBlock::ROOT], left: [0; CodingBlock::ROOT], side: block.side };
     for offset in 0..block.side {
         // At the picture's border, the other edge's first sample stands in.
         edges.above[offset] = if y > 0 { decoded.sample(x + offset as isize, y - 1) } else { decoded.sample(x - 1, y) };
         edges.left[offset] = if x > 0 { decoded.sample(x - 1, y + offset as isize) } else { decoded.sample(x, y - 1) };
     }
-    let predicted = |mode| Block { x: 0, y: 0, ..block }.tiles().map(move |(x, y)| (mode, x, y));
+    let predicted = |mode| CodingBlock { x: 0, y: 0, ..block }.tiles().map(move |(x, y)| (mode, x, y));
     let error = |mode: &IntraMode| -> i32 {
         predicted(*mode).zip(source).map(|((mode, x, y), tile)| sad(tile, &edges.predict(mode, x, y))).sum()
     };

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::shape::{Shape, Tier};
+use super::shape::{GopShape, QpTier};
 use crate::planning::gop::x265::Settings;
 
 /// The intra pictures' QP offset that the search starts from.
@@ -10,16 +10,16 @@ const USUAL_INTRA_OFFSET: i32 = -4;
 
 /// Where a candidate's coding order and references come from.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub enum Layout {
+pub enum GopLayout {
     /// The order is the shape's, and each picture chooses its references.
-    Free(Shape),
+    Free(GopShape),
     /// So many of x265's mini-GOPs, with x265's references.
     X265(Settings, usize),
     /// The anchor's pictures, whose POCs in coding order these are.
     Anchor(Vec<i32>),
 }
 
-impl Layout {
+impl GopLayout {
     pub fn pocs(&self) -> Vec<i32> {
         match self {
             Self::Free(shape) => shape.slots().iter().map(|slot| slot.poc).collect(),
@@ -52,7 +52,7 @@ pub type ReferenceCounts = [u8; 4];
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PictureChoice {
     pub poc: i32,
-    pub tier: Tier,
+    pub tier: QpTier,
     pub qp_offset: i32,
     /// Only a free layout heeds them.
     pub references: ReferenceCounts,
@@ -62,8 +62,8 @@ pub struct PictureChoice {
 pub type LongTermChoice = (Option<u64>, usize);
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Candidate {
-    pub layout: Layout,
+pub struct GopCandidate {
+    pub layout: GopLayout,
     /// In coding order.
     pub pictures: Vec<PictureChoice>,
     pub intra_qp_offset: i32,
@@ -75,7 +75,7 @@ pub struct Candidate {
 pub enum Group {
     Intra,
     IntraAndKey,
-    Tier(Tier),
+    QpTier(QpTier),
     /// Every picture that is not inner.
     Forward,
     Inner,
@@ -91,8 +91,8 @@ impl Group {
     fn has(self, picture: &PictureChoice) -> bool {
         match self {
             Self::Intra => false,
-            Self::IntraAndKey => picture.tier == Tier::Key,
-            Self::Tier(tier) => picture.tier == tier,
+            Self::IntraAndKey => picture.tier == QpTier::Key,
+            Self::QpTier(tier) => picture.tier == tier,
             Self::Forward => !picture.tier.is_inner(),
             Self::Inner => picture.tier.is_inner(),
             Self::Picture(poc) => picture.poc == poc,
@@ -106,7 +106,7 @@ pub enum Move {
     Qp(Group, i32),
     /// Gives up one reference of the first kind, and takes one more of the second.
     References(Group, Option<ReferenceKind>, Option<ReferenceKind>),
-    Layout(Layout),
+    GopLayout(GopLayout),
     LongTerm(LongTermChoice),
 }
 
@@ -118,27 +118,27 @@ pub struct QpBounds {
     pub spread: i32,
 }
 
-impl Candidate {
+impl GopCandidate {
     /// `layout` with the usual QP offsets, scaled to `bounds`. `references` are for its forward and its inner pictures.
     pub fn usual(
-        layout: Layout,
+        layout: GopLayout,
         references: [ReferenceCounts; 2],
         long_term: Option<LongTermChoice>,
         bounds: QpBounds,
     ) -> Self {
-        let (pocs, usual_spread) = (layout.pocs(), Tier::Leaf.usual_qp_offset() - USUAL_INTRA_OFFSET);
+        let (pocs, usual_spread) = (layout.pocs(), QpTier::Leaf.usual_qp_offset() - USUAL_INTRA_OFFSET);
         let scaled = |offset: i32| offset * bounds.spread.min(usual_spread) / usual_spread;
-        let picture = |(tier, poc): (Tier, i32)| PictureChoice {
+        let picture = |(tier, poc): (QpTier, i32)| PictureChoice {
             poc,
             tier,
             qp_offset: scaled(tier.usual_qp_offset()),
             references: references[usize::from(tier.is_inner())],
         };
-        let pictures = Tier::of_all(&pocs).into_iter().zip(pocs).map(picture).collect();
+        let pictures = QpTier::of_all(&pocs).into_iter().zip(pocs).map(picture).collect();
         Self { layout, pictures, intra_qp_offset: scaled(USUAL_INTRA_OFFSET), long_term }.within(bounds, false)
     }
 
-    pub fn tiers(&self) -> Vec<Tier> {
+    pub fn tiers(&self) -> Vec<QpTier> {
         self.pictures.iter().map(|picture| picture.tier).sorted().dedup().collect()
     }
 
@@ -160,16 +160,16 @@ impl Candidate {
                     counts[ReferenceKind::Recent as usize] = counts[ReferenceKind::Recent as usize].max(1);
                 }
             }
-            Move::Layout(ref layout) => (next.pictures, next.layout) = (self.pictures_for(layout), layout.clone()),
+            Move::GopLayout(ref layout) => (next.pictures, next.layout) = (self.pictures_for(layout), layout.clone()),
             Move::LongTerm(choice) => next.long_term = Some(choice),
         }
         next.within(bounds, matches!(change, Move::Qp(_, 1..)))
     }
 
     /// The pictures of `layout`, each with the choices of our picture that is most like it.
-    fn pictures_for(&self, layout: &Layout) -> Vec<PictureChoice> {
+    fn pictures_for(&self, layout: &GopLayout) -> Vec<PictureChoice> {
         let pocs = layout.pocs();
-        let picture = |(tier, poc): (Tier, i32)| {
+        let picture = |(tier, poc): (QpTier, i32)| {
             let distance = |own: &&PictureChoice| {
                 (
                     own.tier != tier,
@@ -189,7 +189,7 @@ impl Candidate {
                 references,
             })
         };
-        Tier::of_all(&pocs).into_iter().zip(pocs).filter_map(picture).collect()
+        QpTier::of_all(&pocs).into_iter().zip(pocs).filter_map(picture).collect()
     }
 
     /// Brings the QP offsets within `bounds`. Too wide a spread is narrowed from the top, unless the highest must stay.

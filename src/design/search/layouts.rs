@@ -3,17 +3,17 @@
 use itertools::Itertools;
 
 use super::{
-    candidate::{Candidate, Layout, LongTermChoice, ReferenceCounts},
+    candidate::{GopCandidate, GopLayout, LongTermChoice, ReferenceCounts},
     rows::SubLayers,
-    shape::{Shape, Tier},
+    shape::{GopShape, QpTier},
     space::Space,
 };
 use crate::{
-    design::options::Follower,
+    design::options::TargetEncoder,
     hevc::syntax::SliceType,
     planning::{
         gop::{
-            Gop, Kind, Recipe, Structure,
+            Gop, Recipe, Structure, StructureKind,
             x265::{self, Settings},
         },
         input::Input,
@@ -42,27 +42,30 @@ impl Space<'_> {
     /// If none fits, the error is that of the least demanding.
     pub fn generated_inputs(&self) -> Result<Vec<Input>> {
         let rules = self.row_rules(None);
-        let named = |kind: Kind, size: i32, refs: u8| {
+        let named = |kind: StructureKind, size: i32, refs: u8| {
             let long_term = self.requirements.long_term.map_or(0, |rules| rules.count);
             let refs = rules.longest_lists.map(|most| most.min(refs));
             let recipe = Recipe { slice_type: rules.slice_type, long_term, ..Recipe::new(kind, size, refs) };
             Some(Gop { recipe: Some(recipe), ..self.gop_of(recipe.structure().ok()?.0) })
         };
         let gops = match (&rules.sub_layers, self.follower) {
-            (_, Follower::X265(_)) => {
+            (_, TargetEncoder::X265(_)) => {
                 let plain = |settings: Settings| Some(self.gop_of(Structure::new(settings.rows(1)).ok()?));
                 self.x265_starts().into_iter().filter_map(plain).collect_vec()
             }
             (SubLayers::Like(own), _) => {
                 let size = 1 << own.rows().iter().map(|row| row.temporal_id).max().unwrap_or(0);
-                [named(Kind::Layered, size, 2), named(Kind::Hierarchical, size, 2)].into_iter().flatten().collect()
+                [named(StructureKind::Layered, size, 2), named(StructureKind::Hierarchical, size, 2)]
+                    .into_iter()
+                    .flatten()
+                    .collect()
             }
             (SubLayers::AtMost(_), _) => {
-                let low_delay = [1, 4, 8].map(|size| named(Kind::LowDelay, size, 4));
+                let low_delay = [1, 4, 8].map(|size| named(StructureKind::LowDelay, size, 4));
                 let hierarchies = self.starting_spans().into_iter().filter(|&span| span > 1);
                 low_delay
                     .into_iter()
-                    .chain(hierarchies.map(|span| named(Kind::Hierarchical, span, 2)))
+                    .chain(hierarchies.map(|span| named(StructureKind::Hierarchical, span, 2)))
                     .flatten()
                     .collect()
             }
@@ -121,7 +124,7 @@ impl Space<'_> {
 
     /// The settings that x265 may have. They keep the input's sub-layers, and have B pictures only if it may.
     fn x265_family(&self) -> Vec<Settings> {
-        let Follower::X265(version) = self.follower else { return Vec::new() };
+        let TargetEncoder::X265(version) = self.follower else { return Vec::new() };
         let rules = self.row_rules(None);
         let sub_layers = self.own.as_ref().map(|own| x265::Request::of(&own.structure).settings.sub_layers);
         let allows = |settings: &Settings| {
@@ -148,22 +151,24 @@ impl Space<'_> {
     }
 
     /// The candidates that a search starts from: the anchor's pictures, and a few layouts that differ widely.
-    pub fn starts(&self, anchor: &Gop) -> Vec<Candidate> {
+    pub fn starts(&self, anchor: &Gop) -> Vec<GopCandidate> {
         let (bounds, long_term) =
             (self.qp_bounds(), self.requirements.long_term.map(|rules| (rules.interval, rules.count)));
-        let usual = |layout: Layout, references| Candidate::usual(layout, references, long_term, bounds);
-        let mut own =
-            usual(Layout::Anchor(anchor.structure.rows().iter().map(|row| row.poc).collect()), STARTING_REFERENCES[2]);
-        if own.tiers() == [Tier::Key] {
+        let usual = |layout: GopLayout, references| GopCandidate::usual(layout, references, long_term, bounds);
+        let mut own = usual(
+            GopLayout::Anchor(anchor.structure.rows().iter().map(|row| row.poc).collect()),
+            STARTING_REFERENCES[2],
+        );
+        if own.tiers() == [QpTier::Key] {
             own.intra_qp_offset = anchor.structure.intra_qp_offset();
         }
         let mut starts = vec![own.within(bounds, false)];
-        if matches!(self.follower, Follower::X265(_)) {
+        if matches!(self.follower, TargetEncoder::X265(_)) {
             for settings in self.x265_starts() {
                 let layouts = self
                     .starting_counts(settings.size() as i32)
                     .into_iter()
-                    .map(|count| Layout::X265(settings, count as usize));
+                    .map(|count| GopLayout::X265(settings, count as usize));
                 starts.extend(layouts.map(|layout| usual(layout, STARTING_REFERENCES[0])));
             }
             return starts;
@@ -171,13 +176,13 @@ impl Space<'_> {
         for span in self.starting_spans() {
             for count in self.starting_counts(span) {
                 // A deep hierarchy matters more than further references, so those are given up first.
-                let (deepest, richest) = (Shape::new(span, count), if span > 2 { 2 } else { 0 });
+                let (deepest, richest) = (GopShape::new(span, count), if span > 2 { 2 } else { 0 });
                 let shapes = (deepest.reorder.min(1)..=deepest.reorder)
                     .rev()
-                    .map(|reorder| Shape { reorder, ..deepest.clone() });
+                    .map(|reorder| GopShape { reorder, ..deepest.clone() });
                 let all = shapes.cartesian_product(&STARTING_REFERENCES[richest..]);
                 starts.extend(
-                    all.map(|(shape, &references)| usual(Layout::Free(shape), references))
+                    all.map(|(shape, &references)| usual(GopLayout::Free(shape), references))
                         .find(|start| self.realise(start, anchor).is_some()),
                 );
             }
@@ -186,7 +191,7 @@ impl Space<'_> {
     }
 
     /// The layouts that differ from `layout` in one respect.
-    pub fn layouts_near(&self, layout: &Layout) -> Vec<Layout> {
+    pub fn layouts_near(&self, layout: &GopLayout) -> Vec<GopLayout> {
         let beside = |all: Vec<i32>, own: i32| {
             let (lower, higher) = (all.iter().rfind(|&&other| other < own), all.iter().find(|&&other| other > own));
             [lower.copied(), higher.copied()].into_iter().flatten()
@@ -194,23 +199,24 @@ impl Space<'_> {
         let count_for =
             |span: i32, size: i32| self.counts(span).into_iter().min_by_key(|count| (span * count).abs_diff(size));
         match layout {
-            Layout::Anchor(_) => Vec::new(),
-            Layout::Free(shape) => {
-                let counts = beside(self.counts(shape.span), shape.count).map(|count| Shape { count, ..shape.clone() });
+            GopLayout::Anchor(_) => Vec::new(),
+            GopLayout::Free(shape) => {
+                let counts =
+                    beside(self.counts(shape.span), shape.count).map(|count| GopShape { count, ..shape.clone() });
                 let spans = beside(self.spans(), shape.span).chain(beside(self.starting_spans(), shape.span)).unique();
-                let spans = spans.filter_map(|span| Some(Shape::new(span, count_for(span, shape.size())?)));
+                let spans = spans.filter_map(|span| Some(GopShape::new(span, count_for(span, shape.size())?)));
                 // A longer span may fit only with the reorder depth that this one has.
                 let spans = spans.flat_map(|other| {
                     [
-                        Shape { reorder: shape.reorder.clamp(other.reorder.min(1), other.reorder), ..other.clone() },
+                        GopShape { reorder: shape.reorder.clamp(other.reorder.min(1), other.reorder), ..other.clone() },
                         other,
                     ]
                 });
-                let depths = beside((1..=Shape::new(shape.span, 1).reorder as i32).collect(), shape.reorder as i32);
-                let depths = depths.map(|reorder| Shape { reorder: reorder as u32, ..shape.clone() });
-                counts.chain(spans).chain(depths).chain(shape.other_splits()).unique().map(Layout::Free).collect()
+                let depths = beside((1..=GopShape::new(shape.span, 1).reorder as i32).collect(), shape.reorder as i32);
+                let depths = depths.map(|reorder| GopShape { reorder: reorder as u32, ..shape.clone() });
+                counts.chain(spans).chain(depths).chain(shape.other_splits()).unique().map(GopLayout::Free).collect()
             }
-            &Layout::X265(own, repeats) => {
+            &GopLayout::X265(own, repeats) => {
                 let (span, repeats) = (own.size() as i32, repeats as i32);
                 let spans = beside(self.spans(), span).collect_vec();
                 let is_near = |other: &Settings| match other.size() == own.size() {
@@ -224,13 +230,13 @@ impl Space<'_> {
                 let others = self.x265_family().into_iter().filter(is_near);
                 let others = others.filter_map(|other| Some((other, count_for(other.size() as i32, span * repeats)?)));
                 let repeated = beside(self.counts(span), repeats).map(|count| (own, count));
-                repeated.chain(others).map(|(settings, count)| Layout::X265(settings, count as usize)).collect()
+                repeated.chain(others).map(|(settings, count)| GopLayout::X265(settings, count as usize)).collect()
             }
         }
     }
 
     /// The other long-term rules to try. The recovery period stays, as it is a promise to the receiver.
-    pub fn long_term_near(&self, candidate: &Candidate) -> Vec<LongTermChoice> {
+    pub fn long_term_near(&self, candidate: &GopCandidate) -> Vec<LongTermChoice> {
         let (Some((interval, count)), Some(stated)) = (candidate.long_term, self.requirements.long_term) else {
             return Vec::new();
         };

@@ -1,10 +1,10 @@
 //! Searches for the GOP that needs the fewest bits at the anchor's quality. It proves nothing.
 //!
-//! A [`Candidate`] is a coding order ([`shape`]), and for each picture a QP offset and the kinds of reference that it
+//! A [`GopCandidate`] is a coding order ([`shape`]), and for each picture a QP offset and the kinds of reference that it
 //! asks for. [`rows`] turns those into references and active counts. The [`Space`] knows what the input and the
 //! encoder allow, and turns a candidate into an input; [`layouts`] has its starting points and neighbours.
 //!
-//! A [`Search`] measures the starting points, tunes the best few briefly, and then descends from each, the best first.
+//! A [`GopSearch`] measures the starting points, tunes the best few briefly, and then descends from each, the best first.
 //! In each round it measures many moves at once, and then the best of them combined. It moves whole tiers of pictures
 //! first and single pictures last, and asks more of a move the easier it is for that move to fit chance details of the
 //! video.
@@ -19,9 +19,9 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-pub use candidate::Candidate;
-use candidate::{Group, Layout, Move, ReferenceKind};
-use shape::Tier;
+pub use candidate::GopCandidate;
+use candidate::{GopLayout, Group, Move, ReferenceKind};
+use shape::QpTier;
 pub use space::Space;
 
 use super::test_set::{ExcerptResult, Score, TestSet, score};
@@ -42,21 +42,21 @@ const ANCHOR_HANDICAP: f64 = 1.5;
 /// A candidate that has about the anchor's quality, and its excess over the anchor in percent.
 #[derive(Clone, Debug)]
 pub struct Scored {
-    pub candidate: Candidate,
+    pub candidate: GopCandidate,
     pub excess: f64,
 }
 
-pub struct Search<'a> {
+pub struct GopSearch<'a> {
     pub space: Space<'a>,
     tests: TestSet<'a>,
     anchor: &'a Gop,
     anchor_results: &'a [ExcerptResult],
     /// The candidates that may still be measured.
     pub budget: usize,
-    scores: FxHashMap<Candidate, Score>,
+    scores: FxHashMap<GopCandidate, Score>,
 }
 
-impl<'a> Search<'a> {
+impl<'a> GopSearch<'a> {
     pub fn new(
         space: Space<'a>,
         tests: TestSet<'a>,
@@ -67,7 +67,7 @@ impl<'a> Search<'a> {
         Self { space, tests, anchor, anchor_results, budget, scores: FxHashMap::default() }
     }
 
-    pub fn input_of(&self, candidate: &Candidate) -> Option<Input> {
+    pub fn input_of(&self, candidate: &GopCandidate) -> Option<Input> {
         self.space.realise(candidate, self.anchor)
     }
 
@@ -86,7 +86,7 @@ impl<'a> Search<'a> {
         }
         // Only the QP offsets of the anchor's layout can change, so another that is nearly as good has more to gain.
         let prospect = |rival: &Scored| {
-            rival.excess + if matches!(rival.candidate.layout, Layout::Anchor(_)) { ANCHOR_HANDICAP } else { 0.0 }
+            rival.excess + if matches!(rival.candidate.layout, GopLayout::Anchor(_)) { ANCHOR_HANDICAP } else { 0.0 }
         };
         rivals.sort_by(|a, b| prospect(a).total_cmp(&prospect(b)));
         // The rivals descend in turn while the budget lasts, but for a share that is kept for single pictures.
@@ -123,7 +123,7 @@ impl<'a> Search<'a> {
 
     /// What becomes of `best` in the present space, which is wider than the one that it was found in.
     pub fn widen(&mut self, best: &Scored) -> Result<Scored> {
-        let is_new = |start: &Candidate| !self.scores.contains_key(start);
+        let is_new = |start: &GopCandidate| !self.scores.contains_key(start);
         let starts = self.space.starts(self.anchor).into_iter().filter(is_new).rev().take(RIVALS * 2).collect_vec();
         let first = self.centred(starts)?.into_iter().next();
         let start = first.filter(|first| first.excess < best.excess).unwrap_or_else(|| best.clone());
@@ -133,9 +133,9 @@ impl<'a> Search<'a> {
 
     /// One round each over the layout, the references and the long-term pictures.
     fn restructure(&mut self, from: &Scored) -> Result<Scored> {
-        let layouts = self.space.layouts_near(&from.candidate.layout).into_iter().map(Move::Layout).collect();
+        let layouts = self.space.layouts_near(&from.candidate.layout).into_iter().map(Move::GopLayout).collect();
         let best = self.round(from, layouts, STRUCTURE_MARGIN)?;
-        let groups = [Group::Forward, Group::Tier(Tier::Key), Group::Inner];
+        let groups = [Group::Forward, Group::QpTier(QpTier::Key), Group::Inner];
         let best = self.round(&best, reference_moves(&best.candidate, groups), STRUCTURE_MARGIN)?;
         let long_term = self.space.long_term_near(&best.candidate).into_iter().map(Move::LongTerm).collect();
         self.round(&best, long_term, STRUCTURE_MARGIN)
@@ -162,7 +162,7 @@ impl<'a> Search<'a> {
     }
 
     /// The allowed `candidates`, best first, each with all its QP offsets shifted to give the anchor's quality.
-    fn centred(&mut self, candidates: Vec<Candidate>) -> Result<Vec<Scored>> {
+    fn centred(&mut self, candidates: Vec<GopCandidate>) -> Result<Vec<Scored>> {
         /// How many QP steps a design's quality may be from the anchor's. Whole steps cannot promise less than a half.
         const TOLERANCE: f64 = 0.6;
         let (bounds, mut done, mut pending) = (self.space.qp_bounds(), Vec::new(), candidates);
@@ -185,7 +185,7 @@ impl<'a> Search<'a> {
     }
 
     /// The score of each candidate. `None` if a design may not have it, or the budget is spent.
-    fn measure(&mut self, candidates: &[Candidate]) -> Result<Vec<Option<Score>>> {
+    fn measure(&mut self, candidates: &[GopCandidate]) -> Result<Vec<Option<Score>>> {
         let unknown = candidates
             .iter()
             .filter(|candidate| self.budget > 0 && !self.scores.contains_key(candidate))
@@ -208,7 +208,7 @@ impl<'a> Search<'a> {
 ///
 /// More depends on an intra picture than on any other. A few seconds of video can suggest otherwise, as when a scene
 /// cut wastes one, but other frames of the same video then lose by it.
-fn doubt(candidate: &Candidate) -> f64 {
+fn doubt(candidate: &GopCandidate) -> f64 {
     const PER_SQUARED_STEP: f64 = 0.1;
     let finest = candidate.pictures.iter().map(|picture| picture.qp_offset).min().unwrap_or(0);
     PER_SQUARED_STEP * f64::from((candidate.intra_qp_offset - finest).max(0).pow(2))
@@ -218,27 +218,27 @@ fn both_ways(groups: impl IntoIterator<Item = Group>, step: i32) -> Vec<Move> {
     groups.into_iter().flat_map(|group| [Move::Qp(group, -step), Move::Qp(group, step)]).collect()
 }
 
-fn tier_qp_moves(candidate: &Candidate, step: i32) -> Vec<Move> {
+fn tier_qp_moves(candidate: &GopCandidate, step: i32) -> Vec<Move> {
     both_ways(
-        [Group::Intra, Group::IntraAndKey].into_iter().chain(candidate.tiers().into_iter().map(Group::Tier)),
+        [Group::Intra, Group::IntraAndKey].into_iter().chain(candidate.tiers().into_iter().map(Group::QpTier)),
         step,
     )
 }
 
 /// The pictures that share their tier with others, most important first. Leaves are too many, and matter too little.
-fn single_pictures(candidate: &Candidate) -> Vec<Group> {
+fn single_pictures(candidate: &GopCandidate) -> Vec<Group> {
     let tiers = candidate.pictures.iter().counts_by(|picture| picture.tier);
     let pictures = candidate.pictures.iter().filter(|picture| (2..=4).contains(&tiers[&picture.tier]));
     pictures.sorted_by_key(|picture| picture.qp_offset).map(|picture| Group::Picture(picture.poc)).collect()
 }
 
-fn picture_qp_moves(candidate: &Candidate, step: i32) -> Vec<Move> {
+fn picture_qp_moves(candidate: &GopCandidate, step: i32) -> Vec<Move> {
     both_ways(single_pictures(candidate), step)
 }
 
 /// For each group, one reference more or fewer of each kind, and one kind in place of a key picture.
-fn reference_moves(candidate: &Candidate, groups: impl IntoIterator<Item = Group>) -> Vec<Move> {
-    if !matches!(candidate.layout, Layout::Free(_)) {
+fn reference_moves(candidate: &GopCandidate, groups: impl IntoIterator<Item = Group>) -> Vec<Move> {
+    if !matches!(candidate.layout, GopLayout::Free(_)) {
         return Vec::new();
     }
     let single = ReferenceKind::ALL.into_iter().flat_map(|kind| [(None, Some(kind)), (Some(kind), None)]);

@@ -1,10 +1,10 @@
-//! Gives the pictures of a [`Shape`] their temporal ids, references and active counts.
+//! Gives the pictures of a [`GopShape`] their temporal ids, references and active counts.
 
 use itertools::Itertools;
 
 use super::{
     candidate::{PictureChoice, ReferenceKind},
-    shape::{Shape, Slot, Tier},
+    shape::{GopShape, QpTier, Slot},
 };
 use crate::{
     hevc::syntax::{MAX_USED, SliceType},
@@ -33,7 +33,7 @@ pub struct RowRules {
 
 impl RowRules {
     /// `None` if `pictures` ask for references that no GOP can hold.
-    pub fn rows(&self, shape: &Shape, pictures: &[PictureChoice]) -> Option<Vec<Row>> {
+    pub fn rows(&self, shape: &GopShape, pictures: &[PictureChoice]) -> Option<Vec<Row>> {
         let slots = shape.slots();
         let deepest = slots.iter().map(|slot| slot.depth).max()?;
         let index_of: Vec<usize> = (0..slots.len()).sorted_by_key(|&index| slots[index].poc).collect();
@@ -41,7 +41,7 @@ impl RowRules {
         let temporal_id = |poc: i32| match &self.sub_layers {
             // The lowest depths share sub-layer 0, so that dropping a sub-layer still halves the frame rate.
             SubLayers::AtMost(count) => slots[index(poc)].depth.saturating_sub((deepest + 1).saturating_sub(*count)),
-            SubLayers::Like(own) => own.layer_of(poc),
+            SubLayers::Like(own) => own.temporal_id_of(poc),
         };
         let row = |(slot, picture): (&Slot, &PictureChoice)| {
             let wanted = self.wanted(shape, slot, picture, &|poc| (pictures[index(poc)].tier, temporal_id(poc)));
@@ -81,10 +81,10 @@ impl RowRules {
     /// The POCs that `picture` asks for. `describe` gives the tier and temporal id of any POC.
     fn wanted(
         &self,
-        shape: &Shape,
+        shape: &GopShape,
         slot: &Slot,
         picture: &PictureChoice,
-        describe: &dyn Fn(i32) -> (Tier, u8),
+        describe: &dyn Fn(i32) -> (QpTier, u8),
     ) -> Vec<i32> {
         let [recent, strong, key, later] = picture.references.map(usize::from);
         let start = slot.before.last().copied().unwrap_or(slot.poc - shape.span);
@@ -102,9 +102,9 @@ impl RowRules {
         let recent = if slot.depth > 0 { recent.min(slot.before.len()) } else { recent };
         let mut wanted = earlier.by_ref().take(recent).collect_vec();
         wanted.extend(
-            earlier.by_ref().filter(|&poc| matches!(describe(poc).0, Tier::Key | Tier::Forward(2..))).take(strong),
+            earlier.by_ref().filter(|&poc| matches!(describe(poc).0, QpTier::Key | QpTier::Forward(2..))).take(strong),
         );
-        wanted.extend(earlier.filter(|&poc| describe(poc).0 == Tier::Key).take(key));
+        wanted.extend(earlier.filter(|&poc| describe(poc).0 == QpTier::Key).take(key));
         wanted.truncate(self.longest_lists[0].into());
         let longest = self.longest_lists[self.slice_type.lists() - 1];
         wanted.extend(slot.after.iter().filter(|&&poc| describe(poc).1 <= own_id).take(later.min(longest.into())));

@@ -13,7 +13,7 @@ use itertools::Itertools;
 /// span 3, count 2     3 1 2 6 4 5          a short delay, with a key picture every 6 frames
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Shape {
+pub struct GopShape {
     pub span: i32,
     pub count: i32,
     /// The most later pictures that may be coded before a picture. With few, gaps are split near their start.
@@ -33,7 +33,7 @@ pub struct Slot {
     pub after: Vec<i32>,
 }
 
-impl Shape {
+impl GopShape {
     pub fn new(span: i32, count: i32) -> Self {
         Self { span, count, reorder: (span as u32).next_power_of_two().ilog2(), splits: BTreeMap::new() }
     }
@@ -91,7 +91,7 @@ impl Shape {
 ///
 /// A level is the logarithm of the distance to the nearest picture that matters as much or more.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum Tier {
+pub enum QpTier {
     /// The GOP's last picture.
     Key,
     /// The last picture of another mini-GOP, with its level.
@@ -102,7 +102,7 @@ pub enum Tier {
     Leaf,
 }
 
-impl Tier {
+impl QpTier {
     /// The tier of each of `pocs`, which are in coding order.
     pub fn of_all(pocs: &[i32]) -> Vec<Self> {
         let (mut forward, mut end) = (0u32, 0);
@@ -145,21 +145,21 @@ impl Tier {
 mod tests {
     use super::*;
 
-    fn order(shape: &Shape) -> Vec<i32> {
+    fn order(shape: &GopShape) -> Vec<i32> {
         shape.slots().iter().map(|slot| slot.poc).collect()
     }
 
     #[test]
     fn gaps_are_split_in_the_middle_unless_the_shape_says_otherwise() {
-        assert_eq!(order(&Shape::new(8, 1)), [8, 4, 2, 1, 3, 6, 5, 7]);
-        assert_eq!(order(&Shape::new(3, 2)), [3, 1, 2, 6, 4, 5]);
-        assert_eq!(order(&Shape { splits: [(8, 3)].into(), ..Shape::new(8, 1) }), [8, 3, 1, 2, 5, 4, 6, 7]);
+        assert_eq!(order(&GopShape::new(8, 1)), [8, 4, 2, 1, 3, 6, 5, 7]);
+        assert_eq!(order(&GopShape::new(3, 2)), [3, 1, 2, 6, 4, 5]);
+        assert_eq!(order(&GopShape { splits: [(8, 3)].into(), ..GopShape::new(8, 1) }), [8, 3, 1, 2, 5, 4, 6, 7]);
     }
 
     #[test]
     fn every_shape_codes_each_picture_once_within_its_reorder_depth() {
         for (span, reorder) in itertools::iproduct!(1..=32, 1..=5) {
-            let plain = Shape { reorder, ..Shape::new(span, 2) };
+            let plain = GopShape { reorder, ..GopShape::new(span, 2) };
             for pocs in plain.other_splits().iter().chain([&plain]).map(order) {
                 assert!(pocs.iter().copied().sorted().eq(1..=2 * span));
                 let later_ones =

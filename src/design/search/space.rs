@@ -3,12 +3,12 @@
 use itertools::Itertools;
 
 use super::{
-    candidate::{Candidate, Layout, LongTermChoice, PictureChoice, QpBounds},
+    candidate::{GopCandidate, GopLayout, LongTermChoice, PictureChoice, QpBounds},
     rows::{RowRules, SubLayers},
 };
 use crate::{
     design::{
-        options::Follower,
+        options::TargetEncoder,
         trial::{Encoder, MAX_QP, for_frames, gop_of},
     },
     export::{
@@ -36,7 +36,7 @@ const DEFAULT_ACTIVE_REFS: u8 = 6;
 #[derive(Clone)]
 pub struct Space<'a> {
     pub requirements: Requirements,
-    pub(super) follower: Follower,
+    pub(super) follower: TargetEncoder,
     /// Whether HM must at least accept a design's rows, because it accepts the anchor's.
     suits_hm: bool,
     encoder: &'a dyn Encoder,
@@ -48,15 +48,15 @@ pub struct Space<'a> {
 }
 
 impl<'a> Space<'a> {
-    pub fn new(mut requirements: Requirements, follower: Follower, encoder: &'a dyn Encoder, qp: u8) -> Self {
+    pub fn new(mut requirements: Requirements, follower: TargetEncoder, encoder: &'a dyn Encoder, qp: u8) -> Self {
         let input = requirements.input();
         let own = input.and_then(|input| gop_of(input).ok()).cloned();
         let follower = match follower {
-            Follower::Any if input.is_some_and(|input| input.hm_columns.is_some()) => Follower::Hm,
-            Follower::Any if requirements.sequence.x265_rules => {
+            TargetEncoder::Any if input.is_some_and(|input| input.hm_columns.is_some()) => TargetEncoder::Hm,
+            TargetEncoder::Any if requirements.sequence.x265_rules => {
                 let needs_v4 =
                     own.as_ref().is_some_and(|own| x265::Request::of(&own.structure).settings.is_hierarchy());
-                Follower::X265(if needs_v4 { x265::X265Version::V4 } else { x265::X265Version::V3_5 })
+                TargetEncoder::X265(if needs_v4 { x265::X265Version::V4 } else { x265::X265Version::V3_5 })
             }
             other => other,
         };
@@ -95,7 +95,7 @@ impl<'a> Space<'a> {
         let long_term = long_term.map_or(0, |(_, count)| count);
         // Long-term pictures take only the room that short-term ones leave in list 0.
         l0 = l0.saturating_sub(long_term as u8).max(1);
-        if slice_type == SliceType::P || self.follower == Follower::Hm {
+        if slice_type == SliceType::P || self.follower == TargetEncoder::Hm {
             l0 = if slice_type == SliceType::P { l0 } else { l0.min(l1) };
             l1 = l0;
         }
@@ -115,9 +115,9 @@ impl<'a> Space<'a> {
         let mut gop = Gop { limits: self.limits(), ..self.requirements.gop_of(structure) };
         gop.enhancement = self.own.as_ref().and_then(|own| own.enhancement.clone());
         match self.follower {
-            Follower::Any => {}
-            Follower::Hm => gop.sequence.refill = true,
-            Follower::X265(_) => (gop.sequence.x265_rules, gop.sequence.refill) = (true, false),
+            TargetEncoder::Any => {}
+            TargetEncoder::Hm => gop.sequence.refill = true,
+            TargetEncoder::X265(_) => (gop.sequence.x265_rules, gop.sequence.refill) = (true, false),
         }
         gop
     }
@@ -127,10 +127,10 @@ impl<'a> Space<'a> {
         let scheduled = ScheduledGop::new(gop_of(&input)?.clone(), input.video, None)?;
         let input = Input { content: Content::Gop(scheduled.gop.clone()), ..input };
         let check = |input: &Input, ScheduledGop { gop, schedule, .. }: &ScheduledGop| match self.follower {
-            Follower::Hm if is_design => hm::check_follows(input, gop, schedule),
-            Follower::Any if !self.suits_hm => Ok(()),
-            Follower::Any | Follower::Hm => hm::export(input, gop, schedule, None).map(drop),
-            Follower::X265(version) => {
+            TargetEncoder::Hm if is_design => hm::check_follows(input, gop, schedule),
+            TargetEncoder::Any if !self.suits_hm => Ok(()),
+            TargetEncoder::Any | TargetEncoder::Hm => hm::export(input, gop, schedule, None).map(drop),
+            TargetEncoder::X265(version) => {
                 let versions = x265_export::export(input, gop, schedule, &X265Options::default())?.versions;
                 versions.contains(&version).then_some(()).ok_or_else(|| cannot_follow(&format!("x265 {version}")))
             }
@@ -152,12 +152,12 @@ impl<'a> Space<'a> {
     }
 
     /// The input that `candidate` stands for. `None` if a design may not have it.
-    pub fn realise(&self, candidate: &Candidate, anchor: &Gop) -> Option<Input> {
+    pub fn realise(&self, candidate: &GopCandidate, anchor: &Gop) -> Option<Input> {
         let rules = self.row_rules(candidate.long_term);
         let rows = match &candidate.layout {
-            Layout::Free(shape) => rules.rows(shape, &candidate.pictures)?,
-            Layout::X265(settings, repeats) => settings.rows(*repeats),
-            Layout::Anchor(_) => anchor.structure.rows().to_vec(),
+            GopLayout::Free(shape) => rules.rows(shape, &candidate.pictures)?,
+            GopLayout::X265(settings, repeats) => settings.rows(*repeats),
+            GopLayout::Anchor(_) => anchor.structure.rows().to_vec(),
         };
         let with_qp =
             |(row, picture): (Row, &PictureChoice)| Row { qp_offset: Some(picture.qp_offset), line: 0, ..row };

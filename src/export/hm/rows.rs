@@ -37,8 +37,8 @@ pub fn fit(gop: &Gop, own: Option<&HmColumns>, warnings: &mut Vec<String>) -> Re
     let all_intra = (intra_period == Some(1) && gop.structure.size() > 1).then(intra_gop).transpose()?;
     let planned = all_intra.as_ref().unwrap_or(&gop.structure);
     let size = planned.size();
-    let layer_of = |poc: i32| planned.layer_of(poc);
-    if layer_of(0) != 0 {
+    let temporal_id_of = |poc: i32| planned.temporal_id_of(poc);
+    if temporal_id_of(0) != 0 {
         return Err(refusal(format!("it needs POC {size} in sub-layer 0"), "change that picture's temporal id"));
     }
     let repeats = if size > 1 && size % 2 == 1 { 2 } else { 1 };
@@ -61,7 +61,7 @@ pub fn fit(gop: &Gop, own: Option<&HmColumns>, warnings: &mut Vec<String>) -> Re
             lists: Default::default(),
             ..row.clone()
         };
-        rows.push(Row { poc: base * size as i32 + row.poc, ..row.keeping_higher_layers(layer_of) });
+        rows.push(Row { poc: base * size as i32 + row.poc, ..row.keeping_higher_sub_layers(temporal_id_of) });
     }
     let structure = Structure::new(rows).map_err(|_| Error::internal("the rows for HM are not a valid GOP"))?;
     warnings.extend(uses_kept_pictures(planned, &structure));

@@ -74,7 +74,7 @@ fn start_up(structure: &Structure) -> Result<(Vec<IntendedSet>, Vec<bool>)> {
             for &other in coded.iter().rev() {
                 let delta = other - poc;
                 let is_new = entries.iter().all(|entry| entry.delta != delta);
-                if is_new && held.contains(&other) && structure.layer_of(other) <= row.temporal_id {
+                if is_new && held.contains(&other) && structure.temporal_id_of(other) <= row.temporal_id {
                     // This keeps the order for an earlier picture, but puts a later picture in front of all the others.
                     let place = entries.iter().position(|entry| entry.delta < delta || entry.delta > 0);
                     entries.insert(place.unwrap_or(entries.len()), Entry { delta, used: true });

@@ -5,12 +5,12 @@ use std::ops::Range;
 use itertools::Itertools;
 
 use crate::{
-    export::flat_slice::Tile,
+    export::flat_slice::TileArea,
     hevc::syntax::{Pps, Sps},
 };
 
 /// The tiles in coding order (H.265 6.5.1). `None` if they do not fit the picture.
-pub fn tiles(sps: &Sps, pps: &Pps) -> Option<Vec<Tile>> {
+pub fn tiles(sps: &Sps, pps: &Pps) -> Option<Vec<TileArea>> {
     let cut = |ctbs: usize, minus1: u32, sizes: &[u32]| {
         let count = minus1 as usize + 1;
         let edge = |i: usize| match i == count || sizes.is_empty() {
@@ -28,7 +28,7 @@ pub fn tiles(sps: &Sps, pps: &Pps) -> Option<Vec<Tile>> {
 /// The CTBs of each of `count` slices, as ranges in coding order. There must be at least `count` CTBs.
 ///
 /// A slice has whole tiles, or lies within one. With wavefronts, it likewise has whole rows or lies within one.
-pub fn slices(tiles: &[Tile], has_wavefronts: bool, count: usize) -> Vec<Range<usize>> {
+pub fn slices(tiles: &[TileArea], has_wavefronts: bool, count: usize) -> Vec<Range<usize>> {
     let evenly =
         |ctbs: usize, count: usize| (0..count).map(|i| (i + 1) * ctbs / count - i * ctbs / count).collect_vec();
     let in_tile = |index: usize, count: usize| {

@@ -56,10 +56,6 @@ impl<T> Dpb<T> {
         &self.order
     }
 
-    pub fn pictures(&self) -> &[Stored<T>] {
-        &self.pictures
-    }
-
     pub fn get(&self, slot: u8) -> Option<&Stored<T>> {
         self.pictures.iter().find(|picture| picture.slot == slot)
     }

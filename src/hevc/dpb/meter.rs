@@ -47,17 +47,6 @@ impl Buffering {
     }
 }
 
-/// A picture, as far as the meter cares.
-#[derive(Clone, Copy, Debug)]
-pub struct Shown {
-    pub poc: i64,
-    pub temporal_id: u8,
-    /// PicOutputFlag.
-    pub is_output: bool,
-    /// The entries of its set, long-term and missing ones included.
-    pub set_size: usize,
-}
-
 /// What the meter needs to know about a picture and its set.
 #[derive(Clone, Debug)]
 pub struct MeteredPicture {
@@ -122,7 +111,7 @@ struct SubLayerMeter {
 }
 
 impl SubLayerMeter {
-    fn add(&mut self, picture: Shown, held: impl Iterator<Item = i64>) -> bool {
+    fn add(&mut self, picture: &MeteredPicture, held: impl Iterator<Item = i64>) -> bool {
         let (now, before) = (self.steps, (self.needs, self.held, self.largest_set));
         self.largest_set = self.largest_set.max(picture.set_size);
         self.steps += 1;
@@ -174,20 +163,16 @@ impl Meter {
 
     /// Takes the next picture in coding order. Returns whether any need has grown.
     pub fn add_picture(&mut self, picture: &MeteredPicture) -> bool {
-        let MeteredPicture { poc, temporal_id, is_output, set_size, .. } = *picture;
-        self.add(Shown { poc, temporal_id, is_output, set_size }, picture.held.iter().copied())
-    }
-
-    /// Takes the next picture in coding order. `held` has the POC and the temporal id of each picture in its set.
-    /// Returns whether any need has grown.
-    pub fn add(&mut self, picture: Shown, held: impl Iterator<Item = (i64, u8)> + Clone) -> bool {
         let lowest = usize::from(picture.temporal_id).min(SUB_LAYERS - 1);
         if self.sub_layers.len() <= lowest {
             self.sub_layers.resize(lowest + 1, self.sub_layers.last().cloned().unwrap_or_default());
         }
         let mut has_grown = false;
         for (top, meter) in self.sub_layers.iter_mut().enumerate().skip(lowest) {
-            has_grown |= meter.add(picture, held.clone().filter(|&(_, id)| usize::from(id) <= top).map(|(poc, _)| poc));
+            has_grown |= meter.add(
+                picture,
+                picture.held.iter().copied().filter(|&(_, id)| usize::from(id) <= top).map(|(poc, _)| poc),
+            );
         }
         has_grown
     }

@@ -16,7 +16,7 @@ mod order;
 
 pub use follower::{Begun, Follower};
 pub use marking::{Dpb, Reference, Stored};
-pub use meter::{Buffering, Meter, MeteredPicture, Shown};
+pub use meter::{Buffering, Meter, MeteredPicture};
 pub use order::{Order, lsb_bits_for};
 
 /// The most sub-layers in a stream: temporal ids run from 0 to 6.

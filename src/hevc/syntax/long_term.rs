@@ -2,8 +2,6 @@
 
 use crate::hevc::bits::{Io, Result, UE_MAX, element, index_bits, ue_bits};
 
-use super::Sps;
-
 /// The most candidates in an SPS.
 pub const MAX_CANDIDATES: usize = 32;
 /// The most entries that a slice header spells out.
@@ -42,9 +40,10 @@ pub struct LongTermSet {
 }
 
 impl LongTermSet {
-    pub fn code(&mut self, io: &mut impl Io, sps: &Sps) -> Result {
-        if !sps.long_term.is_empty() {
-            element!(io.ue(self.num_long_term_sps, sps.long_term.len() as u32));
+    /// Reads or writes the entries under an SPS that lists `candidates` and has POC LSBs of `lsb_bits`.
+    pub fn code(&mut self, io: &mut impl Io, candidates: &[Candidate], lsb_bits: u32) -> Result {
+        if !candidates.is_empty() {
+            element!(io.ue(self.num_long_term_sps, candidates.len() as u32));
         }
         let from_sps = self.num_long_term_sps as usize;
         let mut own = self.pics.len().saturating_sub(from_sps) as u32;
@@ -52,10 +51,10 @@ impl LongTermSet {
         self.pics.resize(from_sps + own as usize, LongTermPic::default());
         for (i, pic) in self.pics.iter_mut().enumerate() {
             if i < from_sps {
-                element!(io.index(pic.lt_idx_sps, sps.long_term.len()));
-                (pic.poc_lsb_lt, pic.used_by_curr_pic_lt_flag) = sps.long_term[pic.lt_idx_sps as usize];
+                element!(io.index(pic.lt_idx_sps, candidates.len()));
+                (pic.poc_lsb_lt, pic.used_by_curr_pic_lt_flag) = candidates[pic.lt_idx_sps as usize];
             } else {
-                element!(io.u(pic.poc_lsb_lt, sps.poc_lsb_bits()));
+                element!(io.u(pic.poc_lsb_lt, lsb_bits));
                 element!(io.flag(pic.used_by_curr_pic_lt_flag));
             }
             element!(io.flag(pic.delta_poc_msb_present_flag));
@@ -156,16 +155,15 @@ mod tests {
         let entries = (0..3).cartesian_product([None, Some(0), Some(3)]).map(entry).collect_vec();
         let (mut coded, mut refused) = (0, 0);
         for long_term in [vec![], vec![(0, true)], vec![(1, true), (2, true), (0, true)]] {
-            let sps = Sps { long_term, ..Sps::default() };
             for refs in (0..4).flat_map(|count| entries.iter().copied().permutations(count)) {
                 let (mut set, mut read) = <(LongTermSet, LongTermSet)>::default();
-                let Some(bits) = set.set(&refs, &sps.long_term, 4) else {
+                let Some(bits) = set.set(&refs, &long_term, 4) else {
                     refused += 1;
                     assert!(!refs.iter().filter_map(|entry| entry.msb_cycle).is_sorted());
                     continue;
                 };
-                let written = Bits::write(|writer| set.code(writer, &sps)).unwrap();
-                read.code(&mut Reader::new(written.bytes()), &sps).unwrap();
+                let written = Bits::write(|writer| set.code(writer, &long_term, 4)).unwrap();
+                read.code(&mut Reader::new(written.bytes()), &long_term, 4).unwrap();
                 assert_eq!((read.refs().collect_vec(), written.len()), (refs, bits as usize));
                 coded += 1;
             }

@@ -145,6 +145,7 @@ impl SliceHeader {
 
     /// Writes the start of a NAL unit, up to the slice data. The last byte holds the alignment bit and is never 0, so
     /// the slice data can follow without any change to its emulation prevention bytes.
+    #[cfg(any(test, fuzzing))]
     pub fn write_unit(&mut self, nal: NalHeader, sps: &Sps, pps: &Pps) -> Result<(Vec<u8>, SliceBits)> {
         let mut rbsp = Bits::default();
         self.rewrite(&mut rbsp, nal, sps, pps).map(|counts| (nal.wrap(rbsp.bytes()), counts))
@@ -243,7 +244,7 @@ impl SliceHeader {
         }
         bits.rps = io.measure(|io| sps.table.code_selection(io, &mut self.refs.selection))?;
         if sps.long_term_ref_pics_present_flag {
-            bits.long_term = io.measure(|io| self.refs.long_term.code(io, sps))?;
+            bits.long_term = io.measure(|io| self.refs.long_term.code(io, &sps.long_term, sps.poc_lsb_bits()))?;
         }
         if sps.sps_temporal_mvp_enabled_flag {
             element!(io.flag(self.slice_temporal_mvp_enabled_flag));

@@ -3,7 +3,7 @@
 use crate::{
     hevc::syntax::SliceType,
     planning::{
-        gop::Kind,
+        gop::StructureKind,
         input::description::{GopKeys, PictureKeys, ShortenedKeys, numbers},
     },
 };
@@ -18,7 +18,7 @@ fn pictures(pictures: impl IntoIterator<Item = PictureBuilder>) -> Vec<PictureKe
 pub struct GopBuilder(pub(super) GopKeys);
 
 impl GopBuilder {
-    fn generated(structure: Kind, size: impl FnOnce(&mut GopKeys)) -> Self {
+    fn generated(structure: StructureKind, size: impl FnOnce(&mut GopKeys)) -> Self {
         let mut keys = GopKeys::default();
         keys.structure.set(structure);
         size(&mut keys);
@@ -27,17 +27,17 @@ impl GopBuilder {
 
     /// The last of `size` pictures first, then each span split at its middle.
     pub fn hierarchical(size: u8) -> Self {
-        Self::generated(Kind::Hierarchical, |keys| keys.size.set(size))
+        Self::generated(StructureKind::Hierarchical, |keys| keys.size.set(size))
     }
 
     /// `size` pictures in output order. Each uses the one before it, then the last pictures of earlier GOPs.
     pub fn low_delay(size: u8) -> Self {
-        Self::generated(Kind::LowDelay, |keys| keys.size.set(size))
+        Self::generated(StructureKind::LowDelay, |keys| keys.size.set(size))
     }
 
     /// Low delay in `layers` temporal sub-layers, with switch points: 3 is WebRTC's L1T3.
     pub fn temporal_layers(layers: u8) -> Self {
-        Self::generated(Kind::LowDelay, |keys| keys.temporal_layers.set(layers))
+        Self::generated(StructureKind::LowDelay, |keys| keys.temporal_layers.set(layers))
     }
 
     /// These pictures, in coding order.

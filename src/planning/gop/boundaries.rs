@@ -115,7 +115,8 @@ impl GopCursor {
         };
         // All later pictures must be able to use a long-term picture, and it must still be in the DPB for them.
         let can_be_long_term = || {
-            structure.layer_of(last) == 0 && (structure.is_in_output_order() || (is_whole && structure.holds_last()))
+            structure.temporal_id_of(last) == 0
+                && (structure.is_in_output_order() || (is_whole && structure.holds_last()))
         };
         let restart = match () {
             () if recovers => Some(Restart::Recovery),

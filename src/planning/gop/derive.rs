@@ -258,7 +258,7 @@ impl Deriver {
 
     /// The temporal id of the whole GOP's picture at `poc`, in any GOP.
     pub(super) fn sub_layer_of(&self, poc: i32) -> u8 {
-        self.gop.structure.layer_of(poc).min(self.gop.highest_temporal_id)
+        self.gop.structure.temporal_id_of(poc).min(self.gop.highest_temporal_id)
     }
 
     /// The list that `row` states, without the pictures that `rps` does not use; or else the default list.

@@ -1,10 +1,19 @@
 //! Chooses the references that a generated GOP gives up when it cannot have them all.
 
 use itertools::Itertools;
+use serde::Serialize;
 
 use crate::hevc::rps::Rps;
 
 use super::{Row, buffer};
+
+/// References that a picture does without, so that the DPB stays within its limit.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct GivenUp {
+    pub gop_size: usize,
+    pub poc: i32,
+    pub refs: Vec<i32>,
+}
 
 /// How many of the row's references lie between the picture and this one. The nearest on each side has rank 0.
 fn rank(row: &Row, delta: i32) -> usize {

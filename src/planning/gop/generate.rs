@@ -1,7 +1,6 @@
 //! Generates the GOP structures that users can ask for by name.
 
 use itertools::Itertools;
-use serde::Serialize;
 
 use crate::{
     hevc::{
@@ -11,13 +10,13 @@ use crate::{
     support::error::Diagnostic,
 };
 
-use super::{Row, Shortened, Structure, fit, shortened};
+use super::{GivenUp, Row, Shortened, Structure, fit, shortened};
 
 /// However many long-term pictures there are, a picture may use this many short-term ones.
 const LEAST_SHORT_TERM: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum StructureKind {
     Hierarchical,
     LowDelay,
     /// Low delay, where the size is a power of 2 and each halving of the frame rate is a sub-layer.
@@ -27,7 +26,7 @@ pub enum Kind {
 /// All that a structure is generated from.
 #[derive(Clone, Copy, Debug)]
 pub struct Recipe {
-    pub kind: Kind,
+    pub kind: StructureKind,
     pub size: i32,
     /// The active references in list 0 and in list 1.
     pub refs: [u8; 2],
@@ -64,16 +63,8 @@ impl QpScale {
     }
 }
 
-/// References that a picture does without, so that the DPB stays within its limit.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct GivenUp {
-    pub gop_size: usize,
-    pub poc: i32,
-    pub refs: Vec<i32>,
-}
-
 impl Recipe {
-    pub fn new(kind: Kind, size: i32, refs: [u8; 2]) -> Self {
+    pub fn new(kind: StructureKind, size: i32, refs: [u8; 2]) -> Self {
         Self { kind, size, refs, slice_type: SliceType::B, long_term: 0, room: None, qp_scale: None, line: 0 }
     }
 
@@ -91,7 +82,7 @@ impl Recipe {
 
     /// A hierarchy of `size` pictures to follow GOPs of `whole`. Low delay needs none: it can stop anywhere.
     pub(super) fn shortened(&self, size: i32, whole: &Structure) -> Option<Shortened> {
-        if self.kind != Kind::Hierarchical {
+        if self.kind != StructureKind::Hierarchical {
             return None;
         }
         // A shortened GOP is too rare to be worth a larger DPB than the whole GOP's.
@@ -109,9 +100,9 @@ impl Recipe {
     fn rows(&self, size: i32, sets_of: &dyn Fn(&[Row]) -> Option<Vec<Rps>>) -> (Vec<Row>, Vec<GivenUp>) {
         let most_used = MAX_USED.saturating_sub(self.long_term).max(LEAST_SHORT_TERM);
         let mut wanted = match self.kind {
-            Kind::Hierarchical => self.hierarchy(size),
-            Kind::LowDelay => self.low_delay(),
-            Kind::Layered => self.layered(),
+            StructureKind::Hierarchical => self.hierarchy(size),
+            StructureKind::LowDelay => self.low_delay(),
+            StructureKind::Layered => self.layered(),
         };
         for row in &mut wanted {
             fit::trim(row, most_used);
@@ -119,7 +110,7 @@ impl Recipe {
         let mut rows = self.room.map_or_else(|| wanted.clone(), |room| fit::within(room, &wanted, sets_of));
         // Pictures that are held anyway are marked as used. A used entry takes one bit less to predict than a kept
         // one, and HM's rows cannot keep a picture of the same or a lower sub-layer without using it.
-        let held = if self.kind == Kind::Hierarchical { sets_of(&rows) } else { None };
+        let held = if self.kind == StructureKind::Hierarchical { sets_of(&rows) } else { None };
         for (row, set) in rows.iter_mut().zip(held.iter().flatten()) {
             row.refs.extend(set.keep().take(most_used - row.refs.len()));
         }

@@ -46,7 +46,7 @@ impl Shortened {
 /// too large.
 pub(super) fn sets(rows: &[Row], whole: &Structure, first: &Rps) -> Option<Vec<Rps>> {
     let is_usable = |row: &Row, poc: i32| {
-        poc > 0 || (first.find(poc - whole.rows()[0].poc).is_some() && whole.layer_of(poc) <= row.temporal_id)
+        poc > 0 || (first.find(poc - whole.rows()[0].poc).is_some() && whole.temporal_id_of(poc) <= row.temporal_id)
     };
     let mut needed = BTreeSet::from([rows.len() as i32]);
     let mut sets = Vec::new();

@@ -57,8 +57,8 @@ impl Row {
     }
 
     /// The row as HM reads it: references in a higher sub-layer are only kept, and all others are used.
-    pub fn keeping_higher_layers(&self, layer_of: impl Fn(i32) -> u8) -> Self {
-        let (refs, keep) = self.refs.iter().partition(|&&delta| layer_of(self.poc + delta) <= self.temporal_id);
+    pub fn keeping_higher_sub_layers(&self, temporal_id_of: impl Fn(i32) -> u8) -> Self {
+        let (refs, keep) = self.refs.iter().partition(|&&delta| temporal_id_of(self.poc + delta) <= self.temporal_id);
         Self { refs, keep: Some(keep), ..self.clone() }
     }
 }
@@ -115,7 +115,7 @@ impl Structure {
                         .at(row.line)
                 };
                 let coded = (target - 1).div_euclid(size) * size + self.row_of(target) as i32;
-                let sub_layer = self.layer_of(target);
+                let sub_layer = self.temporal_id_of(target);
                 if coded > now {
                     let reorder = if target <= size { format!(", or code POC {target} first") } else { String::new() };
                     faults.push(fault("is not coded yet".into(), format!("remove {delta}{reorder}")));
@@ -187,7 +187,7 @@ impl Structure {
     }
 
     /// The temporal id of the picture at `poc`, in any GOP.
-    pub fn layer_of(&self, poc: i32) -> u8 {
+    pub fn temporal_id_of(&self, poc: i32) -> u8 {
         self.rows[self.row_of(poc)].temporal_id
     }
 
@@ -235,7 +235,7 @@ impl Structure {
     fn refill(&self, set: &Rps, row: &Row, poc: i32, coded: &[i32], buffer: &[i32]) -> Rps {
         let mut entries = set.entries().to_vec();
         for &other in coded.iter().rev() {
-            let usable = buffer.contains(&other) && self.layer_of(other) <= row.temporal_id;
+            let usable = buffer.contains(&other) && self.temporal_id_of(other) <= row.temporal_id;
             let has_room = entries.iter().filter(|entry| entry.used).count() < MAX_USED;
             if usable && has_room && set.find(other - poc).is_none() {
                 entries.push(Entry { delta: other - poc, used: true });

@@ -16,7 +16,7 @@ impl Gop {
         let nests = |rows: &[Row], sets: &[Rps]| {
             let sub_layer_of = |poc: i32| {
                 let own = rows.iter().find(|row| row.poc == poc).map(|row| row.temporal_id);
-                own.unwrap_or_else(|| structure.layer_of(poc)).min(self.highest_temporal_id)
+                own.unwrap_or_else(|| structure.temporal_id_of(poc)).min(self.highest_temporal_id)
             };
             rows.iter().zip(sets).all(|(row, set)| {
                 set.entries().iter().all(|entry| sub_layer_of(row.poc + entry.delta) < sub_layer_of(row.poc).max(1))

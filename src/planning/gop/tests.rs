@@ -87,7 +87,7 @@ fn decode(gop: &Gop) {
     );
 }
 
-fn generated(kind: Kind, size: i32, refs: u8) -> Gop {
+fn generated(kind: StructureKind, size: i32, refs: u8) -> Gop {
     let recipe = Recipe::new(kind, size, [refs; 2]);
     Gop { recipe: Some(recipe), ..Gop::new(recipe.structure().unwrap().0, Sequence::default()) }
 }
@@ -114,7 +114,7 @@ fn under_random_sequences(gop: &Gop, random: &mut TestRng, times: usize) {
 fn every_generated_structure_decodes() {
     let mut random = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
     for (size, refs) in (1..=64).cartesian_product(1..=4) {
-        for kind in [Kind::Hierarchical, Kind::LowDelay] {
+        for kind in [StructureKind::Hierarchical, StructureKind::LowDelay] {
             let gop = generated(kind, size, refs);
             assert!(
                 gop.structure.sets().iter().all(|set| (refs.into()..=8).contains(&set.refs().count())),
@@ -160,7 +160,7 @@ fn the_schedule_does_not_grow_with_the_frames() {
             refresh: refresh.1,
             ..Sequence::default()
         };
-        let schedule = Schedule::new(&Gop { sequence, ..generated(Kind::Hierarchical, 16, 2) }).unwrap();
+        let schedule = Schedule::new(&Gop { sequence, ..generated(StructureKind::Hierarchical, 16, 2) }).unwrap();
         assert!(schedule.gops().count() <= 10);
         assert_eq!(schedule.counted().map(|(_, count)| count).sum::<u64>(), crate::support::limits::FRAMES);
     }
@@ -169,7 +169,7 @@ fn the_schedule_does_not_grow_with_the_frames() {
 #[test]
 fn generated_sets_never_use_more_than_8_pictures() {
     for (size, refs) in [1, 5, 16, 32, 47, 64].into_iter().cartesian_product(5..=15) {
-        for kind in [Kind::Hierarchical, Kind::LowDelay] {
+        for kind in [StructureKind::Hierarchical, StructureKind::LowDelay] {
             let sequence = Sequence { intra_period: Some(11 * size as u64 - 1), ..Sequence::default() };
             let schedule = Schedule::new(&Gop { sequence, ..generated(kind, size, refs) }).unwrap();
             let most = schedule.counted().map(|(picture, _)| picture.used().max(picture.lists[0].len())).max();
@@ -180,7 +180,7 @@ fn generated_sets_never_use_more_than_8_pictures() {
 
 #[test]
 fn an_idr_picture_comes_before_the_poc_overflows() {
-    let mut walk = Walk::new(&generated(Kind::Hierarchical, 8, 2));
+    let mut walk = Walk::new(&generated(StructureKind::Hierarchical, 8, 2));
     walk.limit_poc(21);
     let steps = std::iter::from_fn(|| {
         let step = walk.next(Frames { count: 65, are_all: true, event: None })?;

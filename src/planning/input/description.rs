@@ -11,7 +11,7 @@ use crate::{
         rps::{MAX_DELTA, MAX_PICTURES},
         syntax::{MAX_ACTIVE, SliceType},
     },
-    planning::gop::{Kind, MAX_LONG_TERM, Refresh},
+    planning::gop::{MAX_LONG_TERM, Refresh, StructureKind},
     support::limits,
 };
 
@@ -216,7 +216,7 @@ key_tables! {
 
     /// `[gop]`: a structure to generate, or else `pictures`.
     GopKeys {
-        structure: Kind,
+        structure: StructureKind,
         size: i64 = POC,
         temporal_layers: i64 = Legal::range(1, SUB_LAYERS as i64),
         refs: [i64; 2] = ACTIVE,

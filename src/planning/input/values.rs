@@ -2,7 +2,7 @@
 
 use crate::{
     hevc::syntax::SliceType,
-    planning::gop::{Kind, Refresh},
+    planning::gop::{Refresh, StructureKind},
 };
 
 use super::{
@@ -107,7 +107,7 @@ impl FromToml for Refresh {
     }
 }
 
-impl FromToml for Kind {
+impl FromToml for StructureKind {
     fn read(reader: &mut TomlReader, field: Field<'_>) -> Option<Self> {
         reader.choice(field, &[("hierarchical", Self::Hierarchical), ("low-delay", Self::LowDelay)])
     }

@@ -93,7 +93,9 @@ pub fn written_bits(resolved: &ResolvedInput, sps: &Sps, found: Option<&LongTerm
         return Ok(0);
     }
     let written = |set: &LongTermSet| {
-        Bits::write(|writer| set.clone().code(writer, sps)).map(|bits| bits.len() as u64).map_err(Error::internal)
+        Bits::write(|writer| set.clone().code(writer, &sps.long_term, sps.poc_lsb_bits()))
+            .map(|bits| bits.len() as u64)
+            .map_err(Error::internal)
     };
     let mut total = resolved.targets.copies * u64::from(LongTermSet::sps_bits(sps.long_term.len(), sps.poc_lsb_bits()));
     if let Some((gop, schedule)) = resolved.gop() {

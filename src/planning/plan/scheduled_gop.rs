@@ -5,7 +5,7 @@
 use crate::{
     hevc::{rps::MAX_PICTURES, syntax::SliceType},
     planning::{
-        gop::{DpbRequirements, GivenUp, Gop, Kind, Recipe, Schedule, generate::QpScale},
+        gop::{DpbRequirements, GivenUp, Gop, Recipe, Schedule, StructureKind, generate::QpScale},
         input::Video,
     },
     support::error::{Error, Result},
@@ -129,7 +129,9 @@ fn regenerate(gop: &Gop, recipe: Recipe) -> Result<(Gop, Vec<GivenUp>)> {
 fn fit_delay(gop: &Gop, recipe: Recipe, warnings: &mut Vec<String>) -> Recipe {
     let size = recipe.size as usize;
     let longest = gop.sequence.intra_period.map_or(size, |period| size.min(period as usize));
-    let Some(delay) = gop.limits.delay.filter(|&delay| recipe.kind == Kind::Hierarchical && longest - 1 > delay) else {
+    let Some(delay) =
+        gop.limits.delay.filter(|&delay| recipe.kind == StructureKind::Hierarchical && longest - 1 > delay)
+    else {
         return recipe;
     };
     let fitted = size.div_ceil(size.div_ceil(delay + 1));
@@ -162,9 +164,10 @@ fn nothing_fits(gop: &Gop, recipe: Recipe, allowed: DpbLimits) -> Result<Error> 
     };
     let needs = least_needs(recipe.size)?;
     let (limits, raise) = allowed.excess(gop, needs);
-    let mut sizes = (1..recipe.size).rev().filter(|size| recipe.kind != Kind::Layered || size.count_ones() == 1);
+    let mut sizes =
+        (1..recipe.size).rev().filter(|size| recipe.kind != StructureKind::Layered || size.count_ones() == 1);
     let smaller = match sizes.find(|&size| least_needs(size).is_ok_and(|needs| allowed.admits(needs))) {
-        Some(size) if recipe.kind == Kind::Layered => {
+        Some(size) if recipe.kind == StructureKind::Layered => {
             format!(", or use `temporal_layers = {}`: a GOP of {size} is the largest that fits", size.ilog2() + 1)
         }
         Some(size) => format!(", or use `size = {size}`, the largest GOP that fits"),

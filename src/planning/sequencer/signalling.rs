@@ -143,7 +143,10 @@ impl Signaller {
             delta_poc_msb_cycle_lt: pic.delta_poc_msb_present_flag.then_some(pic.delta_poc_msb_cycle_lt),
         }));
         let is_present = sps.long_term_ref_pics_present_flag && !step.picture.header().is_idr();
-        self.picture.long_term_bits.0.rewrite(|writer| if is_present { set.code(writer, sps) } else { Ok(()) })
+        self.picture
+            .long_term_bits
+            .0
+            .rewrite(|writer| if is_present { set.code(writer, &sps.long_term, sps.poc_lsb_bits()) } else { Ok(()) })
     }
 
     /// Marks the DPB as a decoder does, from the entries as they are coded, and lists the references with their slots.

@@ -184,7 +184,7 @@ fn rows(pattern: Occurrence<'_>, others: &[Occurrence<'_>], states_keep: bool) -
         };
         row.keep = Some(picture.deltas(&picture.keep));
         if picture.header().is_irap() {
-            row = Row { refs: picture.deltas(&picture.keep), ..row }.keeping_higher_layers(temporal_id_of);
+            row = Row { refs: picture.deltas(&picture.keep), ..row }.keeping_higher_sub_layers(temporal_id_of);
         }
         let like = if picture.slice_type == SliceType::I { inter.unwrap_or(picture) } else { picture };
         row.slice_type = if row.refs.is_empty() { SliceType::I } else { like.slice_type };

@@ -79,7 +79,8 @@ impl UpperLayers {
     fn upper_unit(&mut self, place: Place, unit: &Unit<'_>, base: &LayerChecker, findings: &mut Findings) {
         let (nal, layer_id) = (unit.nal, unit.nal.nuh_layer_id);
         // Slices before the base layer's first picture are the start of a capture, and cannot be decoded.
-        if !nal.is_parameter_set() && !nal.is_end() && !(nal.is_slice() && self.base_at.is_some()) {
+        let is_followed = nal.is_parameter_set() || nal.is_end() || (nal.is_slice() && self.base_at.is_some());
+        if !is_followed {
             return;
         }
         if self.layers.len() + 1 == limits::LAYERS && !self.layers.contains_key(&layer_id) {

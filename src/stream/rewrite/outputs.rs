@@ -10,7 +10,7 @@ use std::{
 use itertools::Itertools;
 
 use crate::{
-    container::{Outcome, Stored, StoredStream, StreamFile},
+    container::{RewriteOutcome, StoredFile, StoredStream, StreamFile},
     support::{
         error::{Error, ErrorKind, Result},
         output_file::{self, Finished, Staged},
@@ -25,8 +25,8 @@ pub const WRITER: &str = "the output";
 const TEMPORARY: &str = "the temporary file under TMPDIR";
 
 /// Writes one stream into an empty file, or without a file only measures it. The last argument is the `cuts` of
-/// [`Stored::rewrite_segments`].
-pub type WriteStream<'a> = &'a mut dyn FnMut(Stored<'_>, Option<&File>, &mut [u64]) -> Result<Outcome>;
+/// [`StoredFile::rewrite_segments`].
+pub type WriteStream<'a> = &'a mut dyn FnMut(StoredFile<'_>, Option<&File>, &mut [u64]) -> Result<RewriteOutcome>;
 
 /// Where the outputs of a stored rewrite go.
 pub enum Target<'a> {
@@ -145,9 +145,9 @@ impl<'a> Outputs<'a> {
 
     /// Adds an identical copy of one stream. A file that is its own output is not touched.
     pub fn add_copy(&mut self, stream: &mut StoredStream<'_>) -> Result<()> {
-        let mut copy = |stored: Stored<'_>, file: Option<&File>, _: &mut [u64]| {
+        let mut copy = |stored: StoredFile<'_>, file: Option<&File>, _: &mut [u64]| {
             file.map(|mut file| stored.copy(&mut file)).transpose().map_err(Error::writing)?;
-            stored.size().map(Outcome::Written)
+            stored.size().map(RewriteOutcome::Written)
         };
         self.add_files(stream, true, &mut copy).map(drop).map_err(|error| error.in_file(stream.name(None)))
     }
@@ -178,8 +178,8 @@ impl<'a> Outputs<'a> {
             _ => write(whole.as_ref()).map_err(|error| error.in_output(TEMPORARY))?,
         };
         let (size_before, size_after) = match written {
-            (before, Outcome::Written(after)) => (before, after),
-            (_, Outcome::Unsafe(reason)) => return Ok(Some(reason)),
+            (before, RewriteOutcome::Written(after)) => (before, after),
+            (_, RewriteOutcome::Unsafe(reason)) => return Ok(Some(reason)),
         };
         whole.iter_mut().try_for_each(Seek::rewind).map_err(|error| Error::writing(error).in_file(TEMPORARY))?;
 

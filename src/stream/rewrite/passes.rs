@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 
 use crate::{
-    container::{Kind, Outcome, StoredStream, Units},
+    container::{Kind, RewriteOutcome, StoredStream, Units},
     planning::plan::{Options, Plan, Prediction},
     stream::Watch,
     support::{
@@ -88,7 +88,7 @@ fn one_pass(
             others.iter().for_each(|other| first.add_counts_of(other));
             report = Some(live::report(first, scope, relayed));
         }
-        Ok(Outcome::Written(written))
+        Ok(RewriteOutcome::Written(written))
     })?;
     if report.is_none() {
         outputs.discard();

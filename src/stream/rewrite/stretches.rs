@@ -11,7 +11,7 @@ use std::{
 };
 
 use crate::{
-    container::{Edit, Editor, Place, Stored},
+    container::{Edit, Editor, Place, StoredFile},
     hevc::syntax::nal::{NalHeader, START_CODE},
     support::error::{Error, ErrorKind, Result},
 };
@@ -36,8 +36,8 @@ pub fn threads(size: u64) -> usize {
     if size < 2 * STRETCH_BYTES { 1 } else { rayon::current_num_threads().min(MAX_THREADS) }
 }
 
-/// As [`Stored::relay`], with one thread for each of `editors`.
-pub fn relay(stored: Stored<'_>, editors: &mut [HeaderEditor], output: &mut dyn Write) -> Result<Relayed> {
+/// As [`StoredFile::relay`], with one thread for each of `editors`.
+pub fn relay(stored: StoredFile<'_>, editors: &mut [HeaderEditor], output: &mut dyn Write) -> Result<Relayed> {
     if let [only] = editors {
         return stored.relay(only, output);
     }

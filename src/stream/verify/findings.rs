@@ -31,7 +31,7 @@ impl Damage {
 
 /// The pictures that one listed loss has damaged so far.
 #[derive(Clone, Debug)]
-struct LossReach {
+struct TrackedLoss {
     /// The loss's number, as [`Damage`] counts.
     loss: usize,
     /// The loss's index in [`Findings::listed`].
@@ -63,7 +63,7 @@ pub struct Findings {
     /// The number of errors for which the list had no room.
     unlisted: u64,
     broken: Vec<BrokenRule>,
-    reaches: Vec<LossReach>,
+    reaches: Vec<TrackedLoss>,
     /// The number of losses so far, listed or not.
     pub losses: usize,
     /// The picture at which the latest loss showed.
@@ -157,7 +157,7 @@ impl Findings {
         let loss = self.losses;
         (self.losses, self.latest_loss) = (loss + 1, finding.picture.max(self.latest_loss));
         let finding = self.add(Finding { pictures: Some(0), ..finding });
-        self.reaches.extend(finding.map(|finding| LossReach { loss, finding, last_damaged: None }));
+        self.reaches.extend(finding.map(|finding| TrackedLoss { loss, finding, last_damaged: None }));
         Damage { newest: loss, losses: 1 }
     }
 

@@ -74,8 +74,11 @@ fn an_encoders_failure_or_nonsense_is_an_error() {
 
     let (mut options, cancellation) = (measured_by(|trial| Ok(theory(trial, 5.0))), Cancellation::new());
     let switch = cancellation.clone();
-    let cancel_when_encoding =
-        move |stage: &str, _, _| (stage == "Encoding").then(|| switch.cancel()).unwrap_or_default();
+    let cancel_when_encoding = move |stage: &str, _, _| {
+        if stage == "Encoding" {
+            switch.cancel()
+        }
+    };
     options.progress = Progress::new(cancel_when_encoding).with_cancellation(cancellation);
     assert_eq!(error(options).kind(), ErrorKind::Cancelled);
 }

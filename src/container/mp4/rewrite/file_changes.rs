@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fs::File};
 use crate::{
     container::{
         Editor, hvcc,
-        mp4::{boxes::Atom, movie::Track, reader::Reader},
+        mp4::{boxes::Atom, movie::MovieTrack, reader::TrackReader},
         window::{Window, big_endian},
     },
     support::{
@@ -27,7 +27,7 @@ use super::{
 pub struct FileChanges<'a> {
     pub file: &'a File,
     pub wanted: Option<u64>,
-    reader: Reader<'a>,
+    reader: TrackReader<'a>,
     pub offsets: OffsetMap,
     pub splices: Vec<Splice>,
     pub old_size: u64,
@@ -36,14 +36,14 @@ pub struct FileChanges<'a> {
 
 impl<'a> FileChanges<'a> {
     pub fn new(file: &'a File, wanted: Option<u64>, editor: &mut dyn Editor) -> Result<Self> {
-        let (reader, mut window) = (Reader::new(file, wanted)?, Window::whole(file)?);
+        let (reader, mut window) = (TrackReader::new(file, wanted)?, Window::whole(file)?);
         let (offsets, splices, old_size) = (OffsetMap::default(), Vec::new(), window.end);
         let mut changes = Self { file, wanted, reader, offsets, splices, old_size, size: 0 };
         let has_subsamples = changes.has_subsamples(&mut window)?;
         changes.edit(editor, has_subsamples)?;
         changes.offsets.seal()?;
         changes.expect_samples_in_mdat(&mut window)?;
-        changes.splices.extend(shared_sizes::splices(&mut window, Reader::new(file, wanted)?, &changes.offsets)?);
+        changes.splices.extend(shared_sizes::splices(&mut window, TrackReader::new(file, wanted)?, &changes.offsets)?);
         for splice in &changes.splices {
             changes.offsets.add(splice.old.clone(), splice.new.len() as u64, false)?;
         }
@@ -53,7 +53,7 @@ impl<'a> FileChanges<'a> {
         changes.expect_references_follow(&mut window).map(|()| changes)
     }
 
-    pub fn track(&self) -> &Track {
+    pub fn track(&self) -> &MovieTrack {
         self.reader.track()
     }
 

@@ -4,7 +4,7 @@ use crate::{
     container::{
         mp4::{
             boxes::{Atom, HEVC_ENTRIES, Type, WRAPPED_ENTRIES},
-            movie::{Movie, Track},
+            movie::{Movie, MovieTrack},
         },
         window::{Window, big_endian},
     },
@@ -93,7 +93,7 @@ pub fn expect_independent(window: &Window<'_>, atom: &Atom) -> Result<()> {
 }
 
 /// Fails if any change to the track's samples would break the file.
-pub fn expect_free(window: &Window<'_>, movie: &Movie, track: &Track) -> Result<()> {
+pub fn expect_free(window: &Window<'_>, movie: &Movie, track: &MovieTrack) -> Result<()> {
     if track.entries.iter().any(|entry| entry.is_encrypted) {
         return Err(refusal(format!("track {} is encrypted", track.id)));
     }

@@ -24,11 +24,11 @@ mod write;
 use std::fs::File;
 
 use crate::{
-    container::{Check, Editor, Outcome, window::Window},
+    container::{Editor, RewriteOutcome, UnitComparison, window::Window},
     support::error::{Error, ErrorKind, Result},
 };
 
-use super::reader::{self, Reader};
+use super::reader::{self, TrackReader};
 use file_changes::FileChanges;
 
 /// A reason to leave the file unchanged. It travels as an error inside this module, and [`reason`] turns it back.
@@ -46,7 +46,7 @@ fn reason(error: Error) -> Result<String> {
 
 /// The reason why the track cannot be rewritten, if the `moov` box alone shows one.
 pub fn obstacle(file: &File, track: Option<u64>) -> Result<Option<String>> {
-    let reader = Reader::new(file, track)?;
+    let reader = TrackReader::new(file, track)?;
     known_boxes::expect_free(&Window::whole(file)?, &reader.movie, reader.track()).err().map(reason).transpose()
 }
 
@@ -56,12 +56,12 @@ pub fn rewrite(
     file: &File,
     track: Option<u64>,
     editor: &mut dyn Editor,
-    output: Option<(&File, Check<'_>)>,
+    output: Option<(&File, UnitComparison<'_>)>,
     cuts: &mut [u64],
-) -> Result<Outcome> {
+) -> Result<RewriteOutcome> {
     let changes = match FileChanges::new(file, track, editor) {
         Ok(changes) => changes,
-        Err(error) => return reason(error).map(Outcome::Unsafe),
+        Err(error) => return reason(error).map(RewriteOutcome::Unsafe),
     };
     if let Some((output, check)) = output {
         write::write(&changes, editor, output)?;
@@ -74,5 +74,5 @@ pub fn rewrite(
     for cut in cuts {
         *cut = changes.offsets.position(*cut).ok_or_else(|| Error::internal("a segment ends inside a sample"))?;
     }
-    Ok(Outcome::Written(changes.size))
+    Ok(RewriteOutcome::Written(changes.size))
 }

@@ -10,7 +10,7 @@ use std::{
 };
 
 use crate::{
-    container::{mp4::reader::Reader, window::Window},
+    container::{mp4::reader::TrackReader, window::Window},
     support::error::{Error, Result},
 };
 
@@ -55,7 +55,7 @@ pub fn verify(changes: &FileChanges<'_>, output: &File) -> Result<()> {
 
 /// Hashes the track's sample times, and every offset that the file's boxes name, after mapping it with `position`.
 fn index_hash(file: &File, wanted: Option<u64>, position: impl Fn(u64) -> Option<u64>) -> Result<u64> {
-    let (mut reader, mut hasher) = (Reader::new(file, wanted)?, DefaultHasher::new());
+    let (mut reader, mut hasher) = (TrackReader::new(file, wanted)?, DefaultHasher::new());
     references::walk(file, &reader.movie, reader.track(), &mut |owner, reference| {
         let (from, to) = match reference {
             // Sample sizes are hashed below, because they can move to another box.

@@ -7,8 +7,8 @@ use crate::{
         mp4::{
             boxes::{Atom, Type},
             fragment::{self, DURATIONS, Fragment, Run, SIZES},
-            movie::{Movie, Track},
-            table::{Chunks, Indexed, Sizes, Table},
+            movie::{Movie, MovieTrack},
+            table::{Chunks, Indexed, SampleTable, Sizes},
         },
         window::Window,
     },
@@ -42,13 +42,13 @@ struct BoxContext<'a> {
 struct BoxWalker<'a> {
     window: Window<'a>,
     movie: &'a Movie,
-    track: &'a Track,
+    track: &'a MovieTrack,
     visit: VisitReference<'a>,
     /// Where the subsegments of the last `sidx` start.
     subsegments: Vec<u64>,
 }
 
-pub fn walk(file: &File, movie: &Movie, track: &Track, visit: VisitReference<'_>) -> Result<()> {
+pub fn walk(file: &File, movie: &Movie, track: &MovieTrack, visit: VisitReference<'_>) -> Result<()> {
     let mut walker = BoxWalker { window: Window::whole(file)?, movie, track, visit, subsegments: Vec::new() };
     let (mut at, size) = (0, walker.window.end);
     let parent =
@@ -109,8 +109,8 @@ impl BoxWalker<'_> {
             }
             (b"stbl", b"stsz" | b"stz2", _) if context.is_own => sample_sizes(file, stbl, atom, &mut field),
             (b"stbl", b"subs", _) if context.is_own => {
-                let mut table = Table::new(file, stbl)?;
-                indexes::subs(file, atom, &mut || table.as_mut().map_or(Ok(None), Table::next), &mut field)
+                let mut table = SampleTable::new(file, stbl)?;
+                indexes::subs(file, atom, &mut || table.as_mut().map_or(Ok(None), SampleTable::next), &mut field)
             }
             (b"traf", b"subs", Some(fragment)) if context.is_own => {
                 let mut runs = fragment.runs.iter().map(|run| run.samples(file, 0));
@@ -168,7 +168,7 @@ fn sample_sizes(file: &File, stbl: &Atom, atom: &Atom, visit: &mut dyn FnMut(Off
         return Err(refusal(format!("{} is a second table of sample sizes", atom.describe())));
     }
     // A size that all samples share is handled in `shared_sizes`.
-    let Some(mut table) = Table::new(file, stbl)?.filter(|table| table.sizes.bits > 0) else { return Ok(()) };
+    let Some(mut table) = SampleTable::new(file, stbl)?.filter(|table| table.sizes.bits > 0) else { return Ok(()) };
     let width = table.sizes.bits as usize / 8;
     if width == 0 {
         return Err(refusal(format!("{} has only four bits for each size", atom.describe())));

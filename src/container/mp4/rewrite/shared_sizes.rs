@@ -8,8 +8,8 @@ use crate::{
             boxes::{Atom, VERSION_AND_FLAGS},
             fragment::{self, DURATIONS, Fragment, Run, SIZES},
             movie::SAMPLE_TABLE,
-            reader::Reader,
-            table::{Indexed, Sizes, Table},
+            reader::TrackReader,
+            table::{Indexed, SampleTable, Sizes},
         },
         window::Window,
     },
@@ -42,10 +42,10 @@ fn new_sizes(offsets: &OffsetMap, mut next: impl FnMut() -> Result<Option<Indexe
 }
 
 /// The changes to all shared size fields. `reader` must be at the track's first sample.
-pub fn splices(window: &mut Window<'_>, mut reader: Reader<'_>, offsets: &OffsetMap) -> Result<Vec<Splice>> {
+pub fn splices(window: &mut Window<'_>, mut reader: TrackReader<'_>, offsets: &OffsetMap) -> Result<Vec<Splice>> {
     let (mut splices, id) = (Vec::new(), reader.track().id);
     let stbl = reader.track().trak.expect(&SAMPLE_TABLE)?.clone();
-    if let (Some(stsz), Some(mut table)) = (Sizes::find(&stbl), Table::new(window.file, &stbl)?)
+    if let (Some(stsz), Some(mut table)) = (Sizes::find(&stbl), SampleTable::new(window.file, &stbl)?)
         && table.sizes.bits == 0
     {
         let (at, sizes) = (stsz.body.start + VERSION_AND_FLAGS, new_sizes(offsets, || table.next())?);

@@ -6,7 +6,7 @@ use crate::{
     container::{
         Editor, Units,
         framed::Framed,
-        mp4::reader::{self, Reader},
+        mp4::reader::{self, TrackReader},
     },
     support::error::Result,
 };
@@ -14,7 +14,7 @@ use crate::{
 use super::refusal;
 
 pub struct TrackEdits<'a> {
-    pub units: Framed<'a, Reader<'a>>,
+    pub units: Framed<'a, TrackReader<'a>>,
     editor: &'a mut dyn Editor,
     /// The bytes of the current unit in the old file, including its length field.
     pub old: Range<u64>,

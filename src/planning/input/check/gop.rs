@@ -6,7 +6,7 @@ use crate::{
         syntax::{MAX_ACTIVE, MAX_USED, SliceType},
     },
     planning::{
-        gop::{Gop, Kind, Recipe, Row, Shortened, Structure},
+        gop::{Gop, Recipe, Row, Shortened, Structure, StructureKind},
         input::{
             Requirements,
             description::{Description, EnhancementKeys, GopKeys, KeyTable, PictureKeys},
@@ -66,12 +66,14 @@ fn recipe(faults: &mut KeyFaults, keys: &GopKeys, warnings: &mut Vec<String>) ->
     let has_sub_layers = keys.temporal_layers.is_stated();
     let example = if has_sub_layers { "\"low-delay\"" } else { "\"hierarchical\"" };
     let kind = match faults.require(&keys.structure, keys.line, example) {
-        Some(Kind::LowDelay) if has_sub_layers => Some(Kind::Layered),
+        Some(StructureKind::LowDelay) if has_sub_layers => Some(StructureKind::Layered),
         kind => kind.copied(),
     };
     let size = match kind {
         _ if has_sub_layers => size_of_sub_layers(faults, keys),
-        Some(Kind::Hierarchical) => faults.require(&keys.size, keys.line, "16").and_then(|_| faults.number(&keys.size)),
+        Some(StructureKind::Hierarchical) => {
+            faults.require(&keys.size, keys.line, "16").and_then(|_| faults.number(&keys.size))
+        }
         _ => faults.number_or(&keys.size, 4),
     };
     let refs = match (keys.refs.get(), kind) {
@@ -80,8 +82,8 @@ fn recipe(faults: &mut KeyFaults, keys: &GopKeys, warnings: &mut Vec<String>) ->
             faults.of(&keys.refs, "leaves list 1 empty", help)
         }
         _ if keys.refs.is_stated() => faults.pair(&keys.refs),
-        (_, Some(Kind::Hierarchical)) => Some([2; 2]),
-        (_, Some(Kind::Layered)) => Some([1; 2]),
+        (_, Some(StructureKind::Hierarchical)) => Some([2; 2]),
+        (_, Some(StructureKind::Layered)) => Some([1; 2]),
         _ => Some([4; 2]),
     };
     let slice_type = match keys.slice_type.or(SliceType::B) {

@@ -118,7 +118,7 @@ fn gop_keys(options: &mut HmOptions<'_>, frames: &[FrameRow]) -> GopKeys {
     };
     let picture = |frame: &FrameRow| {
         let Row { poc, refs, keep, temporal_id, slice_type, active, qp_offset, line, .. } =
-            frame.row.keeping_higher_layers(temporal_id_of);
+            frame.row.keeping_higher_sub_layers(temporal_id_of);
         if refs.is_empty() && slice_type != SliceType::I {
             options.warn(line, &format!("POC {poc} has no reference that it can use, so it is an I picture"));
         }
