@@ -88,8 +88,12 @@ fn a_gain_that_other_frames_do_not_confirm_gives_the_anchor() {
 fn the_result_does_not_depend_on_the_threads_and_shows_what_wider_limits_save() {
     let run = |threads: usize| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        let mut measure = measured_by(|trial| Ok(theory(trial, 3.0)));
-        measure.effort = 1;
+        // Coding any frame ahead of its turn halves the bits.
+        let measure = measured_by(|trial| {
+            let mut measured = theory(trial, 3.0);
+            measured.bits /= if trial.pictures().is_sorted_by_key(|picture| picture.frame) { 1 } else { 2 };
+            Ok(measured)
+        });
         pool.install(|| designed("[limits]\ndelay = 0\ndpb_size = 3", 17, measure)).to_json()
     };
     let alone = run(1);
@@ -97,7 +101,8 @@ fn the_result_does_not_depend_on_the_threads_and_shows_what_wider_limits_save() 
     let outlook = serde_json::from_str::<Value>(&alone).unwrap()["outlook"].as_array().unwrap().clone();
     let limits = outlook.iter().map(|row| (row["delay"].as_u64(), row["dpb_size"].as_u64())).collect_vec();
     assert_eq!(limits, [(Some(1), Some(3)), (Some(0), Some(4)), (None, None)]);
-    assert!(outlook[2]["bd_rate"].as_f64().unwrap() < -1.0);
+    let halves = outlook.iter().map(|row| row["bd_rate"].as_f64().unwrap() < -30.0).collect_vec();
+    assert_eq!(halves, [true, false, true], "{outlook:?}");
 }
 
 #[test]
