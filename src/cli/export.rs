@@ -89,6 +89,15 @@ impl Report {
         Ok(())
     }
 
+    /// As [`Report::export`] for a stream's CSV, which may be too large to hold in memory.
+    pub fn export_csv(&mut self, inspection: &rpsopt::Inspection, path: &Path) -> Result<()> {
+        let (bytes, warnings) =
+            if is_stdout(path) { (inspection.write_csv(Stdout)?, Vec::new()) } else { inspection.save_csv(path)? };
+        self.warn(&warnings);
+        self.wrote(path, &Format::Csv.to_string(), bytes);
+        Ok(())
+    }
+
     /// As [`Report::export`] for the qpfile, and adds the arguments that go with it.
     pub fn export_x265(&mut self, export: &X265Export, path: Option<&Path>) -> Result<()> {
         self.export(&export.qpfile, Format::X265, path)?;

@@ -229,8 +229,17 @@ fn inherit(file: &File, #[cfg_attr(not(unix), allow(unused))] path: &Path, old: 
 
 /// Replaces the file at `path` with `bytes`, or leaves it unchanged. Returns the warnings of [`commit_all`].
 pub fn save(path: &Path, bytes: &[u8]) -> Result<Vec<String>> {
-    let write = |staged: Staged| staged.file().write_all(bytes).and_then(|()| staged.finish(false));
-    commit_all(vec![Staged::new(path).and_then(write).map_err(|error| Error::writing(error).in_file(path.display()))?])
+    save_with(path, |mut file| file.write_all(bytes).map_err(Error::writing)).map(|((), warnings)| warnings)
+}
+
+/// As [`save`], with the content that `write` puts into the new file. Also returns the result of `write`.
+pub fn save_with<T>(path: &Path, write: impl FnOnce(&File) -> Result<T>) -> Result<(T, Vec<String>)> {
+    let stage = || {
+        let staged = Staged::new(path).map_err(Error::writing)?;
+        Ok((write(staged.file())?, staged.finish(false).map_err(Error::writing)?))
+    };
+    let (written, finished) = stage().map_err(|error: Error| error.in_output(path.display()))?;
+    Ok((written, commit_all(vec![finished])?))
 }
 
 #[cfg(test)]

@@ -68,7 +68,6 @@ pub fn run(args: &Arguments) -> Result {
     let read = if args.pictures || path.is_some() { rpsopt::inspect_packed } else { rpsopt::inspect };
     let inspection = with_progress(|progress| read(source, &progress))?;
     warn(&inspection.warnings);
-    let output = format.filter(|_| path.is_some()).map(|format| inspection.emit(format)).transpose()?;
     let text = if args.json {
         String::new()
     } else if args.sets {
@@ -77,9 +76,12 @@ pub fn run(args: &Arguments) -> Result {
         inspection.to_string()
     };
     let mut report = Report::new(&text, args.json.then(|| inspection.to_json()));
-    if let Some((wanted, output)) = wanted.zip(output) {
+    if let Some((wanted, path)) = wanted.zip(path.as_deref()) {
         report.warn(wanted.name_warning().as_slice());
-        report.export(&output, wanted.format, path.as_deref())?;
+        match wanted.format {
+            Format::Csv => report.export_csv(&inspection, path)?,
+            format => report.export(&inspection.emit(format)?, format, Some(path))?,
+        }
     }
     match inspection.picture_table().filter(|_| args.pictures) {
         Some(table) => report.print_with(&table),

@@ -2,13 +2,18 @@
 
 mod picture_csv;
 
+use std::{io::Write, path::Path};
+
 use crate::{
     planning::{
         input::{Content, Input, Video},
         plan::{Options, ResolvedInput},
     },
     stream::inspect::{Inspection, PictureList, recover},
-    support::error::{Error, ErrorKind, Result},
+    support::{
+        error::{Error, ErrorKind, Result},
+        output_file,
+    },
 };
 
 use super::{Format, Output, html, svg, text, toml};
@@ -26,17 +31,15 @@ impl Inspection {
     /// If there is no such GOP, it lists the sets alone, and the output has a warning.
     pub fn emit(&self, format: Format) -> Result<Output> {
         let usage = |message: &str, help| Error::of(ErrorKind::Usage, message, help).in_file(&self.name);
-        let pictures = self
-            .list
-            .as_ref()
-            .ok_or_else(|| usage("its pictures were not listed", "read the stream with `inspect_packed`"))?;
+        let pictures = self.picture_list()?;
         let mut warnings = Vec::new();
         let bytes = match format {
             Format::Toml => self.toml(pictures, &mut warnings),
             Format::Svg => self.svg(pictures),
             Format::Html => html::of_stream(self, pictures, &mut warnings),
             Format::Csv => {
-                self.expect_pictures().and_then(|()| picture_csv::of_stream(pictures).map_err(Error::internal))
+                let mut bytes = Vec::new();
+                self.write_csv(&mut bytes).map(|_| bytes)
             }
             _ => Err(usage(
                 &format!("a stream has no {format} output"),
@@ -44,6 +47,25 @@ impl Inspection {
             )),
         };
         Ok(Output { bytes: bytes.map_err(|error| error.in_file(&self.name))?, warnings, hm_rps_bits: None })
+    }
+
+    /// Writes [`Format::Csv`] without holding it in memory, and returns its size in bytes.
+    pub fn write_csv(&self, writer: impl Write) -> Result<u64> {
+        self.expect_pictures().map_err(|error| error.in_file(&self.name))?;
+        picture_csv::write(self.picture_list()?, writer).map_err(Error::writing)
+    }
+
+    /// As [`Inspection::write_csv`], into a file that appears whole or not at all. It also returns the warnings of
+    /// [`Output::replace`].
+    pub fn save_csv(&self, path: impl AsRef<Path>) -> Result<(u64, Vec<String>)> {
+        output_file::save_with(path.as_ref(), |file| self.write_csv(file))
+    }
+
+    fn picture_list(&self) -> Result<&PictureList> {
+        let help = "read the stream with `inspect_packed`";
+        self.list
+            .as_ref()
+            .ok_or_else(|| Error::of(ErrorKind::Usage, "its pictures were not listed", help).in_file(&self.name))
     }
 
     fn expect_pictures(&self) -> Result<()> {

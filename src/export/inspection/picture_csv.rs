@@ -1,5 +1,7 @@
 //! A stream's pictures as CSV, one row each, for a spreadsheet or a notebook.
 
+use std::io::{self, Write};
+
 use itertools::Itertools;
 use serde::Serialize;
 
@@ -8,8 +10,7 @@ use crate::{
     stream::inspect::{PictureList, StreamPicture},
 };
 
-/// The rows that are formatted before the output grows. The output grows by exactly their size, because doubling a
-/// buffer for a million rows would waste too much memory.
+/// The rows that are formatted before they are written out.
 const BATCH: usize = 10_000;
 
 /// The field names are the column titles. A cell with several references separates them with spaces.
@@ -64,14 +65,15 @@ fn row(picture: &StreamPicture) -> PictureCsvRow {
     }
 }
 
-pub fn of_stream(pictures: &PictureList) -> csv::Result<Vec<u8>> {
-    let mut output = Vec::new();
+/// Writes the rows as they are formatted, and returns their size in bytes.
+pub fn write(pictures: &PictureList, mut output: impl Write) -> io::Result<u64> {
+    let mut bytes = 0;
     for batch in &pictures.iter().chunks(BATCH) {
-        let mut writer = csv::WriterBuilder::new().has_headers(output.is_empty()).from_writer(Vec::new());
-        batch.into_iter().try_for_each(|picture| writer.serialize(row(&picture)))?;
-        writer.flush()?;
-        output.reserve_exact(writer.get_ref().len());
-        output.extend_from_slice(writer.get_ref());
+        let mut rows = csv::WriterBuilder::new().has_headers(bytes == 0).from_writer(Vec::new());
+        batch.into_iter().try_for_each(|picture| rows.serialize(row(&picture)))?;
+        rows.flush()?;
+        output.write_all(rows.get_ref())?;
+        bytes += rows.get_ref().len() as u64;
     }
-    Ok(output)
+    output.flush().map(|()| bytes)
 }

@@ -34,7 +34,7 @@ fn probe(args: &[&str], scratch: &Scratch) -> Value {
 }
 
 #[test]
-#[ignore = "needs FFmpeg, libde265 and RPSOPT_TEST_FILES"]
+#[ignore = "needs FFmpeg and libde265"]
 fn every_configuration_decodes_with_either_refresh_and_a_short_last_gop() {
     let scratch = Scratch::new();
     for config in files(&path("configs"), "toml") {
@@ -55,7 +55,7 @@ fn every_configuration_decodes_with_either_refresh_and_a_short_last_gop() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg, libde265 and RPSOPT_TEST_FILES"]
+#[ignore = "needs FFmpeg and libde265"]
 fn unusual_probes_decode() {
     let scratch = Scratch::new();
     let plan = probe(&[&path("tests/fixtures/everything.toml")], &scratch);
@@ -134,7 +134,7 @@ fn random_probes_pass_verify_whole_by_sub_stream_and_after_a_switch() {
 }
 
 #[test]
-#[ignore = "needs FFmpeg, libde265 and RPSOPT_TEST_FILES"]
+#[ignore = "needs FFmpeg and libde265"]
 fn random_probes_decode_whole_and_by_sub_stream_in_the_bits_that_the_plan_claims() {
     let scratch = Scratch::new();
     for case in cases(1, Prediction::Everywhere).take(40) {
