@@ -58,7 +58,7 @@ pub struct Scanner<F> {
     place: Option<Place>,
     /// The number of bytes before the first start code, not counting its leading zeros.
     skipped: u64,
-    /// The size of the file, if the stream was decoded from a text.
+    /// The size of the original text file, if the stream was decoded from pasted text.
     file_size: Option<u64>,
 }
 

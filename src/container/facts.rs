@@ -5,7 +5,7 @@ use super::Place;
 /// What a container says about one sample, block or PES packet.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct SampleInfo {
-    /// Tells the samples of a stream apart. It rises from each sample to the next.
+    /// A number that identifies the sample in its stream. It rises from each sample to the next.
     pub number: u64,
     /// The presentation time.
     pub seconds: Option<f64>,
@@ -15,26 +15,27 @@ pub struct SampleInfo {
     pub tick: f64,
     /// Whether the sample is marked as a point at which decoding can start.
     pub is_sync: bool,
-    /// A PES packet may hold any part of a stream, and need not be marked. Other samples hold exactly one access unit.
+    /// Whether this is a PES packet, which may hold any part of a stream and need not mark its keyframes. An MP4 or
+    /// Matroska sample holds exactly one access unit.
     pub is_pes: bool,
     /// Whether the sample entry is `hvc1` or `dvh1`, which promise that the hvcC record has all parameter sets.
     pub has_fixed_parameter_sets: bool,
     /// Whether this is the first sample of a movie fragment.
     pub opens_fragment: bool,
-    /// What interrupts the container between the previous sample and this one.
+    /// The discontinuity in the container between the previous sample and this one, if there is one.
     pub seam: Option<Seam>,
 }
 
-/// A point at which a container's own bookkeeping is interrupted. Later variants take precedence.
+/// A discontinuity in a container's times or numbering. If several coincide, the later variant takes precedence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Seam {
     /// A fragment does not start at the decoding time at which the previous one ended.
     Retimed,
-    /// Fragment numbers jump along with the time, or continuity counters jump between whole segments.
+    /// Fragment sequence numbers and times both jump, or continuity counters jump between whole segments.
     Renumbered,
     /// A second `moov` box with other parameter sets stands before the fragment. Players of files ignore that box.
     SecondMovie,
-    /// The times start anew by right: a discontinuity is announced, or another self-contained file begins.
+    /// The times may legally start anew, because a discontinuity is announced or another self-contained file begins.
     Restart,
 }
 

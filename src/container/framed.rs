@@ -19,7 +19,7 @@ use super::{
 pub struct StoredSample {
     /// The sample's bytes. In a truncated file they may reach past the end.
     pub bytes: Range<u64>,
-    /// `None` if this is no real sample, but only delivers the record of a track that has no readable sample.
+    /// `None` for a placeholder, which only delivers the hvcC record of a track that has no readable sample.
     pub info: Option<SampleInfo>,
     /// The bytes of the hvcC record that applies to the sample.
     pub record: Range<u64>,
@@ -75,17 +75,19 @@ pub struct Frame {
     pub listed: Option<Listed>,
 }
 
+/// Reads the NAL units of the samples that `S` locates, and those of each hvcC record before its first sample.
 pub struct Framed<'a, S> {
     pub samples: S,
     pub window: Window<'a>,
     /// A second window for the last bytes of long units, so that reading those does not evict the unit's head.
     tail: Window<'a>,
-    /// For a media segment: the file that `window` is not on, of the segment and its initialization segment.
+    /// While a media segment is read, `window` is on either the segment or its initialization segment. This is a window
+    /// on the other of the two files.
     other_file: Option<Window<'a>>,
     /// The current sample, without the units that have been read.
     sample: StoredSample,
     length_size: usize,
-    /// The record's units that are still to come.
+    /// The units of the hvcC record that have not been delivered yet.
     listed: vec::IntoIter<Listed>,
     pub frame: Frame,
     position: u64,
@@ -95,7 +97,7 @@ pub struct Framed<'a, S> {
     cut: Faults,
     damaged: Faults,
     empty: Faults,
-    /// What is wrong with the current sample. It counts as empty until it has given a unit.
+    /// What is wrong with the current sample. A sample counts as empty until its first unit has been read.
     fault: Option<Loss>,
     loss: Option<Loss>,
 }

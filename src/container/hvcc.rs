@@ -1,4 +1,5 @@
-//! HEVCDecoderConfigurationRecord (ISO/IEC 14496-15, 8.3.3.1), in which containers hold parameter sets apart.
+//! Parses the HEVCDecoderConfigurationRecord (`hvcC`; ISO/IEC 14496-15, 8.3.3.1), in which MP4 and Matroska files store
+//! parameter sets outside the samples.
 
 use std::ops::Range;
 
@@ -14,7 +15,8 @@ use super::window::{Window, big_endian};
 
 /// The size of the record's fixed fields, including `numOfArrays`.
 const FIXED_BYTES: usize = 23;
-/// The same for an LHEVCDecoderConfigurationRecord (`lhvC`), which has the parameter sets of upper layers.
+/// The size of the fixed fields of an LHEVCDecoderConfigurationRecord (`lhvC`), which has the parameter sets of upper
+/// layers.
 const LAYERED_FIXED_BYTES: usize = 6;
 /// The size of `numNalus`, and of `nalUnitLength`.
 pub const COUNT_BYTES: usize = 2;

@@ -41,6 +41,7 @@ impl Read for Bytes<'_> {
     }
 }
 
+/// An opened input: one file or pipe, and any further files that continue its stream.
 pub struct Media<'a> {
     pub kind: Kind,
     /// The input's size in bytes, or 0 for a pipe.
@@ -142,7 +143,8 @@ impl<'a> Media<'a> {
         Ok(self.stored()?.file)
     }
 
-    /// Fails, with what to do instead, unless this kind can be rewritten. `input` and `output` are the user's names.
+    /// Fails unless this kind of input can be rewritten; the error says what to do instead. `input` and `output` are
+    /// the file names that the user gave.
     pub fn expect_rewritable(&self, input: &str, output: Option<&Path>) -> Result<()> {
         self.expect_one_file()?;
         let (file, track) = (if let Bytes::File(file) = &self.bytes { Some(file) } else { None }, self.track);
@@ -153,7 +155,7 @@ impl<'a> Media<'a> {
                 format!("i:{}", ts::Demuxer::new(Cursor::new(file), stride, track)?.pid)
             }
             (Kind::Transport { .. }, None) => track.map_or("v:0".into(), |pid| format!("i:{pid}")),
-            // Muxers number the tracks in their order.
+            // FFmpeg counts streams from 0, and muxers number Matroska tracks from 1 in the same order.
             (Kind::Matroska, None) => track.map_or("v:0".into(), |number| number.saturating_sub(1).to_string()),
             (Kind::Text | Kind::Record, _) => {
                 let message = match self.kind {

@@ -2,16 +2,17 @@
 //! packets.
 //!
 //! A caller names an input with a [`Source`] and opens it as [`Media`], which recognizes the input's [`Kind`] from its
-//! first bytes. `Media` then gives [`Units`]: the NAL units in decoding order, each with its [`Place`] in the file. To
-//! rewrite a file, `Media` becomes a [`StoredFile`] file, which passes each unit through an [`Editor`].
+//! first bytes. `Media` then gives [`Units`]: the NAL units in decoding order, each with its [`Place`] in the file. For
+//! a rewrite, `Media` gives a [`StoredFile`], which passes each unit through an [`Editor`].
 //!
-//! There are two ways to frame NAL units, and one reader for each. `annexb` splits at start codes, and is fed by a file,
-//! by the transport stream demuxer in `ts`, or by the bytes that `paste` finds in a text. `framed` splits at length
-//! fields; `mp4` and `matroska` tell it where the samples are, and `hvcc` reads the parameter sets that they store apart.
+//! There are two ways to frame NAL units, and one reader for each. `annexb` splits at start codes, and is fed by a
+//! file, by the transport stream demuxer in `ts`, or by the bytes that `paste` finds in a text. `framed` splits at
+//! length fields; `mp4` and `matroska` tell it where the samples are, and `hvcc` reads the parameter sets that they
+//! store apart.
 //!
 //! A damaged file is read as far as possible, and the readers report each [`Loss`]. They also pass on what the
-//! container claims about each sample, as a [`SampleInfo`]. [`Media::read`] delivers all this, and reads several files as
-//! one stream.
+//! container claims about each sample, as a [`SampleInfo`]. [`Media::read`] delivers all this, and reads several files
+//! as one stream.
 
 mod annexb;
 mod detour;
@@ -162,7 +163,7 @@ pub trait Editor: Send {
 /// What became of a rewrite.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum RewriteOutcome {
-    /// A file of this many bytes.
+    /// The new file has this many bytes.
     Written(u64),
     /// The container cannot be changed safely, for this reason. What was written is to be thrown away.
     Unsafe(String),

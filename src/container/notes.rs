@@ -61,7 +61,7 @@ pub fn codec_name(tag: &[u8]) -> String {
     }
 }
 
-/// How the reader of a message chooses a track.
+/// What a message calls the option that chooses a track.
 pub fn track_option() -> &'static str {
     term("--track", "`Source::track`")
 }

@@ -1,7 +1,8 @@
 //! Reads one file, or several files as one stream, and tells each unit's file.
 //!
-//! Annex B parts and transport stream segments may be cut at any byte, so their bytes are joined before they are parsed.
-//! MP4 and Matroska files are read one after the other, and a media segment is read with the last file that had a `moov`.
+//! Annex B parts and transport stream segments may be cut at any byte, so their bytes are joined before they are
+//! parsed. MP4 and Matroska files are read one after the other, and a media segment is read with the last file that had
+//! a `moov`.
 
 use std::{cell::RefCell, fs, vec};
 
@@ -52,7 +53,8 @@ struct Delivery<'a, V> {
 }
 
 impl<V: FnMut(ReadEvent<'_>) -> Result<()>> Delivery<'_, V> {
-    /// Delivers all of `units`. `locate` gives a place its file; it is also told whether the unit is in a record.
+    /// Passes all of `units` to the visitor. `locate` sets the file of each place; its second argument says whether the
+    /// unit has no sample, as in an hvcC record.
     fn deliver(&mut self, units: &mut dyn Units, locate: impl Fn(Place, bool) -> Place) -> Result<Vec<String>> {
         let first_sample = self.samples;
         loop {

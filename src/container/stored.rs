@@ -31,11 +31,11 @@ impl StoredFile<'_> {
         if self.kind == Kind::Mp4 { mp4::rewrite::obstacle(self.file, self.track) } else { Ok(None) }
     }
 
-    /// Writes the new file into the empty file of `output`, reads it back, and fails unless the comparison passes. Without
-    /// `output`, it only measures the new file.
+    /// Writes the new file into the empty file of `output`, reads it back, and fails unless the comparison passes.
+    /// Without `output`, it only measures the new file.
     ///
-    /// `cuts` are the offsets at which the segments of
-    /// an MP4 file start; each is moved to its place in the new file.
+    /// `cuts` are the offsets at which the segments of an MP4 file start. Each is updated to its offset in the new
+    /// file.
     pub fn rewrite_segments(
         self,
         editor: &mut dyn Editor,
@@ -51,7 +51,7 @@ impl StoredFile<'_> {
             return self.relay(editor, &mut io::sink()).map(|(.., bytes)| RewriteOutcome::Written(bytes));
         };
         let (mut leader, follower) = follow(output);
-        // Rayon always starts the first closure at once, so the second cannot wait for it in vain.
+        // The check waits for the writer's bytes. That cannot deadlock, because Rayon starts the first closure at once.
         let (written, checked) = rayon::join(
             move || self.relay(editor, &mut leader),
             || check(&mut annexb::Scanner::new(Cursor::new(self.file)), &mut annexb::Scanner::new(follower)),

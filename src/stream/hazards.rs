@@ -41,7 +41,7 @@ fn unknown_in(sps: &Sps) -> Option<&'static str> {
     (sps.profile_tier_level.general_profile_space != 0).then_some("general_profile_space").or(sps.extensions.unknown)
 }
 
-/// What one parameter set id holds in each temporal sub-stream, that is, with the sub-layers above each one dropped.
+/// The content of one parameter set id in each temporal sub-stream. Sub-stream n has the sub-layers 0 to n.
 #[derive(Clone, Default)]
 struct SubStreamContents {
     payloads: [Option<Arc<[u8]>>; SUB_LAYERS],
@@ -80,7 +80,7 @@ pub struct Watch {
     /// Whether the stream declares any HRD buffer model.
     pub has_hrd: bool,
     pub has_filler: bool,
-    /// Whether something may count in POCs, so that their values must stay.
+    /// Whether some content of the stream may refer to POC values, so that they must not change.
     pub needs_pocs: bool,
     /// Whether something may count the NAL units of an access unit, so that none may be added.
     pub counts_units: bool,

@@ -8,12 +8,12 @@ use crate::{
 
 use super::{Skips, Watch};
 
-/// What the pass has to tell beside the parsed units.
+/// The events of the header pass, other than the units that parse.
 #[derive(Clone, Copy)]
 pub enum Notice<'a> {
     /// A unit begins, whether or not it can be parsed. `head` has its first bytes.
     Start { sample: Option<SampleInfo>, head: &'a [u8] },
-    /// The unit that began cannot be parsed.
+    /// The unit of the last `Start` notice cannot be parsed.
     Fault(Place, Fault),
     /// A slice segment of any layer has ended, and its NAL unit had this many bytes.
     SliceEnd(NalHeader, u64),

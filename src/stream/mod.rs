@@ -1,5 +1,5 @@
-//! The work on coded streams: `inspect`, `verify` and `rewrite`. All three read only NAL unit headers, parameter sets and
-//! slice headers, and decode no picture.
+//! The work on coded streams: `inspect`, `verify` and `rewrite`. All three read only NAL unit headers, parameter sets
+//! and slice headers, and decode no picture.
 //!
 //! `header_pass` reads a stream once, and parses each unit that [`crate::container`] gives it. It feeds the `Verifier`,
 //! which follows the decoded picture buffer and collects findings. `inspect` visits the same pass: it counts bits, and

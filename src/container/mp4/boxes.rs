@@ -76,7 +76,7 @@ impl Atom {
     }
 
     fn descend(&mut self, window: &mut Window<'_>, depth: usize, count: &mut usize) -> Result<()> {
-        // The boxes that are not strict may end in terminators or private data, which writers do leave there.
+        // A box that is not strict may end in a terminator or in private data, because some writers put them there.
         let (before, is_strict) = match &self.kind {
             b"moov" | b"trak" | b"mdia" | b"minf" | b"stbl" | b"mvex" | b"moof" | b"traf" => (0, true),
             b"edts" | b"dinf" | b"mfra" | b"udta" | b"tref" | b"sinf" | b"rinf" => (0, false),

@@ -134,7 +134,8 @@ impl Movie {
         notes::choose("an MP4 or QuickTime file", &self.listings(), wanted)
     }
 
-    /// Times only label pictures, so a track whose times are damaged has none.
+    /// The track's clock, or `None` if its timing boxes are damaged. That is no error, because times only label
+    /// pictures.
     pub fn clock(&self, window: &mut Window<'_>, track: &MovieTrack) -> Option<Clock> {
         let timescale = track.trak.find(&[b"mdia", b"mdhd"])?.decode::<Mdhd>(window).ok()?.timescale.into();
         let mut clock = Clock { timescale, media_time: 0.0, delay: 0.0 };
@@ -189,7 +190,7 @@ impl SampleEntry {
     }
 }
 
-/// Which top-level boxes a file without a `moov` has. They show what kind of file it is.
+/// Which top-level boxes have been seen in a file without a `moov`. They show what kind of file it is.
 #[derive(Default)]
 struct Seen {
     items: bool,

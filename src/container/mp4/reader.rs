@@ -28,6 +28,7 @@ use super::{
 
 pub const NO_SAMPLES: &str = "the track has no samples, only parameter sets";
 
+/// Locates the samples of one track, and notes the damage and the discontinuities between them.
 pub struct TrackReader<'a> {
     pub movie: Movie,
     /// The index of the chosen track in the movie.
@@ -46,12 +47,12 @@ pub struct TrackReader<'a> {
     declared: u64,
     has_given: bool,
     unreadable: Faults,
-    /// Why the index ends early.
+    /// Describes the first damage that hides an unknown number of samples, or a second `moov` box that is skipped.
     broken: Option<String>,
     /// The file that has the `moov` box. For a media segment, that is the initialization segment.
     init: &'a File,
     is_segment: bool,
-    /// The sequence number of the last `moof`, and whether one has been skipped since the last sample.
+    /// The sequence number of the last `moof`, and whether a number has been skipped since the last sample.
     sequence_number: Option<u64>,
     skips_number: bool,
     /// Whether a `moof` has come since the last sample.
@@ -171,7 +172,8 @@ impl<'a> TrackReader<'a> {
         self.broken.get_or_insert(why);
     }
 
-    /// A warning if the video is much shorter than `mehd` says. That is no proof of a cut, as another track may be longer.
+    /// A warning if the video is much shorter than `mehd` says. That is no proof of a cut, as another track may be
+    /// longer.
     fn shortfall(&self) -> Option<String> {
         let declared = self.movie.fragmented_duration(&mut Window::whole(self.init).ok()?)?;
         let end = self.time as f64 * self.clock?.tick();

@@ -1,7 +1,8 @@
 //! NAL units as people paste them from logs, SDP files and source code.
 //!
-//! Some notations look alike: `42` is hexadecimal, decimal and Base64. Each gives a reading, and the first that has an
-//! SPS in it is taken.
+//! Some notations look alike: `42` is valid in hexadecimal, decimal and Base64. So `dump` and `notation` decode the
+//! text in every notation, and each result is called a reading. `framing` turns each reading into an Annex B stream,
+//! and the first stream that has an SPS is taken.
 
 mod dump;
 mod framing;

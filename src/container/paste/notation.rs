@@ -67,13 +67,14 @@ pub fn report(text: &str) -> Option<Vec<Vec<u8>>> {
     words(list.split_once(']')?.0).map(|word| hex_word(word).ok()).collect()
 }
 
-/// Reads `text` in every notation. If no reading has an SPS, the first gives the most helpful error.
+/// Decodes `text` in every notation. The first reading is the one whose error helps most if none has an SPS.
 pub fn readings(text: &str) -> Vec<PastedBytes> {
     let code = without_comments(text);
     let texts = [text.to_owned()].into_iter().chain(lists(&code)).chain([without_labels(&code)]).collect_vec();
     let hex = texts.iter().map(|text| words(text).map(hex_word).flatten_ok().collect());
     let mut readings: Vec<PastedBytes> = escaped(text).map(Ok).into_iter().chain(hex).collect();
-    // Put first a reading that gave bytes: an error about those says more than one about a label or a comment.
+    // Move a reading that gave bytes to the front: an error about those bytes helps more than an error about a label or
+    // a comment in the text.
     if let Some(at) = readings.iter().position(|bytes| bytes.as_ref().is_ok_and(|bytes| bytes.len() >= LEAST_LIST)) {
         readings[..=at].rotate_right(1);
     }

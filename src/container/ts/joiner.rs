@@ -23,6 +23,7 @@ pub struct PayloadOrigin {
     loss: Option<Loss>,
 }
 
+/// Turns the transport packets of one PID into an elementary stream, and remembers which packet each byte came from.
 #[derive(Default)]
 pub struct Joiner {
     /// The bytes of the elementary stream that the scanner has not taken yet.
@@ -30,10 +31,11 @@ pub struct Joiner {
     /// The size of the elementary stream so far.
     pub position: u64,
     origins: VecDeque<PayloadOrigin>,
-    /// The loss and the seam that [`Self::origin`] has passed, until the reader takes them.
+    /// The loss and the seam before the position that [`Self::origin`] has reached. They stay until the reader takes
+    /// them.
     pub loss: Option<Loss>,
     pub seam: Option<Seam>,
-    /// The loss that the next bytes will follow.
+    /// A loss that will be attached to the next bytes of the elementary stream.
     next_loss: Option<Loss>,
     /// The last packet's continuity counter and payload.
     counter: Option<u8>,
@@ -43,7 +45,8 @@ pub struct Joiner {
     /// Whether a `discontinuity_indicator` allows the next counter to jump.
     may_jump: bool,
     pat_counter: Option<u8>,
-    /// If a PAT has come since the last packet of this PID: whether the PAT's own counter jumped.
+    /// Whether the PAT's continuity counter has jumped since the last packet of this PID; `None` if no PAT has come
+    /// since.
     pat_jumped: Option<bool>,
     /// The start of a PES header that is not complete yet.
     header: Option<Vec<u8>>,
@@ -108,7 +111,8 @@ impl Joiner {
     }
 
     /// Whether a PES packet with an unexpected `counter` starts a segment that was muxed on its own, so that no packet
-    /// is lost. Such a segment opens with a PAT. Chance can give any one of the three further signs, so two are needed.
+    /// is lost. Such a segment opens with a PAT. There are three further signs: the PAT's counter jumped too, `counter`
+    /// is 0, and the previous PES packet is complete. Any one can occur by chance, so two are needed.
     fn starts_segment(&self, counter: u8) -> bool {
         let signs = |pat_jumped| [pat_jumped, counter == 0, self.is_pes_complete()].map(u8::from).iter().sum::<u8>();
         self.pat_jumped.is_some_and(|pat_jumped| signs(pat_jumped) >= 2)

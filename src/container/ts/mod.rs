@@ -30,6 +30,7 @@ use programs::Programs;
 /// The scanner is never more than this many bytes behind the joiner.
 const LAG: u64 = 8 * limits::HEADER_BYTES as u64;
 
+/// Extracts the elementary stream of one HEVC PID from a transport stream.
 pub struct Demuxer<R> {
     packets: Packets<R>,
     programs: Programs,
@@ -39,7 +40,7 @@ pub struct Demuxer<R> {
 }
 
 impl<R: Feed> Demuxer<R> {
-    /// Reads ahead for the program tables, since a capture has pictures before them.
+    /// Reads ahead to find the program tables and then rewinds, because a capture can have pictures before its tables.
     pub fn new(input: R, stride: usize, wanted: Option<u64>) -> Result<Self> {
         let (mut packets, mut programs) = (Packets::new(input, stride), Programs::default());
         while let Some((_, packet)) = packets.next(limits::PROBE_PACKET_BYTES as u64)? {
@@ -71,7 +72,7 @@ impl<R: Feed> Demuxer<R> {
     }
 }
 
-/// The scanner's hold on the demuxer.
+/// A shared handle through which the scanner reads from the demuxer.
 struct Shared<R>(Rc<RefCell<Demuxer<R>>>);
 
 impl<R: Feed> Feed for Shared<R> {
@@ -152,7 +153,8 @@ impl<R: Feed> Units for TransportUnits<R> {
 
     fn warnings(&self) -> Vec<String> {
         let Demuxer { packets, programs, wanted, pid, joiner } = &*self.demuxer.borrow();
-        // Tracks that came later must not be named as the one that is read.
+        // The warning names the first HEVC track as the one that is read. Tracks may have appeared since the choice was
+        // made, so put the chosen PID first.
         let mut listings = programs.listings();
         listings.sort_by_key(|track| track.number != *pid);
         packets.warnings().chain(default_warning(&listings, *wanted)).chain(joiner.warnings()).collect()

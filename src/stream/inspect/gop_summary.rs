@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use crate::hevc::syntax::{SliceType, nal::NalHeader};
 
-/// The pictures that are held back to be put into output order. No encoder delays a frame for as long as that.
+/// How many pictures are held back to be sorted into output order. No encoder delays a frame by that many.
 const WINDOW: usize = 512;
 
 /// A picture that a later picture may still precede in output order.
@@ -19,7 +19,7 @@ struct Unordered {
 /// Takes the base layer's pictures in coding order. Its public fields are complete after a last [`Self::flush`].
 #[derive(Default)]
 pub struct GopSummary {
-    /// In rising order of POC.
+    /// The pictures that are held back, in rising order of POC.
     window: VecDeque<Unordered>,
     /// The frames since the last IRAP picture in output order, once there has been one.
     since_irap: Option<u64>,

@@ -8,6 +8,7 @@ use crate::{
 
 use super::StreamLayer;
 
+/// The bit counts of one upper layer.
 #[derive(Default)]
 pub struct LayerCounts {
     pub counts: StreamLayer,

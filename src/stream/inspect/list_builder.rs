@@ -36,6 +36,7 @@ pub struct ListedSlice<'a> {
     pub access_unit: AccessUnit,
 }
 
+/// Collects the slices of each picture into a `StreamPicture`, and packs the finished pictures into a `PictureList`.
 #[derive(Default)]
 pub struct ListBuilder {
     list: PictureList,
@@ -188,7 +189,8 @@ fn entry_index(entries: &[SetEntry], poc: i64, wanted: RefPic) -> Option<usize> 
     }
 }
 
-/// The first `most` pictures of a plan that has a GOP, as a stream with `slices` slices in each picture would have them.
+/// The first `most` pictures of a plan that has a GOP, as a stream with `slices` slices in each picture would have
+/// them.
 pub fn planned_pictures(plan: &Plan, slices: u64, most: usize) -> Result<Vec<StreamPicture>> {
     let (mut sequencer, mut builder) = (Sequencer::planned(plan)?, ListBuilder::default());
     let sets: FxHashMap<_, _> =

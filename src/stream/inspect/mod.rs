@@ -92,7 +92,7 @@ struct Inspector {
     last_picture: Option<u64>,
     /// The size of the base layer's slice NAL units.
     base_bytes: u64,
-    /// By `nuh_layer_id`.
+    /// The counts of each upper layer, by `nuh_layer_id`.
     upper_layers: BTreeMap<u8, LayerCounts>,
     /// The timing of the first VPS, which gives the frame rate if the SPS has none.
     vps_timing: Option<Timing>,

@@ -64,7 +64,7 @@ fn mirror_entries(mut detail: PictureDetail, poc: i64, index: usize) -> PictureD
     detail
 }
 
-/// Packing into a vector cannot fail.
+/// Serializes `value`. This cannot fail, because the output is a vector.
 fn pack(value: &impl Serialize) -> Vec<u8> {
     postcard::to_allocvec(value).unwrap_or_default()
 }
@@ -158,7 +158,7 @@ impl PictureList {
         self.rows.push(PictureRow { start: append(&mut self.packed, &packed), frame: 0, dpb_fullness: 0 });
     }
 
-    /// Bytes that [`pack`] has produced always unpack.
+    /// Unpacks the value at `start`. This cannot fail, because [`pack`] has produced the bytes.
     fn unpack<T: DeserializeOwned + Default>(&self, start: u32) -> T {
         postcard::from_bytes(&self.packed[start as usize..]).unwrap_or_default()
     }

@@ -1,7 +1,7 @@
-//! Recovers the GOP behind a stream: one that gives the stream's pictures when it is scheduled again.
+//! Recovers the GOP structure of a stream: a GOP that reproduces the stream's pictures when it is scheduled again.
 //!
-//! Candidates are read off the first pictures, and each is scheduled and compared with the whole stream. Only those first
-//! pictures are ever unpacked at once, so memory does not grow with the stream.
+//! Candidates are read off the first pictures, and each is scheduled and compared with the whole stream. Only those
+//! first pictures are ever unpacked at once, so memory does not grow with the stream.
 
 use std::cmp::Reverse;
 
@@ -17,7 +17,8 @@ use super::{PictureList, StreamPicture};
 
 /// How many of the first pictures the candidates are read from.
 const SEARCHED_PICTURES: usize = 4096;
-/// How many different GOPs of the stream are tried as the pattern for each size: those farthest from a random access point.
+/// For each GOP size, how many different GOPs of the stream are tried as the pattern. Those farthest from a random
+/// access point are taken.
 const PATTERNS: usize = 6;
 /// How many candidates that fit the first pictures are compared with the whole stream.
 const WHOLE_COMPARISONS: usize = 24;
@@ -25,9 +26,9 @@ const WHOLE_COMPARISONS: usize = 24;
 /// One GOP of the stream.
 #[derive(Clone, Copy)]
 struct Occurrence<'a> {
-    /// In coding order.
+    /// The GOP's pictures, in coding order.
     pictures: &'a [StreamPicture],
-    /// The frame before the GOP's first.
+    /// The number of the frame just before the GOP, in output order.
     base: u64,
     /// The frames from the last random access point to `base`.
     depth: u64,
@@ -37,9 +38,9 @@ struct Occurrence<'a> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Agreement {
     None,
-    /// In coding order, random access points, temporal ids and sets.
+    /// The coding order, the random access points, the temporal ids and the sets agree.
     Sets,
-    /// Also in slice types and lists, so that the stream passes `verify` with this plan.
+    /// The slice types and the lists agree too, so the stream passes `verify` with this plan.
     Exact,
 }
 
@@ -73,8 +74,8 @@ pub fn recover(pictures: &PictureList, repeat_headers: bool) -> Option<(Gop, usi
     best
 }
 
-/// The sequences that the stream's intra pictures allow. `None` if no GOP can describe the stream, because it does not
-/// start with an IDR picture or has long-term pictures.
+/// The sequence settings (intra period and refresh type) that fit the stream's intra pictures. `None` if no GOP can
+/// describe the stream, because it does not start with an IDR picture or has long-term pictures.
 fn sequences(pictures: &PictureList, repeat_headers: bool) -> Option<Vec<Sequence>> {
     let mut pictures = pictures.layer(0);
     let frames = Some(pictures.len() as u64);
@@ -97,14 +98,14 @@ fn sequences(pictures: &PictureList, repeat_headers: bool) -> Option<Vec<Sequenc
     let other = match irap {
         // Without leading pictures, the encoder may have ended a GOP before each random access point.
         Some(_) => periodic.clone().filter(|_| !has_leading).map(|open| Sequence { leading_pictures: false, ..open }),
-        // An I picture can also be one of the GOP's own.
+        // Without further IRAP pictures, an I picture may be part of the GOP pattern, and not a periodic refresh.
         None => Some(plain),
     };
     Some(periodic.into_iter().chain(other).collect())
 }
 
-/// The settings with which x265 may have made `pictures`, if they have B pictures. These need no pattern, so they are
-/// found even where the periods are too short for any GOP to have its full sets.
+/// The settings with which x265 may have made `pictures`, if they have B pictures. The settings are not read from one
+/// whole GOP, so they are found even if the intra period is too short for any GOP to have its full sets.
 fn x265_settings(pictures: &[StreamPicture]) -> Vec<x265::Settings> {
     let most = |size: fn(&StreamPicture) -> usize| pictures.iter().map(size).max().unwrap_or(0);
     let b_frames = pictures.split(|picture| picture.slice_type != SliceType::B).map(<[_]>::len).max().unwrap_or(0);
@@ -151,10 +152,11 @@ fn candidates<'a>(
         iproduct!(patterns, [false, true], [false, true]).filter_map(move |(pattern, borrows, states_keep)| {
             let structure =
                 Structure::new(rows(pattern, if borrows { &occurrences } else { &[] }, states_keep)).ok()?;
-            // Any short stream is one long GOP. A real GOP repeats, or is a single hierarchy.
+            // Any short stream could be described as one long GOP. So accept only a GOP that repeats, or that is a
+            // single hierarchy.
             (pictures.len() > 2 * size || structure.row_of(0) == 0).then_some((structure, pattern.base as usize + 1))
         });
-    // The start-up sets can be plain, refilled as in HM, or x265's.
+    // Try each rule for the sets just after a random access point: plain, refilled as in HM, or as in x265.
     iproduct!(readings, [(false, false), (true, false), (false, true)]).map(
         |((structure, start), (refill, x265_rules))| {
             (Gop::new(structure, Sequence { refill, x265_rules, ..sequence.clone() }), start)

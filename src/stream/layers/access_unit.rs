@@ -1,17 +1,17 @@
-//! Which layers have a picture at the current instant.
+//! Tracks which layers have a picture in the current access unit.
 
 use crate::hevc::syntax::Slice;
 
-/// The pictures that have arrived of the current access unit.
+/// The pictures of the current access unit that have arrived so far.
 #[derive(Clone, Copy, Default)]
 pub struct AccessUnit {
-    /// The POC of its lowest picture.
+    /// The POC of the picture in the access unit's lowest layer.
     pub poc: i64,
-    /// The number of POC bits that this picture has sent.
+    /// The width of that picture's `slice_pic_order_cnt_lsb`.
     pub(super) poc_lsb_bits: u32,
     /// Bit `nuh_layer_id` is set for each layer that has a picture.
     pub(super) layers: u64,
-    /// The same for the pictures that decoders skip.
+    /// Bit `nuh_layer_id` is set for each layer whose picture decoders skip.
     pub(super) skipped: u64,
 }
 
@@ -20,7 +20,7 @@ impl AccessUnit {
         self.layers >> layer_id & 1 == 1
     }
 
-    /// Whether the LSBs of the access unit's POC are `lsb`, as far as `bits` bits of both go.
+    /// Whether the access unit has a picture, and its POC agrees with `lsb` in the lowest `bits` bits.
     pub(super) fn has_lsb(&self, lsb: u32, bits: u32) -> bool {
         self.layers != 0 && (self.poc ^ i64::from(lsb)).trailing_zeros() >= bits
     }

@@ -1,9 +1,9 @@
 //! Follows the layers above the base: the second view of MV-HEVC, an alpha plane, or SHVC's qualities and sizes.
 //!
-//! The verifier gives [`UpperLayers`] every unit. A [`LayerParser`] parses those of upper layers, and each layer has its
-//! own [`LayerChecker`]: the same sub-DPB and the same checks that the base layer gets. What this module adds is what
-//! lies between the layers. It groups pictures into access units, looks up inter-layer references there, and passes
-//! damage upwards along them.
+//! The verifier gives [`UpperLayers`] every unit. A [`LayerParser`] parses those of upper layers, and each layer has
+//! its own [`LayerChecker`]: the same sub-DPB and the same checks that the base layer gets. What this module adds is
+//! what lies between the layers. It groups pictures into access units, looks up inter-layer references there, and
+//! passes damage upwards along them.
 //!
 //! A layer whose syntax rpsopt does not interpret is reported as not checked, and never as sound.
 
@@ -32,10 +32,11 @@ use super::verify::{
     layer::LayerChecker,
 };
 
+/// Parses and checks all layers above the base, and groups their pictures into access units.
 #[derive(Default)]
 pub struct UpperLayers {
     parser: LayerParser,
-    /// By `nuh_layer_id`.
+    /// The state of each upper layer, by `nuh_layer_id`.
     layers: BTreeMap<u8, UpperLayer>,
     access_unit: AccessUnit,
     /// The base layer's latest picture.
@@ -135,7 +136,8 @@ impl UpperLayers {
             .for_each(|layer| layer.report(place, nal, poc, fault, findings));
     }
 
-    /// Passes the damage of the current access unit's pictures on to the pictures above that have them in a list.
+    /// Within the current access unit, passes each picture's damage on to the pictures of higher layers that have it in
+    /// a reference picture list.
     pub fn inherit_damage(&mut self, base: &LayerChecker) {
         let damage_of =
             |checker: &LayerChecker| checker.current().map_or(Damage::default(), |(picture, _)| picture.damage);
@@ -151,7 +153,7 @@ impl UpperLayers {
         }
     }
 
-    /// What the last unit of an upper layer was parsed to.
+    /// The parsed content of the last unit of an upper layer.
     pub fn last_item(&self) -> Item<'_> {
         self.parser.last_item()
     }

@@ -37,9 +37,9 @@ pub struct UpperLayer {
     listed_layers: u64,
     /// The last picture that lacked an inter-layer reference, and the loss that was reported for it.
     last_miss: Option<(u64, Damage)>,
-    /// The first base picture before which the layer has skipped an access unit.
+    /// The base picture at which this layer is first seen to have skipped an access unit.
     first_gap: Option<At>,
-    /// Why the layer, or its rest, is not checked.
+    /// The reason why the layer is not checked, or is not checked from some picture on.
     unchecked: Option<String>,
     /// Whether a POC reset has occurred, after which the layer's POCs are not known.
     has_lost_pocs: bool,
@@ -67,8 +67,8 @@ impl UpperLayer {
         check(&mut self.checker, if is_muted { &mut dropped } else { findings });
     }
 
-    /// Starts a picture and adds it to `access_unit`. Decoders skip a layer's pictures up to its first IRAP picture. That
-    /// is to be expected in a stream that was entered midway, but shows a loss if the base layer `starts_at_idr`.
+    /// Starts a picture and adds it to `access_unit`. Decoders skip a layer's pictures up to its first IRAP picture.
+    /// That is normal in a capture that starts in mid-stream, but it shows a loss if the base layer `starts_at_idr`.
     pub(super) fn begin_picture(
         &mut self,
         place: Place,
@@ -134,7 +134,8 @@ impl UpperLayer {
         self.pictures += 1;
     }
 
-    /// Looks up a slice's inter-layer references. A picture of the `unread_layers` may be there without our knowing.
+    /// Looks up a slice's inter-layer references. A reference into one of the `unread_layers` (a bit for each
+    /// `nuh_layer_id`) is not reported as missing, because its picture may be present and unparsed.
     pub(super) fn check_inter_layer(
         &mut self,
         slice: Slice<'_>,

@@ -61,12 +61,12 @@ impl DpbFit {
         self.meters.add_picture(slice.sps, &picture);
     }
 
-    /// The declarations that some picture uses.
+    /// The measured needs of each DPB declaration that some picture uses.
     fn used(&self) -> impl Iterator<Item = &Metered> {
         self.meters.all().iter().filter(|metered| metered.meter.sub_layers() > 0)
     }
 
-    /// The first SPS with each declaration that some picture uses.
+    /// For each declaration that some picture uses, the first SPS that makes it.
     fn spss(&self) -> impl Iterator<Item = &Sps> {
         self.used().map(|metered| &metered.sps)
     }
@@ -97,7 +97,8 @@ impl DpbFit {
         }
     }
 
-    /// The greatest needs, up to `temporal_id`, of the pictures whose declaration `is_chosen`. `None` if there are none.
+    /// The greatest needs, up to `temporal_id`, of the pictures whose declaration `is_chosen`. `None` if there are
+    /// none.
     fn most(&self, temporal_id: usize, is_chosen: impl Fn(&SubLayerOrdering) -> bool) -> Option<Buffering> {
         let chosen = self.used().filter(|metered| is_chosen(&metered.sps.ordering));
         chosen.map(|metered| metered.meter.needs(temporal_id)).reduce(Buffering::max)
@@ -138,7 +139,7 @@ impl DpbFit {
         fitted
     }
 
-    /// The new declarations of `sps`. They stay if no picture uses an SPS with its DPB size.
+    /// The new DPB declarations of `sps`. They are unchanged if no picture uses an SPS with the same DPB size.
     pub fn ordering(&self, sps: &Sps) -> SubLayerOrdering {
         let size = sps.ordering.highest().dpb_size();
         if self.needed_dpb_size(size).is_none() {

@@ -19,7 +19,7 @@ use super::policy::Scope;
 /// How many distinct parameter sets are remembered, to check that their copies stay equal.
 const REMEMBERED_SETS: usize = 1 << 16;
 
-/// The error names what differs between the old stream and the new one.
+/// The result of a comparison. The error names what differs between the old stream and the new one.
 pub type Checked<T = ()> = Result<T, &'static str>;
 
 /// The only difference that can come from a fault in the input, and not from a fault in the rewrite.
@@ -54,7 +54,7 @@ struct ComparisonState {
     /// The old and the new PPS id of the current picture's first slice.
     picture_ids: (usize, usize),
     followers: [Follower<()>; 2],
-    /// The new POCs less the old ones, which must be constant within a coded video sequence.
+    /// The new POC minus the old POC. This must be constant within a coded video sequence.
     poc_shift: i64,
     has_second_slices: bool,
     changes_slice_edges: bool,

@@ -151,7 +151,8 @@ impl LiveState {
         self.skips.note(place, parsed)?;
         let hazard = match parsed {
             Ok(unit) => self.watch.check(place.number, unit).or_else(|| declared_layers(unit)),
-            // A decoder that looks ahead for parameter sets can still read such a slice, and FFmpeg does.
+            // A decoder that looks ahead for parameter sets, as FFmpeg does, can still read a slice that comes before
+            // them.
             Err(fault) if fault.is_orphan() => Some(Hazard {
                 reason: format!("{} comes before its parameter sets", place.describe(fault.kind())),
                 hides_slices: false,
@@ -164,7 +165,8 @@ impl LiveState {
         if self.stage == LiveStage::Passing {
             return Ok(false);
         }
-        // A new SPS in the middle of a sequence makes a decoder lose its references, so that is the last resort.
+        // Sending the original SPS in the middle of a sequence makes a decoder lose its references. So wait for the
+        // next IDR or BLA picture, unless this slice may be misread or no slice has been rewritten yet.
         let is_hidden = match parsed {
             Ok(unit) => matches!(unit.item, Item::Slice(slice) if Hazard::hides(slice)),
             Err(fault) => self.has_unread_set && fault.is_orphan(),
@@ -205,7 +207,7 @@ impl LiveState {
         self.reason.is_none() && self.skips.expect_sps().is_ok()
     }
 
-    /// Whether the stream has passed through from its first unit on.
+    /// Whether the whole stream has been copied unchanged, from its first unit on.
     pub fn is_unchanged(&self) -> bool {
         self.stage == LiveStage::Passing && self.passes_from.is_none()
     }
@@ -231,8 +233,8 @@ impl Editor for HeaderEditor {
         writer.start.clear();
         let mut parsed = parser.parse(head);
         let restores = live.as_mut().map_or(Ok(false), |live| live.advance(place, &parsed, &writer.totals))?;
-        // x265 can write slices with a header and no data. Decoders read those headers, and a live stream cannot go back
-        // to its own parameter sets at once, so the headers are recoded too, with a made-up byte of data.
+        // x265 can write slices with a header and no data. Decoders read those headers, and a live stream cannot go
+        // back to its own parameter sets at once, so the headers are recoded too, with a made-up byte of data.
         let (mut padded, mut whole) = (Vec::new(), head);
         if live.is_some() && parsed.is_err_and(|fault| fault.error == NO_SLICE_DATA) {
             padded.extend(head.iter().chain([&0x80]));

@@ -103,7 +103,7 @@ pub struct TableGroup {
     pub has_slices: bool,
 }
 
-/// All copies of one SPS, and the tools that their slices use.
+/// One distinct SPS: how often it is sent, and which coding tools its slices use.
 pub struct DistinctSps {
     pub sps: Sps,
     pub group: u16,
@@ -118,7 +118,7 @@ pub struct DistinctSps {
     pub lsb_bits: u32,
 }
 
-/// All copies of one PPS.
+/// One distinct PPS: how often it is sent, and what its slices need from it.
 pub struct DistinctPps {
     pub pps: Pps,
     pub copies: u64,
@@ -152,7 +152,8 @@ pub struct HeaderStats {
     pub sets: Numbering<Rps, Rps>,
     pub long_term: Numbering<Vec<LongTermRef>, Vec<LongTermRef>>,
     pub classes: FxHashMap<HeaderClass, u64>,
-    /// The input's bytes in counted parameter sets and headers, less the whole bytes that no parameter set can change.
+    /// The input's bytes in the counted parameter sets and slice headers, minus the whole bytes that no parameter set
+    /// can change.
     pub bytes: u64,
     pub slices: u64,
     /// Bit `n` is set if the input sends a PPS with id `n`.
@@ -160,7 +161,7 @@ pub struct HeaderStats {
     /// Bit `n` is set if an IRAP picture uses PPS `n` after its content has changed, and without a new copy. A player
     /// that seeks there, or that shows only keyframes, may hold another PPS with that id.
     pub uncertain_pps_ids: u64,
-    /// Whether PPS units may be added, which they may not if something counts NAL units.
+    /// Whether PPS units may be added. They may not if some content of the stream counts NAL units.
     pub may_add_units: bool,
     /// Whether any picture has more than one slice, and whether any has more than one slice segment.
     pub has_second_slices: bool,
@@ -168,7 +169,8 @@ pub struct HeaderStats {
     /// For each SPS id, the numbers of the table group and of the distinct SPS that are in force.
     sps_of: [(Option<u16>, Option<u16>); SPS_IDS],
     pps_of: [Option<u16>; PPS_IDS],
-    /// The PPS ids whose content has changed in the current stream, and those sent since the last slice, as bits.
+    /// Bit masks of the PPS ids whose content has changed in the current stream, and of those sent since the last
+    /// slice.
     changed_pps_ids: u64,
     fresh_pps_ids: u64,
     first_slice: SliceValues,

@@ -198,15 +198,16 @@ impl HeaderWriter {
     fn pps(&mut self, unit: &Unit<'_>, old: &Pps) -> bits::Result {
         if !unit.is_repeat {
             let mut defaults = self.policy.pps(unit.payload(), old);
-            // Only a plan gets here with added units, and any of its PPS units can code every slice.
+            // With decoding units, no PPS may be added. Only a plan still offers added PPS units then, and they can be
+            // dropped because each PPS of a plan can code every slice.
             defaults.truncate(if self.has_decoding_units { 1 } else { PPS_IDS });
             let units = defaults
                 .iter()
                 .map(|defaults| defaults.apply(old))
                 .map(|pps| payload_of(&pps).map(|payload| (pps, payload)));
             self.ppss[old.id()] = NewPpss { units: units.collect::<bits::Result<_>>()?, defaults };
-            // A live stream can start to use a PPS id that was free in the plan's sample. An added PPS then gives it
-            // up.
+            // A live stream can start to use a PPS id that was free in the plan's sample. The added PPS that has that
+            // id is then dropped.
             self.taken_ids |= 1 << old.id();
             for (own, new) in (0..).zip(&mut self.ppss) {
                 let is_free = |id: u32| id == own || self.taken_ids >> id & 1 == 0;

@@ -97,14 +97,14 @@ impl std::fmt::Debug for Resignaller {
     }
 }
 
-/// An editor for one pass under `plan`. `progress` comes with the size of the stream.
+/// An editor for one pass under `plan`. `progress` is where to report progress, and the size of the stream.
 pub fn editor(plan: &Plan, scope: Scope, progress: (Progress, u64)) -> Result<HeaderEditor> {
     let mut editor = HeaderEditor::live(Arc::new(PlanPolicy::new(plan, scope)?));
     editor.progress = progress;
     Ok(editor)
 }
 
-/// Rewrites a pipe as it comes.
+/// Rewrites a pipe in one pass, as its units arrive.
 pub fn relay(
     mut media: Media<'_>,
     destination: Destination<'_>,

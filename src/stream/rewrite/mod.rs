@@ -11,8 +11,8 @@
 //!
 //! A plan replaces the optimizer with a `PlanPolicy`, which needs no survey. So a pipe can be rewritten in one pass
 //! (`live`), with each header checked before it leaves, and `stretches` shares such a pass over a file among threads.
-//! `sample` makes such a plan from a sample stream, and a `DpbFit`
-//! adds the DPB sizes that a stream needs to either kind of policy.
+//! `sample` makes such a plan from a sample stream. A `DpbFit` adds the DPB sizes that a stream needs to either kind of
+//! policy.
 
 mod dpb_fit;
 mod equivalence;

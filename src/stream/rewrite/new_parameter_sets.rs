@@ -40,7 +40,8 @@ pub struct NewParameterSets {
     pub ppss: Vec<Vec<Defaults>>,
 }
 
-/// A slice header's bits, split by the choice that decides them. `rest` is right only modulo 8.
+/// A slice header's bits, split by the choice that decides them. `rest` is known only modulo 8, which is enough to find
+/// the byte padding.
 #[derive(Clone, Copy)]
 pub struct HeaderBitParts {
     pub rps: u32,
@@ -126,8 +127,8 @@ impl TableGroup {
     }
 
     /// The most pictures that a set in the new table may have. Strict parsers refuse a set larger than the DPB, whether
-    /// it is in the table or in a slice header. So a stream that they accept must stay within the DPB, and a stream
-    /// that they already refuse loses nothing.
+    /// it is in the table or in a slice header. So the table stays within the DPB size, unless the stream's slices
+    /// already signal larger sets, in which case those parsers refuse the stream anyway.
     pub fn max_set_size(&self, fit: Option<&DpbFit>) -> usize {
         let max_set_size = |(allowed, largest): (usize, usize)| {
             fit.and_then(|fit| fit.needed_dpb_size(allowed + 1)).map_or(allowed, |size| size - 1).max(largest)

@@ -35,12 +35,13 @@ use super::{
 const SEARCHED_SETS: usize = 512;
 /// How many choices of PPS defaults get a quick table search.
 const STARTS: usize = 4;
-/// How many PPS units may be added beside each of the input's. An id above 6 takes 7 bits in every slice header, which
+/// How many PPS units may be added for each PPS of the input. An id above 6 takes 7 bits in every slice header, which
 /// is seldom won back.
 pub const ADDED_PPS: usize = 6;
 /// How often the search's work budget is halved. A rewrite claims no optimum, so an eighth of the budget is enough.
 const HALVINGS: u32 = 3;
-/// Above this mean slice size in bytes, sets take about a thousandth of the file, so the budget is cut as much again.
+/// Above this mean slice size in bytes, sets take only about a thousandth of the file, so the work budget is halved
+/// `HALVINGS` more times.
 const LARGE_SLICE: u64 = 2000;
 
 /// The search for new parameter sets, over the statistics of one stream or of one group of files.
@@ -126,8 +127,8 @@ impl<'a> Optimizer<'a> {
         Ok(choice)
     }
 
-    /// Turns off the SPS's tools that no slice uses. SPS units that can stand in for each other lose the same tools, so
-    /// that they still can.
+    /// The SPS of `kind` with the coding tools turned off that no slice uses. SPS units that can replace each other
+    /// lose the same tools, so that they stay interchangeable.
     fn trimmed(&self, kind: &DistinctSps) -> Sps {
         let (mut sps, kinds) = (kind.sps.clone(), self.interchangeable(kind));
         let any = |test: fn(&DistinctSps) -> bool| kinds.clone().any(test);
@@ -174,7 +175,8 @@ impl<'a> Optimizer<'a> {
         }
     }
 
-    /// Distinct SPS number `kind` with the cheapest of its own candidates and the best list of each length.
+    /// Distinct SPS number `kind` with the cheapest list of long-term candidates. The lists that are tried are the
+    /// current one and the best one of each length.
     fn with_best_candidates(&self, choice: &NewParameterSets, kind: usize, in_bytes: bool) -> Sps {
         let (stats, own, classes) = (self.stats, &choice.spss[kind], &self.by_sps[kind]);
         let entries = |&(key, count): &(HeaderClass, u64)| {

@@ -104,7 +104,7 @@ impl Drop for NewFolders {
 pub struct Outputs<'a> {
     target: Target<'a>,
     finished: Vec<Finished>,
-    /// What a [`Destination::Writer`] is to get.
+    /// The output that is held back for a [`Destination::Writer`].
     for_writer: Option<File>,
     pub files: Vec<RewrittenFile>,
     warnings: Vec<String>,
@@ -211,14 +211,14 @@ impl<'a> Outputs<'a> {
         let stage = || {
             let staged = Staged::new(path).map_err(Error::writing)?;
             let result = fill(staged.file())?;
-            // Only in place is there no other copy to fall back on after a power cut.
+            // Sync to disk only when the output replaces its input, because no other copy then survives a power cut.
             self.finished.push(staged.finish(in_place).map_err(Error::writing)?);
             Ok(result)
         };
         stage().map_err(|error: Error| error.in_output(path.display()))
     }
 
-    /// Gives every output its place, and returns the warnings about the files.
+    /// Moves every output to its destination, and returns the warnings about the files.
     pub fn commit(self) -> Result<Vec<String>> {
         if let (Target::One(Destination::Writer(writer)), Some(mut file)) = (self.target, self.for_writer) {
             let copied = io::copy(&mut file, writer).and_then(|_| writer.flush());

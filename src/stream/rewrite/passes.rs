@@ -123,7 +123,8 @@ impl Passes<'_, '_, '_> {
             }
             (Ok(unread), None) => {
                 let choice = Optimizer::new(&stats, how.scope, fit.as_ref()).choose(self.options, survey.bytes)?;
-                // Padding takes back what the headers save, and the estimate knows only the headers.
+                // `cabac_zero_words` must make up for the bytes that the headers save, and the estimate counts only
+                // headers. So a padded stream gets no estimate.
                 if let Some(preview) = survey.preview.filter(|_| !survey.has_padding) {
                     savings = estimate(&stats, &preview, &choice)?;
                 }
@@ -259,7 +260,8 @@ fn table_warnings(stats: &HeaderStats, is_fitted: bool, gains_nothing: bool) -> 
     warnings.into_iter().flatten()
 }
 
-/// Estimates what each wider scope would save: on the first slices, under the tables of `choice`, scaled to all slices.
+/// Estimates what each wider scope would save. It optimizes the first slices under the tables of `choice`, and scales
+/// the result to all slices.
 fn estimate(stats: &HeaderStats, preview: &HeaderStats, choice: &NewParameterSets) -> Result<Vec<Saving>> {
     let saving = |scope| {
         let after =

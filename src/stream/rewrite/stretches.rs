@@ -18,9 +18,9 @@ use crate::{
 
 use super::{header_editor::HeaderEditor, header_writer::RewriteTotals};
 
-/// The least size of a stretch. Unit tests have small streams.
+/// The smallest size of a stretch. It is tiny in unit tests, so that their small streams have several stretches.
 const STRETCH_BYTES: u64 = if cfg!(test) { 200 } else { 1 << 20 };
-/// Each thread reads the whole file, so more than these gain little.
+/// Each thread reads the whole file, so more threads than this gain little.
 const MAX_THREADS: usize = 4;
 /// How many blocks of output a thread may be ahead of the writer. That is more than a stretch.
 const QUEUED_BLOCKS: usize = 8;
@@ -66,7 +66,7 @@ pub fn relay(stored: StoredFile<'_>, editors: &mut [HeaderEditor], output: &mut 
         let written = write_in_order(queues, output);
         let results =
             workers.into_iter().map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        // A thread that could not hand over its output was only stopped, by the writer's failure or another thread's.
+        // An output error in a thread only means that the writer or another thread failed first, so it is ignored.
         let results: Vec<_> = results
             .filter(|result| !result.as_ref().is_err_and(|error| error.diagnostics()[0].is_in_output))
             .collect::<Result<_>>()?;

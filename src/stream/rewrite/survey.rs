@@ -24,7 +24,7 @@ use super::{
 
 /// How many slices are used to estimate what the wider scopes would save.
 const PREVIEW_SLICES: u64 = 2048;
-/// A need for more POC LSBs than any SPS has, so that the SPS keeps its own width.
+/// A POC LSB width larger than any SPS can have. A picture that needs it makes its SPS keep its own width.
 const KEEP_POC_WIDTH: u32 = u32::MAX;
 
 /// What the first pass has found in all the streams that are rewritten together.
@@ -178,7 +178,7 @@ struct PocWidth {
     needed: u32,
     /// Whether the current stream has had a picture.
     has_pictures: bool,
-    /// Whether a VPS or an SPS has come since the last picture, so that a receiver may join at the next.
+    /// Whether a VPS or an SPS has come since the last picture, so that a receiver may join at the next picture.
     invites_joining: bool,
     /// The least and the greatest POC LSBs of any IRAP picture, read as signed numbers. An IDR picture has 0.
     irap_lsbs: (i64, i64),
@@ -200,9 +200,9 @@ impl PocWidth {
             self.cra_span = self.cra_span.max(span);
             span = self.cra_span + self.irap_lsbs.1.abs_diff(self.irap_lsbs.0);
         }
-        // A stream that starts with a CRA picture continues another, whose POCs are unknown. A receiver that starts
-        // before an IRAP picture has no earlier POC to derive from. And which pictures FFmpeg discards at the start of
-        // a sequence depends on the POCs of both sequences.
+        // The width must stay in three cases. A stream that starts with a CRA picture continues another stream, whose
+        // POCs are unknown. A receiver that starts before an IRAP picture has no earlier POC to derive from. And which
+        // pictures FFmpeg discards at the start of a sequence depends on the POCs of both sequences.
         let continues_another = nal.is_cra() && !self.has_pictures;
         let may_be_stray = begun.is_stray || (self.invites_joining && !nal.is_irap());
         let keeps_width = continues_another || may_be_stray || begun.discards;

@@ -1,4 +1,4 @@
-//! Finds the first picture at which a stream leaves its plan.
+//! Finds the first picture at which a stream differs from its plan.
 
 use std::fmt;
 
@@ -80,8 +80,8 @@ impl Outline {
         }
     }
 
-    /// The most basic way in which this outline differs from the planned `picture`, whose POC is `poc`, as a phrase that
-    /// follows "it".
+    /// The most basic way in which this outline differs from the planned `picture`, whose POC is `poc`, as a phrase
+    /// that follows "it".
     fn difference(&self, gop: &Gop, poc: i64, picture: &Picture) -> Option<String> {
         let long_term = picture.long_term.iter().map(|entry| (poc + i64::from(entry.delta), entry.used));
         let place = PlaceAndSet::new(poc, picture.header(), &picture.rps, long_term);
@@ -118,7 +118,7 @@ impl PlannedPictures {
         }
     }
 
-    /// How `outline` differs from the planned picture `number`. The numbers must not go back.
+    /// How `outline` differs from the planned picture `number`. `number` must not decrease from call to call.
     fn difference(&mut self, number: u64, outline: &Outline) -> Option<String> {
         while self.walked <= number {
             let step = self.walk.next(self.frames).filter(|_| self.walked == number);
@@ -130,17 +130,19 @@ impl PlannedPictures {
     }
 }
 
+/// Compares each slice of a stream with the plan, and remembers the first difference.
 pub struct AgainstPlan<'a> {
     plan: &'a Plan,
     /// `None` if the plan is a list of sets.
     planned: Option<PlannedPictures>,
     first_difference: Option<(At, String)>,
-    /// The slices from the first difference on, without repeats, for as long as they could be a last GOP that is cut short.
+    /// The slices from the first difference on, without repeats. They are kept only up to the largest GOP size, to test
+    /// whether they are a shortened last GOP.
     rest: Vec<(u64, Outline)>,
 }
 
 impl<'a> AgainstPlan<'a> {
-    /// A stream may be longer or shorter than its plan says, so it is held against a plan without an end.
+    /// A stream may be longer or shorter than its plan says, so it is compared with the plan continued without end.
     pub fn new(plan: &'a Plan) -> Self {
         let planned = plan.resolved.gop().map(|(gop, _)| PlannedPictures::new(gop, limits::FRAMES));
         Self { plan, planned, first_difference: None, rest: Vec::new() }
@@ -165,11 +167,12 @@ impl<'a> AgainstPlan<'a> {
         }
     }
 
-    /// `pictures` is the length of the stream.
+    /// Returns the first difference as a finding, if there is one. `pictures` is the length of the stream.
     pub fn finish(self, pictures: u64) -> Option<Finding> {
         let (at, how) = self.first_difference?;
         if let Some((gop, _)) = self.plan.resolved.gop().filter(|_| self.rest.len() <= limits::GOP_SIZE) {
-            // A capture can also just stop, so the first difference stands unless the rest is the plan's proper end.
+            // An encoder shortens its last GOP. So the difference is no fault if the remaining slices match the plan
+            // for a sequence of exactly this length.
             let mut planned = PlannedPictures::new(gop, pictures);
             if self.rest.iter().all(|(number, outline)| planned.difference(*number, outline).is_none()) {
                 return None;

@@ -1,5 +1,5 @@
-//! The limits that the syntax alone does not enforce: of one parameter set on another (H.265 7.4.3), of the parameter sets
-//! on a slice (7.4.7.1), and of the level (A.4).
+//! Checks the limits that the syntax alone does not enforce: those that one parameter set puts on another (H.265
+//! 7.4.3), those that the parameter sets put on a slice (7.4.7.1), and those of the level (A.4).
 //!
 //! A constraint that real encoders break and decoders overlook gives a note. The others give errors.
 
@@ -10,14 +10,14 @@ use super::findings::{At, Finding, FindingKind, Findings, Severity};
 /// The lowest `general_level_idc` that allows each number of tile columns and rows (Table A.8), up to level 6.2.
 const TILES: [(u32, u32, u32); 6] = [(30, 1, 1), (90, 2, 2), (93, 3, 3), (120, 5, 5), (150, 10, 11), (180, 20, 22)];
 const HIGHEST_TILED_LEVEL: u32 = 186;
-/// Small videos that understate their level are in circulation, and play. So pictures that fit level 3.1 (720p), in a DPB
-/// that every level allows, get only a note.
+/// Small videos that understate their level are common, and they play. So exceeding the level is only a note if the
+/// pictures fit level 3.1 (720p) and the DPB size is one that every level allows.
 const LEVEL_3_1: u32 = 93;
 const LEAST_DPB_SIZE: usize = 6;
 const LEVEL_5: u32 = 150;
 const LEVEL_CURE: &str = "a decoder may refuse a stream that exceeds its level, so declare a higher one";
 
-/// What the least demanding sequence with the pictures of `sps` asks of a decoder.
+/// The least that the picture size of `sps` demands of a decoder: one frame a second, with a DPB of one picture.
 fn demand(sps: &Sps) -> Demand {
     let (width, height) = (sps.pic_width_in_luma_samples.into(), sps.pic_height_in_luma_samples.into());
     Demand { fps: 1.0, dpb_size: 1, ..Demand::new(width, height) }
@@ -186,7 +186,7 @@ fn pps_faults(sps: &Sps, pps: &Pps) -> [Constraint; 4] {
 
 /// Checks the slice segment with the index `segment` in the picture `at`.
 pub fn check_slice(at: At, segment: u64, Slice { header, sps, pps, .. }: Slice<'_>, findings: &mut Findings) {
-    // Every level allows this many, so smaller counts need no look at the level.
+    // Every level allows this many slice segments, so the level need not be looked up for fewer.
     const FEWEST_SEGMENTS: u64 = 16;
     let too_many = || lack(sps, demand(sps)).xor(lack(sps, Demand { slices_per_picture: segment + 1, ..demand(sps) }));
     if let Some(lack) = (segment >= FEWEST_SEGMENTS).then(too_many).flatten() {

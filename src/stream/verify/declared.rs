@@ -35,9 +35,9 @@ pub struct SubLayer {
     pub latency: Option<u64>,
     /// The smallest DPB that holds every set and shows every picture in order. `None` without pictures.
     pub needed_dpb_size: Option<usize>,
-    /// The most pictures that are coded before one and shown after it.
+    /// The most pictures that precede any picture in coding order and follow it in output order.
     pub needed_reorder: Option<usize>,
-    /// The most pictures that are shown before one and coded after it.
+    /// The most pictures that precede any picture in output order and follow it in coding order.
     pub needed_latency: Option<usize>,
 }
 
@@ -45,7 +45,8 @@ pub struct SubLayer {
 fn sizes(Metered { sps, meter }: &Metered, sub_layer: usize) -> [(u64, u64); 3] {
     let is_top = sub_layer >= sps.sps_max_sub_layers_minus1 as usize;
     let (declared, needs) = (sps.ordering.of(sub_layer), meter.needs(if is_top { SUB_LAYERS } else { sub_layer }));
-    // Only the highest sub-layer's size limits the entries of a set. A lower one need not hold pictures that are absent.
+    // Only the highest sub-layer's DPB size limits the number of entries in a set. A lower sub-layer's DPB need not
+    // have room for entries whose pictures are absent from its sub-stream.
     let dpb_size = match is_top {
         true => meter.least_dpb_size(SUB_LAYERS).max(meter.largest_set() + 1),
         false => meter.least_dpb_size(sub_layer),
@@ -64,7 +65,7 @@ fn short_sub_layer(metered: &Metered, size: usize) -> Option<usize> {
     (0..=metered.sps.sps_max_sub_layers_minus1 as usize).rev().find(is_short)
 }
 
-/// Where a declaration and its faults first show.
+/// Where a declaration first occurs in the stream, and where pictures first exceed it.
 #[derive(Clone, Copy, Default)]
 struct Sighting {
     /// The place of the first SPS that makes the declaration, if [`Declarations::add_sps`] has seen it.
@@ -73,11 +74,11 @@ struct Sighting {
     exceeded_at: [Option<At>; 3],
 }
 
-/// What decides which findings on the declarations are safe to make.
+/// The facts about a stream that decide which findings on its declarations can be trusted.
 #[derive(Clone, Copy, Default)]
 pub struct Circumstances {
     pub layer_id: u8,
-    /// False if lost pictures or an HRD may need what seems to be spare.
+    /// Whether a declaration that seems too large really is. Lost pictures or an HRD may need the spare room.
     pub is_whole: bool,
     /// Whether `rewrite` can fit the declarations. It cannot in a stream with several layers.
     pub can_fit: bool,
@@ -85,10 +86,11 @@ pub struct Circumstances {
     pub misread_from: Option<u64>,
 }
 
+/// The DPB declarations of one layer's SPS units, each with the measured needs of its pictures.
 #[derive(Default)]
 pub struct Declarations {
     meters: Meters,
-    /// One for each of `meters`.
+    /// The sighting of each declaration, in the order of `meters`.
     sightings: Vec<Sighting>,
 }
 
@@ -172,7 +174,8 @@ impl Declarations {
                 FindingKind::Reorder => {
                     (needs.reorder, 0, "a decoder that trusts it holds each picture back for too long")
                 }
-                // Encoders put their longest run of B pictures in the increase, on top of the reorder depth.
+                // Encoders set the latency increase to their longest run of B pictures, so the declared latency may
+                // exceed the need by the reorder depth.
                 _ => (needs.latency, sps.ordering.of(top).max_num_reorder_pics, "the limit does nothing"),
             };
             let exceeded_at = sighting.exceeded_at[size].filter(|at| misread_from.is_none_or(|from| at.number < from));

@@ -40,7 +40,8 @@ pub enum FindingKind {
     Timing,
     /// The container's keyframe flags contradict the picture types.
     SyncSample,
-    /// Pictures that decoders skip by right, such as the RASL pictures at the start of a stream. This is always a note.
+    /// Pictures that decoders are meant to skip, such as the RASL pictures at the start of a stream. This is always a
+    /// note.
     Undecodable,
 }
 
@@ -116,7 +117,8 @@ pub struct At {
     pub place: Place,
 }
 
-/// The form `{:#}` leaves out the offset. It is for a picture that a message only mentions, which may be in another file.
+/// The form `{:#}` leaves out the offset. It is for a picture that a message only mentions, which may be in another
+/// file.
 impl fmt::Display for At {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "picture {}", self.number)?;

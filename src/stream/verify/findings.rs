@@ -57,6 +57,7 @@ pub struct Mark {
     broken: usize,
 }
 
+/// The list of findings to which all checks report.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
     listed: Vec<Finding>,
@@ -152,7 +153,8 @@ impl Findings {
         }
     }
 
-    /// Adds a finding whose damage spreads through the reference lists. Returns the damage of a picture that it hits.
+    /// Adds a finding for a loss, whose damage spreads through the reference lists. Returns the `Damage` to give to the
+    /// pictures that the loss hits directly.
     pub fn add_loss(&mut self, finding: Finding) -> Damage {
         let loss = self.losses;
         (self.losses, self.latest_loss) = (loss + 1, finding.picture.max(self.latest_loss));
@@ -175,7 +177,7 @@ impl Findings {
         }
     }
 
-    /// Counts a complete picture for each loss in its `damage`.
+    /// Adds the finished picture `at` to the count of damaged pictures of each loss in `damage`.
     pub fn spread(&mut self, at: At, mut damage: Damage) {
         while !damage.is_none() {
             let loss = damage.newest - damage.losses.trailing_zeros() as usize;

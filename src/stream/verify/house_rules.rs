@@ -1,4 +1,4 @@
-//! Holds a stream to the `[sequence]` and `[limits]` tables of an input that has no GOP.
+//! Checks a stream against the user's requirements: the `[sequence]` and `[limits]` tables of an input without a GOP.
 
 use crate::{
     hevc::{
@@ -13,7 +13,7 @@ use super::{
     picture::{Current, Subject},
 };
 
-/// The last IRAP picture, and its position in output order. That rises with each of its leading pictures.
+/// An IRAP picture and its position in output order. The position rises as each of its leading pictures arrives.
 #[derive(Clone, Copy)]
 struct Keyframe {
     at: At,
@@ -35,7 +35,7 @@ pub struct HouseRules<'a> {
     slices: Option<(At, u64)>,
 }
 
-/// `rule` names the key, and `detail` has the values.
+/// Reports a broken requirement. `rule` names the input's key, and `detail` gives the values.
 fn breach(findings: &mut Findings, at: At, rule: &'static str, detail: String) {
     findings.breach(FindingKind::Plan, at, None, rule, || detail);
 }
@@ -162,7 +162,8 @@ impl<'a> HouseRules<'a> {
         }
     }
 
-    /// Checks the distance to the open keyframe. Unless `is_complete`, the stream may have ended among its leading pictures.
+    /// Checks the distance from the previous keyframe to the open one. Unless `is_complete`, the stream may have ended
+    /// among the open keyframe's leading pictures, so a short distance is accepted.
     fn settle(&mut self, is_complete: bool, findings: &mut Findings) {
         let Some(keyframe) = self.open.take() else { return };
         if let Some((previous, period)) = self.settled.replace(keyframe).zip(self.rules.sequence.intra_period) {

@@ -1,6 +1,7 @@
 //! Recognizes where two streams are spliced, or a part of a stream is sent twice, and reports that as one finding.
 //!
-//! Such a join breaks many rules at once. Once it is reported, it takes the blame for the references that go missing.
+//! Such a join breaks many rules at once. Once the join is reported, the references that go missing after it are
+//! attributed to it, and get no findings of their own.
 
 use std::collections::VecDeque;
 
@@ -29,6 +30,7 @@ pub struct Clues {
     pub changed: Option<&'static str>,
 }
 
+/// Remembers recent pictures, to recognize a repeat or a splice in the next one.
 #[derive(Default)]
 pub struct Joins {
     /// The fingerprint of each picture, at its number modulo [`PICTURES`].
@@ -42,14 +44,16 @@ pub struct Joins {
     /// The last IRAP picture, if it is a CRA picture that keeps pictures of another stream. That is legal unless a RASL
     /// picture uses them.
     suspect: Option<At>,
-    /// The join at the last IRAP picture. It damages that picture's RASL pictures.
+    /// The damage of a join at the last IRAP picture, which that picture's RASL pictures inherit.
     pub at_irap: Damage,
-    /// The loss that was blamed at the last IRAP picture. It cannot reach that picture's trailing pictures.
+    /// The value of `Findings::blamed` at the last IRAP picture. That loss cannot explain a reference that the IRAP
+    /// picture's trailing pictures miss, so it expires at the first of them.
     expiring: Option<Damage>,
 }
 
 impl Joins {
-    /// Takes each picture of the base layer. This also ends the blame on an earlier loss, once decoding has recovered.
+    /// Takes each picture of the base layer, and reports it if it is a join. This also clears `Findings::blamed` once
+    /// decoding has recovered from an earlier loss.
     pub fn diagnose(&mut self, arrival: &Arrival<'_>, clues: Clues, findings: &mut Findings) -> Option<Join> {
         let Subject { at, nal, begun, .. } = arrival.subject;
         if nal.is_irap() {
@@ -85,7 +89,8 @@ impl Joins {
             arrival.twin.filter(|&twin| self.fingerprints.get(twin as usize % PICTURES) == Some(&clues.fingerprint));
         // In a still scene, the picture after a lost IDR picture also equals the one after the previous IDR picture.
         let twin = twin.filter(|&twin| self.is_in_repeat || twin != self.sequence_start + 1 || !misses(arrival));
-        // A still scene also has equal IRAP pictures, so those count only with equal times, or after a jump in the POCs.
+        // A still scene also has equal IRAP pictures. So an equal IRAP picture counts as a repeat only if its time is
+        // equal too or, without times, if the POCs jump.
         let is_copy = |earlier: &At| match at.place.seconds {
             Some(_) => earlier.place.seconds == at.place.seconds,
             None => goes_back(arrival).is_some() || is_suspect(arrival),
@@ -162,7 +167,8 @@ fn misses(arrival: &Arrival<'_>) -> bool {
     arrival.subject.dpb.references().iter().any(|entry| entry.used && entry.slot.is_none())
 }
 
-/// For a CRA picture inside a coded video sequence: an earlier picture that is not shown before it.
+/// For a CRA picture inside a coded video sequence: a picture that precedes it in coding order but not in output order,
+/// if there is one.
 fn goes_back(&Arrival { subject: Subject { at, nal, begun, .. }, shown_last, .. }: &Arrival<'_>) -> Option<At> {
     shown_last.filter(|last| nal.is_cra() && !begun.starts_sequence && last.poc >= at.poc)
 }

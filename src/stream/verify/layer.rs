@@ -22,23 +22,24 @@ pub struct Arrival<'a> {
     pub subject: Subject<'a>,
     /// The number of an earlier picture with the same POC in the same coded video sequence.
     pub twin: Option<u64>,
-    /// The output picture with the highest POC before it in its coded video sequence.
+    /// Of the earlier output pictures in the coded video sequence, the one with the highest POC.
     pub shown_last: Option<At>,
     /// For a CRA picture, the number of entries in its set whose POCs the stream has never had.
     pub strangers: usize,
 }
 
-/// A break in the stream that has been reported, so that its consequences need not be.
+/// A splice or a repeat that has been reported, so that the rules which it breaks need no findings of their own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Join {
     /// Another stream continues from this picture.
     Splice,
-    /// This picture is the first of some that were sent before.
+    /// This picture starts a run of pictures that were sent before.
     Repeat,
     /// This picture continues such a repeat.
     InRepeat,
 }
 
+/// Follows the DPB of one layer, and checks each of the layer's pictures.
 #[derive(Default)]
 pub struct LayerChecker {
     pub follower: Follower<Known>,
@@ -181,7 +182,8 @@ impl LayerChecker {
         }
     }
 
-    /// Stores the current picture in the DPB. Call this after the last picture; [`Self::begin_picture`] does for the others.
+    /// Stores the current picture in the DPB. Call this after the last picture; [`Self::begin_picture`] calls it for
+    /// each earlier one.
     pub fn end_picture(&mut self, findings: &mut Findings) {
         if let Some(Current { at, nal, damage, .. }) = self.current.take() {
             findings.spread(at, damage);

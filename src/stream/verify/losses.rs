@@ -79,8 +79,8 @@ impl Losses {
         self.past(poc).dropped_by.get_or_insert((by.number, by.poc));
     }
 
-    /// Puts a stand-in into `dpb` for each picture that the picture `at` uses and lacks, as decoders do. One loss is then
-    /// found only once. Returns whether there was any.
+    /// Puts a stand-in into `dpb` for each missing picture that the picture `at` uses, as decoders do, so that each
+    /// loss is found only once. Returns whether any picture was missing.
     pub fn stand_in(&mut self, at: At, dpb: &mut Dpb<Known>, lsb_bits: u32, findings: &mut Findings) -> bool {
         let mut misses = false;
         for index in 0..dpb.references().len() {
@@ -104,7 +104,8 @@ impl Losses {
         earlier.find(|&poc| self.has_met(poc)).unwrap_or(latest)
     }
 
-    /// Reports a used entry that names no picture, unless its loss is known. Returns the damage of its stand-in.
+    /// Reports a used entry whose picture is missing, unless a known loss explains it. Returns the damage of its
+    /// stand-in.
     fn miss(&mut self, at: At, reference: Reference, findings: &mut Findings) -> Damage {
         let past = self.past(reference.poc);
         if past.loss.is_none() {
@@ -118,7 +119,7 @@ impl Losses {
 const NEVER_SENT: &str = "was never sent before it";
 
 fn missing_reference(at: At, reference: Reference, past: &Past) -> Finding {
-    // A set can drop a picture that it names itself: by naming a long-term picture as a short-term one.
+    // A picture can drop its own reference, by listing a long-term picture as a short-term one.
     let dropped_by = past.sent.and(past.dropped_by).filter(|&(by, _)| by != at.number);
     let fate = match (past.sent, dropped_by) {
         (Some(sent), Some((by, poc))) => {

@@ -1,4 +1,5 @@
-//! Measures the buffer that a stream needs, separately for each declaration that its SPS units make.
+//! Measures the DPB that a stream needs, separately for each declaration that its SPS units make. A declaration is an
+//! SPS's DPB size, reorder depth and latency limit for every sub-layer.
 //!
 //! `verify` compares these needs with the declarations, and `rewrite` replaces the declarations with them.
 
@@ -15,7 +16,7 @@ pub const DECLARATIONS: usize = 64;
 pub struct Metered {
     /// The first SPS with this declaration.
     pub sps: Sps,
-    /// Its `sub_layers()` is 0 if no picture has used the declaration.
+    /// The meter of those pictures. Its `sub_layers()` is 0 if no picture has used the declaration.
     pub meter: Meter,
 }
 
@@ -48,7 +49,8 @@ impl Meters {
         self.all.iter_mut().for_each(|known| known.meter.restart());
     }
 
-    /// Measures the next picture, as [`Meter::add_picture`] does. Returns the index of its declaration if a need has grown.
+    /// Measures the next picture, as [`Meter::add_picture`] does. Returns the index of its declaration if a need has
+    /// grown.
     pub fn add_picture(&mut self, sps: &Sps, picture: &MeteredPicture) -> Option<usize> {
         self.add_sps(sps).filter(|&index| self.all[index].meter.add_picture(picture))
     }

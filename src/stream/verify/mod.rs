@@ -1,15 +1,15 @@
 //! `verify`: checks from the headers alone that a stream will play, in memory that does not grow with the stream.
 //!
-//! The [`Verifier`] takes every unit of the header pass. It gives each slice to a `LayerChecker`, which follows the DPB:
-//! there `losses` finds the missing references, `rules` and `slices` check the order of pictures and of slices, and
-//! `declared` compares the buffer sizes with the needs. Beside that, `parameter_sets` and `constraints` check the
-//! parameter sets, `samples` and `timeline` hold the container against the stream, and `against_plan` or `house_rules`
-//! hold the stream against what the user asked for.
+//! The [`Verifier`] takes every unit of the header pass. It gives each slice to a `LayerChecker`, which follows the
+//! DPB. There `losses` finds the missing references, `rules` and `slices` check the order of pictures and of slices,
+//! and `declared` compares the declared buffer sizes with the needed ones. Beside that, `parameter_sets` and
+//! `constraints` check the parameter sets, `samples` and `timeline` compare the container with the stream, and
+//! `against_plan` or `house_rules` compare the stream with what the user asked for.
 //!
 //! All of them report to one `Findings` list, and one fault should be one finding. A broken rule is listed once, with a
 //! count. A loss gets a `Damage`, which spreads through the reference lists and so measures the loss's reach. And when
-//! `unread` or `joins` can name a cause, such as a lost packet or a splice, the list blames that cause for the references
-//! that go missing after it.
+//! `unread` or `joins` can name a cause, such as a lost packet or a splice, the list blames that cause for the
+//! references that go missing after it.
 
 mod against_plan;
 mod constraints;
@@ -54,7 +54,7 @@ use house_rules::HouseRules;
 pub struct VerifyOptions {
     /// Also find the first picture at which the stream differs from this plan.
     pub plan: Option<Plan>,
-    /// Also hold the stream to the `[sequence]` and `[limits]` tables of these requirements.
+    /// Also check the stream against the `[sequence]` and `[limits]` tables of these requirements.
     pub requirements: Option<Requirements>,
     /// Receives the progress through the stream, and can cancel the work.
     pub progress: Progress,

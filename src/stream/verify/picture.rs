@@ -24,7 +24,7 @@ pub struct Current {
     pub nal: NalHeader,
     /// PicOutputFlag.
     pub is_output: bool,
-    /// Whether the POCs start anew with this picture, by right or after a fault.
+    /// Whether the POCs start anew with this picture, either legally or after a fault.
     pub restarts: bool,
     /// Whether this is an IRAP picture with NoRaslOutputFlag.
     pub starts_sequence: bool,
@@ -34,7 +34,7 @@ pub struct Current {
     pub damage: Damage,
 }
 
-/// A picture at its first slice, with the DPB as its set has marked it.
+/// The picture that is being checked, at its first slice, with the DPB as the picture's set has marked it.
 #[derive(Clone, Copy)]
 pub struct Subject<'a> {
     pub at: At,

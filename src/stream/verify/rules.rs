@@ -16,7 +16,7 @@ use super::{
 /// The greatest distance between the POCs of a picture and of its long-term reference (H.265 8.3.2).
 const LONG_TERM_REACH: u64 = (1 << 24) - 1;
 
-/// A picture in the subject's set that is really in the DPB, and no stand-in.
+/// A picture in the current picture's set that is really in the DPB, and is not a stand-in for a missing one.
 #[derive(Clone, Copy)]
 struct Held {
     poc: i64,
@@ -39,7 +39,7 @@ impl Subject<'_> {
 struct Irap {
     at: At,
     nal: NalHeader,
-    /// The output picture with the highest POC before it in its coded video sequence.
+    /// Of the earlier output pictures in the coded video sequence, the one with the highest POC.
     shown_last_before: Option<At>,
     /// The previous IRAP picture in its coded video sequence.
     previous: Option<At>,
@@ -241,7 +241,7 @@ fn verb(used: bool) -> &'static str {
 fn duplicates(Subject { at, dpb, .. }: Subject<'_>, findings: &mut Findings) {
     let entries = dpb.references();
     for (index, entry) in entries.iter().enumerate().filter(|(_, entry)| entry.is_long_term) {
-        // An entry that names no picture may have only its LSBs, which prove nothing.
+        // An entry whose picture is missing may have only its POC LSBs, and equal LSBs do not prove a duplicate.
         if entry.slot.is_some() && (entry.poc == at.poc || entries[..index].iter().any(|other| other.poc == entry.poc))
         {
             let rule = "a set may name each picture only once, and never its own picture";

@@ -1,4 +1,5 @@
-//! Holds the container's samples against the pictures in them: one picture to a sample, and true keyframe flags.
+//! Checks the container's samples against the pictures in them: each sample must have one picture and a correct
+//! keyframe flag.
 
 use crate::{
     container::SampleInfo,
@@ -21,15 +22,15 @@ const RECOVERY_POINT: u8 = 6;
 pub struct SampleChecks {
     /// The sample of the current unit.
     pub of_unit: Option<SampleInfo>,
-    /// The sample in which the units since the last slice began.
+    /// In a transport stream, the PES packet in which the next access unit began, if that was before its first slice.
     of_prefix: Option<SampleInfo>,
     /// The number of the sample that the current picture began in.
     used: Option<u64>,
     has_recovery_point: bool,
     has_sync: bool,
-    /// The first IRAP picture that is not marked, and the number of those.
+    /// The first IRAP picture that is not marked as a sync sample, and the number of such pictures.
     unmarked: Option<(At, u64)>,
-    /// The file of the current picture, and whether that file began with the last IRAP picture.
+    /// The file of the current picture, and whether the last IRAP picture was a CRA picture that opened a later file.
     file: Option<usize>,
     irap_opens_file: bool,
 }
@@ -79,7 +80,8 @@ impl SampleChecks {
         (self.used, self.of_prefix, self.has_recovery_point) = (self.of_unit.map(|sample| sample.number), None, false);
     }
 
-    /// A player may start at any segment, or switch to it from another stream.
+    /// Notes a segment that starts without an IRAP picture or with an open GOP, because a player may start at any
+    /// segment or switch to it from another stream.
     fn check_segment_start(&mut self, at: At, nal: NalHeader, findings: &mut Findings) {
         let opens_file =
             self.file.replace(at.place.file).is_some_and(|file| file != at.place.file) && self.of_unit.is_some();
@@ -117,8 +119,8 @@ impl SampleChecks {
     }
 }
 
-/// Whether a prefix SEI NAL unit has a recovery point message. Only messages with short headers are looked through,
-/// which are all that encoders put before it.
+/// Whether a prefix SEI NAL unit has a recovery point message. The search passes only messages with short headers,
+/// because encoders put no others before a recovery point.
 fn has_recovery_point(mut payload: &[u8]) -> bool {
     while let [payload_type @ ..=0xfe, size @ ..=0xfe, rest @ ..] = payload {
         if *payload_type == RECOVERY_POINT {

@@ -1,24 +1,27 @@
-//! Measures the steps between neighbouring pictures in output order, in time or in POC, to find the usual step and the gaps.
+//! Measures the steps between neighbouring pictures in output order, in time or in POC, to find the usual step and the
+//! gaps.
 
 use arrayvec::ArrayVec;
 
 use super::findings::At;
 
-/// The most sizes of step that are told apart. A stream with more has no usual step.
+/// The most distinct step sizes that are counted. A stream with more has no usual step.
 const SIZES: usize = 8;
-/// The share by which a step may differ from the mean of its size. It allows for times that are rounded to milliseconds.
+/// The fraction by which a step may differ from the mean of a size and still count as that size. It allows for times
+/// that are rounded to milliseconds.
 const JITTER: f64 = 0.25;
 /// The most long steps that are remembered.
 const LONGEST: usize = 32;
-/// A step is a gap if it is more than this many usual steps.
+/// A step is a gap if it is more than this many times the usual step.
 const GAP: f64 = 1.6;
 
+/// The distance, in seconds or in POC, between two pictures that are neighbours in output order.
 #[derive(Clone, Copy, Debug)]
 pub struct OutputStep {
     pub size: f64,
     /// The picture after the step.
     pub at: At,
-    /// Whether the container's bookkeeping is interrupted in the step, and whether its numbers show a lost segment there.
+    /// Whether the container has a discontinuity within the step, and whether its numbering shows a lost segment there.
     pub crosses_seam: bool,
     pub skips_segment: bool,
 }
@@ -40,6 +43,7 @@ impl StepTotal {
     }
 }
 
+/// Statistics of a stream's steps: the count of each size, and the longest steps.
 #[derive(Default)]
 pub struct Steps {
     pub all: StepTotal,

@@ -1,7 +1,7 @@
-//! Puts the pictures in output order, and holds the container's presentation times against that order.
+//! Puts the pictures in output order, and checks the container's presentation times against that order.
 //!
-//! Times may be rounded, shifted by an edit list, or unevenly spaced. So only their order can be wrong by itself. A gap is
-//! an error only where the container's own numbering shows that a segment is missing.
+//! Times may be rounded, shifted by an edit list, or unevenly spaced. So only their order can be wrong by itself. A gap
+//! is an error only where the container's own numbering shows that a segment is missing.
 
 use std::collections::VecDeque;
 
@@ -16,7 +16,7 @@ use super::{
 const TIMING: FindingKind = FindingKind::Timing;
 /// The number of pictures that are held back to be sorted: more than any stream may reorder.
 const WINDOW: usize = 17;
-/// Two transport streams that were muxed apart start within this many seconds of each other.
+/// Two transport streams that were muxed separately have start times within this many seconds of each other.
 const SAME_START: f64 = 0.15;
 /// The unit of Matroska's times, in seconds.
 const MILLISECOND: f64 = 1e-3;
@@ -28,7 +28,7 @@ struct Timed {
     at: At,
     /// `None` if the picture has no time of its own, or is not output.
     seconds: Option<f64>,
-    /// The number of seams before the picture, and of those that skip a segment.
+    /// The number of seams before the picture, and how many of them skip a segment.
     seams: [u64; 2],
     opens_fragment: bool,
 }

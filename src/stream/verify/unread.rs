@@ -100,6 +100,7 @@ struct Period {
     has_loss: bool,
 }
 
+/// Collects unreadable data into gaps, and judges whether each IRAP period has the right parameter sets.
 #[derive(Default)]
 pub struct Unread {
     gap: Option<Gap>,
@@ -200,7 +201,8 @@ impl Unread {
         Some(damage)
     }
 
-    /// Judges the slices since the last IRAP picture. `next` is the place and the number of the next, if there is one.
+    /// Judges whether the slices since the last IRAP picture were read under the wrong parameter sets. `next` is the
+    /// place and the number of the next IRAP picture, if there is one.
     pub fn end_period(&mut self, next: Option<(Place, u64)>, findings: &mut Findings) {
         let Period { start, mark, pictures, slices, misfits, has_loss } = self.period;
         // Under the wrong parameter sets, some headers still parse by chance.

@@ -54,6 +54,7 @@ struct UnitFacts {
     is_in_picture: bool,
 }
 
+/// The visitor of the header pass that runs all checks of `verify`.
 #[derive(Default)]
 pub struct Verifier<'a> {
     findings: Findings,
@@ -67,7 +68,7 @@ pub struct Verifier<'a> {
     pub(super) plan: Option<AgainstPlan<'a>>,
     pub(super) house_rules: Option<HouseRules<'a>>,
     unit: UnitFacts,
-    /// The most significant seam since the last picture, and the number of the last sample that was asked for one.
+    /// The most significant seam since the last picture, and the number of the last sample whose seam has been read.
     seam: Option<Seam>,
     seam_sample: Option<u64>,
     /// The number of slice segments in the current picture so far.
@@ -177,7 +178,8 @@ impl Verifier<'_> {
         self.unread.add(Unreadable::Unparsed(place, fault), hits_picture);
     }
 
-    /// Reports the unreadable data since the last good slice. `is_inside` says that the current picture goes on after it.
+    /// Reports the unreadable data since the last good slice. `is_inside` says that the current picture goes on after
+    /// it.
     fn report_gap(&mut self, is_inside: bool, is_at_end: bool) {
         let Some(gap) = self.unread.gap() else { return };
         let hits = gap.hits_picture || is_inside || self.base.is_incomplete();
@@ -188,8 +190,8 @@ impl Verifier<'_> {
         }
     }
 
-    /// Ends the current picture, because another begins at `place`. An IRAP picture also starts a new period of slices to
-    /// judge, if it `has_parameter_sets`.
+    /// Ends the current picture, because another begins at `place`. If that is an IRAP picture and
+    /// `has_parameter_sets`, it also starts a new period for `Unread` to judge.
     fn before_picture(&mut self, place: Place, nal: NalHeader, has_parameter_sets: bool) {
         let starts_period = nal.is_irap() && has_parameter_sets;
         if starts_period {

@@ -61,8 +61,8 @@ impl<'a> FileChanges<'a> {
         references::walk(self.file, &self.reader.movie, self.track(), visit)
     }
 
-    /// Whether the track has a `subs` box. That box points between the units of a sample, so each unit is then mapped
-    /// apart.
+    /// Whether the track has a `subs` box. That box points to boundaries inside a sample, so the offset map then needs
+    /// a range for each NAL unit and not just for each sample.
     fn has_subsamples(&self, window: &mut Window<'_>) -> Result<bool> {
         fn has_subs(atom: &Atom) -> bool {
             atom.kind == *b"subs" || atom.children.iter().any(has_subs)

@@ -31,12 +31,13 @@ use crate::{
 use super::reader::{self, TrackReader};
 use file_changes::FileChanges;
 
-/// A reason to leave the file unchanged. It travels as an error inside this module, and [`reason`] turns it back.
+/// Wraps a reason to leave the file unchanged in an error, so that `?` can pass it up. [`reason`] unwraps it.
 fn refusal(reason: impl Into<String>) -> Error {
     Error::of(ErrorKind::Unsupported, reason, "")
 }
 
-/// Turns a [`refusal`], or damage to a box that reading does not need, into a reason. Other errors stay errors.
+/// Turns a [`refusal`], or damage to a box that only a rewrite needs, into a reason to leave the file unchanged. Other
+/// errors stay errors.
 fn reason(error: Error) -> Result<String> {
     match error.kind() {
         ErrorKind::Unsupported | ErrorKind::InvalidStream => Ok(error.diagnostics()[0].message.clone()),

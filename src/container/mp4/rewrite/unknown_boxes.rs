@@ -1,8 +1,9 @@
 //! Looks for file offsets in boxes that rpsopt does not know.
 //!
-//! Any big-endian word in such a box may be an offset if it names a place that moves. That rule alone would refuse most
-//! cameras' user data, because every small number names such a place. So a word in user data, an unaligned word and a
-//! word of text are harmless if they point into the middle of a sample or of a known box, where no index would.
+//! Any big-endian word in such a box may be an offset if its value is a file position that the rewrite moves. That rule
+//! alone would refuse most cameras' user data, because every small number is such a position. So three kinds of word
+//! are only "doubtful": those in user data, unaligned words, and words of text. A doubtful word is harmless if it
+//! points into the middle of a sample or of a known box, because no index would point there.
 
 use std::{collections::BTreeMap, ops::Range};
 
