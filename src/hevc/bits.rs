@@ -3,7 +3,8 @@
 //! A syntax table is written once, as a function over [`Io`]. Given a [`Reader`] it fills in its
 //! structure; given a [`Writer`] it writes that structure out. Ranges are checked both ways.
 //!
-//! A rewrite spends most of its time here, a few bits at a time. So every descriptor is inlined, and its errors are cold.
+//! A rewrite spends most of its time here, a few bits at a time. So every descriptor is inlined, and its errors are
+//! cold.
 
 use std::{
     fmt,

@@ -1,4 +1,4 @@
-//! What a sample stream tells a plan, beyond its sets.
+//! What a plan takes from a sample of the encoder's output besides its sets: parameter sets and slice statistics.
 
 use crate::hevc::{
     pps_defaults::Class,

@@ -1,8 +1,8 @@
-//! What every other group needs, and what knows nothing of HEVC.
+//! Utilities that the rest of the crate shares, and that know nothing of HEVC.
 //!
 //! Anything that can fail returns an [`error::Error`], which is a list of diagnostics that each name a file, a place
-//! and a cure. A cure that names an option goes through [`audience::term`], so that it names the flag for the
-//! command's users and the field for the library's. [`limits`] has every size that rpsopt refuses to go past.
+//! and a fix. A fix that names an option goes through [`audience::term`], so that it names the flag for the command's
+//! users and the field for the library's. [`limits`] has every size that rpsopt refuses to go past.
 //!
 //! Long work reports to a [`progress::Progress`], which is also how a caller cancels that work.
 //!

@@ -78,7 +78,8 @@ pub fn open_in_place(path: &Path) -> io::Result<File> {
 /// An output that is being written to a temporary file.
 pub struct Staged {
     file: File,
-    /// `None` for a target that is written to and not replaced. The file then has no name.
+    /// The temporary file's path beside the target. `None` if the target is written in place and not replaced; the
+    /// temporary file then has no name.
     beside: Option<(TempPath, Registration)>,
     target: PathBuf,
     /// Warnings about properties of the old file that the new file cannot keep.
@@ -155,7 +156,7 @@ impl Staged {
 /// the program in between. Returns warnings about properties of the old files that were lost.
 pub fn commit_all(mut outputs: Vec<Finished>) -> Result<Vec<String>> {
     let failed = |target: &Path, error| Error::writing(error).in_file(target.display());
-    // What a device or a pipe has been given cannot be taken back, so those come first.
+    // Writes to a device or a pipe cannot be undone, so those outputs go first, before any file is replaced.
     for output in &mut outputs {
         if let FinishedContent::Nameless(file) = &mut output.content {
             let copied = file.rewind().and_then(|()| io::copy(file, &mut open_in_place(&output.target)?));

@@ -33,7 +33,7 @@ pub fn is_binary(bytes: &[u8]) -> bool {
     has_zero && utf_16(bytes).is_none() && !is_utf_32(bytes)
 }
 
-/// Decodes a text file in UTF-8, UTF-16 or a legacy code page. `help_if_binary` is the cure for a file that is no text.
+/// Decodes a text file in UTF-8, UTF-16 or a legacy code page. `help_if_binary` is the advice for a binary file.
 pub fn read_text(reader: impl Read, help_if_binary: &str) -> Result<String> {
     read_text_up_to(reader, limits::TEXT_BYTES, help_if_binary)
 }
@@ -41,7 +41,7 @@ pub fn read_text(reader: impl Read, help_if_binary: &str) -> Result<String> {
 /// As [`read_text`], for a file of at most `max_bytes`.
 pub fn read_text_up_to(reader: impl Read, max_bytes: usize, help_if_binary: &str) -> Result<String> {
     let mut bytes = Vec::new();
-    // One byte more shows that the file is too large.
+    // Reading one byte past the limit shows whether the file is too large.
     reader.take(max_bytes as u64 + 1).read_to_end(&mut bytes).map_err(Error::reading)?;
     if is_binary(&bytes) {
         return Err(Error::new("this is not a text file", help_if_binary));

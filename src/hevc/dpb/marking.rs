@@ -1,4 +1,4 @@
-//! The pictures that are used for reference: their marking, their slots, and the lists made of them.
+//! The DPB's reference pictures: their marking, their slots, and the lookup of list entries among them.
 
 use crate::hevc::{
     rps::Rps,
@@ -33,7 +33,8 @@ pub struct Reference {
 
 /// A model of the decoded picture buffer.
 ///
-/// For each picture, call [`Dpb::restart`] if it starts a coded video sequence, then [`Dpb::mark`], then [`Dpb::store`].
+/// For each picture, call [`Dpb::restart`] if it starts a coded video sequence, then [`Dpb::mark`], then
+/// [`Dpb::store`].
 #[derive(Clone, Debug)]
 pub struct Dpb<T> {
     order: Order,
@@ -112,7 +113,7 @@ impl<T> Dpb<T> {
         self.pictures.extract_if(.., |picture| held >> picture.slot & 1 == 0).for_each(dropped);
     }
 
-    /// Makes up a picture for entry `index` of [`Self::references`], which is missing, as decoders do.
+    /// Generates a picture for the missing entry `index` of [`Self::references`], as decoders do (H.265 8.3.3).
     pub fn stand_in(&mut self, index: usize, poc: i64, data: T) {
         let slot = Some(self.insert(poc, self.references[index].is_long_term, data));
         self.references[index] = Reference { poc, slot, ..self.references[index] };
@@ -135,7 +136,8 @@ impl<T> Dpb<T> {
         slot
     }
 
-    /// The reference that `entry`, in a list of the picture `poc`, names. `None` if it names that picture itself.
+    /// The reference that `entry` names in a list of the picture `poc`. `None` if the entry is the current picture or
+    /// an inter-layer picture.
     pub fn resolve(&self, poc: i64, entry: RefPic) -> Option<&Reference> {
         let (short_term, long_term) = self.references.split_at(self.short_term);
         match entry {

@@ -61,7 +61,8 @@ pub struct MeteredPicture {
 }
 
 impl MeteredPicture {
-    /// A picture whose set has `entries`: the POC and temporal id of a picture, or `None` if the DPB has no such picture.
+    /// A picture whose set has `entries`: the POC and temporal id of a picture, or `None` if the DPB has no such
+    /// picture.
     pub fn new(poc: i64, temporal_id: u8, entries: impl ExactSizeIterator<Item = Option<(i64, u8)>>) -> Self {
         Self {
             poc,

@@ -15,13 +15,13 @@ const SEARCHED_CLASSES: usize = 512;
 /// How many of the most common first slices are tried as the model for an added PPS.
 const PATTERNS: usize = 12;
 
-/// Slice headers that have the same PPS-dependent values.
+/// A group of slice headers that have the same PPS-dependent values.
 #[derive(Clone, Copy, Debug)]
 pub struct Class {
     pub values: SliceValues,
     /// The values of the first slice of the picture, which picks the PPS for all the picture's slices.
     pub first_slice: SliceValues,
-    /// The number of headers, for each length modulo 8 of their other fields.
+    /// The number of headers in the group, split by the bit length of their other fields modulo 8.
     pub by_residue: [u64; 8],
 }
 
@@ -41,7 +41,7 @@ pub enum Freedom {
     /// The flags and the deblocking offsets. Each PPS must be able to code every slice, because a picture's later
     /// slices must use the PPS that its first slice picks.
     Switches,
-    /// The same, where pictures have one slice segment, so each PPS need only code the slices that pick it.
+    /// As `Switches`, for pictures with one slice segment. Each PPS then need only code the slices that pick it.
     SwitchesForEach,
 }
 
@@ -114,7 +114,8 @@ struct PpsSearch<'a> {
     problem: &'a PpsProblem<'a>,
     /// The classes that are counted, most used first.
     classes: Vec<Class>,
-    /// The values worth trying. A value that no slice has saves nothing, except a QP between those of two slices.
+    /// The active counts, QPs and deblocking offsets worth trying. A value that no slice has saves nothing, except a QP
+    /// between those of two slices.
     counts: Vec<ActiveCounts>,
     qps: Vec<i8>,
     deblockings: Vec<super::Deblocking>,

@@ -23,7 +23,8 @@ enum Switch {
     OutputFlag,
     ExtraBits,
     CabacInit,
-    /// Offsets that are the same in every slice cannot move to the PPS: the deblocking filter uses only the PPS's.
+    /// Even offsets that are the same in every slice cannot move to the PPS, because the deblocking filter uses the
+    /// PPS's offsets and ignores the slice's.
     ChromaQpOffsets,
     WeightedPred,
     WeightedBipred,
@@ -137,7 +138,7 @@ pub struct SliceValues {
 }
 
 impl SliceValues {
-    /// Values that say nothing but the active counts.
+    /// The values of a slice of which only the active counts are known.
     pub fn of_counts(active: ActiveCounts) -> Self {
         Self { active, ..Self::default() }
     }

@@ -1,8 +1,8 @@
 //! JCTVC-J0055: weight tables that leave out what list 1 repeats.
 //!
 //! If all of list 1 is skipped, it takes list 0's values where both lists have the same pictures, and the defaults
-//! otherwise. A single skipped entry takes the values that were last sent for its picture in the slice. That entry's flag
-//! covers the chroma fields too, as the proposal's semantics say, although its syntax table has them outside.
+//! otherwise. A single skipped entry takes the values that were last sent for its picture in the slice. That entry's
+//! flag covers the chroma fields too, as the proposal's semantics say, although its syntax table has them outside.
 
 use crate::hevc::{
     bits::{Bits, Io, Result},

@@ -63,7 +63,7 @@ impl SpsExtensions {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PpsExtensions {
     pub chroma_qp_offset_list_enabled_flag: bool,
-    /// Slice header extensions then carry POC values for multi-layer decoders.
+    /// If this is set, slice header extensions carry POC values for multi-layer decoders.
     pub poc_reset_info_present_flag: bool,
     pub pps_curr_pic_ref_enabled_flag: bool,
     pub pps_slice_act_qp_offsets_present_flag: bool,
@@ -81,8 +81,8 @@ impl PpsExtensions {
         if range {
             self.parse_range(r, transform_skip_enabled_flag)?;
         }
-        // Streams older than the multilayer extension can have any data after its flag, so bits that do not parse as
-        // that extension are unknown, and no error.
+        // Streams older than the multilayer extension can have any data after its flag. So bits that do not parse as
+        // that extension count as an unknown extension, and not as an error.
         let (mut after, is_last) = (r.clone(), !three_d && !scc && !reserved);
         let is_read = multilayer && self.parse_multilayer(&mut after, is_last) == Ok(true);
         if is_read {

@@ -41,7 +41,7 @@ pub enum LayerFault {
     Unsupported(&'static str),
 }
 
-/// A VPS, and its extension once a unit has needed that.
+/// A VPS and its extension, which is parsed when a unit first needs it.
 struct ExtendedVps(Vps, OnceCell<bits::Result<VpsExtension>>);
 
 impl ExtendedVps {

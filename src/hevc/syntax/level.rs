@@ -1,6 +1,6 @@
-//! The level limits that a GOP and a picture size bear on (H.265 A.4.1, A.4.2).
+//! The level limits that constrain a GOP and a picture size (H.265 A.4.1, A.4.2).
 
-/// Every level allows a picture to use this many others: NumPicTotalCurr.
+/// The most pictures that one picture may use for reference at any level: the limit on NumPicTotalCurr.
 pub const MAX_USED: usize = 8;
 
 /// One row of H.265 Tables A.8 and A.9, with the standard's names.
@@ -188,7 +188,7 @@ pub fn level_name(level_idc: u32) -> f64 {
     f64::from(level_idc) / 30.0
 }
 
-/// `general_level_idc` of the lowest level that allows `demand`, or what the highest level lacks.
+/// `general_level_idc` of the lowest level that allows `demand`. The error names the highest level's exceeded limit.
 pub fn level_idc(demand: Demand) -> Result<u32, String> {
     let lowest = LEVELS.iter().find(|level| level.idc >= demand.least_level_idc && level.lack(demand).is_none());
     lowest.map(|level| level.idc).ok_or_else(|| LEVELS[LEVELS.len() - 1].lack(demand).unwrap_or_default())

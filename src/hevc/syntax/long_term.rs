@@ -119,7 +119,7 @@ fn steps(refs: &[LongTermRef]) -> impl Iterator<Item = Option<i64>> + '_ {
     })
 }
 
-/// The least bits, and how many of the first entries are then taken from the SPS.
+/// The fewest bits that code `refs`, and how many of the first entries that coding takes from the SPS.
 fn cheapest_split(refs: &[LongTermRef], candidates: &[Candidate], lsb_bits: u32) -> Option<(u32, usize)> {
     let msb_bits = |part: &[LongTermRef]| {
         steps(part)

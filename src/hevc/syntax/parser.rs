@@ -202,7 +202,7 @@ impl Parser {
     }
 }
 
-/// Some muxers leave a byte stream's trailing zeros in their samples.
+/// Strips trailing zero bytes, which some muxers carry over from a byte stream into their samples.
 pub(super) fn without_trailing_zeros(unit: &[u8]) -> &[u8] {
     &unit[..unit.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)]
 }

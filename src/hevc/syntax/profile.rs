@@ -7,7 +7,7 @@ pub struct ProfileTierLevel {
     pub general_profile_space: u32,
     pub general_tier_flag: bool,
     pub general_profile_idc: u32,
-    /// Flag 0 is the highest bit.
+    /// The 32 compatibility flags, with flag 0 in the highest bit.
     pub general_profile_compatibility_flags: u32,
     /// The 48 bits from `general_progressive_source_flag` on, in two halves.
     pub general_constraint_flags: [u32; 2],
@@ -58,7 +58,7 @@ const fn profile(
     Profile { name, idc, max_chroma_format_idc, max_bit_depth, cpb_vcl_factor }
 }
 
-/// Each profile stands before those that include it.
+/// The profiles that rpsopt writes. Each comes before the profiles that include it.
 const PROFILES: [Profile; 10] = [
     profile("Monochrome", RANGE_EXTENSIONS, 0, 8, 667),
     profile("Monochrome 12", RANGE_EXTENSIONS, 0, 12, 1000),

@@ -1,4 +1,5 @@
-//! Sorts SEI messages by what they depend on, so that a rewrite knows which it would falsify (H.265 7.3.5, Annex D).
+//! Classifies SEI messages by what they depend on, so that a rewrite knows which it would invalidate (H.265 7.3.5,
+//! Annex D).
 //!
 //! A message counts as independent of the headers only if it is listed here. Any other is [`Dependence::Unknown`].
 
@@ -30,7 +31,8 @@ fn is_independent(payload_type: usize) -> bool {
         payload_type,
         // Buffering period and picture timing. The HRD that they belong to is declared in the VPS or the SPS.
         0 | 1
-        // Pan-scan, scene, snapshot, end of refinement, post-filter, tone mapping, packing, orientation, green metadata.
+        // Pan-scan, scene, snapshot, end of refinement, post-filter, tone mapping, packing, orientation, green
+        // metadata.
         | 2 | 9 | 15 | 17 | 22 | 23 | 45 | 47 | 56
         // Active VPS and SPS ids, which never change; sub-layer zero index; decoded picture hash.
         | 129 | 131 | 132
@@ -73,15 +75,15 @@ const NESTING_DEPTH: usize = 4;
 /// How an SEI message or a NAL unit depends on the headers of its stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dependence {
-    /// It would be wrong after any rewrite. The text says what it is, and why.
+    /// The message would be wrong after any rewrite. The text names the message and gives the reason.
     Signalling(&'static str),
-    /// It counts in POCs, or is seeded by them.
+    /// The message counts in POCs, or uses them as a random seed.
     Poc,
-    /// It fills the stream up to a bit rate.
+    /// The message or unit pads the stream to a bit rate.
     Size,
-    /// It divides an access unit into decoding units, which are counted in NAL units.
+    /// The message divides an access unit into decoding units, which are counted in NAL units.
     UnitCount,
-    /// rpsopt cannot tell.
+    /// rpsopt does not know what the content depends on.
     Unknown(UnknownContent),
 }
 

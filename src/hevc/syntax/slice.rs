@@ -185,7 +185,8 @@ impl SliceHeader {
         self.pic_output_flag || !pps.output_flag_present_flag
     }
 
-    /// Whether `poc_reset_idc`, the first element of the header extension, tells a multi-layer decoder to shift its POCs.
+    /// Whether `poc_reset_idc`, the first element of the header extension, tells a multi-layer decoder to shift its
+    /// POCs.
     pub fn resets_poc(&self, pps: &Pps) -> bool {
         let first_byte = self.slice_segment_header_extension_data.0.first();
         pps.extensions.poc_reset_info_present_flag && first_byte.is_some_and(|byte| byte >> 6 != 0)

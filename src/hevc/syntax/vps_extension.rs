@@ -1,7 +1,7 @@
 //! vps_extension( ), H.265 F.7.3.2.1.1: which layers a stream has, and how they depend on each other.
 //!
-//! A VPS keeps its extension as raw bits, which are parsed only when a unit of an upper layer needs them. Sets of layers
-//! are masks here: bit i stands for the layer with index i in the VPS.
+//! A VPS keeps its extension as raw bits, which are parsed only when a unit of an upper layer needs them. Sets of
+//! layers are masks here: bit i stands for the layer with index i in the VPS.
 
 use itertools::Itertools;
 
@@ -79,8 +79,8 @@ impl VpsExtension {
         extension.parse_rest(r, vps).map(|()| extension).or_else(|error| described.assume_apple_alpha().ok_or(error))
     }
 
-    /// Apple's encoder describes its alpha layer correctly, but writes the rest of the extension in a syntax that is not
-    /// the standard's. That layer is independent and has a complete SPS, so its slices need only one value from the
+    /// Apple's encoder describes its alpha layer correctly, but writes the rest of the extension in a syntax that is
+    /// not the standard's. That layer is independent and has a complete SPS, so its slices need only one value from the
     /// rest: its IDR pictures carry no POC.
     fn assume_apple_alpha(mut self) -> Option<Self> {
         let [_, alpha] = &mut self.layers[..] else { return None };

@@ -157,7 +157,7 @@ impl VuiDisplay {
         }
     }
 
-    /// `terms` must have no common divisor, and fit 16 bits each.
+    /// Sets the sample aspect ratio. `terms` must have no common divisor, and fit 16 bits each.
     pub fn set_sample_aspect_ratio(&mut self, terms: [u32; 2]) {
         let idc = (1..).zip(ASPECT_RATIOS).find(|&(_, known)| known == terms).map(|(idc, _)| idc);
         (self.aspect_ratio_info_present_flag, self.aspect_ratio_idc) = (true, idc.unwrap_or(EXTENDED_SAR));

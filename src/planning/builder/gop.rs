@@ -1,4 +1,4 @@
-//! `[gop]` and its pictures.
+//! Builds `[gop]` and its pictures.
 
 use crate::{
     hevc::syntax::SliceType,
@@ -25,12 +25,13 @@ impl GopBuilder {
         Self(keys)
     }
 
-    /// The last of `size` pictures first, then each span split at its middle.
+    /// A hierarchical GOP of `size` pictures. Its last picture is coded first, then each span is split at its middle.
     pub fn hierarchical(size: u8) -> Self {
         Self::generated(StructureKind::Hierarchical, |keys| keys.size.set(size))
     }
 
-    /// `size` pictures in output order. Each uses the one before it, then the last pictures of earlier GOPs.
+    /// A low-delay GOP of `size` pictures, coded in output order. Each uses the picture before it, then the last
+    /// pictures of earlier GOPs.
     pub fn low_delay(size: u8) -> Self {
         Self::generated(StructureKind::LowDelay, |keys| keys.size.set(size))
     }
@@ -40,7 +41,7 @@ impl GopBuilder {
         Self::generated(StructureKind::LowDelay, |keys| keys.temporal_layers.set(layers))
     }
 
-    /// These pictures, in coding order.
+    /// A GOP of exactly these pictures, in coding order.
     pub fn listed(in_coding_order: impl IntoIterator<Item = PictureBuilder>) -> Self {
         let mut keys = GopKeys::default();
         keys.pictures.set(pictures(in_coding_order));
@@ -80,7 +81,7 @@ impl GopBuilder {
 pub struct PictureBuilder(PictureKeys);
 
 impl PictureBuilder {
-    /// The picture `poc` frames after the end of the GOP before, which uses the delta POCs `refs`.
+    /// A picture that is shown `poc` frames after the end of the previous GOP, and uses the delta POCs `refs`.
     pub fn new(poc: u8, refs: &[i32]) -> Self {
         let mut keys = PictureKeys::default();
         keys.poc.set(poc);
@@ -88,7 +89,7 @@ impl PictureBuilder {
         Self(keys)
     }
 
-    /// The delta POCs that it only holds for later pictures. By default they are derived.
+    /// The delta POCs that the picture only keeps for later pictures. By default they are derived.
     pub fn keep(mut self, deltas: &[i32]) -> Self {
         self.0.keep.set(numbers(deltas));
         self

@@ -1,4 +1,7 @@
-//! Builders for everything that TOML can say.
+//! Builders that describe an input in code, with every setting that a TOML file can have.
+//!
+//! `InputBuilder` is the root. It takes a `GopBuilder`, which names a structure or lists a `PictureBuilder` for each
+//! picture, and optionally a `ToolsBuilder` and `WeightTableBuilder`s.
 //!
 //! A builder fills the same typed description as a TOML file, and [`InputBuilder::build`] runs the same check. So
 //! there is one set of rules and defaults, and `docs/toml.md` documents each method under its key.
@@ -52,7 +55,7 @@ pub struct InputBuilder {
 }
 
 impl InputBuilder {
-    /// `name` stands in messages and reports, as a file's name would. Give it a [GOP](Self::gop) or [sets](Self::set).
+    /// Starts an input that messages and reports call `name`. Give it a [GOP](Self::gop) or [sets](Self::set).
     pub fn new(name: impl Into<String>) -> Self {
         Self { name: name.into(), keys: Description::default() }
     }
@@ -73,8 +76,8 @@ impl InputBuilder {
         self
     }
 
-    /// Adds a bare set, in place of a GOP: the delta POCs that it uses, those that it only keeps, and the slice
-    /// headers that have it, if that is known.
+    /// Adds a bare set, in place of a GOP. `refs` are the delta POCs that the set uses, `keep` are those that it only
+    /// keeps, and `slices` is the number of slice headers that signal it, if that is known.
     pub fn set(mut self, refs: &[i32], keep: &[i32], slices: Option<u64>) -> Self {
         let mut set = SetKeys::default();
         set.refs.set(numbers(refs));
@@ -180,7 +183,7 @@ impl InputBuilder {
         self
     }
 
-    /// The highest level: 4 and 1 for level 4.1.
+    /// The highest level allowed, as its two digits: `max_level(4, 1)` is level 4.1.
     pub fn max_level(mut self, major: u8, minor: u8) -> Self {
         self.keys.limits.edit(|keys| keys.level.set(LevelNumber::new(major, minor)));
         self
@@ -192,13 +195,13 @@ impl InputBuilder {
         self
     }
 
-    /// Also makes every picture this far after a random access picture a long-term picture.
+    /// Also makes a long-term picture of every picture that is a multiple of `frames` after a random access picture.
     pub fn long_term_interval(mut self, frames: u32) -> Self {
         self.keys.long_term.edit(|keys| keys.interval.set(frames));
         self
     }
 
-    /// Makes every picture this far after a random access picture use only long-term pictures.
+    /// Makes every picture that is a multiple of `frames` after a random access picture use only long-term pictures.
     pub fn recovery_period(mut self, frames: u32) -> Self {
         self.keys.long_term.edit(|keys| keys.recovery_period.set(frames));
         self

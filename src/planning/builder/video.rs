@@ -21,7 +21,7 @@ impl InputBuilder {
         })
     }
 
-    /// So many frames in so many seconds, such as 30000 in 1001.
+    /// The frame rate as the fraction `frames` / `seconds`, such as 30000 / 1001.
     pub fn frame_rate(self, frames: u32, seconds: u32) -> Self {
         self.video(|keys| keys.fps.set(FrameRate(frames, seconds)))
     }
@@ -71,7 +71,7 @@ impl InputBuilder {
         self.video(|keys| keys.bit_rate_kbps.set(rate))
     }
 
-    /// The lowest level to declare: 4 and 1 for level 4.1.
+    /// The lowest level to declare, as its two digits: `min_level(4, 1)` is level 4.1.
     pub fn min_level(self, major: u8, minor: u8) -> Self {
         self.video(|keys| keys.level.set(LevelNumber::new(major, minor)))
     }

@@ -1,4 +1,4 @@
-//! Decides where each GOP ends, and in what kind of picture: by the sequence's periods, and by what an encoder asks.
+//! Decides where each GOP ends, and in what kind of picture, from the sequence's periods and the encoder's requests.
 
 use crate::support::limits;
 
@@ -14,24 +14,24 @@ use super::{
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FrameRequest {
-    /// Whatever the GOP makes of it.
+    /// No request: the frame is coded as the plan says.
     #[default]
     Planned,
     /// An IDR picture. Frames that are still waiting become its leading pictures, and are predicted from it, unless
     /// the sequence has `leading_pictures = false`.
     Idr,
-    /// A picture that uses only the long-term picture of this frame, one of
-    /// [`Sequencer::long_term_frames`](crate::Sequencer::long_term_frames).
-    /// No picture coded after it needs any other from before it, but for those that are also shown before it.
+    /// A recovery picture, whose only reference is the long-term picture with the given frame number, one of
+    /// [`Sequencer::long_term_frames`](crate::Sequencer::long_term_frames). Pictures that follow the recovery picture
+    /// in both coding and output order need no other picture from before it.
     ///
-    /// If that picture is gone by the time the frame is coded, the frame becomes an IDR picture.
+    /// If the long-term picture is gone by the time the frame is coded, the frame becomes an IDR picture.
     RecoverFrom(u64),
     /// The first frame of a new scene. The GOP is closed on the frame before, and this frame becomes an IDR picture
     /// without leading pictures.
     SceneCut,
     /// A CRA picture, with leading pictures unless the sequence has `leading_pictures = false`.
     Cra,
-    /// An I picture that is no random access point. The intra period keeps its rhythm.
+    /// An I picture that is not a random access point. The intra period does not restart from it.
     Intra,
     /// The last frame of its GOP. If that ends the GOP early, the frame is coded in sub-layer 0, and the next GOP uses
     /// no earlier short-term picture.
@@ -45,10 +45,10 @@ pub struct Event {
     pub request: FrameRequest,
 }
 
-/// A place between two GOPs. Frames are numbered in output order.
+/// A position in the sequence, between two GOPs. Frames are numbered in output order.
 #[derive(Clone, Debug)]
 pub struct GopCursor {
-    /// The last frame of the GOP before.
+    /// The last frame of the previous GOP, from which the next GOP's POCs count.
     pub base: u64,
     /// The number of GOPs since the last restart. The count stops once no set reaches back before that restart.
     pub number: usize,
@@ -64,7 +64,7 @@ pub struct GopCursor {
 }
 
 impl GopCursor {
-    /// The place after the first picture.
+    /// The position just after the sequence's first picture.
     pub fn new(gop: &Gop) -> Self {
         let start_up_gops = gop.structure.start_up_gops();
         Self { base: 0, number: 0, intra: 0, random_access: 0, idr: 0, poc_limit: limits::FRAMES, start_up_gops }
@@ -74,7 +74,7 @@ impl GopCursor {
         self.number == self.start_up_gops
     }
 
-    /// The next GOP, if it has `last` pictures and nothing special at its end.
+    /// The shape of the next GOP, if it has `last` pictures and ends in neither a restart nor an intra picture.
     pub fn plain(&self, last: i32) -> Shape {
         Shape { number: self.number, last, restart: None, is_intra: false }
     }
@@ -95,7 +95,8 @@ impl GopCursor {
         }
     }
 
-    /// The next GOP, if something makes it end at its POC `last`. `event` is the next request of the encoder.
+    /// The shape of the next GOP, if a period or a request makes it end at its POC `last`. `event` is the encoder's
+    /// next request.
     pub fn ending_at(&self, gop: &Gop, last: i32, event: Option<Event>) -> Option<Shape> {
         let (structure, frame) = (&gop.structure, self.base + last as u64);
         let request_at = |at| event.filter(|event| event.frame == at).map_or(FrameRequest::Planned, |e| e.request);
@@ -145,7 +146,7 @@ impl GopCursor {
         }
     }
 
-    /// Whether everything that recurs is due here at once, so that the sequence can repeat itself from here.
+    /// Whether the intra period and the long-term intervals all end here, so that the sequence can repeat from here.
     pub fn ends_period(&self, gop: &Gop) -> bool {
         if gop.sequence.random_access_period().is_some() {
             return self.base == self.random_access;

@@ -1,4 +1,5 @@
-//! Produces one picture after another in coding order, without end. The schedule and the sequencer both loop over this.
+//! Produces a sequence's pictures one at a time in coding order, without end. The schedule and the sequencer both get
+//! their pictures from this `Walk`.
 
 use rustc_hash::FxHashMap;
 
@@ -11,37 +12,37 @@ use super::{
     dpb_contents::{DpbContents, Room},
 };
 
-/// What is known of the frames to code.
+/// What the walk knows about the input frames so far.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Frames {
-    /// The number of frames that have come.
+    /// The number of frames that have arrived.
     pub count: u64,
     /// Whether no more frames will come.
     pub are_all: bool,
-    /// The first event at a frame that is not coded yet.
+    /// The earliest request for a frame that is not coded yet.
     pub event: Option<Event>,
 }
 
 /// A picture, and its place in the sequence.
 #[derive(Clone, Copy, Debug)]
 pub struct Step<'a> {
-    /// The number of its frame, in output order.
+    /// The picture's frame number, in output order.
     pub frame: u64,
     /// PicOrderCntVal.
     pub poc: i64,
     pub picture: &'a Picture,
     pub becomes_long_term: bool,
-    /// Whether a later picture may use it.
+    /// Whether a later picture may use this one for reference.
     pub is_reference: bool,
     /// Whether it is the last picture of its GOP in coding order.
     pub ends_gop: bool,
-    /// The kind of restart, if it is the picture that the next GOP starts from.
+    /// The kind of restart, if the sequence restarts at this picture.
     pub restart: Option<Restart>,
-    /// Whether it answers a request, a reported loss or a drop, as opposed to being planned.
+    /// Whether the picture answers a request, a reported loss or a drop, as opposed to being planned.
     pub is_requested: bool,
-    /// Whether it answers a reported loss.
+    /// Whether the picture is the recovery picture or IDR picture that answers a reported loss.
     pub repairs_loss: bool,
-    /// Whether it must not be sent, because it belongs to a GOP that was broken off. Call [`Walk::drop_last`].
+    /// Whether the picture must not be sent, because its GOP was broken off. If so, call [`Walk::drop_last`].
     pub is_abandoned: bool,
 }
 
@@ -50,18 +51,19 @@ pub struct Step<'a> {
 pub struct DecoderBounds {
     /// The DPB size for sub-layer 0 alone, and for all sub-layers.
     pub dpb_sizes: [usize; 2],
-    /// The POCs that a decoder has at hand must differ by at most this, which is just under half the range of the LSBs.
+    /// The largest difference between the POCs that a decoder holds at once: just under half the range of the LSBs.
     pub poc_span: u64,
 }
 
-/// A reason to break off the current GOP, and to make the next frame a fresh start. An IDR picture serves for both.
+/// A reason to break off the current GOP and restart at the next frame. `Idr` ranks above `Loss`, because an IDR
+/// picture also repairs a loss.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Interruption {
     Loss,
     Idr,
 }
 
-/// How the GOP under way ends.
+/// The decision on how the current GOP ends.
 #[derive(Clone, Copy, Debug)]
 struct Decision {
     shape: Shape,
@@ -71,7 +73,7 @@ struct Decision {
     repairs_loss: bool,
 }
 
-/// The frames that a decoder derives the next POC from, and compares it with.
+/// The sent frames that bound the next picture's POC: prevTid0Pic, and the highest frame so far.
 #[derive(Clone, Copy, Debug, Default)]
 struct SentFrames {
     /// The frame of prevTid0Pic.
@@ -79,31 +81,31 @@ struct SentFrames {
     highest: u64,
 }
 
-/// What it takes to drop the last picture.
+/// The state needed to undo the last picture if the encoder drops it.
 #[derive(Clone, Copy, Debug)]
 struct Undo {
     frame: u64,
     temporal_id: u8,
     stand_in: Option<u64>,
-    /// What must be made up for without the picture.
+    /// The interruption that dropping the picture causes, if it is an IRAP picture or repairs a loss.
     interruption: Option<Interruption>,
     sent_before: SentFrames,
 }
 
-/// The state of a sequence between two pictures.
+/// An iterator over a sequence's pictures in coding order. It holds the sequence's state between two pictures.
 #[derive(Clone, Debug)]
 pub struct Walk {
     deriver: Deriver,
-    /// The pictures of each shape of GOP so far. There are no more shapes than sizes × start-up GOPs × endings.
+    /// A cache of the derived pictures for each GOP shape so far. It is bounded by sizes × start-up GOPs × endings.
     patterns: Vec<Vec<Picture>>,
     pattern_indices: FxHashMap<Shape, usize>,
     pub(super) cursor: GopCursor,
-    /// `None` before the first picture.
+    /// The current GOP; `None` before the first picture.
     current: Option<Decision>,
     /// The number of the current GOP's pictures that are coded.
     done: usize,
     contents: DpbContents,
-    /// `None` unless the walk is live.
+    /// The limits of the stream's SPS; `None` unless the walk is live.
     bounds: Option<DecoderBounds>,
     sent: SentFrames,
     undo: Option<Undo>,
@@ -132,7 +134,8 @@ impl Walk {
         }
     }
 
-    /// Makes a new walk also take drops and feedback, and give up whatever references would break `bounds`.
+    /// Makes a new walk live: it then accepts drops and feedback, and gives up any references that would break
+    /// `bounds`.
     pub fn live(self, bounds: DecoderBounds) -> Self {
         Self { bounds: Some(bounds), ..self }
     }
@@ -175,7 +178,7 @@ impl Walk {
         self.interruption = self.interruption.max(Some(Interruption::Loss));
     }
 
-    /// Goes on as if the last picture had never been sent. The references that its set let go stay gone.
+    /// Continues as if the last picture had never been sent. Pictures that its set removed from the DPB stay removed.
     pub fn drop_last(&mut self) {
         if let Some(undo) = self.undo.take() {
             self.contents.remove(undo.frame, undo.temporal_id, undo.stand_in);
@@ -184,7 +187,7 @@ impl Walk {
         }
     }
 
-    /// The next picture in coding order, unless that depends on frames that have not come.
+    /// The next picture in coding order, or `None` if it depends on frames that have not arrived.
     pub fn next(&mut self, frames: Frames) -> Option<Step<'_>> {
         let mut current = self.decision(frames)?;
         if self.has_lost_count(current) {
@@ -249,8 +252,8 @@ impl Walk {
         })
     }
 
-    /// The GOP whose end is fixed, and which has pictures left. Without reordering, a GOP's first pictures do not
-    /// depend on its end, so that is decided anew at each picture.
+    /// The current GOP, if its end is fixed and it has pictures left. Without reordering, a GOP's first pictures do not
+    /// depend on its end, so the end is decided anew at each picture.
     fn under_way(&self) -> Option<Decision> {
         self.current.filter(|_| self.done > 0 && !self.gop().structure.is_in_output_order())
     }
@@ -278,7 +281,8 @@ impl Walk {
         })
     }
 
-    /// Decides where the next GOP ends and in what, or returns `None` if that depends on frames that have not come.
+    /// Decides where the next GOP ends and in what kind of picture. Returns `None` if that depends on frames that have
+    /// not arrived.
     fn decide(&mut self, frames: Frames) -> Option<Decision> {
         let (size, next) = (self.gop().structure.size() as i32, self.done as i32 + 1);
         let needed = if self.gop().structure.is_in_output_order() { next } else { size };
@@ -293,7 +297,7 @@ impl Walk {
         let interruption = self.interruption.take();
         let event = match (interruption, frames.event) {
             (Some(reason), event) => Some(self.fresh_start(reason, self.cursor.base + next as u64, event)),
-            // The named picture can have gone since it was named.
+            // The long-term picture to recover from may have left the DPB since the request was made.
             (_, Some(Event { frame, request: FrameRequest::RecoverFrom(source) }))
                 if !self.long_term().any(|held| held == source) =>
             {
@@ -331,13 +335,14 @@ impl Walk {
         Some(Decision { shape, index, is_requested, repairs_loss: interruption == Some(Interruption::Loss) })
     }
 
-    /// What `frame` becomes after an interruption: a recovery picture if there is a source for one, or else an IDR picture.
+    /// Chooses what `frame` becomes after an interruption: a recovery picture if it has an acknowledged picture to
+    /// refer to, or else an IDR picture.
     fn fresh_start(&mut self, reason: Interruption, frame: u64, event: Option<Event>) -> Event {
         let (gop, idr) = (&self.deriver.gop, Event { frame, request: FrameRequest::Idr });
         let request = event.filter(|event| event.frame == frame).map_or(FrameRequest::Planned, |event| event.request);
         let Some(bounds) = self.bounds.filter(|_| reason == Interruption::Loss) else { return idr };
-        // The receiver derives the POC from the last picture of sub-layer 0 that reached it. With reordering, that can
-        // be shown up to a GOP before the newest one that it acknowledged.
+        // The receiver derives the POC from the last picture of sub-layer 0 that reached it. With reordering, that
+        // picture can be shown up to a GOP before the newest acknowledged one.
         let margin = if gop.structure.is_in_output_order() { 0 } else { gop.structure.size() as u64 };
         let keeps_count = self.newest_acknowledged.is_some_and(|newest| frame + margin - newest <= bounds.poc_span);
         if !keeps_count || self.cursor.random_access_at(gop, frame, request).is_some() {

@@ -15,7 +15,8 @@ use super::{
     x265::{FrameType, Request},
 };
 
-/// The kind of a GOP's last picture, where later GOPs hold no short-term picture from before that picture.
+/// The kind of picture at which a sequence restarts. A restart is a GOP's last picture in output order, and later GOPs
+/// hold no short-term picture from before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Restart {
     Idr,
@@ -131,7 +132,7 @@ impl Deriver {
         pictures
     }
 
-    /// The pictures as the GOP's rows give them, less the references that are missing in this shape.
+    /// The pictures as the GOP's rows give them, without the references that do not exist in this shape.
     fn by_rows(&self, shape: Shape) -> Vec<Picture> {
         let mut drafts = self.shortened(shape).unwrap_or_else(|| self.cut_short(shape));
         let key = shape.restart.map_or(drafts.len(), |restart| self.restart(&mut drafts, shape.last, restart));
@@ -193,6 +194,7 @@ impl Deriver {
         drafts
     }
 
+    /// The pictures of the listed or generated shortened GOP for `shape`, if the shape ends in a restart and has one.
     fn shortened(&self, shape: Shape) -> Option<Vec<DraftPicture>> {
         let size = shape.restart.map(|_| shape.last as usize)?;
         let gop = self.shortened.get(size)?.get_or_init(|| self.gop.shortened(size)).as_ref()?;
@@ -242,14 +244,15 @@ impl Deriver {
         at
     }
 
-    /// Whether the pictures that are coded after `drafts[key]` can still follow it when the sequence restarts there.
+    /// Whether the pictures that are coded after `drafts[key]` can stay there, as its leading pictures, when the
+    /// sequence restarts at it.
     fn can_lead(&self, drafts: &[DraftPicture], key: usize, restart: Restart) -> bool {
         let (before, [key, leading @ ..]) = drafts.split_at(key) else { return true };
         let Some(first_shown) = leading.iter().map(|draft| draft.row.poc).min() else { return true };
-        // A whole GOP holds its last picture if the next one needs it.
+        // A whole GOP's sets already hold its last picture if the next GOP needs that picture.
         let is_whole = key.row.poc as usize == self.whole.len();
         let stays = (is_whole && self.gop.long_term.is_none()) || leading.iter().all(|draft| draft.holds(key.row.poc));
-        // RADL pictures are shown after all that is coded before their IDR picture.
+        // RADL pictures must be shown after every picture that is coded before their IDR picture.
         let crosses = restart == Restart::Idr && before.iter().any(|draft| draft.row.poc > first_shown);
         // Moved to sub-layer 0, the key picture would hold pictures of higher sub-layers, which nesting forbids.
         let unnests = self.gop.switch_points && key.row.temporal_id > 0;

@@ -39,13 +39,13 @@ pub struct Sequence {
     pub refresh: Refresh,
     pub repeat_headers: bool,
     pub slices_per_picture: u64,
-    /// Start-up sets are filled up with other pictures, as HM does.
+    /// Whether start-up sets are filled up with other pictures, as HM does.
     pub refill: bool,
-    /// If not, the frames before a random access point are all coded before it.
+    /// Whether random access points may have leading pictures. If not, all earlier frames are coded before them.
     pub leading_pictures: bool,
     /// The least width of `slice_pic_order_cnt_lsb`.
     pub poc_bits: Option<u32>,
-    /// Start-up sets, shortened GOPs and the last GOP follow x265's sliding window of references.
+    /// Whether start-up sets, shortened GOPs and the last GOP follow x265's sliding window of references.
     pub x265_rules: bool,
 }
 
@@ -83,7 +83,7 @@ pub struct Limits {
     pub delay: Option<usize>,
     /// The longest list 0 and list 1, long-term pictures included. A 0 for list 1 rules out B slices.
     pub active_refs: Option<[u8; 2]>,
-    /// The highest QP offset less the lowest, intra pictures included.
+    /// The most that the highest QP offset may exceed the lowest, intra pictures included.
     pub qp_spread: Option<u32>,
     pub line: Option<usize>,
 }
@@ -98,11 +98,11 @@ pub struct Gop {
     pub recipe: Option<Recipe>,
     /// The shortened GOPs that the input lists.
     pub shortened: Vec<Shortened>,
-    /// Pictures get TSA and STSA types where they can.
+    /// Whether pictures get TSA and STSA types where they can.
     pub switch_points: bool,
     pub long_term: Option<LongTerm>,
     pub limits: Limits,
-    /// Pictures with a higher TemporalId get this one, because a template has no more sub-layers.
+    /// The cap on every picture's TemporalId, for a template that has fewer sub-layers than the GOP.
     pub highest_temporal_id: u8,
 }
 

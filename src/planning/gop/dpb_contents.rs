@@ -13,7 +13,7 @@ use super::{
     long_term::{self, LongTermPictures, MAX_LONG_TERM},
 };
 
-/// A full set, its own picture, and one to spare.
+/// Room for the pictures of a full set, the current picture, and one more.
 const MAX_SHORT_TERM: usize = MAX_PICTURES + 2;
 
 /// A picture that was not sent, and the reference that later pictures use in its place.
@@ -28,15 +28,15 @@ struct StandIn {
     frame: u64,
 }
 
-/// The room that a picture's references must stay within.
+/// The limits that a picture's references must stay within.
 #[derive(Clone, Copy, Debug)]
 pub struct Room {
     pub dpb_size: usize,
-    /// The oldest frame that the POC is wide enough for, as a short-term reference.
+    /// The oldest frame that can be a short-term reference, given the width of the POC LSBs.
     pub oldest_short_term: u64,
 }
 
-/// The reference pictures, by their frames.
+/// The reference pictures in the DPB, identified by their frame numbers.
 #[derive(Clone, Debug, Default)]
 pub struct DpbContents {
     pub long_term: LongTermPictures,
@@ -46,7 +46,8 @@ pub struct DpbContents {
     acknowledged: ArrayVec<u64, { MAX_SHORT_TERM + MAX_LONG_TERM + 1 }>,
     /// The short-term picture that the next picture recovers from.
     recovery_source: Option<u64>,
-    /// The current pattern with its stand-ins, and the picture that it becomes. They are kept for their memory.
+    /// The current pattern with its stand-ins, and the picture that it becomes. Both are fields so that their
+    /// allocations are reused.
     adapted: Picture,
     picture: Picture,
 }
@@ -66,7 +67,7 @@ impl DpbContents {
         self.acknowledged.retain(|other| *other != frame);
     }
 
-    /// Marks the nominated long-term picture, and keeps `count` in all.
+    /// Marks the nominated picture as long-term, and keeps at most `count` long-term pictures.
     pub fn promote(&mut self, count: usize) {
         self.long_term.promote(count, &self.acknowledged);
     }
@@ -96,7 +97,8 @@ impl DpbContents {
         self.stand_ins.extend(stand_in.map(|stand_in| StandIn { missing: frame, temporal_id, frame: stand_in }));
     }
 
-    /// The picture that `pattern` becomes at `frame`. It allocates nothing once its vectors have grown.
+    /// Fits `pattern` to the pictures that the DPB really holds at `frame`, updates the DPB, and returns the fitted
+    /// picture. It allocates nothing once its vectors have grown.
     pub fn apply<'a>(&'a mut self, gop: &Gop, pattern: &'a Picture, frame: u64, room: Room) -> &'a Picture {
         let frame_at = |delta: i32| frame.wrapping_add_signed(delta.into());
         self.stand_ins.retain(|stand_in| pattern.rps.find(delta_to(stand_in.missing, frame)).is_some());
@@ -158,7 +160,7 @@ impl DpbContents {
     }
 }
 
-/// The delta POC of the frame `target`, in the picture of `frame`.
+/// The delta POC of the frame `target`, relative to `frame`.
 fn delta_to(target: u64, frame: u64) -> i32 {
     target.wrapping_sub(frame) as i32
 }

@@ -97,16 +97,16 @@ fn mark<T>(dpb: &mut Dpb<T>, frame: i64, picture: &Picture) {
 }
 
 impl Schedule {
-    /// The requirements of the planned pictures.
+    /// The DPB requirements of the planned pictures.
     pub fn survey(&self) -> DpbRequirements {
         let (mut survey, mut decoder) = (DpbRequirements::default(), ModelDecoder::default());
-        // Two of each run show every way that one GOP follows another.
+        // Two repeats of each run cover every way in which one GOP follows another.
         self.placed(2).for_each(|(base, gop)| survey.add(&mut decoder, base, &gop.pictures));
         survey
     }
 
-    /// For each picture of [`Self::counted`] and each of its long-term entries, the fewest LSBs that name it.
-    /// `reorder` is the reorder depth that the SPS declares.
+    /// For each picture of [`Self::counted`] and each of its long-term entries, the fewest POC LSBs that identify the
+    /// entry's picture. `reorder` is the reorder depth that the SPS declares.
     pub fn naming_bits(&self, reorder: usize) -> Vec<Vec<u32>> {
         let mut dpb = Dpb::default();
         let pictures = self.placed(1).flat_map(|(base, gop)| gop.pictures.iter().map(move |picture| (base, picture)));
@@ -126,11 +126,11 @@ impl Schedule {
 }
 
 impl Gop {
-    /// The needs of every GOP that a sequencer can make: however long it runs, and wherever it is made to end, to
-    /// recover or to start anew.
+    /// The DPB requirements of every sequence that a sequencer can make of this GOP: of any length, and with GOP ends,
+    /// recovery pictures and random access points requested at any frame.
     ///
-    /// Long-term pictures count as if no short-term set wanted them too, but only up to a DPB of `room`: they are
-    /// seldom all extra, and a walk can give one up where they are.
+    /// Each long-term picture counts as an extra picture, although a short-term set may hold it too. They raise the DPB
+    /// size only up to `room`: they are seldom all extra, and when they are, a walk can give one up.
     pub fn survey_any_sequence(&self, room: usize) -> DpbRequirements {
         let (deriver, size) = (Deriver::new(self), self.structure.size() as i32);
         let (period, start_up_gops) = (self.sequence.random_access_period(), self.structure.start_up_gops());
@@ -143,7 +143,8 @@ impl Gop {
 
         let (mut survey, mut decoder, first) = (DpbRequirements::default(), ModelDecoder::default(), whole(0));
         survey.add(&mut decoder, 0, &[deriver.first()]);
-        // The first GOP past the start-up sets can still differ from the next in what it follows.
+        // Go one GOP further: the first GOP past the start-up follows a start-up GOP, so its needs can differ from the
+        // next one's.
         for gop in 0..=last_number + 1 {
             let (number, base) = (gop.min(start_up_gops), gop as i64 * i64::from(size));
             let left = period.map_or(i64::MAX, |period| period as i64 - base);

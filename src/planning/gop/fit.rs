@@ -1,4 +1,4 @@
-//! Chooses the references that a generated GOP gives up when it cannot have them all.
+//! Chooses the references that a generated GOP gives up when the DPB or the level has no room for them all.
 
 use itertools::Itertools;
 use serde::Serialize;
@@ -7,7 +7,7 @@ use crate::hevc::rps::Rps;
 
 use super::{Row, buffer};
 
-/// References that a picture does without, so that the DPB stays within its limit.
+/// The references that one picture gives up so that the DPB stays within its limit.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct GivenUp {
     pub gop_size: usize,
@@ -15,7 +15,8 @@ pub struct GivenUp {
     pub refs: Vec<i32>,
 }
 
-/// How many of the row's references lie between the picture and this one. The nearest on each side has rank 0.
+/// How many of the row's references lie between its picture and the reference `delta`. The nearest on each side has
+/// rank 0.
 fn rank(row: &Row, delta: i32) -> usize {
     row.refs.iter().filter(|other| other.signum() == delta.signum() && other.abs() < delta.abs()).count()
 }

@@ -23,7 +23,7 @@ pub enum StructureKind {
     Layered,
 }
 
-/// All that a structure is generated from.
+/// The parameters from which a GOP structure is generated.
 #[derive(Clone, Copy, Debug)]
 pub struct Recipe {
     pub kind: StructureKind,
@@ -35,7 +35,7 @@ pub struct Recipe {
     pub long_term: usize,
     /// The DPB size to fit into, without the long-term pictures.
     pub room: Option<usize>,
-    /// `None` leaves the QP offsets to the ladder.
+    /// The scale for the default QP offsets; `None` leaves them unscaled.
     pub qp_scale: Option<QpScale>,
     pub line: usize,
 }
@@ -54,7 +54,7 @@ impl QpScale {
         self.pivot + (offset - self.pivot) * self.numerator / self.denominator
     }
 
-    /// `rows`, each stating the scaled value of its offset in `offsets`.
+    /// Copies `rows`, and gives each row its entry of `offsets`, scaled, as its stated QP offset.
     fn restate(self, rows: &[Row], offsets: &[i32]) -> Vec<Row> {
         rows.iter()
             .zip(offsets)
@@ -80,7 +80,8 @@ impl Recipe {
         Ok((structure, given_up))
     }
 
-    /// A hierarchy of `size` pictures to follow GOPs of `whole`. Low delay needs none: it can stop anywhere.
+    /// A shortened hierarchy of `size` pictures, to follow GOPs of `whole`. `None` for low delay, whose GOP can stop at
+    /// any picture.
     pub(super) fn shortened(&self, size: i32, whole: &Structure) -> Option<Shortened> {
         if self.kind != StructureKind::Hierarchical {
             return None;
@@ -143,7 +144,8 @@ impl Recipe {
         (0..).map(move |gop| -gop * size)
     }
 
-    /// The references of a picture that has no later ones, so that both its lists draw on the same earlier pictures.
+    /// The size of the longer list. A picture without later references needs this many earlier ones, because both its
+    /// lists draw on them.
     fn longer_list(&self) -> usize {
         self.refs[..self.slice_type.lists()].iter().copied().max().unwrap_or(1).into()
     }

@@ -16,7 +16,7 @@ pub const MAX_LONG_TERM: usize = MAX_PICTURES;
 /// The rules of `[long_term]`. Each random access picture becomes a long-term picture, and later pictures use it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LongTerm {
-    /// Every picture that is a multiple of this many frames after the random access picture becomes one too.
+    /// Every picture that is a multiple of this many frames after the random access picture also becomes long-term.
     pub interval: Option<u64>,
     /// The number of long-term pictures that are held at once.
     pub count: usize,
@@ -39,10 +39,10 @@ impl LongTerm {
     }
 }
 
-/// The long-term pictures of a running sequence, by their frames.
+/// The long-term pictures of a running sequence, identified by their frame numbers.
 #[derive(Clone, Debug, Default)]
 pub struct LongTermPictures {
-    /// Newest first.
+    /// The pictures that are marked as long-term, newest first.
     frames: ArrayVec<u64, { MAX_LONG_TERM + 1 }>,
     /// The next long-term picture, and whether it is a random access point. It stays short-term until the pictures
     /// that are shown before it are coded, because a slice header cannot send the MSBs of a later POC.
@@ -71,8 +71,10 @@ impl LongTermPictures {
         self.pending.take_if(|&mut (pending, _)| pending == frame);
     }
 
-    /// Marks the nominated picture, before a picture that is shown after all those coded so far. Of the `count` that
-    /// stay, one is the newest that is `acknowledged`, and none is older than that.
+    /// Marks the nominated picture as long-term. Call this before a picture that is shown after all those coded so far.
+    ///
+    /// At most `count` pictures stay. Those older than the newest `acknowledged` picture go, and that picture stays if
+    /// `count` is above 1.
     pub fn promote(&mut self, count: usize, acknowledged: &[u64]) {
         if let Some((frame, is_random_access)) = self.pending.take() {
             self.frames.truncate(if is_random_access { 0 } else { count });
@@ -85,7 +87,7 @@ impl LongTermPictures {
         self.shrink_to(count, if count > 1 { acknowledged } else { &[] });
     }
 
-    /// Gives up the oldest pictures until `count` are left, but an `acknowledged` oldest picture last of all.
+    /// Gives up the oldest pictures until `count` are left. If the oldest picture is `acknowledged`, it goes last.
     pub fn shrink_to(&mut self, count: usize, acknowledged: &[u64]) {
         while self.frames.len() > count {
             self.frames.remove(self.next_to_go(acknowledged));
@@ -97,8 +99,9 @@ impl LongTermPictures {
         oldest.saturating_sub(acknowledged.contains(&self.frames[oldest]).into())
     }
 
-    /// Whether one more picture would displace one whose acknowledgement may still come: one that is newer than
-    /// `newest_acknowledged`. Were that allowed, a round trip longer than the interval would never confirm any.
+    /// Whether a new long-term picture would displace one that may still be acknowledged, because it is newer than
+    /// `newest_acknowledged`. If that were allowed, no long-term picture would ever be acknowledged when the round trip
+    /// is longer than the interval.
     pub fn awaits_acknowledgement(&self, count: usize, acknowledged: &[u64], newest_acknowledged: u64) -> bool {
         count > 1 && self.frames.len() == count && self.frames[self.next_to_go(acknowledged)] > newest_acknowledged
     }
@@ -114,8 +117,8 @@ impl LongTermPictures {
     }
 }
 
-/// Gives `picture` its long-term entries, its slice type and its lists. It has its short-term set already, which is
-/// what is left of that of `pattern`. `long_term` has the delta POCs of the long-term pictures, newest first.
+/// Gives `picture` its long-term entries, its slice type and its lists. `picture` must already have its short-term set,
+/// which is a subset of `pattern`'s. `long_term` has the delta POCs of the long-term pictures, newest first.
 ///
 /// Under a limit of `longest_list_0`, a long-term picture that has no place in list 0 is kept but not used.
 pub(super) fn complete_references(
@@ -145,8 +148,9 @@ pub(super) fn complete_references(
     }
 }
 
-/// List 0 gains up to `spare` long-term pictures at its end, and list 1 keeps its size. A list that the pattern states
-/// keeps its order. Any other is as near to the default list as it can be, since the default list takes no bits.
+/// Builds one reference picture list of `picture`. List 0 gains up to `spare` long-term pictures at its end, and list 1
+/// keeps its size. A list that the pattern modifies keeps its order. Any other list stays as near to the default list
+/// as it can, since the default list takes no bits.
 fn entries(pattern: &Picture, picture: &Picture, list: usize, spare: usize) -> ArrayVec<i32, MAX_ACTIVE> {
     let wanted = pattern.lists[list].iter().copied();
     let mut entries: ArrayVec<i32, MAX_ACTIVE> = match list {

@@ -4,11 +4,16 @@
 //! those of a GOP that ends early.
 //!
 //! A [`Walk`] produces one [`Picture`] after another in coding order. For each GOP it asks `boundaries` where the GOP
-//! ends and in what kind of picture, and `derive` for the pictures of a GOP of that shape. `dpb_contents` then fits each
-//! to the history of the sequence: to its long-term pictures, and to what was dropped, lost or acknowledged.
+//! ends and in what kind of picture, and `derive` for the pictures of a GOP of that shape. `dpb_contents` then fits
+//! each to the history of the sequence: to its long-term pictures, and to what was dropped, lost or acknowledged.
 //!
-//! A [`Schedule`] is a whole planned sequence: a walk, folded into runs of equal GOPs. A model of the
-//! decoded picture buffer (DPB) runs over it to find its [`DpbRequirements`]. The sequencer runs the same walk live.
+//! A [`Schedule`] is a whole planned sequence: a walk, folded into runs of equal GOPs. A model of the decoded picture
+//! buffer (DPB) runs over it to find its [`DpbRequirements`]. The sequencer runs the same walk live.
+//!
+//! Some terms recur in this folder. A *row* is one picture of the GOP as the input describes it. A picture *holds*
+//! every picture in its reference picture set: it *uses* those that its lists may draw on, and *keeps* the others for
+//! later pictures. A *restart* is a GOP's last picture, such as an IDR picture, where later GOPs hold no short-term
+//! picture from before it. The *start-up* GOPs follow a restart so closely that their sets lack some references.
 
 mod boundaries;
 mod buffer;

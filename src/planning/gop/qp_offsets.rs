@@ -1,16 +1,18 @@
 //! The default QP offset of each picture of a GOP, from the sequence's base QP.
 //!
-//! The offsets form a ladder, whose rungs are those of HM's common test conditions. A picture's rung follows from the
-//! coding order and the references alone: not from temporal ids, which a GOP need not use.
+//! The offsets form a ladder: each level of the prediction hierarchy is one rung, with the QP settings that HM's common
+//! test conditions give that level. A picture's rung follows from the coding order and the references alone, and not
+//! from temporal ids, which a GOP need not use.
 
 use super::Structure;
 
-/// One picture's place on the ladder.
+/// The QP settings of one level of the prediction hierarchy.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rung {
     /// HM's `QPoffset`.
     pub offset: i32,
-    /// `QPOffsetModelOff` and `QPOffsetModelScale`: a line over the QP, by which HM adds 0 to 3 at low rates.
+    /// `QPOffsetModelOff` and `QPOffsetModelScale`: a linear function of the QP, by which HM adds a further 0 to 3 at
+    /// low bit rates.
     pub model: (f64, f64),
     /// `QPfactor`, which scales lambda. `None` where lambda follows from the QP alone.
     pub factor: Option<f64>,
@@ -33,7 +35,8 @@ impl Rung {
 /// The rung of a key picture, on which the rest of its GOP and the next GOP build.
 const KEY: Rung = Rung::fixed(1);
 
-/// The rungs of a hierarchy, each with the widest gap between already coded pictures that its pictures fill.
+/// The rungs of a hierarchy. A picture takes the first rung whose number is at least the POC distance between its
+/// nearest already coded neighbours.
 const HIERARCHY: [(i32, Rung); 4] = [
     (2, Rung::sloped(6, -7.1444, 0.3)),
     (4, Rung::sloped(5, -5.9, 0.2333)),
@@ -73,9 +76,9 @@ impl Structure {
         }
     }
 
-    /// For each row in coding order, its rung. A stated offset is exact, and has no QP model. The exception is a GOP
-    /// that states just the offsets of HM's test conditions and no intra offset, so that those conditions lose nothing
-    /// on their way through TOML.
+    /// The rung of each row, in coding order. A stated offset is exact, and has no QP model. The exception is a GOP
+    /// that states exactly the offsets of HM's test conditions and no intra offset. It gets HM's full rungs, so that
+    /// converting those configurations to TOML and back loses nothing.
     pub fn rungs(&self) -> Vec<Rung> {
         let ladder = self.ladder();
         if self.stated_intra_qp_offset.is_some() && self.rows().iter().all(|row| row.qp_offset.is_some()) {
@@ -84,7 +87,8 @@ impl Structure {
         self.recognised_rungs(ladder)
     }
 
-    /// HM's rungs if the rows' offsets are all those of its test conditions, and else exact rungs for stated offsets.
+    /// HM's rungs if the rows' offsets all match its present or its earlier test conditions. Otherwise each stated
+    /// offset gets a rung without a QP model.
     fn recognised_rungs(&self, ladder: Vec<Rung>) -> Vec<Rung> {
         if self.qp_offsets().into_iter().eq(ladder.iter().map(|rung| rung.offset)) {
             return ladder;
@@ -96,6 +100,7 @@ impl Structure {
         earlier.collect::<Option<_>>().unwrap_or_else(exact)
     }
 
+    /// The default rung of each row, in coding order.
     fn ladder(&self) -> Vec<Rung> {
         let (rows, in_output_order) = (self.rows(), self.is_in_output_order());
         let is_used = |index| rows.iter().any(|row| row.refs.iter().any(|delta| self.row_of(row.poc + delta) == index));

@@ -22,13 +22,13 @@ pub struct GopRun {
 }
 
 impl GopRun {
-    /// How far one GOP moves the POC on.
+    /// The number of frames by which one GOP advances the POC.
     pub fn span(&self) -> i32 {
         self.pictures.iter().map(|picture| picture.poc).max().unwrap_or(0)
     }
 }
 
-/// `repeat` equal periods in a row. A period ends where everything that recurs, such as an intra picture, is due.
+/// `repeat` equal periods in a row. A period ends where the intra period and the long-term intervals all end.
 #[derive(Clone, Debug)]
 pub struct PeriodRun {
     pub repeat: u64,
@@ -36,12 +36,13 @@ pub struct PeriodRun {
 }
 
 impl PeriodRun {
-    /// How far one period moves the POC on.
+    /// The number of frames by which one period advances the POC.
     pub fn span(&self) -> u64 {
         self.gops.iter().map(|gop| gop.repeat * gop.span() as u64).sum()
     }
 }
 
+/// All the pictures of a planned sequence, run-length coded.
 #[derive(Clone, Debug)]
 pub struct Schedule {
     pub periods: Vec<PeriodRun>,
@@ -50,7 +51,8 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    /// With long-term pictures, no GOP is repeated inside a period, and a repeated period follows an equal one.
+    /// Schedules `gop` over its planned frames. With long-term pictures, GOPs are never folded into runs inside a
+    /// period, and a repeated period always follows an equal one.
     pub fn new(gop: &Gop) -> Result<Self> {
         if let Some(fault) = gop.period_fault() {
             return Err(fault.into());
@@ -95,7 +97,7 @@ impl Schedule {
         placed.flat_map(|(base, gop)| gop.pictures.iter().map(move |picture| (base + i64::from(picture.poc), picture)))
     }
 
-    /// Each GOP with the last frame of the GOP before it, where no run is repeated more than `most` times.
+    /// Each GOP in order, paired with the last frame of the previous GOP. Each run is repeated at most `most` times.
     pub fn placed(&self, most: u64) -> impl Iterator<Item = (i64, &GopRun)> {
         let periods = self.periods.iter().flat_map(move |run| (0..run.repeat.min(most)).flat_map(|_| &run.gops));
         let gops = periods.flat_map(move |gop| (0..gop.repeat.min(most)).map(move |_| gop));
@@ -148,7 +150,7 @@ fn next_period(walk: &mut Walk, frames: Frames, room: &mut usize) -> Result<Vec<
             break;
         }
         *room = room.checked_sub(pictures.len()).ok_or_else(|| Schedule::too_long(walk.gop()))?;
-        // All whole GOPs from here on are alike, but for the one that reaches the end.
+        // All whole GOPs from here on are equal, except the one that reaches the end of the period or the sequence.
         let repeat = if can_repeat && is_steady { ((end - start - 1) / size).max(1) } else { 1 };
         walk.cursor.base += (repeat - 1) * size;
         match runs.last_mut().filter(|run| can_repeat && run.pictures == pictures) {

@@ -19,7 +19,7 @@ pub struct Row {
     pub poc: i32,
     /// The delta POCs that the picture uses.
     pub refs: Vec<i32>,
-    /// The delta POCs that it only holds for later pictures; `None` if they are to be derived.
+    /// The delta POCs that the picture only keeps for later pictures; `None` if they are to be derived.
     pub keep: Option<Vec<i32>>,
     pub temporal_id: u8,
     pub slice_type: SliceType,
@@ -29,7 +29,7 @@ pub struct Row {
     pub lists: [Vec<i32>; 2],
     /// The offset from the base QP; `None` if the input does not say.
     pub qp_offset: Option<i32>,
-    /// The input line, or 0 if the row stands in no file.
+    /// The input line, or 0 if the row does not come from a file.
     pub line: usize,
 }
 
@@ -42,7 +42,7 @@ impl Row {
         }
     }
 
-    /// Whether the row states a `keep` that lets go of `delta`.
+    /// Whether the row states `keep`, and has `delta` in neither `keep` nor `refs`.
     fn drops(&self, delta: i32) -> bool {
         self.keep.as_ref().is_some_and(|keep| !keep.contains(&delta) && !self.refs.contains(&delta))
     }
@@ -63,12 +63,12 @@ impl Row {
     }
 }
 
-/// A GOP that is known to work.
+/// The rows of one GOP, checked to be able to repeat, with the set that each row holds.
 #[derive(Clone, Debug)]
 pub struct Structure {
-    /// In coding order.
+    /// The rows, in coding order.
     rows: Vec<Row>,
-    /// For each POC from 1, its row.
+    /// For each POC from 1, the index of its row.
     row_at: Vec<usize>,
     /// Each row's set, far from any random access point.
     sets: Vec<Rps>,
@@ -78,7 +78,8 @@ pub struct Structure {
 }
 
 impl Structure {
-    /// Each row's deltas must be distinct and not 0. Fails with every fault that the rows have together.
+    /// Checks `rows` and derives their sets, or fails with all the faults found. Each row's deltas must be distinct and
+    /// not 0.
     pub fn new(rows: Vec<Row>) -> Result<Self, Vec<Diagnostic>> {
         let faults = numbering_faults(&rows);
         if !faults.is_empty() {
@@ -102,7 +103,8 @@ impl Structure {
         if faults.is_empty() { Ok(structure) } else { Err(faults) }
     }
 
-    /// For each row, the deltas that later pictures need it to hold; and the references that cannot work.
+    /// For each row, the deltas that it must hold for later pictures. Also returns a fault for each impossible
+    /// reference.
     fn derive_held(&self) -> (Vec<BTreeSet<i32>>, Vec<Diagnostic>) {
         let size = self.size() as i32;
         let (mut held, mut faults) = (vec![BTreeSet::new(); self.size()], Vec::new());
@@ -126,7 +128,8 @@ impl Structure {
                     faults.push(fault(why, format!("remove {delta} from its references, or change a temporal id")));
                 }
                 let (mut missing, mut first_to_drop) = (BTreeMap::<usize, Vec<i32>>::new(), None);
-                // Each GOP passed adds an entry to every set, so a longer reach is refused anyway.
+                // A reference adds one entry to every set for each GOP that it spans, so a longer one overfills the
+                // sets and is refused anyway.
                 for between in (coded + 1..now).take((MAX_PICTURES + 2) * self.size()) {
                     let index = between.rem_euclid(size) as usize;
                     let needed = target - between.div_euclid(size) * size - self.rows[index].poc;
@@ -145,7 +148,8 @@ impl Structure {
         (held, faults)
     }
 
-    /// Advice for a reference to `delta` that earlier rows dropped. `missing` has the deltas that each must also keep.
+    /// Advice for a reference to `delta` that earlier rows dropped. `missing` maps each such row to the deltas that it
+    /// must also keep.
     fn cure(&self, missing: &BTreeMap<usize, Vec<i32>>, delta: i32) -> String {
         let size = |(&index, deltas): (&usize, &Vec<i32>)| {
             self.rows[index].refs.len() + self.rows[index].keep.as_ref().map_or(0, Vec::len) + deltas.len()

@@ -1,4 +1,4 @@
-//! Where a receiver can start to decode more sub-layers (H.265 7.4.2.2, 8.3.2).
+//! Finds the temporal switch points, where a receiver can start to decode more sub-layers (H.265 7.4.2.2, 8.3.2).
 
 use crate::hevc::{rps::Rps, syntax::nal};
 
@@ -57,12 +57,12 @@ impl Deriver {
         }
     }
 
-    /// Whether `shape.number` is the true count of GOPs since the restart.
+    /// Whether the GOP is a start-up GOP. Only then is `shape.number` the exact count of GOPs since the restart.
     fn is_start_up(&self, shape: Shape) -> bool {
         shape.number < self.gop.structure.start_up_gops()
     }
 
-    /// Whether a picture that follows `row`, in the sub-layer of the picture at `poc`, may use that picture.
+    /// Whether the picture at `poc` may be used by a picture of its own sub-layer that is coded after `row`.
     fn may_be_used_after(&self, row: &Row, poc: i32) -> bool {
         let structure = &self.gop.structure;
         let (size, now) = (structure.size() as i32, structure.row_of(row.poc) as i32);

@@ -67,7 +67,7 @@ impl Input {
     }
 }
 
-/// Removes the line from faults on line 0, which is the line of everything that stands in no file.
+/// Removes the line number from faults on line 0, which is the line given to settings that do not come from a file.
 pub fn without_line_0(error: Error) -> Error {
     let shown = |fault: &Diagnostic| Diagnostic { line: fault.line.filter(|&line| line > 0), ..fault.clone() };
     match error.diagnostics().iter().any(|fault| fault.line == Some(0)) {
@@ -83,7 +83,7 @@ pub fn without_line_0(error: Error) -> Error {
 pub struct Requirements {
     pub(crate) name: String,
     pub(crate) sequence: Sequence,
-    /// `None` if the input leaves it to the GOP.
+    /// The `switch_points` key; `None` if the input leaves the choice to the GOP.
     pub(crate) switch_points: Option<bool>,
     pub(crate) video: Video,
     pub(crate) limits: Limits,
@@ -91,7 +91,7 @@ pub struct Requirements {
     pub(crate) warnings: Vec<String>,
     /// Each stated key as `table.key`.
     pub(super) stated_keys: BTreeSet<String>,
-    /// 1 for a TOML file, and 0 for requirements that stand in no such file.
+    /// The line for faults of the input as a whole: 1 for a TOML file, and otherwise 0.
     pub(super) first_line: usize,
     pub(super) input: Option<Input>,
 }
@@ -102,7 +102,8 @@ impl Requirements {
         self.input.as_ref()
     }
 
-    /// Whether a TOML file or a builder states `key`, such as `"sequence.refresh"`, and does not leave it at its default.
+    /// Whether a TOML file or a builder states `key`, such as `"sequence.refresh"`, and does not leave it at its
+    /// default.
     pub fn states(&self, key: &str) -> bool {
         self.stated_keys.contains(key)
     }

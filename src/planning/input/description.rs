@@ -1,7 +1,7 @@
 //! Everything that an input can say, typed but not yet checked. `docs/toml.md` explains each key.
 //!
-//! TOML files, HM configurations and the builders all fill a [`Description`]. Each key stands here once, with its type
-//! and the legal range of its numbers. `check` then applies the defaults and the rules that involve several keys.
+//! TOML files, HM configurations and the builders all fill a [`Description`]. Each key is declared here once, with its
+//! type and the legal range of its numbers. `check` then applies the defaults and the rules that involve several keys.
 
 use std::fmt::Debug;
 
@@ -48,7 +48,7 @@ macro_rules! key_tables {
         $(#[$attribute])*
         #[derive(Clone, Debug)]
         pub struct $table {
-            /// The line on which the table starts, or 0 if it stands in no file.
+            /// The line on which the table starts, or 0 if the table does not come from a file.
             #[allow(dead_code, reason = "only some tables have faults of their own")]
             pub line: usize,
             $(pub $key: Key<$type>,)*
@@ -82,13 +82,14 @@ macro_rules! key_tables {
     )*};
 }
 
-/// The first of its arguments, so that an optional one can stand before its default.
+/// Expands to its first argument, so that an optional argument can be followed by its default.
 macro_rules! first {
     ($first:expr, $($others:expr,)*) => {
         $first
     };
 }
 
+/// A table of keys, such as `[sequence]`, whose keys can be listed whatever their types.
 pub trait KeyTable {
     const NAMES: &[&str];
 
@@ -102,11 +103,11 @@ pub trait KeyTable {
     }
 }
 
-/// A key of any type that is not absent.
+/// A key that the input states, with its type erased.
 pub struct StatedKey<'a> {
     pub name: &'static str,
     pub line: usize,
-    /// `None` if it could not be read. Flags, numbers and lists of numbers print as TOML.
+    /// The value, or `None` if it could not be read. Flags, numbers and lists of numbers print as TOML.
     pub value: Option<&'a dyn Debug>,
 }
 

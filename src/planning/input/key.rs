@@ -42,7 +42,7 @@ pub struct Key<T> {
     /// The name in TOML, which messages also use for builders.
     pub name: &'static str,
     pub legal: &'static Legal,
-    /// The input line, or 0 if the key stands in no file.
+    /// The input line, or 0 if the key does not come from a file.
     pub line: usize,
     state: KeyState<T>,
 }
@@ -93,12 +93,13 @@ impl<T: Copy> Key<T> {
 
 /// Collects faults, so that an input's faults are all reported at once.
 ///
-/// A method that returns `None` for a stated key has reported why, or the reader has.
+/// When a method returns `None` for a stated key, the fault has been reported, by that method or by the reader.
 #[derive(Debug, Default)]
 pub struct KeyFaults(pub Vec<Diagnostic>);
 
 impl KeyFaults {
-    /// Far more than are shown, and few enough that a file of nothing but faults takes little memory.
+    /// The most faults collected: far more than are shown, but few enough that a file full of faults takes little
+    /// memory.
     const MOST: usize = 10_000;
 
     pub fn extend(&mut self, faults: impl IntoIterator<Item = Diagnostic>) {
@@ -152,7 +153,8 @@ impl KeyFaults {
         Some([first?, second?])
     }
 
-    /// Each entry of a list through `check`. All entries are tried, so that all their faults are reported.
+    /// Checks the length of a list, and maps each entry through `check`. All entries are tried, so that all their
+    /// faults are reported.
     pub fn list<K, T>(
         &mut self,
         key: &Key<Vec<K>>,

@@ -25,7 +25,8 @@ use itertools::Itertools;
 use crate::support::{error::Result, text};
 
 impl Requirements {
-    /// Reads one TOML file, or HM configurations of which the later override. Each has its name and its decoded text.
+    /// Reads one TOML file, or HM configurations of which later ones override earlier ones. Each file is a name and its
+    /// decoded text.
     pub(crate) fn from_texts(files: &[(String, String)]) -> Result<Self> {
         let files = files.iter().map(|(name, text)| (name.as_str(), text::plain(text))).collect_vec();
         let name = files.iter().map(|(name, _)| name).join(" + ");

@@ -18,7 +18,7 @@ pub struct Video {
     pub height: u32,
     /// A number of frames, and the seconds that they take.
     pub fps: (u32, u32),
-    /// If not, `fps` is only a default, and the TOML listing leaves it out.
+    /// Whether the input states the frame rate. If not, `fps` is only a default, and the TOML listing leaves it out.
     pub states_fps: bool,
     pub chroma_format: ChromaFormat,
     /// Luma, then chroma.
@@ -29,7 +29,7 @@ pub struct Video {
     pub bit_rate_kbps: Option<u32>,
     /// The lowest `general_level_idc` to declare.
     pub least_level_idc: Option<u32>,
-    /// `None` takes the High tier only where that allows a lower level.
+    /// The tier to declare. With `None`, the High tier is chosen only where it allows a lower level.
     pub tier: Option<Tier>,
     pub tools: ToolKeys,
     /// The input line that describes the video, if there is one.

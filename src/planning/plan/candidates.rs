@@ -14,12 +14,13 @@ use crate::hevc::{
     syntax::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES},
 };
 
-/// If the best list misses the bound, every subset is tried, provided that this means coding at most so many slices.
+/// The work limit of the exhaustive search, as subsets times distinct entry lists. Within it, every subset of the
+/// candidates is tried if the best list misses the bound.
 const EXHAUSTIVE_WORK: usize = 1 << 21;
 /// A candidate that no entry matches.
 const FILLER: Candidate = (u32::MAX, false);
 
-/// The slices under one SPS, as far as long-term signalling goes.
+/// The long-term entries of all the slices that use one SPS.
 pub struct LongTermSlices {
     /// The number of slices that have each list of entries.
     pub counts: BTreeMap<Vec<LongTermRef>, u64>,
@@ -40,7 +41,8 @@ fn candidate(entry: &LongTermRef) -> Candidate {
 }
 
 impl LongTermSlices {
-    /// A plan's entries stand newest first, so they always have a coding. Any that have none count as very costly.
+    /// The bits of one slice's `entries` under `candidates`. Entries that cannot be coded count as very costly; a
+    /// plan's entries are ordered newest first, so they always can be.
     fn slice_bits(&self, entries: &[LongTermRef], candidates: &[Candidate]) -> u64 {
         LongTermSet::least_bits(entries, candidates, self.lsb_bits).unwrap_or(u16::MAX.into()).into()
     }

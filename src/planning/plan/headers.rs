@@ -1,4 +1,5 @@
-//! The VPS, SPS and PPS of a plan: made from `[video]` and `[tools]`, or taken from a template.
+//! The VPS, SPS and PPS of a plan. They are made from `[video]` and `[tools]`, or taken from a template: an encoder's
+//! own parameter sets, into which the plan's reference signalling is written.
 
 use crate::{
     hevc::{
@@ -17,7 +18,7 @@ use crate::{
 pub struct Headers {
     pub vps: Vps,
     pub sps: Sps,
-    /// There is at least one, and slices use the first.
+    /// The PPSs. There is at least one, and slices use the first.
     pub ppss: Vec<Pps>,
 }
 
@@ -153,8 +154,8 @@ impl Headers {
         video.display.colour_description().is_some_and(|stated| Some(stated) != own) || !video.tools.stated().is_empty()
     }
 
-    /// What the declared profile and level do not allow: in the level's limits, in the first picture's slices, and in
-    /// inter prediction.
+    /// Up to three warnings about the declared profile and level: the level is too low, the first picture has too many
+    /// slices, or the profile allows no inter prediction.
     pub fn shortfalls(&self, slices_per_picture: u64) -> [Option<String>; 3] {
         let (profile, demand) = (&self.sps.profile_tier_level, self.demand(slices_per_picture));
         // Only a template's level can be too low. The first picture's slices can be too many for any level.

@@ -1,4 +1,4 @@
-//! Checks a scheduled GOP against `[limits]`. Each error names the picture at fault and the limit that would do.
+//! Checks a scheduled GOP against `[limits]`. Each error names the picture at fault and a limit that would allow it.
 
 use itertools::Itertools;
 

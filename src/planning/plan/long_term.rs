@@ -21,8 +21,8 @@ use super::{
     candidates::{CandidateChoice, LongTermSlices},
 };
 
-/// Long-term pictures are there to recover from, so the POC must be wide enough for a receiver to keep count across a
-/// loss. That loss is one `recovery_period`, and at least this many frames; `poc_bits` asks for more.
+/// The least number of lost frames across which a receiver must still derive the right POC, so that it can recover from
+/// a long-term picture. A longer `recovery_period`, or `poc_bits`, widens the POC further.
 const USUAL_LOSS: u64 = 30;
 /// A slice with long-term entries spends at least this many bits on them, apart from one flag for each entry.
 const LEAST_COUNT_BITS: u64 = 4;
@@ -87,7 +87,8 @@ pub fn code(
     Ok(Some(LongTermCoding { widths, bits: choice.bits, poc_bits: poc_bits(lsb_bits), lower_bound }))
 }
 
-/// The long-term bits of the whole sequence, counted by writing them. A template can have some without `[long_term]`.
+/// The long-term bits of the whole sequence, counted by writing them. Even without `[long_term]`, a template whose SPS
+/// enables long-term pictures spends some.
 pub fn written_bits(resolved: &ResolvedInput, sps: &Sps, found: Option<&LongTermCoding>) -> Result<u64> {
     if !sps.long_term_ref_pics_present_flag {
         return Ok(0);
@@ -116,7 +117,7 @@ struct Periods<'a> {
     run: &'a PeriodRun,
     /// The POC at the start of the first period.
     start: i64,
-    /// How far each period moves the POC on; 0 if each starts with an IDR picture.
+    /// The number of frames by which each period advances the POC; 0 if each starts with an IDR picture.
     stride: i64,
     /// One period's pictures, each with its POC from the period's start and, for each long-term entry, the fewest
     /// LSBs that identify its picture.

@@ -90,7 +90,7 @@ impl Plan {
             let (default_active, modifies_lists) = (resolved.default_active().0, resolved.survey.modifies_lists);
             for pps in &mut headers.ppss {
                 pps.set_default_active(default_active);
-                // A template's own flag stands: its encoder may modify lists of its own accord.
+                // A template keeps its own flag, because its encoder may modify lists that the plan does not.
                 pps.lists_modification_present_flag |= modifies_lists;
             }
         }
@@ -151,7 +151,7 @@ impl Plan {
         self.coded.rps_bits()
     }
 
-    /// No choice of table members, order and codings under these options takes fewer bits.
+    /// A proven lower bound on the RPS bits of any choice of table members, order and codings under these options.
     pub fn lower_bound(&self) -> u64 {
         self.coded.lower_bound
     }

@@ -39,11 +39,11 @@ pub enum Prediction {
 pub struct Options {
     /// The syntax to code the sets in.
     pub dialect: Dialect,
-    /// `None` is `Sequence` for a GOP or where sets give `slices`, and `Table` otherwise.
+    /// What to minimise. `None` means `Sequence` for a GOP or for sets that give `slices`, and `Table` otherwise.
     pub objective: Option<Objective>,
     /// Whether the table must keep the order in which the input gives the sets.
     pub keep_order: bool,
-    /// `None` is `Everywhere`, but `Sps` for a rewrite.
+    /// Where sets may be predicted. `None` means `Everywhere`, except in a rewrite, where it means `Sps`.
     pub prediction: Option<Prediction>,
     /// How hard to search, from 0 up. Effort counts work and not time, and more never gives a worse result.
     pub effort: u32,

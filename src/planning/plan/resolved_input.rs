@@ -31,7 +31,7 @@ pub type Totals = Vec<(&'static str, u64)>;
 #[derive(Clone, Debug)]
 pub struct ResolvedInput {
     pub input: Input,
-    /// `None` for bare sets.
+    /// The sequence's pictures; `None` for bare sets.
     pub schedule: Option<Schedule>,
     /// What the schedule needs of the DPB.
     pub survey: DpbRequirements,
@@ -94,7 +94,8 @@ impl ResolvedInput {
         self.schedule.as_ref().map(Schedule::delay)
     }
 
-    /// The `general_level_idc` that a plan without a template declares. `None` for bare sets, or if no level will do.
+    /// The `general_level_idc` that a plan without a template declares. `None` for bare sets, or if no level allows the
+    /// sequence.
     pub fn level_idc(&self) -> Option<u32> {
         let slices = self.gop()?.0.sequence.slices_per_picture;
         syntax::level_idc(headers::demand(self.input.video, self.survey.highest().dpb_size, slices)).ok()

@@ -77,11 +77,11 @@ impl ScheduledGop {
         Ok(fitted)
     }
 
-    /// The scale that brings the QP offsets within `qp_spread`, if they are not. It moves them towards the stated
-    /// intra offset, or else towards the base QP.
+    /// The scale that brings the QP offsets within `qp_spread`, or `None` if they need no scaling. It moves them
+    /// towards the stated intra offset, or else towards the base QP.
     fn fit_qp_spread(&self, warnings: &mut Vec<String>) -> Option<QpScale> {
         let (structure, most) = (&self.gop.structure, self.gop.limits.qp_spread? as i32);
-        // A longer sequence has the whole GOP's offsets, and a shortened GOP can have others.
+        // The whole GOP's offsets count even if the planned frames end before it, and a shortened GOP can add others.
         let scheduled = self.schedule.counted().map(|(picture, _)| picture.qp_offset);
         let offsets = scheduled.chain(structure.qp_offsets());
         let spread = offsets.clone().max()? - offsets.min()?;

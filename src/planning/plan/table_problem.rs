@@ -44,7 +44,8 @@ impl TableProblem {
         if !options.spare_sets || options.prediction == Some(Prediction::None) {
             return Ok(plain);
         }
-        // The candidates come from a search of fixed effort, so that more effort still only adds to the same search.
+        // The candidates come from a search of fixed effort. They are thus the same at every effort, and more effort
+        // never gives a worse result.
         let first = self.search(&Options { effort: 1, ..options.clone() }, None)?;
         let TableSolution { table, selections, .. } = &first;
         let first = spare::FirstCoding { sets: &self.sets, usage: &self.usage, copies: self.copies, table, selections };
@@ -113,8 +114,8 @@ impl TableProblem {
         let controls = match (options.dialect, predicts) {
             (Dialect::J0185, false) => vec![Control::Disabled],
             (Dialect::J0185, true) => {
-                // A unified distance d splits the table into d chains. In free order those can stand one after
-                // another with distance 1, for the same sets' bits and a shorter head.
+                // A unified distance d splits the table into d chains. If the order is free, the chains can follow each
+                // other with distance 1, which costs the same for the sets and less for the control fields.
                 let farthest = if options.keep_order { self.sets.len().min(MAX_TABLE) } else { 1 };
                 let near = [Control::Unified(1), Control::Disabled, Control::PerSet];
                 near.into_iter().chain((2..=farthest).map(Control::Unified)).collect()
@@ -124,8 +125,8 @@ impl TableProblem {
         controls.into_iter().map(|control| Syntax { dialect: options.dialect, control }).collect()
     }
 
-    /// The empty set, if it must not be set 0. Some drivers fail on an empty set 0, so under cautious options it stands
-    /// there only if there is no other way.
+    /// The index of the empty set, if it must not be set 0 of the table. Some drivers fail on an empty set 0, so
+    /// cautious options put it there only if there is no other way.
     pub fn never_first(&self, options: &Options) -> Option<usize> {
         let cautious =
             options.dialect == Dialect::Hevc && matches!(options.prediction, Some(Prediction::Sps | Prediction::None));

@@ -1,4 +1,4 @@
-//! Describes each picture in the terms of RTP's dependency descriptor, by which a relay forwards some sub-layers only.
+//! Describes each picture in the terms of RTP's dependency descriptor, which lets a relay forward only some sub-layers.
 
 use crate::{
     hevc::{dpb::SUB_LAYERS, rps::MAX_PICTURES},
@@ -25,6 +25,7 @@ struct SlotHistory {
     ancestors: u32,
 }
 
+/// Tracks which of the pictures in the DPB depend on which, to fill in each picture's `FrameDependencies`.
 #[derive(Clone, Debug, Default)]
 pub struct DependencyTracker {
     sub_layers: u8,
@@ -60,7 +61,8 @@ impl DependencyTracker {
             _ => diff(self.chain_end),
         };
 
-        // Later pictures can use only what this one holds, so those are all that a receiver could lack.
+        // Later pictures can use only the pictures that this one holds. A receiver that decodes this one has its
+        // ancestors, so it can lack only the other held pictures.
         let unproven = references.iter().filter(|reference| self.ancestors >> reference.slot & 1 == 0);
         let switches_below = unproven.map(|reference| reference.temporal_id).min().unwrap_or(u8::MAX);
         let own = step.picture.temporal_id;

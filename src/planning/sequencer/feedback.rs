@@ -1,4 +1,4 @@
-//! Works out what an acknowledgement proves: a receiver that decoded a picture also has those that it was predicted from.
+//! Works out what an acknowledgement proves: a receiver that decoded a picture also has that picture's references.
 
 use super::PlannedPicture;
 
@@ -9,11 +9,11 @@ pub const REMEMBERED_FRAMES: u64 = 1024;
 #[derive(Clone, Copy, Debug)]
 struct SentPicture {
     frame: u64,
-    /// Whether it can be prevTid0Pic. Only such pictures serve for recovery.
+    /// Whether the picture is an anchor: one that can be prevTid0Pic. Only anchors serve for recovery.
     is_anchor: bool,
-    /// The newest anchor that it was predicted from, directly or not.
+    /// The newest anchor that the picture was predicted from, directly or not.
     parent: Option<u64>,
-    /// The newest long-term picture that it is, or was predicted from. That can be older than all that are remembered.
+    /// The newest long-term picture among this picture and its ancestors. It can be older than all remembered pictures.
     long_term: Option<u64>,
     is_acknowledged: bool,
 }
@@ -49,8 +49,8 @@ impl Ancestry {
         self.get(frame).is_some()
     }
 
-    /// Gives `proven` each anchor that the receiver must have if it decoded `frame`. It may leave out
-    /// those that it gave before.
+    /// Calls `proven` with each anchor that the receiver must have if it decoded `frame`. Anchors that an earlier call
+    /// reported may be left out.
     pub fn acknowledge(&mut self, frame: u64, mut proven: impl FnMut(u64)) {
         self.get(frame).and_then(|picture| picture.long_term).into_iter().for_each(&mut proven);
         let mut next = Some(frame);

@@ -4,7 +4,7 @@
 //! picture into a [`PlannedPicture`]: its DPB slots, its syntax elements and their bits under the [`ParameterSets`].
 //! A [`SliceHeaderWriter`] adds the encoder's own values to make whole slice headers.
 //!
-//! The encoder can drop a picture until it asks for the next. So a picture counts as sent only from then on: it
+//! The encoder can drop a picture until it asks for the next one, so a picture counts as sent only from then on. It
 //! then enters the model of the DPB, the [`FrameDependencies`] of later pictures, and the ancestry by which `feedback`
 //! interprets acknowledgements.
 
@@ -65,7 +65,7 @@ pub struct Sequencer {
     walk: Walk,
     signaller: Signaller,
     parameter_sets: ParameterSets,
-    /// The number of frames that were sent.
+    /// The number of frames that the encoder has announced with `send_frame`.
     count: u64,
     is_flushed: bool,
     /// The requests for frames that are not coded yet, in their order.
@@ -73,7 +73,7 @@ pub struct Sequencer {
     /// The number of sub-layers that are switched on.
     active_sub_layers: u8,
     skipped: Vec<u64>,
-    /// While the last picture can still be dropped: whether it can be prevTid0Pic.
+    /// `Some` while the last picture can still be dropped. The value says whether that picture can be prevTid0Pic.
     droppable: Option<bool>,
     ancestry: Ancestry,
     /// The highest frame that has been handed out.
@@ -121,12 +121,13 @@ impl Sequencer {
         })
     }
 
-    /// A sequencer that has been sent the plan's frames and flushed, under the plan's own parameter sets, in any dialect.
+    /// A sequencer that has been sent the plan's frames and flushed, under the plan's own parameter sets, in any
+    /// dialect.
     pub(crate) fn planned(plan: &Plan) -> Result<Self> {
         Ok(Self { count: gop_of(plan)?.frames(), is_flushed: true, ..Self::new(plan, plan.headers.clone())? })
     }
 
-    /// The parameter sets that its pictures conform to.
+    /// The parameter sets that this sequencer's pictures conform to.
     ///
     /// They are the plan's, unless a longer sequence or a request can need a larger DPB, level or POC than the planned
     /// frames do. They never change.
@@ -141,7 +142,8 @@ impl Sequencer {
 
     /// Announces the next frame, and returns its number. Frames are numbered from 0.
     ///
-    /// Fails after [`Sequencer::flush`], and for a recovery from a picture that is not held. The frame is then not taken.
+    /// Fails after [`Sequencer::flush`], and for a recovery from a picture that is not held. The frame is then not
+    /// taken.
     pub fn send_frame(&mut self, request: FrameRequest) -> Result<u64> {
         if self.is_flushed {
             let help = "drain the sequencer instead of flushing it, or make a new one";
@@ -179,7 +181,7 @@ impl Sequencer {
 
     /// The next picture in coding order. `None` if that needs more frames or, after a flush, if all are coded.
     ///
-    /// It holds back less than one GOP, and nothing without reordering. An error is a bug in rpsopt.
+    /// The sequencer holds back less than one GOP of frames, and none without reordering. An error is a bug in rpsopt.
     pub fn next_picture(&mut self) -> Result<Option<&PlannedPicture>> {
         self.count_as_sent();
         self.skipped.clear();
@@ -212,7 +214,7 @@ impl Sequencer {
         self.highest_frame.map(|_| &self.signaller.picture)
     }
 
-    /// Ends the time in which the last picture can be dropped.
+    /// Counts the last picture as sent, after which it can no longer be dropped.
     fn count_as_sent(&mut self) {
         if let Some(is_anchor) = self.droppable.take() {
             self.ancestry.add(&self.signaller.picture, is_anchor);
@@ -230,9 +232,10 @@ impl Sequencer {
 
     /// Says that the picture which [`Sequencer::next_picture`] has just given will not be sent.
     ///
-    /// Later pictures use the dropped picture's first reference in its place. Its freed slots stay freed, and the next
-    /// picture frees its own. If it is an IDR or CRA picture, its leading pictures are skipped and the next frame
-    /// becomes an IDR picture. So does a frame whose POC a decoder could not derive, after very many drops.
+    /// Later pictures use the dropped picture's first reference in its place. The slots that the dropped picture freed
+    /// stay free, and the next picture frees the dropped picture's own slot. If an IDR or CRA picture is dropped, its
+    /// leading pictures are skipped and the next frame becomes an IDR picture. A frame also becomes an IDR picture if
+    /// so many were dropped that a decoder could not derive its POC.
     ///
     /// Fails if there is no such picture, or if it has been dropped or acknowledged already.
     pub fn drop_picture(&mut self) -> Result<()> {
@@ -247,7 +250,8 @@ impl Sequencer {
 
     /// Codes only the lowest `count` sub-layers from the next picture on. The frames of the others are skipped.
     ///
-    /// Any count can follow any other at once. One above the SPS's number of sub-layers stands for all. Fails for 0.
+    /// The count can change to any value at any picture. A count above the SPS's number of sub-layers switches all of
+    /// them on. Fails for 0.
     pub fn set_active_sub_layers(&mut self, count: u8) -> Result<()> {
         if count == 0 {
             return Err(usage("sub-layer 0 cannot be switched off", "keep at least 1 sub-layer, and send no frames"));
@@ -274,7 +278,8 @@ impl Sequencer {
         Ok(())
     }
 
-    /// Says that the receiver lacks the picture of `frame`, or could not decode it. Of several, name the newest.
+    /// Says that the receiver lacks the picture of `frame`, or could not decode it. If several pictures are lost, name
+    /// the newest.
     ///
     /// The next picture then uses only acknowledged pictures, the newest first. It is an IDR picture if none is held,
     /// or if the receiver could not derive its POC. The rest of a reordered GOP is skipped.

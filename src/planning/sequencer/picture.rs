@@ -66,8 +66,9 @@ pub struct FrameDependencies {
     pub frame_diffs: Vec<u32>,
     /// The indication for each decode target.
     pub decode_targets: Vec<DecodeTargetIndication>,
-    /// The difference to the `frame_number` of the picture before it in the chain, or 0 if the chain starts anew here.
-    /// A recovery picture continues the chain from its source, unless that is past the descriptor's limit of 255.
+    /// The `frame_number` difference to the previous picture in the chain, or 0 if the chain starts anew here. A
+    /// recovery picture continues the chain from its reference, unless the difference exceeds the descriptor's limit of
+    /// 255.
     pub chain_diff: u32,
     /// Bit *n* is set if decode target *n* is being sent: its sub-layers are switched on.
     pub active_decode_targets: u32,
@@ -133,7 +134,7 @@ pub struct PlannedPicture {
     /// The bits of ref_pic_lists_modification( ). They follow `active_bits`.
     pub list_modification_bits: BitString,
 
-    /// Its sets and lists, as a slice header has them.
+    /// The picture's sets and lists, as the syntax elements of a slice header.
     pub(super) header_references: References,
 }
 

@@ -1,4 +1,4 @@
-//! Turns the walk's next picture into slots, syntax elements and bits, in memory that it keeps.
+//! Turns the walk's next picture into DPB slots, syntax elements and bits, reusing its buffers for every picture.
 
 use arrayvec::ArrayVec;
 
@@ -22,7 +22,8 @@ use super::{
 
 /// More than any of a picture's bit strings takes.
 const BIT_STRING_BYTES: usize = 256;
-/// With a POC and a short-term set of at most this many bits, the long-term entries start within a NAL unit's first 64.
+/// If the POC and the short-term set together take at most this many bits, the long-term entries start within the NAL
+/// unit's first 64 bits.
 const SAFE_PREFIX_BITS: usize = 24;
 
 #[derive(Clone, Debug)]
@@ -94,7 +95,7 @@ impl Signaller {
         self.dropped_slot = Some(self.picture.slot);
     }
 
-    /// Returns whether the plan foresaw the set.
+    /// Codes the short-term set of `source`. Returns whether the set is one of the plan's.
     fn code_short_term(&mut self, source: &Picture) -> bits::Result<bool> {
         let (picture, mut is_planned) = (&mut self.picture, true);
         picture.rps.clone_from(&source.rps);
@@ -130,8 +131,9 @@ impl Signaller {
             let named = LongTermRef { poc_lsb: (target & ((1 << lsb_bits) - 1)) as u32, used: entry.used, msb_cycle };
             entries.push(named);
         }
-        // The index of an SPS's only candidate has no bits, and libde265 can misread it past bit 64 of the NAL unit. Only
-        // a long inline set puts it there. Planned pictures keep the bits that the plan counted.
+        // When the SPS has one candidate, its index has no bits, and libde265 can misread that index past bit 64 of the
+        // NAL unit. Only a long inline set pushes it that far, and the entry is then spelled out instead. Planned
+        // pictures are exempt, so that they keep the bits that the plan counted.
         let is_at_risk = sps.long_term.len() == 1 && lsb_bits as usize + self.picture.rps_bits.len() > SAFE_PREFIX_BITS;
         let candidates = if is_at_risk && !is_planned { &[][..] } else { &sps.long_term };
         set.set(&entries, candidates, lsb_bits).ok_or(UNCODABLE)?;
@@ -176,7 +178,8 @@ impl Signaller {
             let pool: ArrayVec<i32, MAX_PICTURES> = source.pool(list).take(MAX_PICTURES).collect();
             let entries = &mut refs.modification.0[list];
             entries.clear();
-            // A request or a drop can leave a list that needs modification. If the PPS forbids that, the default list serves.
+            // A request or a drop can leave a list that needs modification. If the PPS forbids that, the default list
+            // serves.
             if pps.lists_modification_present_flag && source.modifies(list) {
                 let place = |delta| pool.iter().position(|other| other == delta);
                 entries.extend(wanted.iter().filter_map(place).map(|entry| entry as u32));

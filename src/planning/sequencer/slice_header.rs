@@ -95,7 +95,7 @@ impl SliceParameters<'_> {
     }
 }
 
-/// Writes the slice segment headers of one sequencer's pictures, in memory that it keeps.
+/// Writes the slice segment headers of one sequencer's pictures, reusing its buffers for every header.
 ///
 /// It is independent of the sequencer, so each thread can have one and write headers for cloned pictures.
 ///
@@ -217,7 +217,7 @@ impl SliceHeaderWriter {
         }
     }
 
-    /// Refuses what the header could not carry. Left out in silence, it would make decoders misread the slice data.
+    /// Refuses values that the header cannot carry. Omitting them silently would make decoders misread the slice data.
     fn check(
         &self,
         picture: &PlannedPicture,

@@ -1,4 +1,4 @@
-//! Whether x265 follows a plan, and if not, the first picture at which it does something else.
+//! Checks whether x265 follows a plan, and if not, finds the first picture that it codes differently.
 
 use itertools::Itertools;
 
@@ -19,18 +19,18 @@ use super::{
     settings::{MAX_B_FRAMES, X265Version},
 };
 
-/// How x265 is made to follow a plan.
+/// A plan that x265 follows: what to tell x265, and which versions comply.
 #[derive(Clone, Debug)]
 pub struct FollowedPlan {
     pub request: Request,
-    /// The versions that follow it, oldest first. There is at least one.
+    /// The versions that follow the plan, oldest first. There is at least one.
     pub versions: Vec<X265Version>,
     /// Whether any random access point has leading pictures.
     pub has_leading: bool,
 }
 
 impl FollowedPlan {
-    /// The types to ask for in the planned GOP that has `pictures`, in output order.
+    /// The frame types, in output order, to ask x265 for in the planned GOP that has `pictures`.
     pub fn types(&self, pictures: &[Picture]) -> Vec<FrameType> {
         let last = pictures.iter().max_by_key(|picture| picture.poc).filter(|last| last.slice_type == SliceType::I);
         let intra = last.map(|last| match last.header() {
@@ -42,7 +42,8 @@ impl FollowedPlan {
     }
 }
 
-/// Checks that x265 makes exactly the `planned` GOPs, which come after the first picture. The error says why it does not.
+/// Checks that x265 codes exactly the `planned` GOPs, which are all those after the first picture. The error says where
+/// and why x265 differs.
 pub fn follow<'a>(gop: &Gop, planned: impl Iterator<Item = &'a [Picture]> + Clone) -> Result<FollowedPlan, String> {
     let request = steady(gop)?;
     let has_leading = planned.clone().flatten().any(|picture| picture.header().is_leading());
@@ -66,7 +67,7 @@ pub fn follow<'a>(gop: &Gop, planned: impl Iterator<Item = &'a [Picture]> + Clon
     Ok(followed)
 }
 
-/// The request for `gop`, if x265 makes that GOP of it when it is far from any random access point.
+/// The request for `gop`, if x265 then codes exactly that GOP in the steady state, far from any random access point.
 pub fn steady(gop: &Gop) -> Result<Request, String> {
     if gop.long_term.is_some() {
         return Err("it has no long-term pictures".into());
@@ -114,7 +115,7 @@ pub fn check_rules(gop: &Gop) -> Result<(), Diagnostic> {
     Err(Diagnostic { kind: ErrorKind::InvalidInput, line, ..fault })
 }
 
-/// The first planned picture that x265 codes otherwise: its POC, and a phrase that says how and by which rule.
+/// The first planned picture that x265 codes differently: its POC, and a phrase that says how and by which rule.
 fn difference(structure: &Structure, planned: &[Picture], coded: &[Picture]) -> Option<(i32, String)> {
     let pairs = || planned.iter().zip(coded);
     if let Some((ours, _)) = pairs().find(|(ours, theirs)| ours.poc != theirs.poc) {

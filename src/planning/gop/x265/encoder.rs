@@ -1,4 +1,4 @@
-//! From frame types to the pictures that x265 codes: their order, temporal ids, sets and lists.
+//! Models how x265 turns frame types into coded pictures: their order, temporal ids, sets and lists.
 
 use itertools::Itertools;
 
@@ -24,7 +24,7 @@ pub enum FrameType {
     I,
     P,
     ReferenceB,
-    /// x265 can still make this one a reference, if its mini-GOP has no `ReferenceB`.
+    /// A non-reference B frame. x265 can still make it a reference if its mini-GOP has no `ReferenceB`.
     B,
 }
 
@@ -46,7 +46,7 @@ struct PlacedFrame {
     temporal_id: u8,
 }
 
-/// x265 between two GOPs.
+/// The state of x265's reference handling between two GOPs.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct X265Encoder {
     settings: Settings,
@@ -60,8 +60,8 @@ impl X265Encoder {
         Self { settings, held: vec![PlacedFrame { poc: 0, kind: FrameType::Idr, temporal_id: 0 }] }
     }
 
-    /// Codes the next frames, of which the last must be no B frame. Returns them in coding order, each with the type
-    /// that it ends up with.
+    /// Codes the next frames, the last of which must not be a B frame. Returns their pictures in coding order, each
+    /// with the type that x265 finally gives it.
     pub fn code(&mut self, types: &[FrameType]) -> Vec<(FrameType, Picture)> {
         let mut pictures = Vec::with_capacity(types.len());
         for run in types.split_inclusive(|kind| !kind.is_b()) {

@@ -21,7 +21,7 @@ impl Settings {
     /// The rows of `repeats` mini-GOPs as one GOP, without QP offsets.
     pub fn rows(self, repeats: usize) -> Vec<Row> {
         let mut encoder = X265Encoder::new(self);
-        // Each mini-GOP adds at least one picture to the window.
+        // Run the encoder until its window of references is full. Each mini-GOP adds at least one picture to it.
         encoder.code(&default_types(self, self.declared().dpb_size * self.size()));
         let pictures = encoder.code(&default_types(self, repeats * self.size())).into_iter();
         let rows = pictures.map(|(_, picture)| {
@@ -77,7 +77,7 @@ pub fn nearest(gop: &Gop, version: X265Version) -> Option<(Gop, Settings)> {
     let (structure, settings) = match steady(&Gop::new(own.clone(), Sequence::default())) {
         Ok(request) if is_made(request.settings) => (own.clone(), request.settings),
         _ => {
-            // How far the GOP reaches ahead. `wanted` has rounded that to x265's hierarchies.
+            // The size of the GOP's largest mini-GOP. `wanted` has only that size rounded to one of x265's hierarchies.
             let reach = |end: &mut i32, row: &Row| Some(row.poc - std::mem::replace(end, row.poc.max(*end)));
             let size = own.rows().iter().scan(0, reach).max().unwrap_or(1) as usize;
             let candidates = family(version, &sequence, &gop.limits).into_iter().filter(|other| other.size() <= size);
@@ -102,7 +102,7 @@ pub fn nearest(gop: &Gop, version: X265Version) -> Option<(Gop, Settings)> {
     Some((Gop { limits: gop.limits, ..Gop::new(structure, sequence) }, settings))
 }
 
-/// x265's GOP for `settings`. Where whole mini-GOPs fill `own`, each POC keeps the QP offset that it has there.
+/// x265's GOP for `settings`. If `own` consists of whole mini-GOPs, each POC keeps the QP offset that it has in `own`.
 fn with_offsets_of(own: &Structure, settings: Settings) -> Option<Structure> {
     let is_filled =
         own.size().is_multiple_of(settings.size()) && (own.is_in_output_order() || own.size() == settings.size());

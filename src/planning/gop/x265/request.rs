@@ -15,7 +15,7 @@ use super::{
     settings::{MAX_SUB_LAYERS, Settings},
 };
 
-/// The settings and frame types that bring x265 closest to a GOP. x265 may still make another GOP of them.
+/// The settings and frame types that bring x265 closest to a GOP. x265 may still code a different GOP from them.
 #[derive(Clone, Debug)]
 pub struct Request {
     pub settings: Settings,
@@ -53,7 +53,7 @@ impl Request {
         Self { settings, types, is_default, qp_offsets, intra_qp_offset: structure.intra_qp_offset() }
     }
 
-    /// The types to ask for in a GOP of `size` frames. `intra` is the type of the last, if that is an intra period's.
+    /// The frame types to ask for in a GOP of `size` frames. `intra` is the last frame's type, if that frame is intra.
     pub fn types(&self, size: usize, intra: Option<FrameType>) -> Vec<FrameType> {
         let mut types = self.types[..size].to_vec();
         if let Some(last) = types.last_mut() {
@@ -67,8 +67,9 @@ impl Request {
         X265Encoder::new(self.settings).code(types).into_iter().map(|(kind, _)| kind).collect()
     }
 
-    /// The pictures of a GOP of `size` frames, in coding order, when it follows `number` whole GOPs after a random access point.
-    /// Each takes the QP offset of its POC in the whole GOP or, if it has another role there, the first of its own role.
+    /// The pictures of a GOP of `size` frames, in coding order, when `number` whole GOPs lie between it and the last
+    /// random access point. Each picture takes the QP offset of its POC in the whole GOP. If that POC has another frame
+    /// type there, the picture takes the offset of the first picture with its own type.
     pub fn pictures(&self, number: usize, size: usize, intra: Option<FrameType>) -> Vec<Picture> {
         let mut encoder = X265Encoder::new(self.settings);
         for _ in 0..number {

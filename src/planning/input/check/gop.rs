@@ -19,7 +19,7 @@ use crate::{
 
 use super::sets::{deltas, refs_and_keep};
 
-/// The GOP of `description`, whose other tables are already in `requirements`. `None` if it is absent or faulty.
+/// Checks the GOP of `description`; `requirements` already has the other tables. `None` if the GOP is absent or faulty.
 pub fn gop(faults: &mut KeyFaults, description: &Description, requirements: &mut Requirements) -> Option<Gop> {
     let enhancement = description.enhancement.get().and_then(|keys| enhancement(faults, keys));
     let keys = description.gop.get()?;
@@ -138,7 +138,8 @@ fn shortened(faults: &mut KeyFaults, keys: &GopKeys, whole: &Structure) -> Optio
     })
 }
 
-/// A row with a faulty optional key is still returned where it can be, so that the whole GOP is checked too.
+/// Checks one listed picture. A row with a faulty optional key is still returned if possible, so that the whole GOP is
+/// checked too.
 fn row(faults: &mut KeyFaults, keys: &PictureKeys) -> Option<Row> {
     let poc = faults.require(&keys.poc, keys.line, "1").and_then(|_| faults.number(&keys.poc));
     let temporal_id = faults.number_or(&keys.temporal_id, 0);

@@ -1,5 +1,9 @@
 //! Checks a [`Description`], whatever filled it, and applies its defaults.
 //!
+//! `Description::check` turns each table of keys into its checked type, and gathers those in a `Requirements`. This
+//! file checks `[sequence]`, `[limits]` and `[long_term]`; `gop`, `sets`, `video` and `weights` check the other tables.
+//! All of them report to one `KeyFaults`, so that the user sees every fault at once.
+//!
 //! A faulty key keeps its default wherever it can, so that the other keys are still checked.
 
 mod gop;
@@ -24,7 +28,7 @@ use super::{
 };
 
 impl Description {
-    /// Fails with every fault that the description has. `name` stands in messages and reports.
+    /// Checks the description, and fails with all its faults. `name` identifies the input in messages and reports.
     pub fn check(&self, name: &str) -> Result<Requirements> {
         self.check_after(name, KeyFaults::default()).map_err(|error| without_line_0(error).in_file(name))
     }
@@ -35,7 +39,7 @@ impl Description {
         Error::check(faults.0).map(|()| requirements)
     }
 
-    /// The result means nothing if `faults` is not empty afterwards.
+    /// Runs the checks, and adds their faults to `faults`. The result is valid only if `faults` is empty afterwards.
     pub(super) fn requirements(&self, name: &str, faults: &mut KeyFaults) -> Requirements {
         let (sequence_keys, mut warnings) = (self.sequence.get().cloned().unwrap_or_default(), Vec::new());
         let mut requirements = Requirements {

@@ -15,7 +15,7 @@ use crate::{
     support::limits,
 };
 
-/// `value`, one of the delta POCs of `key`.
+/// Checks `value`, one of the delta POCs of `key`.
 pub fn delta<K>(faults: &mut KeyFaults, key: &Key<K>, value: i64) -> Option<i32> {
     match faults.in_range(key, value)? {
         0 => faults.of(key, "has 0, but a picture cannot refer to itself", "give POC differences, such as -1"),

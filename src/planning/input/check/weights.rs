@@ -68,7 +68,7 @@ fn entry(
     Some((RefPic::ShortTerm(picture?), entry))
 }
 
-/// One colour component's weight less the default weight, and its offset.
+/// One colour component's weight minus the default weight, and its offset.
 fn component(faults: &mut KeyFaults, key: &Key<Vec<i64>>, log2_denom: i32) -> Option<(i32, i32)> {
     if !key.is_stated() {
         return Some((0, 0));

@@ -1,4 +1,4 @@
-//! Tells HM's configurations from what looks like them: VVC's, TOML, and other programs' `.cfg` files.
+//! Tells HM configurations apart from files that look like them: VVC configurations, TOML, and other `.cfg` files.
 
 use std::path::Path;
 
@@ -55,7 +55,7 @@ fn has_tables(text: &str) -> bool {
     text.lines().any(|line| line.trim_start().starts_with('['))
 }
 
-/// The content says whether a file is an HM configuration; where it does not, its extension does.
+/// Whether a file is an HM configuration. Its content decides, or its extension if the content is inconclusive.
 pub fn is_configuration(name: &str, text: &str) -> bool {
     (has_extension(name, "cfg") && !has_tables(text)) || value(text, "GOPSize").is_some()
 }
@@ -69,7 +69,8 @@ fn has_hevc_rows(text: &str) -> bool {
     rows(text).next().is_some() && rows(text).all(fits_a_layout)
 }
 
-/// Rows in one of HM's layouts outweigh VVC's options, because early VVC encoders still had such rows.
+/// Whether `text` is a VVC configuration. Rows in one of HM's layouts outweigh VVC's options, because early VVC
+/// encoders still had such rows.
 fn is_vvc(text: &str) -> bool {
     let has_option = options(text).any(|(name, _)| VVC_OPTIONS.iter().any(|known| known.eq_ignore_ascii_case(name)));
     let has_vvc_rows = rows(text).next().is_some() && rows(text).all(has_two_lists);
@@ -100,7 +101,7 @@ pub fn refuse(files: &[(&str, String)]) -> Result<()> {
         let help = format!("give it alone, or turn it into a configuration with {export}");
         return Err(Error::of(ErrorKind::Usage, message, help).in_file(name));
     }
-    // Only the last file that has HEVC rows counts, and the files after it.
+    // Later files override earlier ones, so only the files after the last one with HEVC rows are checked.
     let mut from_last = files.iter().rev().take_while(|(_, text)| !has_hevc_rows(text));
     let Some((name, _)) = from_last.find(|(_, text)| is_vvc(text)) else { return Ok(()) };
     let help = "rpsopt plans HEVC only; give a configuration of HM, SHM or HTM, or a TOML file";

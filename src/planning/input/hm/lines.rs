@@ -1,4 +1,4 @@
-//! Numbers the lines of several files straight through, so that one number gives both a file and a line in it.
+//! Numbers the lines of several files consecutively, so that one number identifies both a file and a line in it.
 
 use crate::support::error::{Diagnostic, Error, Result};
 
@@ -32,7 +32,7 @@ impl Lines {
         Some((name, line.checked_sub(*before)?))
     }
 
-    /// How a warning about `line` starts.
+    /// The prefix that gives the place of `line` in a warning.
     pub fn place(&self, line: usize) -> String {
         self.find(line).map_or_else(|| format!("line {line}"), |(name, line)| format!("{name}: line {line}"))
     }

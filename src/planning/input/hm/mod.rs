@@ -1,7 +1,11 @@
 //! Reads configurations of HM, and layer 0 of SHM's and HTM's, into a [`Description`].
 //!
-//! Only the options that bear on references and on the picture format are read. `options` finds them in the files,
-//! `sequence` reads those around the GOP, and `rows` reads the `FrameN` rows.
+//! Only the options that bear on references and on the picture format are read. `foreign` first turns away files that
+//! only look like HM's. `HmOptions` then looks options up across all the files, and `Lines` traces each fault to its
+//! file. `sequence` reads the options around the GOP, and `rows` reads each `FrameN` row into a `FrameRow`.
+//!
+//! The description goes through the same checks as one from TOML. The rows' tuning columns, which planning does not
+//! need, are kept in `HmColumns` so that an export can write them back.
 
 mod foreign;
 mod lines;
@@ -34,7 +38,8 @@ use rows::FrameRow;
 /// Options that an export repeats if the input has them, since the rows' columns or the counts depend on them.
 const REPEATED: [&str; 4] = ["LambdaFromQpEnable", "IntraQPOffset", "TemporalSubsampleRatio", "NumberOfLayers"];
 
-/// Each file has its name and its text. As with HM's `-c`, the later override. `name` stands for all of them.
+/// Reads `files`, each a name and its text, as one input called `name`. As with HM's `-c`, later files override earlier
+/// ones.
 pub fn read(name: &str, files: &[(&str, String)]) -> Result<Input> {
     foreign::refuse(files)?;
     let mut options = HmOptions::new(files);
@@ -61,7 +66,7 @@ pub fn read(name: &str, files: &[(&str, String)]) -> Result<Input> {
 
     let mut input = requirements.into_input()?;
     if let Content::Gop(gop) = &mut input.content {
-        // Left unstated where it is the default, the offset lets HM's test conditions keep their QP model in TOML.
+        // A default intra offset is left unstated, so that HM's test conditions keep their QP model through TOML.
         let structure = &mut gop.structure;
         structure.stated_intra_qp_offset = Some(intra_qp_offset).filter(|&own| own != structure.intra_qp_offset());
         for (index, (frame, set)) in frames.iter().zip(structure.sets()).enumerate() {

@@ -19,7 +19,8 @@ pub fn option(line: &str) -> (&str, Option<&str>) {
 }
 
 pub struct HmOptions<'a> {
-    /// For each name in lower case, the number and the text of the last line that has it. As in HM, the last counts.
+    /// For each name in lower case, the number and the text of the last line that sets it, which is the one that HM
+    /// uses.
     values: FxHashMap<String, (usize, &'a str)>,
     /// Whether the files are HTM's, which gives some options one value for each layer, and its rows more columns.
     pub is_multiview: bool,
@@ -56,7 +57,7 @@ impl<'a> HmOptions<'a> {
         self.find(name).is_some()
     }
 
-    /// Of two names for one option, the one that stands later and so counts.
+    /// Of two names for one option, the one that is set later and so takes effect.
     pub fn later<'n>(&self, names: [&'n str; 2]) -> &'n str {
         std::cmp::max_by_key(names[0], names[1], |name| self.find(name).map(|(line, _)| line))
     }
@@ -93,7 +94,7 @@ impl<'a> HmOptions<'a> {
         self.integer(name, -1..=most as i64).filter(|&count| count > 0).map(i64::unsigned_abs)
     }
 
-    /// The names and values of those of `names` that are given, in the order of their lines.
+    /// The name and value of each option in `names` that the files set, in the order of their lines.
     pub fn as_written(&self, names: &[&str]) -> Vec<(String, String)> {
         let mut lines: Vec<_> = names.iter().filter_map(|name| self.find(name)).collect();
         lines.sort_unstable();

@@ -34,7 +34,7 @@ const LAYOUTS: [&[&str]; 3] = [
     ],
 ];
 const NEWEST: &[&str] = LAYOUTS[2];
-/// QP offsets are clamped to this, since a larger one reaches no other QP.
+/// QP offsets are clamped to this magnitude, since a larger offset cannot reach any further QP.
 const QP_RANGE: i32 = 51;
 
 /// What a configuration has beside its GOP: the columns that tune the encoder, and all else that an export needs.
@@ -125,7 +125,7 @@ pub fn parse(rows: &[(usize, &str)], is_multiview: bool) -> Result<(Vec<FrameRow
             Diagnostic::new(message, "write QPfactor with a decimal point, or give the GOP in TOML").at(rows[0].0),
         ]);
     }
-    // Surplus values can also be the columns of another layout, so they are trusted only beside exact rows.
+    // Surplus values could be the columns of another layout, so they are accepted only if some row has none.
     if let Some(first) = frames.first().filter(|_| frames.iter().all(|frame| frame.surplus > 0)) {
         let message = format!("the rows fit no column layout of HM 10 to 18: {}", first.surplus());
         return Err(vec![Diagnostic::new(message, "remove them, or put `#` before them").at(first.row.line)]);
@@ -223,8 +223,8 @@ impl FrameRow {
         format!("the row has {} values after its last column", self.surplus)
     }
 
-    /// Warnings of where HM will not read the row as its author may think. `set` is the row's set, and `previous` is
-    /// the set of the row before.
+    /// Warnings about places where HM reads the row differently than its author may expect. `set` is the row's set, and
+    /// `previous` is the set of the row before.
     pub fn doubts(&self, set: &Rps, previous: Option<&Rps>) -> Vec<String> {
         let (mut doubts, export) = (Vec::new(), term("--format hm", "`Format::Hm`"));
         if self.surplus > 0 {
