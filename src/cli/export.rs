@@ -37,7 +37,8 @@ impl Report {
         Self { text, json, warnings: Vec::new(), added: Map::new(), stdout_is_taken: false }
     }
 
-    /// The library's JSON report with the command's additions. The library's values are copied as text, since a schedule can be huge.
+    /// The library's JSON report with the command's additions. The library's values are copied as text, since a
+    /// schedule can be huge.
     fn merged(&self, json: &str) -> serde_json::Result<String> {
         let mut report: IndexMap<&str, &RawValue> = serde_json::from_str(json)?;
         let mut warnings: Vec<String> =

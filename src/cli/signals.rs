@@ -10,8 +10,8 @@ pub fn clean_up_on_signals() {
 
     // With a handler for this signal, a write past `ulimit -f` fails like any other, and does not kill the program.
     signal_hook::flag::register(SIGXFSZ, std::sync::Arc::default()).ok();
-    // A signal that the parent process ignores, as `nohup` does, stays ignored. Only Linux shows these without
-    // `unsafe`.
+    // A signal that the parent process ignores, as `nohup` does, stays ignored. Only on Linux can the ignored signals
+    // be read without `unsafe`.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let ignored = status.lines().find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
     let ignored = ignored.unwrap_or(1 << (SIGHUP - 1));

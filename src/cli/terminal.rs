@@ -10,7 +10,7 @@ use std::{
 use indicatif::{ProgressBar, ProgressStyle};
 use rpsopt::Progress;
 
-/// Work that ends sooner shows no bar.
+/// The delay before the progress bar appears, so that quick work shows no bar.
 const PATIENCE: Duration = Duration::from_millis(300);
 
 /// Standard output for reports. If the reader closes the pipe, the rest is dropped, and the exit status is unaffected.

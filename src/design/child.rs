@@ -19,7 +19,7 @@ use crate::support::{
     progress::Progress,
 };
 
-/// How often a program is asked whether it has ended.
+/// The interval at which a running program is polled for its exit.
 const POLL: Duration = Duration::from_millis(5);
 const LOG_NAME: &str = "log.txt";
 /// How much of a failed program's output is quoted.

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use serde::Serialize;
 
-/// The least gain in PSNR, in dB, that makes a point of its own. Closer points would give a curve a wild slope.
+/// The least gain in PSNR, in dB, between two points of a curve. Closer points would make its slope unreliable.
 const LEAST_STEP: f64 = 0.1;
 
 /// One encode of one excerpt.
@@ -20,7 +20,7 @@ pub struct RatePoint {
 pub struct RateCurve(Vec<(f64, f64)>);
 
 impl RateCurve {
-    /// `None` unless more bits buy more quality between two of the points, which they do not in a blank clip.
+    /// Returns `None` if no two points show more bits giving a higher PSNR, as happens with a blank clip.
     pub fn new(points: &[RatePoint]) -> Option<Self> {
         let mut rising = Vec::<(f64, f64)>::new();
         for point in points.iter().sorted_by_key(|point| std::cmp::Reverse(point.qp)) {

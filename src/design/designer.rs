@@ -1,4 +1,5 @@
-//! `design`: chooses the anchor, searches, and lets other video and the real encoder judge the result.
+//! `design`: chooses the anchor, searches for better GOPs, and judges the best of them on held-out excerpts with the
+//! chosen encoder.
 
 use std::sync::Arc;
 
@@ -23,13 +24,13 @@ use crate::{
     support::error::{Error, ErrorKind, Result},
 };
 
-/// The luma samples in the encode that [`Encoder::search_budget`] counts.
+/// The luma samples in one encode of the size that [`Encoder::search_budget`] counts.
 const BUDGET_SAMPLES: u64 = 176 * 144 * 65;
 /// The least and the most candidates of a search at effort 0. Each step of effort doubles them.
 const CANDIDATES: (u64, u64) = (15, 60);
 const DEFAULT_EFFORT: u32 = 3;
 const MAX_EFFORT: u32 = 10;
-/// The share of a search's budget that each wider limit gets on top.
+/// The search under each wider limit gets an extra budget: the main search's budget divided by this.
 const OUTLOOK_SHARE: usize = 8;
 /// The least gain, in percent, for which a design replaces its anchor.
 const LEAST_GAIN: f64 = 0.1;
@@ -40,7 +41,7 @@ const LEAST_GAIN: f64 = 0.1;
 #[derive(Clone, Debug)]
 pub struct Design {
     pub(crate) input: Input,
-    /// The anchor and the design, on the excerpts that judged them.
+    /// The results of the anchor and the design, on the excerpts that were used for judging.
     pub(crate) evaluation: Evaluation,
     pub(crate) is_anchor: bool,
     /// Whether the anchor is the input's own GOP, and not a generated one.
@@ -52,13 +53,13 @@ pub struct Design {
     pub(crate) outlook: Vec<Outlook>,
 }
 
-/// What wider limits would gain over the design, by a short search on the excerpts that the design was searched on.
+/// What wider limits would gain over the design, estimated by a short search on the excerpts of the main search.
 #[derive(Clone, Debug, Serialize)]
 pub struct Outlook {
-    /// `None` for no limit.
+    /// The wider limits on the delay and the DPB size. `None` means no limit.
     pub delay: Option<usize>,
     pub dpb_size: Option<usize>,
-    /// In percent of the design's bits.
+    /// The change in bits, in percent of the design's bits.
     pub bd_rate: f64,
 }
 
@@ -68,7 +69,7 @@ impl Design {
         &self.input
     }
 
-    /// An estimate of how many percent more bits it takes than its anchor at equal luma PSNR: 0 or negative.
+    /// The design's estimated BD-rate against its anchor, in percent. It is 0 or negative.
     pub fn bd_rate(&self) -> f64 {
         self.chosen().bd_rate.unwrap_or(0.0)
     }
@@ -88,7 +89,7 @@ impl Design {
         &self.evaluation.gops[1]
     }
 
-    /// What may make the result less than the user expects.
+    /// Warnings about anything that may make the result differ from what the user expects.
     pub fn warnings(&self) -> &[String] {
         self.evaluation.warnings()
     }
@@ -113,7 +114,7 @@ pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOpt
     let searcher: Arc<dyn Encoder> =
         if judge.search_budget().is_some() { judge.clone() } else { Arc::new(Model::default()) };
     let space = Space::new(with_options(requirements, options)?, follower, &*judge, measure.qp);
-    // Limits that nothing fits are reported before any video is read.
+    // This call reports limits that no GOP fits before any video is read.
     anchors(&space, &mut Vec::new())?;
 
     let (frames, generated_scenes) = (excerpt_frames(&space.requirements.sequence), clips.is_empty());
@@ -198,7 +199,7 @@ fn divide(clips: &[Vec<Excerpt>]) -> (Vec<&Excerpt>, Vec<&Excerpt>, bool) {
     }
 }
 
-/// The GOPs of which the best is the anchor, and whether that is the input's own.
+/// The GOPs from which the anchor is chosen, and whether they are just the input's own GOP.
 fn anchors(space: &Space<'_>, warnings: &mut Vec<String>) -> Result<(Vec<Input>, bool)> {
     match space.own_input() {
         Some(Ok(own)) => return Ok((vec![own], true)),
@@ -227,7 +228,7 @@ fn best_anchor(tests: TestSet<'_>, mut anchors: Vec<Input>) -> Result<(Input, Ve
     Ok((anchors.swap_remove(best), results))
 }
 
-/// The place of the results that take the fewest bits for their quality.
+/// The index in `all` of the results that take the fewest bits for their quality.
 fn least_excess(anchor: &[ExcerptResult], all: &[Vec<ExcerptResult>]) -> Option<usize> {
     let excesses: Vec<f64> = all.iter().map(|results| Some(score(anchor, results)?.excess)).collect::<Option<_>>()?;
     excesses.iter().position_min_by(|a, b| a.total_cmp(b))
@@ -247,14 +248,15 @@ fn decide(
     Ok(gains.then(|| (shortlist[best].clone(), results)))
 }
 
-/// The candidates that a search may measure.
+/// How many candidates a search may measure.
 fn candidate_budget(encoder: &dyn Encoder, excerpts: &[&Excerpt], effort: u32) -> usize {
     let (samples, effort) = (excerpts.iter().map(|excerpt| excerpt.samples()).sum::<u64>(), effort.min(MAX_EFFORT));
     let at_default = encoder.search_budget().unwrap_or(0).saturating_mul(BUDGET_SAMPLES) / samples;
     ((at_default >> DEFAULT_EFFORT).clamp(CANDIDATES.0, CANDIDATES.1) << effort) as usize
 }
 
-/// A little more delay, a little more DPB, and no limit on either, as far as `limits` has those limits.
+/// The wider limits to try: a little more delay, a little more DPB, and no limit on either. Only limits that `limits`
+/// has are widened.
 fn wider_limits(limits: Limits) -> Vec<Limits> {
     // The next delay is that of the next hierarchy whose size is a power of 2.
     let delay = limits.delay.filter(|&delay| delay < 31).map(|delay| (delay + 2).next_power_of_two() - 1);
@@ -271,7 +273,7 @@ fn outlook(search: &mut GopSearch<'_>, best: &Scored, wider: &[Limits], budget: 
         (search.space.requirements.limits, search.budget) = (limits, budget);
         let mut bd_rate = 100.0 * (search.widen(best)?.excess - best.excess) / (100.0 + best.excess);
         if limits.delay.or(limits.dpb_size).is_none() {
-            // Without limits, all that the narrower searches found is allowed too.
+            // The search without limits also allows every GOP that the narrower searches found.
             bd_rate = outlook.iter().map(|narrower| narrower.bd_rate).fold(bd_rate, f64::min);
         }
         outlook.push(Outlook { delay: limits.delay, dpb_size: limits.dpb_size, bd_rate });

@@ -1,4 +1,4 @@
-//! `evaluate`: what several GOPs need, and what they cost on the same video.
+//! `evaluate`: the delay and DPB size that each of several GOPs needs, and its BD-rate on the same video.
 
 use itertools::Itertools;
 use serde::Serialize;
@@ -31,7 +31,7 @@ pub struct Evaluation {
     pub(crate) encoder: String,
     pub(crate) qp: u8,
     pub(crate) trials: u64,
-    /// Whether the excerpts are generated scenes, for want of a clip.
+    /// Whether the excerpts are generated scenes, because no clip was given.
     pub(crate) generated_scenes: bool,
     pub(crate) excerpts: Vec<ExcerptSummary>,
     pub(crate) gops: Vec<EvaluatedGop>,
@@ -137,7 +137,7 @@ impl Evaluation {
         &self.gops
     }
 
-    /// What may make the result less than the user expects.
+    /// Warnings about anything that may make the result differ from what the user expects.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

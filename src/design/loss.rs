@@ -15,15 +15,16 @@ use crate::{
 /// The longest period over which losses are followed.
 const LONGEST_PERIOD: u64 = 1024;
 
-/// The frames that are lost or predict from a spoilt one, when one picture is lost.
+/// How many frames one lost picture spoils: the picture itself, and all that predict from it directly or indirectly.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct LossReach {
     pub worst: usize,
-    /// Over the pictures of one period.
+    /// The mean over the loss of each picture in one period.
     pub mean: f64,
 }
 
-/// `None` if some loss is not healed within two periods of intra or recovery pictures, or there are no such pictures.
+/// Simulates the loss of each picture in one intra or recovery period. `None` if some loss is not healed within two
+/// periods, or if the GOP has no intra or recovery pictures to heal it.
 pub fn loss_reach(input: &Input) -> Result<Option<LossReach>> {
     let gop = gop_of(input)?;
     let recovery = gop.long_term.and_then(|rules| rules.recovery_period);

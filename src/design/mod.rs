@@ -4,8 +4,8 @@
 //! [`Encoder`] answers it with bits and PSNRs: the built-in [`model`], HM or x265 as [`programs`], or a library user's
 //! own. A [`test_set`] runs trials on all cores, and compares them by their rate-distortion [`curve`]s.
 //!
-//! [`evaluation`] does just that for the GOPs that it is given. [`designer`] first has [`search`] find GOPs on some of
-//! the excerpts, and then evaluates the best on the others.
+//! [`evaluation`] measures the GOPs that it is given against the first of them, the anchor. [`designer`] first has
+//! [`search`] find GOPs on some of the excerpts, and then evaluates the best GOPs on the other excerpts.
 
 mod child;
 pub(crate) mod clips;

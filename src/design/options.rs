@@ -16,15 +16,15 @@ use crate::{
     },
 };
 
-/// The frames after its first that an excerpt covers, unless the intra period suggests more.
+/// How many frames follow an excerpt's first frame, unless the intra period calls for more.
 const EXCERPT_SPAN: u64 = 64;
 /// The longest intra period that an excerpt covers whole.
 const LONGEST_PERIOD: u64 = 128;
-/// The excerpts taken of one clip. Several clips share them, but each gives at least two if it can.
+/// How many excerpts are taken in all. Several clips share this number, but each gives at least two if it can.
 const EXCERPTS: usize = 6;
 const MOST_CLIPS: usize = 12;
 
-/// What measures the GOPs.
+/// The encoder that measures the GOPs.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub enum EncoderChoice {
@@ -33,7 +33,7 @@ pub enum EncoderChoice {
     Model,
     /// HM. In a design, the model searches and HM decides among the few best GOPs.
     Hm(Program),
-    /// x265, which also does a design's search, among the GOPs that it can follow.
+    /// x265. In a design it also runs the search, which then keeps to the GOPs that x265 can code.
     X265(Program),
     /// An encoder of your own.
     Custom(Arc<dyn Encoder>),
@@ -66,7 +66,7 @@ pub enum TargetEncoder {
 pub struct MeasureOptions {
     /// The base QP, from 0 to 51, to which each picture's offset is added. The default is 32.
     pub qp: u8,
-    /// What measures.
+    /// The encoder that measures the GOPs.
     pub encoder: EncoderChoice,
     /// Larger frames are scaled down to at most this many luma samples. Time and memory grow with it.
     pub frame_samples: usize,
@@ -74,7 +74,7 @@ pub struct MeasureOptions {
     pub effort: u32,
     /// Overrides each input's intra period. 0 makes only the first picture intra.
     pub intra_period: Option<u64>,
-    /// Told of the progress, and able to cancel the work.
+    /// Receives progress reports, and can cancel the work.
     pub progress: Progress,
 }
 

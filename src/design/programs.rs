@@ -33,8 +33,8 @@ const HM_TOOLS: &str = "--Profile=main --MaxCUWidth=64 --MaxCUHeight=64 --MaxPar
     --QuadtreeTULog2MaxSize=5 --QuadtreeTULog2MinSize=2 --QuadtreeTUMaxDepthInter=3 --QuadtreeTUMaxDepthIntra=3 \
     --SearchRange=16 --FEN=1 --FDM=1 --ECU=1 --CFM=1 --ESD=1 --AMP=0 --SliceMode=0 --TemporalSubsampleRatio=1 \
     --InputBitDepth=8 --InternalBitDepth=8 --OutputBitDepth=8 --FrameRate=30";
-/// x265 runs on one thread, as trials run side by side. The PSNR is what is measured, and its SEI text is no part of a
-/// GOP.
+/// x265's fixed options. It runs on one thread because trials run in parallel, and is tuned for PSNR because that is
+/// what is measured. Its informational SEI is left out, since those bits do not depend on the GOP.
 const X265_TOOLS: &str =
     "--tune psnr --no-info --frame-threads 1 --pools none --no-wpp --no-progress --fps 30 --recon-depth 8";
 

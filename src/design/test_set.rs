@@ -19,7 +19,7 @@ use crate::{
     },
 };
 
-/// A curve has a point at the base QP, and two more that are this far apart.
+/// The QP distance between a curve's points. A curve has one point at the base QP, and two more.
 const QP_STEP: u8 = 5;
 const CURVE_POINTS: u8 = 3;
 
@@ -32,7 +32,7 @@ pub struct TrialCounter<'a> {
 }
 
 impl<'a> TrialCounter<'a> {
-    /// For a stage of about `expected` encodes.
+    /// A counter for a stage of about `expected` encodes.
     pub fn new(progress: &'a Progress, stage: &'static str, expected: usize) -> Self {
         Self { progress, stage, expected: expected as u64, done: AtomicU64::new(0) }
     }
@@ -54,9 +54,9 @@ pub struct TestSet<'a> {
 /// How one GOP does on one excerpt.
 #[derive(Clone, Debug, Serialize)]
 pub struct ExcerptResult {
-    /// The base QP's comes first.
+    /// The rate-distortion points. The point at the base QP comes first.
     pub points: Vec<RatePoint>,
-    /// At the base QP, in output order.
+    /// Each frame's luma PSNR at the base QP, in output order.
     pub frame_psnr: Vec<f64>,
 }
 
@@ -156,7 +156,7 @@ pub fn mean_over_excerpts(results: &[ExcerptResult], value: impl Fn(usize) -> Op
     (frames > 0.0).then(|| sum / frames)
 }
 
-/// `None` if the anchor has no curve on any excerpt.
+/// Compares `results` with the anchor's curves. `None` if the anchor has no curve on any excerpt.
 pub fn score(anchor: &[ExcerptResult], results: &[ExcerptResult]) -> Option<Score> {
     let over_curves = |value: &dyn Fn(usize, RateCurve) -> f64| {
         mean_over_excerpts(anchor, |index| Some(value(index, anchor[index].curve()?)))

@@ -1,4 +1,4 @@
-//! What an encoder is asked to do, and what it answers.
+//! The `Encoder` trait, with the `Trial` that an encoder is given and the `Measurement` that it returns.
 
 use itertools::Itertools;
 
@@ -28,18 +28,18 @@ pub type EncoderError = Box<dyn std::error::Error + Send + Sync>;
 ///
 /// Trials run on several threads at once. Equal trials should give equal results.
 pub trait Encoder: Send + Sync {
-    /// The name that reports give it.
+    /// The encoder's name in reports.
     fn name(&self) -> &str;
 
     /// Codes the trial's excerpt with the trial's pictures, each at its fixed QP.
     fn encode(&self, trial: &Trial<'_>) -> Result<Measurement, EncoderError>;
 
-    /// Whether it can code the GOP of `input`. A design never has a GOP that it cannot.
+    /// Whether the encoder can code the GOP of `input`. A design never has a GOP for which this is false.
     fn can_follow(&self, _input: &Input) -> bool {
         true
     }
 
-    /// The encodes of 65 frames at 176x144 that a search at the default effort may spend.
+    /// How many encodes of 65 frames at 176x144 a search may spend at the default effort.
     ///
     /// With `None`, the built-in model searches, and this encoder only decides among the few best GOPs.
     fn search_budget(&self) -> Option<u64> {
@@ -68,7 +68,7 @@ impl Measurement {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TrialPicture {
-    /// Its place in [`Excerpt::frames`].
+    /// The picture's index in [`Excerpt::frames`].
     pub frame: usize,
     /// The type of its slices.
     pub slice_type: SliceType,
@@ -126,9 +126,10 @@ impl<'a> Trial<'a> {
         &self.pictures
     }
 
-    /// An estimate of the bits outside slice data, as an encoder spends them that has every set in its SPS.
+    /// Estimates the bits outside slice data, for an encoder that has every reference picture set in its SPS.
     pub(crate) fn header_bits(&self) -> u64 {
-        /// The parameter sets without their sets, and a picture's start code, NAL unit header and fixed syntax.
+        /// The bits of the parameter sets without the RPS table, and the bits of each picture's start code, NAL unit
+        /// header and fixed slice header syntax.
         const FIXED: (u32, u32) = (600, 88);
         const ACTIVE_OVERRIDE: u32 = 4;
         const LONG_TERM_ENTRY: u32 = 6;

@@ -4,8 +4,8 @@
 //! an [`Output`]: the file's bytes, and warnings about what the format cannot hold. `inspection` does the same for a
 //! stream. Nothing here touches the disk until [`Output::save`] is called.
 //!
-//! `packaging`, `probe` and `vulkan` carry the plan's own parameter sets. `hm` and `x265` configure encoders that take no
-//! table of sets, so each of them models its encoder to tell whether and how it follows the plan.
+//! `packaging`, `probe` and `vulkan` carry the plan's own parameter sets. `hm` and `x265` configure encoders that take
+//! no table of sets, so each of them models its encoder to tell whether and how it follows the plan.
 
 mod cabac;
 mod draft;
@@ -147,14 +147,16 @@ impl Output {
         self.replace(path).map(drop)
     }
 
-    /// As [`Output::save`], and returns a warning for each property of an old file that was lost, such as its owner or its hard links.
+    /// As [`Output::save`], and returns a warning for each property of an old file that was lost, such as its owner or
+    /// its hard links.
     pub fn replace(&self, path: impl AsRef<Path>) -> Result<Vec<String>> {
         output_file::save(path.as_ref(), &self.bytes)
     }
 }
 
 impl Plan {
-    /// The plan as a file in `format`. For [`Format::X265`], [`Plan::emit_x265`] also takes a QP and gives the arguments.
+    /// The plan as a file in `format`. For [`Format::X265`], [`Plan::emit_x265`] also takes a QP and gives the
+    /// arguments.
     pub fn emit(&self, format: Format) -> Result<Output> {
         format.check(self.options.dialect)?;
         let mut warnings = Vec::from_iter(self.driver_warning().filter(|_| format == Format::Vulkan));

@@ -1,11 +1,12 @@
-//! What must hold for any clip.
+//! The fuzz check for Y4M clips.
 
 use crate::{
     ErrorKind, Progress,
     design::clips::{Sampling, sample_y4m},
 };
 
-/// Any bytes are refused as a damaged clip, or give a few whole excerpts of a size that every encoder takes.
+/// Checks that the bytes are refused as a damaged clip, or give a few whole excerpts of a size that every encoder
+/// takes.
 pub fn y4m(data: &[u8]) -> bool {
     let sampling = Sampling { frames: 3, most_excerpts: 2, most_samples: 80 * 64 };
     let (excerpts, frames) = match sample_y4m("fuzz", data, sampling, &Progress::default()) {

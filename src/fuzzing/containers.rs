@@ -1,4 +1,4 @@
-//! What must hold for any container and any paste.
+//! The fuzz checks for container files and for pasted parameter sets.
 
 #[path = "../../tests/suite/common/mp4.rs"]
 pub mod muxer;
@@ -54,7 +54,8 @@ pub fn next_unit(units: &mut dyn Units) -> Result<Option<(Place, Vec<u8>)>> {
     Ok(Some((place, unit)))
 }
 
-/// Makes units shorter, longer and more, by their first bytes. With no parser behind it, any unit will do.
+/// An editor that shortens, lengthens and inserts NAL units, depending on each unit's first bytes. It parses nothing,
+/// so it accepts any unit.
 #[derive(Default)]
 pub struct Scrambler {
     before: Vec<Vec<u8>>,
@@ -92,7 +93,8 @@ fn is_scrambled(old: &mut dyn Units, new: &mut dyn Units) -> Result<()> {
     new.advance().map(|place| assert!(place.is_none()))
 }
 
-/// Any file gives its units or is refused for a fault of its own. An MP4 file that is rewritten reads back.
+/// Checks that a file gives its NAL units or is refused without an internal error, and that a rewritten MP4 file reads
+/// back.
 pub fn container(data: &[u8]) -> bool {
     let run = || -> Result<bool> {
         let mut media = Media::open(Source::reader("fuzz", data))?;
@@ -116,7 +118,8 @@ pub fn container(data: &[u8]) -> bool {
     run().inspect_err(is_not_internal).unwrap_or(false)
 }
 
-/// Any text gives units or is refused. Any bytes after a start code and an SPS's header come back from their dump.
+/// Checks that `data` as pasted text gives NAL units or is refused. Also checks that `data`, after a start code and an
+/// SPS's NAL unit header, reads back from its hex dump.
 pub fn paste(data: &[u8]) -> bool {
     let stream = [&[0, 0, 1, 0x42, 1], &data[..data.len().min(60)]].concat();
     let row = |(index, row): (usize, &[u8])| {

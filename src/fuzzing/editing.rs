@@ -1,4 +1,4 @@
-//! Streams taken apart, changed and put together again, for fixtures and tests.
+//! Splits, edits and rejoins Annex B streams, for fixtures and tests.
 
 use crate::{
     Source,
@@ -9,7 +9,7 @@ use crate::{
     },
 };
 
-/// Each unit of a stream, or none if it is no stream.
+/// The NAL units of a stream. Empty if the bytes are not a stream.
 pub fn split(stream: &[u8]) -> Vec<Vec<u8>> {
     let (mut all, Ok(mut media)) = (Vec::new(), Media::open(Source::reader("fuzz", stream))) else { return Vec::new() };
     let Ok(mut units) = media.units() else { return all };
@@ -25,7 +25,7 @@ pub fn split(stream: &[u8]) -> Vec<Vec<u8>> {
     all
 }
 
-/// An Annex B stream.
+/// Joins NAL units into an Annex B stream.
 pub fn join(units: impl IntoIterator<Item = impl AsRef<[u8]>>) -> Vec<u8> {
     units.into_iter().flat_map(|unit| [&nal::START_CODE, unit.as_ref()].concat()).collect()
 }

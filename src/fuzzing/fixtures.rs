@@ -109,14 +109,14 @@ fn elaborate_pps(id: u32, sps_id: u32, active: u32, extension: Extension) -> Pps
     Pps::parse(&pps.to_unit().unwrap()).unwrap()
 }
 
-/// The first picture becomes a long-term one, and every optional field gets a value.
+/// Makes the first picture a long-term reference in `header`, and gives every optional field a value.
 fn elaborate_slice(header: &mut SliceHeader, rps: &crate::Rps, number: u32) {
     let poc = header.slice_pic_order_cnt_lsb as i32;
     (header.slice_reserved_flags, header.pic_output_flag) = (number % 4, true);
     (header.slice_cb_qp_offset, header.slice_cr_qp_offset) = (number as i32 % 5, -2);
     header.deblocking_filter_override_flag = !number.is_multiple_of(3);
     (header.slice_deblocking_filter_disabled_flag, header.slice_beta_offset_div2) = (number.is_multiple_of(2), 3);
-    // Zeros, so that some headers need emulation prevention.
+    // Zero bytes make some headers need emulation prevention.
     header.slice_segment_header_extension_data.0 = vec![0; number as usize % 7 * (1 + number as usize % 2 * 9)];
     if header.slice_type == SliceType::I {
         return;
@@ -168,7 +168,7 @@ pub fn elaborate(frames: u32, sps_id: u32, extension: Extension) -> Vec<u8> {
     join(units.into_iter().map(Result::unwrap))
 }
 
-/// The probe stream of a GOP, without much of a search.
+/// The probe stream of the GOP in `toml`, planned at a low search effort.
 pub fn probe(toml: &str) -> Vec<u8> {
     let plan = crate::optimize(
         &Input::read("fixture", toml.as_bytes()).unwrap(),

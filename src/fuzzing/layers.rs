@@ -1,4 +1,4 @@
-//! Layered streams for tests and fuzzing, and what must hold for any bytes that claim to be one.
+//! Builds multi-layer streams for tests and fuzzing, and has the fuzz check for such streams.
 
 use crate::{
     Format, Source,
@@ -13,8 +13,8 @@ use crate::{
 
 use super::{fixtures::probe, is_not_internal, join, split};
 
-/// Every unit of an upper layer that parses is written back bit for bit, and `inspect` and `verify` fail on no check of
-/// their own. Returns whether there is such a unit and all units parse.
+/// Checks that every NAL unit above the base layer that parses is written back bit for bit, and that `inspect` and
+/// `verify` give no internal error. Returns whether there is such a unit and all of them parse.
 pub fn layers(data: &[u8]) -> bool {
     let (mut base, mut upper) = (Parser::default(), LayerParser::default());
     let (mut has_upper_unit, mut all_parse) = (false, true);
@@ -90,8 +90,8 @@ impl LayerStack {
     pub const THREE_VIEWS: Self =
         Self { layers: &[(2, 4, 0b1), (5, 2, 0b11)], default_ref_layers_active_flag: false, ..Self::STEREO };
 
-    /// `base` with a copy of each slice in each upper layer. A copy that has reference layers adds their pictures to its
-    /// lists. Only the headers of the upper layers are valid.
+    /// `base` with a copy of each slice in each upper layer. A copy that has reference layers adds their pictures to
+    /// its lists. Only the headers of the upper layers are valid.
     pub fn over(&self, base: &[u8]) -> Vec<u8> {
         let units = split(base);
         let (sps, pps) = (Sps::parse(&units[1]).unwrap(), Pps::parse(&units[2]).unwrap());

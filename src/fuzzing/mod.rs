@@ -1,8 +1,8 @@
 //! Checks that must hold for any input, however damaged. This module is built only for tests and for fuzzing.
 //!
-//! Each check takes bytes, panics if rpsopt breaks a rule on them, and returns whether they parsed. [`seeds`] pairs each
-//! check with valid inputs. The targets in `fuzz/` start from those seeds, and so does the mutation test in that file.
-//! [`fixtures`] and `editing` make streams for the seeds and for the unit tests.
+//! Each check takes bytes, panics if rpsopt breaks a rule on them, and returns whether they parsed. [`seeds`] pairs
+//! each check with valid inputs. The targets in `fuzz/` start from those seeds, and so does the mutation test in that
+//! file. [`fixtures`] and `editing` make streams for the seeds and for the unit tests.
 #![allow(missing_docs)]
 
 pub mod clips;
@@ -92,7 +92,8 @@ pub fn parameter_sets(unit: &[u8]) -> bool {
     check::<Vps>(unit) | check::<Sps>(unit) | check::<Pps>(unit)
 }
 
-/// Checks that TOML or an HM configuration that loads can be scheduled, and, if it has few sets, that its exports read back.
+/// Checks that TOML or an HM configuration that loads can be scheduled, and, if it has few sets, that its exports read
+/// back.
 pub fn text(data: &[u8]) -> bool {
     let options = Options { effort: 0, ..Options::default() };
     let Ok(input) = Input::read("fuzz", data).inspect_err(is_not_internal) else { return false };

@@ -10,7 +10,7 @@ use crate::{
     support::error::printable,
 };
 
-/// A title that starts with `>` is that of a column of numbers.
+/// The column titles. A leading `>` aligns a column of numbers to the right.
 pub(super) const TITLES: [&str; 10] =
     ["GOP", ">Size", ">Delay", ">DPB", ">Reorder", ">Loss reaches", ">RPS bits", ">PSNR", ">Worst", ">BD-rate"];
 
@@ -42,7 +42,7 @@ pub(super) fn table_row(gop: &EvaluatedGop) -> [String; TITLES.len()] {
     ]
 }
 
-/// What an encoder's name stands for in a sentence.
+/// The phrase by which a sentence refers to the encoder `name`.
 pub(super) fn encoder_phrase(name: &str) -> String {
     match name {
         "model" => "the built-in model".into(),
@@ -51,7 +51,7 @@ pub(super) fn encoder_phrase(name: &str) -> String {
     }
 }
 
-/// The frames of each clip that `excerpts` cover. `name` shortens a clip's name, or leaves it.
+/// Describes which frames of each clip `excerpts` cover. `name` maps a clip's name to the form that is shown.
 pub(super) fn excerpts_phrase(excerpts: &[ExcerptSummary], are_generated: bool, name: fn(&str) -> &str) -> String {
     if are_generated {
         return format!("{}, as no clip was given", counted(excerpts.len(), "generated scene"));

@@ -4,8 +4,8 @@ use std::fmt;
 
 use itertools::Itertools;
 
-/// Prints `rows` under `titles`. A column whose title starts with `>` is aligned to the right, and the line of titles is
-/// left out if all of them are empty.
+/// Prints `rows` under `titles`. A column whose title starts with `>` is aligned to the right, and the line of titles
+/// is left out if all of them are empty.
 pub fn grid<const N: usize>(
     f: &mut fmt::Formatter<'_>,
     titles: [&str; N],

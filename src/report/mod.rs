@@ -1,4 +1,8 @@
-//! Reports for people and for programs. This module only formats.
+//! The text, JSON and other reports of each command. This module only formats results.
+//!
+//! Each submodule implements `Display` for a command's result type, which gives the text report, and a `to_json`
+//! method. `plan_text` and `plan_json` do so for the `Plan` of `optimize`. `grid` aligns the columns of text tables,
+//! and `json` puts the schema's number into each JSON report.
 
 mod check;
 mod compare;
@@ -25,7 +29,7 @@ fn json(report: &impl Serialize) -> String {
     serde_json::to_string_pretty(&Versioned { schema: 1, report }).unwrap_or_default()
 }
 
-/// How much less `after` is than `before`.
+/// The saving from `before` to `after`, as a percentage of `before`.
 fn saving(before: u64, after: u64) -> String {
     let percent = 100.0 * (before as f64 - after as f64) / before.max(1) as f64;
     match percent.abs() {

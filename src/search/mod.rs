@@ -1,11 +1,11 @@
 //! Finds the cheapest table of sets, and proves a lower bound on the cost of every table.
 //!
-//! A [`Problem`] knows each set only by what it costs: explicitly, predicted from each other set, and in the slices that
-//! use it. A [`Layout`] says which sets are the table's members, and in which order. [`solve`] returns the cheapest layout
-//! that it finds within a [`Budget`], and the bound. Where the two meet, the layout is proven optimal.
+//! A [`Problem`] knows each set only by what it costs: explicitly, predicted from each other set, and in the slices
+//! that use it. A [`Layout`] says which sets are the table's members, and in which order. [`solve`] returns the
+//! cheapest layout that it finds within a [`Budget`], and the bound. Where the two meet, the layout is proven optimal.
 //!
-//! `docs/search.md` writes out the model and each relaxation, and defines the terms that the code uses: link, place, band,
-//! size class, suffix and climb. Each part imports only from the parts below it:
+//! `docs/search.md` writes out the model and each relaxation, and defines the terms that the code uses: link, place,
+//! band, size class, suffix and climb. Each part imports only from the parts below it:
 //!
 //! | Part | Role |
 //! |---|---|

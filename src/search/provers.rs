@@ -1,4 +1,5 @@
-//! Which provers work on a problem, and from which round on. Each bounds all tables, so the highest bound holds.
+//! Decides which provers work on a problem, and from which round on. A prover is a method that raises the lower bound.
+//! Each prover's bound holds for all tables, so the search reports the highest.
 //!
 //! The search over [`suffixes`] settles most problems in a few short rounds. The others take longer to set up, and
 //! join when a round is long enough for them.
@@ -19,15 +20,16 @@ use super::{
     work,
 };
 
-/// Branch and cut joins a round of this much work: sooner if the sets are too many for one table, since the suffix
-/// search seldom settles such problems. It also waits until the round has this much for each column, or its root would not get far.
+/// The work that a round must have before branch and cut joins. It joins sooner if the sets do not all fit in one
+/// table, since the suffix search seldom settles such problems. The round must also have `CUTS_WORK_PER_COLUMN` for
+/// each column of the linear program, or the root node would make little progress.
 const CUTS_FROM: u64 = 1 << 29;
 const CUTS_FROM_IF_OVERFULL: u64 = 1 << 27;
 const CUTS_WORK_PER_COLUMN: u64 = 1 << 11;
-/// The location bound joins a round of this much work, if there are more than so many sets.
+/// The location bound joins once a round has this much work, if there are more than `LOCATION_SETS` sets.
 const LOCATION_FROM: u64 = 1 << 24;
 const LOCATION_SETS: usize = 4 * MAX_TABLE;
-/// The location bound gets a round's work for every this many sets, since each of its updates passes over all links.
+/// The location bound gets one round's work for each this many sets, since each of its updates passes over all links.
 const LOCATION_SETS_PER_ROUND: usize = 16 * MAX_TABLE;
 
 type Boxed<'a> = Box<dyn Prover + 'a>;
@@ -53,7 +55,8 @@ impl<'a> Provers<'a> {
         others.into_iter().flatten().map(|prover| prover.bound()).fold(self.suffixes.bound(), Cost::max)
     }
 
-    /// Sets up the provers that suit the problem and a round of `work`. `classes` must cover every table cheaper than `best`.
+    /// Sets up the provers that suit the problem and a round of `work`. `classes` must cover every table cheaper than
+    /// `best`.
     pub fn enlist(&mut self, classes: &[SizeClass], work: u64, best: Cost) {
         let problem = self.relaxation.problem;
         let (count, rules) = (problem.count(), &problem.rules);
@@ -88,11 +91,13 @@ impl<'a> Provers<'a> {
         }
     }
 
-    /// Works for a round of `work`, of which annealing leaves `rest`. The provers for large problems get extra
-    /// work, so that they take none from the others. Returns the best tables found, in a fixed order.
+    /// Runs the provers for one round. The suffix and exhaustive searches get `rest`, the part of the round's `work`
+    /// that annealing leaves. Branch and cut and the location bound get work on top of that, so they do not slow the
+    /// others down. Returns the best tables found, in a fixed order.
     pub fn advance(&mut self, work: u64, rest: u64, best: &Solution) -> Vec<Solution> {
         let location_rounds = (self.relaxation.problem.count() / LOCATION_SETS_PER_ROUND).max(1) as u64;
-        // The lanes run side by side, the long ones first. Within a lane, each prover sees what the last one found.
+        // The lanes run in parallel, longest first. Within a lane, each prover starts from the best table of the one
+        // before.
         let lanes: [(Vec<_>, u64); 3] = [
             (self.branch_and_cut.iter_mut().collect(), work),
             (self.location.iter_mut().collect(), work * location_rounds),

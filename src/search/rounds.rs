@@ -26,7 +26,7 @@ const ROUNDS: [u64; 3] = [5, 9, 11];
 
 /// One of a round's annealing runs.
 struct RunPlan {
-    /// The run's share of the round's work, out of [`SHARES`]. What the runs leave goes to the proof.
+    /// The run's share of the round's work, out of [`SHARES`]. The work that the runs leave goes to the provers.
     share: u64,
     /// The run's size class, by the rank of that class's best table. With `None` the classes take turns.
     rank: Option<usize>,
@@ -35,8 +35,8 @@ struct RunPlan {
 }
 
 const SHARES: u64 = 64;
-/// The annealing runs of a round. They are fixed, so that the result does not depend on the threads; and the short ones are last, so that threads
-/// finish together.
+/// The annealing runs of a round. They are fixed, so that the result does not depend on the threads; and the short ones
+/// are last, so that threads finish together.
 const RUNS: [RunPlan; 8] = [
     RunPlan { share: 8, rank: Some(0), heat: 0.7 },
     RunPlan { share: 7, rank: Some(1), heat: 1.0 },
@@ -144,8 +144,9 @@ pub fn solve(
     SearchOutcome { lower_bound: proven.max(provers.bound()).min(best.cost), best }
 }
 
-/// Solves the tables that hold every set, where those are a path cover, and takes their size out of `sizes`.
-/// Returns the lower bound that this proves for all tables, which is 0 unless every set must be a member.
+/// Solves the tables that hold every set as a path cover, if the problem allows it. If that settles them, their size is
+/// removed from `sizes`. Returns the lower bound that this proves for all tables, which is 0 unless every set must be a
+/// member.
 fn settle_whole_tables(problem: &Problem<'_>, sizes: &mut Vec<RangeInclusive<usize>>, best: &mut Solution) -> Cost {
     let count = problem.count();
     if !problem.is_chain() || problem.rules.keep_order || !(1..=MAX_TABLE).contains(&count) {
@@ -163,7 +164,7 @@ fn settle_whole_tables(problem: &Problem<'_>, sizes: &mut Vec<RangeInclusive<usi
 
 /// This round's annealing runs, and their work in all. `classes` are sorted, best first.
 fn plan_runs(problem: &Problem<'_>, classes: &[SizeClass], round: u64, work: u64) -> (Vec<AnnealingRun>, u64) {
-    // Few sets need few steps, and the proof can use the time.
+    // A problem with few sets needs few annealing steps, and the provers can use the time that is saved.
     let most_steps = (problem.count() as u64).pow(3) / 2;
     let mut spent = 0;
     let run = |(seed, RunPlan { share, rank, heat })| {

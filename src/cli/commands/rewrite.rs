@@ -102,7 +102,8 @@ fn rewrite_one(args: &Arguments, stream: &PathBuf) -> Result {
     }
     let source = source(stream, args.track.number);
     let done = match with_options(args, |options, how| rpsopt::rewrite_with(source, destination, options, how)) {
-        // Like any filter, it ends quietly when the reader of standard output does, and claims to have written nothing.
+        // Like any filter, `rewrite` ends quietly when its reader closes standard output. It then reports no output
+        // file.
         Err(_) if stdout.is_closed => return Ok(ExitCode::SUCCESS),
         done => done?,
     };

@@ -25,7 +25,7 @@ const VERSION: u64 = 2;
 pub struct Baseline<R = InputRecord> {
     version: u64,
     pub options: Options,
-    /// By path relative to the baseline's folder, with `/` between its parts.
+    /// The records, keyed by path relative to the baseline's folder, with `/` as the separator.
     pub inputs: BTreeMap<String, R>,
 }
 
@@ -88,7 +88,7 @@ impl Baseline {
     }
 }
 
-/// How the reader of a message asks for the baseline to be written.
+/// The name of the option that updates the baseline, for use in messages.
 pub fn update_option() -> &'static str {
     term("--update", "`CheckOptions::update`")
 }

@@ -63,7 +63,7 @@ pub fn find_inputs(
     };
     let mut found = BTreeMap::new();
     for root in paths.iter().map(AsRef::as_ref) {
-        // A tracked input that is missing is reported as gone. It is not a mistake in the command.
+        // A tracked input that is missing is reported as gone, and not as a usage error.
         if !root.exists()
             && key(root).is_ok_and(|key| old.inputs.keys().any(|tracked| Path::new(tracked).starts_with(&key)))
         {
@@ -74,7 +74,8 @@ pub fn find_inputs(
         for entry in WalkDir::new(root).follow_links(true).into_iter().filter_entry(visible) {
             let entry = match entry {
                 Ok(entry) => entry,
-                // Measuring a link that leads nowhere gives its error, which then hides no other input's result.
+                // A dangling link is kept as an input. Measuring it reports the error without hiding the other inputs'
+                // results.
                 Err(error) if error.depth() > 0 && error.path().is_some_and(|path| !path.exists()) => {
                     let path = error.path().unwrap_or(root).to_owned();
                     found.insert(key(&path)?, InputFile { path, inclusion: Inclusion::Wanted });

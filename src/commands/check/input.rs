@@ -26,13 +26,14 @@ pub struct CheckedInput {
     pub path: String,
     /// How the input as a whole compares with the baseline.
     pub status: Status,
-    /// Its totals of bits, by name.
+    /// The input's totals of bits, by name.
     pub totals: BTreeMap<String, Change>,
-    /// Everything that is tracked of it, each figure with its own status: the totals, the length and the demands.
+    /// Every tracked figure, each with its own status: the totals of bits, the picture counts, and the DPB size,
+    /// reorder depth, delay and level.
     pub figures: Vec<Figure>,
-    /// Why it differs from the baseline, in sentences for people.
+    /// Why the input differs from the baseline, in sentences for people.
     pub causes: Vec<String>,
-    /// Why it is [`Status::Unreadable`].
+    /// The error that made the input [`Status::Unreadable`].
     #[serde(serialize_with = "serialize_error")]
     pub error: Option<Error>,
     /// The absolute path of the file.
@@ -49,18 +50,19 @@ fn serialize_error<S: Serializer>(error: &Option<Error>, serializer: S) -> Resul
     faults.serialize(serializer)
 }
 
-/// What all inputs of a check are judged by.
+/// The baseline and the options by which all inputs of a check are judged.
 pub struct Standard<'a> {
     pub baseline: &'a Baseline,
     /// The baseline's folder, as an absolute path.
     pub folder: PathBuf,
     pub tolerance: Tolerance,
-    /// Today's figures and errors are about to be recorded.
+    /// Whether today's figures and errors are about to be recorded in the baseline.
     pub is_update: bool,
 }
 
 impl Standard<'_> {
-    /// `today` is `None` for a tracked input that is not among the paths given. Also returns the input's warnings.
+    /// Judges one input, and also returns its warnings. `today` is `None` for a tracked input that is not among the
+    /// paths given.
     pub fn judge(&self, path: &str, today: Option<&Result<MeasuredInput>>) -> (CheckedInput, Vec<String>) {
         let (file, before) = (self.folder.join(path), self.baseline.inputs.get(path));
         let measurement = today.and_then(|today| today.as_ref().ok());
@@ -112,13 +114,14 @@ impl Standard<'_> {
     }
 }
 
-/// Quotes the first of the stream's `verify` errors that `before` does not record.
+/// Quotes the first few of the stream's `verify` errors that `before` does not record.
 fn unrecorded_errors(before: Option<&InputRecord>, today: &MeasuredInput) -> Vec<String> {
     let is_new = |name: &String| {
         let Some((before, known)) = before.and_then(|record| Some((record, record.errors.get(name)?))) else {
             return true;
         };
-        // A known error may affect more pictures only in a longer stream.
+        // A recorded error counts as new if it occurs more often, or affects more pictures although the stream is no
+        // longer.
         let (count, is_longer) = (today.record.errors[name], today.record.pictures() > before.pictures());
         count.findings > known.findings || (count.pictures > known.pictures && !is_longer)
     };

@@ -126,8 +126,8 @@ fn record_stream(stream: &Inspection) -> InputRecord {
     record
 }
 
-/// The name under which a baseline knows an error again: its kind and layer, and for a loss the POC that is missing.
-/// An encoder that breaks a rule does so at other pictures in each encode, so the picture is not part of the name.
+/// The name by which a baseline recognises an error: its kind and layer, and for a loss the missing POC. The picture is
+/// not part of the name, because an encoder that breaks a rule does so at different pictures in each encode.
 fn error_name(error: &Finding) -> String {
     let missing = error.reference_poc.filter(|_| error.kind == FindingKind::MissingReference);
     let poc = missing.map(|poc| format!(" POC {poc}")).unwrap_or_default();

@@ -1,8 +1,8 @@
 //! `check`: compares today's signalling bits with those in a baseline file, to catch regressions in CI.
 //!
-//! [`find`] expands the given paths into input files, and [`measure`] turns each file into a [`record::InputRecord`]: its
-//! totals of bits, its length, its demands on a decoder, its `verify` errors and the cost of each set. A [`Baseline`]
-//! is a file of such records from an earlier run.
+//! [`find`] expands the given paths into input files, and [`measure`] turns each file into a [`record::InputRecord`]:
+//! its totals of bits, its length, its demands on a decoder, its `verify` errors and the cost of each set. A
+//! [`Baseline`] is a file of such records from an earlier run.
 //!
 //! [`input`] then judges each input against its old record. [`figures`] compares the numbers one by one, and [`causes`]
 //! explains the differences from the sets. The result is a [`Check`], which `report::check` prints.
@@ -53,7 +53,7 @@ pub struct CheckOptions {
     pub tolerance: Tolerance,
     /// The search options, or `None` for those in the baseline. Options that differ from the baseline's need `update`.
     pub options: Option<Options>,
-    /// Is told of each input that is done.
+    /// Receives a progress report as each input is done.
     pub progress: Progress,
     /// Report an input that cannot be measured as [`Status::Unreadable`], beside the other results, instead of
     /// returning its error. The baseline is then not updated.

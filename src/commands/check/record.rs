@@ -53,8 +53,8 @@ impl InputRecord {
         Self { totals_only: true, totals, ..Self::default() }
     }
 
-    /// The recorded total `name`, which `today` or this record has. A total that is not recorded was 0 bits, unless
-    /// the release that made the record did not track that total yet.
+    /// The recorded total `name`, which `today` or this record has. A missing total counts as 0 bits. The exception is
+    /// a stream's total that version 1 baselines did not track, for which a version 1 record gives `None`.
     pub fn total(&self, name: &str, today: Option<&Self>) -> Option<u64> {
         let is_stream = today.is_some_and(|today| today.totals.contains_key(SLICE_HEADER_BITS));
         let came_later = [LONG_TERM_BITS, SLICE_HEADER_BITS].contains(&name) || name.starts_with(LAYER_PREFIX);
@@ -83,7 +83,7 @@ pub struct Spending {
 }
 
 impl Spending {
-    /// The mean bits of one sending.
+    /// The mean bits each time that the set or table is sent.
     pub fn each(self) -> f64 {
         self.bits as f64 / self.times.max(1) as f64
     }

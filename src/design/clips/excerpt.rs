@@ -16,7 +16,7 @@ const LOSSLESS_PSNR: f64 = 70.0;
 pub struct Excerpt {
     pub(crate) clip: String,
     pub(crate) first_frame: u64,
-    /// How many samples of the clip, across and down, were averaged for each of ours.
+    /// The downscaling factor: how many samples of the clip, across and down, were averaged for each sample here.
     pub(crate) reduction: usize,
     /// A hash of the frames, by which an encoder can tell excerpts apart.
     pub(crate) id: u64,

@@ -26,7 +26,8 @@ use crate::support::{
     progress::Progress,
 };
 
-/// The frames that are read of one clip: ten minutes at 60 a second. A live pipe may never end.
+/// The most frames that are read from one clip, since a live pipe may never end. This is ten minutes at 60 frames a
+/// second.
 pub const MOST_FRAMES: u64 = 36_000;
 
 /// Video to measure GOPs on: Y4M, or anything that FFmpeg reads if `ffmpeg` is on the `PATH`.
@@ -56,7 +57,7 @@ impl Clip {
         Self { name: path.as_ref().display().to_string(), origin: ClipOrigin::Path(path.as_ref().into()) }
     }
 
-    /// Bytes from anywhere. `name` stands in messages and reports.
+    /// A clip that is read from `reader`. Messages and reports call it `name`.
     pub fn reader(name: &str, reader: impl Read + Send + 'static) -> Self {
         Self { name: name.into(), origin: ClipOrigin::Reader(Box::new(reader)) }
     }
@@ -129,7 +130,7 @@ fn through_ffmpeg(
     let workspace = Workspace::new()?;
     let mut command = Command::new("ffmpeg");
     command.args(["-nostdin", "-v", "error", "-xerror", "-protocol_whitelist", "file,pipe", "-i"]).arg(input);
-    // Even timestamps stop FFmpeg from repeating or dropping frames, in every version.
+    // Evenly spaced timestamps stop every version of FFmpeg from repeating or dropping frames.
     command.args(["-map", "0:v:0", "-vf", "settb=1/25,setpts=N", "-r", "25", "-frames:v", &MOST_FRAMES.to_string()]);
     command.args(["-pix_fmt", "yuv420p", "-f", "yuv4mpegpipe", "pipe:1"]);
     command.stdin(if file.is_some() { Stdio::null() } else { Stdio::piped() }).stdout(Stdio::piped());
@@ -162,7 +163,8 @@ pub(crate) fn sample_y4m(
     progress: &Progress,
 ) -> Result<(Vec<Excerpt>, u64)> {
     let mut clip = Y4mReader::new(reader, sampling.most_samples)?;
-    // Every `stride`th run is kept. When that makes too many, every other one goes and the stride doubles.
+    // Every `stride`th run of frames is kept. Once there are too many, every other one is dropped and the stride
+    // doubles.
     let (mut kept, mut stride) = (Vec::new(), 1);
     for run in 0u64.. {
         let (first, is_wanted, mut frames) = (clip.frames, run.is_multiple_of(stride), Vec::new());
@@ -173,7 +175,7 @@ pub(crate) fn sample_y4m(
         }
         let is_last = frames.len() < sampling.frames;
         if is_last && run > 0 {
-            // The rest of the clip serves as half an excerpt, which still ends with a whole GOP of most sizes.
+            // A short last run is cut to half an excerpt. For most GOP sizes, that length still ends with a whole GOP.
             let half = sampling.frames / 2 + 1;
             frames.truncate(if frames.len() >= half && kept.len() < sampling.most_excerpts { half } else { 0 });
         }

@@ -53,7 +53,8 @@ struct Texture {
 }
 
 impl Texture {
-    /// Like a photograph: more energy in coarse detail than in fine, with sharp edges and smooth areas. Its mean is 0.
+    /// A texture like a photograph: more energy in coarse detail than in fine, with sharp edges and smooth areas. Its
+    /// mean is 0.
     fn natural(random: &mut Random) -> Self {
         let mut noise = |side: usize| Self { side, values: (0..side * side).map(|_| signed(random)).collect() };
         let octaves = [(4, 40.0), (8, 26.0), (16, 18.0)].map(|(side, gain)| (noise(side), gain));
@@ -98,7 +99,7 @@ impl Wander {
 struct MovingShape {
     centre: (f32, f32),
     radius: f32,
-    /// Across, down, and its rotation.
+    /// The shape's horizontal position, vertical position and rotation over time.
     path: [Wander; 3],
 }
 
@@ -143,7 +144,7 @@ impl Scene {
     }
 }
 
-/// Each luma sample's place from the picture's centre, in raster order.
+/// Each luma sample's coordinates relative to the picture's centre, in raster order.
 fn positions() -> impl Iterator<Item = (f32, f32)> {
     (0..HEIGHT).flat_map(|y| (0..WIDTH).map(move |x| (x as f32 - WIDTH as f32 / 2.0, y as f32 - HEIGHT as f32 / 2.0)))
 }

@@ -1,6 +1,7 @@
 //! Reads YUV4MPEG2 a row at a time, and scales each frame down as it arrives.
 //!
-//! The `y4m` crate holds whole frames, takes a cut frame for the clip's end, and lacks several sample formats.
+//! The `y4m` crate is not used because it holds whole frames, mistakes a truncated frame for the clip's end, and lacks
+//! several sample formats.
 
 use std::io::{self, BufRead, Read};
 
@@ -25,7 +26,7 @@ fn damaged(message: impl Into<String>) -> Error {
     )
 }
 
-/// What the `C` parameter says.
+/// The chroma format and sample size, from the header's `C` parameter.
 #[derive(Clone, Copy)]
 struct SampleFormat {
     /// How many luma samples share a chroma sample, across and down. `None` for monochrome.
@@ -64,7 +65,7 @@ pub struct Y4mReader<R> {
     format: SampleFormat,
     /// The frames read so far.
     pub frames: u64,
-    /// The bytes of their samples.
+    /// The bytes of sample data read so far.
     pub bytes: u64,
     /// How many samples, across and down, are averaged for each scaled one.
     pub reduction: usize,
@@ -147,7 +148,8 @@ impl<R: BufRead> Y4mReader<R> {
         let (mut row, mut rows_read) = (vec![0; width * bytes], 0);
         self.bytes += (row.len() * height) as u64;
         if let Some(out) = out {
-            // The samples that the scaled one at `index` covers. Past the plane's edge, that is its last sample.
+            // `covered` gives the source samples that are averaged for the scaled sample at `index`. Past the plane's
+            // edge, it gives the last source sample.
             let step = self.reduction * out_subsampling;
             let covered = |index: usize, shared: usize, length: usize| {
                 let start = (index * step / shared).min(length - 1);
@@ -189,7 +191,7 @@ fn scaled(side: usize, reduction: usize) -> usize {
     (side / reduction / ALIGNMENT * ALIGNMENT).max(LEAST_SIDE)
 }
 
-/// With its line feed, unless the input ends first or the line is too long.
+/// Reads one header line. The result ends in a line feed, unless the input ends first or the line is too long.
 fn read_line(reader: &mut impl BufRead) -> Result<Vec<u8>> {
     let mut line = Vec::new();
     reader.take(LINE_BYTES).read_until(b'\n', &mut line).map_err(Error::reading)?;

@@ -1,12 +1,13 @@
 //! The built-in encoder: a closed loop over luma that estimates HEVC's bits and distortion, and writes no stream.
 //!
-//! [`picture`] codes one picture with HEVC's main tools in small: a quadtree of blocks, merged or searched motion from
-//! one reference or two, intra prediction, three transforms, and deblocking. Its decisions are by rate and distortion,
-//! with the prices in [`tuning`]. Its samples and costs are integers, so it gives the same result on every machine.
+//! [`picture`] codes one picture with simplified forms of HEVC's main tools: a quadtree of blocks, merged or searched
+//! motion from one reference or two, intra prediction, three transform sizes, and deblocking. It chooses modes by
+//! rate-distortion cost, with the bit costs in [`tuning`]. Samples and costs are integers, so the result is the same on
+//! every machine.
 //!
-//! [`Model`] saves work between trials in two ways. [`motion`] is searched once for each pair of source frames. And a
-//! picture is not coded again while its QP and all that it predicts from are as in a recent trial, so a trial that
-//! changes an upper sub-layer costs only that sub-layer.
+//! [`Model`] saves work between trials in two ways. [`motion`] is searched once for each pair of source frames. Also, a
+//! picture is taken from a cache if a recent trial coded it with the same QP and the same reference pictures. So a
+//! trial that changes an upper sub-layer codes only that sub-layer again.
 
 mod hm_qp;
 mod motion;
@@ -33,10 +34,10 @@ use super::{
     trial::{Encoder, EncoderError, Measurement, Trial},
 };
 
-/// The luma samples in each of the two generations of recent pictures. Each sample takes about three bytes.
+/// The capacity, in luma samples, of each generation of `RecentPictures`. Each sample takes about three bytes.
 const RECENT_SAMPLES: usize = 20 << 20;
 
-/// The encoder that needs nothing installed. It ranks GOPs much as HM does, some hundred times as fast.
+/// The built-in encoder model. It ranks GOPs much as HM does, and runs some hundred times as fast.
 ///
 /// It keeps the motion of every excerpt that it has seen until it is dropped.
 #[derive(Default)]
@@ -45,7 +46,7 @@ pub struct Model {
     recent: Mutex<RecentPictures>,
 }
 
-/// What all trials of one excerpt share.
+/// The source frames and motion fields of one excerpt, which all its trials share.
 struct Analysis {
     frames: Vec<SourceFrame>,
     /// For each frame, its motion towards each other frame.
@@ -69,7 +70,8 @@ impl Analysis {
     }
 }
 
-/// Decoded pictures by a hash of all that they depend on. When the newer generation is full, the older is dropped.
+/// A cache of decoded pictures, keyed by a hash of everything that a picture depends on. It has two generations: when
+/// the newer one is full, the older one is dropped.
 #[derive(Default)]
 struct RecentPictures {
     newer: FxHashMap<u64, Arc<DecodedPicture>>,
@@ -94,7 +96,7 @@ impl RecentPictures {
     }
 }
 
-/// A panic in another thread cannot leave either cache half updated.
+/// Locks a cache and ignores poisoning, because a panic in another thread cannot leave a cache half updated.
 fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -112,7 +114,8 @@ impl Encoder for Model {
         let excerpt = trial.excerpt();
         let analysis =
             lock(&self.analyses).entry(excerpt.id).or_insert_with(|| Arc::new(Analysis::new(excerpt))).clone();
-        // Headers do not shrink with a picture, but its data shrinks by about its side.
+        // Downscaling shrinks the slice data by about the reduction factor, but not the headers. Dividing the header
+        // bits by that factor gives them the share that they have at full size.
         let mut measurement =
             Measurement::new(trial.header_bits() / excerpt.reduction as u64, vec![0.0; excerpt.frames().len()]);
         let mut decoded = FxHashMap::<usize, (u64, Arc<DecodedPicture>)>::default();

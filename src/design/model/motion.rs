@@ -5,11 +5,11 @@ use super::{
     tuning::TUNING,
 };
 
-/// How much smaller the planes of the coarse search are: a largest block becomes one tile.
+/// The downscaling factor of the coarse search, which turns a block of the largest size into one tile.
 const COARSE: usize = CodingBlock::ROOT / TILE;
-/// How far the coarse search looks, in its own samples.
+/// The range of the coarse search, in downscaled samples.
 const COARSE_REACH: i16 = 8;
-/// The most whole-sample steps that a vector takes from its best start.
+/// The most whole-sample steps that the search takes from its best starting vector.
 const MOST_STEPS: usize = 16;
 
 /// A source frame, at full size and for the coarse search.
@@ -34,7 +34,7 @@ impl SourceFrame {
 /// The best vector of every block of every size.
 pub struct MotionField {
     columns: usize,
-    /// For blocks of 8, 16 and 32 samples, in raster order.
+    /// The vectors of the 8x8, 16x16 and 32x32 blocks, each size in raster order.
     vectors: [Vec<Vector>; 3],
 }
 
@@ -69,7 +69,7 @@ impl MotionField {
         self.vectors[level][index]
     }
 
-    /// Finds the vectors of `block` and of all the blocks inside it. `outer` is the vector of the block around it.
+    /// Finds the vectors of `block` and of all its sub-blocks. `outer` is the vector of the parent block.
     fn refine(&mut self, frame: &Plane, reference: &Plane, block: CodingBlock, outer: Vector) {
         if block.x >= frame.width || block.y >= frame.height {
             return;
@@ -104,7 +104,8 @@ fn cheaper(a: (i32, Vector), b: (i32, Vector)) -> (i32, Vector) {
     if b.0 < a.0 { b } else { a }
 }
 
-/// Walks downhill in whole samples, which need no filter, and then in halves and quarters.
+/// Refines the vector in `start` by local search: first in whole samples, which need no interpolation, and then in half
+/// and quarter samples.
 fn descend(start: (i32, Vector), cost: &impl Fn(Vector) -> i32) -> (i32, Vector) {
     let step = |mut best: (i32, Vector), length: i16| {
         for (x, y) in [(length, 0), (0, length)] {
@@ -125,7 +126,7 @@ fn descend(start: (i32, Vector), cost: &impl Fn(Vector) -> i32) -> (i32, Vector)
             break;
         }
     }
-    // A start that no whole step improves on is already near its best.
+    // If no whole-sample step beats the starting vector, that vector needs only the quarter-sample step.
     let near = if whole.1 == rounded && start.0 < whole.0 { start } else { cheaper(start, step(whole, 2)) };
     step(near, 1)
 }

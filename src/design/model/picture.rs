@@ -13,30 +13,30 @@ use super::{
 /// A decoded picture that another may predict from.
 pub struct ReferenceFrame<'a> {
     pub decoded: &'a Plane,
-    /// From the picture that is being coded to this one.
+    /// The motion from the current picture to this reference.
     pub motion: &'a MotionField,
-    /// Its POC, less that of the picture that is being coded.
+    /// The reference's delta POC from the current picture.
     pub delta: i32,
-    /// Its first index in each list that has it.
+    /// The reference's first index in list 0 and in list 1. `None` for a list that lacks it.
     pub indices: [Option<usize>; 2],
 }
 
 /// A picture as a decoder would get it.
 pub struct DecodedPicture {
     pub plane: Plane,
-    /// Without headers.
+    /// The picture's estimated bits, not counting headers.
     pub bits: u64,
     pub squared_error: u64,
 }
 
-/// One prediction: a place among the picture's references, and a vector.
+/// One motion hypothesis: an index into the picture's references, and a motion vector.
 type Hypothesis = (u8, Vector);
 
 /// The one or two predictions that are averaged for a block.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct Motion(Hypothesis, Option<Hypothesis>);
 
-/// The two references that served the block around a block best, and to which its search keeps. `None` for all.
+/// The two references that predicted the parent block best. A block searches only these, or all references if `None`.
 type Shortlist = Option<[u8; 2]>;
 
 /// How a block is coded.
@@ -94,7 +94,7 @@ struct PictureCoder<'a> {
     list_lengths: [usize; 2],
     quantiser: Quantiser,
     decoded: Plane,
-    /// For each tile, in raster order.
+    /// The mode of each tile, in raster order.
     modes: Vec<Mode>,
 }
 
@@ -118,7 +118,7 @@ impl PictureCoder<'_> {
         block.quarters().into_iter().fold(RdCost::default(), |sum, quarter| sum + self.code_tree(quarter, shortlist))
     }
 
-    /// Codes `block` whole or in quarters, whichever costs less, and leaves it decoded.
+    /// Codes `block` whole or in quarters, whichever costs less, and stores its decoded samples.
     fn code_block<const TILES: usize>(&mut self, block: CodingBlock, mut shortlist: Shortlist) -> RdCost {
         let mut source = [EMPTY_TILE; TILES];
         block.tiles().zip(&mut source).for_each(|((x, y), tile)| *tile = self.source.tile(x, y));
@@ -140,7 +140,7 @@ impl PictureCoder<'_> {
         whole.cost
     }
 
-    /// The cheapest way to code `block` whole, and whether that is to skip it, in which case it is not worth splitting.
+    /// The cheapest way to code `block` unsplit, and whether that is skip mode. A skipped block is not worth splitting.
     fn best_attempt<const TILES: usize>(
         &self,
         block: CodingBlock,
@@ -183,7 +183,7 @@ impl PictureCoder<'_> {
         }
     }
 
-    /// The distinct motions that `block` can take over: those to its left and above it, then no motion.
+    /// The distinct merge candidates of `block`: its left neighbour's motion, its upper neighbour's, then zero motion.
     fn neighbours(&self, block: CodingBlock) -> ArrayVec<Motion, 3> {
         let last = block.side - 1;
         let left = block.x.checked_sub(1).map(|x| (x, block.y + last));
@@ -224,8 +224,8 @@ impl PictureCoder<'_> {
         attempt
     }
 
-    /// The best prediction with vectors of the block's own: from one reference, or from that one and one of the other
-    /// list.
+    /// The best prediction with explicit motion vectors: uni-prediction from the best reference, or bi-prediction from
+    /// that reference and one in the other list.
     fn searched<const TILES: usize>(
         &self,
         block: CodingBlock,
@@ -260,8 +260,9 @@ impl PictureCoder<'_> {
         best
     }
 
-    /// Tries averaging a single prediction with one from a quarter sample away, which gives finer motion and smooths
-    /// noise. That takes a reference which is in both lists, and pays where there is no later picture to average with.
+    /// Tries bi-prediction from a single reference, with two vectors a quarter sample apart. This gives finer motion
+    /// and smooths noise. The reference must be in both lists, and the mode pays only where no later picture is
+    /// available.
     fn average_with_itself<const TILES: usize>(
         &self,
         block: CodingBlock,
@@ -282,8 +283,8 @@ impl PictureCoder<'_> {
         }
     }
 
-    /// The bits of a reference index, and of a vector's difference from the closest neighbour's, scaled to that
-    /// reference.
+    /// The bits of a reference index and of a motion vector difference. The predictor is whichever neighbour's vector
+    /// is closest once it is scaled to that reference.
     fn hypothesis_bits(&self, (place, vector): Hypothesis, neighbours: &[Motion]) -> i32 {
         let reference = &self.references[usize::from(place)];
         let predicted = |&Motion(first, second): &Motion| {
@@ -306,7 +307,8 @@ impl PictureCoder<'_> {
         self.with_residual(source, &predicted, 0).unwrap_or(predicted)
     }
 
-    /// `predicted` with its residual, which takes `more_bits` to announce. `None` if no residual is worth coding.
+    /// `predicted` with its residual coded, at `more_bits` of extra mode signalling. `None` if no residual is worth
+    /// coding.
     fn with_residual<const TILES: usize>(
         &self,
         source: &[Tile; TILES],
@@ -319,7 +321,7 @@ impl PictureCoder<'_> {
         Some(Attempt { mode: Mode { has_residual: true, ..predicted.mode }, cost, tiles })
     }
 
-    /// Filters each tile's left and top edge, unless both sides copy a reference with the same motion.
+    /// Filters each tile's left and top edge, unless the two sides have the same motion and no residual.
     fn deblock(&mut self) {
         let limit = (self.quantiser.step * TUNING.deblocking / (16 * 64)) as i16;
         for (x, y) in tile_origins(self.source).filter(|_| limit > 0) {
@@ -344,7 +346,8 @@ fn average(tile: &mut Tile, other: &Tile) {
     tile.iter_mut().zip(other).for_each(|(row, &other)| *row = (*row + other + 1) >> 1);
 }
 
-/// The mean of the single predictions `first` and `other`. `second` is the latter's hypothesis, and takes `more_bits`.
+/// The bi-prediction that averages the uni-predictions `first` and `other`. `second` is the hypothesis of `other`, and
+/// signalling it costs `more_bits`.
 #[inline]
 fn averaged<const TILES: usize>(
     source: &[Tile; TILES],

@@ -6,18 +6,18 @@ use wide::{i16x8, i32x4};
 
 /// The side of a tile, in samples.
 pub const TILE: usize = 8;
-/// Samples repeated around a plane: enough for a tile and its filter taps to lie wholly outside the picture.
+/// The padding around a plane, in samples: enough for a tile and its filter taps to lie wholly outside the picture.
 const MARGIN: usize = 16;
-/// The samples that an interpolation filter reads before its position, and in all.
+/// How many taps of an interpolation filter lie before the sample's position, and how many taps it has in all.
 const TAPS_BEFORE: usize = 2;
 const TAPS: usize = 6;
 
-/// 8x8 samples, one vector for each row.
+/// 8x8 samples, with one SIMD vector for each row.
 pub type Tile = [i16x8; TILE];
 
 pub const EMPTY_TILE: Tile = [i16x8::ZERO; TILE];
 
-/// A displacement in quarter samples.
+/// A motion vector, in quarter samples.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Vector {
     pub x: i16,

@@ -1,4 +1,4 @@
-//! Transforms and quantises what prediction leaves, and estimates its bits.
+//! Transforms and quantises the prediction residual, and estimates its bits.
 
 use std::{array::from_fn, f64::consts::PI, sync::LazyLock};
 
@@ -9,14 +9,14 @@ use super::{
     tuning::{BIT, TUNING},
 };
 
-/// The sides of the transforms other than that of one tile.
+/// The sizes of the 4x4 and the 16x16 transform. The third transform has the size of one tile.
 const TINY: usize = TILE / 2;
 const LARGE: usize = 2 * TILE;
-/// The fraction bits of coefficients in a transform of one tile, and of four: the most that cannot overflow.
+/// The fractional bits of the coefficients in a transform of one tile, and of four tiles. More bits could overflow.
 const SMALL_SCALE: i32 = 4;
 const LARGE_SCALE: i32 = 3;
 
-/// Squared error and bits, in sixteenths.
+/// A rate-distortion cost: the squared error, and the rate in sixteenths of a bit.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct RdCost {
     pub error: i32,
@@ -105,7 +105,7 @@ fn in_both_directions<const TILES: usize>(tiles: &mut [Tile; TILES], side: usize
     tiles.as_flattened_mut().chunks_exact_mut(side).for_each(&pass);
 }
 
-/// All that follows from a picture's QP and lambda.
+/// Quantises residuals and weighs costs with one picture's QP and lambda.
 pub struct Quantiser {
     /// The step, in sixteenths.
     pub step: i32,
@@ -173,12 +173,12 @@ impl Quantiser {
         rounding: i32,
     ) -> Option<(RdCost, [Tile; TILES])> {
         let uncoded = RdCost { error: ssd(source, prediction), bits: TUNING.uncoded };
-        // Residuals are seldom so compact that a coefficient is worth coding with less energy than this.
+        // A residual with less energy than this seldom has a coefficient that is worth coding.
         if i64::from(uncoded.error) * 256 < 2 * i64::from(self.step).pow(2) {
             return None;
         }
         let scale = if TILES == 1 { SMALL_SCALE } else { LARGE_SCALE };
-        // From z-order to columns, and back.
+        // This reordering takes the tiles from z-order to column order, and also back.
         let place = |index: usize| [0, 2, 1, 3][index];
         let mut tiles = [EMPTY_TILE; TILES];
         for (index, tile) in tiles.iter_mut().enumerate() {
@@ -212,8 +212,8 @@ impl Quantiser {
         let shift = step.ilog2() - 2;
         let reciprocal = i16x8::splat(((1 << (16 + shift)) / step) as i16);
         let offset = i16x8::splat((step * rounding / 64) as i16);
-        // For each column, 1 more than the last diagonal with a coefficient. Tiny transforms have an upper and a lower
-        // one.
+        // `last` has, for each column, 1 more than the last diagonal with a nonzero coefficient. It has two entries
+        // because a column of a tile crosses an upper and a lower 4x4 transform.
         let (mut counts, mut magnitudes, mut last) = (i16x8::ZERO, i16x8::ZERO, [i16x8::ZERO; 2]);
         let threshold = i16x8::splat(step as i16 - 1) - offset;
         for (index, tile) in tiles.iter_mut().enumerate() {

@@ -50,7 +50,7 @@ pub fn predict_intra(decoded: &Plane, block: CodingBlock, source: &[Tile], tiles
     let (x, y) = (block.x as isize, block.y as isize);
     let mut edges = Edges { above: [0; CodingBlock::ROOT], left: [0; CodingBlock::ROOT], side: block.side };
     for offset in 0..block.side {
-        // At the picture's border, the other edge's first sample stands in.
+        // At the picture's border one edge is missing, so the first sample of the other edge takes its place.
         edges.above[offset] = if y > 0 { decoded.sample(x + offset as isize, y - 1) } else { decoded.sample(x - 1, y) };
         edges.left[offset] = if x > 0 { decoded.sample(x - 1, y + offset as isize) } else { decoded.sample(x, y - 1) };
     }
@@ -63,7 +63,7 @@ pub fn predict_intra(decoded: &Plane, block: CodingBlock, source: &[Tile], tiles
     predicted(best).zip(tiles).for_each(|((mode, x, y), tile)| *tile = edges.predict(mode, x, y));
 }
 
-/// Smooths the edge between two tiles, where the second is to the right of the first or else below it.
+/// Deblocks the edge between two tiles. The second tile is to the right of the first, or below it.
 ///
 /// This is HEVC's normal luma filter (H.265 8.7.2.5.7), decided for each line. No sample moves by more than `limit`.
 pub fn deblock(plane: &mut Plane, first: (usize, usize), second: (usize, usize), limit: i16) {
@@ -76,7 +76,7 @@ pub fn deblock(plane: &mut Plane, first: (usize, usize), second: (usize, usize),
     let within = |value: i16x8, limit: i16| value.max(i16x8::splat(-limit)).min(i16x8::splat(limit));
     let step: i16x8 = ((*q0 - *p0) * 9 - (*q1 - *p1) * 3 + 8) >> 4;
     let texture = (*p2 - *p1 - *p1 + *p0).abs() + (*q2 - *q1 - *q1 + *q0).abs();
-    // A large step is an edge in the scene, and texture hides a small one.
+    // A large step is a real edge in the scene, and texture hides a small step, so neither is filtered.
     let is_artefact = i16x8::splat(10 * limit).cmp_gt(step.abs()) & i16x8::splat(limit + 12).cmp_gt(texture);
     let change = within(step, limit) & is_artefact;
     for (inner, middle, outer, change) in [(p0, p1, p2, change), (q0, q1, q2, -change)] {

@@ -1,9 +1,10 @@
 //! What the model charges for each kind of syntax, in place of an entropy coder.
 //!
-//! The values were fitted so that the model ranks GOPs as HM 18 does, on the four clips of `benches/design.py`, whose
-//! `rank` measures how well. They are not HEVC's true costs: each also stands in for tools that the model lacks.
+//! The values were fitted so that the model ranks GOPs as HM 18 does, on the four clips of `benches/design.py`. That
+//! script's `rank` measures the agreement. The values are not HEVC's true costs: each also stands in for tools that the
+//! model lacks.
 
-/// The parts of a bit in which the model counts.
+/// The cost of one bit. The model counts in sixteenths of a bit.
 pub const BIT: i32 = 16;
 
 /// Costs are in sixteenths of a bit, unless a field says otherwise.
@@ -12,9 +13,9 @@ pub struct Tuning {
     pub skip: i32,
     /// A block that takes a neighbour's motion and has a residual.
     pub merge: i32,
-    /// Each step down the list of neighbours.
+    /// Each step down the list of merge candidates.
     pub merge_index: i32,
-    /// A block with motion of its own, without its vectors.
+    /// An inter block that signals its own motion, not counting its vectors and reference indices.
     pub inter: i32,
     /// Each step down a reference picture list.
     pub reference_index: i32,
@@ -22,7 +23,7 @@ pub struct Tuning {
     pub same_reference: i32,
     /// Each bit of a vector difference's Exp-Golomb code.
     pub vector_bit: i32,
-    /// An intra block, and what it costs more in a P or B picture.
+    /// An intra block, and its extra cost in a P or B picture.
     pub intra: i32,
     pub intra_among_inter: i32,
     /// Splitting a block into four.
@@ -36,19 +37,20 @@ pub struct Tuning {
     pub coefficient: i32,
     /// Each doubling of a coefficient's level.
     pub magnitude: i32,
-    /// Each diagonal up to the last that has a coefficient.
+    /// Each scan diagonal up to the last one that has a nonzero coefficient.
     pub diagonal: i32,
-    /// What the quantiser adds before it rounds down, in 64ths of a step.
+    /// The quantiser's rounding offset in inter and in intra blocks, in 64ths of a step.
     pub inter_rounding: i32,
     pub intra_rounding: i32,
-    /// What an I picture's bits are scaled by, in thousandths.
+    /// The factor by which an I picture's bits are scaled, in thousandths.
     pub intra_share: i32,
-    /// Chroma is not coded. Its share of a picture's bits grows by these thousandths for each step that its QP lags.
+    /// The model codes no chroma. To allow for it, a picture's bits grow by this many thousandths for each step that
+    /// the chroma QP is below the luma QP.
     pub intra_chroma: i32,
     pub inter_chroma: i32,
-    /// A skipped block whose whole cost is below this is taken without trying other modes.
+    /// A block whose rate-distortion cost in skip mode is below this is skipped without trying other modes.
     pub early_skip: i32,
-    /// A block whose whole cost is below this is not split.
+    /// A block whose rate-distortion cost is below this is not split.
     pub early_whole: i32,
     /// The sum of absolute differences that one bit is worth in the motion search.
     pub motion_lambda: i32,

@@ -11,11 +11,11 @@ const USUAL_INTRA_OFFSET: i32 = -4;
 /// Where a candidate's coding order and references come from.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum GopLayout {
-    /// The order is the shape's, and each picture chooses its references.
+    /// The shape gives the coding order, and each picture chooses its own references.
     Free(GopShape),
-    /// So many of x265's mini-GOPs, with x265's references.
+    /// The mini-GOP that x265 codes with these settings, with x265's references, repeated this many times.
     X265(Settings, usize),
-    /// The anchor's pictures, whose POCs in coding order these are.
+    /// The anchor's own pictures and references. The vector has their POCs in coding order.
     Anchor(Vec<i32>),
 }
 
@@ -34,9 +34,10 @@ impl GopLayout {
 pub enum ReferenceKind {
     /// The nearest earlier pictures that are no deeper in the hierarchy.
     Recent,
-    /// Before those, the pictures that end every fourth frame's mini-GOP or a longer one.
+    /// Pictures before the `Recent` ones that are key pictures or forward pictures of level 2 or more. In a low-delay
+    /// GOP, that is every fourth frame.
     Strong,
-    /// Before those, the key pictures.
+    /// Key pictures before the `Recent` and `Strong` ones.
     Key,
     /// The nearest later pictures.
     Later,
@@ -49,22 +50,24 @@ impl ReferenceKind {
 /// How many references of each [`ReferenceKind`] a picture asks for. Its active counts follow from them.
 pub type ReferenceCounts = [u8; 4];
 
+/// The QP offset and the references that a candidate gives to one picture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PictureChoice {
     pub poc: i32,
     pub tier: QpTier,
     pub qp_offset: i32,
-    /// Only a free layout heeds them.
+    /// Only `GopLayout::Free` uses these counts. The other layouts have fixed references.
     pub references: ReferenceCounts,
 }
 
 /// The `interval` and `count` of `[long_term]`.
 pub type LongTermChoice = (Option<u64>, usize);
 
+/// One GOP in the search: its layout, and every choice that a move can change.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct GopCandidate {
     pub layout: GopLayout,
-    /// In coding order.
+    /// The choices for each picture, in coding order.
     pub pictures: Vec<PictureChoice>,
     pub intra_qp_offset: i32,
     pub long_term: Option<LongTermChoice>,
@@ -76,7 +79,7 @@ pub enum Group {
     Intra,
     IntraAndKey,
     QpTier(QpTier),
-    /// Every picture that is not inner.
+    /// Every picture that is coded before all pictures that follow it in output order.
     Forward,
     Inner,
     Picture(i32),
@@ -101,6 +104,7 @@ impl Group {
     }
 }
 
+/// One change to a candidate.
 #[derive(Clone, Debug)]
 pub enum Move {
     Qp(Group, i32),
@@ -119,7 +123,8 @@ pub struct QpBounds {
 }
 
 impl GopCandidate {
-    /// `layout` with the usual QP offsets, scaled to `bounds`. `references` are for its forward and its inner pictures.
+    /// A candidate with `layout` and the usual QP offsets, scaled to `bounds`. `references` has the counts for forward
+    /// pictures and for inner pictures.
     pub fn usual(
         layout: GopLayout,
         references: [ReferenceCounts; 2],
@@ -166,7 +171,7 @@ impl GopCandidate {
         next.within(bounds, matches!(change, Move::Qp(_, 1..)))
     }
 
-    /// The pictures of `layout`, each with the choices of our picture that is most like it.
+    /// The pictures of `layout`. Each takes its choices from the most similar picture of this candidate.
     fn pictures_for(&self, layout: &GopLayout) -> Vec<PictureChoice> {
         let pocs = layout.pocs();
         let picture = |(tier, poc): (QpTier, i32)| {
@@ -192,7 +197,8 @@ impl GopCandidate {
         QpTier::of_all(&pocs).into_iter().zip(pocs).filter_map(picture).collect()
     }
 
-    /// Brings the QP offsets within `bounds`. Too wide a spread is narrowed from the top, unless the highest must stay.
+    /// Brings the QP offsets within `bounds`. If their spread is too wide, the highest offsets are lowered; with
+    /// `keeps_highest`, the lowest are raised instead.
     pub fn within(mut self, bounds: QpBounds, keeps_highest: bool) -> Self {
         let mut offsets = self
             .pictures

@@ -23,11 +23,12 @@ use crate::{
 
 /// The largest GOP that is tried. An excerpt must hold it twice, or the search would tune it to single frames.
 const LARGEST_SIZE: i32 = 32;
-/// The longest interval between long-term pictures of which an excerpt shows the effect.
+/// The longest interval between long-term pictures that is tried. An excerpt is too short to measure a longer one.
 const LONGEST_INTERVAL: u64 = 32;
 /// The most long-term pictures that a search holds at once.
 const MOST_LONG_TERM: usize = 4;
-/// The references of forward and of inner pictures that a search starts from. It takes the first that fit.
+/// The reference counts of forward and of inner pictures that a search may start from, richest first. The search takes
+/// the first pair that fits the limits.
 const STARTING_REFERENCES: [[ReferenceCounts; 2]; 5] = [
     [[1, 0, 3, 0], [2, 0, 0, 2]],
     [[1, 0, 2, 0], [2, 0, 0, 2]],
@@ -39,7 +40,7 @@ const STARTING_REFERENCES: [[ReferenceCounts; 2]; 5] = [
 impl Space<'_> {
     /// The GOPs that `[gop]` can ask for by name, or that x265 makes by itself, fitted to the limits.
     ///
-    /// If none fits, the error is that of the least demanding.
+    /// If no GOP fits, this returns the error of the least demanding one.
     pub fn generated_inputs(&self) -> Result<Vec<Input>> {
         let rules = self.row_rules(None);
         let named = |kind: StructureKind, size: i32, refs: u8| {
@@ -96,7 +97,8 @@ impl Space<'_> {
             .collect()
     }
 
-    /// A few spans that differ widely: the longest of each octave, among those that fill the intra period if any does.
+    /// A few mini-GOP lengths that differ widely: the longest from one power of 2 to the next. Lengths that divide the
+    /// intra period are preferred.
     fn starting_spans(&self) -> Vec<i32> {
         let period = self.requirements.sequence.intra_period;
         let rank = |&span: &i32| (period.is_none_or(|period| period.is_multiple_of(span as u64)), span);
@@ -115,14 +117,16 @@ impl Space<'_> {
         (1..=LARGEST_SIZE.max(unit) / span).filter(|&count| (span * count) % unit == 0 && suits(count)).collect()
     }
 
-    /// The counts that bring a GOP of mini-GOPs of `span` frames nearest to 8 and 16 frames, and for low delay 32.
+    /// The numbers of mini-GOPs of `span` frames that bring the GOP size nearest to 8 and 16, and for low delay also
+    /// 32.
     fn starting_counts(&self, span: i32) -> Vec<i32> {
         let nearest = |size: i32| self.counts(span).into_iter().min_by_key(|count| (span * count).abs_diff(size));
         let sizes = if span == 1 { &[8, 16, LARGEST_SIZE][..] } else { &[8, 16] };
         sizes.iter().copied().filter_map(nearest).dedup().collect()
     }
 
-    /// The settings that x265 may have. They keep the input's sub-layers, and have B pictures only if it may.
+    /// The x265 settings that the search may use. They keep the input's sub-layers, and have B pictures only if the
+    /// input allows B slices.
     fn x265_family(&self) -> Vec<Settings> {
         let TargetEncoder::X265(version) = self.follower else { return Vec::new() };
         let rules = self.row_rules(None);
@@ -140,7 +144,7 @@ impl Space<'_> {
         x265::family(version, &self.requirements.sequence, &self.limits()).into_iter().filter(allows).collect()
     }
 
-    /// For each starting span, the richest settings with up to three references.
+    /// For each starting span, the x265 settings with the deepest hierarchy and the most references, up to three.
     fn x265_starts(&self) -> Vec<Settings> {
         let family = self.x265_family();
         let richest = |span: i32| {
@@ -175,7 +179,8 @@ impl Space<'_> {
         }
         for span in self.starting_spans() {
             for count in self.starting_counts(span) {
-                // A deep hierarchy matters more than further references, so those are given up first.
+                // A deep hierarchy gains more than extra references do, so references are given up first to fit the
+                // limits.
                 let (deepest, richest) = (GopShape::new(span, count), if span > 2 { 2 } else { 0 });
                 let shapes = (deepest.reorder.min(1)..=deepest.reorder)
                     .rev()
@@ -205,7 +210,7 @@ impl Space<'_> {
                     beside(self.counts(shape.span), shape.count).map(|count| GopShape { count, ..shape.clone() });
                 let spans = beside(self.spans(), shape.span).chain(beside(self.starting_spans(), shape.span)).unique();
                 let spans = spans.filter_map(|span| Some(GopShape::new(span, count_for(span, shape.size())?)));
-                // A longer span may fit only with the reorder depth that this one has.
+                // A longer span may fit the limits only if it keeps the current shape's reorder depth.
                 let spans = spans.flat_map(|other| {
                     [
                         GopShape { reorder: shape.reorder.clamp(other.reorder.min(1), other.reorder), ..other.clone() },
@@ -235,7 +240,7 @@ impl Space<'_> {
         }
     }
 
-    /// The other long-term rules to try. The recovery period stays, as it is a promise to the receiver.
+    /// The other long-term intervals and counts to try. The recovery period never changes, since receivers rely on it.
     pub fn long_term_near(&self, candidate: &GopCandidate) -> Vec<LongTermChoice> {
         let (Some((interval, count)), Some(stated)) = (candidate.long_term, self.requirements.long_term) else {
             return Vec::new();
@@ -243,8 +248,8 @@ impl Space<'_> {
         let size = candidate.pictures.len() as u64;
         let intervals = [8, 16, LONGEST_INTERVAL].map(|frames: u64| Some(frames.next_multiple_of(size)));
         let counts = [count - 1, count + 1].into_iter().filter(|&count| (1..=MOST_LONG_TERM).contains(&count));
-        // Where long-term pictures are for recovery, the receiver must have got them: they come no more often, and no
-        // fewer are held.
+        // If long-term pictures serve for loss recovery, the receiver must already have one when it is needed. So their
+        // interval stays as stated, and their count does not fall.
         let is_safe = |&(interval, count): &LongTermChoice| {
             stated.recovery_period.is_none() || (interval == stated.interval && count >= stated.count)
         };

@@ -1,13 +1,14 @@
-//! Searches for the GOP that needs the fewest bits at the anchor's quality. It proves nothing.
+//! Searches for the GOP that needs the fewest bits at the quality of the anchor, the GOP to beat. The search is a
+//! heuristic, and proves no bound.
 //!
-//! A [`GopCandidate`] is a coding order ([`shape`]), and for each picture a QP offset and the kinds of reference that it
-//! asks for. [`rows`] turns those into references and active counts. The [`Space`] knows what the input and the
+//! A [`GopCandidate`] is a coding order ([`shape`]), and for each picture a QP offset and the kinds of reference that
+//! it asks for. [`rows`] turns those into references and active counts. The [`Space`] knows what the input and the
 //! encoder allow, and turns a candidate into an input; [`layouts`] has its starting points and neighbours.
 //!
-//! A [`GopSearch`] measures the starting points, tunes the best few briefly, and then descends from each, the best first.
-//! In each round it measures many moves at once, and then the best of them combined. It moves whole tiers of pictures
-//! first and single pictures last, and asks more of a move the easier it is for that move to fit chance details of the
-//! video.
+//! A [`GopSearch`] measures the starting points, tunes the best few briefly, and then runs a local search from each,
+//! best first. Each round measures many moves in parallel, and then combinations of the best moves. The search changes
+//! whole tiers of pictures (`QpTier`) first and single pictures last. The more easily a kind of move can overfit the
+//! excerpts, the larger the gain that it must show.
 
 mod candidate;
 mod layouts;
@@ -30,28 +31,29 @@ use crate::{
     support::error::Result,
 };
 
-/// The starting points that are tuned before one is chosen.
+/// How many of the best starting points are tuned before one is chosen.
 const RIVALS: usize = 3;
 /// The least gain, in percent, for which a tier's QP, the structure or one picture is changed.
 const TIER_MARGIN: f64 = 0.05;
 const STRUCTURE_MARGIN: f64 = 0.25;
 const PICTURE_MARGIN: f64 = 0.4;
-/// How far, in percent, the anchor's layout must be ahead of the others for it to descend first.
+/// The lead, in percent, that the anchor's layout needs over the other starting points to be tuned first.
 const ANCHOR_HANDICAP: f64 = 1.5;
 
-/// A candidate that has about the anchor's quality, and its excess over the anchor in percent.
+/// A candidate with about the anchor's quality. `excess` is how many percent more bits it takes than the anchor.
 #[derive(Clone, Debug)]
 pub struct Scored {
     pub candidate: GopCandidate,
     pub excess: f64,
 }
 
+/// A local search over the GOPs in a `Space`. It caches scores, so no candidate is coded twice.
 pub struct GopSearch<'a> {
     pub space: Space<'a>,
     tests: TestSet<'a>,
     anchor: &'a Gop,
     anchor_results: &'a [ExcerptResult],
-    /// The candidates that may still be measured.
+    /// How many more candidates may be measured.
     pub budget: usize,
     scores: FxHashMap<GopCandidate, Score>,
 }
@@ -71,7 +73,8 @@ impl<'a> GopSearch<'a> {
         self.space.realise(candidate, self.anchor)
     }
 
-    /// The best candidate, then others that a different encoder or other video may prefer: less tuned ones, and rivals.
+    /// Runs the search. Returns the best candidate, followed by runners-up that a different encoder or other video may
+    /// prefer.
     pub fn run(&mut self) -> Result<Vec<Scored>> {
         let starts = self.centred(self.space.starts(self.anchor))?;
         let mut rivals = Vec::new();
@@ -84,12 +87,13 @@ impl<'a> GopSearch<'a> {
                 start
             });
         }
-        // Only the QP offsets of the anchor's layout can change, so another that is nearly as good has more to gain.
+        // In the anchor's layout only QP offsets can change, so another layout that is nearly as good has more to gain.
         let prospect = |rival: &Scored| {
             rival.excess + if matches!(rival.candidate.layout, GopLayout::Anchor(_)) { ANCHOR_HANDICAP } else { 0.0 }
         };
         rivals.sort_by(|a, b| prospect(a).total_cmp(&prospect(b)));
-        // The rivals descend in turn while the budget lasts, but for a share that is kept for single pictures.
+        // The rivals are tuned in turn while the budget lasts. An eighth of it is reserved for moves of single
+        // pictures.
         let kept = self.budget / 8;
         self.budget -= kept;
         let mut rivals: Vec<Scored> = rivals.into_iter().map(|rival| self.descend(rival)).try_collect()?;
@@ -106,11 +110,11 @@ impl<'a> GopSearch<'a> {
         Ok(rivals.into_iter().unique_by(|scored| scored.candidate.clone()).collect())
     }
 
-    /// Changes tiers and the structure until neither gains.
+    /// Changes the tiers' QP offsets and the structure in turn, until neither gives a gain.
     fn descend(&mut self, mut best: Scored) -> Result<Scored> {
         loop {
             let before = best.excess;
-            // Long steps cross the dips that whole QP steps and chance leave in the measurements.
+            // Large QP steps escape the local minima that integer QPs and measurement noise cause.
             for step in [2, 4, 1] {
                 best = self.round(&best, tier_qp_moves(&best.candidate, step), TIER_MARGIN)?;
             }
@@ -121,7 +125,7 @@ impl<'a> GopSearch<'a> {
         }
     }
 
-    /// What becomes of `best` in the present space, which is wider than the one that it was found in.
+    /// Briefly searches on from `best` after the limits of `space` have been widened, and returns the best candidate.
     pub fn widen(&mut self, best: &Scored) -> Result<Scored> {
         let is_new = |start: &GopCandidate| !self.scores.contains_key(start);
         let starts = self.space.starts(self.anchor).into_iter().filter(is_new).rev().take(RIVALS * 2).collect_vec();
@@ -131,7 +135,7 @@ impl<'a> GopSearch<'a> {
         self.round(&restructured, tier_qp_moves(&restructured.candidate, 2), TIER_MARGIN)
     }
 
-    /// One round each over the layout, the references and the long-term pictures.
+    /// Runs one round of moves each for the layout, the references and the long-term pictures.
     fn restructure(&mut self, from: &Scored) -> Result<Scored> {
         let layouts = self.space.layouts_near(&from.candidate.layout).into_iter().map(Move::GopLayout).collect();
         let best = self.round(from, layouts, STRUCTURE_MARGIN)?;
@@ -163,7 +167,8 @@ impl<'a> GopSearch<'a> {
 
     /// The allowed `candidates`, best first, each with all its QP offsets shifted to give the anchor's quality.
     fn centred(&mut self, candidates: Vec<GopCandidate>) -> Result<Vec<Scored>> {
-        /// How many QP steps a design's quality may be from the anchor's. Whole steps cannot promise less than a half.
+        /// How many QP steps a design's quality may be from the anchor's. QPs are integers, so this must be at least
+        /// 0.5.
         const TOLERANCE: f64 = 0.6;
         let (bounds, mut done, mut pending) = (self.space.qp_bounds(), Vec::new(), candidates);
         for _ in 0..3 {
@@ -184,7 +189,7 @@ impl<'a> GopSearch<'a> {
         Ok(done)
     }
 
-    /// The score of each candidate. `None` if a design may not have it, or the budget is spent.
+    /// The score of each candidate. `None` for one that the space does not allow, or that the budget does not cover.
     fn measure(&mut self, candidates: &[GopCandidate]) -> Result<Vec<Option<Score>>> {
         let unknown = candidates
             .iter()
@@ -204,10 +209,11 @@ impl<'a> GopSearch<'a> {
     }
 }
 
-/// The gain, in percent, that is put down to chance if other pictures are quantised more finely than intra pictures.
+/// A penalty, in percent of the bits, for a candidate in which some picture has a lower QP than the intra pictures.
 ///
-/// More depends on an intra picture than on any other. A few seconds of video can suggest otherwise, as when a scene
-/// cut wastes one, but other frames of the same video then lose by it.
+/// More pictures depend on an intra picture than on any other, so it should have the lowest QP. A short excerpt can
+/// suggest otherwise, as when a scene cut follows the intra picture, but that gain does not carry over to the rest of
+/// the video.
 fn doubt(candidate: &GopCandidate) -> f64 {
     const PER_SQUARED_STEP: f64 = 0.1;
     let finest = candidate.pictures.iter().map(|picture| picture.qp_offset).min().unwrap_or(0);
@@ -225,7 +231,8 @@ fn tier_qp_moves(candidate: &GopCandidate, step: i32) -> Vec<Move> {
     )
 }
 
-/// The pictures that share their tier with others, most important first. Leaves are too many, and matter too little.
+/// The pictures that are worth tuning singly, lowest QP first: those in tiers of two to four pictures. Larger tiers,
+/// such as the leaves, have too many pictures that each matter too little.
 fn single_pictures(candidate: &GopCandidate) -> Vec<Group> {
     let tiers = candidate.pictures.iter().counts_by(|picture| picture.tier);
     let pictures = candidate.pictures.iter().filter(|picture| (2..=4).contains(&tiers[&picture.tier]));
@@ -236,7 +243,7 @@ fn picture_qp_moves(candidate: &GopCandidate, step: i32) -> Vec<Move> {
     both_ways(single_pictures(candidate), step)
 }
 
-/// For each group, one reference more or fewer of each kind, and one kind in place of a key picture.
+/// The moves that add or remove one reference of each kind in each group, or swap a key picture for another kind.
 fn reference_moves(candidate: &GopCandidate, groups: impl IntoIterator<Item = Group>) -> Vec<Move> {
     if !matches!(candidate.layout, GopLayout::Free(_)) {
         return Vec::new();

@@ -16,7 +16,7 @@ use crate::{
 pub enum SubLayers {
     /// Temporal ids follow the depth of the hierarchy, in at most this many sub-layers.
     AtMost(u8),
-    /// Each frame has the temporal id that it has in this GOP, and a receiver can switch up at any picture.
+    /// Each frame has the temporal id that it has in the given GOP, and a receiver can switch up at any picture.
     Like(Structure),
 }
 
@@ -32,7 +32,7 @@ pub struct RowRules {
 }
 
 impl RowRules {
-    /// `None` if `pictures` ask for references that no GOP can hold.
+    /// The GOP's rows, in coding order. `None` if `pictures` ask for references that no GOP can hold.
     pub fn rows(&self, shape: &GopShape, pictures: &[PictureChoice]) -> Option<Vec<Row>> {
         let slots = shape.slots();
         let deepest = slots.iter().map(|slot| slot.depth).max()?;
@@ -56,7 +56,8 @@ impl RowRules {
         };
         let wanted = Structure::new(slots.iter().zip(pictures).map(row).collect()).ok()?;
 
-        // A picture also uses what it holds for others. That is cheaper to signal, and HM can express nothing else.
+        // A picture also marks as used the references that it only keeps for later pictures. That is cheaper to signal,
+        // and HM can express nothing else.
         let mut rows = wanted.rows().to_vec();
         for ((row, set), picture) in rows.iter_mut().zip(wanted.sets()).zip(pictures) {
             let asked = row.refs.clone();
@@ -64,7 +65,8 @@ impl RowRules {
             row.refs.extend(
                 usable.sorted_by_key(|delta| delta.abs()).take(self.most_used.min(MAX_USED).checked_sub(asked.len())?),
             );
-            // The default lists start with the nearest pictures on one side, so they must reach the farthest asked for.
+            // The default lists put the nearest pictures first, so the active count must be large enough to reach the
+            // farthest requested reference.
             let reach = |farthest: &i32| {
                 row.refs
                     .iter()
@@ -89,7 +91,8 @@ impl RowRules {
         let [recent, strong, key, later] = picture.references.map(usize::from);
         let start = slot.before.last().copied().unwrap_or(slot.poc - shape.span);
         let forward = (0..shape.count * MAX_USED as i32).map(|back| start - back * shape.span);
-        // To let a receiver switch up, each reference is in a lower sub-layer than the nearer one, down to 0.
+        // So that a receiver can switch up, each reference must be in sub-layer 0, or in a lower sub-layer than the
+        // next nearer reference.
         let (own_id, is_nested) = (describe(slot.poc).1, matches!(self.sub_layers, SubLayers::Like(_)));
         let mut nearer_id = own_id;
         let mut earlier = slot.before.iter().copied().chain(forward).dedup().filter(|&poc| {

@@ -1,11 +1,11 @@
-//! A GOP's coding order, and how much depends on each picture in it.
+//! A GOP's coding order, and the tiers that rank its pictures by how much depends on them.
 
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
-/// A coding order: `count` mini-GOPs of `span` frames. Each codes its last picture first, and then splits the gap
-/// before it, again and again.
+/// A coding order of `count` mini-GOPs, each of `span` frames. A mini-GOP codes its last picture first, and then
+/// recursively splits the gap of uncoded frames before that picture.
 ///
 /// ```text
 /// span 1, count 4     1 2 3 4              low delay, with a key picture every 4 frames
@@ -16,9 +16,10 @@ use itertools::Itertools;
 pub struct GopShape {
     pub span: i32,
     pub count: i32,
-    /// The most later pictures that may be coded before a picture. With few, gaps are split near their start.
+    /// The reorder depth: the most later pictures that may be coded before a picture. A small depth makes gaps split
+    /// near their start.
     pub reorder: u32,
-    /// How far into a gap of each length its picture lies, where that is not the usual place.
+    /// Overrides the usual split points. It maps a gap's length to the offset of the picture that splits such a gap.
     pub splits: BTreeMap<i32, i32>,
 }
 
@@ -26,9 +27,10 @@ pub struct GopShape {
 #[derive(Clone, Debug)]
 pub struct Slot {
     pub poc: i32,
-    /// 0 for the last picture of a mini-GOP, and one more for each gap around it.
+    /// The depth in the hierarchy: 0 for the last picture of a mini-GOP, and one more for each gap that encloses the
+    /// picture.
     pub depth: u8,
-    /// The ends of the gaps around it, nearest first. Both are empty at depth 0.
+    /// The POCs at the two ends of each enclosing gap, nearest first. Both lists are empty at depth 0.
     pub before: Vec<i32>,
     pub after: Vec<i32>,
 }
@@ -57,7 +59,8 @@ impl GopShape {
         if gap < 2 {
             return;
         }
-        // The part before the new picture has one more picture waiting, so it can be split only so many times.
+        // The new picture waits for output while the frames before it are coded, so the reorder depth limits how many
+        // of those frames there can be.
         let spare = self.reorder.saturating_sub(after.len() as u32);
         let stated = self.splits.get(&gap).copied().filter(|_| spare > 0);
         let step = stated.unwrap_or((gap / 2).min(1 << spare));
@@ -65,11 +68,11 @@ impl GopShape {
         slots.push(Slot { poc, depth, before: before.clone(), after: after.clone() });
         let with_poc = |ends: &[i32]| [&[poc], ends].concat();
         self.fill(before.clone(), with_poc(&after), depth + 1, slots);
-        // Pictures that each follow the one before form a chain at one depth.
+        // A run of pictures that are coded in output order stays at one depth.
         self.fill(with_poc(&before), after, depth + u8::from(step > 1), slots);
     }
 
-    /// The shapes that split the gaps of one length elsewhere.
+    /// The shapes that differ from this one in where the gaps of one length are split.
     pub fn other_splits(&self) -> Vec<Self> {
         let gaps = self.slots().into_iter().filter(|slot| slot.depth > 0);
         let gaps =
@@ -89,7 +92,7 @@ impl GopShape {
 
 /// Pictures that have the same role, and that the search therefore changes together before it changes them singly.
 ///
-/// A level is the logarithm of the distance to the nearest picture that matters as much or more.
+/// A tier's level is log2 of the distance to the nearest picture that is at least as important.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum QpTier {
     /// The GOP's last picture.
@@ -98,7 +101,7 @@ pub enum QpTier {
     Forward(u32),
     /// A picture that is coded after a later one, with its level.
     Inner(u32),
-    /// An inner picture whose two neighbours are both coded before it.
+    /// An inner picture whose two neighbours in output order are both coded before it.
     Leaf,
 }
 

@@ -27,20 +27,20 @@ use crate::{
     support::error::{Error, ErrorKind, Result},
 };
 
-/// `qp_spread`, unless the input states it: that of HM's random access structure at QP 32.
+/// The default `qp_spread`. It is the spread of HM's random access structure at QP 32.
 const DEFAULT_QP_SPREAD: u32 = 12;
 /// The longest lists that are tried, unless the input states `active_refs`. Longer ones slow every encoder down.
 const DEFAULT_ACTIVE_REFS: u8 = 6;
 
-/// All that a design must keep to.
+/// The constraints on a design: the input's requirements, and the rules of the encoder that must code the GOP.
 #[derive(Clone)]
 pub struct Space<'a> {
     pub requirements: Requirements,
     pub(super) follower: TargetEncoder,
-    /// Whether HM must at least accept a design's rows, because it accepts the anchor's.
+    /// Whether HM must accept a design's `FrameN` rows. This is set if HM accepts the anchor's rows.
     suits_hm: bool,
     encoder: &'a dyn Encoder,
-    /// The lengths of the excerpts, at each of which the follower must run the GOP.
+    /// The lengths of the excerpts. The target encoder must be able to code the GOP at each of these lengths.
     lengths: Vec<usize>,
     qp: u8,
     /// The input's own GOP, as it states it.
@@ -61,7 +61,7 @@ impl<'a> Space<'a> {
             other => other,
         };
         if own.as_ref().is_some_and(|own| own.structure.is_in_output_order()) {
-            // Whoever has a low-delay GOP wants one, unless they say that they can wait.
+            // A low-delay input asks for a low-delay design, unless it states a delay limit of its own.
             requirements.limits.delay.get_or_insert(0);
         }
         Self { requirements, follower, suits_hm: false, encoder, lengths: Vec::new(), qp, own }
@@ -71,12 +71,14 @@ impl<'a> Space<'a> {
         Self { lengths: lengths.unique().collect(), ..self }
     }
 
-    /// Keeps to GOPs that HM accepts if it accepts `anchor`, so that a design can be exported wherever its anchor can.
+    /// If HM accepts `anchor`, restricts the space to GOPs that HM accepts, so that a design can be exported wherever
+    /// its anchor can.
     pub fn suit_hm_like(&mut self, anchor: &Input) {
         self.suits_hm = Self { suits_hm: true, ..self.clone() }.admit(anchor.clone(), false).is_ok();
     }
 
-    /// The limits of a design. The input's own GOP is held only to those that it states.
+    /// The limits of a design, with the default `qp_spread` filled in. That default does not apply to the input's own
+    /// GOP.
     pub(super) fn limits(&self) -> Limits {
         let stated = self.requirements.limits;
         Limits { qp_spread: stated.qp_spread.or(Some(DEFAULT_QP_SPREAD)), ..stated }
@@ -93,7 +95,7 @@ impl<'a> Space<'a> {
         let has_b = own.is_none_or(|own| own.structure.rows().iter().any(|row| row.slice_type == SliceType::B));
         let slice_type = if has_b && l1 > 0 { SliceType::B } else { SliceType::P };
         let long_term = long_term.map_or(0, |(_, count)| count);
-        // Long-term pictures take only the room that short-term ones leave in list 0.
+        // Long-term pictures follow short-term ones in list 0, so the short-term ones must leave room for them.
         l0 = l0.saturating_sub(long_term as u8).max(1);
         if slice_type == SliceType::P || self.follower == TargetEncoder::Hm {
             l0 = if slice_type == SliceType::P { l0 } else { l0.min(l1) };
@@ -143,8 +145,8 @@ impl<'a> Space<'a> {
         if self.encoder.can_follow(&input) { Ok(input) } else { Err(cannot_follow(self.encoder.name())) }
     }
 
-    /// The input's own GOP under the design's options. `None` if it has none, and an error if that cannot be the
-    /// anchor.
+    /// The input's own GOP under the design's options. `None` if the input has no GOP, and an error if its GOP cannot
+    /// be the anchor.
     pub fn own_input(&self) -> Option<Result<Input>> {
         let (input, own) = self.requirements.input().zip(self.own.clone())?;
         let gop = Gop { sequence: self.requirements.sequence.clone(), limits: self.requirements.limits, ..own };

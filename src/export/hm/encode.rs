@@ -1,8 +1,8 @@
 //! The set and the lists that HM gives each picture (`TEncGOP::compressGOP`).
 //!
-//! A picture selects its row's set, or its start-up set, by index. A random access picture, or one whose set names a
-//! missing picture, spells out the rest of that set in its slice header instead. Once a GOP or an intra period leaves the
-//! DPB as it found it, its repeats are counted and skipped, so the work does not grow with the number of frames.
+//! A picture selects its row's set, or its start-up set, by index. A random access picture, or a picture whose set
+//! names a missing picture, instead sends the entries that remain in its slice header. Once a GOP or an intra period
+//! leaves the DPB unchanged, its repeats are counted and skipped, so the work does not grow with the number of frames.
 
 use itertools::Itertools;
 
@@ -25,16 +25,17 @@ use super::{
 
 /// The width of `slice_pic_order_cnt_lsb`, for which HM has no option.
 pub const POC_BITS: u32 = 8;
-/// How far a POC can be from the one that a decoder derives it from.
+/// The farthest that a POC can be from that of `prevTid0Pic`, from which a decoder derives its MSBs.
 const POC_REACH: u64 = 1 << (POC_BITS - 1);
 /// The pictures that HM allocates beyond one GOP and the DPB that it declares.
 const SPARE_BUFFERS: usize = 2;
-/// HM garbles a start-up set when it has filled the one before with a later picture.
+/// The help text for a start-up set that HM garbles, as it does after filling the previous start-up set with a later
+/// picture.
 const MISPREDICTION_HELP: &str = "let each picture use or keep the later pictures of its GOP that are coded before it";
 
 /// A picture of HM's stream, which also stands for its repeats in skipped GOPs and periods.
 pub struct HmPicture {
-    /// Its place in output order.
+    /// The picture's position in output order.
     pub frame: u64,
     /// How many pictures of the stream it stands for.
     pub count: u64,
@@ -83,18 +84,18 @@ impl HmStream {
     }
 }
 
-/// HM's state while it codes. These POCs leave out the skipped GOPs, so that the DPB sees no gap.
+/// HM's state while it codes. The POCs here leave out the skipped GOPs, so that the DPB sees no gap.
 struct HmEncoder<'a> {
     rows: &'a HmRows,
     table: &'a HmTable,
     stream: HmStream,
-    /// The last POC of the GOP before.
+    /// The last POC of the previous GOP.
     end: i64,
     /// How many frames were skipped.
     passed: u64,
     /// The POCs of the reference pictures in the DPB.
     held: Vec<i64>,
-    /// A random access picture that has had no trailing picture yet.
+    /// The POC of a random access picture that has had no trailing picture yet.
     refreshing: Option<i64>,
 }
 
@@ -121,7 +122,8 @@ impl HmEncoder<'_> {
         self.rows.structure.rows()[self.row_of(poc)].temporal_id
     }
 
-    /// Takes `count` steps of `span` frames each. Once a step starts settled and leaves the DPB unchanged, skips the rest.
+    /// Runs `step`, which codes `span` frames, `count` times. Once a step starts with `is_settled` true and leaves the
+    /// DPB unchanged, the remaining steps would repeat it, so they are only counted.
     fn repeat(
         &mut self,
         count: u64,
@@ -226,7 +228,7 @@ impl HmEncoder<'_> {
             return Selection::Indexed(index);
         }
         let left = sets[index].rps.remark(|entry| is_held(entry.delta).then_some(entry.used && !is_irap));
-        // HM codes the rest in the same way as the set that it is cut from, whatever that costs.
+        // HM codes the remaining entries in the same way as the SPS set that they come from, even if that costs more.
         Selection::Inline(match sets[index].coding {
             Coding::Predicted { predictor, .. } => {
                 predicted(left, &sets[index - 1].rps, sets.len() - (index - 1), predictor.delta_rps)

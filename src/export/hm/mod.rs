@@ -1,10 +1,11 @@
 //! A configuration for the HM encoder, and a model of the stream that HM 18 makes of it.
 //!
-//! HM takes no table of sets. It takes one `FrameN` row for each picture of the GOP, and derives all else by its own rules.
+//! HM takes no table of sets. It takes one `FrameN` row for each picture of the GOP, and derives all else by its own
+//! rules.
 //!
-//! - [`rows`] fits the GOP to what rows can say.
-//! - [`table`] and [`encode`] follow HM from those rows to its SPS and its slice headers, HM's faults included.
-//! - [`review`] tells where that stream departs from the plan.
+//! - [`rows`] fits the GOP to what `FrameN` rows can express.
+//! - [`table`] and [`encode`] model how HM derives its SPS and its slice headers from those rows, HM's bugs included.
+//! - [`review`] warns where that stream departs from the plan.
 //! - [`settings`] and [`text`] write the file.
 
 mod encode;

@@ -84,7 +84,7 @@ impl<'a> Review<'a> {
         [self.small_dpb(), self.over_limits(), self.long_lists(), self.too_many_used()].into_iter().flatten()
     }
 
-    /// The other differences that the user should know of.
+    /// Warnings about the other ways in which HM's stream differs from the plan.
     pub fn cautions(self, prediction: Option<Prediction>) -> impl Iterator<Item = String> {
         let poc_bits = self.gop.sequence.poc_bits.filter(|&bits| bits > POC_BITS);
         let narrow_poc =
@@ -108,7 +108,8 @@ impl<'a> Review<'a> {
         ))
     }
 
-    /// The plan is within its `[limits]`, but HM adds to its sets and declares sizes of its own.
+    /// Warns if HM's stream is over the `[limits]`. The plan is within them, but HM adds pictures to its sets and
+    /// declares its own DPB sizes.
     fn over_limits(self) -> Option<String> {
         let sizes = self.table.declared.last()?.max(self.stream.meter.needs(self.table.declared.len() - 1));
         crate::export::is_over_limits(self.input, self.gop, sizes).then(|| {
@@ -129,7 +130,8 @@ impl<'a> Review<'a> {
         ))
     }
 
-    /// A plan whose own sets use too many pictures has its own warning, so this one is only for what HM adds.
+    /// Warns if the pictures that HM adds make a set use too many. A planned set that uses too many has its own
+    /// warning.
     fn too_many_used(self) -> Option<String> {
         let is_over = |set: &&Rps| set.refs().count() > MAX_USED;
         let set = self.stream.pictures.iter().map(|picture| &picture.rps).find(is_over)?;
@@ -138,7 +140,7 @@ impl<'a> Review<'a> {
         })
     }
 
-    /// Lists that differ although the set is the planned one.
+    /// Warns if HM's reference picture lists differ from the plan's although the set is the same.
     fn other_lists(self) -> Option<String> {
         let (coded, planned) = self.pairs().find(|(coded, planned)| {
             coded.rps == planned.rps && !planned.allows_lists(&self.gop.structure, &coded.lists)

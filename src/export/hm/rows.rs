@@ -25,7 +25,7 @@ pub struct HmRows {
     pub refresh: Refresh,
 }
 
-/// `own` has the tuning columns of the HM configuration that the GOP came from, if it came from one.
+/// Fits `gop` to HM's rules. `own` has the tuning columns of the HM configuration that the GOP came from, if any.
 pub fn fit(gop: &Gop, own: Option<&HmColumns>, warnings: &mut Vec<String>) -> Result<HmRows> {
     if let Some(rules) = gop.long_term {
         let help = "remove [long_term], or drive your encoder with the Vulkan export or the library's sequencer";

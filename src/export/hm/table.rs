@@ -26,7 +26,8 @@ pub struct HmTable {
     pub declared: Vec<Buffering>,
 }
 
-/// A start-up set as HM intends it, before coding it. Its entries are in HM's order, which is not always the standard's.
+/// A start-up set as HM intends it, before coding it. Its entries are in HM's order, which is not always the
+/// standard's.
 struct IntendedSet {
     poc: i32,
     entries: Vec<Entry>,
@@ -58,7 +59,8 @@ impl HmTable {
     }
 }
 
-/// HM's start-up sets, found by walking the pictures until each row has had all its references once. Also returns [`HmTable::referenced`].
+/// HM's start-up sets, found by walking the pictures until each row has had all its references once. Also returns
+/// [`HmTable::referenced`].
 fn start_up(structure: &Structure) -> Result<(Vec<IntendedSet>, Vec<bool>)> {
     let (rows, size) = (structure.rows(), structure.size());
     let (mut meant, mut referenced, mut whole) = (Vec::new(), vec![false; size], vec![false; size]);
@@ -104,9 +106,9 @@ fn start_up(structure: &Structure) -> Result<(Vec<IntendedSet>, Vec<bool>)> {
     Ok((meant, referenced))
 }
 
-/// Codes a start-up set. The first is explicit, and each later one is predicted from the set `before` it. HM works out
-/// the flags in the order in which it intended that set, but applies them to the sorted set that it wrote. Where the two
-/// orders differ, the result is garbled.
+/// Codes a start-up set as HM does. The first is explicit, and each later one is predicted from the set `before` it. HM
+/// derives the prediction flags from the entries of `before` in its own unsorted order, but the flags apply to the
+/// sorted set that it wrote. Where the two orders differ, the new set is garbled.
 fn start_up_set(meant: &IntendedSet, before: Option<(&IntendedSet, &Rps)>) -> Option<CodedSet> {
     let Some((before, source)) = before else {
         return Rps::from_entries(meant.entries.iter().copied()).map(CodedSet::explicit);

@@ -1,8 +1,8 @@
 //! One self-contained page to explore the pictures of a stream or a plan in a browser.
 //!
 //! The page is `page.html` and its style, two JSON documents, and a script that draws everything from those. [`rows`]
-//! writes the first document, which lists the pictures. The second is a [`Page`]: the facts, the findings, and the table
-//! of [`sets`].
+//! writes the first document, which lists the pictures. The second is a [`Page`]: the facts, the findings, and the
+//! table of [`sets`].
 //!
 //! The files in `script/` are joined into one script. `model.js` reads the JSON. `view.js` holds what the reader has
 //! chosen and keeps it in the address, and `controls.js` changes that. The other files each draw one part of the page.
@@ -55,7 +55,7 @@ pub fn file_name(path: &str) -> &str {
     path.rsplit(std::path::is_separator).find(|part| !part.is_empty()).unwrap_or(path)
 }
 
-/// Everything that the script needs but the pictures. It calls this `about`.
+/// All the data that the script needs apart from the pictures. The script calls this object `about`.
 #[derive(Default, Serialize)]
 struct Page<'a> {
     /// A stream's pictures have sizes, QPs and offsets, and a plan's do not.

@@ -18,7 +18,7 @@ use crate::{
 
 use super::{Format, Output, html, svg, text, toml};
 
-/// The number of pictures that are drawn of a stream without a regular GOP.
+/// How many pictures are drawn if the stream has no regular GOP.
 const DRAWN_PICTURES: usize = 33;
 /// A GOP with fewer pictures than this is drawn several times.
 const LEAST_DRAWN: usize = 4;
@@ -27,8 +27,8 @@ impl Inspection {
     /// The stream as [`Format::Toml`], [`Format::Svg`], [`Format::Html`] or [`Format::Csv`].
     ///
     /// The stream must have been read by [`inspect_packed`](crate::inspect_packed) or
-    /// [`inspect_pictures`](crate::inspect_pictures). The TOML describes a GOP that reproduces the set of every picture.
-    /// If there is no such GOP, it lists the sets alone, and the output has a warning.
+    /// [`inspect_pictures`](crate::inspect_pictures). The TOML describes a GOP that reproduces the set of every
+    /// picture. If there is no such GOP, it lists the sets alone, and the output has a warning.
     pub fn emit(&self, format: Format) -> Result<Output> {
         let usage = |message: &str, help| Error::of(ErrorKind::Usage, message, help).in_file(&self.name);
         let pictures = self.picture_list()?;
@@ -73,7 +73,7 @@ impl Inspection {
         if self.coded_pictures == 0 { Err(none()) } else { Ok(()) }
     }
 
-    /// The first SPS's format, with the frame rate of the report, which may be the container's.
+    /// The video format of the first SPS, with the inspection's frame rate, which may come from the container.
     fn video(&self) -> Video {
         let video = Video::of_sps(&self.first_sps);
         let Some(fps) = self.fps else { return Video { states_fps: false, ..video } };

@@ -42,8 +42,9 @@ pub fn slices(tiles: &[TileArea], has_wavefronts: bool, count: usize) -> Vec<Ran
     sizes.into_iter().scan(0, |end, size| Some(std::mem::replace(end, *end + size)..*end)).collect()
 }
 
-/// The sizes of `count` slices over parts of these `sizes`. Either each slice has whole parts, or each part is cut
-/// into whole slices, by `cut`, which takes the part's index and its number of slices.
+/// Divides parts (tiles or CTB rows) of the given `sizes` into `count` slices, and returns the slices' sizes. Either
+/// each slice has whole parts, or each part is cut into whole slices. `cut` does the latter, given a part's index and
+/// its number of slices.
 fn divide(sizes: &[usize], count: usize, cut: impl Fn(usize, usize) -> Vec<usize>) -> Vec<usize> {
     if count <= sizes.len() {
         let edge = |slice: usize| slice * sizes.len() / count;

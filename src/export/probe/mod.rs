@@ -1,4 +1,8 @@
-//! A decodable stream with a plan's pictures and signalling, and no content.
+//! The probe stream: a decodable stream with a plan's pictures and signalling, and no picture content.
+//!
+//! A `Sequencer` gives the parameter sets and each picture's slice headers. `layout` divides a picture into slices, and
+//! `flat_slice` codes their data. The data is coded once for intra pictures and once for inter pictures, and then
+//! reused.
 
 mod layout;
 

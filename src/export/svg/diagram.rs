@@ -108,7 +108,8 @@ impl Diagram {
             format!("M{x0:.1} {:.1}L{x1:.1} {:.1}", y0 + up * side, y1 - up * side)
         };
         let dashes = if used { "" } else { r#" stroke-dasharray="4 3""# };
-        // The nearest reference on each side shows the shape of the GOP. The other arrows are faint, so as not to hide it.
+        // The nearest reference on each side shows the shape of the GOP. The other arrows are faint, so as not to hide
+        // it.
         let is_nearer = |other: &Arrow| other.used && (from - other.from) * (other.from - node.place).signum() > 0;
         let (stroke, opacity) = match () {
             () if is_long_term => (LONG_TERM, 0.7),

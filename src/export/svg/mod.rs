@@ -71,8 +71,8 @@ pub fn of_plan(out: &mut String, plan: &Plan) -> Result {
 }
 
 /// The pictures of a GOP that is far from any random access point, and the earlier pictures that their sets name, in
-/// output order. The first note of each picture is its place in coding order. `annotate` gets the index of the picture's
-/// row and adds the rest.
+/// output order. The first note of each picture is its place in coding order. `annotate` gets the index of the
+/// picture's row and adds the rest.
 fn gop_boxes(structure: &Structure, annotate: impl Fn(usize, &mut PictureBox)) -> Vec<PictureBox> {
     let rows = structure.rows();
     let held = rows.iter().zip(structure.sets()).flat_map(|(row, set)| set.candidates().map(|delta| row.poc + delta));

@@ -25,7 +25,8 @@ pub fn valued(name: &'static str, value: impl ToString) -> Argument {
     (name, Text(value.to_string()))
 }
 
-/// The options besides the QPs. Those that decide the GOP are given even at their defaults, so that no preset changes them.
+/// The options besides the QPs. Those that decide the GOP are given even at their defaults, so that no preset changes
+/// them.
 pub struct PlanArguments {
     options: Vec<Argument>,
     /// The versions that take this spelling, and follow the plan with it.
@@ -60,7 +61,7 @@ impl PlanArguments {
             options.push(valued("radl", settings.b_frames));
         }
         if settings.sub_layers > 1 {
-            // In 3.5 this option is a switch, and later a number, so no spelling serves both.
+            // `temporal-layers` is a switch in x265 3.5 and a number in later versions, so no spelling serves both.
             versions.truncate(1);
             let is_switch = versions == [X265Version::V3_5];
             options.push((
@@ -88,7 +89,8 @@ impl PlanArguments {
         self.options.iter().chain(&rate).flat_map(words).collect()
     }
 
-    /// `qps` are the options that set the QPs. No value holds users' text, so none needs FFmpeg's escapes.
+    /// The value of FFmpeg's `-x265-params`. `qps` are the options that set the QPs. No value holds users' text, so
+    /// none needs FFmpeg's escapes.
     pub fn ffmpeg_params(&self, qps: &[Argument]) -> String {
         let pair = |(name, value): &Argument| match value {
             Switch(is_on) => format!("{name}={}", u8::from(*is_on)),

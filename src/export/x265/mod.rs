@@ -1,8 +1,8 @@
 //! x265's qpfile, and the arguments that make x265 follow a plan.
 //!
 //! `planning::gop::x265` decides whether x265 can follow the plan, and with which settings. [`arguments`] spells those
-//! settings for the `x265` command and for FFmpeg. [`qp`] gives each picture its QP: through the qpfile for the command,
-//! and through ratios and zones for FFmpeg, whose libx265 wrapper cannot read a qpfile.
+//! settings for the `x265` command and for FFmpeg. [`qp`] gives each picture its QP: through the qpfile for the
+//! command, and through ratios and zones for FFmpeg, whose libx265 wrapper cannot read a qpfile.
 
 mod arguments;
 mod qp;
@@ -47,7 +47,7 @@ impl Default for X265Options {
     }
 }
 
-/// All that makes x265 follow a plan. It prints as commands for a POSIX shell.
+/// The qpfile and the arguments that make x265 follow a plan. It prints as commands for a POSIX shell.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct X265Export {
@@ -55,7 +55,8 @@ pub struct X265Export {
     pub qpfile: Output,
     /// The arguments for the `x265` command, with `--qp` and `--qpfile` but without the input and the output.
     pub arguments: Vec<String>,
-    /// The value of FFmpeg's `-x265-params`. `None` if the plan's frame types need the qpfile, which FFmpeg cannot read.
+    /// The value of FFmpeg's `-x265-params`. `None` if the plan's frame types need the qpfile, which FFmpeg cannot
+    /// read.
     pub ffmpeg_params: Option<String>,
     /// The versions of x265 that follow the plan with these arguments, oldest first.
     pub versions: Vec<X265Version>,
@@ -94,7 +95,8 @@ impl Plan {
 impl Input {
     /// This input with the GOP that is most like its own among those that `version` of x265 follows, at any length.
     ///
-    /// The delay does not grow, and `[limits]` still holds. Long-term pictures are dropped. A warning names the new GOP.
+    /// The delay does not grow, and `[limits]` still holds. Long-term pictures are dropped. A warning names the new
+    /// GOP.
     pub fn nearest_for_x265(&self, version: X265Version) -> Result<Self> {
         let Content::Gop(gop) = &self.content else { return Err(needs_gop(Format::X265).in_file(&self.name)) };
         let Some((nearest, settings)) = x265::nearest(gop, version) else {
@@ -113,7 +115,7 @@ impl Input {
 /// The export for `gop`, which takes the place of any GOP that `input` has. It needs no table search.
 pub fn export(input: &Input, gop: &Gop, schedule: &Schedule, options: &X265Options) -> Result<X265Export> {
     let path = check_options(gop, options)?;
-    // Two of each run of equal GOPs show every way in which one GOP follows another.
+    // Two repeats from each run of equal GOPs are enough to cover every pair of consecutive GOPs.
     let planned = schedule.placed(2).skip(1).map(|(_, run)| &run.pictures[..]).collect_vec();
     let followed = x265::follow(gop, planned.into_iter()).map_err(|why| refusal(gop, &why))?;
     let mut warnings = review(input, gop, &followed);
@@ -130,7 +132,7 @@ pub fn export(input: &Input, gop: &Gop, schedule: &Schedule, options: &X265Optio
     })
 }
 
-/// Returns the qpfile's path as text.
+/// Checks the options, and returns the qpfile's path as text.
 fn check_options<'a>(gop: &Gop, options: &'a X265Options) -> Result<&'a str> {
     if i32::from(options.qp) > qp::MAX_QP {
         return Err(Error::of(ErrorKind::Usage, format!("the QP is {}", options.qp), "give a QP from 0 to 51"));
@@ -164,7 +166,7 @@ fn refusal(gop: &Gop, why: &str) -> Error {
     Error::of(ErrorKind::Unsupported, format!("x265 cannot follow this GOP: {why}"), help)
 }
 
-/// What the user should know of a plan that x265 follows.
+/// The warnings for a plan that x265 can follow.
 fn review(input: &Input, gop: &Gop, followed: &FollowedPlan) -> Vec<String> {
     let (settings, sequence) = (followed.request.settings, &gop.sequence);
     let mut warnings = Vec::from_iter(unexported_tools(input));

@@ -49,7 +49,8 @@ pub fn qpfile(schedule: &Schedule, followed: &FollowedPlan, base: u8, warnings: 
 /// The options that give the same QPs without a qpfile.
 ///
 /// x265 has one QP each for I, P and unreferenced B pictures, set by `qp`, `ipratio` and `pbratio`, and gives a
-/// reference B picture the mean of the last two. Each type gets its most frequent QP. A zone corrects each other picture.
+/// reference B picture the mean of the last two. Each type gets its most frequent QP. A zone corrects each other
+/// picture.
 pub fn without_qpfile(
     schedule: &Schedule,
     followed: &FollowedPlan,

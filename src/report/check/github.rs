@@ -12,7 +12,8 @@ use crate::{
 use super::{FigureCells, faults};
 
 impl Check {
-    /// One GitHub Actions annotation for each input that differs from the baseline and for each warning, then the verdict.
+    /// One GitHub Actions annotation for each input that differs from the baseline and for each warning, then the
+    /// verdict.
     ///
     /// GitHub finds a file by its path relative to `repository`, the root of the checkout.
     pub fn to_github_annotations(&self, repository: &Path) -> String {
@@ -58,7 +59,8 @@ impl Check {
     }
 }
 
-/// The path of `file` relative to `root`, with `/` between its parts. `file` may have `..` parts, but no links before them.
+/// The path of `file` relative to `root`, with `/` between its parts. `file` may have `..` parts, but no links before
+/// them.
 fn path_from(root: &Path, file: &Path) -> String {
     let mut plain = std::path::PathBuf::new();
     for part in file.components() {

@@ -49,7 +49,8 @@ fn row(input: &str, figure: &Figure) -> FigureCells {
     [input.into(), name, before, after, difference, percent.unwrap_or_default(), per_picture, status]
 }
 
-/// Each fault that makes `input` unreadable: its line, and a sentence with that line, the fault and the cure.
+/// Each fault that makes `input` unreadable: its line number, and a sentence with that number, the message and the
+/// help.
 fn faults(input: &CheckedInput) -> impl Iterator<Item = (Option<usize>, String)> {
     input.error.iter().flat_map(|error| error.diagnostics()).map(|fault| {
         let line = fault.line.map(|line| format!("line {line}: ")).unwrap_or_default();

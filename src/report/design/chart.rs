@@ -8,7 +8,7 @@ const HEIGHT: f64 = 260.0;
 const LEFT: f64 = 52.0;
 const BOTTOM: f64 = 38.0;
 const PADDING: f64 = 12.0;
-/// The colours that the theme has for series.
+/// How many series colours the theme has.
 pub const COLOURS: usize = 7;
 /// A line with more points than this has no dot on each.
 const MOST_DOTS: usize = 8;

@@ -76,7 +76,7 @@ impl Design {
         Ok(format!("{origin}\n#\n{report}{}", tables.replacen("\n[gop]\n", &format!("\n{base}\n[gop]\n"), 1)))
     }
 
-    /// The result and how it was reached, as sentences. `name` shortens a clip's name, or leaves it.
+    /// The result and how it was reached, as sentences. `name` maps a clip's name to the form that is shown.
     fn summary(&self, name: fn(&str) -> &str) -> [String; 3] {
         let evaluation = &self.evaluation;
         let anchor =

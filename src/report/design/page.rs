@@ -33,7 +33,7 @@ impl Evaluation {
         self.page("GOPs compared", &[self.method(file_name)], "")
     }
 
-    /// `more` is markup that follows the table.
+    /// Assembles the page. `more` is markup that follows the table.
     fn page(&self, title: &str, summary: &[String], more: &str) -> Output {
         let rows =
             self.gops.iter().map(|gop| table_row(&EvaluatedGop { input: file_name(&gop.input).into(), ..gop.clone() }));

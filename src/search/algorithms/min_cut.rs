@@ -1,8 +1,8 @@
-//! Minimum cuts, by Dinic's maximum flow: which nodes are not supplied with what they demand?
+//! Minimum cuts, by Dinic's maximum flow. They show which nodes cannot be supplied with the flow that they demand.
 
 use crate::search::work;
 
-/// What rounding may leave of a capacity that is used up.
+/// A remaining capacity below this is a rounding error, and counts as 0.
 const USED_UP: f32 = 1e-6;
 const UNREACHED: u32 = u32::MAX;
 
@@ -41,7 +41,8 @@ impl FlowNetwork {
         self.capacities.extend([capacity, 0.0]);
     }
 
-    /// `None` if a flow can meet `demands` to within `tolerance`. Otherwise the nodes on the demands' side of a minimum cut.
+    /// `None` if a flow can meet `demands` to within `tolerance`. Otherwise the nodes on the demands' side of a minimum
+    /// cut.
     pub fn undersupplied(&self, mut demands: Vec<(usize, f32)>, tolerance: f32, work: &mut u64) -> Option<Vec<usize>> {
         let nodes = self.supplies.len();
         let mut residual = Residual {

@@ -1,5 +1,5 @@
-//! The SplitMix64 random number generator. It is written here, in integers, because stored baselines need the same numbers on
-//! every machine and with every version of our dependencies.
+//! The SplitMix64 random number generator. It is written here, in integers, because stored baselines need the same
+//! numbers on every machine and with every version of our dependencies.
 
 pub struct Random(pub u64);
 

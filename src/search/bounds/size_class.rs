@@ -1,4 +1,5 @@
-//! The quickest bound: every set is priced as if it had its best source, so the only constraint left is the table's size.
+//! The quickest bound: every set is priced as if it had its best source, so the only constraint left is the table's
+//! size.
 
 use std::{cmp::Reverse, ops::RangeInclusive};
 
@@ -12,7 +13,7 @@ use crate::{
     },
 };
 
-/// The tables whose sizes share an index width, with a lower bound on their cost and the best of them so far.
+/// The tables whose sizes share an index width, with a lower bound on their cost and the best such table so far.
 #[derive(Clone, Debug)]
 pub struct SizeClass {
     pub sizes: RangeInclusive<usize>,
@@ -21,8 +22,8 @@ pub struct SizeClass {
     /// The bound's dual price for a place in the table.
     pub place_price: Cost,
     pub bound: Cost,
-    /// The cost of one bit where it matters most: in the table's copies, or in the slices of the heaviest set
-    /// that cannot fit in it. It is the unit of temperatures and step sizes.
+    /// The cost of one bit where a bit costs most: in the table's copies, or in the slices of the most used set that
+    /// does not fit in the table. It is the unit of temperatures and step sizes.
     pub bit_price: Cost,
     /// The best table of the class so far.
     pub best: Solution,

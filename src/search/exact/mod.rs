@@ -1,4 +1,5 @@
-//! Branch and bound, once for each shape of the problem.
+//! The exact searches: one branch and bound for each shape of the problem. Each implements `Tree`, and runs under
+//! `BestFirst` from `algorithms`.
 //!
 //! | File | When | Branches on |
 //! |---|---|---|

@@ -56,9 +56,9 @@ pub struct SubsetState {
 
 pub struct Subsets<'a> {
     problem: &'a Problem<'a>,
-    /// By subset and set: a bound on the bits of the subset in an order that ends with the set.
+    /// Indexed by subset and set: a lower bound on the subset's bits in an order that ends with that set.
     ordered: Vec<u16>,
-    /// By subset and set: the set's cheapest prediction from the subset.
+    /// Indexed by subset and set: the bits of that set's cheapest prediction from the subset.
     nearest: Vec<u8>,
     /// For each set, its possible sources as a partial set, and their fewest bits.
     parents: Vec<(Mask, u32)>,

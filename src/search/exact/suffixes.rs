@@ -26,17 +26,18 @@ use crate::search::{
 
 /// The most updates of the multipliers in one climb.
 const MOST_UPDATES: u32 = 2000;
-/// A branch climbs before it splits, and the more children it would have, the more a climb can save. It gets this
-/// many updates for each pair of children, for each child, and in any case.
+/// How many multiplier updates a branch gets before it splits, since more children make a higher bound worth more. With
+/// n children, `[a, b, c]` gives a × n² + b × n + c updates.
 const BRANCH_UPDATES: [u32; 3] = [3, 2, 4];
-/// The same counts for a trunk, which is the only branch left of its size class. All later branches start from its multipliers.
+/// The same counts for a trunk, which is the only branch left of its size class. All later branches start from its
+/// multipliers.
 const TRUNK_UPDATES: [u32; 3] = [3, 20, 0];
 /// A gap of less than a table bit divided by this closes sooner by branching than by climbing.
 const TINY_GAP_DIVISOR: Cost = 16;
 /// The work after which a branch goes back in the queue. Shorter turns keep batches even, and longer ones save copying.
 const TURN: u64 = 1 << 21;
-/// A batch has as many branches as have about this many sets in all. Larger batches keep more threads busy, and smaller ones let
-/// each branch see a better incumbent.
+/// A batch has enough branches to hold about this many sets in all. Larger batches keep more threads busy, and smaller
+/// ones let each branch see a better incumbent.
 const BATCH_SETS: usize = 4096;
 const BATCH: std::ops::RangeInclusive<usize> = 4..=64;
 /// About the bytes of an open node, of a branch, and of each set in a branch.
@@ -117,8 +118,9 @@ impl Suffixes<'_> {
         }
     }
 
-    /// The next multipliers. A cover multiplier never passes the set's inline price as things stand, which lets the
-    /// relaxations leave that coding out. If the set is in no better table, a narrower range loses nothing.
+    /// The next multipliers to try. A cover multiplier never exceeds the set's inline price under this suffix, so the
+    /// relaxations can leave that coding out. A set that cannot be in a table cheaper than `best` gets a narrower
+    /// range, which does not weaken the bound.
     fn trial(&self, Branch { suffix, climb, bounds_with, .. }: &Branch, best: Cost) -> Multipliers<Cost> {
         let scale = self.relaxation.scale;
         let of_set = |set: usize, least, most: Option<Cost>| match suffix.inline[set] {
@@ -157,7 +159,7 @@ impl Suffixes<'_> {
         }
     }
 
-    /// Raises the walk's bound. `bounds` has it for each set that could be placed next.
+    /// Raises the walk's bound. `bounds` has that bound for each set that could be placed next.
     fn climb_walk(
         &self,
         branch: &mut Branch,
@@ -191,13 +193,13 @@ impl Suffixes<'_> {
         expansion.work += walks.work;
     }
 
-    /// Only a chain can be split on suffixes. In other problems a set's cost depends on more than its neighbour, so only
-    /// the bound of a whole size class holds.
+    /// Only a chain can be split on suffixes. In other problems a set's cost depends on more than its neighbour, so
+    /// only the bound of a whole size class holds.
     fn can_branch(&self) -> bool {
         self.relaxation.problem.is_chain()
     }
 
-    /// Whether climbing has no more to give: at most one set can come next, or the gap is tiny.
+    /// Whether further updates are not worth their work: at most one set can come next, or the gap is tiny.
     fn is_narrowed(&self, bounds: &[Cost], best: Cost) -> bool {
         let open = bounds.iter().filter(|&&bound| bound < best);
         let nearly = best - self.relaxation.problem.rules.copies / TINY_GAP_DIVISOR;

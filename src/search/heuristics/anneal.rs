@@ -14,7 +14,8 @@ use super::moves::{MoveEffect, Mover};
 
 /// The temperature at the end of a run, in bits.
 const COLD: f64 = 0.1;
-/// Inline sets seldom win back what a new order loses in the table, so only one such order in this many is priced.
+/// A reordering that makes the table itself dearer is seldom paid back by cheaper inline sets. So the slice cost is
+/// computed for only one such reordering in this many.
 const LONG_SHOTS: usize = 4;
 
 /// One run of annealing: its start, the table sizes that it may visit, and its length.
@@ -25,7 +26,7 @@ pub struct AnnealingRun {
     pub steps: u64,
     /// The temperature at the start, in bits.
     pub heat: f64,
-    /// The cost of one bit of temperature.
+    /// The cost of one bit, which converts the temperature from bits to cost.
     pub bit_price: Cost,
 }
 

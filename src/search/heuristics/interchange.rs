@@ -1,7 +1,7 @@
 //! Vertex substitution, as for the p-median problem: each place in turn gets the set that serves it best.
 //!
-//! Among thousands of sets a random move seldom hits a good one. This heuristic weighs every set for a place in one pass over
-//! the links.
+//! Among thousands of sets a random move seldom hits a good one. This heuristic weighs every set for a place in one
+//! pass over the links.
 
 use itertools::Itertools;
 
@@ -13,7 +13,7 @@ use crate::search::{
 /// The gains are estimates, so this many of the most promising sets are priced exactly.
 const SHORTLIST: usize = 4;
 
-/// One pass over the table's places, from its end. It never makes `table` dearer.
+/// Tries to replace the set at each place of `table`, starting from the end. The table's cost never rises.
 pub fn improve(problem: &Problem<'_>, table: &mut Solution, work: &mut u64) {
     let (mut evaluator, size) = (Evaluator::new(problem), table.layout.order.len());
     for index in (0..size).rev() {
@@ -30,7 +30,7 @@ pub fn improve(problem: &Problem<'_>, table: &mut Solution, work: &mut u64) {
             *work += work::annealing_step(problem, size);
         };
         shortlist.into_iter().for_each(|set| attempt(&|order| order[index] = set));
-        // A member that is there for its own slices may be the best source for this place.
+        // Swaps are tried too, since a set that is already a member may be the best source to have at this place.
         (0..index).for_each(|other| attempt(&|order| order.swap(index, other)));
     }
 }

@@ -17,7 +17,8 @@ enum MoveKind {
     TogglePartial,
 }
 
-/// Each move as often as it is to be drawn. Joins lead most often to a better table.
+/// The table from which moves are drawn, so a kind's share of the entries is its probability. Joins have the most
+/// entries, because they most often improve the table.
 const MOVES: [MoveKind; 20] = {
     use MoveKind::*;
     [
@@ -43,11 +44,11 @@ const MOVES: [MoveKind; 20] = {
         TogglePartial,
     ]
 };
-/// A dialect without partial sets draws only from this many of the first [`MOVES`].
+/// How many entries at the start of [`MOVES`] apply to a dialect without partial sets.
 const MOVES_OF_FULL_SETS: usize = 16;
-/// One join in this many starts from any set, and the others from a member.
+/// One join in this many picks its set from all sets. The other joins pick a member of the table.
 const JOINS_FROM_ANY_SET: usize = 3;
-/// One exchange in this many is for the new set's neighbour, and the others for any member.
+/// When a new set replaces a member, one time in this many it replaces its neighbour, and otherwise a random member.
 const EXCHANGES_FOR_NEIGHBOUR: usize = 3;
 
 /// What a move has changed in a layout.
@@ -88,7 +89,7 @@ impl Mover<'_> {
         self.sizes.contains(&layout.order.len()).then_some(change)
     }
 
-    /// Admits any set, more often near the table's end, where inline sets name it cheaply.
+    /// Adds a random set to the table. Places near the end are favoured, since inline sets name those in fewer bits.
     fn add(&mut self, layout: &mut Layout) -> Option<MoveEffect> {
         let (set, size) = (self.random.below(self.problem.count()) as u16, layout.order.len());
         let at = size - self.random.low(size + 1);
@@ -100,7 +101,7 @@ impl Mover<'_> {
         (a.min(b), a.max(b) + 1)
     }
 
-    /// Brings a set and one of its cheap sources together.
+    /// Puts a set straight after one of the sources that predict it cheaply.
     fn join(&mut self, layout: &mut Layout) -> Option<MoveEffect> {
         let size = layout.order.len();
         let target = match self.random.one_in(JOINS_FROM_ANY_SET) {
@@ -115,7 +116,7 @@ impl Mover<'_> {
             (None, Some(t)) => return Some(self.admit(layout, source, t)),
             _ => return None,
         };
-        // Either a run that starts with the target moves, or one that ends with the source.
+        // Move either a run of sets that starts with the target, or a run that ends with the source.
         let order = &mut layout.order;
         match (self.random.one_in(2), s < t) {
             (true, true) => {

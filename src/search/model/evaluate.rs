@@ -12,7 +12,7 @@ use super::{
 /// How many sets' predictions are compared at once, as one machine word.
 const WORD: usize = 8;
 
-/// One way to code the partial sets up to some point.
+/// A state of the shortest-path search in `fill_slots`: one way to code the first few partial sets.
 #[derive(Clone, Copy)]
 struct PartialSlot {
     /// The index in the table of the last partial set's source.
@@ -25,7 +25,8 @@ struct PartialSlot {
 /// Prices layouts, and keeps its buffers between them.
 pub struct Evaluator<'a> {
     problem: &'a Problem<'a>,
-    /// For each set, its best prediction from the last table priced, and from the table being priced. Padded to whole words.
+    /// For each set, the bits of its best inline prediction from the previous table, and from the table being priced.
+    /// Both vectors are padded to whole words.
     inline_bits: Vec<u8>,
     fresh_bits: Vec<u8>,
     /// Each set's price inline under `inline_bits`, and their sum.
@@ -61,7 +62,8 @@ impl Problem<'_> {
         best
     }
 
-    /// The bits of `set` if it takes the cheaper of its explicit coding and a prediction of `predicted` + `naming` bits.
+    /// The bits of `set` if it takes the cheaper of its explicit coding and a prediction of `predicted` + `naming`
+    /// bits.
     pub fn at_most_explicit(&self, set: usize, predicted: u8, naming: u32) -> u32 {
         if predicted == NO_BITS { self.explicit[set] } else { self.explicit[set].min(u32::from(predicted) + naming) }
     }
@@ -71,7 +73,8 @@ impl Problem<'_> {
     }
 }
 
-/// The `partial_ref_pic_set_flag`s from just after place `from` up to place `to`, in a cycle of `full` sets.
+/// How many `partial_ref_pic_set_flag`s are sent from just after place `from` up to place `to`, in a cycle of `full`
+/// sets.
 pub fn cycle_flags(from: usize, to: usize, full: usize) -> u32 {
     (if to > from { to - from } else { to + full - from }) as u32
 }
@@ -119,7 +122,8 @@ impl<'a> Evaluator<'a> {
         self.all_inline + layout.order.iter().map(indexed).sum::<Cost>()
     }
 
-    /// One layout differs little from the last, so only the sets whose best prediction changed are priced again.
+    /// Updates the inline prices. Successive layouts differ little, so only sets whose best prediction changed are
+    /// priced again.
     fn reprice(&mut self) {
         let words = self.fresh_bits.chunks_exact(WORD).zip(self.inline_bits.chunks_exact(WORD));
         for word in words.positions(|(fresh, known)| fresh != known) {

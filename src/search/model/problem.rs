@@ -13,7 +13,7 @@ use super::links::Links;
 
 /// Bits, summed over a sequence.
 pub type Cost = i64;
-/// The cost of what cannot be coded. A few of them still add up without overflow.
+/// The cost of an impossible coding. It is small enough that a few such costs add up without overflow.
 pub const NEVER: Cost = 1 << 60;
 /// The price of leaving a required set out: more than any table costs.
 const LEFT_OUT: Cost = 1 << 24;
@@ -22,7 +22,7 @@ const LEFT_OUT: Cost = 1 << 24;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Usage {
     pub slices: Cost,
-    /// The headers' padding bits in all, indexed by the set's bits in one header, modulo 8.
+    /// The total padding bits of these headers, indexed by the bits that one header spends on the set, modulo 8.
     padding: [Cost; 8],
     /// The set must be in the table.
     pub required: bool,
@@ -49,7 +49,7 @@ impl Usage {
     }
 }
 
-/// The zero bits that follow `bits` and a stop bit.
+/// How many alignment zero bits follow `bits` bits and a stop bit.
 fn padding_after(bits: u32) -> u32 {
     7 - bits % 8
 }
@@ -57,9 +57,9 @@ fn padding_after(bits: u32) -> u32 {
 /// The costs that a dialect and the options give to every table.
 #[derive(Clone, Debug)]
 pub struct Rules {
-    /// The count fields and control flags, by the number of full sets.
+    /// The bits of the count fields and control flags, indexed by the number of full sets.
     pub head: Vec<u32>,
-    /// The further bits of the count fields, by the number of partial sets.
+    /// The extra bits of the count fields, indexed by the number of partial sets.
     pub partial_head: Vec<u32>,
     /// The bits of the prediction flag in set 0, and in any other set.
     pub flags: [u32; 2],
@@ -76,6 +76,7 @@ pub struct Rules {
     pub padded_after: Option<u32>,
 }
 
+/// The costs of coding each set, from which the cost of any table follows.
 #[derive(Clone, Debug)]
 pub struct Problem<'a> {
     /// Each set's bits when it is coded explicitly.
@@ -126,7 +127,7 @@ impl Problem<'_> {
         self.rules.flags[index.min(1)]
     }
 
-    /// The count fields and control flags of a table with so many full and partial sets.
+    /// The bits of the count fields and control flags, in a table with `full` full sets and `partial` partial sets.
     pub fn head(&self, full: usize, partial: usize) -> u32 {
         self.rules.head[full] + self.rules.partial_head[partial]
     }

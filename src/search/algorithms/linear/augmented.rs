@@ -10,7 +10,8 @@ use crate::search::work;
 
 use super::{LinearProgram, ProgramState};
 
-/// The sweeps over one choice of columns. More sweeps spread the cost of choosing; fewer notice a missing column sooner.
+/// How many sweeps run before the columns are sifted again. More sweeps spread the cost of sifting, and fewer notice a
+/// missing column sooner.
 const SWEEPS: usize = 20;
 /// How far a dual moves towards its force after a sweep. One sweep is no full minimisation, so a whole step oscillates.
 const DAMPING: f32 = 0.5;

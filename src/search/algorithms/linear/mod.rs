@@ -1,8 +1,8 @@
 //! Linear programs over 0 ≤ x ≤ 1 that are solved roughly and bounded exactly.
 //!
-//! [`augmented`] moves towards the optimum in floating point, and promises nothing. [`LinearProgram::price`] turns whatever
-//! duals it has reached into a bound, in integers. The programs here are so degenerate that a simplex spends seconds
-//! on one, where this comes near the optimum in a few hundred passes over the matrix.
+//! [`augmented`] moves towards the optimum in floating point, with no guarantee of accuracy. [`LinearProgram::price`]
+//! turns whatever duals it has reached into a valid bound, in integers. The programs here are so degenerate that a
+//! simplex spends seconds on one, while this method comes near the optimum in a few hundred passes over the matrix.
 
 pub mod augmented;
 

@@ -1,7 +1,8 @@
-//! Connectivity cuts. Without them a relaxed table circles among sets that predict each other cheaply.
+//! Connectivity cuts. Without them, the relaxed solution forms cycles among sets that predict each other cheaply.
 //!
-//! Take any group of nodes, and any set. If the set stands at a node of the group, or is predicted inline from one,
-//! the path must enter the group. At most one of these holds, so the flow into the group is at least their sum.
+//! Take any group of nodes, and any set. If the set stands at a node of the group, or is predicted inline from one, the
+//! table's path must enter the group. A set has only one coding, so the flow into the group is at least the sum of the
+//! values of those codings.
 
 use itertools::Itertools;
 
@@ -15,12 +16,12 @@ use crate::search::{
 
 use super::BandedProgram;
 
-/// A cut that is broken by less is not worth a row.
+/// A cut that is violated by less than this is not added.
 const LEAST_VIOLATION: f32 = 0.1;
-/// Smaller flows are left out of the network. They are many, and they decide little.
+/// Flows below this are left out of the min-cut network. They are many, and have little effect on the cut.
 const TRACE: f32 = 0.004;
-/// A cut's penalty, as a multiple of what a bit costs. Many cuts are nearly parallel, and oscillate if the
-/// penalty is as high as that of the flow rows. A cut with over `SHORT_CUT` columns in use divides the penalty among them.
+/// A cut's penalty, as a multiple of what a bit costs. Many cuts are nearly parallel, and oscillate if the penalty is
+/// as high as that of the flow rows. A cut with over `SHORT_CUT` columns in use divides the penalty among them.
 const PENALTY: f32 = 1.5;
 const SHORT_CUT: f32 = 4.0;
 
@@ -33,7 +34,7 @@ pub enum Groups {
     Any,
 }
 
-/// For each set, adds the cut that the state's values break most.
+/// For each set, adds the cut that the state's values violate most.
 pub fn separate(banded: &BandedProgram<'_>, state: &mut ProgramState, groups: Groups, work: &mut u64) {
     state.drop_idle_cuts();
     // A vertex of the network stands for one node, or for all of a set's. Hubs then count as the table's start.
@@ -80,14 +81,15 @@ pub fn cut(banded: &BandedProgram<'_>, state: &ProgramState, nodes: &[usize], se
     for &node in nodes {
         let arcs = banded.arcs_into[node].iter().map(|arc| (arc.column, arc.from.is_some_and(|from| inside[from])));
         if banded.set_nodes().contains(&node) {
-            // All that enters the node, less what comes from inside: fewer terms than what comes from outside.
+            // The flow from outside is written as the node's whole inflow less the flow from inside, which takes fewer
+            // terms.
             terms.extend((banded.set_of(node) != set).then_some((node, 1)));
             terms.extend(arcs.filter(|&(_, is_inner)| is_inner).map(|(column, _)| (column, -1)));
         } else {
             terms.extend(arcs.filter(|&(_, is_inner)| !is_inner).map(|(column, _)| (column, 1)));
         }
     }
-    // The set's own nodes have cancelled above.
+    // The nodes of `set` itself appear on both sides of the cut and cancel, so only its inline codings are left.
     let inline = banded.inline[set].iter().filter(|inline| inline.source.is_some_and(|source| inside[source]));
     terms.extend(inline.map(|inline| (inline.column, -1)));
 

@@ -1,4 +1,5 @@
-//! The loop that raises the linear program's bound: improve the solution, price it, and add the cuts that it breaks.
+//! The cutting-plane loop, which raises the linear program's bound. It improves the solution, computes a bound from the
+//! duals, and adds the cuts that the solution violates.
 
 use crate::search::{
     algorithms::linear::{ProgramState, augmented},
@@ -10,7 +11,7 @@ use super::{
     cuts::{self, Groups},
 };
 
-/// How a stretch of the loop divides its work. A step is one call of the solver.
+/// How one phase of the loop divides its work. A step is one call of the solver.
 struct Pace {
     /// Cuts are not looked for at every step, because that takes about as long as a few steps.
     steps_between_cuts: u32,
@@ -30,9 +31,10 @@ const ROOT: Pace = Pace { steps_between_cuts: 2, groups: Groups::Any, sifting: 1
 const BRANCH: Pace = Pace { steps_between_cuts: 6, groups: Groups::Any, sifting: 0.5, window: 2 };
 /// Before this many steps, the values are too rough to find useful cuts.
 const STEPS_BEFORE_CUTS: u32 = 2;
-/// A window that closes less of the gap than this has stalled: branching will gain more.
+/// The loop has stalled if a window of steps closes less than this share of the gap. Branching then gains more.
 const LEAST_PROGRESS: f64 = 0.1;
-/// While the values cost as much as the best table, the bound is likely to get there too, and is given this many steps.
+/// While the relaxed solution costs as much as the best table, the bound is likely to reach that cost and prune the
+/// node. The loop then runs for this many steps before it may count as stalled.
 const STEPS_TO_PRUNE: u32 = 40;
 
 /// The progress of the loop at one node of the search.

@@ -1,8 +1,9 @@
 //! The linear relaxation of a table as a path through bands, where each set is predicted from its neighbour.
 //!
-//! A band is the places that cost a slice header the same to name. In each band, the graph has a node for each set and
-//! one hub. A table is a path from its farthest band down to band 0, which enters each explicit set from a hub.
-//! Every table gives a 0-1 solution of the rows below that costs no more than it does, so their least cost is a bound.
+//! A band is a range of places in the table that a slice header names in the same number of bits. In each band, the
+//! graph has a node for each set, and one hub. A table is a path from its farthest band down to band 0, and the path
+//! enters each explicitly coded set from a hub. Every table gives a 0-1 solution of the linear program that costs no
+//! more than the table, so the program's optimum is a lower bound.
 
 pub mod cuts;
 pub mod cutting_planes;
@@ -21,9 +22,11 @@ use crate::{
     },
 };
 
-/// The solver's penalty on a row, as a multiple of what a bit costs. A higher one moves the duals faster, until they oscillate.
+/// The solver's penalty on a row, as a multiple of what a bit costs. A higher one moves the duals faster, until they
+/// oscillate.
 const PENALTY: f32 = 4.0;
-/// The share of that penalty for a row with a term for every set. The full penalty would keep all those terms from moving.
+/// The share of that penalty for a row with a term for every set. The full penalty would keep all those terms from
+/// moving.
 const LONG_ROW: f32 = 0.3;
 
 /// A column that leads into a node.
@@ -42,8 +45,8 @@ pub struct InlineColumn {
     pub column: usize,
 }
 
-/// The linear program of one size class. Its nodes are numbered: each band's sets, then each band's hub, then the table's end. A set's node is also the
-/// column that says whether the set stands in that band.
+/// The linear program of one size class. Its nodes are numbered: each band's sets, then each band's hub, then the
+/// table's end. A set's node is also the column that says whether the set stands in that band.
 pub struct BandedProgram<'a> {
     pub problem: &'a Problem<'a>,
     pub program: LinearProgram,
@@ -224,7 +227,8 @@ impl<'a> BandedProgram<'a> {
     fn add_capacity_rows(&mut self, class: &SizeClass) {
         for (band, places) in self.bands.clone().into_iter().enumerate() {
             let members = (0..self.problem.count()).map(|set| self.node(set, band)).collect_vec();
-            // The places that the smallest size fills are a constant, and each start arc adds the further places of its size.
+            // The places that the smallest size fills are a constant, and each start arc adds the further places of its
+            // size.
             let filled = |size: usize| (size.clamp(places.start, places.end) - places.start) as i8;
             let (least, penalty) = (filled(*self.sizes.start()), LONG_ROW / (places.len() as f32).sqrt());
             let row = self.add_row(&members, &[], least, penalty, -class.place_price);

@@ -10,13 +10,16 @@ use crate::search::{
 
 use super::BandedProgram;
 
-/// How many tables are drawn. Even a whole-numbered solution needs a few, since the runs that meet at a hub come in any order.
+/// How many tables are drawn. Even a whole-numbered solution needs a few, since the runs that meet at a hub come in any
+/// order.
 const DRAWS: usize = 32;
-/// Where the flow leads only to sets that are placed, a set is drawn by its value in the band, or else in any.
+/// Fallback weights for when the flow leads only to sets that are already placed. They scale a set's value in the
+/// current band, and its value summed over all bands.
 const OFF_THE_FLOW: f32 = 1e-2;
 const OFF_THE_BAND: f32 = 1e-3;
 
-/// The best of some random tables that follow the flow backwards from the table's end. `None` if none of them is allowed.
+/// The best of some random tables that follow the flow backwards from the table's end. `None` if none of them is
+/// allowed.
 pub fn round(banded: &BandedProgram<'_>, values: &[f32], random: &mut Random, work: &mut u64) -> Option<Solution> {
     let (problem, count) = (banded.problem, banded.problem.count());
     let flows_into = |node: usize| {

@@ -1,9 +1,11 @@
 //! Connectivity rules, which every real table keeps and which tighten the forest and the walk.
 //!
-//! The pictures between two key pictures hold the same references, so their sets all predict each other. A relaxed table
-//! can circle among them and never pay to get there. So call a set and its cheapest sources its cluster: if the set
-//! is in the table, or is predicted inline from one of those sources, some set of the cluster must have been coded
-//! from outside it. Each set's rule gets a multiplier.
+//! The pictures between two key pictures hold the same references, so their sets all predict each other cheaply. A
+//! relaxed table can form a cycle of such sets, and so never pay for coding the first of them.
+//!
+//! A set's cluster is the set and its cheapest sources. The rule is: if the set is in the table, or is predicted inline
+//! from one of those sources, then some set of the cluster must be coded from outside the cluster. Each set's rule gets
+//! a multiplier.
 
 use itertools::Itertools;
 
@@ -12,7 +14,8 @@ use crate::search::{
     work,
 };
 
-/// The sources in a cluster. Too few leave room to circle outside it, and too many make its rule easy to meet.
+/// How many sources a cluster has. Too few let cycles form outside the cluster, and too many make its rule easy to
+/// meet.
 pub const CLUSTER_SOURCES: usize = 11;
 
 /// Every set's cluster. A cluster has the number of the set that it belongs to.
@@ -47,8 +50,9 @@ impl Clusters {
         Self { of, around }
     }
 
-    /// A member earns the multiplier of each cluster that it is in, as if it were coded from outside; an arc from
-    /// inside pays that back. Returns the work.
+    /// Computes the penalties under `multipliers`, and returns the work done. A member is credited with the multiplier
+    /// of each cluster that it is in, as if it were coded from outside. An arc from inside the cluster cancels that
+    /// credit.
     pub fn fill_penalties(&self, multipliers: &[Cost], penalties: &mut Penalties) -> u64 {
         let sum = |clusters: &Vec<u16>| clusters.iter().map(|&cluster| multipliers[usize::from(cluster)]).sum::<Cost>();
         penalties.sets.clear();

@@ -1,8 +1,8 @@
 //! A lower bound on all tables of one size class: the cheapest forest in which each member is predicted from another.
 //!
-//! A table is such a forest, with two more rules: no set has two successors, and each band is filled. Those rules are
-//! priced. No set can be taken twice here, so the multipliers settle in far fewer and cheaper updates than under
-//! [`super::walk`], which starts from them.
+//! A table is such a forest with two more rules: no set has two successors, and each band is filled. Those two rules
+//! get Lagrange multipliers. A forest cannot take a set twice, so the multipliers converge in far fewer and cheaper
+//! updates than under [`super::walk`], which uses them as its starting point.
 
 use std::cmp::Ordering;
 
@@ -105,7 +105,7 @@ impl<'a> Forest<'a> {
                 Ordering::Greater => band.most,
             };
             bound -= place_price * places;
-            // A wide band's count varies more, and unscaled would outweigh the other slopes.
+            // A wide band's count varies more, so its slope is scaled down to keep it from outweighing the others.
             subgradient.capacity.push((filled - places) as f64 / (band.most as f64).sqrt());
         }
         let for_walk = Multipliers {

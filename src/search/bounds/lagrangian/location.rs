@@ -1,8 +1,9 @@
 //! A lower bound for many sets: the table as a facility location problem.
 //!
-//! Each member is priced as if its best source stood before it. Then only the cover rule ties the bands together, and
-//! with that priced, each band simply takes its cheapest sets. Where there are thousands of sets the inline ones
-//! outweigh the table's own bits, so little is lost; and with one kind of multiplier the climb is short.
+//! Each member is priced as if its best source stood before it. Then only the cover rule (each set is coded exactly
+//! once) ties the bands together. Once that rule has multipliers, each band simply takes its cheapest sets. With
+//! thousands of sets, the inline sets outweigh the table's own bits, so the bound loses little. It also converges
+//! quickly, since it has only one kind of multiplier.
 
 use itertools::Itertools;
 

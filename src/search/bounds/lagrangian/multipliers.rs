@@ -1,4 +1,4 @@
-//! The prices on the rules that a relaxation drops.
+//! The Lagrange multipliers of the rules that a relaxation drops.
 
 use std::ops::Index;
 

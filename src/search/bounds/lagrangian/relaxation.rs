@@ -1,7 +1,7 @@
 //! What the Lagrangian bounds share: the problem in scaled integers, and each member's price under some multipliers.
 //!
-//! Places count from the table's end, since that is what `delta_idx_minus1` pays for. A band is the places that cost
-//! a slice header the same to name.
+//! Places count from the table's end, since that is what `delta_idx_minus1` codes. A band is a range of places that a
+//! slice header names in the same number of bits.
 
 use std::ops::RangeInclusive;
 
@@ -20,8 +20,8 @@ use super::{
     multipliers::Multipliers,
 };
 
-/// The most arcs into a set. Its further sources are all priced like the best of them, which gives a weaker bound for
-/// less work.
+/// The most arcs into a set. All further sources are priced like the cheapest source that has no arc, which weakens the
+/// bound but saves work.
 const ARCS: usize = 40;
 /// Multipliers are multiples of 1 / `FINEST_SCALE` bits, unless costs are so large that sums would overflow.
 const FINEST_SCALE: Cost = 1024;
@@ -54,11 +54,13 @@ impl Suffix {
     }
 }
 
-/// A problem as the Lagrangian bounds see it. Its costs are multiplied by `scale`, so that multipliers can be fractions of a bit.
+/// A problem as the Lagrangian bounds see it. Its costs are multiplied by `scale`, so that multipliers can be fractions
+/// of a bit.
 pub struct Relaxation<'a> {
     pub problem: &'a Problem<'a>,
     pub scale: Cost,
-    /// For each set: the sets after which it is cheaper than `from_anywhere`, and its cost there. Cheapest first.
+    /// For each set, its arcs, cheapest first: the predecessors after which it costs less than `from_anywhere`, each
+    /// with that cost.
     pub arcs: Vec<Vec<(u16, Cost)>>,
     /// For each set, the least that it costs in the table without one of those arcs.
     pub from_anywhere: Vec<Cost>,
@@ -180,7 +182,7 @@ impl<'a> Relaxation<'a> {
         work + work::PRICE_SET * count as u64
     }
 
-    /// How far a relaxed table of `members` breaks each cover and connectivity rule.
+    /// The subgradient: how far a relaxed table of `members` violates each cover and connectivity rule.
     pub fn subgradient(
         &self,
         suffix: &Suffix,
@@ -238,7 +240,8 @@ pub struct Prices {
 }
 
 impl Prices {
-    /// What each set costs in `band`, less what it earns there; its coding in the table comes on top.
+    /// Each set's price as a member in `band`, less what it earns by serving inline sets. The price does not include
+    /// the set's own coding in the table.
     pub fn members(&self, band: Option<usize>) -> &[Cost] {
         let count = self.penalties.sets.len();
         &self.members[band.map_or(0, |band| band + 1) * count..][..count]

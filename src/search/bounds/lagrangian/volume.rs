@@ -83,8 +83,8 @@ impl Climb {
         self.step < STALLED_STEP
     }
 
-    /// Where many relaxed tables tie, no small step helps. So a stalled climb starts once more, with its cover
-    /// multipliers lowered at random by up to the typical difference.
+    /// Restarts a stalled climb with its cover multipliers lowered at random, by up to the typical difference. This
+    /// breaks ties: where many relaxed tables cost the same, no small step raises the bound.
     pub fn perturb(&mut self) {
         if self.unperturbed.is_none() {
             let (mut random, mut multipliers) = (Random(self.updates.into()), self.multipliers.clone());
@@ -110,7 +110,7 @@ impl Climb {
         })
     }
 
-    /// Takes in the bound and the subgradient that `trial` gave.
+    /// Updates the climb with the bound and the subgradient that `trial` gave.
     pub fn update(&mut self, trial: Multipliers<Cost>, value: Cost, subgradient: Multipliers<f64>) {
         let progressed = value > self.value + self.typical / PROGRESS_DIVISOR;
         if value > self.value {

@@ -1,7 +1,7 @@
 //! A lower bound on the tables that end in a given suffix: the shortest walk over (place, set).
 //!
-//! A walk may repeat sets. But it remembers those near the set that it stands on and does not step back
-//! onto one, as in the ng-routes of vehicle routing. That keeps it out of the shortest cycles.
+//! A walk may repeat sets. But it remembers the visited sets that are near its current set, and does not return to one
+//! of those, as in the ng-routes of vehicle routing. That rules out the shortest cycles.
 
 use arrayvec::ArrayVec;
 use itertools::Itertools;
@@ -44,7 +44,7 @@ impl Labels {
         self.0.first().map_or(NEVER, |label| label.cost)
     }
 
-    /// The cost from which a further label is of no use.
+    /// The cost at or above which a new label would be discarded.
     fn ceiling(&self) -> Cost {
         self.0.last().filter(|label| label.memory == 0).map_or(NEVER, |label| label.cost)
     }
@@ -98,7 +98,7 @@ pub struct Walks {
 impl WalkGraph {
     pub fn new(relaxation: &Relaxation<'_>) -> Self {
         let near_to = |(set, arcs): (usize, &Vec<(u16, Cost)>)| {
-            // In a kept order no walk can come back.
+            // If the sets keep their given order, no walk can return to a set.
             let sources =
                 arcs.iter().map(|&(from, _)| usize::from(from)).filter(|_| !relaxation.problem.rules.keep_order);
             [set].into_iter().chain(sources).unique_by(|&set| bit(set)).take(NEAR).collect_vec()
@@ -129,7 +129,7 @@ impl WalkGraph {
         for place in (depth..high).rev() {
             let (row, earlier) = walks.labels[(place - depth) * count..].split_at_mut(count);
             let own = walks.prices.members(relaxation.band_of[place]);
-            // The two cheapest sets at the place before; in a kept order, among those passed so far.
+            // The two cheapest sets at the previous place. If the sets keep their given order, only earlier sets count.
             let mut leaders = [(NEVER, 0); 2];
             let rank = |[first, second]: [(Cost, usize); 2], set: usize| {
                 let new = (earlier[set].cheapest(), set);

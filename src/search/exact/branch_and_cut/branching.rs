@@ -1,4 +1,4 @@
-//! Where to split a node.
+//! Chooses how to split a node of the branch-and-cut tree.
 //!
 //! Every split divides a list of columns of which a table uses at most one. One child bans those up to some point and
 //! the other the rest, so each table is in at least one child.
@@ -7,12 +7,12 @@ use itertools::Itertools;
 
 use crate::search::bounds::banded::BandedProgram;
 
-/// A side with less value than this is not worth banning.
+/// A split is not made unless the columns on each side have more than this value in all.
 const LEAST_SHARE: f32 = 0.05;
 /// A set is split only after a band where it has this much value, since the splits in between are alike.
 const LEAST_VALUE: f32 = 0.02;
-/// A split scores its smaller share times an estimate of the bits at stake. For a split on a set, those are the slices of
-/// the inline sets that it serves, and this share of a table bit.
+/// A split scores its smaller share times an estimate of the bits at stake. For a split on a set, those are the slices
+/// of the inline sets that it serves, and this share of a table bit.
 const MEMBER_WEIGHT: f32 = 0.2;
 /// A split after a farther band matters less, so each band's score is this share of the nearer band's.
 const BAND_DECAY: f32 = 0.7;
@@ -29,7 +29,8 @@ struct BestSplit<'a> {
 }
 
 impl BestSplit<'_> {
-    /// Considers a split after each of `columns` that `weight` has a weight for, given the share up to there.
+    /// Scores a split after each of `columns`, and keeps the best. `weight` gets the column's index and the sum of the
+    /// values up to it, and returns the split's weight, or `None` to skip the split.
     fn consider(&mut self, columns: &[usize], mut weight: impl FnMut(usize, f32) -> Option<f32>) {
         let (total, mut share) = (columns.iter().map(|&column| self.values[column]).sum::<f32>(), 0.0);
         for (at, &column) in columns.iter().enumerate() {
@@ -58,7 +59,7 @@ pub fn split(banded: &BandedProgram<'_>, values: &[f32]) -> Option<[Vec<usize>; 
         }
     }
 
-    // Does the set stand in this band or a nearer one?
+    // Split on whether a set stands in a given band or a nearer one.
     for set in 0..problem.count() {
         let codings = banded.codings(set);
         let (mut slices, mut decay) = (0.0, 1.0 / BAND_DECAY);
@@ -68,9 +69,9 @@ pub fn split(banded: &BandedProgram<'_>, values: &[f32]) -> Option<[Vec<usize>; 
             (values[node] > LEAST_VALUE).then(|| decay * (MEMBER_WEIGHT * copies + slices / share))
         });
     }
-    // Has the table at most so many sets?
+    // Split on the table's size.
     choice.consider(&banded.starts, |_, _| Some(SIZE_WEIGHT * copies));
-    // Is the node entered by one of these arcs?
+    // Split on which arcs may enter the node.
     for node in banded.set_nodes().filter(|&node| values[node] > LEAST_SHARE) {
         choice.consider(&banded.arcs_into[node].iter().map(|arc| arc.column).collect_vec(), |_, _| Some(ARC_WEIGHT));
     }

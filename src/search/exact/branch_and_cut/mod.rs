@@ -1,5 +1,5 @@
-//! Branch and cut on the [`BandedProgram`] linear program. It is slower to start than [`super::suffixes`], and its bound is
-//! much tighter where many sets are inline.
+//! Branch and cut on the [`BandedProgram`] linear program. It is slower to start than [`super::suffixes`], and its
+//! bound is much tighter where many sets are inline.
 //!
 //! A node raises its bound, and rounds its values to a table. If the bound stalls below the best table, it splits.
 
@@ -24,7 +24,7 @@ use crate::search::{
 
 /// The work after which a node goes back in the queue, so that batches stay even.
 const TURN: u64 = 1 << 25;
-/// More nodes in a batch keep more threads busy, and fewer keep to the lowest bounds.
+/// How many nodes are expanded in parallel. More keep more threads busy, and fewer keep the work on the lowest bounds.
 const BATCH: usize = 4;
 /// A node that can neither be pruned nor split after this many steps is given up, with its bound.
 const MOST_STEPS: u32 = 200;

@@ -1,8 +1,8 @@
 //! The best order of a table that holds every set, where a set is predicted only from the one before it.
 //!
 //! Such a table is a row of runs, each opened by an explicit set. So the task is to cover the sets with paths that save
-//! the most bits: a travelling-salesman problem, solved here by branch and cut. Inside this search, the cost of an order
-//! is minus its saving.
+//! the most bits: a travelling-salesman problem, solved here by branch and cut. Inside this search, the cost of an
+//! order is minus its saving.
 
 mod simplex;
 
@@ -19,7 +19,7 @@ use crate::search::{
 };
 use simplex::{SavingArc, Simplex};
 
-/// The simplex pivots after which the search stops with the bound that it has. No table that we have met comes near it.
+/// The simplex pivots after which the search stops with the bound that it has. Real tables need far fewer.
 const PIVOTS: u64 = 100_000;
 /// About the memory of an open relaxation.
 const NODE_BYTES: usize = 512 << 10;
@@ -44,7 +44,7 @@ pub fn solve(problem: &Problem<'_>) -> (Solution, Cost) {
     };
     let arcs: Arc<[SavingArc]> = (0..count).flat_map(arcs_into).collect();
     let mut root = Simplex::new(count, arcs.clone());
-    // Only an empty set is kept from the first place, and it always opens a run. So there must be a second run.
+    // Only an empty set is barred from the first place, and it always opens a run. So the table needs a second run.
     let runs = if problem.rules.never_first.is_some() { 2 } else { 1 };
     if runs == 2 {
         root.add_cut(u64::MAX, count.saturating_sub(runs) as u32);
@@ -151,7 +151,8 @@ impl PathCover {
         }
     }
 
-    /// Builds a cover greedily: first from the arcs that the relaxation uses most, then from those nearest to being used.
+    /// Builds a cover greedily: first from the arcs that the relaxation uses most, then from those nearest to being
+    /// used.
     fn round(&self, lp: &Simplex, flows: &[(usize, f64)]) -> Vec<SavingArc> {
         let mut score = (0..self.arcs.len()).map(|arc| (arc, -lp.reduced_cost(arc).abs())).collect_vec();
         flows.iter().for_each(|&(arc, flow)| score[arc].1 = flow);
@@ -187,7 +188,8 @@ impl PathCover {
         Solution { layout: Layout::all_full(order.map(|set| set as u16).collect()), cost }
     }
 
-    /// Groups of sets, as bit masks, that less than one whole path enters. A set supplies the share in which it is explicit.
+    /// The groups of sets, as bit masks, whose inflow is below 1 and which therefore violate a subtour cut. Each set
+    /// counts as a supply to the extent that it is coded explicitly.
     fn cycles(&self, flows: &[(usize, f64)]) -> Vec<u64> {
         let mut network = FlowNetwork::new(self.count);
         network.supplies.fill(1.0);

@@ -159,8 +159,8 @@ impl Simplex {
         self.banned.push(false);
     }
 
-    /// Pivots until the relaxation is solved, and returns whether it is. It is not if `pivots` reaches `most_pivots`, or
-    /// if there is no solution; in that case the duals are moved so far that their bound prunes the node.
+    /// Pivots until the relaxation is solved, and returns whether it is. It is not if `pivots` reaches `most_pivots`,
+    /// or if there is no solution; in that case the duals are moved so far that their bound prunes the node.
     pub fn solve(&mut self, pivots: &mut u64, most_pivots: u64) -> bool {
         while let Some(row) = self.leaving_row() {
             if *pivots >= most_pivots {
@@ -207,13 +207,14 @@ impl Simplex {
     ///
     /// Each input passes through fewer than `steps` roundings on its way into the result. The error is then at most
     /// `steps` times the unit roundoff times the sum of the terms' magnitudes, to first order (Higham, Accuracy and
-    /// Stability of Numerical Algorithms, 4.2). `f64::EPSILON` is twice the unit roundoff, which covers the higher orders.
+    /// Stability of Numerical Algorithms, 4.2). `f64::EPSILON` is twice the unit roundoff, which covers the higher
+    /// orders.
     fn rounding_margin(&self) -> f64 {
         let steps = self.duals.len() + self.basic.len() + 8;
         let duals: f64 = self.duals.iter().map(|dual| dual.abs()).sum();
         let savings: f64 = self.arcs.iter().map(|arc| f64::from(arc.saving)).sum();
-        // A dual counts at most once for each arc and once for the added reduced cost. It also counts for its row and for
-        // that row's slack, each times a limit that is at most the number of sets.
+        // A dual counts at most once for each arc and once for the added reduced cost. It also counts for its row and
+        // for that row's slack, each times a limit that is at most the number of sets.
         let magnitudes = duals * (self.arcs.len() + 1 + 2 * self.sets) as f64 + 2.0 * savings;
         (steps as f64 * f64::EPSILON * magnitudes).max(LEAST_MARGIN)
     }
