@@ -15,7 +15,7 @@ fn blocks(text: &str, language: &str) -> Vec<String> {
 }
 
 fn pages() -> Vec<String> {
-    [files(&path("docs"), "md"), vec![path("README.md")]].concat()
+    [files(&path("docs"), "md"), vec![path("README.md"), path("CONTRIBUTING.md")]].concat()
 }
 
 /// Runs the README's commands up to the section `until`, and holds their output to its `text` blocks.
@@ -49,15 +49,15 @@ fn follow_readme(until: &str) -> Vec<String> {
 #[test]
 #[cfg(unix)]
 fn the_readmes_first_job_works() {
-    assert_eq!(follow_readme("## Verify"), ["bits.json", "configs", "gop.toml", "headers.265", "probe.265"]);
+    assert_eq!(follow_readme("## From your video"), ["bits.json", "configs", "gop.toml", "headers.265", "probe.265"]);
 }
 
 #[test]
 #[cfg(unix)]
-#[ignore = "needs FFmpeg with libx265"]
-fn the_readmes_streams_are_verified_and_made_smaller() {
+#[ignore = "needs FFmpeg with libx265, x265 and jq"]
+fn the_readmes_path_from_a_clip_to_a_checked_stream_works() {
     let made = follow_readme("## Headline");
-    assert!(made.contains(&"lossy.html".into()) && made.contains(&"smaller.mp4".into()));
+    assert!(made.contains(&"out.html".into()) && made.contains(&"streams.json".into()));
 }
 
 #[test]
