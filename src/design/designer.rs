@@ -19,7 +19,7 @@ use crate::{
     hevc::rps::MAX_PICTURES,
     planning::{
         gop::Limits,
-        input::{Input, Requirements, without_line_0},
+        input::{Input, Requirements, Video, values::ChromaFormat, without_line_0},
     },
     support::error::{Error, ErrorKind, Result},
 };
@@ -31,7 +31,7 @@ const CANDIDATES: (u64, u64) = (15, 60);
 const DEFAULT_EFFORT: u32 = 3;
 const MAX_EFFORT: u32 = 10;
 /// The search under each wider limit gets an extra budget: the main search's budget divided by this.
-const OUTLOOK_SHARE: usize = 8;
+const OUTLOOK_DIVISOR: usize = 8;
 /// The least gain, in percent, for which a design replaces its anchor.
 const LEAST_GAIN: f64 = 0.1;
 
@@ -110,12 +110,14 @@ impl Design {
 /// ```
 pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOptions) -> Result<Design> {
     let (measure, mut warnings) = (&options.measure, requirements.warnings.clone());
-    let (judge, follower) = measure.open_encoder()?;
+    let (judge, target) = measure.open_encoder()?;
     let searcher: Arc<dyn Encoder> =
         if judge.search_budget().is_some() { judge.clone() } else { Arc::new(Model::default()) };
-    let space = Space::new(with_options(requirements, options)?, follower, &*judge, measure.qp);
-    // This call reports limits that no GOP fits before any video is read.
-    anchors(&space, &mut Vec::new())?;
+    let space = Space::new(with_options(requirements, options)?, target, &*judge, measure.qp);
+    // Limits that no GOP fits are reported before any video is read, unless the clip's size decides what a level allows.
+    if !(space.requirements.has_default_video() && space.requirements.limits.level_idc.is_some()) {
+        anchors(&space, &mut Vec::new())?;
+    }
 
     let (frames, generated_scenes) = (excerpt_frames(&space.requirements.sequence), clips.is_empty());
     let excerpts = match generated_scenes {
@@ -127,12 +129,13 @@ pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOpt
         false => measure.sample(clips, frames, &mut warnings)?,
     };
     let (searched, judged, held_out) = divide(&excerpts);
-    let mut space = space.with_lengths(excerpts.iter().flatten().map(|excerpt| excerpt.frames().len()));
+    let space = space.with_lengths(excerpts.iter().flatten().map(|excerpt| excerpt.frames().len()));
+    let mut space = with_clip_format(space, searched[0]);
     let (anchors, has_own_anchor) = anchors(&space, &mut warnings)?;
 
     let budget = candidate_budget(&*searcher, &searched, measure.effort);
     let (wider, outlook_budget) =
-        (wider_limits(space.requirements.limits), (budget / OUTLOOK_SHARE).max(CANDIDATES.0 as usize));
+        (wider_limits(space.requirements.limits), (budget / OUTLOOK_DIVISOR).max(CANDIDATES.0 as usize));
     let expected = (budget + wider.len() * outlook_budget + anchors.len() + TestSet::CURVE_TRIALS) * searched.len();
     let search_counter = TrialCounter::new(&measure.progress, "Searching", expected);
     let tests = TestSet { encoder: &*searcher, excerpts: &searched, qp: measure.qp, counter: &search_counter };
@@ -187,6 +190,15 @@ fn with_options(requirements: &Requirements, options: &DesignOptions) -> Result<
     let limits = &mut requirements.limits;
     (limits.delay, limits.dpb_size) = (options.delay.or(limits.delay), options.dpb_size.or(limits.dpb_size));
     Ok(requirements)
+}
+
+/// Gives `space` the size and frame rate of the clip that `excerpt` is from, if the input does not describe the video.
+/// A format that no GOP can be planned for, such as one past the highest level, is not taken.
+fn with_clip_format<'a>(space: Space<'a>, excerpt: &Excerpt) -> Space<'a> {
+    let Some(format) = excerpt.clip_format.filter(|_| space.requirements.has_default_video()) else { return space };
+    let mut adapted = space.clone();
+    adapted.requirements.set_video(Video::nearest(format.size, format.fps, ChromaFormat::Yuv420));
+    if anchors(&adapted, &mut Vec::new()).is_ok() { adapted } else { space }
 }
 
 /// The excerpts to search on, those to judge on, and whether they differ. Each clip's excerpts alternate between the

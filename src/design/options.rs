@@ -6,9 +6,10 @@ use super::{
     clips::{Clip, Excerpt, Sampling},
     model::Model,
     programs::{Hm, Program, X265},
-    trial::{Encoder, MAX_QP},
+    trial::Encoder,
 };
 use crate::{
+    hevc::syntax::MAX_QP,
     planning::gop::{Sequence, x265::X265Version},
     support::{
         error::{Error, ErrorKind, Result},
@@ -119,8 +120,8 @@ impl MeasureOptions {
             EncoderChoice::Hm(program) => (Arc::new(Hm::find(program)?), TargetEncoder::Hm),
             EncoderChoice::X265(program) => {
                 let x265 = X265::find(program, &self.progress)?;
-                let follower = TargetEncoder::X265(x265.version);
-                (Arc::new(x265), follower)
+                let target = TargetEncoder::X265(x265.version);
+                (Arc::new(x265), target)
             }
         })
     }

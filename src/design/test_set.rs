@@ -9,9 +9,10 @@ use serde::Serialize;
 use super::{
     clips::Excerpt,
     curve::{RateCurve, RatePoint, mean},
-    trial::{Encoder, MAX_QP, Measurement, Trial},
+    trial::{Encoder, Measurement, Trial},
 };
 use crate::{
+    hevc::syntax::MAX_QP,
     planning::input::Input,
     support::{
         error::{Error, ErrorKind, Result},

@@ -6,7 +6,7 @@ use super::clips::Excerpt;
 use crate::{
     hevc::{
         bits::{index_bits, se_bits},
-        syntax::SliceType,
+        syntax::{MAX_QP, SliceType},
     },
     planning::{
         gop::{Gop, Limits, Picture, Sequence},
@@ -18,8 +18,6 @@ use crate::{
         progress::Progress,
     },
 };
-
-pub const MAX_QP: u8 = 51;
 
 /// Why an [`Encoder`] failed. rpsopt keeps its own [`Error`]s as they are, and quotes any other.
 pub type EncoderError = Box<dyn std::error::Error + Send + Sync>;

@@ -23,11 +23,11 @@ pub mod x265;
 use std::{fmt, path::Path, str::FromStr};
 
 use crate::{
-    hevc::{dpb::Buffering, rps::Dialect, syntax::Demand},
+    hevc::{dpb::Buffering, rps::Dialect},
     planning::{
         gop::{Gop, Schedule},
         input::{Input, description::KeyTable},
-        plan::Plan,
+        plan::{DpbLimits, Plan},
     },
     support::{
         audience::term,
@@ -207,10 +207,7 @@ impl Plan {
 
 /// Whether an encoder that declares `sizes` for the pictures of `input` goes past the `[limits]` of `gop`.
 fn is_over_limits(input: &Input, gop: &Gop, sizes: Buffering) -> bool {
-    let [width, height] = [input.video.width, input.video.height].map(|side| side.next_multiple_of(8).into());
-    let by_level = gop.limits.level_idc.and_then(|level| Demand::new(width, height).max_dpb_size(level));
-    gop.limits.dpb_size.into_iter().chain(by_level).any(|most| sizes.dpb_size > most)
-        || gop.limits.reorder.is_some_and(|most| sizes.reorder > most)
+    !DpbLimits::new(gop, input.video, None).is_ok_and(|limits| limits.admits(sizes))
 }
 
 /// A warning if `input` has `[tools]`, which the exports for HM and x265 leave to the encoder's own options.

@@ -11,7 +11,7 @@ use crate::{
     support::{error::Result, limits, output_file},
 };
 
-use super::{Seeds, is_not_internal, split};
+use super::{Seeds, assert_not_internal, split};
 
 pub const FILES: [&[u8]; 5] = [
     include_bytes!("../../tests/fixtures/containers/plain.mp4.bin"),
@@ -114,8 +114,8 @@ pub fn container(data: &[u8]) -> bool {
     };
     // The second file is the same data, whole or without its start, which exercises the reading of several files.
     let twice = Source::reader("whole", data).then(Source::reader("part", &data[data.len() / 3 * (data.len() % 2)..]));
-    crate::verify(twice, &Default::default()).inspect_err(is_not_internal).ok();
-    run().inspect_err(is_not_internal).unwrap_or(false)
+    crate::verify(twice, &Default::default()).inspect_err(assert_not_internal).ok();
+    run().inspect_err(assert_not_internal).unwrap_or(false)
 }
 
 /// Checks that `data` as pasted text gives NAL units or is refused. Also checks that `data`, after a start code and an
@@ -135,7 +135,7 @@ pub fn paste(data: &[u8]) -> bool {
         let dump: String = stream.chunks(16).enumerate().map(row).collect();
         assert_eq!(Source::hex(&dump).and_then(units).unwrap_or_default(), split(&stream), "{dump}");
     }
-    Source::hex(&String::from_utf8_lossy(data)).and_then(units).inspect_err(is_not_internal).is_ok()
+    Source::hex(&String::from_utf8_lossy(data)).and_then(units).inspect_err(assert_not_internal).is_ok()
 }
 
 #[cfg(test)]

@@ -11,7 +11,7 @@ use crate::{
     },
 };
 
-use super::{fixtures::probe, is_not_internal, join, split};
+use super::{assert_not_internal, fixtures::probe, join, split};
 
 /// Checks that every NAL unit above the base layer that parses is written back bit for bit, and that `inspect` and
 /// `verify` give no internal error. Returns whether there is such a unit and all of them parse.
@@ -39,12 +39,12 @@ pub fn layers(data: &[u8]) -> bool {
         has_upper_unit = true;
     }
     let source = || Source::reader("fuzz", data);
-    crate::verify(source(), &Default::default()).inspect_err(is_not_internal).ok();
-    if let Ok(inspection) = crate::inspect_packed(source(), &Default::default()).inspect_err(is_not_internal) {
+    crate::verify(source(), &Default::default()).inspect_err(assert_not_internal).ok();
+    if let Ok(inspection) = crate::inspect_packed(source(), &Default::default()).inspect_err(assert_not_internal) {
         let pictures: u64 = inspection.layers.iter().map(|layer| layer.coded_pictures).sum();
         assert!(inspection.listed_pictures().count() as u64 <= pictures);
         let format = [Format::Csv, Format::Svg, Format::Html][data.len() % 3];
-        inspection.emit(format).inspect_err(is_not_internal).ok();
+        inspection.emit(format).inspect_err(assert_not_internal).ok();
     }
     has_upper_unit && all_parse
 }

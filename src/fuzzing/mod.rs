@@ -48,29 +48,30 @@ pub fn slice_header(data: &[u8]) -> bool {
     !units.is_empty() && units.iter().filter(writes_back).count() == units.len()
 }
 
-fn is_not_internal(error: &crate::Error) {
+fn assert_not_internal(error: &crate::Error) {
     assert_ne!(error.kind(), ErrorKind::Internal, "{error}");
 }
 
 /// Checks that a stream is inspected, verified and rewritten, or else refused, and that no internal check fails.
 pub fn annexb(data: &[u8]) -> bool {
     let source = || Source::reader("fuzz", data);
-    let inspection = crate::inspect(source(), &Default::default()).inspect_err(is_not_internal);
+    let inspection = crate::inspect(source(), &Default::default()).inspect_err(assert_not_internal);
     let verification = crate::verify(source(), &Default::default());
     assert!(verification.is_ok() || inspection.is_err());
     if let Ok(listed) = crate::inspect_pictures(source(), &Default::default()) {
         let format = [Format::Toml, Format::Svg, Format::Html][data.len() / 12 % 3];
-        assert!(listed.emit(format).inspect_err(is_not_internal).map_or(true, |output| !output.bytes.is_empty()));
+        assert!(listed.emit(format).inspect_err(assert_not_internal).map_or(true, |output| !output.bytes.is_empty()));
     }
     // The length picks the options, so that the bytes stay a stream.
     let scope = [Scope::References, Scope::Defaults, Scope::All][data.len() % 3];
     let options = Options { effort: 0, ..Options::default() };
     let sample =
-        data.len().is_multiple_of(4).then(|| Input::from_sources([source()]).inspect_err(is_not_internal).ok());
-    let plan = sample.flatten().and_then(|input| crate::optimize(&input, &options).inspect_err(is_not_internal).ok());
+        data.len().is_multiple_of(4).then(|| Input::from_sources([source()]).inspect_err(assert_not_internal).ok());
+    let plan =
+        sample.flatten().and_then(|input| crate::optimize(&input, &options).inspect_err(assert_not_internal).ok());
     let (how, mut output) = (RewriteOptions { plan, scope, fit_dpb: data.len() % 4 == 1 }, Vec::new());
     let rewritten = crate::rewrite_with(source(), Destination::Writer(&mut output), &options, &how);
-    if let Ok(report) = rewritten.as_ref().inspect_err(|error| is_not_internal(error)) {
+    if let Ok(report) = rewritten.as_ref().inspect_err(|error| assert_not_internal(error)) {
         assert_eq!(report.bytes_after, output.len() as u64);
         assert!(output.len() <= data.len() || how.plan.is_some() || how.fit_dpb);
         assert!(report.unchanged.is_none() || output == data);
@@ -96,14 +97,14 @@ pub fn parameter_sets(unit: &[u8]) -> bool {
 /// back.
 pub fn text(data: &[u8]) -> bool {
     let options = Options { effort: 0, ..Options::default() };
-    let Ok(input) = Input::read("fuzz", data).inspect_err(is_not_internal) else { return false };
-    let resolved = ResolvedInput::new(&input, &options).inspect_err(is_not_internal);
+    let Ok(input) = Input::read("fuzz", data).inspect_err(assert_not_internal) else { return false };
+    let resolved = ResolvedInput::new(&input, &options).inspect_err(assert_not_internal);
     if resolved.is_ok_and(|resolved| resolved.targets.sets.len() <= 16)
-        && let Ok(plan) = crate::optimize(&input, &options).inspect_err(is_not_internal)
+        && let Ok(plan) = crate::optimize(&input, &options).inspect_err(assert_not_internal)
     {
         let again = Input::read("again", &plan.emit(Format::Toml).unwrap().bytes[..]).unwrap();
         assert_eq!(crate::optimize(&again, &options).unwrap().sets(), plan.sets());
-        if let Ok(rows) = plan.emit(Format::Hm).inspect_err(is_not_internal) {
+        if let Ok(rows) = plan.emit(Format::Hm).inspect_err(assert_not_internal) {
             assert_eq!(Input::read("again", &rows.bytes[..]).unwrap().warnings, [""; 0]);
         }
     }

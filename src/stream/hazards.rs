@@ -31,7 +31,7 @@ pub struct Hazard {
 
 impl Hazard {
     /// Whether a slice that parsed may have been misread, because its parameter sets have an unknown extension.
-    pub fn hides(slice: Slice<'_>) -> bool {
+    pub fn may_be_misread(slice: Slice<'_>) -> bool {
         unknown_in(slice.sps).or(slice.pps.extensions.unknown).is_some()
     }
 }

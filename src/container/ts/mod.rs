@@ -60,7 +60,7 @@ impl<R: Feed> Demuxer<R> {
         TransportUnits { scanner: Scanner::new(Shared(demuxer.clone())), demuxer, sample: SampleInfo::default() }
     }
 
-    fn nothing(&self) -> Error {
+    fn no_units_error(&self) -> Error {
         match self.joiner.scrambled.say("its packets are scrambled") {
             Some(why) => Error::of(ErrorKind::Unsupported, format!("PID {}: {why}", self.pid), "descramble it first"),
             None => Error::of(
@@ -87,7 +87,7 @@ impl<R: Feed> Feed for Shared<R> {
                     joiner.pass(&packet);
                     programs.take(&packet);
                 }
-                None if joiner.position == 0 => return Err(demuxer.nothing()),
+                None if joiner.position == 0 => return Err(demuxer.no_units_error()),
                 None => break,
             }
         }

@@ -7,6 +7,8 @@ use std::{
 
 use rustc_hash::FxHasher;
 
+use super::y4m::ClipFormat;
+
 /// The PSNR of a frame that is coded without loss, which would otherwise be infinite.
 const LOSSLESS_PSNR: f64 = 70.0;
 
@@ -16,6 +18,8 @@ const LOSSLESS_PSNR: f64 = 70.0;
 pub struct Excerpt {
     pub(crate) clip: String,
     pub(crate) first_frame: u64,
+    /// The format of the clip. `None` for a generated scene.
+    pub(crate) clip_format: Option<ClipFormat>,
     /// The downscaling factor: how many samples of the clip, across and down, were averaged for each sample here.
     pub(crate) reduction: usize,
     /// A hash of the frames, by which an encoder can tell excerpts apart.
@@ -35,7 +39,8 @@ impl Excerpt {
     ) -> Self {
         let mut hasher = FxHasher::default();
         (size, &frames).hash(&mut hasher);
-        Self { clip: clip.into(), first_frame, reduction, id: hasher.finish(), width: size.0, height: size.1, frames }
+        let (id, (width, height)) = (hasher.finish(), size);
+        Self { clip: clip.into(), first_frame, clip_format: None, reduction, id, width, height, frames }
     }
 
     /// The luma samples in a row.

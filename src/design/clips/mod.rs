@@ -133,6 +133,10 @@ fn through_ffmpeg(
     // Evenly spaced timestamps stop every version of FFmpeg from repeating or dropping frames.
     command.args(["-map", "0:v:0", "-vf", "settb=1/25,setpts=N", "-r", "25", "-frames:v", &MOST_FRAMES.to_string()]);
     command.args(["-pix_fmt", "yuv420p", "-f", "yuv4mpegpipe", "pipe:1"]);
+    // That output has lost the clip's frame rate, so FFmpeg also writes one tiny frame whose header has it.
+    let (first_frame, mut output) = (workspace.file("first.y4m"), OsString::from("file:"));
+    output.push(&first_frame);
+    command.args(["-map", "0:v:0", "-frames:v", "1", "-s", "16x16", "-pix_fmt", "yuv420p"]).arg(output);
     command.stdin(if file.is_some() { Stdio::null() } else { Stdio::piped() }).stdout(Stdio::piped());
     let mut child = Child::start(command.stderr(workspace.log()?), &workspace).map_err(|error| {
         let message = format!("it is not Y4M, and FFmpeg cannot be started to decode it: {error}");
@@ -151,7 +155,13 @@ fn through_ffmpeg(
             let message = format!("FFmpeg cannot decode it: {}", workspace.log_tail());
             Err(Error::of(ErrorKind::InvalidStream, message, "give a whole video file, or Y4M"))
         }
-        _ => sampled,
+        _ => {
+            let (mut excerpts, frames) = sampled?;
+            let header = File::open(first_frame).ok().and_then(|file| Y4mReader::new(BufReader::new(file), 0).ok());
+            let fps = header.and_then(|header| header.clip_format().fps);
+            excerpts.iter_mut().flat_map(|excerpt| &mut excerpt.clip_format).for_each(|format| format.fps = fps);
+            Ok((excerpts, frames))
+        }
     }
 }
 
@@ -180,7 +190,9 @@ pub(crate) fn sample_y4m(
             frames.truncate(if frames.len() >= half && kept.len() < sampling.most_excerpts { half } else { 0 });
         }
         if is_wanted && !frames.is_empty() {
-            kept.push(Excerpt::new(name, first, clip.size(), clip.reduction, frames));
+            let mut excerpt = Excerpt::new(name, first, clip.size(), clip.reduction, frames);
+            excerpt.clip_format = Some(clip.clip_format());
+            kept.push(excerpt);
         }
         if is_last {
             break;

@@ -58,8 +58,17 @@ impl SampleFormat {
     }
 }
 
+/// The size and the frame rate of a clip, before it is scaled.
+#[derive(Clone, Copy, Debug)]
+pub struct ClipFormat {
+    pub size: (u32, u32),
+    /// A number of frames, and the seconds that they take. `None` if the header does not give them.
+    pub fps: Option<(u32, u32)>,
+}
+
 pub struct Y4mReader<R> {
     reader: R,
+    fps: Option<(u32, u32)>,
     width: usize,
     height: usize,
     format: SampleFormat,
@@ -90,7 +99,13 @@ impl<R: BufRead> Y4mReader<R> {
         let area = |reduction: usize| scaled(width, reduction) * scaled(height, reduction);
         let reduction =
             (1..width.max(height)).find(|&reduction| area(reduction) <= most_samples.max(LEAST_SIDE.pow(2)));
-        Ok(Self { reader, width, height, format, frames: 0, bytes: 0, reduction: reduction.unwrap_or(1) })
+        let terms = parameter('F').and_then(|ratio| ratio.split_once(':'));
+        let fps = terms.and_then(|(frames, seconds)| frames.parse().ok().zip(seconds.parse().ok()));
+        Ok(Self { reader, fps, width, height, format, frames: 0, bytes: 0, reduction: reduction.unwrap_or(1) })
+    }
+
+    pub fn clip_format(&self) -> ClipFormat {
+        ClipFormat { size: (self.width as u32, self.height as u32), fps: self.fps }
     }
 
     /// The width and height of scaled frames.

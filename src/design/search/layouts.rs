@@ -49,7 +49,7 @@ impl Space<'_> {
             let recipe = Recipe { slice_type: rules.slice_type, long_term, ..Recipe::new(kind, size, refs) };
             Some(Gop { recipe: Some(recipe), ..self.gop_of(recipe.structure().ok()?.0) })
         };
-        let gops = match (&rules.sub_layers, self.follower) {
+        let gops = match (&rules.sub_layers, self.target) {
             (_, TargetEncoder::X265(_)) => {
                 let plain = |settings: Settings| Some(self.gop_of(Structure::new(settings.rows(1)).ok()?));
                 self.x265_starts().into_iter().filter_map(plain).collect_vec()
@@ -128,7 +128,7 @@ impl Space<'_> {
     /// The x265 settings that the search may use. They keep the input's sub-layers, and have B pictures only if the
     /// input allows B slices.
     fn x265_family(&self) -> Vec<Settings> {
-        let TargetEncoder::X265(version) = self.follower else { return Vec::new() };
+        let TargetEncoder::X265(version) = self.target else { return Vec::new() };
         let rules = self.row_rules(None);
         let sub_layers = self.own.as_ref().map(|own| x265::Request::of(&own.structure).settings.sub_layers);
         let allows = |settings: &Settings| {
@@ -167,7 +167,7 @@ impl Space<'_> {
             own.intra_qp_offset = anchor.structure.intra_qp_offset();
         }
         let mut starts = vec![own.within(bounds, false)];
-        if matches!(self.follower, TargetEncoder::X265(_)) {
+        if matches!(self.target, TargetEncoder::X265(_)) {
             for settings in self.x265_starts() {
                 let layouts = self
                     .starting_counts(settings.size() as i32)

@@ -33,6 +33,8 @@ use crate::{
 
 /// How many of the best starting points are tuned before one is chosen.
 const RIVALS: usize = 3;
+/// A budget of this many candidates or fewer is better spent on one rival than on choosing among them.
+const SMALL_BUDGET: usize = 100;
 /// The least gain, in percent, for which a tier's QP, the structure or one picture is changed.
 const TIER_MARGIN: f64 = 0.05;
 const STRUCTURE_MARGIN: f64 = 0.25;
@@ -76,11 +78,10 @@ impl<'a> GopSearch<'a> {
     /// Runs the search. Returns the best candidate, followed by runners-up that a different encoder or other video may
     /// prefer.
     pub fn run(&mut self) -> Result<Vec<Scored>> {
-        let starts = self.centred(self.space.starts(self.anchor))?;
+        let starts = self.at_anchor_quality(self.space.starts(self.anchor))?;
         let mut rivals = Vec::new();
         for start in starts.into_iter().take(RIVALS) {
-            // A small budget is better spent on one candidate.
-            let can_afford = self.budget > 100;
+            let can_afford = self.budget > SMALL_BUDGET;
             rivals.push(if can_afford {
                 self.round(&start, tier_qp_moves(&start.candidate, 2), TIER_MARGIN)?
             } else {
@@ -129,7 +130,7 @@ impl<'a> GopSearch<'a> {
     pub fn widen(&mut self, best: &Scored) -> Result<Scored> {
         let is_new = |start: &GopCandidate| !self.scores.contains_key(start);
         let starts = self.space.starts(self.anchor).into_iter().filter(is_new).rev().take(RIVALS * 2).collect_vec();
-        let first = self.centred(starts)?.into_iter().next();
+        let first = self.at_anchor_quality(starts)?.into_iter().next();
         let start = first.filter(|first| first.excess < best.excess).unwrap_or_else(|| best.clone());
         let restructured = self.restructure(&start)?;
         self.round(&restructured, tier_qp_moves(&restructured.candidate, 2), TIER_MARGIN)
@@ -161,12 +162,12 @@ impl<'a> GopSearch<'a> {
         }
         let lengths =
             [1, 2, 3, 5, 8, 13].into_iter().map(|length| gains.len().min(length)).dedup().filter(|&length| length > 0);
-        let best = self.centred(lengths.map(|length| combined[length].clone()).collect())?.into_iter().next();
+        let best = self.at_anchor_quality(lengths.map(|length| combined[length].clone()).collect())?.into_iter().next();
         Ok(best.filter(|best| best.excess < from.excess - margin).unwrap_or_else(|| from.clone()))
     }
 
     /// The allowed `candidates`, best first, each with all its QP offsets shifted to give the anchor's quality.
-    fn centred(&mut self, candidates: Vec<GopCandidate>) -> Result<Vec<Scored>> {
+    fn at_anchor_quality(&mut self, candidates: Vec<GopCandidate>) -> Result<Vec<Scored>> {
         /// How many QP steps a design's quality may be from the anchor's. QPs are integers, so this must be at least
         /// 0.5.
         const TOLERANCE: f64 = 0.6;
@@ -202,8 +203,8 @@ impl<'a> GopSearch<'a> {
             allowed.iter().take(self.budget).map(|(candidate, input)| (*candidate, input)).unzip();
         self.budget -= new.len();
         for (candidate, results) in new.into_iter().zip(self.tests.points(&inputs)?) {
-            let doubted = |score: Score| Score { excess: score.excess + doubt(candidate), ..score };
-            self.scores.extend(score(self.anchor_results, &results).map(|score| (candidate.clone(), doubted(score))));
+            let penalised = |score: Score| Score { excess: score.excess + weak_intra_penalty(candidate), ..score };
+            self.scores.extend(score(self.anchor_results, &results).map(|score| (candidate.clone(), penalised(score))));
         }
         Ok(candidates.iter().map(|candidate| self.scores.get(candidate).copied()).collect())
     }
@@ -214,7 +215,7 @@ impl<'a> GopSearch<'a> {
 /// More pictures depend on an intra picture than on any other, so it should have the lowest QP. A short excerpt can
 /// suggest otherwise, as when a scene cut follows the intra picture, but that gain does not carry over to the rest of
 /// the video.
-fn doubt(candidate: &GopCandidate) -> f64 {
+fn weak_intra_penalty(candidate: &GopCandidate) -> f64 {
     const PER_SQUARED_STEP: f64 = 0.1;
     let finest = candidate.pictures.iter().map(|picture| picture.qp_offset).min().unwrap_or(0);
     PER_SQUARED_STEP * f64::from((candidate.intra_qp_offset - finest).max(0).pow(2))

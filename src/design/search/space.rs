@@ -9,7 +9,7 @@ use super::{
 use crate::{
     design::{
         options::TargetEncoder,
-        trial::{Encoder, MAX_QP, for_frames, gop_of},
+        trial::{Encoder, for_frames, gop_of},
     },
     export::{
         hm,
@@ -17,7 +17,7 @@ use crate::{
     },
     hevc::{
         dpb::SUB_LAYERS,
-        syntax::{MAX_USED, SliceType},
+        syntax::{MAX_QP, MAX_USED, SliceType},
     },
     planning::{
         gop::{Gop, Limits, LongTerm, Row, Structure, x265},
@@ -36,7 +36,7 @@ const DEFAULT_ACTIVE_REFS: u8 = 6;
 #[derive(Clone)]
 pub struct Space<'a> {
     pub requirements: Requirements,
-    pub(super) follower: TargetEncoder,
+    pub(super) target: TargetEncoder,
     /// Whether HM must accept a design's `FrameN` rows. This is set if HM accepts the anchor's rows.
     suits_hm: bool,
     encoder: &'a dyn Encoder,
@@ -48,10 +48,10 @@ pub struct Space<'a> {
 }
 
 impl<'a> Space<'a> {
-    pub fn new(mut requirements: Requirements, follower: TargetEncoder, encoder: &'a dyn Encoder, qp: u8) -> Self {
+    pub fn new(mut requirements: Requirements, target: TargetEncoder, encoder: &'a dyn Encoder, qp: u8) -> Self {
         let input = requirements.input();
         let own = input.and_then(|input| gop_of(input).ok()).cloned();
-        let follower = match follower {
+        let target = match target {
             TargetEncoder::Any if input.is_some_and(|input| input.hm_columns.is_some()) => TargetEncoder::Hm,
             TargetEncoder::Any if requirements.sequence.x265_rules => {
                 let needs_v4 =
@@ -64,7 +64,7 @@ impl<'a> Space<'a> {
             // A low-delay input asks for a low-delay design, unless it states a delay limit of its own.
             requirements.limits.delay.get_or_insert(0);
         }
-        Self { requirements, follower, suits_hm: false, encoder, lengths: Vec::new(), qp, own }
+        Self { requirements, target, suits_hm: false, encoder, lengths: Vec::new(), qp, own }
     }
 
     pub fn with_lengths(self, lengths: impl Iterator<Item = usize>) -> Self {
@@ -97,7 +97,7 @@ impl<'a> Space<'a> {
         let long_term = long_term.map_or(0, |(_, count)| count);
         // Long-term pictures follow short-term ones in list 0, so the short-term ones must leave room for them.
         l0 = l0.saturating_sub(long_term as u8).max(1);
-        if slice_type == SliceType::P || self.follower == TargetEncoder::Hm {
+        if slice_type == SliceType::P || self.target == TargetEncoder::Hm {
             l0 = if slice_type == SliceType::P { l0 } else { l0.min(l1) };
             l1 = l0;
         }
@@ -116,7 +116,7 @@ impl<'a> Space<'a> {
     pub(super) fn gop_of(&self, structure: Structure) -> Gop {
         let mut gop = Gop { limits: self.limits(), ..self.requirements.gop_of(structure) };
         gop.enhancement = self.own.as_ref().and_then(|own| own.enhancement.clone());
-        match self.follower {
+        match self.target {
             TargetEncoder::Any => {}
             TargetEncoder::Hm => gop.sequence.refill = true,
             TargetEncoder::X265(_) => (gop.sequence.x265_rules, gop.sequence.refill) = (true, false),
@@ -128,7 +128,7 @@ impl<'a> Space<'a> {
     pub(super) fn admit(&self, input: Input, is_design: bool) -> Result<Input> {
         let scheduled = ScheduledGop::new(gop_of(&input)?.clone(), input.video, None)?;
         let input = Input { content: Content::Gop(scheduled.gop.clone()), ..input };
-        let check = |input: &Input, ScheduledGop { gop, schedule, .. }: &ScheduledGop| match self.follower {
+        let check = |input: &Input, ScheduledGop { gop, schedule, .. }: &ScheduledGop| match self.target {
             TargetEncoder::Hm if is_design => hm::check_follows(input, gop, schedule),
             TargetEncoder::Any if !self.suits_hm => Ok(()),
             TargetEncoder::Any | TargetEncoder::Hm => hm::export(input, gop, schedule, None).map(drop),

@@ -12,6 +12,7 @@ use std::{fmt, path::PathBuf};
 use itertools::Itertools;
 
 use crate::{
+    hevc::syntax::MAX_QP,
     planning::{
         gop::{
             Gop, Schedule,
@@ -134,7 +135,7 @@ pub fn export(input: &Input, gop: &Gop, schedule: &Schedule, options: &X265Optio
 
 /// Checks the options, and returns the qpfile's path as text.
 fn check_options<'a>(gop: &Gop, options: &'a X265Options) -> Result<&'a str> {
-    if i32::from(options.qp) > qp::MAX_QP {
+    if options.qp > MAX_QP {
         return Err(Error::of(ErrorKind::Usage, format!("the QP is {}", options.qp), "give a QP from 0 to 51"));
     }
     if gop.frames() > limits::QPFILE_FRAMES {

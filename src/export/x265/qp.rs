@@ -5,7 +5,7 @@ use std::{cmp::Reverse, fmt::Write};
 use itertools::Itertools;
 
 use crate::{
-    hevc::syntax::SliceType,
+    hevc::syntax::{MAX_QP, SliceType},
     planning::gop::{
         Picture, Schedule,
         x265::{FollowedPlan, FrameType},
@@ -14,13 +14,11 @@ use crate::{
 
 use super::arguments::{Argument, valued};
 
-/// The highest QP that a qpfile may have. The lowest is 0.
-pub const MAX_QP: i32 = 51;
 /// The most zones that FFmpeg is given. More would not fit in the 32,767 characters of a Windows command line.
 const MAX_ZONES: usize = 1500;
 
 fn qp_of(picture: &Picture, base: u8) -> i32 {
-    (i32::from(base) + picture.qp_offset).clamp(0, MAX_QP)
+    (i32::from(base) + picture.qp_offset).clamp(0, MAX_QP.into())
 }
 
 /// One line for each frame in output order: its number, its type and its QP.
@@ -41,7 +39,7 @@ pub fn qpfile(schedule: &Schedule, followed: &FollowedPlan, base: u8, warnings: 
         }
     }
     let mut wanted = schedule.counted().map(|(picture, _)| i32::from(base) + picture.qp_offset);
-    let outside = wanted.find(|qp| !(0..=MAX_QP).contains(qp));
+    let outside = wanted.find(|qp| !(0..=i32::from(MAX_QP)).contains(qp));
     warnings.extend(outside.map(|qp| format!("x265 takes QPs from 0 to {MAX_QP}, so a QP of {qp} is clipped")));
     text
 }

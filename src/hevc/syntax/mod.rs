@@ -37,7 +37,7 @@ pub use long_term::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES};
 pub use parser::{Fault, Item, PPS_IDS, Parser, SPS_IDS, Slice, Unit};
 pub use pps::Pps;
 pub use profile::{ProfileTierLevel, SubLayerBuffer, SubLayerOrdering};
-pub use slice::{SliceBits, SliceHeader, SliceType};
+pub use slice::{MAX_QP, SliceBits, SliceHeader, SliceType};
 pub use slice_refs::{ListModification, RefPic, References};
 pub use sps::Sps;
 pub use vps::Vps;

@@ -12,6 +12,9 @@ use crate::hevc::{
 
 use super::{MAX_ACTIVE, Pps, PredWeightTable, RefPic, References, Sps, nal::NalHeader};
 
+/// The highest QP. The lowest is 0 at 8 bits, and 6 less for each further bit.
+pub const MAX_QP: u8 = 51;
+
 /// `slice_type`. Each variant's discriminant is its value in H.265 Table 7-7.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
 pub enum SliceType {

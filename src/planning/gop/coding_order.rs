@@ -190,7 +190,7 @@ impl Walk {
     /// The next picture in coding order, or `None` if it depends on frames that have not arrived.
     pub fn next(&mut self, frames: Frames) -> Option<Step<'_>> {
         let mut current = self.decision(frames)?;
-        if self.has_lost_count(current) {
+        if self.would_miscount_poc(current) {
             self.interruption = Some(Interruption::Idr);
             current = self.decision(frames)?;
         }
@@ -268,7 +268,7 @@ impl Walk {
     }
 
     /// Whether so many pictures of sub-layer 0 were dropped that a decoder could not derive the next picture's POC.
-    fn has_lost_count(&self, current: Decision) -> bool {
+    fn would_miscount_poc(&self, current: Decision) -> bool {
         let pattern = &self.patterns[current.index][self.done];
         let oldest = self.room(self.cursor.base + pattern.poc as u64).oldest_short_term;
         !pattern.header().is_idr() && self.sent.anchor < oldest

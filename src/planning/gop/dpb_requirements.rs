@@ -98,11 +98,11 @@ fn mark<T>(dpb: &mut Dpb<T>, frame: i64, picture: &Picture) {
 
 impl Schedule {
     /// The DPB requirements of the planned pictures.
-    pub fn survey(&self) -> DpbRequirements {
-        let (mut survey, mut decoder) = (DpbRequirements::default(), ModelDecoder::default());
+    pub fn dpb_requirements(&self) -> DpbRequirements {
+        let (mut needs, mut decoder) = (DpbRequirements::default(), ModelDecoder::default());
         // Two repeats of each run cover every way in which one GOP follows another.
-        self.placed(2).for_each(|(base, gop)| survey.add(&mut decoder, base, &gop.pictures));
-        survey
+        self.placed(2).for_each(|(base, gop)| needs.add(&mut decoder, base, &gop.pictures));
+        needs
     }
 
     /// For each picture of [`Self::counted`] and each of its long-term entries, the fewest POC LSBs that identify the
@@ -141,8 +141,8 @@ impl Gop {
         let has_closed_gops = !self.sequence.leading_pictures && !self.structure.is_in_output_order();
         let whole = |number| deriver.pictures(Shape { number, last: size, restart: None, is_intra: false });
 
-        let (mut survey, mut decoder, first) = (DpbRequirements::default(), ModelDecoder::default(), whole(0));
-        survey.add(&mut decoder, 0, &[deriver.first()]);
+        let (mut needs, mut decoder, first) = (DpbRequirements::default(), ModelDecoder::default(), whole(0));
+        needs.add(&mut decoder, 0, &[deriver.first()]);
         // Go one GOP further: the first GOP past the start-up follows a start-up GOP, so its needs can differ from the
         // next one's.
         for gop in 0..=last_number + 1 {
@@ -162,19 +162,19 @@ impl Gop {
                 }
                 let mut branch = decoder.clone();
                 let pictures = deriver.pictures(Shape { number, last, restart, is_intra: is_random_access });
-                survey.add(&mut branch, base, &pictures);
+                needs.add(&mut branch, base, &pictures);
                 if restart.is_some() && !is_random_access && left - i64::from(last) > size.into() {
-                    survey.add(&mut branch, base + i64::from(last), &first);
+                    needs.add(&mut branch, base + i64::from(last), &first);
                 }
             }
             if left > size.into() {
-                survey.add(&mut decoder, base, &whole(number));
+                needs.add(&mut decoder, base, &whole(number));
             }
         }
         let long_term = self.long_term.map_or(0, |rules| rules.most_held(period));
-        for needs in &mut survey.buffering {
+        for needs in &mut needs.buffering {
             needs.dpb_size = (needs.dpb_size + long_term).min(room.max(needs.dpb_size));
         }
-        survey
+        needs
     }
 }

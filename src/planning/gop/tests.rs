@@ -47,7 +47,7 @@ fn decode(gop: &Gop) {
     assert!(schedule.expand().map(|(poc, _)| poc).sorted().eq(0..gop.frames() as i64), "{gop:?}");
     assert_eq!(schedule.counted().map(|(_, count)| count).sum::<u64>(), gop.frames());
     let (mut references, mut irap, mut irap_before) = (BTreeMap::<i64, &Picture>::new(), 0, 0);
-    let (mut tid0, span) = (0, schedule.survey().poc_span as i64);
+    let (mut tid0, span) = (0, schedule.dpb_requirements().poc_span as i64);
     for (poc, picture) in schedule.expand() {
         let is_due = gop.sequence.intra_period.is_some_and(|period| (poc as u64).is_multiple_of(period));
         assert_eq!(picture.header().is_irap(), poc == 0 || (is_due && gop.sequence.refresh != Refresh::None));
@@ -76,7 +76,7 @@ fn decode(gop: &Gop) {
         references.retain(|other, _| picture.rps.find((other - poc) as i32).is_some());
         references.insert(poc, picture);
     }
-    let buffering = schedule.survey().buffering;
+    let buffering = schedule.dpb_requirements().buffering;
     for (layer, &needs) in (0..).zip(&buffering) {
         assert!(needs.reorder < needs.dpb_size && outputs_in_order(&schedule, layer, needs), "{gop:?}");
     }

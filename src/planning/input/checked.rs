@@ -108,6 +108,16 @@ impl Requirements {
         self.stated_keys.contains(key)
     }
 
+    /// Whether the input leaves all of `[video]` and `[tools]` at their defaults.
+    pub(crate) fn has_default_video(&self) -> bool {
+        self.video == Video::default() && !self.stated_keys.iter().any(|key| key.starts_with("video."))
+    }
+
+    pub(crate) fn set_video(&mut self, video: Video) {
+        self.video = video;
+        self.input.iter_mut().for_each(|input| input.video = video);
+    }
+
     /// Fails if there is neither a GOP nor sets.
     pub(crate) fn into_input(self) -> Result<Input> {
         let help = "add one of them; `rpsopt init` prints a file to start from";

@@ -56,23 +56,31 @@ impl Default for Video {
 }
 
 impl Video {
-    /// The format that `sps` declares, as nearly as `[video]` can say it.
-    pub fn of_sps(sps: &Sps) -> Self {
-        let ((width, height), timing, default) = (sps.cropped_size(), sps.vui.timing, Self::default());
-        let chroma_format = ChromaFormat::NAMES[sps.chroma_format_idc as usize % 4].1;
+    /// The valid format that is nearest to a size and a frame rate which a stream or a clip gives.
+    pub fn nearest((width, height): (u32, u32), fps: Option<(u32, u32)>, chroma_format: ChromaFormat) -> Self {
+        let default = Self::default();
         let side =
             |side: u32, axis: usize| side.clamp(2, limits::SIDE).next_multiple_of(chroma_format.subsampling()[axis]);
         // Some encoders count fields, or give a clock that is no frame rate at all.
-        let states_fps = (1..=300).contains(&timing.time_scale.checked_div(timing.num_units_in_tick).unwrap_or(0));
-        let mut video = Self {
+        let fps = fps.filter(|&(frames, seconds)| (1..=300).contains(&frames.checked_div(seconds).unwrap_or(0)));
+        Self {
             width: side(width, 0),
             height: side(height, 1),
-            fps: if states_fps { (timing.time_scale, timing.num_units_in_tick) } else { default.fps },
-            states_fps,
+            fps: fps.unwrap_or(default.fps),
+            states_fps: fps.is_some(),
             chroma_format,
+            ..default
+        }
+    }
+
+    /// The format that `sps` declares, as nearly as `[video]` can say it.
+    pub fn of_sps(sps: &Sps) -> Self {
+        let chroma_format = ChromaFormat::NAMES[sps.chroma_format_idc as usize % 4].1;
+        let fps = (sps.vui.timing.time_scale, sps.vui.timing.num_units_in_tick);
+        let mut video = Self {
             bit_depths: sps.bit_depths().map(|depth| depth.min(12)),
             display: sps.vui.display,
-            ..default
+            ..Self::nearest(sps.cropped_size(), Some(fps), chroma_format)
         };
         let (is_matrix_wrong, display) = (video.matrix_needs().is_some(), &mut video.display);
         if is_matrix_wrong {

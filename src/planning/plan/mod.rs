@@ -18,6 +18,7 @@ mod table_problem;
 
 pub use candidates::LongTermSlices;
 pub use headers::Headers;
+pub use limit_checks::DpbLimits;
 pub use long_term::LongTermCoding;
 pub use options::{Objective, Options, Prediction};
 pub use read_back::{CodedTable, PlannedSet, SetCoding};

@@ -58,7 +58,7 @@ impl ScheduledGop {
 
     fn unchecked(gop: Gop, given_up: Vec<GivenUp>) -> Result<Self> {
         let schedule = Schedule::new(&gop)?;
-        Ok(Self { dpb: schedule.survey(), gop, schedule, given_up, warnings: Vec::new() })
+        Ok(Self { dpb: schedule.dpb_requirements(), gop, schedule, given_up, warnings: Vec::new() })
     }
 
     /// The generated GOP with as many of its references as `allowed` has room for.
@@ -160,7 +160,7 @@ fn fit_lists(gop: &Gop, recipe: Recipe, warnings: &mut Vec<String>) -> Recipe {
 fn nothing_fits(gop: &Gop, recipe: Recipe, allowed: DpbLimits) -> Result<Error> {
     let least_needs = |size: i32| {
         let (smallest, _) = regenerate(gop, Recipe { size, room: Some(0), ..recipe })?;
-        Ok::<_, Error>(Schedule::new(&smallest)?.survey().highest())
+        Ok::<_, Error>(Schedule::new(&smallest)?.dpb_requirements().highest())
     };
     let needs = least_needs(recipe.size)?;
     let (limits, raise) = allowed.excess(gop, needs);

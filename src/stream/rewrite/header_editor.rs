@@ -168,7 +168,7 @@ impl LiveState {
         // Sending the original SPS in the middle of a sequence makes a decoder lose its references. So wait for the
         // next IDR or BLA picture, unless this slice may be misread or no slice has been rewritten yet.
         let is_hidden = match parsed {
-            Ok(unit) => matches!(unit.item, Item::Slice(slice) if Hazard::hides(slice)),
+            Ok(unit) => matches!(unit.item, Item::Slice(slice) if Hazard::may_be_misread(slice)),
             Err(fault) => self.has_unread_set && fault.is_orphan(),
         };
         let must_leave = is_hidden || (hazard.is_some() && totals.slices == 0);

@@ -235,13 +235,13 @@ impl<'a> Optimizer<'a> {
     }
 
     /// The numbers of the distinct SPSs in a table group.
-    fn kinds(&self, group: usize) -> impl Iterator<Item = usize> + Clone {
+    fn sps_numbers(&self, group: usize) -> impl Iterator<Item = usize> + Clone {
         self.stats.spss.items.iter().positions(move |kind| usize::from(kind.group) == group)
     }
 
     /// The header classes that signal a set under a group's table, each with its count and the set's number.
     fn signalling(&self, group: usize) -> impl Iterator<Item = (&HeaderClass, u64, u16)> + Clone {
-        let classes = self.kinds(group).flat_map(|kind| &self.by_sps[kind]);
+        let classes = self.sps_numbers(group).flat_map(|kind| &self.by_sps[kind]);
         classes.filter_map(|(key, count)| Some((key, *count, key.set?.0)))
     }
 
@@ -265,7 +265,7 @@ impl<'a> Optimizer<'a> {
         may_keep: bool,
     ) -> Result<Option<NewTable>> {
         let (stats, group) = (self.stats, &self.stats.groups.items[number]);
-        let Some(first) = self.kinds(number).next().filter(|_| group.has_slices) else { return Ok(None) };
+        let Some(first) = self.sps_numbers(number).next().filter(|_| group.has_slices) else { return Ok(None) };
         let mut usage = BTreeMap::<u16, Usage>::new();
         for (key, count, set) in self.signalling(number) {
             let parts = choice.parts(stats, key);
@@ -283,7 +283,7 @@ impl<'a> Optimizer<'a> {
 
         let whole = Bits::write(|writer| choice.spss[first].clone().code(writer)).map_err(Error::internal)?;
         let other_bits = (whole.len() - group.table.bits().map_err(Error::internal)?.len()) as u32;
-        let copies = self.kinds(number).map(|kind| stats.spss.items[kind].copies).sum();
+        let copies = self.sps_numbers(number).map(|kind| stats.spss.items[kind].copies).sum();
         let mut task = TableProblem { sets, usage, copies, padded_after: Some(other_bits), halvings };
         if options.objective == Some(Objective::Table) {
             if task.sets.len() > MAX_TABLE {

@@ -57,15 +57,6 @@ impl Project {
     }
 }
 
-/// The probe stream of a GOP, with only the pictures whose number in coding order `keep` accepts.
-pub fn probe_with(toml: &str, keep: impl Fn(usize) -> bool) -> Vec<u8> {
-    let scratch = Scratch::new();
-    let probe = plan(toml, |options| options.effort = 0).emit(rpsopt::Format::Probe).unwrap();
-    let (mut units, mut numbers) = (streams::units(&scratch.write("probe.265", probe.bytes)), 0..);
-    units.retain(|unit| unit[0] >> 1 >= 32 || keep(numbers.next().unwrap()));
-    streams::joined(&units)
-}
-
 /// A hierarchy of 4, coded as POC 0 4 2 1 3 8 6 5 7 12 and so on.
 fn stream(keep: impl Fn(usize) -> bool) -> Vec<u8> {
     probe_with("gop = { structure = 'hierarchical', size = 4 }\nsequence.frames = 41", keep)

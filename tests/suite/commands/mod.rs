@@ -1,4 +1,4 @@
 //! `check` and `compare`.
 
 mod check;
-pub mod check_reports;
+mod check_reports;

@@ -167,3 +167,12 @@ impl Scratch {
 pub fn fixture_path(name: &str) -> String {
     path(&format!("tests/fixtures/{name}"))
 }
+
+/// The probe stream of a GOP, with only the pictures whose number in coding order `keep` accepts.
+pub fn probe_with(toml: &str, keep: impl Fn(usize) -> bool) -> Vec<u8> {
+    let scratch = Scratch::new();
+    let probe = plan(toml, |options| options.effort = 0).emit(rpsopt::Format::Probe).unwrap();
+    let (mut units, mut numbers) = (streams::units(&scratch.write("probe.265", probe.bytes)), 0..);
+    units.retain(|unit| unit[0] >> 1 >= 32 || keep(numbers.next().unwrap()));
+    streams::joined(&units)
+}

@@ -106,6 +106,10 @@ fn other_formats_come_through_ffmpeg_from_a_file_or_a_pipe() {
         let (other, frame) = sampled(clips);
         assert!(frame == expected && other[0]["frames"] == excerpts[0]["frames"]);
     }
+    let (ntsc, gop) = (scratch.path("ntsc.mp4"), scratch.path("gop.toml"));
+    run("ffmpeg", ["-nostdin", "-f", "lavfi", "-i", "testsrc2=s=96x64:r=30000/1001:d=0.3", "-c:v", "mpeg4", &ntsc]);
+    rpsopt().args(["design", "--clip", &ntsc, "--effort", "0", "-o", &gop]).assert().success();
+    assert_has(&std::fs::read_to_string(gop).unwrap(), &["width = 96\nheight = 64\nfps = \"30000/1001\"\n"]);
     assert_has(
         &refusal(&["design", "--clip", &scratch.write("junk.mp4", "no video")]),
         &["junk.mp4", "FFmpeg cannot decode it"],

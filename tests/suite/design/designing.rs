@@ -31,6 +31,15 @@ fn values(report: &Value, key: &str) -> Vec<Value> {
 }
 
 #[test]
+fn a_design_has_its_clips_size_and_frame_rate_unless_the_input_describes_the_video() {
+    // Level 1 would not allow the default of 1920x1080.
+    let (written, _, report) = gaining("[limits]\nlevel = 1\n");
+    assert_has(&written, &["width = 64\nheight = 64\nfps = 25\n"]);
+    assert_eq!(report["general_level_idc"], 30);
+    assert_has(&gaining("[video]\nwidth = 1920\n").0, &["width = 1920\nheight = 1080\nfps = 60\n"]);
+}
+
+#[test]
 fn a_design_without_a_gop_keeps_to_all_its_limits_and_its_sequence() {
     let limits = "[limits]\ndpb_size = 4\ndelay = 4\nactive_refs = [2, 1]\nqp_spread = 8\n";
     let (written, _, report) = gaining(&format!("[sequence]\nintra_period = 30\nrefresh = \"idr\"\n{limits}"));

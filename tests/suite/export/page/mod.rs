@@ -6,7 +6,7 @@ use itertools::Itertools;
 use rpsopt::{Format, Source};
 use serde_json::{Value, json};
 
-use crate::{commands::check_reports::probe_with, common::*};
+use crate::common::*;
 use browser::Browser;
 
 const HOSTILE: &str = "<img src=x onerror=document.title='run'><!--<script>{0}&amp;.265";
