@@ -22,14 +22,14 @@ use clap::Parser;
 use commands::Command;
 use terminal::{Stdout, tell};
 
-/// Finds the cheapest coding of HEVC reference picture sets, proves how good it is, and writes the bits.
+/// Chooses an HEVC GOP, writes its headers in the fewest bits, and checks that streams will play.
 #[derive(Parser)]
 #[command(
     version,
     max_term_width = 110,
     after_help = "\
 Examples:
-  rpsopt init ra16 > gop.toml
+  rpsopt design --delay 4 --dpb-size 4 --clip talk.mp4 -o gop.toml
   rpsopt optimize gop.toml -o headers.265
   rpsopt verify in.mp4
   rpsopt rewrite in.mp4 -o out.mp4

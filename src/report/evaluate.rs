@@ -15,7 +15,7 @@ pub(super) const TITLES: [&str; 10] =
     ["GOP", ">Size", ">Delay", ">DPB", ">Reorder", ">Loss reaches", ">RPS bits", ">PSNR", ">Worst", ">BD-rate"];
 
 pub(super) const LEGEND: &str = "Loss reaches: the frames that one lost picture spoils, at worst (and on average). \
-    RPS bits: in so many frames. PSNR and Worst: the mean and the lowest of the pictures' luma PSNRs, in dB. \
+    RPS bits: the bits of the reference picture sets, and the frames that they are counted over. PSNR and Worst: the mean and the lowest of the pictures' luma PSNRs, in dB. \
     BD-rate: an estimate of the bits at equal PSNR, against the first GOP.";
 
 /// A change in percent, with its sign.

@@ -12,7 +12,7 @@ use crate::cli::{
     terminal::warn,
 };
 
-/// Show what every dialect costs on one input
+/// Show what one input costs in the standard, and in each of its draft syntaxes
 #[derive(Args)]
 #[command(after_help = "Examples:\n  rpsopt compare gop.toml --objective table\n  rpsopt compare stream.265")]
 #[command(mut_arg("dialect", |arg| arg.hide(true)))]

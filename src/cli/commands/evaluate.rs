@@ -47,8 +47,10 @@ enum EncoderName {
     X265,
 }
 
+const ENCODER_HEADING: &str = "Options for HM and x265";
+const SEARCH_HEADING: &str = "Search options";
+
 #[derive(Args)]
-#[command(next_help_heading = "Measuring options")]
 pub struct Measure {
     /// Video to measure on: Y4M, or anything that FFmpeg reads; can be repeated [default: generated scenes]
     #[arg(long = "clip", value_name = "FILE", value_hint = ValueHint::FilePath)]
@@ -57,29 +59,29 @@ pub struct Measure {
     #[arg(long, value_name = "N", default_value_t = MeasureOptions::default().qp)]
     #[arg(value_parser = value_parser!(u8).range(..=51))]
     qp: u8,
-    /// What measures
+    /// The encoder that measures each GOP
     #[arg(long, value_name = "NAME", ignore_case = true, default_value = "model")]
     encoder: EncoderName,
     /// The file of HM or x265 [default: found on the PATH]
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::ExecutablePath)]
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::ExecutablePath, help_heading = ENCODER_HEADING)]
     encoder_path: Option<PathBuf>,
     /// One more argument for HM or x265, after rpsopt's own; can be repeated
-    #[arg(long = "encoder-arg", value_name = "ARG", allow_hyphen_values = true)]
+    #[arg(long = "encoder-arg", value_name = "ARG", allow_hyphen_values = true, help_heading = ENCODER_HEADING)]
     encoder_args: Vec<OsString>,
     /// The longest that one encode by HM or x265 may take [default: 600]
-    #[arg(long, value_name = "SECONDS", value_parser = value_parser!(u32).range(1..))]
+    #[arg(long, value_name = "SECONDS", value_parser = value_parser!(u32).range(1..), help_heading = ENCODER_HEADING)]
     time_limit: Option<u32>,
     /// Scale larger frames down to about this area [default: about 280x157]
-    #[arg(long, value_name = "WxH", value_parser = area)]
+    #[arg(long, value_name = "WxH", value_parser = area, help_heading = SEARCH_HEADING)]
     frame_size: Option<usize>,
     /// The intra period, in place of the input's; 0 or -1 for none
     #[arg(long, value_name = "N", allow_negative_numbers = true, value_parser = value_parser!(i32).range(-1..))]
     intra_period: Option<i32>,
     /// How hard to search, from 0 up, counted in work and not in time
-    #[arg(long, value_name = "N", default_value_t = MeasureOptions::default().effort)]
+    #[arg(long, value_name = "N", default_value_t = MeasureOptions::default().effort, help_heading = SEARCH_HEADING)]
     effort: u32,
     /// Threads to use; the result does not depend on it [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(..=1024))]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u16).range(..=1024), help_heading = SEARCH_HEADING)]
     threads: Option<u16>,
 }
 

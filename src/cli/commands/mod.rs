@@ -16,15 +16,15 @@ use super::{Cli, Result, print};
 
 #[derive(Subcommand)]
 pub enum Command {
-    Optimize(optimize::Arguments),
     Design(design::Arguments),
     Evaluate(evaluate::Arguments),
-    Compare(compare::Arguments),
-    Inspect(inspect::Arguments),
+    Init(init::Arguments),
+    Optimize(optimize::Arguments),
     Verify(verify::Arguments),
+    Inspect(inspect::Arguments),
     Rewrite(rewrite::Arguments),
     Check(check::Arguments),
-    Init(init::Arguments),
+    Compare(compare::Arguments),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  rpsopt completions bash > ~/.local/share/bash-completion/completions/rpsopt")]
     Completions {

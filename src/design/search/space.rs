@@ -115,7 +115,9 @@ impl<'a> Space<'a> {
     /// A GOP of `structure` with the sequence and the limits of a design.
     pub(super) fn gop_of(&self, structure: Structure) -> Gop {
         let mut gop = Gop { limits: self.limits(), ..self.requirements.gop_of(structure) };
-        gop.enhancement = self.own.as_ref().and_then(|own| own.enhancement.clone());
+        if let Some(own) = &self.own {
+            (gop.enhancement, gop.switch_points) = (own.enhancement.clone(), own.switch_points);
+        }
         match self.target {
             TargetEncoder::Any => {}
             TargetEncoder::Hm => gop.sequence.refill = true,

@@ -29,6 +29,10 @@ fn every_released_json_key_is_still_there_with_its_type() {
                 report = serde_json::from_slice(&done.stdout).unwrap_or_else(|_| panic!("{}", text(&done.stderr)));
                 continue;
             }
+            // Scope `all` once saved bytes here by a POC too narrow for keyframes. The next command has the same keys.
+            if first.starts_with("/wider_scopes/0/") && report["scope"] == "defaults" {
+                continue;
+            }
             let kind = match report.pointer(&first).unwrap_or_else(|| panic!("{first} is gone from {report}")) {
                 Value::Bool(_) => "boolean",
                 Value::Number(_) => "number",

@@ -54,7 +54,7 @@ fn a_low_delay_input_keeps_its_delay_its_slice_type_and_its_sub_layers() {
     let toml = "[gop]\nstructure = \"low-delay\"\ntemporal_layers = 3\ntype = \"P\"";
     let (written, _, report) = gaining(toml);
     assert_eq!(report["delay"], 0);
-    assert!(!written.contains("type = \"B\""));
+    assert!(!written.contains("type = \"B\"") && written.contains("switch_points = true"));
     assert_eq!(values(&report, "temporal_id"), values(&crate::common::report(&plan(toml, |_| ())), "temporal_id"));
 }
 

@@ -59,7 +59,11 @@ fn hm_rows_have_idcs_that_give_their_references() {
         assert_eq!(again.warnings(), [""; 0], "{name}");
         // The rows say all that counts, and a plan of them is what HM does.
         let again = again.emit(Format::Hm).unwrap();
-        assert_eq!((lines(&again), again.hm_rps_bits, again.warnings), (lines(&first), first.hm_rps_bits, vec![]));
+        // The picture format is written only for TOML, since a configuration has its own.
+        let is_format =
+            |line: &String| ["Profile", "ChromaFormat", "InternalBit"].iter().any(|it| line.starts_with(it));
+        let rows = lines(&first).into_iter().filter(|line| !is_format(line)).collect::<Vec<_>>();
+        assert_eq!((lines(&again), again.hm_rps_bits, again.warnings), (rows, first.hm_rps_bits, vec![]));
     }
     let hm = |toml: &str| plan(toml, |options| options.effort = 0).emit(Format::Hm);
     assert_has(&hm("gop = { structure = 'hierarchical', size = 3 }").unwrap().warnings[0], &["written twice"]);
