@@ -17,7 +17,7 @@ use super::{
     Failure, Result,
     files::{is_stdout, protect},
     print,
-    terminal::{Stdout, tell, warn},
+    terminal::{Stdout, StreamOut, tell, warn},
 };
 
 /// What a command prints about its work.
@@ -81,19 +81,38 @@ impl Report {
             self.added.insert("hm_rps_bits".into(), bits.into());
         }
         let Some(path) = path else { return Ok(()) };
+        let bytes = output.bytes.len() as u64;
         if is_stdout(path) {
-            print(&output.bytes).map(drop)?
-        } else {
-            self.warn(&output.replace(path)?)
+            return self.export_to_stdout(format, path, |out| Ok(out.write_all(&output.bytes).map(|()| bytes)?));
         }
-        self.wrote(path, &format.to_string(), output.bytes.len() as u64);
+        self.warn(&output.replace(path)?);
+        self.wrote(path, &format.to_string(), bytes);
+        Ok(())
+    }
+
+    /// Runs `write`, which returns its number of bytes. A reader such as `head` may stop early in a text format, but
+    /// a binary file that is cut short is a failure.
+    fn export_to_stdout(
+        &mut self,
+        format: Format,
+        path: &Path,
+        write: impl FnOnce(&mut StreamOut) -> Result<u64>,
+    ) -> Result<()> {
+        let mut stdout = StreamOut::new();
+        match write(&mut stdout) {
+            Err(_) if stdout.is_closed && format.is_text() => self.stdout_is_taken = true,
+            Err(_) if stdout.is_closed => return Err(Failure::Closed),
+            written => self.wrote(path, &format.to_string(), written?),
+        }
         Ok(())
     }
 
     /// As [`Report::export`] for a stream's CSV, which may be too large to hold in memory.
     pub fn export_csv(&mut self, inspection: &rpsopt::Inspection, path: &Path) -> Result<()> {
-        let (bytes, warnings) =
-            if is_stdout(path) { (inspection.write_csv(Stdout)?, Vec::new()) } else { inspection.save_csv(path)? };
+        if is_stdout(path) {
+            return self.export_to_stdout(Format::Csv, path, |out| Ok(inspection.write_csv(out)?));
+        }
+        let (bytes, warnings) = inspection.save_csv(path)?;
         self.warn(&warnings);
         self.wrote(path, &Format::Csv.to_string(), bytes);
         Ok(())

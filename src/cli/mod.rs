@@ -50,6 +50,8 @@ enum Failure {
     Usage(String, &'static str),
     #[error("error: cannot write to standard output: {0}\n  help: check that there is room for it\n")]
     Stdout(#[from] io::Error),
+    #[error("error: the reader closed standard output early, so its copy is cut short\n  help: check that program\n")]
+    Closed,
 }
 
 type Result<T = ExitCode> = std::result::Result<T, Failure>;

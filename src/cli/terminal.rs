@@ -30,7 +30,7 @@ impl Write for Stdout {
     }
 }
 
-/// Standard output for a video stream. It is not buffered, and it fails if the reader closes the pipe.
+/// Standard output for a stream or another file. It is not buffered, and it fails if the reader closes the pipe.
 pub struct StreamOut {
     writer: Box<dyn Write>,
     pub is_closed: bool,

@@ -1,6 +1,6 @@
 //! `rpsopt rewrite`.
 
-use std::{path::PathBuf, process::ExitCode};
+use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
 use rpsopt::{Destination, Options, Prediction, Rewrite, RewriteOptions, Scope};
@@ -102,9 +102,7 @@ fn rewrite_one(args: &Arguments, stream: &PathBuf) -> Result {
     }
     let source = source(stream, args.track.number);
     let done = match with_options(args, |options, how| rpsopt::rewrite_with(source, destination, options, how)) {
-        // Like any filter, `rewrite` ends quietly when its reader closes standard output. It then reports no output
-        // file.
-        Err(_) if stdout.is_closed => return Ok(ExitCode::SUCCESS),
+        Err(_) if stdout.is_closed => return Err(Failure::Closed),
         done => done?,
     };
     warn(&done.warnings);

@@ -130,7 +130,25 @@ fn a_live_rewrite_ends_when_its_reader_does() {
     drop(child.stdout.take());
     let (mut stdin, input) = (child.stdin.take().unwrap(), fs::read(stream()).unwrap());
     assert!((0..100_000).any(|_| stdin.write_all(&input).is_err()));
-    assert!(child.wait().unwrap().success());
+    assert_eq!(child.wait().unwrap().code(), Some(2));
+}
+
+#[test]
+fn nothing_is_called_written_to_a_reader_that_has_gone() {
+    let (gop, stream) = (path("configs/ra8.toml"), stream());
+    for (args, status) in [
+        (&["rewrite", &stream, "-o", "-", "--effort", "0"][..], 2),
+        (&["optimize", &gop, "--format", "probe", "-o", "-"], 2),
+        (&["optimize", &gop, "--format", "toml"], 0),
+        (&["inspect", &stream, "--format", "csv"], 0),
+    ] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let done = Command::new(env!("CARGO_BIN_EXE_rpsopt")).args(args).stdout(writer).output().unwrap();
+        let said = text(&done.stderr);
+        assert_eq!((done.status.code(), said.contains("cut short")), (Some(status), status == 2), "{said}");
+        assert!(!said.contains("Wrote") && !said.contains("Verified"), "{said}");
+    }
 }
 
 #[test]
