@@ -2,7 +2,7 @@
 
 use std::ffi::c_char;
 
-use rpsopt::{Objective, Options, Prediction, Source, Template};
+use rpsopt::{Objective, Options, Prediction, Source, Template, X265Version};
 
 use crate::boundary::{self, Result, exclusive, give, guard, rpsopt_status, take_back, text, usage};
 
@@ -14,6 +14,7 @@ const MAX_THREADS: usize = 1024;
 pub struct rpsopt_options {
     pub(crate) options: Options,
     pub(crate) template: Option<Template>,
+    pub(crate) nearest_x265: Option<X265Version>,
     /// The number of threads, or 0 for one on each core.
     pub(crate) threads: usize,
 }
@@ -28,7 +29,8 @@ pub unsafe extern "C" fn rpsopt_options_new(options: *mut *mut rpsopt_options) -
 /// Sets one option as the command line does, without its dashes.
 ///
 /// The keys are "prediction" ("everywhere", "sps" or "none"), "objective" ("table" or "sequence"), "keep-order" and
-/// "spare-sets" ("true" or "false"), and "effort", "frames", "intra-period" and "threads" (a whole number).
+/// "spare-sets" ("true" or "false"), "nearest-x265" ("3.5" or "4.x"), and "effort", "frames", "intra-period" and
+/// "threads" (a whole number).
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_options_set(
     options: *mut rpsopt_options,
@@ -54,7 +56,9 @@ impl rpsopt_options {
             ("prediction", "none") => options.prediction = Some(Prediction::None),
             ("objective", "table") => options.objective = Some(Objective::Table),
             ("objective", "sequence") => options.objective = Some(Objective::Sequence),
-            ("prediction" | "objective", _) => return Err(wrong()),
+            ("nearest-x265", "3.5") => self.nearest_x265 = Some(X265Version::V3_5),
+            ("nearest-x265", "4.x") => self.nearest_x265 = Some(X265Version::V4),
+            ("prediction" | "objective" | "nearest-x265", _) => return Err(wrong()),
             ("keep-order", _) => options.keep_order = value.parse().map_err(|_| wrong())?,
             ("spare-sets", _) => options.spare_sets = value.parse().map_err(|_| wrong())?,
             ("effort", _) => options.effort = value.parse().map_err(|_| wrong())?,

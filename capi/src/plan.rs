@@ -2,7 +2,7 @@
 
 use std::{ffi::c_char, ptr};
 
-use rpsopt::{Format, Input, Plan};
+use rpsopt::{Format, Input, Plan, X265Options};
 
 use crate::{
     boundary::{
@@ -20,7 +20,9 @@ pub struct rpsopt_plan {
 
 fn optimize(input: &Input, options: Option<&rpsopt_options>) -> Result<rpsopt_plan> {
     let defaults = rpsopt_options::default();
-    let rpsopt_options { options, template, threads } = options.unwrap_or(&defaults);
+    let rpsopt_options { options, template, nearest_x265, threads } = options.unwrap_or(&defaults);
+    let nearest = nearest_x265.map(|version| input.nearest_for_x265(version)).transpose()?;
+    let input = nearest.as_ref().unwrap_or(input);
     let search =
         || template.as_ref().map_or_else(|| rpsopt::optimize(input, options), |own| own.optimize(input, options));
     // No thread outlives the call, so the library can be unloaded, and the process can fork.
@@ -107,6 +109,34 @@ pub unsafe extern "C" fn rpsopt_plan_emit(
     // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live, strings end in a zero byte and the output is
     // writable.
     unsafe { give(buffer, "buffer", || emit(&shared(plan, "plan")?.plan, text(format, "format")?)) }
+}
+
+/// Makes x265 follow the plan at the base QP `qp`. `part` is "qpfile" for that file's content, which the arguments
+/// expect at `qpfile_path`; or "json" for an object with `x265_args`, `x265_params` and `x265_versions`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn rpsopt_plan_emit_x265(
+    plan: *const rpsopt_plan,
+    qp: u8,
+    qpfile_path: *const c_char,
+    part: *const c_char,
+    buffer: *mut *mut rpsopt_buffer,
+) -> rpsopt_status {
+    let emit = |plan: &Plan, qpfile_path: &str, part: &str| {
+        let mut options = X265Options::default();
+        (options.qp, options.qpfile) = (qp, qpfile_path.into());
+        match part {
+            "qpfile" => Ok(rpsopt_buffer::new(plan.emit_x265(&options)?.qpfile.bytes)),
+            "json" => Ok(rpsopt_buffer::new(plan.emit_x265(&options)?.to_json())),
+            _ => Err(usage(format!("there is no part {part:?}; give \"qpfile\" or \"json\""))),
+        }
+    };
+    // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live, strings end in a zero byte and the output is
+    // writable.
+    unsafe {
+        give(buffer, "buffer", || {
+            emit(&shared(plan, "plan")?.plan, text(qpfile_path, "qpfile_path")?, text(part, "part")?)
+        })
+    }
 }
 
 /// Frees a plan.

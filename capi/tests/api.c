@@ -309,6 +309,31 @@ static void whole_headers_are_those_of_the_probe_stream(void)
     rpsopt_plan_free(plan);
 }
 
+static void x265_gets_a_qpfile_and_arguments(void)
+{
+    rpsopt_options *options;
+    rpsopt_plan *plan;
+    rpsopt_buffer *buffer;
+    rpsopt_bytes bytes;
+    const char start[] = "{\"x265_args\":[";
+
+    OK(rpsopt_options_new(&options));
+    OK(rpsopt_options_set(options, "nearest-x265", "3.5"));
+    plan = plan_of(HIERARCHY, options);
+    OK(rpsopt_plan_emit_x265(plan, 20, "qp.txt", "qpfile", &buffer));
+    OK(rpsopt_buffer_bytes(buffer, &bytes));
+    assert(bytes.size > 7 && memcmp(bytes.data, "0 I 17\n", 7) == 0);
+    rpsopt_buffer_free(buffer);
+    OK(rpsopt_plan_emit_x265(plan, 20, "qp.txt", "json", &buffer));
+    OK(rpsopt_buffer_bytes(buffer, &bytes));
+    assert(bytes.size > sizeof start && memcmp(bytes.data, start, sizeof start - 1) == 0);
+    rpsopt_buffer_free(buffer);
+    assert(rpsopt_plan_emit_x265(plan, 52, "qp.txt", "json", &buffer) == RPSOPT_ERROR_USAGE);
+    IS_NULL(rpsopt_plan_emit_x265(plan, 20, NULL, "json", &buffer));
+    rpsopt_plan_free(plan);
+    rpsopt_options_free(options);
+}
+
 static void a_search_can_be_cancelled(void)
 {
     rpsopt_options *options;
@@ -335,6 +360,7 @@ int main(void)
     each_request_ends_its_gop();
     a_call_drops_skips_and_repairs_a_loss();
     whole_headers_are_those_of_the_probe_stream();
+    x265_gets_a_qpfile_and_arguments();
     a_search_can_be_cancelled();
     printf("rpsopt %s\n", rpsopt_version());
     return 0;

@@ -122,10 +122,7 @@ impl Report {
     pub fn export_x265(&mut self, export: &X265Export, path: Option<&Path>) -> Result<()> {
         self.export(&export.qpfile, Format::X265, path)?;
         self.text += &export.to_string();
-        let versions: Vec<_> = export.versions.iter().map(ToString::to_string).collect();
-        self.added.insert("x265_args".into(), json!(export.arguments));
-        self.added.insert("x265_params".into(), json!(export.ffmpeg_params));
-        self.added.insert("x265_versions".into(), json!(versions));
+        self.added.extend(serde_json::from_str::<Map<_, _>>(&export.to_json()).map_err(io::Error::from)?);
         Ok(())
     }
 

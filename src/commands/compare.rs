@@ -38,6 +38,8 @@ pub struct Comparison {
     pub(crate) dialects: Vec<DialectBits>,
     /// If the input is a stream, the RPS bits that it spends as it is coded.
     pub(crate) as_coded: Option<u64>,
+    /// Whether the input is a stream with upper layers, which `rewrite` only copies.
+    pub(crate) is_layered: bool,
     pub(crate) other: Totals,
     pub(crate) warnings: Vec<String>,
 }
@@ -90,12 +92,18 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
         let options = term("--frames and --intra-period", "`Options::frames` and `Options::intra_period`");
         warnings.push(format!("{options} do nothing to a stream"));
     }
+    let upper_layers = if let Measured::Stream(stream) = &measured { stream.layers.get(1..) } else { None };
+    let upper_layers = upper_layers.unwrap_or_default();
+    for layer in upper_layers.iter().filter(|layer| layer.is_unread()) {
+        warnings.push(format!("layer {} cannot be read, so no total counts it; `verify` says why", layer.layer_id));
+    }
     Ok(Comparison {
         objective: results[0].objective,
         keep_order: options.keep_order,
         sets: targets.sets.len(),
         dialects,
         as_coded: if let Measured::Stream(inspection) = &measured { Some(inspection.rps_bits) } else { None },
+        is_layered: !upper_layers.is_empty(),
         other: match &measured {
             Measured::Stream(inspection) => inspection.totals_of_all_layers(),
             Measured::Described(resolved) => resolved.other_totals().map_err(|error| error.in_file(&name))?,

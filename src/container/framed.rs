@@ -34,6 +34,11 @@ pub trait Samples {
     /// What the reader had to skip. Call it after the last sample.
     fn warnings(&self) -> Vec<String>;
 
+    /// See [`Units::flaws`].
+    fn flaws(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     /// See [`Units::has_jumps`].
     fn has_jumps(&self) -> bool {
         false
@@ -296,6 +301,10 @@ impl<S: Samples> Units for Framed<'_, S> {
     fn warnings(&self) -> Vec<String> {
         let empty = self.empty.say("samples without a NAL unit are skipped");
         self.samples.warnings().into_iter().chain(self.damage()).chain(empty).collect()
+    }
+
+    fn flaws(&self) -> Vec<String> {
+        self.samples.flaws()
     }
 
     fn sample(&self) -> Option<&SampleInfo> {

@@ -5,7 +5,7 @@
 use std::{
     fs::{self, File},
     io::{self, Read, Seek, SeekFrom},
-    path::{Path, PathBuf},
+    path::PathBuf,
     process::{self, ChildStdin, ChildStdout, Command, ExitStatus},
     sync::{Mutex, MutexGuard, PoisonError},
     time::{Duration, Instant},
@@ -84,15 +84,16 @@ impl Workspace {
         File::options().create(true).append(true).open(self.file(LOG_NAME)).map_err(unwritable)
     }
 
-    /// The last lines of the log, which usually say why a program failed.
+    /// The lines of the log that usually say why a program failed: the last ones, or the first if that complains of an
+    /// option, because the program's whole help follows it.
     pub fn log_tail(&self) -> String {
-        let read = |path: &Path| -> io::Result<Vec<u8>> {
-            let (mut file, mut tail) = (File::open(path)?, Vec::new());
-            file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
-            file.take(TAIL_BYTES).read_to_end(&mut tail).map(|_| tail)
+        let read = |from_end: bool| -> io::Result<String> {
+            let (mut file, mut bytes) = (File::open(self.file(LOG_NAME))?, Vec::new());
+            file.seek(SeekFrom::Start(if from_end { file.metadata()?.len().saturating_sub(TAIL_BYTES) } else { 0 }))?;
+            file.take(TAIL_BYTES).read_to_end(&mut bytes).map(|_| String::from_utf8_lossy(&bytes).into())
         };
-        let tail = read(&self.file(LOG_NAME)).unwrap_or_default();
-        let text = String::from_utf8_lossy(&tail);
+        let [start, end] = [false, true].map(|from_end| read(from_end).unwrap_or_default());
+        let text = start.lines().next().filter(|line| line.contains(" option")).unwrap_or(&end);
         let lines =
             text.lines().map(str::trim).filter(|line| line.contains(char::is_alphanumeric)).tail(TAIL_LINES).join("; ");
         if lines.is_empty() { "it printed nothing".into() } else { lines }

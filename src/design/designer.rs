@@ -19,7 +19,7 @@ use crate::{
     hevc::rps::MAX_PICTURES,
     planning::{
         gop::Limits,
-        input::{Input, Requirements, Video, values::ChromaFormat, without_line_0},
+        input::{Input, Requirements, Video, without_line_0},
     },
     support::error::{Error, ErrorKind, Result},
 };
@@ -115,7 +115,7 @@ pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOpt
         if judge.search_budget().is_some() { judge.clone() } else { Arc::new(Model::default()) };
     let space = Space::new(with_options(requirements, options)?, target, &*judge, measure.qp);
     // Limits that no GOP fits are reported before any video is read, unless the clip's size decides what a level allows.
-    if !(space.requirements.has_default_video() && space.requirements.limits.level_idc.is_some()) {
+    if !(space.requirements.leaves_open("video.width") && space.requirements.limits.level_idc.is_some()) {
         anchors(&space, &mut Vec::new())?;
     }
 
@@ -143,7 +143,9 @@ pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOpt
     space.suit_hm_like(&anchor);
 
     let mut search = GopSearch::new(space, tests, gop_of(&anchor)?, &anchor_results, budget);
-    let shortlist = if score(&anchor_results, &anchor_results).is_some() { search.run()? } else { Vec::new() };
+    let can_gain = score(&anchor_results, &anchor_results).is_some() && !search.space.is_all_intra();
+    let shortlist = if can_gain { search.run()? } else { Vec::new() };
+    let space = search.space.clone();
     let inputs = shortlist.iter().filter_map(|scored| search.input_of(&scored.candidate)).collect_vec();
     let outlook = match shortlist.first() {
         Some(best) => outlook(&mut search, best, &wider, outlook_budget)?,
@@ -163,6 +165,7 @@ pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOpt
     let winner = decide(tests, &inputs, &anchor_results)?;
     let is_anchor = winner.is_none();
     let (input, results) = winner.unwrap_or_else(|| (anchor.clone(), anchor_results.clone()));
+    warnings.extend(space.hm_warnings(&input)?);
     let evaluated = |name: &str, input: &Input, results| {
         let gop = EvaluatedGop::new(input, results, &anchor_results, 0, &measure.progress)?;
         Ok::<_, Error>(EvaluatedGop { input: name.into(), ..gop })
@@ -192,12 +195,19 @@ fn with_options(requirements: &Requirements, options: &DesignOptions) -> Result<
     Ok(requirements)
 }
 
-/// Gives `space` the size and frame rate of the clip that `excerpt` is from, if the input does not describe the video.
+/// Gives `space` the size and frame rate of the clip that `excerpt` is from, where the input does not give them.
 /// A format that no GOP can be planned for, such as one past the highest level, is not taken.
 fn with_clip_format<'a>(space: Space<'a>, excerpt: &Excerpt) -> Space<'a> {
-    let Some(format) = excerpt.clip_format.filter(|_| space.requirements.has_default_video()) else { return space };
-    let mut adapted = space.clone();
-    adapted.requirements.set_video(Video::nearest(format.size, format.fps, ChromaFormat::Yuv420));
+    let Some(format) = excerpt.clip_format else { return space };
+    let (mut adapted, mut video) = (space.clone(), space.requirements.video);
+    let clip = Video::nearest(format.size, format.fps, video.chroma_format);
+    if ["video.width", "video.height"].iter().all(|key| space.requirements.leaves_open(key)) {
+        (video.width, video.height) = (clip.width, clip.height);
+    }
+    if space.requirements.leaves_open("video.fps") {
+        (video.fps, video.states_fps) = (clip.fps, clip.states_fps);
+    }
+    adapted.requirements.set_video(video);
     if anchors(&adapted, &mut Vec::new()).is_ok() { adapted } else { space }
 }
 

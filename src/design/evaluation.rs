@@ -9,11 +9,11 @@ use super::{
     loss::{LossReach, loss_reach},
     options::{MeasureOptions, excerpt_frames},
     test_set::{ExcerptResult, TestSet, TrialCounter, mean_over_excerpts},
-    trial::gop_of,
+    trial::{gop_of, with_whole_gops},
 };
 use crate::{
     planning::{
-        gop::Gop,
+        gop::{Gop, Limits},
         input::{Content, Input},
         plan::{Options, ScheduledGop, optimize},
     },
@@ -103,7 +103,12 @@ impl EvaluatedGop {
         effort: u32,
         progress: &Progress,
     ) -> Result<Self> {
-        let ScheduledGop { gop, schedule, dpb, .. } = ScheduledGop::new(gop_of(input)?.clone(), input.video, None)?;
+        let gop = ScheduledGop::new(gop_of(input)?.clone(), input.video, None)?.gop;
+        // The excerpts are longer than a short input, so its delay and DPB are given as they were measured.
+        let longer = with_whole_gops(input).and_then(|longer| Some(gop_of(&longer).ok()?.sequence.clone()));
+        let sequence = longer.unwrap_or_else(|| gop.sequence.clone());
+        let unlimited = Gop { sequence, limits: Limits::default(), ..gop.clone() };
+        let ScheduledGop { schedule, dpb, .. } = ScheduledGop::new(unlimited, input.video, None)?;
         let plan = optimize(input, &Options { effort, progress: progress.silent(), ..Options::default() })?;
         let bd_rates = bd_rates(anchor, results);
         let frames = || results.iter().flat_map(|result| result.frame_psnr.iter().copied());

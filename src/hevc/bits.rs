@@ -21,7 +21,7 @@ pub const UE_MAX: u32 = u32::MAX - 1;
 pub enum SyntaxError {
     #[error("the data ends inside {0}")]
     Truncated(&'static str),
-    #[error("{name} is {value}, outside {min} to {max}")]
+    #[error("{name} is {value}, {}", if min == max { format!("but must be {min}") } else { format!("outside {min} to {max}") })]
     Range { name: &'static str, value: i64, min: i64, max: i64 },
     #[error("{0} {1}")]
     Invalid(&'static str, &'static str),

@@ -45,7 +45,7 @@ impl fmt::Display for Comparison {
                 "`rpsopt rewrite` aims for the fewest bytes; with `--plan STREAM --prediction everywhere`, for the fewest bits.",
                 "`rewrite` aims for the fewest bytes; with a plan from the stream that may predict everywhere, for the fewest bits.",
             );
-            writeln!(f, "{advice}\n")?;
+            writeln!(f, "{}\n", if self.is_layered { "These are the base layer's sets." } else { advice })?;
         }
         writeln!(f, "{}: {}; {measure}\n", printable(&self.name), counted(self.sets, "distinct set"))?;
         let anchor = self.dialects.first().map_or(0, |bits| self.total(bits));

@@ -202,8 +202,11 @@ impl From<Diagnostic> for Error {
     }
 }
 
-/// Users' text made safe to show on one line: control characters and line separators become U+FFFD.
+/// Users' text made safe to show on one line: control characters, line separators and the marks that reverse the
+/// direction of writing become U+FFFD.
 pub(crate) fn printable(text: &str) -> String {
-    let acts = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}');
+    let acts = |c: char| {
+        c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+    };
     text.chars().map(|c| if acts(c) { char::REPLACEMENT_CHARACTER } else { c }).collect()
 }

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use super::{
     baseline::update_option,
     figures::{Figure, FigureKind},
-    record::{DRAFT_TOTALS, InputRecord, LAYER_PREFIX, RPS_BITS, SLICE_HEADER_BITS, Spending},
+    record::{DRAFT_TOTALS, InputRecord, LAYER_PREFIX, PICTURES, RPS_BITS, SLICE_HEADER_BITS, Spending},
 };
 
 /// How many sets one cause names. The others are only counted.
@@ -54,6 +54,7 @@ pub fn causes(before: &InputRecord, after: &InputRecord, figures: &[Figure], is_
     if causes.is_empty() && moved.iter().any(|figure| figure.name == RPS_BITS) {
         causes.push("each set costs what it did, but the slices use the sets in other proportions".into());
     }
+    causes.extend(layer_sentences(before, after, &moved, lengths.is_some()));
     if causes.is_empty() {
         causes.push(unexplained_by_sets(&moved).into());
     }
@@ -71,13 +72,37 @@ fn unexplained_by_sets(moved: &[&Figure]) -> &'static str {
     let mut names = moved.iter().filter(|figure| figure.kind != FigureKind::Demand).map(|figure| figure.name.as_str());
     if names.clone().all(|name| name == SLICE_HEADER_BITS) {
         "the reference signalling is the same, so other fields of the slice headers changed, such as QPs or entry points"
-    } else if names.clone().all(|name| name.starts_with(LAYER_PREFIX)) {
-        "the base layer is the same, and only an upper layer changed"
     } else if names.all(|name| DRAFT_TOTALS.contains(&name)) {
         "only the totals of draft proposals changed"
     } else {
         "the sets are the same, and the change is in the other totals"
     }
+}
+
+/// One sentence for each upper layer with a figure that moved. A baseline does not record such a layer's sets.
+fn layer_sentences(
+    before: &InputRecord,
+    after: &InputRecord,
+    moved: &[&Figure],
+    base_has_new_length: bool,
+) -> Vec<String> {
+    let layers = moved.iter().filter_map(|figure| figure.name.strip_prefix(LAYER_PREFIX)?.split_once('_'));
+    let sentence = |(layer, names): (&str, Vec<&str>)| {
+        let name = format!("{LAYER_PREFIX}{layer}_{PICTURES}");
+        let what = match [before, after].map(|record| record.length.get(&name).copied().unwrap_or(0)) {
+            [0, _] => "is new".into(),
+            [_, 0] => "is gone".into(),
+            [old, new] if old != new && base_has_new_length => return None,
+            [old, new] if old != new => format!("went from {old} to {new} pictures"),
+            _ if names.contains(&RPS_BITS) => "signals other sets, or signals its sets in other ways".into(),
+            _ if names == [SLICE_HEADER_BITS] => {
+                "changed in other fields of its slice headers than sets and lists".into()
+            }
+            _ => "modifies its lists in other ways".into(),
+        };
+        Some(format!("layer {layer} {what}"))
+    };
+    layers.into_group_map().into_iter().sorted().filter_map(sentence).collect()
 }
 
 fn table_sentences(old: Spending, new: Spending) -> impl Iterator<Item = String> {

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fmt, str::FromStr};
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::record::{InputRecord, Numbers, PICTURES};
+use super::record::{InputRecord, Numbers, length_name};
 
 /// How far a total of bits may grow. It parses from `12` for bits and from `0.5%`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -140,8 +140,6 @@ pub struct Figure {
 #[derive(Clone, Copy)]
 pub struct Judge {
     pub tolerance: Tolerance,
-    /// The number of pictures in the baseline and today.
-    pub pictures: [Option<u64>; 2],
     /// False if the length changed or the stream is broken, so that a figure which fell is no improvement.
     pub is_comparable: bool,
     /// The status of a figure that has no value today: why the input was not measured.
@@ -168,11 +166,13 @@ impl Judge {
         };
         let base = before.filter(|&before| before > 0 && kind != FigureKind::Demand);
         let percent = change.difference.zip(base).map(|(difference, base)| 100.0 * difference as f64 / base as f64);
-        let mean = |bits: Option<u64>, pictures: Option<u64>| {
-            Some(bits? as f64 / pictures.filter(|&pictures| pictures > 0 && kind == FigureKind::Bits)? as f64)
-        };
-        let per_picture = [mean(before, self.pictures[0]), mean(after, self.pictures[1])];
-        Figure { name: name.to_owned(), kind, change, percent, per_picture, status }
+        Figure { name: name.to_owned(), kind, change, percent, per_picture: [None; 2], status }
+    }
+
+    /// The figure of a total of `bits` in a layer of `pictures`, each in the baseline and today.
+    fn total(&self, name: &str, bits: [Option<u64>; 2], pictures: [Option<u64>; 2]) -> Figure {
+        let mean = |side: usize| Some(bits[side]? as f64 / pictures[side].filter(|&pictures| pictures > 0)? as f64);
+        Figure { per_picture: [0, 1].map(mean), ..self.figure(name, FigureKind::Bits, bits[0], bits[1]) }
     }
 
     /// Every figure that either record has: the totals, then the lengths, then the demands.
@@ -180,9 +180,11 @@ impl Judge {
         let names = |part: fn(&InputRecord) -> &Numbers| {
             before.into_iter().chain(after).flat_map(move |record| part(record).keys()).sorted().dedup()
         };
-        let totals = names(|record| &record.totals).map(|name| {
-            let today = after.and_then(|record| record.total(name, None));
-            self.figure(name, FigureKind::Bits, before.and_then(|record| record.total(name, after)), today)
+        let totals = names(|record| &record.totals).filter_map(|name| {
+            let (old, new) = (before.and_then(|it| it.total(name, after)), after.and_then(|it| it.total(name, None)));
+            let pictures = [before, after].map(|record| record?.length.get(&length_name(name)).copied());
+            // A layer that can no longer be read has no totals.
+            (after.is_none() || new.is_some()).then(|| self.total(name, [old, new], pictures))
         });
         let lengths = names(|record| &record.length).map(|name| {
             // A layer that one side lacks has no pictures there.
@@ -216,10 +218,10 @@ pub fn grand_total<'a>(inputs: impl Iterator<Item = &'a [Figure]>) -> Vec<Figure
     }
     let mut sums = BTreeMap::new();
     for figures in inputs {
-        let length = figures.iter().find(|figure| figure.name == PICTURES);
-        let pictures = length.map_or([None; 2], |length| [length.change.before, length.change.after]);
         for figure in figures.iter().filter(|figure| figure.kind == FigureKind::Bits) {
             let Change { before: Some(before), after: Some(after), .. } = figure.change else { continue };
+            let length = figures.iter().find(|other| other.name == length_name(&figure.name));
+            let pictures = length.map_or([None; 2], |length| [length.change.before, length.change.after]);
             let sum =
                 sums.entry(&figure.name).or_insert(Sum { bits: [0; 2], pictures: [Some(0); 2], statuses: vec![] });
             sum.bits = [sum.bits[0].saturating_add(before), sum.bits[1].saturating_add(after)];
@@ -231,11 +233,10 @@ pub fn grand_total<'a>(inputs: impl Iterator<Item = &'a [Figure]>) -> Vec<Figure
         let judge = Judge {
             // A sum that grew has regressed only if one of its parts has.
             tolerance: Tolerance::Bits(if sum.statuses.contains(&Status::Regressed) { 0 } else { u64::MAX }),
-            pictures: sum.pictures,
             is_comparable: !sum.statuses.contains(&Status::Changed),
             unmeasured: Status::Skipped,
         };
-        judge.figure(name, FigureKind::Bits, Some(sum.bits[0]), Some(sum.bits[1]))
+        judge.total(name, sum.bits.map(Some), sum.pictures)
     };
     sums.into_iter().map(figure).collect()
 }

@@ -2,10 +2,12 @@
 
 use std::{
     collections::BTreeMap,
+    ffi::OsStr,
     fs,
     path::{Path, PathBuf},
 };
 
+use itertools::Itertools;
 use walkdir::WalkDir;
 
 use crate::support::{
@@ -56,17 +58,17 @@ pub fn find_inputs(
             .ok()
             .map(|absolute| pathdiff::diff_paths(&absolute, folder).unwrap_or(absolute))
             .unwrap_or_default();
-        let parts: Option<Vec<_>> = relative.iter().map(|part| part.to_str()).collect();
-        parts
-            .map(|parts| parts.join("/"))
-            .ok_or_else(|| Error::new("the path is not Unicode", "rename the file").in_file(path.display()))
+        // Bytes that are no UTF-8 are written as escapes, so that two such names keep different keys.
+        let chunks = |part: &OsStr| {
+            let chunks = part.as_encoded_bytes().utf8_chunks();
+            chunks.map(|chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii())).join("")
+        };
+        relative.iter().map(chunks).join("/")
     };
     let mut found = BTreeMap::new();
     for root in paths.iter().map(AsRef::as_ref) {
         // A tracked input that is missing is reported as gone, and not as a usage error.
-        if !root.exists()
-            && key(root).is_ok_and(|key| old.inputs.keys().any(|tracked| Path::new(tracked).starts_with(&key)))
-        {
+        if !root.exists() && old.inputs.keys().any(|tracked| Path::new(tracked).starts_with(key(root))) {
             continue;
         }
         let visible =
@@ -78,7 +80,7 @@ pub fn find_inputs(
                 // results.
                 Err(error) if error.depth() > 0 && error.path().is_some_and(|path| !path.exists()) => {
                     let path = error.path().unwrap_or(root).to_owned();
-                    found.insert(key(&path)?, InputFile { path, inclusion: Inclusion::Wanted });
+                    found.insert(key(&path), InputFile { path, inclusion: Inclusion::Wanted });
                     continue;
                 }
                 Err(error) => {
@@ -96,7 +98,7 @@ pub fn find_inputs(
             if entry.file_type().is_dir() {
                 continue;
             }
-            let key = key(entry.path())?;
+            let key = key(entry.path());
             let inclusion = match () {
                 () if entry.depth() == 0 => Inclusion::Wanted,
                 () if !entry.file_type().is_file() => continue,
@@ -109,7 +111,7 @@ pub fn find_inputs(
             found.inclusion = found.inclusion.max(inclusion);
         }
     }
-    found.remove(&key(baseline)?);
+    found.remove(&key(baseline));
     Ok(found)
 }
 

@@ -51,7 +51,7 @@ fn serialize_error<S: Serializer>(error: &Option<Error>, serializer: S) -> Resul
 }
 
 /// The baseline and the options by which all inputs of a check are judged.
-pub struct Standard<'a> {
+pub struct Criteria<'a> {
     pub baseline: &'a Baseline,
     /// The baseline's folder, as an absolute path.
     pub folder: PathBuf,
@@ -60,7 +60,7 @@ pub struct Standard<'a> {
     pub is_update: bool,
 }
 
-impl Standard<'_> {
+impl Criteria<'_> {
     /// Judges one input, and also returns its warnings. `today` is `None` for a tracked input that is not among the
     /// paths given.
     pub fn judge(&self, path: &str, today: Option<&Result<MeasuredInput>>) -> (CheckedInput, Vec<String>) {
@@ -83,7 +83,6 @@ impl Standard<'_> {
         let lengths = before.filter(|record| !record.totals_only).zip(after);
         let judge = Judge {
             tolerance: self.tolerance,
-            pictures: [before, after].map(|record| record?.pictures()),
             is_comparable: !has_new_errors && lengths.is_none_or(|(before, after)| before.length == after.length),
             unmeasured: match today {
                 Some(_) => Status::Unreadable,
@@ -101,11 +100,14 @@ impl Standard<'_> {
         let totals = figures.iter().filter(|figure| figure.kind == FigureKind::Bits);
         let explained =
             before.zip(after).into_iter().flat_map(|(before, after)| causes(before, after, &figures, has_new_errors));
+        let recorded = before.into_iter().flat_map(|record| record.errors.keys());
+        let mended = recorded.filter(|&name| after.is_some_and(|after| !after.errors.contains_key(name)));
+        let mended = mended.take(QUOTED_ERRORS).map(|name| format!("the recorded verify error [{name}] is gone"));
         let input = CheckedInput {
             path: path.to_owned(),
             status,
             totals: totals.map(|figure| (figure.name.clone(), figure.change)).collect(),
-            causes: new_errors.into_iter().chain(explained).collect(),
+            causes: new_errors.into_iter().chain(mended).chain(explained).collect(),
             figures,
             error: today.and_then(|today| today.as_ref().err()).cloned(),
             file,

@@ -112,6 +112,9 @@ fn record_stream(stream: &Inspection) -> InputRecord {
     for layer in stream.layers.iter().filter(|layer| layer.layer_id > 0) {
         let name = |name: &str| format!("{LAYER_PREFIX}{}_{name}", layer.layer_id);
         record.length.insert(name(PICTURES), layer.coded_pictures);
+        if layer.is_unread() {
+            continue;
+        }
         record.totals.extend([
             (name(RPS_BITS), layer.sps_rps_bits + layer.slice_rps_bits),
             (name(SLICE_HEADER_BITS), layer.slice_header_bits),

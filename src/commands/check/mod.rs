@@ -40,7 +40,7 @@ use crate::{
 
 use baseline::Baseline;
 use find::{Inclusion, InputFile, find_inputs, nothing_to_check, real_folder};
-use input::Standard;
+use input::Criteria;
 use measure::{FileResult, MeasuredInput, measure};
 
 /// How to run [`check`]. Start from [`CheckOptions::default`] and set fields.
@@ -122,10 +122,10 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
     }
 
     let updated = how.update && all_measured;
-    let standard = Standard { baseline: &old, folder, tolerance: how.tolerance, is_update: updated };
+    let criteria = Criteria { baseline: &old, folder, tolerance: how.tolerance, is_update: updated };
     let mut inputs = Vec::new();
     for path in old.inputs.keys().merge(today.keys()).dedup() {
-        let (input, own) = standard.judge(path, today.get(path));
+        let (input, own) = criteria.judge(path, today.get(path));
         warnings.extend(own.iter().map(|warning| printable(&format!("{path}: {warning}"))));
         inputs.push(input);
     }

@@ -53,16 +53,26 @@ impl InputRecord {
         Self { totals_only: true, totals, ..Self::default() }
     }
 
-    /// The recorded total `name`, which `today` or this record has. A missing total counts as 0 bits. The exception is
-    /// a stream's total that version 1 baselines did not track, for which a version 1 record gives `None`.
+    /// The recorded total `name`, which `today` or this record has. A missing total counts as 0 bits, unless it is
+    /// unknown: it is of a layer that could not be read, or it is a stream's total that version 1 did not track.
     pub fn total(&self, name: &str, today: Option<&Self>) -> Option<u64> {
         let is_stream = today.is_some_and(|today| today.totals.contains_key(SLICE_HEADER_BITS));
         let came_later = [LONG_TERM_BITS, SLICE_HEADER_BITS].contains(&name) || name.starts_with(LAYER_PREFIX);
-        self.totals.get(name).copied().or((!(self.totals_only && is_stream && came_later)).then_some(0))
+        let is_unread = name.starts_with(LAYER_PREFIX) && self.length.get(&length_name(name)) > Some(&0);
+        let is_unknown = is_unread || (self.totals_only && is_stream && came_later);
+        self.totals.get(name).copied().or((!is_unknown).then_some(0))
     }
 
     pub fn pictures(&self) -> Option<u64> {
         self.length.get(PICTURES).copied()
+    }
+}
+
+/// The name of the length that belongs to the total `name`: `layer1_pictures` for `layer1_rps_bits`.
+pub fn length_name(name: &str) -> String {
+    match name.split_once('_').filter(|_| name.starts_with(LAYER_PREFIX)) {
+        Some((layer, _)) => format!("{layer}_{PICTURES}"),
+        None => PICTURES.into(),
     }
 }
 

@@ -27,6 +27,8 @@ use super::{
 };
 
 pub const NO_SAMPLES: &str = "the track has no samples, only parameter sets";
+/// The most zeros after the last box that count as padding.
+const PADDING_BYTES: u64 = 512;
 
 /// Locates the samples of one track, and notes the damage and the discontinuities between them.
 pub struct TrackReader<'a> {
@@ -62,6 +64,9 @@ pub struct TrackReader<'a> {
     seam: Option<Seam>,
     /// Where the file should end at the earliest, going by the sizes of its boxes and by its `sidx` boxes.
     declared_end: u64,
+    has_fragment: bool,
+    /// The zeros after the last box, if there are more than padding explains.
+    zero_tail: Option<Range<u64>>,
     loss: Option<Loss>,
 }
 
@@ -139,6 +144,8 @@ impl<'a> TrackReader<'a> {
             last_duration: None,
             seam: None,
             declared_end: 0,
+            has_fragment: false,
+            zero_tail: None,
             loss: None,
         };
         reader.declare(count, offset).map(|()| reader)
@@ -226,12 +233,18 @@ impl<'a> TrackReader<'a> {
     fn next_box(&mut self) -> Result<bool> {
         let (at, size) = (self.at, self.window.end);
         let Some(mut atom) = Atom::header(&mut self.window, at, size)? else {
+            // Zeros after the last box are not content: an interrupted download leaves them in a preallocated file.
+            let end = at.min(size);
             if self.is_fragmented() && at < size && self.window.trim_zeros(at..size)? > at {
                 let why = format!("no box stands at offset {at}: the last {} bytes are skipped", size - at);
                 self.lose(if size - at < HEADER { LossCause::Truncated } else { LossCause::BadStructure }, at, why);
-            } else if self.is_fragmented() && self.declared_end > size && !self.is_initialization() {
-                let why = format!("the file is cut short: it has {size} of at least {} bytes", self.declared_end);
-                self.lose(LossCause::Truncated, size, why);
+            } else if self.is_fragmented() && self.declared_end > end && !self.is_initialization() {
+                let why = format!("the file is cut short: it has {end} of at least {} bytes", self.declared_end);
+                self.lose(LossCause::Truncated, end, why);
+            } else if self.is_segment && !self.has_fragment && at != u64::MAX {
+                self.lose(LossCause::Truncated, end, "the segment ends before its first fragment".into());
+            } else if self.is_fragmented() && size - end > PADDING_BYTES {
+                self.zero_tail = Some(end..size);
             }
             (self.at, self.declared_end) = (u64::MAX, 0);
             return Ok(false);
@@ -251,6 +264,7 @@ impl<'a> TrackReader<'a> {
             return Ok(true);
         }
         let id = self.track().id;
+        self.has_fragment = true;
         match atom.load(&mut self.window).and_then(|()| fragment::read(&mut self.window, &self.movie, &atom)) {
             Ok(fragments) => {
                 let number = fragment::sequence_number(self.window.file, &atom);
@@ -347,6 +361,14 @@ impl Samples for TrackReader<'_> {
         });
         let choice = default_warning(&self.movie.listings(), self.wanted).filter(|_| !self.is_segment);
         [choice, empty, self.shortfall()].into_iter().flatten().chain(self.damage()).collect()
+    }
+
+    fn flaws(&self) -> Vec<String> {
+        let describe = |zeros: &Range<u64>| {
+            let (count, offset) = (zeros.end - zeros.start, zeros.start);
+            format!("the file ends in {count} zeros from offset {offset}, so it may be an incomplete download")
+        };
+        self.zero_tail.iter().map(describe).collect()
     }
 
     fn take_loss(&mut self) -> Option<Loss> {

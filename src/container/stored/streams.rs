@@ -92,6 +92,13 @@ impl<'a> StoredStream<'a> {
         };
         let opened: Vec<_> = sources.into_iter().map(open).try_collect()?;
         let mut movie = opened.iter().position(OpenedFile::has_movie);
+        if let Some(first) = opened.first().filter(|first| first.segment_number().is_some())
+            && opened.iter().filter(|file| file.has_movie()).count() > 1
+        {
+            let message = "it comes before several initialization segments, so it is unclear which is its own";
+            let help = "give each initialization segment, followed by its own segments";
+            return Err(Error::of(ErrorKind::Usage, message, help).in_file(&first.file.name));
+        }
         let mut streams: Vec<Vec<_>> = opened.iter().map(|_| Vec::new()).collect();
         for (index, file) in opened.into_iter().enumerate() {
             movie = file.has_movie().then_some(index).or(movie);

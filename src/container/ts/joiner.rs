@@ -129,7 +129,7 @@ impl Joiner {
             LossCause::Encrypted => self.scrambled.add(offset),
             _ => self.damaged.add(offset),
         }
-        let cuts_unit = self.is_in_unit && !self.is_pes_complete();
+        let cuts_unit = self.is_cut();
         Loss { cuts_unit, ..Loss::new(cause, offset, self.pes.seconds) }.add_to(&mut self.next_loss);
         (self.is_in_unit, self.zeros, self.header, self.pes_bytes_left) = (false, 0, None, None);
         self.pes = SampleInfo { number: self.pes.number + 1, is_pes: true, ..SampleInfo::default() };
@@ -203,8 +203,20 @@ impl Joiner {
         }
     }
 
-    /// Moves the remaining losses to [`Self::loss`], at the end of the input.
-    pub fn finish(&mut self) {
+    /// Whether the last packet leaves its PES packet incomplete. Without a declared size, that is only likely.
+    pub fn is_cut(&self) -> bool {
+        self.is_in_unit && !self.is_pes_complete()
+    }
+
+    /// Moves the remaining losses to [`Self::loss`], at the end of the input. `foreign_tail` is the offset of any bytes
+    /// there that are no packets.
+    pub fn finish(&mut self, foreign_tail: Option<u64>) {
+        if let Some(offset) = foreign_tail {
+            let loss =
+                Loss { cuts_unit: self.is_cut(), ..Loss::new(LossCause::BadStructure, offset, self.pes.seconds) };
+            loss.add_to(&mut self.next_loss);
+            self.is_in_unit = false;
+        }
         self.origin(u64::MAX);
         self.next_loss.take().into_iter().for_each(|loss| loss.add_to(&mut self.loss));
     }

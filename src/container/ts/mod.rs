@@ -104,9 +104,9 @@ struct TransportUnits<R> {
 impl<R: Feed> Units for TransportUnits<R> {
     fn advance(&mut self) -> Result<Option<Place>> {
         let place = self.scanner.advance()?;
-        let joiner = &mut self.demuxer.borrow_mut().joiner;
+        let Demuxer { packets, joiner, .. } = &mut *self.demuxer.borrow_mut();
         let Some(place) = place else {
-            joiner.finish();
+            joiner.finish(packets.foreign_tail());
             return Ok(None);
         };
         let origin = joiner.origin(place.offset);
@@ -128,7 +128,8 @@ impl<R: Feed> Units for TransportUnits<R> {
         let Demuxer { packets, joiner, .. } = &*self.demuxer.borrow();
         let repeated = joiner.repeated.say("packets are sent twice, which is legal, but FFmpeg reads both copies");
         let gaps = packets.gaps.say("stray bytes stand between packets, and a demuxer may lose the packet after them");
-        repeated.into_iter().chain(gaps).collect()
+        let cut = joiner.is_cut().then(|| "the capture seems to end inside its last picture".to_owned());
+        repeated.into_iter().chain(gaps).chain(cut).collect()
     }
 
     fn promises_pictures(&self) -> bool {

@@ -160,14 +160,25 @@ impl<R: Feed> Packets<R> {
         if self.stride == Packet::SIZE + HEADER { HEADER as u64 } else { 0 }
     }
 
+    /// The offset at which the last whole packet ends, and the number of bytes after it. Call it at the input's end.
+    fn tail(&self) -> (u64, u64) {
+        let end = self.packet_end.map_or(0, |end| end + (self.stride - Packet::SIZE) as u64 - self.before());
+        (end, self.offset().saturating_sub(end))
+    }
+
+    /// The offset of the bytes after the last packet, if they are too many to be one cut packet.
+    pub fn foreign_tail(&self) -> Option<u64> {
+        Some(self.tail()).filter(|&(_, bytes)| bytes >= self.stride as u64).map(|(end, _)| end)
+    }
+
     /// Describes the bytes that were skipped. Call it after the last packet.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        let end = self.packet_end.map_or(0, |end| end + (self.stride - Packet::SIZE) as u64 - self.before());
-        let (first, last) = (self.skipped_first, self.offset().saturating_sub(end));
+        let (first, (end, last)) = (self.skipped_first, self.tail());
+        let ending = if self.foreign_tail().is_some() { "in bytes that are no packets" } else { "inside a packet" };
         let warnings = [
             (first > 0).then(|| format!("it starts inside a packet: {first} bytes from offset 0 are skipped")),
             self.gaps.say("runs of bytes that are no whole packet are skipped"),
-            (last > 0).then(|| format!("it ends inside a packet: {last} bytes from offset {end} are skipped")),
+            (last > 0).then(|| format!("it ends {ending}: {last} bytes from offset {end} are skipped")),
         ];
         warnings.into_iter().flatten()
     }

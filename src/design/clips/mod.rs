@@ -30,6 +30,9 @@ use crate::support::{
 /// second.
 pub const MOST_FRAMES: u64 = 36_000;
 
+/// What FFmpeg says of a Matroska and of an MP4 file that is cut short. It may still exit with status 0.
+const CUT_FILE_WORDS: [&str; 2] = ["ended prematurely", "partial file"];
+
 /// Video to measure GOPs on: Y4M, or anything that FFmpeg reads if `ffmpeg` is on the `PATH`.
 pub struct Clip {
     name: String,
@@ -151,7 +154,9 @@ fn through_ffmpeg(
     progress.check_cancelled()?;
     // FFmpeg has no more to write, so it ends at once. If it failed, its message says more than the broken Y4M does.
     match child.wait(std::time::Duration::from_secs(10), progress)? {
-        Some(status) if !status.success() => {
+        Some(status)
+            if !status.success() || CUT_FILE_WORDS.iter().any(|words| workspace.log_tail().contains(words)) =>
+        {
             let message = format!("FFmpeg cannot decode it: {}", workspace.log_tail());
             Err(Error::of(ErrorKind::InvalidStream, message, "give a whole video file, or Y4M"))
         }

@@ -9,11 +9,11 @@ use super::{
     space::Space,
 };
 use crate::{
-    design::options::TargetEncoder,
+    design::{options::TargetEncoder, trial::gop_of},
     hevc::syntax::SliceType,
     planning::{
         gop::{
-            Gop, Recipe, Structure, StructureKind,
+            Gop, Recipe, Row, Structure, StructureKind,
             x265::{self, Settings},
         },
         input::Input,
@@ -56,7 +56,17 @@ impl Space<'_> {
             }
             (SubLayers::Like(own), _) => {
                 let size = 1 << own.rows().iter().map(|row| row.temporal_id).max().unwrap_or(0);
-                [named(StructureKind::Layered, size, 2), named(StructureKind::Hierarchical, size, 2)]
+                // The least that keeps the sub-layers: each picture uses only the last picture of the GOP before.
+                let sparse = |row: &Row| Row {
+                    poc: row.poc,
+                    refs: vec![-row.poc],
+                    temporal_id: row.temporal_id,
+                    slice_type: rules.slice_type,
+                    ..Row::default()
+                };
+                let rows = own.rows().iter().sorted_by_key(|row| row.poc).map(sparse).collect();
+                let sparse = Structure::new(rows).ok().map(|structure| self.gop_of(structure));
+                [sparse, named(StructureKind::Layered, size, 2), named(StructureKind::Hierarchical, size, 2)]
                     .into_iter()
                     .flatten()
                     .collect()
@@ -71,8 +81,16 @@ impl Space<'_> {
                     .collect()
             }
         };
-        let (fitting, errors): (Vec<_>, Vec<_>) =
+        let (mut fitting, errors): (Vec<_>, Vec<_>) =
             gops.into_iter().map(|gop| self.admit(self.requirements.input_of(gop), false)).partition_result();
+        if let (SubLayers::Like(own), false) = (&rules.sub_layers, fitting.is_empty()) {
+            let top = |structure: &Structure| structure.rows().iter().map(|row| row.temporal_id).max();
+            fitting.retain(|input| gop_of(input).is_ok_and(|gop| top(&gop.structure) == top(own)));
+            if fitting.is_empty() {
+                let message = "no GOP that the encoder follows within the limits keeps the input's sub-layers";
+                return Err(Error::of(ErrorKind::Limit, message, "use fewer sub-layers, or another encoder"));
+            }
+        }
         if !fitting.is_empty() {
             return Ok(fitting);
         }

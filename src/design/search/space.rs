@@ -9,7 +9,7 @@ use super::{
 use crate::{
     design::{
         options::TargetEncoder,
-        trial::{Encoder, for_frames, gop_of},
+        trial::{Encoder, for_frames, gop_of, with_whole_gops},
     },
     export::{
         hm,
@@ -140,11 +140,28 @@ impl<'a> Space<'a> {
             }
         };
         check(&input, &scheduled)?;
+        if let Some(longer) = with_whole_gops(&input) {
+            ScheduledGop::new(gop_of(&longer)?.clone(), input.video, None)?;
+        }
         for &frames in &self.lengths {
             let (excerpted, scheduled) = for_frames(&input, frames)?;
             check(&excerpted, &scheduled)?;
         }
         if self.encoder.can_follow(&input) { Ok(input) } else { Err(cannot_follow(self.encoder.name())) }
+    }
+
+    /// Whether the input asks for intra pictures only, so that there are no references to choose.
+    pub fn is_all_intra(&self) -> bool {
+        self.own.as_ref().is_some_and(|own| own.structure.rows().iter().all(|row| row.slice_type == SliceType::I))
+    }
+
+    /// What the export would say of the ways in which HM does not follow `input`, if the design is for HM.
+    pub fn hm_warnings(&self, input: &Input) -> Result<Vec<String>> {
+        if self.target != TargetEncoder::Hm {
+            return Ok(Vec::new());
+        }
+        let ScheduledGop { gop, schedule, .. } = ScheduledGop::new(gop_of(input)?.clone(), input.video, None)?;
+        Ok(hm::export(input, &gop, &schedule, None)?.warnings)
     }
 
     /// The input's own GOP under the design's options. `None` if the input has no GOP, and an error if its GOP cannot

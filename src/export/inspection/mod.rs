@@ -126,7 +126,8 @@ impl Inspection {
             }
             None => (0..count.min(DRAWN_PICTURES), "no regular GOP".into()),
         };
-        let title = format!("{}: {what}; pictures {} to {}, as coded", self.name, shown.start, shown.end - 1);
+        let name = html::file_name(&self.name);
+        let title = format!("{name}: {what}; pictures {} to {}, as coded", shown.start, shown.end - 1);
         text(&|out| svg::of_stream(out, &title, pictures, shown.clone()))
     }
 }

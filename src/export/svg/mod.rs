@@ -66,7 +66,7 @@ pub fn of_plan(out: &mut String, plan: &Plan) -> Result {
             plan.long_term_bits()
         )
     });
-    let title = format!("{}: {}", plan.name(), plan.headline());
+    let title = format!("{}: {}", super::html::file_name(plan.name()), plan.headline());
     document(out, &title, diagram, remark, set_rows(plan))
 }
 

@@ -10,6 +10,7 @@ mod qp;
 use std::{fmt, path::PathBuf};
 
 use itertools::Itertools;
+use serde_json::json;
 
 use crate::{
     hevc::syntax::MAX_QP,
@@ -65,6 +66,14 @@ pub struct X265Export {
     pub frames: u64,
 }
 
+impl X265Export {
+    /// A JSON object with the keys `x265_args`, `x265_params` and `x265_versions` of the command's report.
+    pub fn to_json(&self) -> String {
+        let versions = self.versions.iter().map(ToString::to_string).collect_vec();
+        json!({ "x265_args": self.arguments, "x265_params": self.ffmpeg_params, "x265_versions": versions }).to_string()
+    }
+}
+
 impl fmt::Display for X265Export {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let quoted = |word: &str| shlex::try_quote(word).map(String::from).map_err(|_| fmt::Error);
@@ -109,6 +118,9 @@ impl Input {
             let refresh = nearest.sequence.refresh.name();
             warnings.push(format!("`refresh` is now \"{refresh}\", since x265 cannot end a period as the input asks"));
         }
+        let dropped = [(gop.long_term.is_some(), "long-term pictures"), (gop.switch_points, "switch points")];
+        let dropped = dropped.into_iter().filter(|&(is_given, _)| is_given);
+        warnings.extend(dropped.map(|(_, what)| format!("the input's {what} are dropped, since x265 has none")));
         Ok(Self { content: Content::Gop(nearest), hm_columns: None, warnings, ..self.clone() })
     }
 }

@@ -108,9 +108,10 @@ impl Requirements {
         self.stated_keys.contains(key)
     }
 
-    /// Whether the input leaves all of `[video]` and `[tools]` at their defaults.
-    pub(crate) fn has_default_video(&self) -> bool {
-        self.video == Video::default() && !self.stated_keys.iter().any(|key| key.starts_with("video."))
+    /// Whether `key` of `[video]` is only a default. An HM configuration or a stream records no stated keys, so for
+    /// those the whole of `[video]` must be the default.
+    pub(crate) fn leaves_open(&self, key: &str) -> bool {
+        if self.stated_keys.is_empty() { self.video == Video::default() } else { !self.states(key) }
     }
 
     pub(crate) fn set_video(&mut self, video: Video) {

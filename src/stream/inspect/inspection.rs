@@ -82,6 +82,13 @@ pub struct StreamLayer {
     pub(super) n0216_bits: [u64; 2],
 }
 
+impl StreamLayer {
+    /// Whether the layer has pictures, but no slice header that could be read.
+    pub(crate) fn is_unread(&self) -> bool {
+        self.coded_pictures > 0 && self.slice_header_bits == 0
+    }
+}
+
 /// A stream's GOP and its reference signalling, as they are coded. Every field but `layers` describes the base layer.
 ///
 /// It prints as the text report. With `{:#}`, the report lists every set.

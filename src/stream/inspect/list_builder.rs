@@ -48,6 +48,8 @@ pub struct ListBuilder {
     meters: BTreeMap<u8, Meter>,
     /// The number of the current coded video sequence.
     sequence: u32,
+    /// Whether an upper layer began that sequence, because the base layer's IDR picture is lost.
+    base_is_behind: bool,
     /// For each picture: its place in output order as a coded video sequence and a POC, and its index in the list.
     output_order: Vec<(u32, i64, u32)>,
     /// Whether a picture was left out, because the list had reached its limit.
@@ -69,11 +71,14 @@ impl ListBuilder {
             let mut metered =
                 MeteredPicture::in_dpb(current.at.poc, nal.temporal_id, dpb, |known| Some(known.nal?.temporal_id));
             metered.is_output = current.is_output;
+            if nal.is_idr() && current.at.poc == 0 && !access_unit.has(0) && !self.base_is_behind {
+                (self.sequence, self.base_is_behind) = (self.sequence + 1, true);
+            }
             self.open(self.describe(listed), access_unit.poc, current.restarts, &metered);
         }
         let Some(picture) = &mut self.open else { return };
         self.expects_bytes = true;
-        picture.detail.is_damaged = !current.damage.is_none();
+        picture.detail.is_damaged = !current.damage.is_none() || current.lacks_irap;
         picture.rps_bits = picture.rps_bits.saturating_add(slice.bits.rps);
         picture.long_term_bits = picture.long_term_bits.saturating_add(slice.bits.long_term);
         picture.slice_header_bits = picture.slice_header_bits.saturating_add(slice.bits.total);
@@ -100,7 +105,7 @@ impl ListBuilder {
 
     /// A picture as its first slice describes it, without its lists, bits and size.
     fn describe(&self, ListedSlice { slice, picture, dpb, access_unit }: ListedSlice<'_>) -> StreamPicture {
-        let Current { at, nal, is_skipped, .. } = picture;
+        let Current { at, nal, is_skipped, lacks_irap, .. } = picture;
         let (table, selection) = (&slice.sps.table, &slice.header.refs.selection);
         let index = if let Selection::Indexed(index) = selection { Some(*index) } else { None };
         let set = table.resolve(selection);
@@ -132,7 +137,7 @@ impl ListBuilder {
                     .map(|entry| SetEntry::new(*entry, named(entry)))
                     .chain(inter_layer)
                     .collect(),
-                is_skipped,
+                is_skipped: is_skipped && !lacks_irap,
                 ..PictureDetail::default()
             },
             ..StreamPicture::default()
@@ -144,7 +149,10 @@ impl ListBuilder {
         let meter = self.meters.entry(picture.layer_id).or_default();
         if restarts {
             meter.restart();
-            self.sequence += u32::from(picture.layer_id == 0);
+        }
+        if picture.layer_id == 0 {
+            let has_begun = std::mem::take(&mut self.base_is_behind) && !picture.header().is_irap();
+            self.sequence += u32::from(restarts && !has_begun);
         }
         meter.add_picture(metered);
         picture.detail.sequence = self.sequence.into();

@@ -38,6 +38,8 @@ pub struct UpperLayers {
     parser: LayerParser,
     /// The state of each upper layer, by `nuh_layer_id`.
     layers: BTreeMap<u8, UpperLayer>,
+    /// The `nuh_layer_id` and the description of each upper layer that the first picture's VPS declares.
+    declared: Vec<(u8, String)>,
     access_unit: AccessUnit,
     /// The base layer's latest picture.
     base_at: Option<At>,
@@ -69,8 +71,12 @@ impl UpperLayers {
     fn base_picture(&mut self, slice: Slice<'_>, base: &LayerChecker) {
         let Some((picture, _)) = base.current() else { return };
         let (poc, poc_lsb_bits) = (picture.at.poc, slice.sps.poc_lsb_bits());
-        self.access_unit = AccessUnit { poc, poc_lsb_bits, layers: 1, skipped: picture.is_skipped.into() };
-        self.base_at = Some(picture.at);
+        let (skipped, lacking_irap) = (picture.is_skipped.into(), picture.lacks_irap.into());
+        self.access_unit = AccessUnit { poc, poc_lsb_bits, layers: 1, skipped, lacking_irap };
+        if self.base_at.replace(picture.at).is_none() {
+            let described = |id| self.parser.describe(id).map(|(extension, index)| (id, extension.describe(index)));
+            self.declared = (1..=MAX_LAYER_ID).filter_map(described).take(limits::LAYERS - 1).collect();
+        }
         if picture.starts_sequence {
             self.starts_at_idr = picture.nal.is_idr();
             self.layers.values_mut().for_each(UpperLayer::end_sequence);
@@ -169,6 +175,9 @@ impl UpperLayers {
 
     /// Ends a stream whose base layer has `base_pictures`. Returns a description of each part that was not checked.
     pub fn finish(&mut self, base_pictures: u64, findings: &mut Findings) -> Vec<String> {
+        for (layer_id, description) in self.declared.drain(..).filter(|(id, _)| !self.layers.contains_key(id)) {
+            UpperLayer::absent(description).finish(layer_id, base_pictures, findings);
+        }
         let finished = self.layers.iter_mut().filter_map(|(&id, layer)| layer.finish(id, base_pictures, findings));
         let cut =
             self.cut.map(|(_, nal, _)| format!("the last unit, of layer {}, which is cut short", nal.nuh_layer_id));

@@ -183,6 +183,30 @@ fn a_layer_that_has_lost_its_idr_picture_fails_up_to_its_next_one() {
 }
 
 #[test]
+fn a_view_that_is_missing_in_whole_or_in_part_gets_a_note_with_the_place() {
+    let stream = LayerStack::ALPHA.over(&base("idr"));
+    let note = |stream: &[u8]| verified(stream).findings.into_iter().map(|finding| finding.message).join(". ");
+    let mut base_only = split(&stream);
+    base_only.retain(|unit| NalHeader::parse(unit).unwrap().nuh_layer_id == 0);
+    assert!(note(&join(&base_only)).contains("declares layer 1 (alpha), but the stream has no picture"));
+    let cut = without(&stream, |layer, number| layer == 1 && number >= 9);
+    assert!(note(&cut).contains("base picture 9 is the first without one"));
+}
+
+#[test]
+fn the_pictures_after_a_lost_idr_picture_are_damaged_and_keep_their_frames() {
+    let stream = LayerStack::ALPHA.over(&base("idr"));
+    let upper = |stream: &[u8]| inspected(stream).listed_pictures().filter(|it| it.layer_id == 1).collect_vec();
+    let second_idr = upper(&stream).iter().positions(|picture| picture.header().is_idr()).nth(1).unwrap();
+    for lost in [0, second_idr] {
+        let next = &upper(&without(&stream, |layer, number| (layer, number) == (1, lost)))[lost].detail;
+        assert!(next.is_damaged && !next.is_skipped);
+    }
+    let lossy = without(&stream, |layer, number| (layer, number) == (0, second_idr));
+    assert_eq!(upper(&lossy)[second_idr].frame, upper(&stream)[second_idr].frame);
+}
+
+#[test]
 fn a_layer_takes_its_picture_size_from_the_vps() {
     let stream = LayerStack { dimension: 2, scale: 2, ..LayerStack::STEREO }.over(&base("cra"));
     let layer = inspected(&stream).layers.remove(1);

@@ -32,13 +32,15 @@ pub struct UpperLayer {
     is_waiting: bool,
     /// Whether decoders skip the current picture.
     is_skipped: bool,
+    /// Whether they skip it because an IRAP picture is lost, in this layer or in one that the picture uses.
+    lacks_irap: bool,
     has_decodable_picture: bool,
     /// Bit `nuh_layer_id` is set for each inter-layer reference in a list of the current picture.
     listed_layers: u64,
     /// The last picture that lacked an inter-layer reference, and the loss that was reported for it.
     last_miss: Option<(u64, Damage)>,
-    /// The base picture at which this layer is first seen to have skipped an access unit.
-    first_gap: Option<At>,
+    /// The number of the first base picture whose access unit has no picture of this layer.
+    first_gap: Option<u64>,
     /// The reason why the layer is not checked, or is not checked from some picture on.
     unchecked: Option<String>,
     /// Whether a POC reset has occurred, after which the layer's POCs are not known.
@@ -46,9 +48,15 @@ pub struct UpperLayer {
 }
 
 impl UpperLayer {
+    /// A layer that the VPS describes, and of which the stream has no unit.
+    pub(super) fn absent(description: String) -> Self {
+        Self { description: Some(description), ..Self::default() }
+    }
+
     /// The picture of the last slice, and the sub-DPB as it is marked for that picture.
     pub fn current(&self) -> Option<(Current, &Dpb<Known>)> {
-        self.checker.current().map(|(picture, dpb)| (Current { is_skipped: self.is_skipped, ..picture }, dpb))
+        let Self { is_skipped, lacks_irap, .. } = *self;
+        self.checker.current().map(|(picture, dpb)| (Current { is_skipped, lacks_irap, ..picture }, dpb))
     }
 
     /// Makes the layer's next IRAP picture start a coded video sequence (H.265 F.8.1.3).
@@ -101,8 +109,10 @@ impl UpperLayer {
         self.check(findings, |checker, findings| checker.begin_picture(place, nal, slice, findings, |_, _| None));
 
         let Some((picture, _)) = self.checker.current() else { return };
-        let uses_skipped = header.refs.inter_layer.layer_ids().any(|lower| access_unit.skipped >> lower & 1 == 1);
-        (self.is_skipped, self.listed_layers) = (picture.is_skipped || self.is_waiting || uses_skipped, 0);
+        let uses_any = |layers: u64| header.refs.inter_layer.layer_ids().any(|lower| layers >> lower & 1 == 1);
+        self.is_skipped = picture.is_skipped || self.is_waiting || uses_any(access_unit.skipped);
+        self.lacks_irap = (self.is_waiting && starts_at_idr) || uses_any(access_unit.lacking_irap);
+        self.listed_layers = 0;
         self.has_decodable_picture |= !self.is_skipped;
         if self.is_waiting && !self.has_lost_pocs {
             if starts_at_idr {
@@ -122,6 +132,7 @@ impl UpperLayer {
         }
         access_unit.layers |= 1 << nal.nuh_layer_id;
         access_unit.skipped |= u64::from(self.is_skipped) << nal.nuh_layer_id;
+        access_unit.lacking_irap |= u64::from(self.lacks_irap) << nal.nuh_layer_id;
     }
 
     pub(super) fn continue_picture(&mut self, place: Place, nal: NalHeader, slice: Slice<'_>, findings: &mut Findings) {
@@ -130,7 +141,7 @@ impl UpperLayer {
 
     /// Counts a picture, which shares its access unit with the base picture `base`, if there is one.
     pub(super) fn count_picture(&mut self, base: Option<At>) {
-        self.first_gap = self.first_gap.or(base.filter(|base| base.number > self.pictures));
+        self.first_gap = self.first_gap.or(base.filter(|base| base.number > self.pictures).map(|_| self.pictures));
         self.pictures += 1;
     }
 
@@ -220,11 +231,16 @@ impl UpperLayer {
         // The standard lets any layer skip access units, but players expect a view or an alpha plane for every frame.
         let is_paired = |what: &&String| what.starts_with("view") || *what == "alpha";
         if let Some(what) = self.description.as_ref().filter(is_paired).filter(|_| self.pictures < base_pictures) {
-            let gap = self.first_gap.map_or("at the end".into(), |at| format!("before {at}"));
-            let message = format!(
-                "layer {layer_id} ({what}) has pictures for only {} of the {base_pictures} base pictures; the first is missing {gap}",
-                self.pictures
-            );
+            let message = match (self.pictures, self.first_gap.unwrap_or(self.pictures)) {
+                (0, _) => format!(
+                    "the VPS declares layer {layer_id} ({what}), but the stream has no picture of it. If it should, \
+                     take the stream from the original again"
+                ),
+                (pictures, gap) => format!(
+                    "layer {layer_id} ({what}) has pictures for only {pictures} of the {base_pictures} base pictures; \
+                     base picture {gap} is the first without one"
+                ),
+            };
             add(FindingKind::Slices, Severity::Note, message);
         }
         self.unchecked.as_ref().map(|reason| format!("layer {layer_id}, as {reason}"))

@@ -109,7 +109,10 @@ impl Rewrite {
         } else if has_segments {
             Some("A segment that was not given here will not play with the new initialization segment.".into())
         } else if self.files.len() > 1 {
-            Some("These files still join with each other, but may not join with any that was not given here.".into())
+            Some(
+                "Parameter sets that were equal here still are, but may differ from those of any file not given here."
+                    .into(),
+            )
         } else if has_plan && self.dpb.is_none() {
             Some(format!(
                 "It may no longer join with its siblings: give them the same plan and options, or {together}."

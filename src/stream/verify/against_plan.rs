@@ -148,6 +148,11 @@ impl<'a> AgainstPlan<'a> {
         Self { plan, planned, first_difference: None, rest: Vec::new() }
     }
 
+    /// `None` if the plan is a list of sets.
+    pub fn gop(&self) -> Option<&'a Gop> {
+        self.plan.resolved.gop().map(|(gop, _)| gop)
+    }
+
     /// Takes each independent slice of the base layer.
     pub fn add(&mut self, at: At, outline: Outline) {
         if self.first_difference.is_none() {

@@ -79,7 +79,7 @@ struct Sighting {
 pub struct Circumstances {
     pub layer_id: u8,
     /// Whether a declaration that seems too large really is. Lost pictures or an HRD may need the spare room.
-    pub is_whole: bool,
+    pub is_measurable: bool,
     /// Whether `rewrite` can fit the declarations. It cannot in a stream with several layers.
     pub can_fit: bool,
     /// The first picture from which the headers may have been misread, so that their needs mean nothing.
@@ -147,7 +147,7 @@ impl Declarations {
     }
 
     fn report(&self, index: usize, circumstances: Circumstances, findings: &mut Findings) {
-        let Circumstances { layer_id, is_whole, can_fit, misread_from } = circumstances;
+        let Circumstances { layer_id, is_measurable, can_fit, misread_from } = circumstances;
         let (metered, sighting) = (&self.meters.all()[index], self.sightings.get(index).copied().unwrap_or_default());
         let Metered { sps, meter } = metered;
         let fit = term("`rpsopt rewrite --fit-dpb`", "A rewrite with `RewriteOptions::fit_dpb`");
@@ -163,7 +163,7 @@ impl Declarations {
             format!("SPS {id}{place} declares {} of {declared}{which}", SIZES[size].1)
         };
         // A picture that refers to itself is held twice, which the meter does not see.
-        let may_be_spare = is_whole && meter.sub_layers() > 0 && !sps.extensions.sps_scc_extension_flag;
+        let may_be_spare = is_measurable && meter.sub_layers() > 0 && !sps.extensions.sps_scc_extension_flag;
         let needs = meter.needs(SUB_LAYERS);
         for (size, (kind, _)) in SIZES.into_iter().enumerate() {
             let declared = sizes(metered, top)[size].0;

@@ -3,9 +3,12 @@
 use crate::{
     hevc::{
         dpb::{Meter, MeteredPicture, SUB_LAYERS},
-        syntax::{Slice, level_name, nal},
+        syntax::{Slice, Sps, level_name, nal},
     },
-    planning::{gop::Refresh, input::Requirements},
+    planning::{
+        gop::{Limits, Refresh},
+        input::Requirements,
+    },
 };
 
 use super::{
@@ -38,6 +41,25 @@ pub struct HouseRules<'a> {
 /// Reports a broken requirement. `rule` names the input's key, and `detail` gives the values.
 fn breach(findings: &mut Findings, at: At, rule: &'static str, detail: String) {
     findings.breach(FindingKind::Plan, at, None, rule, || detail);
+}
+
+/// The rule and the detail of each way in which `sps` declares more than `limits` allow, or fewer than `poc_bits`.
+pub fn declared_breaches(sps: &Sps, limits: Limits, poc_bits: Option<u32>) -> Vec<(&'static str, String)> {
+    let (declared, level, bits) =
+        (sps.ordering.highest(), sps.profile_tier_level.general_level_idc, sps.poc_lsb_bits());
+    let excess = |what: String, most: String| format!("has an SPS that declares {what}, where {most} is allowed");
+    let size = |name: &str, own: usize, most: Option<usize>| {
+        most.filter(|&most| own > most).map(|most| excess(format!("a {name} of {own}"), most.to_string()))
+    };
+    let by_level = |most| excess(format!("level {}", level_name(level)), level_name(most).to_string());
+    let narrow = |least| format!("has {bits} bits of POC, where {least} are required");
+    let breaches = [
+        ("that breaks limits.dpb_size", size("DPB size", declared.dpb_size(), limits.dpb_size)),
+        ("that breaks limits.reorder", size("reorder depth", declared.max_num_reorder_pics as usize, limits.reorder)),
+        ("that breaks limits.level", limits.level_idc.filter(|&most| level > most).map(by_level)),
+        ("that breaks sequence.poc_bits", poc_bits.filter(|&least| bits < least).map(narrow)),
+    ];
+    breaches.into_iter().filter_map(|(rule, detail)| Some((rule, detail?))).collect()
 }
 
 impl<'a> HouseRules<'a> {
@@ -75,30 +97,13 @@ impl<'a> HouseRules<'a> {
         }
         let mut metered = MeteredPicture::in_dpb(at.poc, nal.temporal_id, dpb, |known| Some(known.nal?.temporal_id));
         metered.is_output = picture.is_output;
-        let (limits, declared) = (&self.rules.limits, sps.ordering.highest());
+        let limits = &self.rules.limits;
         // The delay is measured to the end, so that the finding can give its final value.
         if self.meter.add_picture(&metered) && limits.delay.is_some_and(|most| self.delay() > most) {
             self.late.get_or_insert(at);
         }
-        let sizes = [
-            ("DPB size", declared.dpb_size(), limits.dpb_size, "that breaks limits.dpb_size"),
-            ("reorder depth", declared.max_num_reorder_pics as usize, limits.reorder, "that breaks limits.reorder"),
-        ];
-        for (name, own, most, rule) in sizes {
-            if let Some(most) = most.filter(|&most| own > most) {
-                breach(
-                    findings,
-                    at,
-                    rule,
-                    format!("has an SPS that declares a {name} of {own}, where {most} is allowed"),
-                );
-            }
-        }
-        let level = sps.profile_tier_level.general_level_idc;
-        if let Some(most) = limits.level_idc.filter(|&most| level > most) {
-            let detail =
-                format!("has an SPS that declares level {}, where {} is allowed", level_name(level), level_name(most));
-            breach(findings, at, "that breaks limits.level", detail);
+        for (rule, detail) in declared_breaches(sps, *limits, self.rules.sequence.poc_bits) {
+            breach(findings, at, rule, detail);
         }
     }
 
@@ -106,7 +111,7 @@ impl<'a> HouseRules<'a> {
         self.meter.needs(SUB_LAYERS).latency
     }
 
-    fn check_sequence(&mut self, Subject { at, nal, slice, .. }: Subject<'_>, findings: &mut Findings) {
+    fn check_sequence(&mut self, Subject { at, nal, .. }: Subject<'_>, findings: &mut Findings) {
         let (sequence, is_a) = (&self.rules.sequence, || format!("is of type {}", nal::type_name(nal.nal_unit_type)));
         if nal.is_irap() && self.rules.states("sequence.refresh") {
             match sequence.refresh {
@@ -125,15 +130,6 @@ impl<'a> HouseRules<'a> {
         if nal.is_irap() && sequence.repeat_headers && !has_headers && at.number > 0 {
             let detail = format!("{}, and does not follow a VPS, an SPS and a PPS", is_a());
             breach(findings, at, "that breaks sequence.repeat_headers", detail);
-        }
-        let bits = slice.sps.poc_lsb_bits();
-        if let Some(least) = sequence.poc_bits.filter(|&least| bits < least) {
-            breach(
-                findings,
-                at,
-                "that breaks sequence.poc_bits",
-                format!("has {bits} bits of POC, where {least} are required"),
-            );
         }
     }
 

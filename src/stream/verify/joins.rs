@@ -42,8 +42,8 @@ pub struct Joins {
     /// The number of pictures by which the last repeat went back. Later copies at this distance are part of it.
     repeat_distance: Option<u64>,
     /// The last IRAP picture, if it is a CRA picture that keeps pictures of another stream. That is legal unless a RASL
-    /// picture uses them.
-    suspect: Option<At>,
+    /// picture uses them. Beside it stands the seam before it.
+    suspect: Option<(At, Option<Seam>)>,
     /// The damage of a join at the last IRAP picture, which that picture's RASL pictures inherit.
     pub at_irap: Damage,
     /// The value of `Findings::blamed` at the last IRAP picture. That loss cannot explain a reference that the IRAP
@@ -135,18 +135,21 @@ impl Joins {
             return nal.is_cra().then_some(Join::Splice);
         } else if let Some(earlier) = goes_back(arrival) {
             let rule = "an IRAP picture must be shown after all that is coded before it";
-            let message = format!(
-                "{at} is a CRA picture that is not shown after {earlier:#}; {rule}, so this looks like a splice. {SPLICE_CURE}"
-            );
+            let cause = segment_cause(clues.seam).unwrap_or_else(|| format!("This looks like a splice. {SPLICE_CURE}"));
+            let message = format!("{at} is a CRA picture that is not shown after {earlier:#}; {rule}. {cause}");
             self.blame(true, error(FindingKind::RandomAccess, message, at), findings);
             return Some(Join::Splice);
         } else if is_suspect(arrival) {
-            self.suspect = Some(at);
-        } else if let Some(cra) = self.suspect.take_if(|_| nal.is_rasl() && misses(arrival)) {
-            let message = format!(
-                "RASL pictures cross a splice: from {at} on, they use pictures that did not come before their CRA {cra:#}. \
-                 Either a segment is missing there, or streams were joined. {SPLICE_CURE}"
-            );
+            self.suspect = Some((at, clues.seam));
+        } else if let Some((cra, seam)) = self.suspect.take_if(|_| nal.is_rasl() && misses(arrival)) {
+            let fault = format!("from {at} on, they use pictures that did not come before their CRA {cra:#}");
+            let message = match segment_cause(seam) {
+                Some(cause) => format!("RASL pictures lack their references: {fault}. {cause}"),
+                None => format!(
+                    "RASL pictures cross a splice: {fault}. Either a segment is missing there, or streams were joined. \
+                     {SPLICE_CURE}"
+                ),
+            };
             self.blame(false, error(FindingKind::MissingReference, message, at), findings);
             self.expiring = findings.blamed;
         }
@@ -160,6 +163,15 @@ impl Joins {
             self.at_irap = damage;
         }
     }
+}
+
+/// The likely cause and the cure, if the container's own numbering or times jump at a CRA picture.
+fn segment_cause(seam: Option<Seam>) -> Option<String> {
+    matches!(seam, Some(Seam::Renumbered | Seam::Retimed)).then(|| {
+        "The container's numbering or times jump there, so a segment is missing or out of order: give them all, in \
+         playing order. If it is a splice of two streams instead, join them at an IDR picture"
+            .into()
+    })
 }
 
 /// Whether the picture uses a picture that the DPB lacks.

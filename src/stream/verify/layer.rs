@@ -3,7 +3,7 @@
 use crate::{
     container::Place,
     hevc::{
-        dpb::{Dpb, Follower, MeteredPicture},
+        dpb::{Begun, Dpb, Follower, MeteredPicture},
         syntax::{Slice, nal::NalHeader},
     },
 };
@@ -140,8 +140,8 @@ impl LayerChecker {
         metered.is_output = is_output && join != Some(Join::InRepeat);
         self.declarations.add_picture(slice.sps, at, &metered);
 
-        let (starts_sequence, is_skipped, damage) = (begun.starts_sequence, begun.is_skipped, Damage::default());
-        self.current = Some(Current { at, nal, is_output, restarts, starts_sequence, is_skipped, damage });
+        let (Begun { starts_sequence, is_skipped, is_stray: lacks_irap, .. }, damage) = (begun, Damage::default());
+        self.current = Some(Current { at, nal, is_output, restarts, starts_sequence, is_skipped, lacks_irap, damage });
         if !slice.header.first_slice_segment_in_pic_flag {
             self.lose_slice(findings, |at| format!("{at} lacks its first slice"));
         }

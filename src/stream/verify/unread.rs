@@ -100,6 +100,18 @@ struct Period {
     has_loss: bool,
 }
 
+impl Period {
+    /// Whether more slices misfit than stray bit errors usually explain.
+    fn is_doubtful(&self) -> bool {
+        self.start.is_some() && !self.has_loss && self.misfits >= 2 && 8 * self.misfits >= self.slices
+    }
+
+    fn followed_by(self, next: Self) -> Self {
+        let (pictures, slices) = (self.pictures + next.pictures, self.slices + next.slices);
+        Self { pictures, slices, misfits: self.misfits + next.misfits, ..self }
+    }
+}
+
 /// Collects unreadable data into gaps, and judges whether each IRAP period has the right parameter sets.
 #[derive(Default)]
 pub struct Unread {
@@ -107,6 +119,8 @@ pub struct Unread {
     /// The last finding on slices without parameter sets, which also covers the next such slices.
     orphans: Option<Damage>,
     period: Period,
+    /// The previous period, if it is doubtful but was not reported.
+    doubtful: Option<Period>,
     /// The finding on the previous period, if that had the parameter sets of another encode.
     misfit: Option<Damage>,
     /// Whether the SPS in force came from the container, and whether a second `moov` has tried to replace it.
@@ -174,7 +188,11 @@ impl Unread {
         findings: &mut Findings,
     ) -> Option<Damage> {
         let gap = self.gap.take()?;
-        let (place, message) = gap.describe();
+        let (place, message) = match (gap.describe(), hit) {
+            // The loss shows only in the next file, but the file to fetch again is the one that ends early.
+            ((place, _), Some(at)) if at.place.file != place.file => (at.place, "the file ends early".into()),
+            (described, _) => described,
+        };
         let finding = |kind, severity, message| {
             let finding = Finding::new(kind, severity, message, hit).placed(place);
             Finding { picture: finding.picture.or(next), ..finding }
@@ -204,9 +222,14 @@ impl Unread {
     /// Judges whether the slices since the last IRAP picture were read under the wrong parameter sets. `next` is the
     /// place and the number of the next IRAP picture, if there is one.
     pub fn end_period(&mut self, next: Option<(Place, u64)>, findings: &mut Findings) {
+        // Wrong parameter sets that affect only some slices, such as the P slices, show by doing so in every period.
+        let recurs = self.period.is_doubtful() && self.doubtful.is_some();
+        if let Some(earlier) = self.doubtful.take().filter(|_| recurs) {
+            self.period = earlier.followed_by(self.period);
+        }
         let Period { start, mark, pictures, slices, misfits, has_loss } = self.period;
         // Under the wrong parameter sets, some headers still parse by chance.
-        let has_many = misfits >= 3 && 3 * misfits >= slices || misfits >= 2 && misfits == slices;
+        let has_many = recurs || misfits >= 3 && 3 * misfits >= slices || misfits >= 2 && misfits == slices;
         let is_misfit = self.has_ignored_movie || !has_loss && (has_many || self.misfit.is_some() && misfits > 0);
         if let Some((place, picture)) = start.filter(|_| is_misfit) {
             findings.withdraw(mark);
@@ -216,7 +239,7 @@ impl Unread {
             let misfit = *self.misfit.get_or_insert_with(|| findings.add_loss(finding));
             findings.of_loss(misfit).into_iter().for_each(|finding| *finding.pictures.get_or_insert(0) += pictures);
         } else {
-            self.misfit = None;
+            (self.misfit, self.doubtful) = (None, Some(self.period).filter(Period::is_doubtful));
         }
         self.period = Period { start: next, mark: findings.mark(), ..Period::default() };
     }

@@ -17,7 +17,7 @@ use crate::{
         header_pass::{Notice, Visitor, Walked},
         layers::UpperLayers,
     },
-    support::error::Result,
+    support::{error::Result, limits},
 };
 
 use super::{
@@ -25,7 +25,7 @@ use super::{
     constraints,
     declared::Circumstances,
     findings::{Finding, FindingKind, Findings, Severity},
-    house_rules::HouseRules,
+    house_rules::{HouseRules, declared_breaches},
     joins::{Clues, Joins},
     layer::{Join, LayerChecker},
     meters::DECLARATIONS,
@@ -39,8 +39,10 @@ use super::{
 
 /// `nal_unit_type` of AUD_NUT, which follows those of the parameter sets.
 const ACCESS_UNIT_DELIMITER: u8 = 35;
-/// The number of a slice's first bytes by which a repeated picture is recognized.
+/// The number of a slice's first bytes by which a repeated picture is recognized. An IRAP picture gets many more,
+/// because two different ones start alike where a corner of the scene is still.
 const FINGERPRINT_BYTES: usize = 96;
+const IRAP_FINGERPRINT_BYTES: usize = limits::HEADER_BYTES;
 
 /// What is known about the unit that is being read.
 #[derive(Default)]
@@ -89,7 +91,9 @@ impl Visitor for Verifier<'_> {
         match notice {
             Notice::Start { sample, head } => {
                 let is_first_segment = head.get(NalHeader::BYTES).is_some_and(|byte| byte >> 7 == 1);
-                let fingerprint = FxBuildHasher.hash_one(&head[..head.len().min(FINGERPRINT_BYTES)]) as u32;
+                let is_irap = NalHeader::parse(head).is_ok_and(|nal| nal.is_irap());
+                let length = head.len().min(if is_irap { IRAP_FINGERPRINT_BYTES } else { FINGERPRINT_BYTES });
+                let fingerprint = FxBuildHasher.hash_one(&head[..length]) as u32;
                 self.unit = UnitFacts { fingerprint, is_first_segment, ..UnitFacts::default() };
                 self.samples.of_unit = sample;
                 if let Some(sample) =
@@ -293,6 +297,12 @@ impl Verifier<'_> {
             let rule = "decoders discard the pictures before it that still wait for output";
             findings.remark(FindingKind::RandomAccess, at, rule, || "has no_output_of_prior_pics_flag".into());
         }
+        if let Some(gop) = self.plan.as_ref().and_then(AgainstPlan::gop).filter(|_| nal.is_irap()) {
+            // The pictures may follow the plan all the same, so these are notes.
+            for (rule, detail) in declared_breaches(slice.sps, gop.limits, gop.sequence.poc_bits) {
+                findings.remark(FindingKind::Plan, at, rule, || detail);
+            }
+        }
         self.house_rules.iter_mut().for_each(|rules| rules.add_picture(subject, picture, findings));
     }
 
@@ -338,7 +348,7 @@ impl Verifier<'_> {
         unchecked.extend(self.house_rules.into_iter().flat_map(|rules| rules.finish(pictures, &mut findings)));
         let circumstances = Circumstances {
             layer_id: 0,
-            is_whole: findings.losses == 0 && !walked.has_hrd,
+            is_measurable: findings.losses == 0 && !walked.has_hrd,
             can_fit: !self.has_upper_layers,
             misread_from: self.unread.misread_from,
         };

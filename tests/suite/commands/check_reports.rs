@@ -299,5 +299,44 @@ fn the_upper_layers_are_tracked_and_an_old_baseline_still_passes() {
     project.expect(&["--update"], "unchanged", 0);
     project.write("a.265", &base_only);
     let causes = project.expect(&[], "changed", 0)["inputs"][0]["causes"].take();
-    assert_eq!(causes, json!(["the base layer is the same, and only an upper layer changed"]));
+    assert_eq!(causes, json!(["layer 1 is gone"]));
+}
+
+#[test]
+fn an_upper_layer_has_its_own_length_and_its_repair_is_no_regression() {
+    let stream = fixture_path("layers/x265-alpha.265");
+    let without = |is_dropped: &dyn Fn(u8, usize) -> bool| {
+        let mut units = streams::units(&stream);
+        let last = units.len() - 1;
+        let mut from_end = (0..=last).rev();
+        units.retain(|unit| !(is_dropped(unit[0] >> 1, from_end.next().unwrap()) && unit[1] >> 3 == 1));
+        streams::joined(&units)
+    };
+    let project = Project::recorded(&[("a.265", &without(&|nal_unit_type, _| nal_unit_type >= 32))]);
+    project.write("a.265", fs::read(&stream).unwrap());
+    let input = project.expect(&[], "unchanged", 0)["inputs"][0].take();
+    assert_eq!(figure(&input["figures"], "layer1_slice_header_bits")["status"], "new");
+    assert_has(&input["causes"].to_string(), &["[parameter-sets in layer 1] is gone"]);
+
+    project.expect(&["--update"], "unchanged", 0);
+    project.write("a.265", without(&|_, from_end| from_end == 0));
+    let input = project.expect(&[], "changed", 0)["inputs"][0].take();
+    let [bits, pictures] = ["layer1_slice_header_bits", "layer1_pictures"].map(|name| figure(&input["figures"], name));
+    assert_eq!(bits["per_picture"][1], bits["after"].as_f64().unwrap() / pictures["after"].as_f64().unwrap());
+    assert_eq!(
+        input["causes"][0],
+        format!("layer 1 went from {} to {} pictures", pictures["before"], pictures["after"])
+    );
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn names_that_are_no_unicode_are_tracked_apart() {
+    use std::{ffi::OsStr, os::unix::ffi::OsStrExt, path::Path};
+    let scratch = Scratch::new();
+    for name in [b"\xfe.265", b"\xff.265"] {
+        fs::write(Path::new(&scratch.path("")).join(OsStr::from_bytes(name)), stream(|_| true)).unwrap();
+    }
+    let report = json(&["check", &scratch.path(""), "--baseline", &scratch.path("bits.json"), "--update"]);
+    assert_eq!([&report["inputs"][0]["path"], &report["inputs"][1]["path"]], [r"\xfe.265", r"\xff.265"]);
 }

@@ -106,6 +106,9 @@ fn other_formats_come_through_ffmpeg_from_a_file_or_a_pipe() {
         let (other, frame) = sampled(clips);
         assert!(frame == expected && other[0]["frames"] == excerpts[0]["frames"]);
     }
+    let whole = std::fs::read(&video).unwrap();
+    let cut = scratch.write("cut.mkv", &whole[..whole.len() * 3 / 4]);
+    assert_has(&refusal(&["design", "--clip", &cut]), &["cut.mkv", "prematurely"]);
     let (ntsc, gop) = (scratch.path("ntsc.mp4"), scratch.path("gop.toml"));
     run("ffmpeg", ["-nostdin", "-f", "lavfi", "-i", "testsrc2=s=96x64:r=30000/1001:d=0.3", "-c:v", "mpeg4", &ntsc]);
     rpsopt().args(["design", "--clip", &ntsc, "--effort", "0", "-o", &gop]).assert().success();

@@ -31,12 +31,27 @@ fn values(report: &Value, key: &str) -> Vec<Value> {
 }
 
 #[test]
-fn a_design_has_its_clips_size_and_frame_rate_unless_the_input_describes_the_video() {
+fn a_design_has_its_clips_size_and_frame_rate_unless_the_input_gives_them() {
     // Level 1 would not allow the default of 1920x1080.
     let (written, _, report) = gaining("[limits]\nlevel = 1\n");
     assert_has(&written, &["width = 64\nheight = 64\nfps = 25\n"]);
     assert_eq!(report["general_level_idc"], 30);
-    assert_has(&gaining("[video]\nwidth = 1920\n").0, &["width = 1920\nheight = 1080\nfps = 60\n"]);
+    assert_has(&gaining("[video]\nwidth = 1920\n").0, &["width = 1920\nheight = 1080\nfps = 25\n"]);
+}
+
+#[test]
+fn tight_limits_keep_the_sub_layers_and_hold_past_a_short_input() {
+    let options = || measured_by(|trial| Ok(theory(trial, 3.0)));
+    let planned = |toml: &str| {
+        let written = text(&designed(toml, 33, options()).to_toml().unwrap().bytes);
+        report(&plan(&written, |options| (options.effort, options.frames) = (0, Some(101))))
+    };
+    let layered = "gop.pictures = [{ poc = 1, refs = [-1], temporal_id = 1 }, { poc = 2, refs = [-2, -4] }]\n";
+    let temporal_ids =
+        values(&planned(&format!("{layered}limits.dpb_size = 3\nlimits.active_refs = 1")), "temporal_id");
+    assert_eq!(temporal_ids[..4], [0, 1, 0, 1]);
+    assert!(planned("sequence.frames = 5\nlimits = { delay = 3, dpb_size = 4 }")["delay"].as_u64() <= Some(3));
+    assert!(designed("gop.pictures = [{ poc = 1, refs = [] }]", 33, options()).is_anchor());
 }
 
 #[test]

@@ -1,5 +1,5 @@
 //! The commands that read a coded stream.
 
 mod inspect;
-mod rewrite;
+pub mod rewrite;
 mod verify;

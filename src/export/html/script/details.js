@@ -33,7 +33,7 @@ function describeFaults(row, item) {
   if (item.isSkipped) row("Skipped", "Decoders skip this picture by right, because decoding starts after pictures that it uses.");
   if (!item.isDamaged) return;
   const sources = item.entries.filter(({ isListed, target }) => isListed && (!target || target.isGap || target.isDamaged));
-  const cell = row("Damaged", sources.length > 0 ? "It is predicted from " : "Its own data is lost or cannot be read.");
+  const cell = row("Damaged", sources.length > 0 ? "It is predicted from " : "Its own data, or the IRAP picture before it, is lost or cannot be read.");
   cell.className = "error";
   sources.forEach((entry) => addEntry(cell, item, entry));
 }
@@ -102,6 +102,9 @@ function drawSummary() {
     add(byId("facts"), "dd", {}, text);
   }
   about.notices.forEach((notice) => add(byId("notices"), "li", {}, notice));
+  for (const finding of about.findings.filter(({ item, severity }) => !item && severity === "error")) {
+    add(byId("notices"), "li", { class: "error" }, `Not in the timeline: ${finding.message}.`);
+  }
   if (about.is_stream) add(byId("findings"), "h2", {}, about.findings.length > 0 ? "Findings" : "No findings");
   const findings = add(byId("findings"), "ul");
   for (const finding of about.findings) {

@@ -76,8 +76,8 @@ function buildColumns() {
   for (const picture of pictures) {
     for (const entry of picture.entries.filter((entry) => !entry.target)) {
       let item = itemAt(picture.sequence, entry.poc, entry.layer);
-      // A lost picture that only a higher layer uses has no finding in its own layer.
-      if (entry.isInterLayer && picture.isDamaged && highestSubLayer.has(entry.layer)) {
+      // No finding names the POC of a lost IRAP picture, or of a lost picture that only a higher layer uses.
+      if (entry.used && picture.isDamaged && highestSubLayer.has(entry.layer)) {
         item ??= addGap(picture, entry.poc, entry.layer, picture.findings);
       }
       if (!item?.isGap) continue;

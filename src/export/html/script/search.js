@@ -22,8 +22,9 @@ const SEARCHES = {
   picture: (items, text) => withValue(items, "number", parseWhole(text)),
   frame: (items, text) => withValue(items, "frame", parseWhole(text)),
   time: (items, text) => {
-    const seconds = parseTime(text);
-    return greatest(items, (item) => -Math.abs((item.time ?? NaN) - seconds));
+    const seconds = parseTime(text), last = greatest(items, (item) => item.time ?? NaN)[0]?.time;
+    // The last picture is taken to last for up to a second.
+    return seconds > last + 1 ? NONE : greatest(items, (item) => -Math.abs((item.time ?? NaN) - seconds));
   },
 };
 const withValue = (items, field, value) => items.filter((item) => item[field] === value);

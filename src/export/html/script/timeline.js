@@ -60,7 +60,7 @@ function drawBox(svg, item) {
   }
   if (item.findings.length > 0) {
     const severity = item.findings.some((finding) => finding.severity === "error") ? "error" : "note";
-    add(svg, "path", { d: `M${x - 6} ${band.top - ARCS + 2}h12l-6 11z`, class: `mark ${severity}` });
+    add(svg, "path", { d: `M${x - 6} ${band.top - 16}h12l-6 11z`, class: `mark ${severity}` });
   }
 }
 

@@ -88,4 +88,5 @@ function showAddress() {
     order: address.get("order") === "coding" ? "coding" : "output",
     zoom: zoom in STEPS ? zoom : DEFAULT_ZOOM,
   });
+  if (kind && !named) byId("status").textContent = "The address names no picture that is here.";
 }

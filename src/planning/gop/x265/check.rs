@@ -100,9 +100,10 @@ pub fn check_rules(gop: &Gop) -> Result<(), Diagnostic> {
         (gop.long_term.is_some(), "[long_term]"),
     ];
     let fault = match others.into_iter().find(|&(is_given, _)| is_given) {
-        Some((_, key)) => {
-            Diagnostic::new(format!("{key} cannot stand beside `rules = \"x265\"`"), "remove one of them")
-        }
+        Some((_, key)) => Diagnostic::new(
+            format!("x265 cannot follow {key}"),
+            "remove that; or else plan for another encoder, and without `rules = \"x265\"`",
+        ),
         None => match steady(gop) {
             Ok(_) => return Ok(()),
             Err(why) => Diagnostic::new(

@@ -139,6 +139,9 @@ fn skipped_pictures_are_not_red(browser: &mut Browser) {
         assert_eq!(browser.count(":is(svg, #detail, #findings) :is(.missing, .error, .damaged, .gap, .lost)"), 0);
         assert_eq!(browser.detail("Skipped").is_empty(), ["0", "4"].contains(&picture));
     }
+    // No decoder skips by right where the first IDR picture is lost.
+    browser.open(&probe_page(&hierarchy("frames = 5"), |number| number > 0), "");
+    assert_eq!([".picture.skipped", ".picture.damaged", ".gap"].map(|class| browser.count(class)), [0, 4, 1]);
 }
 
 fn uses_and_used_by_agree(browser: &mut Browser) {

@@ -96,6 +96,8 @@ fn segments_are_rewritten_as_their_whole_file_is_in_whatever_order_they_are_give
     assert!(outputs[1..].iter().all(|segment| &segment[4..8] == b"moof"));
 
     assert_has(&refusal(&["rewrite", &files[1], &files[2], "-n"]), &["1.m4s", "initialization segment"]);
+    let other = scratch.write("other.mp4", std::fs::read(&files[0]).unwrap());
+    assert_has(&refusal(&["rewrite", &files[1], &files[0], &other, "-n"]), &["1.m4s", "unclear which is its own"]);
     scratch.write("2.m4s", &whole[cuts[2]..cuts[3] - 5]);
     assert_has(&refusal(&[&["rewrite"], &args[..]].concat()), &["2.m4s: its last box"]);
 }

@@ -2,7 +2,7 @@
 
 mod decoders;
 mod files;
-mod groups;
+pub mod groups;
 mod mp4;
 mod mp4_in_ffmpeg;
 mod partial_use;

@@ -36,3 +36,12 @@ fn each_rule_passes_at_the_streams_own_value_and_fails_past_it() {
     let report = verdict(&[&stream, "--plan", &scratch.write("rules.toml", "limits.qp_spread = 4")]);
     assert_eq!(report["unchecked"][0], "the rule limits.qp_spread");
 }
+
+#[test]
+fn a_plan_with_a_gop_notes_what_the_sps_declares_past_its_limits() {
+    let (scratch, gop) = (Scratch::new(), "gop = { structure = 'hierarchical', size = 4 }\n");
+    let stream = scratch.write("a.265", probe_with(&format!("{gop}video.level = 5.1"), |_| true));
+    let report = verdict(&[&stream, "--plan", &scratch.write("gop.toml", format!("{gop}limits.level = 5"))]);
+    assert_eq!((&report["passed"], &report["findings"][0]["severity"]), (&true.into(), &"note".into()));
+    assert_has(&report["findings"].to_string(), &["declares level 5.1", "limits.level"]);
+}

@@ -4,7 +4,10 @@ use itertools::Itertools;
 use rpsopt::FindingKind::*;
 
 use super::*;
-use crate::common::{containers::*, *};
+use crate::{
+    common::{containers::*, *},
+    stream::rewrite::groups::encode,
+};
 
 /// The initialization segment of the fragmented fixture, and a media segment for each fragment.
 fn segments() -> Vec<Vec<u8>> {
@@ -54,6 +57,50 @@ fn a_repeated_segment_is_one_finding() {
     let report = verified(&files);
     assert!(matches!(errors(&report)[..], [only] if only.message.contains("repeated")), "{report}");
     assert_eq!(errors(&report)[0].file.as_deref(), Some("3"));
+}
+
+#[test]
+fn a_missing_segment_of_an_open_gop_is_named() {
+    let mut files = segments();
+    files.remove(2);
+    let report = verified(&files);
+    assert!(!report.passed && !report.to_string().contains("end of sequence"), "{report}");
+}
+
+#[test]
+fn an_end_that_was_never_downloaded_does_not_pass_in_silence() {
+    let (mut files, ts) = (segments(), fixture("plain.ts"));
+    let last = files.pop().unwrap();
+    let with_last = |last: Vec<u8>| [&files[..], &[last]].concat();
+    let index = last[..boxes(&last, b"moof")[0]].to_vec();
+    let zeroed = [index.clone(), vec![0; last.len() - index.len()]].concat();
+    for segment in [index, zeroed.clone()] {
+        let finding = only_error(&verified(&with_last(segment)), Damage, "cut short");
+        assert_eq!(finding.file, Some(files.len().to_string()));
+    }
+    only_error(&verified(&[with_last(zeroed).concat()]), Damage, "cut short");
+    assert_has(&verified(&[with_last(vec![0; 2000]).concat()]).to_string(), &["incomplete download"]);
+
+    let page = "<html>404 Not Found</html>".repeat(10).into_bytes();
+    assert_eq!(only_error(&verified(&[ts.clone(), page]), Damage, "container is damaged").file.as_deref(), Some("1"));
+    assert_has(&verified(&[&ts[..5 * PACKET]]).to_string(), &["end inside its last picture"]);
+    let finding = only_error(&verified(&[&ts[..5 * PACKET], &ts[7 * PACKET..]]), Damage, "the file ends early");
+    assert_eq!(finding.file.as_deref(), Some("0"));
+}
+
+#[test]
+#[ignore = "needs FFmpeg with libx265"]
+fn a_record_that_misleads_only_about_p_slices_is_one_finding() {
+    let scratch = Scratch::new();
+    let encoded = |weightp: u8| {
+        let (file, x265) = (scratch.path(&format!("{weightp}.mp4")), "keyint=12:min-keyint=12:b-adapt=0:bframes=3");
+        let fragmented = ["-tag:v", "hvc1", "-movflags", "frag_keyframe+empty_moov+default_base_moof", &file];
+        encode("testsrc2", 60, &format!("{x265}:open-gop=0:weightp={weightp}"), &fragmented);
+        let bytes = std::fs::read(&file).unwrap();
+        parts(&bytes, &boxes(&bytes, b"moof")[..1])
+    };
+    let (weighted, plain) = (encoded(1), encoded(0));
+    only_error(&verified(&[&weighted[0], &plain[1]]), ParameterSets, "wrong hvcC");
 }
 
 #[test]
