@@ -134,6 +134,8 @@ pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOpt
     let (anchors, has_own_anchor) = anchors(&space, &mut warnings)?;
 
     let budget = candidate_budget(&*searcher, &searched, measure.effort);
+    let (searched_on, backwards) = (ExcerptSummary::of_all(&searched), backwards(&searched, space.requirements.limits));
+    let searched = searched.into_iter().chain(&backwards).collect_vec();
     let (wider, outlook_budget) =
         (wider_limits(space.requirements.limits), (budget / OUTLOOK_DIVISOR).max(CANDIDATES.0 as usize));
     let expected = (budget + wider.len() * outlook_budget + anchors.len() + TestSet::CURVE_TRIALS) * searched.len();
@@ -179,7 +181,7 @@ pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOpt
         gops: vec![evaluated("anchor", &anchor, &anchor_results)?, evaluated("design", &input, &results)?],
         warnings,
     };
-    let (searched_with, searched_on) = (searcher.name().into(), ExcerptSummary::of_all(&searched));
+    let searched_with = searcher.name().into();
     Ok(Design { input, evaluation, is_anchor, has_own_anchor, searched_with, searched_on, held_out, outlook })
 }
 
@@ -218,6 +220,17 @@ fn divide(clips: &[Vec<Excerpt>]) -> (Vec<&Excerpt>, Vec<&Excerpt>, bool) {
     match (every_other(0), every_other(1)) {
         (searched, judged) if judged.is_empty() => (searched.clone(), searched, false),
         (searched, judged) => (searched, judged, true),
+    }
+}
+
+/// A search on one excerpt would fit the GOP to the places of its scene cuts and movements. Played backwards, the
+/// excerpt is the same kind of video with those in other places, so the search gets that too.
+///
+/// This does not hold at a delay of 0. Such a GOP predicts in one direction only, and its designs measured worse for it.
+fn backwards(searched: &[&Excerpt], limits: Limits) -> Option<Excerpt> {
+    match searched {
+        [only] if limits.delay != Some(0) => Some(only.reversed()),
+        _ => None,
     }
 }
 

@@ -43,6 +43,12 @@ impl Excerpt {
         Self { clip: clip.into(), first_frame, clip_format: None, reduction, id, width, height, frames }
     }
 
+    /// The same frames, played backwards.
+    pub(crate) fn reversed(&self) -> Self {
+        let frames = self.frames.iter().rev().cloned().collect();
+        Self::new(&self.clip, self.first_frame, (self.width, self.height), self.reduction, frames)
+    }
+
     /// The luma samples in a row.
     pub fn width(&self) -> usize {
         self.width

@@ -29,10 +29,13 @@ struct Scene {
     noise: f32,
 }
 
+/// Two of the cameras are all but still, because much of real video is background that stays. Scenes in which
+/// everything moves favour a flat QP ladder, which loses on such video. The values were chosen so that the model ranks
+/// QP ladders on the scenes about as it does on the clips of `benches/design.py`.
 const SCENES: [Scene; 3] = [
-    Scene { name: "a fixed camera", pan: 0.0, zoom: 0.0, shapes: 2, shape_speed: 0.5, change: 0.006, noise: 1.0 },
-    Scene { name: "a hand-held camera", pan: 0.4, zoom: 0.001, shapes: 3, shape_speed: 1.0, change: 0.01, noise: 2.5 },
-    Scene { name: "fast motion", pan: 1.8, zoom: 0.003, shapes: 5, shape_speed: 2.5, change: 0.015, noise: 1.5 },
+    Scene { name: "a quiet scene", pan: 0.0, zoom: 0.0, shapes: 2, shape_speed: 0.5, change: 0.012, noise: 1.0 },
+    Scene { name: "a busy scene", pan: 0.05, zoom: 0.0, shapes: 3, shape_speed: 1.0, change: 0.03, noise: 1.5 },
+    Scene { name: "a moving camera", pan: 0.6, zoom: 0.001, shapes: 4, shape_speed: 1.5, change: 0.02, noise: 1.5 },
 ];
 
 /// One excerpt of each kind of video. Another `seed` gives other textures and paths.
@@ -65,7 +68,7 @@ impl Texture {
                 layer.at(x * layer.side as f32 / TEXTURE_SIDE as f32, y * layer.side as f32 / TEXTURE_SIDE as f32)
             };
             let smooth: f32 = octaves.iter().map(|(layer, gain)| gain * at(layer)).sum();
-            let detail = (at(&roughness) + 0.4).max(0.0) * (30.0 * at(&fine) + 16.0 * at(&finest));
+            let detail = (at(&roughness) + 0.4).max(0.0) * (45.0 * at(&fine) + 30.0 * at(&finest));
             smooth + (300.0 * at(&outlines)).clamp(-20.0, 20.0) + detail
         };
         Self { side: TEXTURE_SIDE, values: (0..TEXTURE_SIDE * TEXTURE_SIDE).map(value).collect() }
@@ -93,6 +96,11 @@ impl Wander {
 
     fn at(&self, time: f32) -> f32 {
         self.0.iter().map(|&(rate, phase)| 0.6 * sinf(rate * time + phase) / rate).sum()
+    }
+
+    /// The same with a quick tremor on top, because real things do not glide.
+    fn jerkily_at(&self, time: f32) -> f32 {
+        self.at(time) + 0.3 * self.at(7.0 * time)
     }
 }
 
@@ -129,7 +137,7 @@ impl Scene {
     }
 
     fn draw(&self, shape: &MovingShape, surface: &Texture, time: f32, luma: &mut [f32]) {
-        let [across, down, turn] = shape.path.each_ref().map(|wander| self.shape_speed * wander.at(time));
+        let [across, down, turn] = shape.path.each_ref().map(|wander| self.shape_speed * wander.jerkily_at(time));
         let (sin, cos) = (sinf(0.01 * turn), cosf(0.01 * turn));
         let (old, new) = (cosf(TAU * self.change * time), sinf(TAU * self.change * time));
         for ((x, y), value) in positions().zip(luma) {

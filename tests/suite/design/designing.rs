@@ -1,5 +1,7 @@
 //! `design` keeps to its input, finds what there is to gain, and returns the anchor when there is nothing.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use itertools::Itertools;
 use rpsopt::{Design, DesignOptions, Format, Requirements, Source};
 use serde_json::Value;
@@ -106,6 +108,21 @@ fn a_gain_that_other_frames_do_not_confirm_gives_the_anchor() {
         &design.to_string(),
         &["Nothing that was tried beats the anchor", "frames 65-129", "other frames: frames 0-64"],
     );
+}
+
+#[test]
+fn a_lone_excerpt_is_also_searched_backwards_unless_the_delay_is_0() {
+    for (delay, frames, expected) in [(3, 33, true), (0, 33, false), (3, 390, false)] {
+        let seen = Arc::new(AtomicBool::new(false));
+        let saw_backwards = seen.clone();
+        let measure = measured_by(move |trial| {
+            let frames = trial.excerpt().frames();
+            seen.fetch_or(frames[0][0] > frames[1][0], Ordering::Relaxed);
+            Ok(theory(trial, 3.0))
+        });
+        designed(&format!("limits.delay = {delay}"), frames, measure);
+        assert_eq!(saw_backwards.load(Ordering::Relaxed), expected, "delay {delay}, {frames} frames");
+    }
 }
 
 #[test]
