@@ -34,6 +34,11 @@ fn name_or_number(names: &[(&str, i64)], code: u32) -> String {
     names.iter().find(|&&(_, number)| number == i64::from(code)).map_or(code.to_string(), |(name, _)| quoted(name))
 }
 
+/// Puts one of rpsopt's own sentences above the `[gop]` table of a listing.
+pub fn comment_on_gop(listing: &mut String, sentence: &str) {
+    *listing = listing.replacen("\n[gop]\n", &format!("\n# {sentence}\n[gop]\n"), 1);
+}
+
 /// Writes a key if it has a value.
 fn optional(out: &mut String, key: &str, value: Option<impl Display>) -> Result {
     value.map_or(Ok(()), |value| writeln!(out, "{key} = {value}"))

@@ -9,7 +9,7 @@ use crate::{
         input::{Content, Input, Video},
         plan::{Options, ResolvedInput},
     },
-    stream::inspect::{Inspection, PictureList, recover},
+    stream::inspect::{Inspection, PictureList, recover, with_qp_offsets},
     support::{
         error::{Error, ErrorKind, Result},
         output_file,
@@ -89,10 +89,14 @@ impl Inspection {
             let input = Input { name: self.name.clone(), ..Input::new(content, self.video(), Vec::new()) };
             ResolvedInput::new(&input, &Options::default())
         };
-        if let Some(regular) =
-            recover(pictures, self.sps_units > 1).and_then(|(gop, _)| resolved(Content::Gop(gop)).ok())
-        {
-            return text(&|out| toml::listing(out, &regular));
+        if let Some((gop, _)) = recover(pictures, self.sps_units > 1) {
+            let (gop, on_qps) = match with_qp_offsets(&gop, pictures) {
+                Some((gop, base)) => (gop, format!("The stream's base QP is {base}.")),
+                None => (gop, "The stream's QPs follow no fixed pattern, so the default QP offsets apply.".into()),
+            };
+            if let Ok(regular) = resolved(Content::Gop(gop)) {
+                return text(&|out| toml::listing(out, &regular).map(|()| toml::comment_on_gop(out, &on_qps)));
+            }
         }
         let mut targets = self.targets();
         let why = match () {

@@ -15,7 +15,10 @@ use super::{
 };
 use crate::{
     design::{Design, Evaluation, ExcerptSummary, Outlook},
-    export::{Output, toml::listing_for_any_length},
+    export::{
+        Output,
+        toml::{comment_on_gop, listing_for_any_length},
+    },
     planning::plan::{Options, ResolvedInput},
     support::error::{Error, Result},
 };
@@ -66,18 +69,15 @@ impl Design {
         let mut listing = String::new();
         listing_for_any_length(&mut listing, &ResolvedInput::new(&self.input, &Options::default())?)
             .map_err(Error::internal)?;
+        let states_offsets = listing.contains(", qp_offset = ");
+        let offsets = if states_offsets { "each qp_offset" } else { "the default QP offsets, which are HM's," };
+        let advice = format!("Add {offsets} to a base QP of about {}.", self.evaluation.qp);
+        comment_on_gop(&mut listing, &format!("{advice} The pictures are in coding order."));
         // The report replaces the listing's first line, which says where the input came from.
         let tables = listing.split_once('\n').unwrap_or_default().1;
         let report: String =
             self.to_string().lines().map(|line| format!("# {line}").trim_end().to_owned() + "\n").collect();
-        let base = format!(
-            "# Add each qp_offset to a base QP of about {}. The pictures are in coding order.",
-            self.evaluation.qp
-        );
-        Ok(format!(
-            "# Written by rpsopt design\n#\n{report}{}",
-            tables.replacen("\n[gop]\n", &format!("\n{base}\n[gop]\n"), 1)
-        ))
+        Ok(format!("# Written by rpsopt design\n#\n{report}{tables}"))
     }
 
     /// The result and how it was reached, as sentences. `name` maps a clip's name to the form that is shown.

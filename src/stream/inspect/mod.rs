@@ -14,12 +14,14 @@ mod list_builder;
 mod picture;
 mod picture_list;
 mod recover;
+mod recover_qps;
 
 pub use inspection::{Inspection, StreamLayer, StreamSet};
 pub use list_builder::planned_pictures;
 pub use picture::{EntryKind, PictureDetail, SetEntry, StreamPicture};
 pub use picture_list::PictureList;
 pub use recover::recover;
+pub(crate) use recover_qps::with_qp_offsets;
 
 use std::collections::BTreeMap;
 

@@ -260,6 +260,24 @@ fn x265_4_follows_the_export() {
 
 #[test]
 #[ignore = "needs FFmpeg and x265 3.5"]
+fn fixed_qps_are_recovered_as_offsets_and_rate_control_is_not() {
+    let bench = Bench::new();
+    let recovered = |rate: &str| {
+        let arguments = format!("--bframes 3 --b-adapt 0 --no-scenecut --keyint 30 {rate}");
+        let stream = bench.x265(70, &arguments.split(' ').map(String::from).collect_vec());
+        let inspection = rpsopt::inspect_pictures(Source::reader("a.265", &stream[..]), &Default::default()).unwrap();
+        text(&inspection.emit(Format::Toml).unwrap().bytes)
+    };
+    // By default, x265 codes I pictures 3 steps below P pictures, and B pictures 1 or 2 steps above.
+    let fixed = recovered("--qp 30");
+    let offsets = fixed.lines().filter_map(|line| line.split_once("qp_offset = ")?.1.split(' ').next()).join(" ");
+    assert!(offsets == "-3 0 1 2 2" && fixed.contains("base QP is 30"), "{fixed}");
+    let controlled = recovered("--bitrate 20");
+    assert!(controlled.contains("no fixed pattern") && !controlled.contains("qp_offset"), "{controlled}");
+}
+
+#[test]
+#[ignore = "needs FFmpeg and x265 3.5"]
 fn the_fixed_b_pyramid_of_x265_is_recovered() {
     let bench = Bench::new();
     for (frames, options) in [
