@@ -17,8 +17,8 @@ type Sets = BTreeMap<String, Spending>;
 
 /// One sentence for each reason why `figures` differ from the baseline. Empty if no total and no length moved.
 ///
-/// `is_broken` says that the stream has a new error, so that its length is not all that changed.
-pub fn causes(before: &InputRecord, after: &InputRecord, figures: &[Figure], is_broken: bool) -> Vec<String> {
+/// `is_damaged` says that the stream has a new error or has lost a picture, so that its length is not all that changed.
+pub fn causes(before: &InputRecord, after: &InputRecord, figures: &[Figure], is_damaged: bool) -> Vec<String> {
     let moved = figures.iter().filter(|figure| figure.change.has_moved()).collect_vec();
     if moved.iter().all(|figure| figure.kind == FigureKind::Demand) {
         return Vec::new();
@@ -36,7 +36,7 @@ pub fn causes(before: &InputRecord, after: &InputRecord, figures: &[Figure], is_
     };
     let (sets, tables) = (SetChanges::new(old, new), before.table.zip(after.table));
     if let Some(((old, new), length)) = lengths.zip(length.as_ref())
-        && !is_broken
+        && !is_damaged
         && sets.follow_length(new > old)
         && tables.is_none_or(|(old, new)| old.each() == new.each())
         && moved.iter().all(|figure| follows_length(figure, new > old))

@@ -33,6 +33,8 @@ pub struct CheckedInput {
     pub figures: Vec<Figure>,
     /// Why the input differs from the baseline, in sentences for people.
     pub causes: Vec<String>,
+    /// How many `verify` errors the stream has today, whether the baseline records them or not.
+    pub verify_errors: usize,
     /// The error that made the input [`Status::Unreadable`].
     #[serde(serialize_with = "serialize_error")]
     pub error: Option<Error>,
@@ -98,8 +100,12 @@ impl Criteria<'_> {
             _ => gravest(&figures),
         };
         let totals = figures.iter().filter(|figure| figure.kind == FigureKind::Bits);
+        let is_shorter = lengths.is_some_and(|(before, after)| after.pictures() < before.pictures());
+        let gap = measurement.and_then(|today| today.poc_gap.as_ref()).filter(|_| is_shorter && !has_new_errors);
+        let is_damaged = has_new_errors || gap.is_some();
+        let gap = gap.map(|message| format!("verify note [poc]: {message}"));
         let explained =
-            before.zip(after).into_iter().flat_map(|(before, after)| causes(before, after, &figures, has_new_errors));
+            before.zip(after).into_iter().flat_map(|(before, after)| causes(before, after, &figures, is_damaged));
         let recorded = before.into_iter().flat_map(|record| record.errors.keys());
         let mended = recorded.filter(|&name| after.is_some_and(|after| !after.errors.contains_key(name)));
         let mended = mended.take(QUOTED_ERRORS).map(|name| format!("the recorded verify error [{name}] is gone"));
@@ -107,7 +113,8 @@ impl Criteria<'_> {
             path: path.to_owned(),
             status,
             totals: totals.map(|figure| (figure.name.clone(), figure.change)).collect(),
-            causes: new_errors.into_iter().chain(mended).chain(explained).collect(),
+            causes: new_errors.into_iter().chain(gap).chain(mended).chain(explained).collect(),
+            verify_errors: measurement.map_or(0, |today| today.errors.len()),
             figures,
             error: today.and_then(|today| today.as_ref().err()).cloned(),
             file,

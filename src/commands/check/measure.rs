@@ -10,7 +10,7 @@ use crate::{
     },
     stream::{
         inspect::Inspection,
-        verify::{Finding, FindingKind},
+        verify::{Finding, FindingKind, Severity},
     },
     support::error::{ErrorKind, Result},
 };
@@ -30,6 +30,8 @@ pub struct MeasuredInput {
     pub record: InputRecord,
     /// The message of each `verify` error, with the name under which [`InputRecord::errors`] counts that error.
     pub errors: Vec<(String, String)>,
+    /// The message of `verify`'s note on a gap in the POCs, which a lost picture leaves if no other uses it.
+    pub poc_gap: Option<String>,
     pub warnings: Vec<String>,
 }
 
@@ -78,7 +80,17 @@ fn measurement(measured: &Measured, options: &Options) -> Result<FileResult> {
     };
     record.totals.extend(named(measured.other_totals()?));
     record.sets.take_if(|sets| sets.len() > RECORDED_SETS);
-    Ok(FileResult::Measured(Box::new(MeasuredInput { record, errors, warnings: measured.warnings().to_vec() })))
+    let is_gap = |finding: &&Finding| finding.kind == FindingKind::Poc && finding.severity == Severity::Note;
+    let poc_gap = match measured {
+        Measured::Stream(stream) => stream.findings.iter().find(is_gap).map(|note| note.message.clone()),
+        Measured::Described(_) => None,
+    };
+    Ok(FileResult::Measured(Box::new(MeasuredInput {
+        record,
+        errors,
+        poc_gap,
+        warnings: measured.warnings().to_vec(),
+    })))
 }
 
 fn named<'a>(numbers: impl IntoIterator<Item = (&'a str, u64)>) -> Numbers {

@@ -18,12 +18,12 @@ const WARNINGS_ROOM: usize = 10_000;
 impl Check {
     /// A summary in GitHub Flavored Markdown that fits in a comment on a pull request.
     ///
-    /// It lists the inputs that differ from the baseline, those that fail first, and only counts the others.
+    /// It lists the inputs that differ from the baseline, broken streams and other failures first, and only counts the others.
     pub fn to_markdown(&self) -> String {
         let quiet = [Status::Unchanged, Status::Skipped];
         let differing = self.inputs.iter().filter(|input| !quiet.contains(&input.status));
-        let mut differing = differing.sorted_by_key(|input| !input.status.fails());
-        let (mut rows, mut reasons, mut unlisted) = (String::new(), String::new(), 0);
+        let mut differing = differing.sorted_by_key(|input| (input.status != Status::Broken, !input.status.fails()));
+        let (mut broken, mut rows, mut reasons, mut unlisted) = (String::new(), String::new(), String::new(), 0);
         for input in differing.by_ref() {
             let name = code(&input.path);
             let own_rows = self.rows(input, &name).into_iter().map(table_line).join("");
@@ -31,17 +31,18 @@ impl Check {
             list.extend(self.reasons(input).iter().map(|reason| escaped(reason)));
             let heading = (!list.is_empty()).then(|| format!("\n{name}: **{}**\n\n", input.status));
             let own_reasons = heading.into_iter().chain(list.iter().map(|item| format!("- {item}\n"))).join("");
-            if rows.len() + reasons.len() + own_rows.len() + own_reasons.len() > INPUTS_ROOM {
+            if broken.len() + rows.len() + reasons.len() + own_rows.len() + own_reasons.len() > INPUTS_ROOM {
                 unlisted = 1;
                 break;
             }
             rows += &own_rows;
-            reasons += &own_reasons;
+            // A reviewer must see a broken stream before any figures.
+            *(if input.status == Status::Broken { &mut broken } else { &mut reasons }) += &own_reasons;
         }
         unlisted += differing.len();
         rows.extend(self.total_rows().into_iter().map(table_line));
 
-        let mut out = format!("### rpsopt check\n\n**{}**\n", self.verdict());
+        let mut out = format!("### rpsopt check\n\n**{}**\n{broken}", self.verdict());
         if !rows.is_empty() {
             let titles = TITLES.map(|title| title.trim_start_matches('>')).join(" | ");
             let alignments = TITLES.map(|title| if title.starts_with('>') { "--:" } else { "---" }).join(" | ");

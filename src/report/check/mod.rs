@@ -123,16 +123,26 @@ impl Check {
         let failed = self.tally(&[Status::Unreadable, Status::Broken, Status::Regressed, Status::Gone]);
         let unrecorded = [Status::Improved, Status::Changed, Status::New];
         let unrecorded = self.inputs.iter().filter(|input| unrecorded.contains(&input.status)).count();
-        if self.updated {
+        let verdict = if self.updated {
             "The baseline is updated.".into()
         } else if self.inputs.iter().any(|input| input.error.is_some()) {
             format!("Failed: {failed}. The baseline cannot be updated until every input can be read.")
+        } else if self.inputs.iter().any(|input| input.status == Status::Broken) {
+            format!(
+                "Failed: {failed}. Restore each broken stream, or encode it again. To accept all of this, run with {update}."
+            )
         } else if !self.passed {
             format!("Failed: {failed}. If that is intended, run with {update}.")
         } else if unrecorded > 0 {
             format!("Passed. Run with {update} to record {}.", counted(unrecorded, "improved, changed or new input"))
         } else {
             "Passed.".into()
+        };
+        let is_faulty =
+            |input: &&CheckedInput| input.verify_errors > 0 && (self.updated || input.status != Status::Broken);
+        match self.inputs.iter().filter(is_faulty).count() {
+            0 => verdict,
+            faulty => format!("{verdict} Verify errors are tolerated in {}.", counted(faulty, "stream")),
         }
     }
 }

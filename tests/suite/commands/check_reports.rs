@@ -91,8 +91,11 @@ fn a_verify_error_fails_until_the_baseline_records_that_error() {
     let report = project.expect(&["--tolerance", "100%"], "broken", 1);
     assert_has(report["inputs"][0]["causes"][0].as_str().unwrap(), &["verify error [missing-reference POC 6]"]);
     assert_eq!(row(&project.run(&[]).0, "in/a.265", "(file)"), ["broken"]);
+    let markdown = project.run(&["--format", "markdown"]).0;
+    assert_has(markdown.split_once("| input |").unwrap().0, &["Restore each broken stream", "missing-reference"]);
     project.expect(&["--update"], "broken", 0);
-    project.expect(&[], "unchanged", 0);
+    assert_eq!(project.expect(&[], "unchanged", 0)["inputs"][0]["verify_errors"], 1);
+    assert_has(&project.run(&[]).0, &["Passed. Verify errors are tolerated in 1 stream."]);
 
     // The same kind of error at another place is a new error, and so is any error of an untracked stream.
     project.write("a.265", stream(|number| number != 10));
@@ -101,6 +104,14 @@ fn a_verify_error_fails_until_the_baseline_records_that_error() {
     project.write("0.265", stream(|number| number != 6));
     project.expect(&[], "broken", 1);
     assert_has(&project.expect(&["--update"], "new", 0)["warnings"].to_string(), &["in/0.265: verify error"]);
+}
+
+#[test]
+fn a_lost_picture_that_no_other_uses_is_named_as_the_cause() {
+    let project = Project::recorded(&[("a.265", &stream(|_| true))]);
+    project.write("a.265", stream(|number| number != 7));
+    let causes = project.expect(&[], "changed", 0)["inputs"][0]["causes"].to_string();
+    assert!(causes.contains("verify note [poc]") && !causes.contains("only the length"), "{causes}");
 }
 
 #[test]
