@@ -2,7 +2,7 @@
 """Measure what `rpsopt design` gains in real encoders, and how fast and how true its model is. See docs/design.md.
 
   benches/design.py FOLDER hm       designs against HM's random access and low delay, also on later frames
-  benches/design.py FOLDER x265     designs by x265 itself, against P pictures at one QP
+  benches/design.py FOLDER x265     designs by x265 itself, against P pictures at one QP and under --crf
   benches/design.py FOLDER scenes   designs without a clip, against the generated GOPs under three sets of limits
   benches/design.py FOLDER large    one design at 640x272 in HM, and one at 1280x720 in x265
   benches/design.py FOLDER rank     how well the model orders random GOPs as HM does
@@ -43,6 +43,7 @@ SCRATCH = tempfile.TemporaryDirectory()
 WORK = Path(SCRATCH.name)
 
 FRAMES, QP, ANCHOR_QPS = 65, 32, (27, 32, 37)
+ANCHOR_CRFS = (23, 28, 33)
 SMALL = "176x144"
 # Each clip's file, the first frame that is searched on, and the first of the later frames.
 CLIPS = {
@@ -202,18 +203,26 @@ class Bench:
 
         return self.cached(video, (re.sub(r"#.*", "", configuration).split(), qp), encode)
 
-    def in_x265(self, gop: Path, video: Video, qp: int) -> Point:
-        qpfile = WORK / "qpfile.txt"
-        export = ("--frames", FRAMES, "--effort", 0, "--format", "x265", "--qp", qp, "-o", qpfile, "--json")
-        arguments = json.loads(run(self.rpsopt, "optimize", gop, *export).output)["x265_args"]
-
+    def x265_point(self, video: Video, arguments: list[str], settings: object) -> Point:
         def encode() -> float:
             files = ("--input", video.file(".y4m"), "--output", WORK / "out.265")
             log = run("x265", *arguments, "--tune", "psnr", "--psnr", "--no-info", "--frame-threads", 1, *files).output
             by_type = re.findall(r"frame [IPB]:\s*(\d+),.*PSNR Mean: Y:([\d.]+)", log)
             return sum(int(count) * float(psnr) for count, psnr in by_type) / FRAMES
 
-        return self.cached(video, ([word for word in arguments if word != str(qpfile)], qpfile.read_text()), encode)
+        return self.cached(video, settings, encode)
+
+    def in_x265(self, gop: Path, video: Video, qp: int) -> Point:
+        qpfile = WORK / "qpfile.txt"
+        export = ("--frames", FRAMES, "--effort", 0, "--format", "x265", "--qp", qp, "-o", qpfile, "--json")
+        arguments = json.loads(run(self.rpsopt, "optimize", gop, *export).output)["x265_args"]
+        settings = ([word for word in arguments if word != str(qpfile)], qpfile.read_text())
+        return self.x265_point(video, arguments, settings)
+
+    def crf_gain(self, gop: Path, video: Video) -> float:
+        """Against x265's own choice of QPs, without B pictures but with its lookahead of 20 frames."""
+        runs = [["--bframes", "0", "--crf", str(crf)] for crf in ANCHOR_CRFS]
+        return excess([self.x265_point(video, run, run) for run in runs], self.in_x265(gop, video, QP))
 
     def hm_gain(self, tools: str, anchor: Path | None, gop: Path, video: Video) -> float:
         return excess([self.in_hm(tools, anchor, video, qp) for qp in ANCHOR_QPS], self.in_hm(tools, gop, video, QP))
@@ -247,6 +256,7 @@ class Bench:
             ("The same, on later frames", self.videos(later=True)),
         ):
             row(title, (video and self.x265_gain(anchor, gop, video) for gop, video in zip(gops, videos, strict=True)))
+        row("`--crf`, in x265", (self.crf_gain(gop, video) for gop, video in zip(gops, self.firsts(), strict=True)))
 
     def scenes(self) -> None:
         for title, (limits, fitted) in LIMITS.items():

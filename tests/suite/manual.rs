@@ -18,23 +18,31 @@ fn pages() -> Vec<String> {
     [files(&path("docs"), "md"), vec![path("README.md"), path("CONTRIBUTING.md")]].concat()
 }
 
-/// Runs the README's commands up to the section `until`, and holds their output to its `text` blocks.
+/// Runs `script` in a new folder that has the project's `configs`. Returns its output, and the folder's file names.
 #[cfg(unix)]
-fn follow_readme(until: &str) -> Vec<String> {
+fn shell(script: &str) -> (String, Vec<String>) {
     let scratch = Scratch::new();
     std::os::unix::fs::symlink(path("configs"), scratch.path("configs")).unwrap();
-    let readme = fs::read_to_string(path("README.md")).unwrap();
-    let part = readme.split_once(until).unwrap().0;
-    // This run is `cargo test`, and the binary that it built stands for the installed one.
-    let script = blocks(part, "sh").concat().replace("cargo run --release --", "rpsopt");
     let folder = Path::new(env!("CARGO_BIN_EXE_rpsopt")).parent().unwrap();
     let output = Command::new("/bin/sh")
-        .args(["-ec", &script.lines().filter(|line| !line.starts_with("cargo")).join("\n")])
+        .args(["-exc", script])
         .env("PATH", format!("{}:{}", folder.display(), std::env::var("PATH").unwrap()))
+        .env("FIXTURES", fixture_path(""))
         .current_dir(scratch.path(""))
         .output()
         .unwrap();
     assert!(output.status.success(), "{}", text(&output.stderr));
+    (text(&output.stdout), scratch.names())
+}
+
+/// Runs the commands of `page` up to the text `until`, and holds their output to its `text` blocks.
+#[cfg(unix)]
+fn follow(page: &str, until: &str) -> Vec<String> {
+    let page = fs::read_to_string(path(page)).unwrap();
+    let part = page.split_once(until).unwrap().0;
+    // This run is `cargo test`, and the binary that it built stands for the installed one.
+    let script = blocks(part, "sh").concat().replace("cargo run --release --", "rpsopt");
+    let (output, names) = shell(&script.lines().filter(|line| !line.starts_with("cargo")).join("\n"));
     // Other versions of x265 give other figures.
     let has_x265 = script.contains("libx265");
     let words = |text: &str| {
@@ -42,22 +50,66 @@ fn follow_readme(until: &str) -> Vec<String> {
             .filter(|word| !word.is_empty())
             .join(" ")
     };
-    blocks(part, "text").iter().for_each(|shown| assert_has(&words(&text(&output.stdout)), &[&words(shown)]));
-    scratch.names()
+    blocks(part, "text").iter().for_each(|shown| assert_has(&words(&output), &[&words(shown)]));
+    names
 }
 
 #[test]
 #[cfg(unix)]
 fn the_readmes_first_job_works() {
-    assert_eq!(follow_readme("## From your video"), ["bits.json", "configs", "gop.toml", "headers.265", "probe.265"]);
+    let made = follow("README.md", "## From your video");
+    assert_eq!(made, ["bits.json", "configs", "gop.toml", "headers.265", "probe.265"]);
 }
 
 #[test]
 #[cfg(unix)]
 #[ignore = "needs FFmpeg with libx265, x265 and jq"]
 fn the_readmes_path_from_a_clip_to_a_checked_stream_works() {
-    let made = follow_readme("## Headline");
+    let made = follow("README.md", "## Headline");
     assert!(made.contains(&"out.html".into()) && made.contains(&"streams.json".into()));
+}
+
+#[test]
+#[cfg(unix)]
+fn the_tutorial_works() {
+    let made = follow("docs/tutorial.md", "Next, take the GOP");
+    assert_eq!(made, ["configs", "designed.toml", "fitted.toml", "gop.toml", "headers.265", "probe.265"]);
+}
+
+/// Makes the files and programs that the manual's commands expect a reader to have.
+#[cfg(unix)]
+const READERS_FILES: &str = r#"
+    ffmpeg() { command ffmpeg -nostdin -v error "$@"; }
+    ffmpeg -f lavfi -i testsrc2=s=176x144:r=25:d=4 -pix_fmt yuv420p in.y4m
+    ffmpeg -i in.y4m -vf scale=32:32 -frames:v 9 -c:v mpeg4 talk.mp4
+    ffmpeg -i talk.mp4 -vf vflip -c:v mpeg4 sport.mkv
+    ffmpeg -i in.y4m -c:v libx265 -crf 45 -x265-params log-level=none:keyint=50:scenecut=0:open-gop=0 in.mp4
+    for name in in.mkv in.mov in.265 driver.265 video.mp4 part-1.mp4 part-2.mp4; do ffmpeg -i in.mp4 -c copy $name; done
+    ffmpeg -i in.mp4 -c copy -f hls -hls_segment_type fmp4 -start_number 1 -hls_segment_filename seg%d.m4s list.m3u8
+    cp "$FIXTURES"/layers/x265-alpha.265 spatial.mov
+    mkdir streams && cp in.265 streams
+    rpsopt init ra8 > gop.toml
+    printf '[limits]\ndelay = 4\n' > rules.toml
+    encoder() { cat in.265; }
+    sender() { rpsopt verify -; }
+"#;
+
+/// The pages that are left out need HM or are benchmarks. The lines that are left out build the Rust and C examples,
+/// which have their own tests.
+#[test]
+#[cfg(unix)]
+#[ignore = "needs FFmpeg with libx265, x265 and jq"]
+fn the_commands_of_the_other_pages_run() {
+    let mut commands = 0;
+    for page in files(&path("docs"), "md") {
+        let mut scripts = blocks(&fs::read_to_string(&page).unwrap(), "sh");
+        scripts.retain(|script| !script.starts_with("cargo") && !script.starts_with("make"));
+        if !scripts.is_empty() && !["hm.md", "figures.md", "tutorial.md"].iter().any(|name| page.ends_with(name)) {
+            shell(&(READERS_FILES.to_owned() + &scripts.concat()));
+            commands += scripts.concat().lines().count();
+        }
+    }
+    assert!(commands >= 30, "{commands}");
 }
 
 #[test]

@@ -22,7 +22,7 @@ pub struct Arguments {
     /// HEVC in Annex B, MP4, QuickTime, Matroska or a transport stream. Several files are one stream, in the order given
     #[arg(value_name = "STREAM", required = true, value_hint = ValueHint::FilePath)]
     streams: Vec<PathBuf>,
-    /// Also hold the stream to this input's GOP or, if it has none, to its `[sequence]` and `[limits]`
+    /// Also hold the stream to this input's GOP or, if it has none, to its `[sequence]` and `[limits]`; repeat it for several HM configurations
     #[arg(long, value_name = "INPUT", value_hint = ValueHint::FilePath)]
     plan: Vec<PathBuf>,
     #[command(flatten)]

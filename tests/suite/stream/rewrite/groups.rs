@@ -35,7 +35,10 @@ fn equal_parameter_sets_stay_equal_in_a_group() {
     }
     assert_has(&report_of(&[&a, "-n"]), &["may no longer join", "--out-dir"]);
     assert_has(&report_of(&["--help"]), &["may no longer join", "--out-dir"]);
-    assert_has(&report_of(&[&a, &b, "--out-dir", &scratch.path("")]), &["2 files", "b.265", "still join"]);
+    assert_has(
+        &report_of(&[&a, &b, "--out-dir", &scratch.path("")]),
+        &["2 files", "b.265", "were equal here still are"],
+    );
     assert!(parameter_sets(&a) == parameter_sets(&b) && scratch.names() == ["a.265", "b.265", "new"]);
 }
 

@@ -83,8 +83,8 @@ fn an_end_that_was_never_downloaded_does_not_pass_in_silence() {
 
     let page = "<html>404 Not Found</html>".repeat(10).into_bytes();
     assert_eq!(only_error(&verified(&[ts.clone(), page]), Damage, "container is damaged").file.as_deref(), Some("1"));
-    assert_has(&verified(&[&ts[..5 * PACKET]]).to_string(), &["end inside its last picture"]);
-    let finding = only_error(&verified(&[&ts[..5 * PACKET], &ts[7 * PACKET..]]), Damage, "the file ends early");
+    assert_has(&verified(&[&ts[..4 * PACKET]]).to_string(), &["end inside its last picture"]);
+    let finding = only_error(&verified(&[&ts[..4 * PACKET], &ts[7 * PACKET..]]), Damage, "the file ends early");
     assert_eq!(finding.file.as_deref(), Some("0"));
 }
 
