@@ -798,7 +798,8 @@ enum rpsopt_status rpsopt_options_new(struct rpsopt_options **options);
  * Sets one option as the command line does, without its dashes.
  *
  * The keys are "prediction" ("everywhere", "sps" or "none"), "objective" ("table" or "sequence"), "keep-order" and
- * "spare-sets" ("true" or "false"), and "effort", "frames", "intra-period" and "threads" (a whole number).
+ * "spare-sets" ("true" or "false"), "nearest-x265" ("3.5" or "4.x"), and "effort", "frames", "intra-period" and
+ * "threads" (a whole number).
  */
 enum rpsopt_status rpsopt_options_set(struct rpsopt_options *options, const char *key, const char *value);
 
@@ -844,6 +845,16 @@ enum rpsopt_status rpsopt_plan_parameter_sets(const struct rpsopt_plan *plan,
  * its report, with the warnings in the first.
  */
 enum rpsopt_status rpsopt_plan_emit(const struct rpsopt_plan *plan, const char *format, struct rpsopt_buffer **buffer);
+
+/**
+ * Makes x265 follow the plan at the base QP `qp`. `part` is "qpfile" for that file's content, which the arguments
+ * expect at `qpfile_path`; or "json" for an object with `x265_args`, `x265_params` and `x265_versions`.
+ */
+enum rpsopt_status rpsopt_plan_emit_x265(const struct rpsopt_plan *plan,
+                                         uint8_t qp,
+                                         const char *qpfile_path,
+                                         const char *part,
+                                         struct rpsopt_buffer **buffer);
 
 /**
  * Frees a plan.
