@@ -3,7 +3,7 @@
 //!
 //! `header_pass` reads a stream once, and parses each unit that [`crate::container`] gives it. It feeds the `Verifier`,
 //! which follows the decoded picture buffer and collects findings. `inspect` visits the same pass: it counts bits, and
-//! asks the verifier which picture each slice belongs to.
+//! asks the verifier which picture each slice belongs to. `verify` runs its verifier on a `visitor_thread`.
 //!
 //! `rewrite` makes passes of its own, since it must survey a stream before it writes. It shares [`Skips`], which counts
 //! the units that cannot be parsed, and [`Watch`], which notices what makes a stream unsafe to change. A [`Template`]
@@ -17,6 +17,7 @@ pub mod rewrite;
 mod skips;
 mod template;
 pub mod verify;
+mod visitor_thread;
 
 pub use hazards::{Hazard, Watch};
 pub use skips::Skips;

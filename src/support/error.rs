@@ -149,6 +149,10 @@ impl Error {
         )
     }
 
+    pub(crate) fn no_thread(error: io::Error) -> Self {
+        Self::of(ErrorKind::Limit, format!("cannot start a thread: {error}"), "use fewer threads")
+    }
+
     pub(crate) fn reading(error: io::Error) -> Self {
         Self::of(ErrorKind::Io, format!("cannot read it: {error}"), "check the path and its permissions")
             .caused_by(error)

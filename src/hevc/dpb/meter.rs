@@ -77,13 +77,11 @@ impl MeteredPicture {
     /// returns `None` for a picture that only stands in for a missing one.
     pub fn in_dpb<T>(poc: i64, temporal_id: u8, dpb: &Dpb<T>, temporal_id_of: impl Fn(&T) -> Option<u8>) -> Self {
         let held = dpb.held().filter_map(|stored| Some((stored.poc, temporal_id_of(&stored.data)?)));
-        Self {
-            poc,
-            temporal_id,
-            is_output: true,
-            set_size: dpb.references().len(),
-            held: held.take(MAX_ENTRIES).collect(),
-        }
+        let set_size = dpb.references().len();
+        // The array is filled in place, because moving it would copy all of its capacity.
+        let mut picture = Self { poc, temporal_id, is_output: true, set_size, held: ArrayVec::new() };
+        picture.held.extend(held.take(MAX_ENTRIES));
+        picture
     }
 }
 

@@ -13,7 +13,7 @@ use std::{
 use crate::{
     container::{Edit, Editor, Place, StoredFile},
     hevc::syntax::nal::{NalHeader, START_CODE},
-    support::error::{Error, ErrorKind, Result},
+    support::error::{Error, Result},
 };
 
 use super::{header_editor::HeaderEditor, header_writer::RewriteTotals};
@@ -58,9 +58,7 @@ pub fn relay(stored: StoredFile<'_>, editors: &mut [HeaderEditor], output: &mut 
             };
             let mut sink = StretchSink { turn, position: 0, starts, next_start: None, blocks };
             let worker = thread::Builder::new().spawn_scoped(scope, move || stored.relay(&mut editor, &mut sink));
-            workers.push(worker.map_err(|error| {
-                Error::of(ErrorKind::Limit, format!("cannot start a thread: {error}"), "use fewer threads")
-            })?);
+            workers.push(worker.map_err(Error::no_thread)?);
             queues.push(queue);
         }
         let written = write_in_order(queues, output);

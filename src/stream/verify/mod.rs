@@ -44,7 +44,7 @@ use crate::{
     support::{error::Result, progress::Progress},
 };
 
-use super::header_pass::walk_any;
+use super::visitor_thread::walk_beside;
 use against_plan::AgainstPlan;
 use house_rules::HouseRules;
 
@@ -69,7 +69,7 @@ pub fn verify(source: Source<'_>, options: &VerifyOptions) -> Result<Verificatio
         let mut verifier = Verifier::default();
         verifier.plan = options.plan.as_ref().map(AgainstPlan::new);
         verifier.house_rules = options.requirements.as_ref().map(HouseRules::new);
-        let walked = walk_any(&mut media, &options.progress, &mut verifier)?;
+        let walked = walk_beside(&mut media, &options.progress, &mut verifier)?;
         // A stream that is plainly HEVC and lacks its SPS has a fault to report. Anything else without one is refused.
         if !(walked.skips.lacks_only_sps() && verifier.has_parameter_sets()) {
             walked.skips.expect_sps()?;

@@ -145,7 +145,19 @@ impl PictureRules {
         }
     }
 
+    /// Whether this is a trailing picture that, like all that it holds, is coded and shown from its IRAP picture on. Most
+    /// pictures are, and they can break no rule on random access.
+    fn is_plainly_trailing(&self, Subject { at, nal, begun, dpb, .. }: Subject<'_>) -> bool {
+        let Some(irap) = &self.irap else { return false };
+        !(nal.is_irap() || nal.is_leading() || begun.is_stray || self.follows_end)
+            && at.poc > irap.at.poc
+            && dpb.held().all(|held| held.poc >= irap.at.poc && held.data.number >= irap.at.number)
+    }
+
     fn random_access(&self, subject: Subject<'_>, findings: &mut Findings) {
+        if self.is_plainly_trailing(subject) {
+            return;
+        }
         let Subject { at, nal, begun, slice, .. } = subject;
         let mut breach = |is_broken: bool, reference: Option<i64>, rule, detail: &dyn Fn() -> String| {
             if is_broken {

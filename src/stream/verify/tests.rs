@@ -238,6 +238,28 @@ fn skipped_rasl_pictures_and_skipped_pocs_are_notes() {
 }
 
 #[test]
+fn a_second_thread_changes_no_finding() {
+    // Enough pictures for many batches, with parameter sets that are sent again, losses and unreadable slices.
+    let units = split(&probe(
+        "gop = { structure = 'hierarchical', size = 4 }\nvideo = { width = 64, height = 64 }\n\
+         sequence = { frames = 3000, intra_period = 32, repeat_headers = true }",
+    ));
+    let damaged = join(
+        units
+            .iter()
+            .enumerate()
+            .filter(|(number, _)| number % 211 != 99)
+            .map(|(number, unit)| if number % 307 == 150 { &unit[..3] } else { &unit[..] }),
+    );
+    let [alone, beside] = [1, 2].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| findings(&damaged))
+    });
+    assert!(alone.len() > 10, "{alone:?}");
+    assert_eq!(format!("{alone:?}"), format!("{beside:?}"));
+}
+
+#[test]
 fn a_missing_reference_is_one_finding_with_its_cause_and_its_reach() {
     let loss = |pictures: &str, picture, words: &str| {
         let finding = expect_one(&stream(pictures, |_| {}), MissingReference, Some(picture), words);
