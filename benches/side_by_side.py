@@ -5,7 +5,7 @@
 
 Needs FFmpeg with libx265, GNU time, 6 GB free under TMPDIR, and the outside files (see CONTRIBUTING.md) in the folder
 that RPSOPT_TEST_FILES names. The `tables` section needs `pip install ortools`. The `quick_speeds` section, which runs
-only when it is named, times `rewrite` and `verify` on small slices in about a minute.
+only when it is named, times `rewrite` and `verify` on small slices in about two minutes.
 """
 
 from __future__ import annotations
@@ -253,7 +253,8 @@ def timings(cases: list[tuple[Path, int]], runs: int) -> Rows:
             file.writelines([data] * -(-megabytes * 10**6 // len(data)))
         timed("sync", runs=1)
         filters = ["-c", "copy", "-bsf:v", "hevc_metadata", "-f", "hevc"]
-        theirs, _ = timed("ffmpeg", "-v", "quiet", "-i", big, *filters, out, runs=1, fresh=out)
+        repeats = runs if megabytes < 1000 else 1
+        theirs, _ = timed("ffmpeg", "-v", "quiet", "-i", big, *filters, out, runs=repeats, fresh=out)
         copy, _ = timed("cp", big, out, fresh=out)
         yield [stream.stem, megabytes, "FFmpeg; `cp`", f"{ms(theirs)}; {ms(copy)}", "", "", ""]
         commands: dict[str, list[object]] = {
@@ -264,7 +265,7 @@ def timings(cases: list[tuple[Path, int]], runs: int) -> Rows:
             "verify": ["verify", big],
         }
         for name, command in commands.items():
-            ours, _ = timed(RPSOPT, *command, runs=runs if megabytes < 1000 else 1, fresh=out)
+            ours, _ = timed(RPSOPT, *command, runs=repeats, fresh=out)
             out.unlink(missing_ok=True)
             yield ["", "", f"`{name}`", ms(ours), peak_mib(*command), f"{theirs / ours:.1f}", f"{ours / copy:.1f}"]
 

@@ -43,12 +43,14 @@ pub struct Dpb<T> {
     references: Vec<Reference>,
     /// The number of short-term entries in `references`.
     short_term: usize,
+    /// The slots that `references` names, as a bit mask.
+    held: u128,
 }
 
 impl<T> Default for Dpb<T> {
     fn default() -> Self {
         let (pictures, references) = (Vec::with_capacity(CAPACITY), Vec::with_capacity(CAPACITY));
-        Self { order: Order::default(), pictures, references, short_term: 0 }
+        Self { order: Order::default(), pictures, references, short_term: 0, held: 0 }
     }
 }
 
@@ -68,8 +70,7 @@ impl<T> Dpb<T> {
 
     /// The pictures that the current picture's set names.
     pub fn held(&self) -> impl Iterator<Item = &Stored<T>> + Clone {
-        let held = slots(self.references.iter().filter_map(|reference| reference.slot));
-        self.pictures.iter().filter(move |picture| held >> picture.slot & 1 == 1)
+        self.pictures.iter().filter(|picture| self.held >> picture.slot & 1 == 1)
     }
 
     /// Empties the buffer for an IRAP picture with NoRaslOutputFlag.
@@ -109,14 +110,15 @@ impl<T> Dpb<T> {
             let found = self.pictures.iter().find(|picture| picture.poc == reference.poc && !picture.is_long_term);
             reference.slot = found.map(|picture| picture.slot);
         }
-        let held = slots(self.references.iter().filter_map(|reference| reference.slot));
-        self.pictures.extract_if(.., |picture| held >> picture.slot & 1 == 0).for_each(dropped);
+        self.held = slots(self.references.iter().filter_map(|reference| reference.slot));
+        self.pictures.extract_if(.., |picture| self.held >> picture.slot & 1 == 0).for_each(dropped);
     }
 
     /// Generates a picture for the missing entry `index` of [`Self::references`], as decoders do (H.265 8.3.3).
     pub fn stand_in(&mut self, index: usize, poc: i64, data: T) {
-        let slot = Some(self.insert(poc, self.references[index].is_long_term, data));
-        self.references[index] = Reference { poc, slot, ..self.references[index] };
+        let slot = self.insert(poc, self.references[index].is_long_term, data);
+        self.references[index] = Reference { poc, slot: Some(slot), ..self.references[index] };
+        self.held |= 1 << slot;
     }
 
     /// Adds the current picture, and returns its slot.

@@ -6,6 +6,7 @@ use crate::hevc::syntax::{RefPic, Slice, SliceHeader, SliceType, nal::NalHeader}
 #[derive(Default)]
 pub struct FirstSlice {
     nal: Option<NalHeader>,
+    /// Only the fields that all slices of a picture must share are filled in.
     header: SliceHeader,
     last_address: u32,
     /// The CTB row in which the last segment ends, and the picture's last row. Only wavefronts without tiles show this,
@@ -30,7 +31,14 @@ fn rows(Slice { header, sps, pps, .. }: Slice<'_>) -> Option<(u32, u32)> {
 
 impl FirstSlice {
     pub fn set(&mut self, nal: NalHeader, slice: Slice<'_>) {
-        self.header.copy_from(slice.header);
+        let (own, header) = (&mut self.header, slice.header);
+        own.slice_pic_parameter_set_id = header.slice_pic_parameter_set_id;
+        own.slice_pic_order_cnt_lsb = header.slice_pic_order_cnt_lsb;
+        own.pic_output_flag = header.pic_output_flag;
+        own.no_output_of_prior_pics_flag = header.no_output_of_prior_pics_flag;
+        own.refs.selection.clone_from(&header.refs.selection);
+        own.refs.long_term.clone_from(&header.refs.long_term);
+        own.slice_temporal_mvp_enabled_flag = header.slice_temporal_mvp_enabled_flag;
         self.rows = rows(slice);
         (self.nal, self.last_address, self.collocated) =
             (Some(nal), slice.header.slice_segment_address, collocated(slice));
