@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measure what `rpsopt design` gains in real encoders, and how fast and how true its model is. See docs/design.md.
+"""Measure what `rpsopt design` gains in real encoders, and how fast and how true its model is. See docs/figures.md.
 
   benches/design.py FOLDER hm       designs against HM's random access and low delay, also on later frames
   benches/design.py FOLDER x265     designs by x265 itself, against P pictures at one QP and under --crf

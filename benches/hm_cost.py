@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Hold rpsopt's export, and its count of the bits that HM spends on sets, to what HM does. See docs/hm.md.
+"""Hold rpsopt's export, and its count of the bits that HM spends on sets, to what HM does. See docs/figures.md.
 
   benches/hm_cost.py HM own                       HM's own configurations must give the same stream once exported
   benches/hm_cost.py HM agree INPUT...            HM must spend `hm_rps_bits`, and fail where the export refuses

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measure the release build beside CP-SAT and FFmpeg, and print the tables of docs/figures.md.
+"""Measure the release build beside CP-SAT and FFmpeg, and print the tables behind docs/figures.md.
 
   cargo build --release && benches/side_by_side.py [SECTION...]
 
