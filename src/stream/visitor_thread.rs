@@ -20,8 +20,8 @@ use crate::{
 
 use super::header_pass::{Notice, Visitor, Walked, walk_any};
 
-/// A batch is sent once it has this many events or this many bytes. Both are small enough for the processor's cache.
-const BATCH_EVENTS: usize = 1536;
+/// A batch is sent once it has this many calls or this many bytes. Both are small enough for the processor's cache.
+const BATCH_CALLS: usize = 1536;
 const BATCH_BYTES: usize = 1 << 18;
 /// How many batches the reader may be ahead of the visitor.
 const BATCHES_AHEAD: usize = 2;
@@ -52,7 +52,7 @@ pub fn walk_beside(media: &mut Media<'_>, progress: &Progress, visitor: &mut (im
 }
 
 /// One call of a visitor. A unit's bytes are in the head of the last `Start`.
-enum Event {
+enum Call {
     Start {
         sample: Option<SampleInfo>,
         head: Range<usize>,
@@ -75,7 +75,7 @@ enum Event {
 
 #[derive(Default)]
 struct Batch {
-    events: Vec<Event>,
+    calls: Vec<Call>,
     heads: Vec<u8>,
     /// The headers of the batch's slices. Those past the first `slices` are kept only for their memory.
     headers: Vec<SliceHeader>,
@@ -85,16 +85,16 @@ struct Batch {
 impl Batch {
     fn replay(&self, parser: &mut Parser, visitor: &mut impl Visitor) -> Result<()> {
         let (mut head, mut headers) = (&[][..], self.headers.iter());
-        for event in &self.events {
-            match *event {
-                Event::Start { sample, head: ref range } => {
+        for call in &self.calls {
+            match *call {
+                Call::Start { sample, head: ref range } => {
                     head = &self.heads[range.clone()];
                     visitor.notice(Notice::Start { sample, head });
                 }
-                Event::Fault(place, fault) => visitor.notice(Notice::Fault(place, fault)),
-                Event::SliceEnd(nal, bytes) => visitor.notice(Notice::SliceEnd(nal, bytes)),
-                Event::Loss(loss) => visitor.notice(Notice::Loss(loss)),
-                Event::Slice { place, nal, length, bits } => {
+                Call::Fault(place, fault) => visitor.notice(Notice::Fault(place, fault)),
+                Call::SliceEnd(nal, bytes) => visitor.notice(Notice::SliceEnd(nal, bytes)),
+                Call::Loss(loss) => visitor.notice(Notice::Loss(loss)),
+                Call::Slice { place, nal, length, bits } => {
                     let slice = headers.next().and_then(|header| {
                         let pps = parser.pps.get(header.slice_pic_parameter_set_id)?;
                         Some(Slice { header, bits, sps: parser.sps.get(pps.pps_seq_parameter_set_id)?, pps })
@@ -102,7 +102,7 @@ impl Batch {
                     let item = Item::Slice(slice.ok_or_else(|| Error::internal("a slice lost its parameter sets"))?);
                     visitor.unit(place, &Unit { nal, bytes: &head[..length], item, is_repeat: false })?;
                 }
-                Event::Other { place } => visitor.unit(place, &parser.parse(head).map_err(Error::internal)?)?,
+                Call::Other { place } => visitor.unit(place, &parser.parse(head).map_err(Error::internal)?)?,
             }
         }
         Ok(())
@@ -119,7 +119,7 @@ struct Recorder {
 impl Recorder {
     fn send(&mut self) {
         let mut next = self.spare.try_recv().unwrap_or_default();
-        next.events.clear();
+        next.calls.clear();
         next.heads.clear();
         next.slices = 0;
         // Sending fails only if the visitor has failed, and `walk_beside` then returns that error.
@@ -129,28 +129,28 @@ impl Recorder {
 
 impl Visitor for Recorder {
     fn notice(&mut self, notice: Notice<'_>) {
-        // A unit's events stay in one batch, because they share its head.
+        // A unit's calls stay in one batch, because they share its head.
         let is_between_units = matches!(notice, Notice::Start { .. } | Notice::Loss(_));
-        if is_between_units && (self.batch.events.len() >= BATCH_EVENTS || self.batch.heads.len() >= BATCH_BYTES) {
+        if is_between_units && (self.batch.calls.len() >= BATCH_CALLS || self.batch.heads.len() >= BATCH_BYTES) {
             self.send();
         }
-        let event = match notice {
+        let call = match notice {
             Notice::Start { sample, head } => {
                 let start = self.batch.heads.len();
                 self.batch.heads.extend_from_slice(head);
-                Event::Start { sample, head: start..start + head.len() }
+                Call::Start { sample, head: start..start + head.len() }
             }
-            Notice::Fault(place, fault) => Event::Fault(place, fault),
-            Notice::SliceEnd(nal, bytes) => Event::SliceEnd(nal, bytes),
-            Notice::Loss(loss) => Event::Loss(loss),
+            Notice::Fault(place, fault) => Call::Fault(place, fault),
+            Notice::SliceEnd(nal, bytes) => Call::SliceEnd(nal, bytes),
+            Notice::Loss(loss) => Call::Loss(loss),
         };
-        self.batch.events.push(event);
+        self.batch.calls.push(call);
     }
 
     fn unit(&mut self, place: Place, unit: &Unit<'_>) -> Result<()> {
-        let Batch { events, headers, slices, .. } = &mut self.batch;
+        let Batch { calls, headers, slices, .. } = &mut self.batch;
         let Item::Slice(slice) = unit.item else {
-            events.push(Event::Other { place });
+            calls.push(Call::Other { place });
             return Ok(());
         };
         match headers.get_mut(*slices) {
@@ -158,7 +158,7 @@ impl Visitor for Recorder {
             None => headers.push(slice.header.clone()),
         }
         *slices += 1;
-        events.push(Event::Slice { place, nal: unit.nal, length: unit.bytes.len(), bits: slice.bits });
+        calls.push(Call::Slice { place, nal: unit.nal, length: unit.bytes.len(), bits: slice.bits });
         Ok(())
     }
 }
