@@ -145,7 +145,8 @@ fn every_link_leads_somewhere() {
             let bytes = fs::read(&target).unwrap_or_else(|_| panic!("{page}: {link}"));
             let text = String::from_utf8_lossy(&bytes);
             let slug = |line: &str| {
-                line.trim_start_matches(['#', ' ']).replace(['`', ',', '\''], "").replace(' ', "-").to_lowercase()
+                let is_dropped = |c: char| !c.is_alphanumeric() && !" -_".contains(c);
+                line.trim_start_matches(['#', ' ']).replace(is_dropped, "").replace(' ', "-").to_lowercase()
             };
             assert!(
                 anchor.is_empty() || text.lines().any(|line| line.starts_with('#') && slug(line) == anchor),
