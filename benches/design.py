@@ -245,7 +245,8 @@ class Bench:
                 if any(videos):
                     pairs = zip(gops, videos, strict=True)
                     row(
-                        f"`{tools}`, {title}", (video and self.hm_gain(tools, None, gop, video) for gop, video in pairs)
+                        f"`{tools}`, {title}",
+                        (self.hm_gain(tools, None, gop, video) if video else None for gop, video in pairs),
                     )
 
     def x265(self) -> None:
@@ -255,7 +256,8 @@ class Bench:
             ("One QP, in x265", self.videos()),
             ("The same, on later frames", self.videos(later=True)),
         ):
-            row(title, (video and self.x265_gain(anchor, gop, video) for gop, video in zip(gops, videos, strict=True)))
+            pairs = zip(gops, videos, strict=True)
+            row(title, (self.x265_gain(anchor, gop, video) if video else None for gop, video in pairs))
         row("`--crf`, in x265", (self.crf_gain(gop, video) for gop, video in zip(gops, self.firsts(), strict=True)))
 
     def scenes(self) -> None:
