@@ -104,9 +104,9 @@ impl EvaluatedGop {
         progress: &Progress,
     ) -> Result<Self> {
         let gop = ScheduledGop::new(gop_of(input)?.clone(), input.video, None)?.gop;
-        // The excerpts are longer than a short input, so its delay and DPB are given as they were measured.
-        let longer = with_whole_gops(input).and_then(|longer| Some(gop_of(&longer).ok()?.sequence.clone()));
-        let sequence = longer.unwrap_or_else(|| gop.sequence.clone());
+        // An input with few `frames` may never reach its full delay and DPB size. The trials coded longer excerpts, so
+        // the report gives the full values, even if they are past the input's limits.
+        let sequence = with_whole_gops(gop_of(input)?).map_or_else(|| gop.sequence.clone(), |longer| longer.sequence);
         let unlimited = Gop { sequence, limits: Limits::default(), ..gop.clone() };
         let ScheduledGop { schedule, dpb, .. } = ScheduledGop::new(unlimited, input.video, None)?;
         let plan = optimize(input, &Options { effort, progress: progress.silent(), ..Options::default() })?;

@@ -164,14 +164,12 @@ pub fn gop_of(input: &Input) -> Result<&Gop> {
     }
 }
 
-/// `input` without its `frames`, if those are too few to show the DPB size and the delay of its GOP.
-pub fn with_whole_gops(input: &Input) -> Option<Input> {
+/// `gop` at the default length, if its `frames` are too few to show its full DPB size and delay. Otherwise `None`.
+pub fn with_whole_gops(gop: &Gop) -> Option<Gop> {
     /// The GOPs after which the start-up of any design has ended.
     const START_UP_GOPS: u64 = 8;
-    let gop = gop_of(input).ok()?;
     gop.sequence.frames.filter(|&frames| frames <= START_UP_GOPS * gop.structure.size() as u64)?;
-    let gop = Gop { sequence: Sequence { frames: None, ..gop.sequence.clone() }, ..gop.clone() };
-    Some(Input { content: Content::Gop(gop), ..input.clone() })
+    Some(Gop { sequence: Sequence { frames: None, ..gop.sequence.clone() }, ..gop.clone() })
 }
 
 /// `input` as it applies to an excerpt of `frames` frames, and its schedule.

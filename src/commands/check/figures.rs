@@ -220,7 +220,8 @@ pub fn grand_total<'a>(inputs: impl Iterator<Item = &'a [Figure]>) -> Vec<Figure
     for figures in inputs {
         for figure in figures.iter().filter(|figure| figure.kind == FigureKind::Bits) {
             let Change { before: Some(before), after: Some(after), .. } = figure.change else { continue };
-            let length = figures.iter().find(|other| other.name == length_name(&figure.name));
+            let length_name = length_name(&figure.name);
+            let length = figures.iter().find(|other| other.name == length_name);
             let pictures = length.map_or([None; 2], |length| [length.change.before, length.change.after]);
             let sum =
                 sums.entry(&figure.name).or_insert(Sum { bits: [0; 2], pictures: [Some(0); 2], statuses: vec![] });

@@ -153,11 +153,11 @@ fn through_ffmpeg(
     let sampled = sample(&mut stdout.ok_or_else(|| Error::internal("FFmpeg's output is not a pipe"))?);
     progress.check_cancelled()?;
     // FFmpeg has no more to write, so it ends at once. If it failed, its message says more than the broken Y4M does.
-    match child.wait(std::time::Duration::from_secs(10), progress)? {
-        Some(status)
-            if !status.success() || CUT_FILE_WORDS.iter().any(|words| workspace.log_tail().contains(words)) =>
-        {
-            let message = format!("FFmpeg cannot decode it: {}", workspace.log_tail());
+    let status = child.wait(std::time::Duration::from_secs(10), progress)?;
+    let log = workspace.log_tail();
+    match status {
+        Some(status) if !status.success() || CUT_FILE_WORDS.iter().any(|words| log.contains(words)) => {
+            let message = format!("FFmpeg cannot decode it: {log}");
             Err(Error::of(ErrorKind::InvalidStream, message, "give a whole video file, or Y4M"))
         }
         _ => {

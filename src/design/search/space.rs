@@ -140,8 +140,8 @@ impl<'a> Space<'a> {
             }
         };
         check(&input, &scheduled)?;
-        if let Some(longer) = with_whole_gops(&input) {
-            ScheduledGop::new(gop_of(&longer)?.clone(), input.video, None)?;
+        if let Some(longer) = with_whole_gops(&scheduled.gop) {
+            ScheduledGop::new(longer, input.video, None)?;
         }
         for &frames in &self.lengths {
             let (excerpted, scheduled) = for_frames(&input, frames)?;

@@ -172,8 +172,8 @@ impl Gop {
             }
         }
         let long_term = self.long_term.map_or(0, |rules| rules.most_held(period));
-        for needs in &mut needs.buffering {
-            needs.dpb_size = (needs.dpb_size + long_term).min(room.max(needs.dpb_size));
+        for sub_layer in &mut needs.buffering {
+            sub_layer.dpb_size = (sub_layer.dpb_size + long_term).min(room.max(sub_layer.dpb_size));
         }
         needs
     }

@@ -18,7 +18,8 @@ const WARNINGS_ROOM: usize = 10_000;
 impl Check {
     /// A summary in GitHub Flavored Markdown that fits in a comment on a pull request.
     ///
-    /// It lists the inputs that differ from the baseline, broken streams and other failures first, and only counts the others.
+    /// It lists the inputs that differ from the baseline, broken streams and other failures first, and only counts the
+    /// others.
     pub fn to_markdown(&self) -> String {
         let quiet = [Status::Unchanged, Status::Skipped];
         let differing = self.inputs.iter().filter(|input| !quiet.contains(&input.status));
@@ -37,7 +38,11 @@ impl Check {
             }
             rows += &own_rows;
             // A reviewer must see a broken stream before any figures.
-            *(if input.status == Status::Broken { &mut broken } else { &mut reasons }) += &own_reasons;
+            if input.status == Status::Broken {
+                broken += &own_reasons;
+            } else {
+                reasons += &own_reasons;
+            }
         }
         unlisted += differing.len();
         rows.extend(self.total_rows().into_iter().map(table_line));

@@ -67,13 +67,14 @@ impl Design {
 
     fn toml(&self) -> Result<String> {
         let mut listing = String::new();
-        listing_for_any_length(&mut listing, &ResolvedInput::new(&self.input, &Options::default())?)
-            .map_err(Error::internal)?;
-        let states_offsets = listing.contains(", qp_offset = ");
+        let resolved = ResolvedInput::new(&self.input, &Options::default())?;
+        listing_for_any_length(&mut listing, &resolved).map_err(Error::internal)?;
+        let states_offsets =
+            resolved.gop().is_some_and(|(gop, _)| gop.structure.rows().iter().any(|row| row.qp_offset.is_some()));
         let offsets = if states_offsets { "each qp_offset" } else { "the default QP offsets, which are HM's," };
         let advice = format!("Add {offsets} to a base QP of about {}.", self.evaluation.qp);
         comment_on_gop(&mut listing, &format!("{advice} The pictures are in coding order."));
-        // The report replaces the listing's first line, which says where the input came from.
+        // The TOML starts with a comment that names its input. A design has its text report there instead.
         let tables = listing.split_once('\n').unwrap_or_default().1;
         let report: String =
             self.to_string().lines().map(|line| format!("# {line}").trim_end().to_owned() + "\n").collect();

@@ -15,8 +15,8 @@ use crate::{
 
 use super::{PictureList, StreamPicture};
 
-/// How many of the first pictures the candidates are read from.
-const SEARCHED_PICTURES: usize = 4096;
+/// How many of the first pictures the candidates and their QPs are read from.
+pub(super) const SEARCHED_PICTURES: usize = 4096;
 /// For each GOP size, how many different GOPs of the stream are tried as the pattern. Those farthest from a random
 /// access point are taken.
 const PATTERNS: usize = 6;
