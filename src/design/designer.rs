@@ -114,7 +114,8 @@ pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOpt
     let searcher: Arc<dyn Encoder> =
         if judge.search_budget().is_some() { judge.clone() } else { Arc::new(Model::default()) };
     let space = Space::new(with_options(requirements, options)?, target, &*judge, measure.qp);
-    // Limits that no GOP fits are reported before any video is read, unless the clip's size decides what a level allows.
+    // Fail before reading any video if no GOP fits the limits. That check must wait if a level is the limit and the
+    // picture size will come from the clip, because a level's DPB size depends on the picture size.
     if !(space.requirements.leaves_open("video.width") && space.requirements.limits.level_idc.is_some()) {
         anchors(&space, &mut Vec::new())?;
     }

@@ -34,7 +34,8 @@ fn name_or_number(names: &[(&str, i64)], code: u32) -> String {
     names.iter().find(|&&(_, number)| number == i64::from(code)).map_or(code.to_string(), |(name, _)| quoted(name))
 }
 
-/// Puts one of rpsopt's own sentences above the `[gop]` table of a listing.
+/// Inserts `sentence` as a comment above `[gop]` in the TOML text `listing`. The sentence is not escaped, so it must not
+/// be users' text.
 pub fn comment_on_gop(listing: &mut String, sentence: &str) {
     *listing = listing.replacen("\n[gop]\n", &format!("\n# {sentence}\n[gop]\n"), 1);
 }

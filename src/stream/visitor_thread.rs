@@ -76,8 +76,10 @@ enum Call {
 #[derive(Default)]
 struct Batch {
     calls: Vec<Call>,
+    /// The first bytes of each NAL unit, one unit after another.
     heads: Vec<u8>,
-    /// The headers of the batch's slices. Those past the first `slices` are kept only for their memory.
+    /// The first `slices` entries are this batch's slice headers. The rest are left from an earlier batch, so that their
+    /// allocations can be reused.
     headers: Vec<SliceHeader>,
     slices: usize,
 }

@@ -58,7 +58,7 @@ pub fn find_inputs(
             .ok()
             .map(|absolute| pathdiff::diff_paths(&absolute, folder).unwrap_or(absolute))
             .unwrap_or_default();
-        // Bytes that are no UTF-8 are written as escapes, so that two such names keep different keys.
+        // Invalid UTF-8 in a file name is escaped and not replaced, so that two such files get different baseline keys.
         let chunks = |part: &OsStr| {
             let chunks = part.as_encoded_bytes().utf8_chunks();
             chunks.map(|chunk| format!("{}{}", chunk.valid(), chunk.invalid().escape_ascii())).join("")

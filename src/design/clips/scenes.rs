@@ -98,7 +98,7 @@ impl Wander {
         self.0.iter().map(|&(rate, phase)| 0.6 * sinf(rate * time + phase) / rate).sum()
     }
 
-    /// The same with a quick tremor on top, because real things do not glide.
+    /// The value of [`Self::at`] with a quick tremor added, because real objects do not move smoothly.
     fn jerkily_at(&self, time: f32) -> f32 {
         self.at(time) + 0.3 * self.at(7.0 * time)
     }

@@ -56,7 +56,8 @@ impl Space<'_> {
             }
             (SubLayers::Like(own), _) => {
                 let size = 1 << own.rows().iter().map(|row| row.temporal_id).max().unwrap_or(0);
-                // The least that keeps the sub-layers: each picture uses only the last picture of the GOP before.
+                // This GOP keeps the input's sub-layers in the smallest DPB: each picture uses only the last picture of the
+                // GOP before.
                 let sparse = |row: &Row| Row {
                     poc: row.poc,
                     refs: vec![-row.poc],

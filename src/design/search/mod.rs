@@ -33,7 +33,8 @@ use crate::{
 
 /// How many of the best starting points are tuned before one is chosen.
 const RIVALS: usize = 3;
-/// A budget of this many candidates or fewer is better spent on one rival than on choosing among them.
+/// If only this many candidates may still be measured, the starting points are compared without tuning each first.
+/// That leaves the budget for the best one.
 const SMALL_BUDGET: usize = 100;
 /// The least gain, in percent, for which a tier's QP, the structure or one picture is changed.
 const TIER_MARGIN: f64 = 0.05;

@@ -155,7 +155,7 @@ impl<'a> Space<'a> {
         self.own.as_ref().is_some_and(|own| own.structure.rows().iter().all(|row| row.slice_type == SliceType::I))
     }
 
-    /// What the export would say of the ways in which HM does not follow `input`, if the design is for HM.
+    /// The HM export's warnings on where HM would code `input` differently. Empty unless the design is for HM.
     pub fn hm_warnings(&self, input: &Input) -> Result<Vec<String>> {
         if self.target != TargetEncoder::Hm {
             return Ok(Vec::new());

@@ -48,7 +48,7 @@ pub struct ListBuilder {
     meters: BTreeMap<u8, Meter>,
     /// The number of the current coded video sequence.
     sequence: u32,
-    /// Whether an upper layer began that sequence, because the base layer's IDR picture is lost.
+    /// Whether an upper layer's IDR picture began the current sequence, because the base layer's IDR picture is lost.
     base_is_behind: bool,
     /// For each picture: its place in output order as a coded video sequence and a POC, and its index in the list.
     output_order: Vec<(u32, i64, u32)>,

@@ -13,7 +13,7 @@ pub struct AccessUnit {
     pub(super) layers: u64,
     /// Bit `nuh_layer_id` is set for each layer whose picture decoders skip.
     pub(super) skipped: u64,
-    /// The same for each layer whose picture they skip because an IRAP picture is lost.
+    /// Bit `nuh_layer_id` is set for each layer whose picture decoders skip because an IRAP picture is lost.
     pub(super) lacking_irap: u64,
 }
 

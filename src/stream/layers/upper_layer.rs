@@ -32,7 +32,7 @@ pub struct UpperLayer {
     is_waiting: bool,
     /// Whether decoders skip the current picture.
     is_skipped: bool,
-    /// Whether they skip it because an IRAP picture is lost, in this layer or in one that the picture uses.
+    /// Whether decoders skip the current picture because an IRAP picture is lost, in this layer or in one that it uses.
     lacks_irap: bool,
     has_decodable_picture: bool,
     /// Bit `nuh_layer_id` is set for each inter-layer reference in a list of the current picture.

@@ -42,7 +42,7 @@ pub struct Joins {
     /// The number of pictures by which the last repeat went back. Later copies at this distance are part of it.
     repeat_distance: Option<u64>,
     /// The last IRAP picture, if it is a CRA picture that keeps pictures of another stream. That is legal unless a RASL
-    /// picture uses them. Beside it stands the seam before it.
+    /// picture uses them. The seam is any jump in the container's numbering or times just before that CRA picture.
     suspect: Option<(At, Option<Seam>)>,
     /// The damage of a join at the last IRAP picture, which that picture's RASL pictures inherit.
     pub at_irap: Damage,

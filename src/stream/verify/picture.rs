@@ -30,7 +30,7 @@ pub struct Current {
     pub starts_sequence: bool,
     /// Whether decoders skip the picture, because decoding started too late for it.
     pub is_skipped: bool,
-    /// Whether it is skipped through a fault: the IRAP picture that should come before it is missing.
+    /// Whether decoders skip the picture because the IRAP picture before it is missing, which is a fault.
     pub lacks_irap: bool,
     /// The losses that damage the picture. This is final only when the next picture starts.
     pub damage: Damage,

@@ -145,8 +145,8 @@ impl PictureRules {
         }
     }
 
-    /// Whether this is a trailing picture that, like all that it holds, is coded and shown from its IRAP picture on. Most
-    /// pictures are, and they can break no rule on random access.
+    /// Whether this is a trailing picture that is shown after its IRAP picture, and holds no picture that is coded or
+    /// shown before that. Most pictures are like this and can break no rule on random access, so those rules are skipped.
     fn is_plainly_trailing(&self, Subject { at, nal, begun, dpb, .. }: Subject<'_>) -> bool {
         let Some(irap) = &self.irap else { return false };
         !(nal.is_irap() || nal.is_leading() || begun.is_stray || self.follows_end)

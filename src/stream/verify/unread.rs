@@ -101,7 +101,7 @@ struct Period {
 }
 
 impl Period {
-    /// Whether more slices misfit than stray bit errors usually explain.
+    /// Whether too many slice headers disagree with their parameter sets for a few bit errors to be the cause.
     fn is_doubtful(&self) -> bool {
         self.start.is_some() && !self.has_loss && self.misfits >= 2 && 8 * self.misfits >= self.slices
     }
