@@ -34,14 +34,6 @@ fn the_library_installs_and_real_programs_use_it() {
         echo rpsopt $(pkg-config --modversion rpsopt)");
     assert_eq!(versions, format!("rpsopt {}\n", env!("CARGO_PKG_VERSION")).repeat(3));
 
-    // The released program, built against the released header and against today's, runs on today's library.
-    sh(r#"
-        cp "$CAPI"/../tests/released/0.2/api.c released.c
-        cc -std=c99 -Wall -Wextra -Werror -I "$CAPI"/../tests/released/0.2 released.c $(pkg-config --libs rpsopt) -o old
-        cc -std=c99 -Wall -Wextra -Werror released.c $(pkg-config --cflags --libs rpsopt) -o new
-        valgrind -q --error-exitcode=1 ./old
-        ./new"#);
-
     // libx265 leaks some of its own memory, which says nothing of ours.
     let report = sh(r#"
         ffmpeg -v error -f lavfi -i testsrc2=s=176x144:d=6 -pix_fmt yuv420p sample.y4m

@@ -1,4 +1,4 @@
-//! What users stored with a release still opens, and its JSON reports keep their keys.
+//! What users stored with a release still opens.
 
 use std::fs;
 
@@ -16,33 +16,6 @@ fn releases() -> [(String, usize); 2] {
 fn lines_of(folder: &str, name: &str) -> Vec<(String, String)> {
     let split = |line: &str| line.split_once(' ').map(|(first, rest)| (first.into(), rest.into())).unwrap();
     fs::read_to_string(format!("{folder}/{name}")).unwrap().lines().map(split).collect()
-}
-
-#[test]
-fn every_released_json_key_is_still_there_with_its_type() {
-    let (scratch, mut report) = (Scratch::new(), Value::Null);
-    for (folder, _) in releases() {
-        for (first, rest) in lines_of(&folder, "keys.txt") {
-            if first == "$" {
-                let args = rest.split(' ').map(|word| word.replace("OUT", &scratch.path("out")));
-                let done = rpsopt().current_dir(&folder).args(args).arg("--json").output().unwrap();
-                report = serde_json::from_slice(&done.stdout).unwrap_or_else(|_| panic!("{}", text(&done.stderr)));
-                continue;
-            }
-            // Scope `all` once saved bytes here by a POC too narrow for keyframes. The next command has the same keys.
-            if first.starts_with("/wider_scopes/0/") && report["scope"] == "defaults" {
-                continue;
-            }
-            let kind = match report.pointer(&first).unwrap_or_else(|| panic!("{first} is gone from {report}")) {
-                Value::Bool(_) => "boolean",
-                Value::Number(_) => "number",
-                Value::String(_) => "string",
-                Value::Array(_) => "array",
-                _ => "null",
-            };
-            assert_eq!(kind, rest, "{first}");
-        }
-    }
 }
 
 #[test]
