@@ -1,14 +1,17 @@
-# make -C capi install [PREFIX=/usr/local] [LIBDIR=...] [DESTDIR=...]
+# make -C capi install [PREFIX=/usr/local] [LIBDIR=...] [DESTDIR=...] [FEATURES=]
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 CARGO ?= cargo
+# With FEATURES= the library has no resignaller, and reads no templates or sample streams.
+FEATURES ?= streams
 CARGO_TARGET_DIR ?= ../target
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' ../Cargo.toml | head -n 1)
 SHARED := $(if $(filter Darwin,$(shell uname)),dylib,so)
 
 .PHONY: all install
 all:
-	$(CARGO) build --release --locked --package rpsopt-c --target-dir "$(CARGO_TARGET_DIR)"
+	$(CARGO) build --release --locked --package rpsopt-c --no-default-features --features "$(FEATURES)" \
+		--target-dir "$(CARGO_TARGET_DIR)"
 
 install: all
 	install -d "$(DESTDIR)$(PREFIX)/include" "$(DESTDIR)$(LIBDIR)/pkgconfig"

@@ -24,8 +24,16 @@
 //! result prints as its text report and has `to_json`. The library itself never prints or exits. Long work reports to
 //! a [`Progress`], and a [`Cancellation`] stops it.
 
+// What only a left-out feature uses is not worth a `cfg` on each item.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod commands;
+#[cfg(feature = "streams")]
 mod container;
+#[cfg(feature = "design")]
 mod design;
 mod export;
 #[cfg(any(test, fuzzing))]
@@ -35,17 +43,18 @@ mod hevc;
 mod planning;
 mod report;
 mod search;
+#[cfg(feature = "streams")]
 mod stream;
 mod support;
 
-pub use commands::{
-    check::{Change, Check, CheckOptions, CheckedInput, Figure, FigureKind, Status, Tolerance, check},
-    compare::{Comparison, DialectBits, compare},
-};
-pub use container::Source;
+#[cfg(feature = "check")]
+pub use commands::check::{Check, CheckOptions, Tolerance, check};
+#[cfg(feature = "streams")]
+pub use commands::compare::{Comparison, compare};
+#[cfg(feature = "design")]
 pub use design::{
-    Clip, Design, DesignOptions, Encoder, EncoderChoice, EncoderError, EvaluatedGop, Evaluation, Excerpt,
-    MeasureOptions, Measurement, Model, Program, Trial, TrialPicture, design, evaluate, stop_programs,
+    Clip, Design, DesignOptions, Encoder, EncoderChoice, EncoderError, Evaluation, Excerpt, MeasureOptions,
+    Measurement, Program, Trial, TrialPicture, design, evaluate,
 };
 pub use export::{
     Format, Output,
@@ -67,25 +76,22 @@ pub use planning::{
         VuiElements,
     },
 };
-pub use report::inspect::PictureTable;
+#[cfg(feature = "streams")]
 pub use stream::{
     Template,
-    inspect::{Inspection, StreamLayer, StreamPicture, StreamSet, inspect, inspect_packed, inspect_pictures},
-    rewrite::{
-        Destination, FittedDpb, Resignaller, Rewrite, RewriteOptions, RewrittenFile, Saving, Scope, rewrite,
-        rewrite_together, rewrite_with,
-    },
-    verify::{Finding, FindingKind, Severity, SubLayer, Verification, VerifyOptions, verify},
+    inspect::{InspectOptions, Inspection, StreamPicture, inspect},
+    rewrite::{Destination, Resignaller, Rewrite, RewriteOptions, Scope, rewrite, rewrite_together},
+    verify::{Finding, FindingKind, Severity, Verification, VerifyOptions, verify},
 };
 pub use support::{
-    audience::use_command_line_terms,
     error::{Diagnostic, Error, ErrorKind, Result},
-    output_file::discard_unfinished_files,
     progress::{Cancellation, Progress},
+    source::Source,
 };
 
 /// Compiles the manual's examples.
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/encoders.md")]
+#[doc = include_str!("../docs/library.md")]
 struct Manual;

@@ -1,7 +1,5 @@
-//! The `rpsopt` command. It uses only the library's public API.
-
-mod cli;
+//! The `rpsopt` command.
 
 fn main() -> std::process::ExitCode {
-    cli::main()
+    rpsopt::cli::main()
 }

@@ -2,9 +2,9 @@
 
 use std::ffi::c_char;
 
-use rpsopt::{Objective, Options, Prediction, Source, Template, X265Version};
+use rpsopt::{Objective, Options, Prediction, X265Version};
 
-use crate::boundary::{self, Result, exclusive, give, guard, rpsopt_status, take_back, text, usage};
+use crate::boundary::{Result, exclusive, give, guard, rpsopt_status, take_back, text, usage};
 
 /// The most threads that can be asked for, as with the command's `--threads`.
 const MAX_THREADS: usize = 1024;
@@ -13,7 +13,8 @@ const MAX_THREADS: usize = 1024;
 #[derive(Default)]
 pub struct rpsopt_options {
     pub(crate) options: Options,
-    pub(crate) template: Option<Template>,
+    #[cfg(feature = "streams")]
+    pub(crate) template: Option<rpsopt::Template>,
     pub(crate) nearest_x265: Option<X265Version>,
     /// The number of threads, or 0 for one on each core.
     pub(crate) threads: usize,
@@ -76,6 +77,7 @@ impl rpsopt_options {
 
 /// Makes plans keep the VPS, SPS and PPS at the start of this Annex B stream, but for their reference signalling
 /// and DPB sizes.
+#[cfg(feature = "streams")]
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_options_set_template(
     options: *mut rpsopt_options,
@@ -85,8 +87,9 @@ pub unsafe extern "C" fn rpsopt_options_set_template(
     guard(|| {
         // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live and not in use elsewhere and `data` has
         // `size` bytes.
-        let (options, stream) = unsafe { (exclusive(options, "options")?, boundary::bytes(data, size, "data")?) };
-        options.template = Some(Template::read(Source::reader("the template", stream))?);
+        let (options, stream) =
+            unsafe { (exclusive(options, "options")?, crate::boundary::bytes(data, size, "data")?) };
+        options.template = Some(rpsopt::Template::read(rpsopt::Source::reader("the template", stream))?);
         Ok(rpsopt_status::RPSOPT_OK)
     })
 }

@@ -20,13 +20,18 @@ pub struct rpsopt_plan {
 
 fn optimize(input: &Input, options: Option<&rpsopt_options>) -> Result<rpsopt_plan> {
     let defaults = rpsopt_options::default();
-    let rpsopt_options { options, template, nearest_x265, threads } = options.unwrap_or(&defaults);
-    let nearest = nearest_x265.map(|version| input.nearest_for_x265(version)).transpose()?;
+    let own = options.unwrap_or(&defaults);
+    let nearest = own.nearest_x265.map(|version| input.nearest_for_x265(version)).transpose()?;
     let input = nearest.as_ref().unwrap_or(input);
-    let search =
-        || template.as_ref().map_or_else(|| rpsopt::optimize(input, options), |own| own.optimize(input, options));
+    let search = || {
+        #[cfg(feature = "streams")]
+        if let Some(template) = &own.template {
+            return template.optimize(input, &own.options);
+        }
+        rpsopt::optimize(input, &own.options)
+    };
     // No thread outlives the call, so the library can be unloaded, and the process can fork.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(*threads);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(own.threads);
     let plan = pool.build_scoped(rayon::ThreadBuilder::run, |pool| pool.install(search));
     let plan =
         plan.map_err(|error| Failure(rpsopt_status::RPSOPT_ERROR_IO, format!("cannot start the threads: {error}")))??;

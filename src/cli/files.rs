@@ -6,9 +6,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use rpsopt::{Input, Options, Plan, Source};
-
 use super::{Failure, Result};
+use crate::{Input, Options, Plan, Source};
 
 const STDIN: &str = "standard input";
 
@@ -18,7 +17,7 @@ pub fn is_dash(path: &Path) -> bool {
 
 pub fn source(path: &Path, track: Option<u64>) -> Source<'_> {
     let source = if is_dash(path) { Source::reader(STDIN, io::stdin()) } else { Source::path(path) };
-    track.into_iter().fold(source, Source::track)
+    Source { track, ..source }
 }
 
 /// The files of one stream, in their order. There must be at least one.
@@ -87,11 +86,11 @@ pub fn expect_one_stdin<'a>(inputs: impl IntoIterator<Item = &'a PathBuf>) -> Re
 }
 
 /// Reads the GOP description or the sample stream that `paths` name.
-pub fn load(paths: &[PathBuf], track: Option<u64>) -> rpsopt::Result<Input> {
+pub fn load(paths: &[PathBuf], track: Option<u64>) -> crate::Result<Input> {
     Input::from_sources(paths.iter().map(|path| source(path, track)))
 }
 
 /// The plan for the inputs that `--plan` names, if there are any.
-pub fn plan_of(paths: &[PathBuf], options: &Options) -> rpsopt::Result<Option<Plan>> {
-    (!paths.is_empty()).then(|| rpsopt::optimize(&load(paths, None)?, options)).transpose()
+pub fn plan_of(paths: &[PathBuf], options: &Options) -> crate::Result<Option<Plan>> {
+    (!paths.is_empty()).then(|| crate::optimize(&load(paths, None)?, options)).transpose()
 }

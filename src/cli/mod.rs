@@ -1,13 +1,13 @@
-//! The `rpsopt` command, which uses only the library's public API.
+//! The `rpsopt` command.
 //!
 //! [`commands`] has one file for each subcommand. A subcommand turns its arguments into the library's options, runs the
-//! work with a progress bar from [`terminal`], and hands the result to an [`export::Report`], which writes the output
+//! work with a progress bar from [`terminal`], and hands the result to an [`report::Report`], which writes the output
 //! file and prints the text or JSON report. Whatever fails comes back here as a [`Failure`], and exits with status 2.
 
 mod commands;
-mod export;
 mod files;
 mod options;
+mod report;
 mod signals;
 mod starters;
 mod terminal;
@@ -45,7 +45,7 @@ struct Cli {
 #[derive(Debug, thiserror::Error)]
 enum Failure {
     #[error("{}", .0.diagnostics().iter().map(|fault| format!("error: {fault}\n")).collect::<String>())]
-    Input(#[from] rpsopt::Error),
+    Input(#[from] crate::Error),
     #[error("error: {0}\n  help: {1}\n")]
     Usage(String, &'static str),
     #[error("error: cannot write to standard output: {0}\n  help: check that there is room for it\n")]
@@ -56,9 +56,10 @@ enum Failure {
 
 type Result<T = ExitCode> = std::result::Result<T, Failure>;
 
+/// Runs the command with the arguments of the process.
 pub fn main() -> ExitCode {
     let command = Cli::parse().command;
-    rpsopt::use_command_line_terms();
+
     signals::clean_up_on_signals();
     command.run().unwrap_or_else(|failure| {
         tell(failure);

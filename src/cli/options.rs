@@ -1,9 +1,11 @@
 //! The groups of options that several subcommands share.
 
 use clap::{Args, value_parser};
-use rpsopt::{Dialect, Objective, Options, Prediction, Progress};
 
 use super::{Failure, Result, terminal::with_progress};
+use crate::{Objective, Options, Prediction, Progress};
+
+pub const SEARCH_HEADING: &str = "Search options";
 
 #[derive(Args)]
 pub struct TrackArgument {
@@ -27,11 +29,8 @@ pub struct PlanSequence {
 }
 
 #[derive(Args, Default, PartialEq)]
-#[command(next_help_heading = "Search options")]
+#[command(next_help_heading = SEARCH_HEADING)]
 pub struct SearchArguments {
-    /// The syntax; real decoders read only hevc [default: hevc]
-    #[arg(long, ignore_case = true)]
-    dialect: Option<Dialect>,
     /// What to minimise [default: sequence for a GOP or where sets give slices, else table]
     #[arg(long, ignore_case = true)]
     objective: Option<Objective>,
@@ -66,7 +65,7 @@ pub struct SequenceArguments {
 impl SearchArguments {
     pub fn options(&self, sequence: &SequenceArguments) -> Options {
         let mut options = Options::default();
-        options.dialect = self.dialect.unwrap_or_default();
+
         options.objective = self.objective;
         options.keep_order = self.keep_order;
         options.prediction = self.prediction;
@@ -87,7 +86,7 @@ impl SearchArguments {
 pub fn searching<T>(
     search: &SearchArguments,
     sequence: &SequenceArguments,
-    work: impl FnOnce(Options) -> rpsopt::Result<T>,
+    work: impl FnOnce(Options) -> crate::Result<T>,
 ) -> Result<T> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(search.threads.unwrap_or(0).into()).use_current_thread();
     pool.build_global()

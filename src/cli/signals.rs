@@ -22,8 +22,7 @@ pub fn clean_up_on_signals() {
         let signals = Signals::new(wanted);
         drop(ready);
         if let Some(signal) = signals.ok().and_then(|mut signals| signals.forever().next()) {
-            rpsopt::stop_programs();
-            rpsopt::discard_unfinished_files();
+            crate::support::cleanup::run_all();
             emulate_default_handler(signal).ok();
         }
     });

@@ -8,7 +8,8 @@ use std::{
 };
 
 use indicatif::{ProgressBar, ProgressStyle};
-use rpsopt::Progress;
+
+use crate::Progress;
 
 /// The delay before the progress bar appears, so that quick work shows no bar.
 const PATIENCE: Duration = Duration::from_millis(300);

@@ -5,11 +5,11 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use crate::{
-    commands::load::Measured,
+    commands::measured::Measured,
     container::Source,
     hevc::rps::Dialect,
     planning::plan::{CodedTable, Objective, Options, Totals},
-    support::{audience::term, error::Result},
+    support::{error::Result, sort::Ordered},
 };
 
 /// One dialect's RPS bits.
@@ -82,15 +82,10 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
         dialects.extend((dialect == Dialect::G198).then(|| DialectBits { dialect: Dialect::Wd7, ..bits.clone() }));
         dialects.push(bits);
     }
-    dialects.sort_by_key(|bits| (bits.dialect == Dialect::Hevc, bits.dialect as u8));
+    dialects = dialects.ordered_by_key(|bits| (bits.dialect == Dialect::Hevc, bits.dialect as u8)).collect();
     let mut warnings = measured.warnings().to_vec();
-    if options.dialect != Dialect::default() {
-        warnings
-            .push(format!("{} does nothing here: every dialect is compared", term("--dialect", "`Options::dialect`")));
-    }
     if matches!(measured, Measured::Stream(_)) && options.frames.or(options.intra_period).is_some() {
-        let options = term("--frames and --intra-period", "`Options::frames` and `Options::intra_period`");
-        warnings.push(format!("{options} do nothing to a stream"));
+        warnings.push(format!("--frames and --intra-period do nothing to a stream"));
     }
     let upper_layers = if let Measured::Stream(stream) = &measured { stream.layers.get(1..) } else { None };
     let upper_layers = upper_layers.unwrap_or_default();
@@ -114,11 +109,6 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
 }
 
 impl Comparison {
-    /// Each dialect's RPS bits, with `f493` first and `hevc` last.
-    pub fn dialects(&self) -> &[DialectBits] {
-        &self.dialects
-    }
-
     /// Each total by name: the dialects and, where the input has the data, `lists`, `n0216`, `lists-published`,
     /// `weights`, `j0055-1` and `j0055-2`.
     pub fn bits(&self) -> Vec<(String, u64)> {

@@ -3,18 +3,10 @@
 use std::{io::Read, path::Path};
 
 use crate::{
-    container::{Kind, Media, Source},
-    planning::{
-        input::{Input, Requirements, Targets},
-        plan::{Options, ResolvedInput, Totals},
-    },
-    stream::{
-        inspect::{Inspection, inspect_media},
-        rewrite::read_sample,
-    },
+    planning::input::{Input, Requirements},
     support::{
         error::{Error, ErrorKind, Result},
-        progress::Progress,
+        source::Source,
     },
 };
 
@@ -24,7 +16,7 @@ impl Input {
         Self::from_sources([Source::path(&path)])
     }
 
-    /// Reads TOML or an HM configuration, in UTF-8, UTF-16 or a legacy code page; or a sample stream.
+    /// Reads TOML or an HM configuration, or a sample stream.
     ///
     /// `name` stands in messages and reports. The content says which kind it is; where it does not,
     /// the extension of `name` does.
@@ -34,7 +26,7 @@ impl Input {
 
     /// Reads one input of any kind, or several HM configurations, of which the later override the earlier.
     ///
-    /// A stream gives its sets and their counts, and its own parameter sets as the [`Template`](crate::Template).
+    /// A stream gives its sets and their counts, and its own parameter sets as the template.
     pub fn from_sources<'a>(sources: impl IntoIterator<Item = Source<'a>>) -> Result<Self> {
         Requirements::from_sources(sources)?.into_input()
     }
@@ -54,66 +46,43 @@ impl Requirements {
         for source in sources {
             let name = source.name.clone();
             let named = |error: Error| error.in_file(&name);
-            let mut media = Media::open(source).map_err(named)?;
-            match media.kind {
-                Kind::Text => texts.push((name.clone(), media.text().map_err(named)?)),
-                _ if is_alone => {
-                    return Ok(Input {
-                        name: name.clone(),
-                        ..read_sample(&mut media, &Progress::default()).map_err(named)?
-                    }
-                    .into());
-                }
-                _ => return Err(named(usage("a stream cannot be merged with other inputs"))),
+            match open(source).map_err(named)? {
+                Loaded::Text(text) => texts.push((name, text)),
+                Loaded::Sample(sample) if is_alone => return Ok(Input { name, ..*sample }.into()),
+                Loaded::Sample(_) => return Err(named(usage("a stream cannot be merged with other inputs"))),
             }
         }
         if texts.is_empty() { Err(usage("there is no input")) } else { Self::from_texts(&texts) }
     }
 }
 
-/// What `compare` and `check` measure: a description is to be optimized, and a stream is counted as it is coded.
-pub enum Measured {
-    Described(Box<ResolvedInput>),
-    Stream(Box<Inspection>),
+enum Loaded {
+    Text(String),
+    Sample(Box<Input>),
 }
 
-impl Measured {
-    pub fn read(source: Source<'_>, options: &Options) -> Result<Self> {
-        let name = source.name.clone();
-        Media::open(source)
-            .and_then(|mut media| Self::of(&name, &mut media, options))
-            .map_err(|error| error.in_file(&name))
-    }
+#[cfg(feature = "streams")]
+fn open(source: Source<'_>) -> Result<Loaded> {
+    use crate::{
+        container::{Kind, Media},
+        stream::rewrite::read_sample,
+    };
 
-    pub fn of(name: &str, media: &mut Media<'_>, options: &Options) -> Result<Self> {
-        match media.kind {
-            Kind::Text => Self::describe(name, media.text()?, options),
-            _ => inspect_media(name, media, false, &options.progress).map(Box::new).map(Self::Stream),
-        }
+    let mut media = Media::open(source)?;
+    match media.kind {
+        Kind::Text => media.text().map(Loaded::Text),
+        _ => read_sample(&mut media, &Default::default()).map(Box::new).map(Loaded::Sample),
     }
+}
 
-    pub fn describe(name: &str, text: String, options: &Options) -> Result<Self> {
-        ResolvedInput::new(&Input::from_texts(&[(name.to_owned(), text)])?, options).map(Box::new).map(Self::Described)
-    }
+#[cfg(not(feature = "streams"))]
+fn open(source: Source<'_>) -> Result<Loaded> {
+    use crate::support::{source::SourceOrigin, text::read_text};
 
-    pub fn targets(&self) -> Targets {
-        match self {
-            Self::Described(resolved) => resolved.targets.clone(),
-            Self::Stream(inspection) => inspection.targets(),
-        }
-    }
-
-    pub fn other_totals(&self) -> Result<Totals> {
-        match self {
-            Self::Described(resolved) => resolved.other_totals(),
-            Self::Stream(inspection) => Ok(inspection.other_totals()),
-        }
-    }
-
-    pub fn warnings(&self) -> &[String] {
-        match self {
-            Self::Described(resolved) => &resolved.input.warnings,
-            Self::Stream(inspection) => &inspection.warnings,
-        }
-    }
+    let help = "give a TOML file or an HM configuration; a sample stream needs the cargo feature `streams`";
+    let text = match source.origin {
+        SourceOrigin::Path(path) => read_text(std::fs::File::open(path).map_err(Error::reading)?, help),
+        SourceOrigin::Reader(reader) => read_text(reader, help),
+    };
+    text.map(Loaded::Text)
 }

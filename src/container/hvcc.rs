@@ -8,6 +8,7 @@ use crate::{
     support::{
         error::{Error, ErrorKind, Result},
         limits,
+        sort::Ordered,
     },
 };
 
@@ -60,7 +61,7 @@ impl Record {
                 units.push(Listed { bytes, nal_unit_type, count_at: offset + count_at as u64 });
             }
         }
-        units.sort_by_key(|unit| unit.nal_unit_type);
+        units = units.ordered_by_key(|unit| unit.nal_unit_type).collect();
         Some(Self { length_size: usize::from(length_size_minus_one & 3) + 1, units })
     }
 

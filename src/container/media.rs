@@ -9,6 +9,7 @@ use std::{
 use crate::support::{
     error::{Error, ErrorKind, Result},
     output_file,
+    source::SourceOrigin,
     text::read_text,
 };
 
@@ -16,9 +17,7 @@ use super::{
     Editor, Kind, Source, StoredFile, Units, annexb,
     follow::Cursor,
     framed::{Framed, StoredSample},
-    hvcc, matroska, mp4, notes, paste, playlist, sniff,
-    source::SourceOrigin,
-    ts,
+    hvcc, matroska, mp4, paste, playlist, sniff, ts,
     window::Window,
 };
 
@@ -105,7 +104,7 @@ impl<'a> Media<'a> {
     /// Fails if a track is chosen in an input that has none.
     pub(super) fn expect_track_applies(&self) -> Result<()> {
         if self.track.is_some() && matches!(self.kind, Kind::AnnexB | Kind::Record | Kind::Text) {
-            let help = format!("leave out {}", notes::track_option());
+            let help = format!("leave out --track");
             return Err(Error::of(ErrorKind::Usage, "only a container has tracks", help));
         }
         Ok(())

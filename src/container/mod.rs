@@ -29,7 +29,6 @@ mod paste;
 mod playlist;
 mod several;
 mod sniff;
-mod source;
 mod stored;
 mod ts;
 mod window;
@@ -38,8 +37,9 @@ pub use facts::{Loss, LossCause, SampleInfo, Seam};
 pub use kind::Kind;
 pub use media::Media;
 pub use several::ReadEvent;
-pub use source::Source;
 pub use stored::*;
+
+pub use crate::support::source::Source;
 
 use std::fmt;
 

@@ -3,7 +3,6 @@
 use itertools::Itertools;
 
 use crate::support::{
-    audience::term,
     error::{Error, ErrorKind, Result},
     text::excerpt,
 };
@@ -61,11 +60,6 @@ pub fn codec_name(tag: &[u8]) -> String {
     }
 }
 
-/// What a message calls the option that chooses a track.
-pub fn track_option() -> &'static str {
-    term("--track", "`Source::track`")
-}
-
 fn list(tracks: impl Iterator<Item = String>) -> String {
     tracks.take(SHOWN + 1).enumerate().map(|(i, track)| if i == SHOWN { "...".into() } else { track }).join(", ")
 }
@@ -80,7 +74,7 @@ pub fn choose(container: &str, tracks: &[TrackListing], wanted: Option<u64>) -> 
             (Some(wanted), Some(first)) => Error::of(
                 ErrorKind::Usage,
                 format!("it has no HEVC track {wanted}; {all}"),
-                format!("give {} {}, or leave it out", track_option(), first.number),
+                format!("give --track {}, or leave it out", first.number),
             ),
             _ => Error::of(
                 ErrorKind::Unsupported,
@@ -97,10 +91,9 @@ pub fn default_warning(tracks: &[TrackListing], wanted: Option<u64>) -> Option<S
     (wanted.is_none() && numbers.len() > 1).then(|| {
         let all = list(numbers.iter().map(u64::to_string));
         format!(
-            "it has {} HEVC tracks ({all}); track {} is read, and {} chooses another",
+            "it has {} HEVC tracks ({all}); track {} is read, and --track chooses another",
             numbers.len(),
-            numbers[0],
-            track_option()
+            numbers[0]
         )
     })
 }

@@ -11,6 +11,7 @@ use itertools::Itertools;
 
 use crate::support::{
     error::{Error, ErrorKind, Result, printable},
+    sort::Ordered,
     text::read_text,
 };
 
@@ -47,7 +48,9 @@ pub fn folder(path: &Path) -> Error {
         }
         let is_stream = |file: &&PathBuf| extension(file).is_some_and(|own| Kind::of_extension(&own).is_some());
         let mut streams = files.iter().filter(is_stream).cloned().collect_vec();
-        streams.sort_by_key(|file| !file.file_name().is_some_and(|name| name.to_string_lossy().contains("init")));
+        streams = streams
+            .ordered_by_key(|file| !file.file_name().is_some_and(|name| name.to_string_lossy().contains("init")))
+            .collect();
         command(&streams)
     };
     let help = with_extension(&["m3u8", "mpd"]).iter().find_map(listed).or_else(unlisted);
@@ -77,7 +80,7 @@ fn files_in(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(if folder == Path::new("") { Path::new(".") } else { folder }).into_iter().flatten();
     let names = entries.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned());
     let without_digits = |name: &str| name.replace(|c: char| c.is_ascii_digit(), "");
-    let names = names.sorted_by_cached_key(|name| (without_digits(name), name.len(), name.clone()));
+    let names = names.ordered_by_key(|name| (without_digits(name), name.len(), name.clone()));
     names.map(|name| folder.join(name)).collect()
 }
 

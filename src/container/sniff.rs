@@ -66,9 +66,12 @@ fn is_text(start: &[u8]) -> bool {
     if !start.contains(&0) {
         return start.len() < TEXT_LIKE_BYTES || start[..START_BYTES].iter().any(u8::is_ascii_graphic);
     }
-    // A capture can start as UTF-16 does, and UTF-16 can have the bytes of a start code.
-    let is_clean = |text: String| !text.trim_end_matches('\0').contains(['\0', char::REPLACEMENT_CHARACTER]);
-    !has_unit(start) || read_text(start, "").is_ok_and(is_clean)
+    !has_unit(start) || is_marked_text(start)
+}
+
+/// UTF-16 can have the bytes of a start code, and a capture can start with those of a byte order mark.
+fn is_marked_text(start: &[u8]) -> bool {
+    read_text(start, "").is_ok_and(|text| !text.trim_end_matches('\0').contains(['\0', char::REPLACEMENT_CHARACTER]))
 }
 
 fn is_mp4(start: &[u8]) -> bool {

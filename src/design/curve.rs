@@ -1,6 +1,6 @@
 //! Rate-distortion curves, and Bjøntegaard's delta rate between two of them.
 
-use itertools::Itertools;
+use crate::support::sort::Ordered;
 use serde::Serialize;
 
 /// The least gain in PSNR, in dB, between two points of a curve. Closer points would make its slope unreliable.
@@ -23,7 +23,7 @@ impl RateCurve {
     /// Returns `None` if no two points show more bits giving a higher PSNR, as happens with a blank clip.
     pub fn new(points: &[RatePoint]) -> Option<Self> {
         let mut rising = Vec::<(f64, f64)>::new();
-        for point in points.iter().sorted_by_key(|point| std::cmp::Reverse(point.qp)) {
+        for point in points.iter().ordered_by_key(|point| std::cmp::Reverse(point.qp)) {
             let (psnr, log_bits) = (point.psnr, libm::log(point.bits as f64));
             if rising.last().is_none_or(|last| psnr >= last.0 + LEAST_STEP && log_bits > last.1) {
                 rising.push((psnr, log_bits));
@@ -76,6 +76,8 @@ pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use itertools::Itertools;
+
     use super::*;
 
     fn curve(points: [(f64, f64); 3]) -> Option<RateCurve> {

@@ -35,6 +35,7 @@ pub struct Evaluation {
     pub(crate) generated_scenes: bool,
     pub(crate) excerpts: Vec<ExcerptSummary>,
     pub(crate) gops: Vec<EvaluatedGop>,
+    #[serde(skip)]
     pub(crate) warnings: Vec<String>,
 }
 

@@ -20,11 +20,9 @@ mod search;
 mod test_set;
 mod trial;
 
-pub use child::stop_programs;
 pub use clips::{Clip, Excerpt};
 pub use designer::{Design, Outlook, design};
 pub use evaluation::{EvaluatedGop, Evaluation, ExcerptSummary, evaluate};
-pub use model::Model;
 pub use options::{DesignOptions, EncoderChoice, MeasureOptions};
 pub use programs::Program;
 pub use trial::{Encoder, EncoderError, Measurement, Trial, TrialPicture};

@@ -29,7 +29,7 @@ const MOST_CLIPS: usize = 12;
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub enum EncoderChoice {
-    /// The built-in [`Model`].
+    /// The built-in model.
     #[default]
     Model,
     /// HM. In a design, the model searches and HM decides among the few best GOPs.

@@ -3,12 +3,14 @@
 //! Both write their decoded frames, from which rpsopt computes the PSNR, so no version's log has to be parsed.
 
 use std::{
-    ffi::{OsStr, OsString},
+    ffi::OsString,
     fs,
-    path::{Path, PathBuf},
+    path::PathBuf,
     process::{Command, Stdio},
     time::Duration,
 };
+
+use which::which;
 
 use super::{
     child::{Child, Workspace},
@@ -18,7 +20,6 @@ use crate::{
     export::{hm, x265},
     planning::gop::x265::X265Version,
     support::{
-        audience::term,
         error::{Error, ErrorKind, Result},
         progress::Progress,
     },
@@ -64,25 +65,16 @@ struct FoundProgram {
 
 impl FoundProgram {
     fn new(settings: &Program, names: &[&str]) -> Result<Self> {
-        let folders = std::env::var_os("PATH").unwrap_or_default();
-        let on_path = |name: &OsStr| {
-            let name = Path::new(name).with_extension(std::env::consts::EXE_EXTENSION);
-            std::env::split_paths(&folders).map(|folder| folder.join(&name)).find(|path| path.is_file())
-        };
         let (found, message) = match &settings.path {
             Some(path) if path.is_file() => (Some(path.clone()), String::new()),
-            Some(path) => (on_path(path.as_os_str()), format!("the encoder {} does not exist", path.display())),
-            None => (
-                names.iter().find_map(|name| on_path(name.as_ref())),
-                format!("{} is not on the PATH", names.join(" or ")),
-            ),
+            Some(path) => (which(path).ok(), format!("the encoder {} does not exist", path.display())),
+            None => {
+                (names.iter().find_map(|name| which(name).ok()), format!("{} is not on the PATH", names.join(" or ")))
+            }
         };
         // A bare name would be looked for on the `PATH` again.
         let path = found.and_then(|path| std::path::absolute(path).ok()).ok_or_else(|| {
-            let help = term(
-                "install it, give its file with --encoder-path, or use --encoder model",
-                "install it, set `Program::path`, or use `EncoderChoice::Model`",
-            );
+            let help = "install it, give its file with --encoder-path, or use --encoder model";
             Error::of(ErrorKind::Io, message, help)
         })?;
         Ok(Self { path, settings: settings.clone() })
@@ -96,7 +88,7 @@ impl FoundProgram {
     fn run(&self, arguments: Vec<OsString>, workspace: &Workspace, progress: &Progress) -> Result<()> {
         let mut command = Command::new(&self.path);
         command.args(arguments).stdin(Stdio::null()).stdout(workspace.log()?).stderr(workspace.log()?);
-        let child = Child::start(&mut command, workspace).map_err(|error| {
+        let child = Child::start(command, workspace).map_err(|error| {
             self.failure(format!("cannot be started: {error}"), "check that it is a program").caused_by(error)
         })?;
         match child.wait(self.settings.time_limit, progress)? {
@@ -107,7 +99,7 @@ impl FoundProgram {
             )),
             None => {
                 let what = format!("was stopped at its time limit of {} s", self.settings.time_limit.as_secs_f64());
-                Err(self.failure(what, term("raise --time-limit", "raise `Program::time_limit`")))
+                Err(self.failure(what, "raise --time-limit"))
             }
         }
     }

@@ -12,6 +12,7 @@ mod draft;
 mod flat_slice;
 pub mod hm;
 pub mod html;
+#[cfg(feature = "streams")]
 mod inspection;
 mod packaging;
 mod probe;
@@ -30,7 +31,6 @@ use crate::{
         plan::{DpbLimits, Plan},
     },
     support::{
-        audience::term,
         error::{Error, ErrorKind, Result, printable},
         names::value_named,
         output_file,
@@ -85,12 +85,12 @@ impl Format {
     ];
 
     /// Parameter sets for the published standard, and the bare payload for a draft.
-    pub fn default_for(dialect: Dialect) -> Self {
+    pub(crate) fn default_for(dialect: Dialect) -> Self {
         if dialect == Dialect::Hevc { Self::Annexb } else { Self::Payload }
     }
 
     /// Whether the output is text.
-    pub fn is_text(self) -> bool {
+    pub(crate) fn is_text(self) -> bool {
         matches!(
             self,
             Self::Sdp | Self::Vulkan | Self::Hm | Self::Toml | Self::Svg | Self::Html | Self::Csv | Self::X265
@@ -98,19 +98,12 @@ impl Format {
     }
 
     /// Fails if the format is for real encoders or decoders, and `dialect` is a draft.
-    pub fn check(self, dialect: Dialect) -> Result<()> {
+    pub(crate) fn check(self, dialect: Dialect) -> Result<()> {
         if dialect == Dialect::Hevc || matches!(self, Self::Toml | Self::Svg | Self::Html | Self::Payload) {
             return Ok(());
         }
         let message = format!("no real decoder reads the draft dialect {dialect}, so there is no {self} output for it");
-        Err(Error::of(
-            ErrorKind::Unsupported,
-            message,
-            term(
-                "use --dialect hevc, or --format payload, toml, svg or html",
-                "use `Dialect::Hevc`, or the format `Payload`, `Toml`, `Svg` or `Html`",
-            ),
-        ))
+        Err(Error::of(ErrorKind::Unsupported, message, "use --dialect hevc, or --format payload, toml, svg or html"))
     }
 }
 
@@ -144,13 +137,7 @@ pub struct Output {
 impl Output {
     /// Writes a temporary file beside `path` and renames it, so a failure leaves any old file as it was.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        self.replace(path).map(drop)
-    }
-
-    /// As [`Output::save`], and returns a warning for each property of an old file that was lost, such as its owner or
-    /// its hard links.
-    pub fn replace(&self, path: impl AsRef<Path>) -> Result<Vec<String>> {
-        output_file::save(path.as_ref(), &self.bytes)
+        output_file::save(path.as_ref(), &self.bytes).map(drop)
     }
 }
 
@@ -194,10 +181,7 @@ impl Plan {
 
     fn driver_warning(&self) -> Option<String> {
         let count = self.coded.selections.iter().filter(|selection| selection.predicts()).count();
-        (count > 0).then(|| format!(
-            "{count} of the sets are predicted in slice headers, and by its source code Mesa's Vulkan encoder runtime writes those wrongly; {} avoids them",
-            term("--prediction sps", "`Prediction::Sps`")
-        ))
+        (count > 0).then(|| format!("{count} of the sets are predicted in slice headers, and by its source code Mesa's Vulkan encoder runtime writes those wrongly; --prediction sps avoids them"))
     }
 
     fn require_gop(&self, format: Format) -> Result<(&Gop, &Schedule)> {

@@ -9,10 +9,7 @@ use crate::{
         syntax::nal,
     },
     planning::plan::Headers,
-    support::{
-        audience::term,
-        error::{Error, ErrorKind, Result},
-    },
+    support::error::{Error, ErrorKind, Result},
 };
 
 pub fn annexb(headers: &Headers) -> bits::Result<Vec<u8>> {
@@ -57,7 +54,7 @@ pub fn hvcc(headers: &Headers) -> Result<Vec<u8>> {
         Error::of(
             ErrorKind::Unsupported,
             format!("the template does not fit the record: {error}"),
-            term("use --format annexb", "use `Format::Annexb`"),
+            "use --format annexb",
         )
     };
     Ok(record.map_err(unfit)?.bytes().to_vec())

@@ -40,9 +40,12 @@ pub fn layers(data: &[u8]) -> bool {
     }
     let source = || Source::reader("fuzz", data);
     crate::verify(source(), &Default::default()).inspect_err(assert_not_internal).ok();
-    if let Ok(inspection) = crate::inspect_packed(source(), &Default::default()).inspect_err(assert_not_internal) {
+    if let Ok(inspection) =
+        crate::inspect(source(), &crate::InspectOptions { list_pictures: true, ..Default::default() })
+            .inspect_err(assert_not_internal)
+    {
         let pictures: u64 = inspection.layers.iter().map(|layer| layer.coded_pictures).sum();
-        assert!(inspection.listed_pictures().count() as u64 <= pictures);
+        assert!(inspection.pictures().count() as u64 <= pictures);
         let format = [Format::Csv, Format::Svg, Format::Html][data.len() % 3];
         inspection.emit(format).inspect_err(assert_not_internal).ok();
     }

@@ -58,7 +58,7 @@ pub fn annexb(data: &[u8]) -> bool {
     let inspection = crate::inspect(source(), &Default::default()).inspect_err(assert_not_internal);
     let verification = crate::verify(source(), &Default::default());
     assert!(verification.is_ok() || inspection.is_err());
-    if let Ok(listed) = crate::inspect_pictures(source(), &Default::default()) {
+    if let Ok(listed) = crate::inspect(source(), &crate::InspectOptions { list_pictures: true, ..Default::default() }) {
         let format = [Format::Toml, Format::Svg, Format::Html][data.len() / 12 % 3];
         assert!(listed.emit(format).inspect_err(assert_not_internal).map_or(true, |output| !output.bytes.is_empty()));
     }
@@ -70,7 +70,7 @@ pub fn annexb(data: &[u8]) -> bool {
     let plan =
         sample.flatten().and_then(|input| crate::optimize(&input, &options).inspect_err(assert_not_internal).ok());
     let (how, mut output) = (RewriteOptions { plan, scope, fit_dpb: data.len() % 4 == 1 }, Vec::new());
-    let rewritten = crate::rewrite_with(source(), Destination::Writer(&mut output), &options, &how);
+    let rewritten = crate::rewrite(source(), Destination::Writer(&mut output), &options, &how);
     if let Ok(report) = rewritten.as_ref().inspect_err(|error| assert_not_internal(error)) {
         assert_eq!(report.bytes_after, output.len() as u64);
         assert!(output.len() <= data.len() || how.plan.is_some() || how.fit_dpb);

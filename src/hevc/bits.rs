@@ -17,14 +17,22 @@ pub type Result<T = ()> = std::result::Result<T, SyntaxError>;
 pub const UE_MAX: u32 = u32::MAX - 1;
 
 /// A syntax element that cannot be read or written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SyntaxError {
-    #[error("the data ends inside {0}")]
     Truncated(&'static str),
-    #[error("{name} is {value}, {}", if min == max { format!("but must be {min}") } else { format!("outside {min} to {max}") })]
     Range { name: &'static str, value: i64, min: i64, max: i64 },
-    #[error("{0} {1}")]
     Invalid(&'static str, &'static str),
+}
+
+impl fmt::Display for SyntaxError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Truncated(name) => write!(f, "the data ends inside {name}"),
+            Self::Range { name, value, min, max } if min == max => write!(f, "{name} is {value}, but must be {min}"),
+            Self::Range { name, value, min, max } => write!(f, "{name} is {value}, outside {min} to {max}"),
+            Self::Invalid(name, why) => write!(f, "{name} {why}"),
+        }
+    }
 }
 
 /// Fails unless `value` is in `range`.

@@ -16,6 +16,7 @@
 pub mod builder;
 pub mod gop;
 pub mod input;
+pub mod listed_picture;
 pub mod plan;
 pub mod sample_stream;
 pub mod sequencer;

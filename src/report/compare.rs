@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use crate::{
     commands::compare::{Comparison, DialectBits},
     planning::plan::Objective,
-    support::{audience::term, error::printable},
+    support::error::printable,
 };
 
 use super::{counted, grid::grid, plan_text::DRAFT_NOTE, saving};
@@ -15,14 +15,17 @@ use super::{counted, grid::grid, plan_text::DRAFT_NOTE, saving};
 impl Comparison {
     /// The JSON report.
     pub fn to_json(&self) -> String {
-        super::json(&json!({
-            "input": self.name,
-            "objective": self.objective,
-            "bits": self.bits().into_iter().map(|(name, bits)| (name, bits.into())).collect::<Map<String, Value>>(),
-            "dialects": self.dialects,
-            "as_coded": self.as_coded,
-            "warnings": self.warnings,
-        }))
+        super::json(&self.json_keys(), &self.warnings)
+    }
+
+    pub(crate) fn json_keys(&self) -> Value {
+        json!({
+        "input": self.name,
+        "objective": self.objective,
+        "bits": self.bits().into_iter().map(|(name, bits)| (name, bits.into())).collect::<Map<String, Value>>(),
+        "dialects": self.dialects,
+        "as_coded": self.as_coded,
+        })
     }
 }
 
@@ -41,10 +44,7 @@ impl fmt::Display for Comparison {
                 f,
                 "{name}: as coded, its sets take {as_coded} bits; the best found in hevc takes {best}, which is {change}."
             )?;
-            let advice = term(
-                "`rpsopt rewrite` aims for the fewest bytes; with `--plan STREAM --prediction everywhere`, for the fewest bits.",
-                "`rewrite` aims for the fewest bytes; with a plan from the stream that may predict everywhere, for the fewest bits.",
-            );
+            let advice = "`rpsopt rewrite` aims for the fewest bytes; with `--plan STREAM --prediction everywhere`, for the fewest bits.";
             writeln!(f, "{}\n", if self.is_layered { "These are the base layer's sets." } else { advice })?;
         }
         writeln!(f, "{}: {}; {measure}\n", printable(&self.name), counted(self.sets, "distinct set"))?;

@@ -73,7 +73,7 @@ pub(super) fn excerpts_phrase(excerpts: &[ExcerptSummary], are_generated: bool, 
 impl Evaluation {
     /// The JSON report.
     pub fn to_json(&self) -> String {
-        json(self)
+        json(self, &self.warnings)
     }
 
     pub(super) fn method(&self, name: fn(&str) -> &str) -> String {

@@ -4,29 +4,55 @@
 //! method. `plan_text` and `plan_json` do so for the `Plan` of `optimize`. `grid` aligns the columns of text tables,
 //! and `json` puts the schema's number into each JSON report.
 
+#[cfg(feature = "check")]
 mod check;
+#[cfg(feature = "streams")]
 mod compare;
+#[cfg(feature = "design")]
 mod design;
+#[cfg(feature = "design")]
 mod evaluate;
 mod grid;
+#[cfg(feature = "streams")]
 pub mod inspect;
 mod plan_json;
 mod plan_text;
+#[cfg(feature = "streams")]
 mod rewrite;
+#[cfg(feature = "streams")]
 mod verify;
 
-use serde::Serialize;
+use std::io::{self, BufWriter, Write};
 
-/// A JSON report: the schema's number, then the fields of `report`.
-fn json(report: &impl Serialize) -> String {
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+/// Writes a JSON report: the schema's number, the keys of `result`, the warnings, and the keys that the command adds.
+pub fn write_json(
+    out: &mut dyn Write,
+    result: &impl Serialize,
+    warnings: &[String],
+    added: &Map<String, Value>,
+) -> io::Result<()> {
     #[derive(Serialize)]
     struct Versioned<'a, T> {
         schema: u32,
         #[serde(flatten)]
-        report: &'a T,
+        result: &'a T,
+        warnings: &'a [String],
+        #[serde(flatten)]
+        added: &'a Map<String, Value>,
     }
+    let mut out = BufWriter::new(out);
+    serde_json::to_writer_pretty(&mut out, &Versioned { schema: 1, result, warnings, added })?;
+    out.flush()
+}
+
+fn json(result: &impl Serialize, warnings: &[String]) -> String {
+    let mut text = Vec::new();
     // Only a map whose keys are not strings could fail, and there is none.
-    serde_json::to_string_pretty(&Versioned { schema: 1, report }).unwrap_or_default()
+    write_json(&mut text, result, warnings, &Map::new()).ok();
+    String::from_utf8(text).unwrap_or_default()
 }
 
 /// The saving from `before` to `after`, as a percentage of `before`.

@@ -22,7 +22,6 @@ struct PlanReport<'a> {
     #[serde(flatten)]
     summary: Value,
     schedule: Vec<PeriodReport<'a>>,
-    warnings: &'a [String],
 }
 
 #[derive(Serialize)]
@@ -67,12 +66,16 @@ struct PictureReport<'a> {
 impl Plan {
     /// The JSON report, with all that an encoder needs to write any picture's references.
     pub fn to_json(&self) -> String {
+        super::json(&self.json_keys(), self.warnings())
+    }
+
+    pub(crate) fn json_keys(&self) -> impl Serialize {
         let periods = self.resolved.schedule.iter().flat_map(|schedule| &schedule.periods);
         let schedule = periods.map(|period| PeriodReport {
             repeat: period.repeat,
             gops: period.gops.iter().map(|gop| self.gop_run(gop)).collect(),
         });
-        super::json(&PlanReport { summary: self.summary(), schedule: schedule.collect(), warnings: self.warnings() })
+        PlanReport { summary: self.summary(), schedule: schedule.collect() }
     }
 
     fn gop_run<'a>(&'a self, gop: &'a GopRun) -> GopReport<'a> {

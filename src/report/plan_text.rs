@@ -13,7 +13,7 @@ use crate::{
         gop::{GivenUp, Refresh},
         plan::{CodedTable, LongTermCoding, Objective, Options, Plan, Prediction, SetCoding},
     },
-    support::{audience::term, error::printable},
+    support::error::printable,
 };
 
 use super::{counted, grid::grid, saving};
@@ -72,11 +72,10 @@ impl fmt::Display for Plan {
             true => writeln!(f, "Proven optimal over {}.", space(&self.options, &self.coded))?,
             false => writeln!(
                 f,
-                "Not proven optimal: the lower bound over {} is {}, {} less. A higher {} may close the gap.",
+                "Not proven optimal: the lower bound over {} is {}, {} less. A higher --effort may close the gap.",
                 space(&self.options, &self.coded),
                 self.lower_bound(),
-                saving(bits, self.lower_bound()),
-                term("--effort", "`Options::effort`")
+                saving(bits, self.lower_bound())
             )?,
         }
         self.write_long_term(f)?;

@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use crate::{
     stream::rewrite::{Rewrite, RewrittenFile, Saving},
-    support::{audience::term, error::printable},
+    support::error::printable,
 };
 
 use super::{counted, grid::grid, json, saving};
@@ -14,7 +14,7 @@ use super::{counted, grid::grid, json, saving};
 impl Rewrite {
     /// The JSON report.
     pub fn to_json(&self) -> String {
-        json(self)
+        json(self, &self.warnings)
     }
 
     /// Why a stream is larger under a plan.
@@ -67,11 +67,7 @@ impl Rewrite {
         }
         let wider = |&Saving { scope, bytes }: &Saving| {
             let share = saving(self.bytes_before, self.bytes_before.saturating_sub(bytes));
-            format!(
-                "{} would save about {} ({share})",
-                term(format!("--scope {scope}"), format!("`Scope::{scope:?}`")),
-                counted(bytes, "byte")
-            )
+            format!("--scope {scope} would save about {} ({share})", counted(bytes, "byte"))
         };
         match self.wider_scopes.iter().map(wider).join(", and ") {
             none if none.is_empty() => Ok(()),

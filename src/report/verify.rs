@@ -28,7 +28,7 @@ pub fn sub_layers(f: &mut fmt::Formatter<'_>, layers: &[SubLayer]) -> fmt::Resul
 impl Verification {
     /// The JSON report.
     pub fn to_json(&self) -> String {
-        json(self)
+        json(self, &self.warnings)
     }
 }
 

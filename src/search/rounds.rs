@@ -7,7 +7,7 @@ use std::{collections::BTreeMap, ops::RangeInclusive};
 use itertools::Itertools;
 use rayon::prelude::*;
 
-use crate::hevc::rps::MAX_TABLE;
+use crate::{hevc::rps::MAX_TABLE, support::sort::Ordered};
 
 use super::{
     bounds::{lagrangian::relaxation::Relaxation, size_class::SizeClass},
@@ -120,7 +120,7 @@ pub fn solve(
             break;
         }
         classes.retain(|class| class.bound < best.cost);
-        classes.sort_by_key(|class| class.best.cost);
+        classes = classes.ordered_by_key(|class| class.best.cost).collect();
         provers.enlist(&classes, work, best.cost);
         let with_tables = classes.partition_point(|class| class.best.cost < NEVER);
         let (runs, spent) = plan_runs(problem, &classes[..with_tables], round, work);

@@ -12,7 +12,6 @@
 mod hazards;
 mod header_pass;
 pub mod inspect;
-pub mod layers;
 pub mod rewrite;
 mod skips;
 mod template;

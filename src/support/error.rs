@@ -4,7 +4,7 @@ use std::{fmt, io, panic::AssertUnwindSafe, sync::Arc};
 
 use itertools::Itertools;
 
-use crate::support::limits;
+use crate::support::{limits, sort::Ordered};
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -174,7 +174,7 @@ impl Error {
 
     /// Fails with `diagnostics`, sorted by file and line, unless the list is empty.
     pub(crate) fn check(mut diagnostics: Vec<Diagnostic>) -> Result<()> {
-        diagnostics.sort_by(|a, b| (&a.file, a.line).cmp(&(&b.file, b.line)));
+        diagnostics = diagnostics.ordered_by(|a, b| (&a.file, a.line).cmp(&(&b.file, b.line))).collect();
         diagnostics.dedup();
         if diagnostics.len() > limits::DIAGNOSTICS {
             let more = diagnostics.split_off(limits::DIAGNOSTICS).len();

@@ -4,33 +4,17 @@ use std::{
     fs::{self, File, Metadata, OpenOptions},
     io::{self, Seek, Write},
     path::{Path, PathBuf},
-    sync::{Mutex, MutexGuard, PoisonError},
 };
 
 use tempfile::TempPath;
 
-use crate::support::error::{Error, ErrorKind, Result, printable};
+use crate::support::{
+    cleanup::{Cleanup, uninterrupted},
+    error::{Error, ErrorKind, Result, printable},
+};
 
 /// The most symbolic links that a path may lead through, as in Linux.
 const LINKS: usize = 40;
-
-/// The paths of all temporary files that are still being written. `None` after [`discard_unfinished_files`].
-static UNFINISHED: Mutex<Option<Vec<PathBuf>>> = Mutex::new(Some(Vec::new()));
-
-fn unfinished() -> MutexGuard<'static, Option<Vec<PathBuf>>> {
-    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Removes the temporary file of every output that is still being written, and lets no new one be made.
-///
-/// It is for a program that is about to end on a signal. It takes a lock, so call it from a thread, and not from
-/// inside the signal's handler.
-pub fn discard_unfinished_files() {
-    for path in unfinished().take().into_iter().flatten() {
-        // A file that is missing has just been renamed to its target.
-        fs::remove_file(path).ok();
-    }
-}
 
 fn temporary_names() -> tempfile::Builder<'static, 'static> {
     let mut names = tempfile::Builder::new();
@@ -80,7 +64,7 @@ pub struct Staged {
     file: File,
     /// The temporary file's path beside the target. `None` if the target is written in place and not replaced; the
     /// temporary file then has no name.
-    beside: Option<(TempPath, Registration)>,
+    beside: Option<(PathBuf, Cleanup)>,
     target: PathBuf,
     /// Warnings about properties of the old file that the new file cannot keep.
     losses: Vec<String>,
@@ -95,17 +79,8 @@ pub struct Finished {
 }
 
 enum FinishedContent {
-    Beside { path: TempPath, _registration: Registration },
+    Beside { path: PathBuf, _cleanup: Cleanup },
     Nameless(File),
-}
-
-/// Keeps a path in [`UNFINISHED`] until it is dropped.
-struct Registration(PathBuf);
-
-impl Drop for Registration {
-    fn drop(&mut self) {
-        unfinished().iter_mut().for_each(|paths| paths.retain(|path| *path != self.0));
-    }
 }
 
 impl Staged {
@@ -122,17 +97,16 @@ impl Staged {
             return Err(io::Error::new(error.kind(), "it is read-only, until chmod u+w"));
         }
         // The file gets the permissions of any new file, and not the private ones of a temporary file.
-        let create = |path: &Path| {
-            let mut unfinished = unfinished();
-            let paths = unfinished.as_mut().ok_or_else(|| io::Error::other("the program is ending"))?;
-            OpenOptions::new().read(true).write(true).create_new(true).open(path).inspect(|_| paths.push(path.into()))
-        };
-        let (file, temporary) = temporary_names().make_in(folder_of(&target), create)?.into_parts();
-        let registration = Registration(temporary.to_path_buf());
+        let create = |path: &Path| OpenOptions::new().read(true).write(true).create_new(true).open(path);
+        let ((file, temporary), cleanup) = Cleanup::after(|| {
+            let (file, temporary) = temporary_names().make_in(folder_of(&target), create)?.into_parts();
+            // Dropping a `TempPath` removes its file, unless that has been renamed to its target.
+            Ok(((file, temporary.to_path_buf()), move || drop(temporary)))
+        })?;
         let losses = old.map(|old| inherit(&file, &target, &old)).transpose()?.unwrap_or_default();
         let name = printable(&path.display().to_string());
         let losses = losses.iter().map(|loss| format!("{name} {loss}")).collect();
-        Ok(Self { file, beside: Some((temporary, registration)), target, losses })
+        Ok(Self { file, beside: Some((temporary, cleanup)), target, losses })
     }
 
     pub fn file(&self) -> &File {
@@ -142,9 +116,9 @@ impl Staged {
     /// Closes the file. With `durable`, its data reaches the disk first.
     pub fn finish(self, durable: bool) -> io::Result<Finished> {
         let content = match self.beside {
-            Some((path, registration)) => {
+            Some((path, cleanup)) => {
                 durable.then(|| self.file.sync_all()).transpose()?;
-                FinishedContent::Beside { path, _registration: registration }
+                FinishedContent::Beside { path, _cleanup: cleanup }
             }
             None => FinishedContent::Nameless(self.file),
         };
@@ -167,13 +141,12 @@ pub fn commit_all(mut outputs: Vec<Finished>) -> Result<Vec<String>> {
         FinishedContent::Beside { path, .. } => Some((&**path, &*output.target)),
         FinishedContent::Nameless(_) => None,
     });
-    rename_all(&renames.collect::<Vec<_>>()).map_err(|(target, error)| failed(target, error))?;
+    uninterrupted(|| rename_all(&renames.collect::<Vec<_>>())).map_err(|(target, error)| failed(target, error))?;
     Ok(outputs.into_iter().flat_map(|output| output.losses).collect())
 }
 
 /// Renames each pair's first path to its second. On failure, undoes all and returns the target that failed.
 fn rename_all<'a>(renames: &[(&Path, &'a Path)]) -> Result<(), (&'a Path, io::Error)> {
-    let _signals_wait = unfinished();
     // Each target that has been replaced, with a second name for its old file.
     let mut replaced = Vec::<(&Path, Option<TempPath>)>::new();
     let renamed = renames.iter().enumerate().try_for_each(|(index, &(from, target))| {

@@ -1,39 +1,24 @@
-//! Decodes text files as people save them: in any common encoding, with any line ends, and with the typographic
-//! characters that pasting from a paper leaves.
+//! Decodes text files as people save them: with any line ends, and with the typographic characters that pasting from a
+//! paper leaves.
 
 use std::io::Read;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8};
 
 use crate::support::{
     error::{Error, ErrorKind, Result},
     limits,
 };
 
-/// The UTF-16 encoding that `bytes` start in, if any. Without a byte order mark, two ASCII characters give it away.
-fn utf_16(bytes: &[u8]) -> Option<&'static Encoding> {
-    let text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
-    match *bytes {
-        [0xff, 0xfe, ..] => Some(UTF_16LE),
-        [0xfe, 0xff, ..] => Some(UTF_16BE),
-        [a, 0, b, 0, ..] if text(a) && text(b) => Some(UTF_16LE),
-        [0, a, 0, b, ..] if text(a) && text(b) => Some(UTF_16BE),
-        _ => None,
-    }
-}
-
-fn is_utf_32(bytes: &[u8]) -> bool {
-    bytes.starts_with(&[0xff, 0xfe, 0, 0]) || bytes.starts_with(&[0, 0, 0xfe, 0xff])
-}
-
 /// Whether a file that starts with `bytes` is something other than text.
 pub fn is_binary(bytes: &[u8]) -> bool {
     let padding = bytes.iter().rev().take_while(|&&byte| byte == 0).count();
     let has_zero = bytes.first() == Some(&0) || bytes[..bytes.len() - padding].contains(&0);
-    has_zero && utf_16(bytes).is_none() && !is_utf_32(bytes)
+    has_zero && Encoding::for_bom(bytes).is_none()
 }
 
-/// Decodes a text file in UTF-8, UTF-16 or a legacy code page. `help_if_binary` is the advice for a binary file.
+/// Decodes a text file in UTF-8, or in UTF-16 with a byte order mark. Other bytes become U+FFFD, which is harmless in a
+/// comment. `help_if_binary` is the advice for a binary file.
 pub fn read_text(reader: impl Read, help_if_binary: &str) -> Result<String> {
     read_text_up_to(reader, limits::TEXT_BYTES, help_if_binary)
 }
@@ -50,22 +35,7 @@ pub fn read_text_up_to(reader: impl Read, max_bytes: usize, help_if_binary: &str
         let message = format!("the file is over the limit of {} MiB for text", max_bytes >> 20);
         return Err(Error::of(ErrorKind::Limit, message, "check that this is the right file"));
     }
-    if is_utf_32(&bytes) {
-        return Err(Error::new("the file is in UTF-32", "save it as UTF-8"));
-    }
-    if let Some(encoding) = utf_16(&bytes) {
-        return Ok(encoding.decode(&bytes).0.into_owned());
-    }
-    // Each line and comment is decoded on its own, since a comment in a legacy code page may have been pasted into a
-    // UTF-8 file. Which code page that is does not matter, because outside comments only ASCII has a meaning.
-    let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&bytes);
-    let parts = bytes.split_inclusive(|byte| b"\r\n#".contains(byte));
-    let decode = |part| {
-        UTF_8
-            .decode_without_bom_handling_and_without_replacement(part)
-            .unwrap_or_else(|| WINDOWS_1252.decode_without_bom_handling(part).0)
-    };
-    Ok(parts.map(decode).collect())
+    Ok(UTF_8.decode(&bytes).0.into_owned())
 }
 
 /// `text` with Unix line ends, and ASCII in place of its typographic look-alikes.

@@ -4,14 +4,17 @@ use std::{env, path::PathBuf, process::ExitCode};
 
 use clap::{Args, ValueEnum};
 use itertools::Itertools;
-use rpsopt::{CheckOptions, CheckedInput, Status, Tolerance};
 
-use crate::cli::{
-    Failure, Result,
-    export::Report,
-    files::is_dash,
-    options::{SearchArguments, SequenceArguments, searching},
-    terminal::{tell, warn},
+use crate::{
+    CheckOptions, Dialect, Tolerance,
+    cli::{
+        Failure, Result,
+        files::is_dash,
+        options::{SEARCH_HEADING, SearchArguments, SequenceArguments, searching},
+        report::Report,
+        terminal::tell,
+    },
+    commands::check::{CheckedInput, Status},
 };
 
 /// Compare signalling bits with a baseline, and fail if they grew or a stream broke
@@ -45,6 +48,9 @@ pub struct Arguments {
     /// Report in JSON
     #[arg(long)]
     json: bool,
+    /// The syntax; real decoders read only hevc [default: hevc]
+    #[arg(long, ignore_case = true, help_heading = SEARCH_HEADING)]
+    dialect: Option<Dialect>,
     #[command(flatten)]
     search: SearchArguments,
     #[command(flatten)]
@@ -68,15 +74,16 @@ pub fn run(args: &Arguments) -> Result {
             "save it to a file first",
         ));
     }
-    let check = searching(&args.search, &args.sequence, |options| {
+    let check = searching(&args.search, &args.sequence, |mut options| {
+        options.dialect = args.dialect.unwrap_or_default();
         let mut how = CheckOptions::default();
         how.update = args.update;
         how.tolerance = args.tolerance;
-        how.keep_going = true;
+
         how.show_drafts = args.drafts;
         how.progress = options.progress.clone();
-        how.options = args.search.is_given(&args.sequence).then_some(options);
-        rpsopt::check(&args.paths, &args.baseline, &how)
+        how.options = (args.dialect.is_some() || args.search.is_given(&args.sequence)).then_some(options);
+        crate::check(&args.paths, &args.baseline, &how)
     })?;
     let errors = check.inputs.iter().filter_map(|input| input.error.clone()).collect_vec();
     let report = match args.format {
@@ -90,11 +97,12 @@ pub fn run(args: &Arguments) -> Result {
         CheckFormat::Text if !errors.is_empty() && check.inputs.iter().all(was_not_measured) => String::new(),
         CheckFormat::Text => check.to_string(),
     };
-    if args.format == CheckFormat::Text {
-        warn(&check.warnings);
+    let is_text = args.format == CheckFormat::Text;
+    let printer = Report::new(args.json, if is_text { &check.warnings } else { &[] });
+    if is_text {
         errors.iter().for_each(|error| tell(Failure::Input(error.clone())));
     }
-    Report::new(&report, args.json.then(|| check.to_json())).print()?;
+    printer.print(&report, || &check)?;
     Ok(ExitCode::from(if errors.is_empty() { u8::from(!check.passed) } else { 2 }))
 }
 

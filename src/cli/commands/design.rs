@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
-use rpsopt::{DesignOptions, Format, InputBuilder, Requirements};
 
 use super::evaluate::Measure;
-use crate::cli::{
-    Result,
-    export::{Report, format_named},
-    files::{is_stdout, source},
-    print,
-    terminal::warn,
+use crate::{
+    DesignOptions, Format, InputBuilder, Requirements,
+    cli::{
+        Result,
+        files::{is_stdout, source},
+        print,
+        report::{Report, format_named},
+    },
 };
 
 /// Search for the GOP that needs the fewest bits for your video, within your limits
@@ -57,10 +58,9 @@ pub fn run(args: &Arguments) -> Result {
     let design = args.measure.run(|clips, measure| {
         let mut options = DesignOptions::default();
         (options.measure, options.delay, options.dpb_size) = (measure, args.delay, args.dpb_size);
-        rpsopt::design(&requirements, clips, &options)
+        crate::design(&requirements, clips, &options)
     })?;
-    warn(design.warnings());
-    let mut report = Report::new(&design, args.json.then(|| design.to_json()));
+    let mut report = Report::new(args.json, design.warnings());
     if let Some(path) = html {
         report.export(&design.to_html(), Format::Html, Some(path))?;
     }
@@ -70,5 +70,5 @@ pub fn run(args: &Arguments) -> Result {
         Some(path) => report.export(&design.to_toml()?, Format::Toml, Some(path))?,
     }
     report.stdout_is_taken |= html.is_some_and(is_stdout);
-    report.print()
+    report.print(&design, || design.json_keys())
 }

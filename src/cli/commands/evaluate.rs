@@ -8,13 +8,16 @@ use std::{
 };
 
 use clap::{Args, ValueEnum, ValueHint, value_parser};
-use rpsopt::{Clip, EncoderChoice, Format, MeasureOptions, Program};
 
-use crate::cli::{
-    Failure, Result,
-    export::Report,
-    files::{expect_one_stdin, is_dash, is_stdout, load, protect},
-    terminal::{warn, with_progress},
+use crate::{
+    Clip, EncoderChoice, Format, MeasureOptions, Program,
+    cli::{
+        Failure, Result,
+        files::{expect_one_stdin, is_dash, is_stdout, load, protect},
+        options::SEARCH_HEADING,
+        report::Report,
+        terminal::with_progress,
+    },
 };
 
 /// Compare GOPs: what each needs, and its bits at equal quality
@@ -48,7 +51,6 @@ enum EncoderName {
 }
 
 const ENCODER_HEADING: &str = "Options for HM and x265";
-const SEARCH_HEADING: &str = "Search options";
 
 #[derive(Args)]
 pub struct Measure {
@@ -132,7 +134,7 @@ impl Measure {
     }
 
     /// Runs `work` with the clips and the options, on its threads and with a progress bar.
-    pub fn run<T: Send>(&self, work: impl FnOnce(Vec<Clip>, MeasureOptions) -> rpsopt::Result<T> + Send) -> Result<T> {
+    pub fn run<T: Send>(&self, work: impl FnOnce(Vec<Clip>, MeasureOptions) -> crate::Result<T> + Send) -> Result<T> {
         let mut options = MeasureOptions::default();
         (options.qp, options.effort, options.encoder) = (self.qp, self.effort, self.encoder()?);
         options.frame_samples = self.frame_size.unwrap_or(options.frame_samples);
@@ -151,12 +153,11 @@ impl Measure {
 
 pub fn run(args: &Arguments) -> Result {
     args.measure.check_files(&args.inputs, args.html.as_deref().as_slice())?;
-    let inputs: Vec<_> = args.inputs.chunks(1).map(|path| load(path, None)).collect::<rpsopt::Result<_>>()?;
-    let evaluation = args.measure.run(|clips, options| rpsopt::evaluate(&inputs, clips, &options))?;
-    warn(evaluation.warnings());
-    let mut report = Report::new(&evaluation, args.json.then(|| evaluation.to_json()));
+    let inputs: Vec<_> = args.inputs.chunks(1).map(|path| load(path, None)).collect::<crate::Result<_>>()?;
+    let evaluation = args.measure.run(|clips, options| crate::evaluate(&inputs, clips, &options))?;
+    let mut report = Report::new(args.json, evaluation.warnings());
     if let Some(path) = &args.html {
         report.export(&evaluation.to_html(), Format::Html, Some(path))?;
     }
-    report.print()
+    report.print(&evaluation, || &evaluation)
 }

@@ -6,14 +6,18 @@ use clap::{
     Args, ValueEnum, ValueHint,
     builder::{PossibleValuesParser, TypedValueParser},
 };
-use rpsopt::{Format, Source};
+use itertools::Itertools;
+use serde::Serialize;
 
-use crate::cli::{
-    Failure, Result,
-    export::{Report, Wanted, format_named},
-    files::sources,
-    options::TrackArgument,
-    terminal::{warn, with_progress},
+use crate::{
+    Format, InspectOptions, Inspection, Source,
+    cli::{
+        Failure, Result,
+        files::sources,
+        options::TrackArgument,
+        report::{Report, Wanted, format_named},
+        terminal::with_progress,
+    },
 };
 
 /// Show a stream's GOP, its layers and pictures, and where its signalling bits go
@@ -65,17 +69,9 @@ pub fn run(args: &Arguments) -> Result {
         return Err(Failure::Usage("-o needs to know what to write".into(), "give --format toml, svg, html or csv"));
     }
     let path = wanted.as_ref().map(|wanted| wanted.path(&args.streams)).transpose()?.flatten();
-    let read = if args.pictures || path.is_some() { rpsopt::inspect_packed } else { rpsopt::inspect };
-    let inspection = with_progress(|progress| read(source, &progress))?;
-    warn(&inspection.warnings);
-    let text = if args.json {
-        String::new()
-    } else if args.sets {
-        format!("{inspection:#}")
-    } else {
-        inspection.to_string()
-    };
-    let mut report = Report::new(&text, args.json.then(|| inspection.to_json()));
+    let list_pictures = args.pictures || path.is_some();
+    let inspection = with_progress(|progress| crate::inspect(source, &InspectOptions { list_pictures, progress }))?;
+    let mut report = Report::new(args.json, &inspection.warnings);
     if let Some((wanted, path)) = wanted.zip(path.as_deref()) {
         report.warn(wanted.name_warning().as_slice());
         match wanted.format {
@@ -83,8 +79,17 @@ pub fn run(args: &Arguments) -> Result {
             format => report.export(&inspection.emit(format)?, format, Some(path))?,
         }
     }
-    match inspection.picture_table().filter(|_| args.pictures) {
-        Some(table) => report.print_with(&table),
-        None => report.print(),
-    }
+    let summary = if args.sets { format!("{inspection:#}") } else { inspection.to_string() };
+    let pictures = inspection.picture_table().filter(|_| args.pictures);
+    report
+        .print(&format_args!("{summary}{}", pictures.iter().format("")), || Keys { inspection: &inspection, pictures })
+}
+
+/// The keys of the JSON report.
+#[derive(Serialize)]
+struct Keys<'a, T> {
+    #[serde(flatten)]
+    inspection: &'a Inspection,
+    #[serde(flatten)]
+    pictures: Option<T>,
 }

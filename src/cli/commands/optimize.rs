@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint, value_parser};
-use rpsopt::{Format, Prediction, Template, X265Options, X265Version};
 
-use crate::cli::{
-    Failure, Result,
-    export::{Report, Wanted},
-    files::{expect_one_stdin, is_stdout, load, source},
-    options::{SearchArguments, SequenceArguments, TrackArgument, searching},
-    terminal::warn,
+use crate::{
+    Dialect, Format, Prediction, Template, X265Options, X265Version,
+    cli::{
+        Failure, Result,
+        files::{expect_one_stdin, is_stdout, load, source},
+        options::{SEARCH_HEADING, SearchArguments, SequenceArguments, TrackArgument, searching},
+        report::{Report, Wanted},
+    },
 };
 
 /// Derive a GOP's sets, find their cheapest coding, and write it
@@ -48,12 +49,15 @@ pub struct Arguments {
     track: TrackArgument,
     #[command(flatten)]
     sequence: SequenceArguments,
+    /// The syntax; real decoders read only hevc [default: hevc]
+    #[arg(long, ignore_case = true, help_heading = SEARCH_HEADING)]
+    dialect: Option<Dialect>,
     #[command(flatten)]
     search: SearchArguments,
 }
 
 pub fn run(args: &Arguments) -> Result {
-    let dialect = args.search.options(&args.sequence).dialect;
+    let dialect = args.dialect.unwrap_or_default();
     let format = args.format.unwrap_or(Format::default_for(dialect));
     format.check(dialect)?;
     if args.template.is_some() && Format::Annexb.check(dialect).is_err() {
@@ -75,14 +79,14 @@ pub fn run(args: &Arguments) -> Result {
     let input = args.nearest_x265.map(|version| input.nearest_for_x265(version)).transpose()?.unwrap_or(input);
     let template = args.template.as_deref().map(|path| Template::read(source(path, args.track.number))).transpose()?;
     let plan = searching(&args.search, &args.sequence, |mut options| {
+        options.dialect = dialect;
         options.prediction = options.prediction.or((format == Format::Vulkan).then_some(Prediction::Sps));
         match template {
             Some(template) => template.optimize(&input, &options),
-            None => rpsopt::optimize(&input, &options),
+            None => crate::optimize(&input, &options),
         }
     })?;
-    warn(plan.warnings());
-    let mut report = Report::new(&plan, args.json.then(|| plan.to_json()));
+    let mut report = Report::new(args.json, plan.warnings());
     report.warn(wanted.name_warning().as_slice());
     if format == Format::X265 {
         let mut options = X265Options::default();
@@ -92,5 +96,5 @@ pub fn run(args: &Arguments) -> Result {
     } else if path.is_some() || matches!(args.format, Some(Format::Hm | Format::Vulkan)) {
         report.export(&plan.emit(format)?, format, path.as_deref())?;
     }
-    report.print()
+    report.print(&plan, || plan.json_keys())
 }

@@ -3,14 +3,16 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueHint};
-use rpsopt::{Destination, Options, Prediction, Rewrite, RewriteOptions, Scope};
 
-use crate::cli::{
-    Failure, Result,
-    export::{Report, refuse_terminal},
-    files::{expect_one_stdin, is_pipe, is_stdout, plan_of, protect, source},
-    options::{PlanSequence, SearchArguments, TrackArgument, searching},
-    terminal::{StreamOut, tell, warn},
+use crate::{
+    Destination, Options, Prediction, Rewrite, RewriteOptions, Scope,
+    cli::{
+        Failure, Result,
+        files::{expect_one_stdin, is_pipe, is_stdout, plan_of, protect, source},
+        options::{PlanSequence, SearchArguments, TrackArgument, searching},
+        report::{Report, refuse_terminal},
+        terminal::{StreamOut, tell},
+    },
 };
 
 /// Re-signal a stream's headers in fewer bytes, without changing its pictures
@@ -26,7 +28,6 @@ Examples:
 
 A rewritten file has new parameter sets, so it may no longer join with its siblings. Rewrite files that will be \
 joined in one run with --out-dir, or each under the same --plan.")]
-#[command(mut_arg("dialect", |arg| arg.hide(true)))]
 pub struct Arguments {
     /// HEVC in Annex B, MP4 or QuickTime. Several files, or an initialization segment and its segments, need --out-dir
     #[arg(value_name = "STREAM", required = true, value_hint = ValueHint::FilePath)]
@@ -74,7 +75,7 @@ pub fn run(args: &Arguments) -> Result {
 /// Runs `rewrite` with the options and the plan that the arguments ask for.
 fn with_options(
     args: &Arguments,
-    rewrite: impl FnOnce(&Options, &RewriteOptions) -> rpsopt::Result<Rewrite>,
+    rewrite: impl FnOnce(&Options, &RewriteOptions) -> crate::Result<Rewrite>,
 ) -> Result<Rewrite> {
     searching(&args.search, &args.sequence.options, |mut options| {
         options.prediction = options.prediction.or(Some(Prediction::Sps));
@@ -101,17 +102,16 @@ fn rewrite_one(args: &Arguments, stream: &PathBuf) -> Result {
         tell("note: without --plan, nothing comes out until the end of the input; with it, each unit leaves at once\n");
     }
     let source = source(stream, args.track.number);
-    let done = match with_options(args, |options, how| rpsopt::rewrite_with(source, destination, options, how)) {
+    let done = match with_options(args, |options, how| crate::rewrite(source, destination, options, how)) {
         Err(_) if stdout.is_closed => return Err(Failure::Closed),
         done => done?,
     };
-    warn(&done.warnings);
-    let mut report = Report::new(&done, args.json.then(|| done.to_json()));
+    let mut report = Report::new(args.json, &done.warnings);
     let is_untouched = |path| done.unchanged.is_some() && protect([stream], path).is_err();
     if let Some(path) = output.filter(|path| !is_untouched(path)) {
         report.wrote(path, "stream", done.bytes_after);
     }
-    report.print()
+    report.print(&done, || &done)
 }
 
 fn rewrite_together(args: &Arguments) -> Result {
@@ -121,11 +121,10 @@ fn rewrite_together(args: &Arguments) -> Result {
         output.map(|output| protect(args.plan.iter().filter(|&plan| plan != stream), &output)).transpose()?;
     }
     let sources = args.streams.iter().map(|stream| source(stream, args.track.number));
-    let done = with_options(args, |options, how| rpsopt::rewrite_together(sources, folder, options, how))?;
-    warn(&done.warnings);
-    let mut report = Report::new(&done, args.json.then(|| done.to_json()));
+    let done = with_options(args, |options, how| crate::rewrite_together(sources, folder, options, how))?;
+    let mut report = Report::new(args.json, &done.warnings);
     if let Some(folder) = folder {
         report.wrote(folder, if done.files.len() == 1 { "stream" } else { "streams" }, done.bytes_after);
     }
-    report.print()
+    report.print(&done, || &done)
 }

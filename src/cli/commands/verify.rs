@@ -3,14 +3,15 @@
 use std::{path::PathBuf, process::ExitCode};
 
 use clap::{Args, ValueHint};
-use rpsopt::{Requirements, VerifyOptions};
 
-use crate::cli::{
-    Result,
-    export::Report,
-    files::{expect_one_stdin, source, sources},
-    options::{PlanSequence, SearchArguments, TrackArgument, searching},
-    terminal::warn,
+use crate::{
+    Requirements, VerifyOptions,
+    cli::{
+        Result,
+        files::{expect_one_stdin, source, sources},
+        options::{PlanSequence, SearchArguments, TrackArgument, searching},
+        report::Report,
+    },
 };
 
 /// Check that a stream will play, without decoding it: references, parameter sets, times and keyframe flags
@@ -43,14 +44,13 @@ pub fn run(args: &Arguments) -> Result {
         if !args.plan.is_empty() {
             let requirements = Requirements::from_sources(args.plan.iter().map(|path| source(path, None)))?;
             match requirements.input() {
-                Some(input) => how.plan = Some(rpsopt::optimize(input, &options)?),
+                Some(input) => how.plan = Some(crate::optimize(input, &options)?),
                 None => how.requirements = Some(requirements),
             }
         }
         how.progress = options.progress;
-        rpsopt::verify(sources(&args.streams, args.track.number), &how)
+        crate::verify(sources(&args.streams, args.track.number), &how)
     })?;
-    warn(&verification.warnings);
-    Report::new(&verification, args.json.then(|| verification.to_json())).print()?;
+    Report::new(args.json, &verification.warnings).print(&verification, || &verification)?;
     Ok(if verification.passed { ExitCode::SUCCESS } else { ExitCode::from(1) })
 }

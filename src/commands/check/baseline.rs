@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use crate::{
     planning::plan::Options,
     support::{
-        audience::term,
         error::{Diagnostic, Error, Result},
         limits, output_file,
         text::read_text_up_to,
@@ -59,7 +58,7 @@ impl Baseline {
             return Ok(None);
         }
         let fault = |error: serde_json::Error| {
-            let help = format!("mend it, or delete it and record a new one with {}", update_option());
+            let help = format!("mend it, or delete it and record a new one with --update");
             Error::from(Diagnostic::new(format!("this is not an rpsopt baseline: {error}"), help).at(error.line()))
         };
         match serde_json::from_str::<Versioned>(text).map_err(fault)?.version {
@@ -86,9 +85,4 @@ impl Baseline {
         }
         output_file::save(path, text.as_bytes())
     }
-}
-
-/// The name of the option that updates the baseline, for use in messages.
-pub fn update_option() -> &'static str {
-    term("--update", "`CheckOptions::update`")
 }

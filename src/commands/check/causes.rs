@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 
 use super::{
-    baseline::update_option,
     figures::{Figure, FigureKind},
     record::{DRAFT_TOTALS, InputRecord, LAYER_PREFIX, PICTURES, RPS_BITS, SLICE_HEADER_BITS, Spending},
 };
+use crate::support::sort::Ordered;
 
 /// How many sets one cause names. The others are only counted.
 const NAMED_SETS: usize = 3;
@@ -25,8 +25,7 @@ pub fn causes(before: &InputRecord, after: &InputRecord, figures: &[Figure], is_
     }
     if before.totals_only {
         return vec![format!(
-            "the cause is unknown: the baseline has only this input's totals, and {} adds its length and sets",
-            update_option()
+            "the cause is unknown: the baseline has only this input's totals, and --update adds its length and sets"
         )];
     }
     let lengths = before.pictures().zip(after.pictures()).filter(|(old, new)| old != new);
@@ -102,7 +101,7 @@ fn layer_sentences(
         };
         Some(format!("layer {layer} {what}"))
     };
-    layers.into_group_map().into_iter().sorted().filter_map(sentence).collect()
+    layers.into_group_map().into_iter().ordered().filter_map(sentence).collect()
 }
 
 fn table_sentences(old: Spending, new: Spending) -> impl Iterator<Item = String> {
@@ -158,7 +157,7 @@ impl SetChanges {
         let groups =
             [("came", self.came), ("went", self.went), ("got dearer", self.dearer), ("got cheaper", self.cheaper)];
         groups.into_iter().filter(|(_, sets)| !sets.is_empty()).map(|(what, mut sets)| {
-            sets.sort_by(|(_, a), (_, b)| b.abs().total_cmp(&a.abs()));
+            sets = sets.ordered_by(|(_, a), (_, b)| b.abs().total_cmp(&a.abs())).collect();
             let (count, bits) = (sets.len(), sets.iter().map(|(_, bits)| bits).sum::<f64>());
             let named = sets.iter().take(NAMED_SETS).map(|(description, _)| description).join(", ");
             let more = if count > NAMED_SETS { format!(", and {} more", count - NAMED_SETS) } else { String::new() };

@@ -6,6 +6,7 @@ use itertools::Itertools;
 use serde::Serialize;
 
 use super::record::{InputRecord, Numbers, length_name};
+use crate::support::sort::Ordered;
 
 /// How far a total of bits may grow. It parses from `12` for bits and from `0.5%`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,7 +64,7 @@ pub enum Status {
     Changed,
     /// The stream has a `verify` error that the baseline did not record.
     Broken,
-    /// The file could not be measured. Only [`CheckOptions::keep_going`](crate::CheckOptions::keep_going) gives this.
+    /// The file could not be measured.
     Unreadable,
 }
 
@@ -178,7 +179,7 @@ impl Judge {
     /// Every figure that either record has: the totals, then the lengths, then the demands.
     pub fn figures(&self, before: Option<&InputRecord>, after: Option<&InputRecord>) -> Vec<Figure> {
         let names = |part: fn(&InputRecord) -> &Numbers| {
-            before.into_iter().chain(after).flat_map(move |record| part(record).keys()).sorted().dedup()
+            before.into_iter().chain(after).flat_map(move |record| part(record).keys()).ordered().dedup()
         };
         let totals = names(|record| &record.totals).filter_map(|name| {
             let (old, new) = (before.and_then(|it| it.total(name, after)), after.and_then(|it| it.total(name, None)));

@@ -8,7 +8,7 @@ use serde::{Serialize, Serializer};
 use crate::support::error::{Error, Result};
 
 use super::{
-    baseline::{Baseline, update_option},
+    baseline::Baseline,
     causes::causes,
     figures::{Change, Figure, FigureKind, Judge, Status, Tolerance, gravest},
     measure::MeasuredInput,
@@ -77,7 +77,7 @@ impl Criteria<'_> {
         if !could_know {
             let advice = match self.is_update {
                 true => "it is recorded as known, and will not fail a check".into(),
-                false => format!("the baseline is too old to know it, and {} records it", update_option()),
+                false => format!("the baseline is too old to know it, and --update records it"),
             };
             warnings.extend(new_errors.drain(..).map(|error| format!("{error}; {advice}")));
         }

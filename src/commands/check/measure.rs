@@ -1,7 +1,7 @@
 //! Measures one input, or finds that it is another program's file and can be passed over.
 
 use crate::{
-    commands::load::Measured,
+    commands::measured::Measured,
     container::{Kind, Media, Source},
     hevc::rps::Rps,
     planning::{

@@ -15,8 +15,7 @@ mod input;
 mod measure;
 mod record;
 
-pub use baseline::update_option;
-pub use figures::{Change, Figure, FigureKind, Status, Tolerance};
+pub use figures::{Figure, Status, Tolerance};
 pub use input::CheckedInput;
 pub use record::{DRAFT_TOTALS, LEVEL_IDC, RPS_BITS};
 
@@ -55,9 +54,6 @@ pub struct CheckOptions {
     pub options: Option<Options>,
     /// Receives a progress report as each input is done.
     pub progress: Progress,
-    /// Report an input that cannot be measured as [`Status::Unreadable`], beside the other results, instead of
-    /// returning its error. The baseline is then not updated.
-    pub keep_going: bool,
     /// Show the totals of draft proposals in the reports for people. They are tracked either way.
     pub show_drafts: bool,
 }
@@ -66,15 +62,16 @@ pub struct CheckOptions {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Check {
-    /// False if the [status](Status::fails) of an input fails the check, and the baseline was not updated.
+    /// False if an input fails the check, and the baseline was not updated.
     pub passed: bool,
     /// Whether the baseline was written.
     pub updated: bool,
     /// The inputs that were given or are tracked, sorted by path.
-    pub inputs: Vec<CheckedInput>,
+    pub(crate) inputs: Vec<CheckedInput>,
     /// Each total of bits, added up over the inputs that are both tracked and measured.
-    pub grand_total: Vec<Figure>,
+    pub(crate) grand_total: Vec<Figure>,
     /// The inputs' warnings, each after its input's path, and the baseline's.
+    #[serde(skip)]
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) show_drafts: bool,
@@ -82,20 +79,21 @@ pub struct Check {
 
 /// Measures configurations, streams and folders of them in parallel, and compares them with a baseline.
 ///
-/// A configuration is optimized. A stream is counted as it is coded, and verified.
+/// A configuration is optimized. A stream is counted as it is coded, and verified. An input that cannot be
+/// measured fails the check, and the baseline is then not updated.
 pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &CheckOptions) -> Result<Check> {
     let file = baseline.as_ref();
     let fault = |message: &str, help: String| Error::of(ErrorKind::Usage, message, help).in_file(file.display());
     let old = match Baseline::load(file)? {
         Some(old) => old,
         None if how.update => Baseline::new(Options::default(), BTreeMap::new()),
-        None => return Err(fault("there is no baseline here", format!("record one with {}", update_option()))),
+        None => return Err(fault("there is no baseline here", format!("record one with --update"))),
     };
     let options =
         Options { progress: how.progress.silent(), ..how.options.clone().unwrap_or_else(|| old.options.clone()) };
     let changed = changed_options(&old.options, &options);
     if !how.update && !changed.is_empty() {
-        let help = format!("give no options to use the baseline's, or record the new ones with {}", update_option());
+        let help = format!("give no options to use the baseline's, or record the new ones with --update");
         return Err(fault(&format!("the baseline was recorded with other options: {changed}"), help));
     }
     let folder = real_folder(file).map_err(|error| Error::writing(error).in_file(file.display()))?;
@@ -112,11 +110,7 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
     }
 
     let today = measure_all(&found, &options, &how.progress, &mut warnings)?;
-    let faults = today.values().filter_map(|today| today.as_ref().err()).flat_map(Error::diagnostics).cloned();
-    let all_measured = match Error::check(faults.collect()) {
-        Err(error) if !how.keep_going => return Err(error),
-        result => result.is_ok(),
-    };
+    let all_measured = today.values().all(Result::is_ok);
     if today.is_empty() && old.inputs.is_empty() {
         return Err(nothing_to_check());
     }

@@ -12,13 +12,14 @@ use memchr::memmem;
 
 use crate::{
     hevc::syntax::{ParameterSet, Sps},
+    planning::input::is_description,
     support::{
         error::{Error, ErrorKind, Result},
         text::plain,
     },
 };
 
-use super::sniff;
+use super::{Source, playlist, sniff};
 
 use notation::PastedBytes;
 
@@ -34,7 +35,7 @@ pub fn parse(text: &str) -> Result<Vec<u8>> {
     let dump = dump::readings(&text).map(streams);
     let stream = if let Some(stream) = dump.as_deref().and_then(with_sps) {
         stream
-    } else if is_gop_description(&text) {
+    } else if is_description(&text) {
         let help = "give it to `rpsopt optimize`; this command takes HEVC video, or pasted parameter sets";
         return Err(Error::new("this is a GOP description (TOML or an HM configuration), not a stream", help));
     } else if let Some(units) = notation::sdp(&text)?.or_else(|| notation::report(&text)) {
@@ -62,11 +63,11 @@ fn with_sps(streams: &[PastedBytes]) -> Option<Vec<u8>> {
     streams.iter().flatten().find(parses).or_else(|| streams.iter().flatten().find(has_header)).cloned()
 }
 
-fn is_gop_description(text: &str) -> bool {
-    const TABLES: [&str; 8] = ["gop", "set", "sequence", "video", "limits", "long_term", "weights", "lists"];
-    text.lines().map(str::trim_start).any(|line| {
-        let word: String = line.trim_start_matches(['[', ' ']).chars().take_while(|c| !" .=:]".contains(*c)).collect();
-        let is_key = line.starts_with('[') || line[word.len()..].trim_start().starts_with(['=', '.']);
-        TABLES.contains(&&*word) && is_key || ["Frame1", "GOPSize"].contains(&&*word)
-    })
+impl Source<'_> {
+    /// NAL units as people paste them: in hexadecimal, decimal or Base64, as a dump, or in an SDP description.
+    pub fn hex(text: &str) -> Result<Self> {
+        let name = "--hex";
+        let stream = playlist::expect_none(text, None).and_then(|()| parse(text));
+        Ok(Self::reader(name, std::io::Cursor::new(stream.map_err(|error| error.in_file(name))?)))
+    }
 }

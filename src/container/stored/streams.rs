@@ -14,7 +14,10 @@ use itertools::Itertools;
 
 use crate::{
     container::{Kind, Media, Source, mp4::rewrite::segments::FileOutline},
-    support::error::{Error, ErrorKind, Result},
+    support::{
+        error::{Error, ErrorKind, Result},
+        sort::Ordered,
+    },
 };
 
 /// One of the files that a stream came in.
@@ -110,7 +113,9 @@ impl<'a> StoredStream<'a> {
     fn of_files(mut opened: Vec<OpenedFile<'a>>) -> Result<Self> {
         // A shell sorts `seg10.m4s` before `seg2.m4s`, so the segments' own numbers decide, if they can.
         let is_numbered = opened.iter().map(OpenedFile::segment_number).all_unique();
-        opened.sort_by_key(|file| file.segment_number().map(|number| if is_numbered { number } else { 0 }));
+        opened = opened
+            .ordered_by_key(|file| file.segment_number().map(|number| if is_numbered { number } else { 0 }))
+            .collect();
         let (track, files) = (opened[0].track, opened.iter().map(|opened| opened.file.clone()).collect_vec());
         if files.len() == 1 {
             return Ok(Self { files, track, media: None });

@@ -15,6 +15,7 @@ use std::{cell::RefCell, rc::Rc};
 use crate::support::{
     error::{Error, ErrorKind, Result},
     limits,
+    sort::Ordered,
 };
 
 use super::{
@@ -66,7 +67,7 @@ impl<R: Feed> Demuxer<R> {
             None => Error::of(
                 ErrorKind::InvalidStream,
                 format!("the transport stream declares HEVC on PID {}, but has no NAL unit there", self.pid),
-                format!("give a longer capture, or choose another PID with {}", notes::track_option()),
+                format!("give a longer capture, or choose another PID with --track"),
             ),
         }
     }
@@ -157,7 +158,7 @@ impl<R: Feed> Units for TransportUnits<R> {
         // The warning names the first HEVC track as the one that is read. Tracks may have appeared since the choice was
         // made, so put the chosen PID first.
         let mut listings = programs.listings();
-        listings.sort_by_key(|track| track.number != *pid);
+        listings = listings.ordered_by_key(|track| track.number != *pid).collect();
         packets.warnings().chain(default_warning(&listings, *wanted)).chain(joiner.warnings()).collect()
     }
 }

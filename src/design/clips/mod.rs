@@ -141,16 +141,16 @@ fn through_ffmpeg(
     output.push(&first_frame);
     command.args(["-map", "0:v:0", "-frames:v", "1", "-s", "16x16", "-pix_fmt", "yuv420p"]).arg(output);
     command.stdin(if file.is_some() { Stdio::null() } else { Stdio::piped() }).stdout(Stdio::piped());
-    let mut child = Child::start(command.stderr(workspace.log()?), &workspace).map_err(|error| {
+    command.stderr(workspace.log()?);
+    let mut child = Child::start(command, &workspace).map_err(|error| {
         let message = format!("it is not Y4M, and FFmpeg cannot be started to decode it: {error}");
         Error::of(ErrorKind::Unsupported, message, "put ffmpeg on the PATH, or give the clip as Y4M").caused_by(error)
     })?;
-    let (stdin, stdout) = child.take_pipes();
-    if let Some(mut stdin) = stdin {
+    if let Some(mut stdin) = child.stdin.take() {
         // The thread ends with the clip, or at its next write once FFmpeg has gone.
         std::thread::Builder::new().spawn(move || io::copy(&mut reader, &mut stdin)).map_err(Error::reading)?;
     }
-    let sampled = sample(&mut stdout.ok_or_else(|| Error::internal("FFmpeg's output is not a pipe"))?);
+    let sampled = sample(&mut child.stdout.take().ok_or_else(|| Error::internal("FFmpeg's output is not a pipe"))?);
     progress.check_cancelled()?;
     // FFmpeg has no more to write, so it ends at once. If it failed, its message says more than the broken Y4M does.
     let status = child.wait(std::time::Duration::from_secs(10), progress)?;

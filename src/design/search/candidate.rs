@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::shape::{GopShape, QpTier};
-use crate::planning::gop::x265::Settings;
+use crate::{planning::gop::x265::Settings, support::sort::Ordered};
 
 /// The intra pictures' QP offset that the search starts from.
 const USUAL_INTRA_OFFSET: i32 = -4;
@@ -144,7 +144,7 @@ impl GopCandidate {
     }
 
     pub fn tiers(&self) -> Vec<QpTier> {
-        self.pictures.iter().map(|picture| picture.tier).sorted().dedup().collect()
+        self.pictures.iter().map(|picture| picture.tier).ordered().dedup().collect()
     }
 
     pub fn after(&self, change: &Move, bounds: QpBounds) -> Self {

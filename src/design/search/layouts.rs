@@ -18,7 +18,10 @@ use crate::{
         },
         input::Input,
     },
-    support::error::{Error, ErrorKind, Result},
+    support::{
+        error::{Error, ErrorKind, Result},
+        sort::Ordered,
+    },
 };
 
 /// The largest GOP that is tried. An excerpt must hold it twice, or the search would tune it to single frames.
@@ -65,7 +68,7 @@ impl Space<'_> {
                     slice_type: rules.slice_type,
                     ..Row::default()
                 };
-                let rows = own.rows().iter().sorted_by_key(|row| row.poc).map(sparse).collect();
+                let rows = own.rows().iter().ordered_by_key(|row| row.poc).map(sparse).collect();
                 let sparse = Structure::new(rows).ok().map(|structure| self.gop_of(structure));
                 [sparse, named(StructureKind::Layered, size, 2), named(StructureKind::Hierarchical, size, 2)]
                     .into_iter()

@@ -28,7 +28,7 @@ pub use space::Space;
 use super::test_set::{ExcerptResult, Score, TestSet, score};
 use crate::{
     planning::{gop::Gop, input::Input},
-    support::error::Result,
+    support::{error::Result, sort::Ordered},
 };
 
 /// How many of the best starting points are tuned before one is chosen.
@@ -93,7 +93,7 @@ impl<'a> GopSearch<'a> {
         let prospect = |rival: &Scored| {
             rival.excess + if matches!(rival.candidate.layout, GopLayout::Anchor(_)) { ANCHOR_HANDICAP } else { 0.0 }
         };
-        rivals.sort_by(|a, b| prospect(a).total_cmp(&prospect(b)));
+        rivals = rivals.ordered_by(|a, b| prospect(a).total_cmp(&prospect(b))).collect();
         // The rivals are tuned in turn while the budget lasts. An eighth of it is reserved for moves of single
         // pictures.
         let kept = self.budget / 8;
@@ -108,7 +108,7 @@ impl<'a> GopSearch<'a> {
         }
         best = self.round(&best, reference_moves(&best.candidate, single_pictures(&best.candidate)), PICTURE_MARGIN)?;
         rivals.insert(0, best);
-        rivals.sort_by(|a, b| a.excess.total_cmp(&b.excess));
+        rivals = rivals.ordered_by(|a, b| a.excess.total_cmp(&b.excess)).collect();
         Ok(rivals.into_iter().unique_by(|scored| scored.candidate.clone()).collect())
     }
 
@@ -155,7 +155,7 @@ impl<'a> GopSearch<'a> {
         let gains = moves.iter().zip(scores).filter_map(|(change, score)| Some((change, score?.excess)));
         let gains = gains
             .filter(|&(_, excess)| excess < from.excess - margin)
-            .sorted_by(|a, b| a.1.total_cmp(&b.1))
+            .ordered_by(|a, b| a.1.total_cmp(&b.1))
             .collect_vec();
         let mut combined = vec![from.candidate.clone()];
         for (change, _) in &gains {
@@ -187,7 +187,7 @@ impl<'a> GopSearch<'a> {
                 }
             }
         }
-        done.sort_by(|a, b| a.excess.total_cmp(&b.excess));
+        done = done.ordered_by(|a, b| a.excess.total_cmp(&b.excess)).collect();
         Ok(done)
     }
 
@@ -238,7 +238,7 @@ fn tier_qp_moves(candidate: &GopCandidate, step: i32) -> Vec<Move> {
 fn single_pictures(candidate: &GopCandidate) -> Vec<Group> {
     let tiers = candidate.pictures.iter().counts_by(|picture| picture.tier);
     let pictures = candidate.pictures.iter().filter(|picture| (2..=4).contains(&tiers[&picture.tier]));
-    pictures.sorted_by_key(|picture| picture.qp_offset).map(|picture| Group::Picture(picture.poc)).collect()
+    pictures.ordered_by_key(|picture| picture.qp_offset).map(|picture| Group::Picture(picture.poc)).collect()
 }
 
 fn picture_qp_moves(candidate: &GopCandidate, step: i32) -> Vec<Move> {

@@ -9,6 +9,7 @@ use super::{
 use crate::{
     hevc::syntax::{MAX_USED, SliceType},
     planning::gop::{Row, Structure},
+    support::sort::Ordered,
 };
 
 /// What the input fixes about temporal sub-layers.
@@ -36,7 +37,7 @@ impl RowRules {
     pub fn rows(&self, shape: &GopShape, pictures: &[PictureChoice]) -> Option<Vec<Row>> {
         let slots = shape.slots();
         let deepest = slots.iter().map(|slot| slot.depth).max()?;
-        let index_of: Vec<usize> = (0..slots.len()).sorted_by_key(|&index| slots[index].poc).collect();
+        let index_of: Vec<usize> = (0..slots.len()).ordered_by_key(|&index| slots[index].poc).collect();
         let index = |poc: i32| index_of[(poc - 1).rem_euclid(shape.size()) as usize];
         let temporal_id = |poc: i32| match &self.sub_layers {
             // The lowest depths share sub-layer 0, so that dropping a sub-layer still halves the frame rate.
@@ -63,7 +64,7 @@ impl RowRules {
             let asked = row.refs.clone();
             let usable = set.keep().filter(|delta| temporal_id(picture.poc + delta) <= temporal_id(picture.poc));
             row.refs.extend(
-                usable.sorted_by_key(|delta| delta.abs()).take(self.most_used.min(MAX_USED).checked_sub(asked.len())?),
+                usable.ordered_by_key(|delta| delta.abs()).take(self.most_used.min(MAX_USED).checked_sub(asked.len())?),
             );
             // The default lists put the nearest pictures first, so the active count must be large enough to reach the
             // farthest requested reference.

@@ -14,7 +14,6 @@ use crate::{
         input::Input,
         plan::Prediction,
     },
-    support::audience::term,
 };
 
 use super::{
@@ -99,12 +98,8 @@ impl<'a> Review<'a> {
             .find(|(_, declared, needs)| needs.dpb_size > declared.dpb_size || needs.reorder > declared.reorder)?;
         let part = if id + 1 == self.table.declared.len() { String::new() } else { format!(" up to temporal id {id}") };
         Some(format!(
-            "HM will declare a DPB of {} and a reorder depth of {}{part}, but its stream needs {} and {}, so decoders may lose pictures or show them out of order; mend the stream with {}",
-            declared.dpb_size,
-            declared.reorder,
-            needs.dpb_size,
-            needs.reorder,
-            term("`rpsopt rewrite --fit-dpb`", "`RewriteOptions::fit_dpb`")
+            "HM will declare a DPB of {} and a reorder depth of {}{part}, but its stream needs {} and {}, so decoders may lose pictures or show them out of order; mend the stream with `rpsopt rewrite --fit-dpb`",
+            declared.dpb_size, declared.reorder, needs.dpb_size, needs.reorder
         ))
     }
 
@@ -155,8 +150,8 @@ impl<'a> Review<'a> {
         let in_slices = self.stream.pictures.iter().flat_map(|picture| &picture.selection).any(Selection::predicts);
         let in_sps = self.table.table.sets.iter().any(|set| set.coding != Coding::Explicit);
         let (what, option) = match wanted? {
-            Prediction::None if in_sps => ("its start-up sets", term("--prediction none", "`Prediction::None`")),
-            Prediction::Sps if in_slices => ("sets in slice headers", term("--prediction sps", "`Prediction::Sps`")),
+            Prediction::None if in_sps => ("its start-up sets", "--prediction none"),
+            Prediction::Sps if in_slices => ("sets in slice headers", "--prediction sps"),
             _ => return None,
         };
         Some(format!("HM will predict {what} all the same; a rewrite with {option} takes that out of its stream"))

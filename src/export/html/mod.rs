@@ -9,18 +9,18 @@
 
 mod rows;
 mod sets;
+#[cfg(feature = "streams")]
+pub mod stream;
 
 use std::{collections::BTreeMap, io::Write};
 
-use itertools::Itertools;
 use serde::Serialize;
 
 use crate::{
     hevc::syntax::nal,
-    planning::plan::Plan,
-    stream::{
-        inspect::{Inspection, PictureList, StreamLayer, StreamPicture, planned_pictures},
-        verify::{Finding, FindingKind, Severity},
+    planning::{
+        listed_picture::{StreamPicture, planned_pictures},
+        plan::Plan,
     },
     support::{
         error::{Error, Result, printable},
@@ -63,37 +63,13 @@ struct Page<'a> {
     facts: Vec<(&'static str, String)>,
     /// What each layer is, by `nuh_layer_id`.
     layers: BTreeMap<u8, &'a str>,
-    findings: Vec<PageFinding<'a>>,
+    findings: Vec<serde_json::Value>,
     sets: Vec<SetCells>,
     notices: Vec<String>,
     /// The ways in which pictures signal their sets, as [`rows::write`] numbers them.
     codings: Vec<String>,
     /// The name of each `nal_unit_type` that a picture can have.
     type_names: Vec<&'static str>,
-}
-
-#[derive(Serialize)]
-struct PageFinding<'a> {
-    kind: FindingKind,
-    severity: Severity,
-    message: String,
-    /// The index of the finding's picture among the pictures of all layers.
-    index: Option<usize>,
-    /// The POCs of the pictures that are missing, in the coded video sequence of that picture.
-    missing_pocs: &'a [i64],
-}
-
-impl<'a> PageFinding<'a> {
-    fn new(finding: &'a Finding, pictures: &PictureList) -> Self {
-        let file = finding.file.as_ref().map(|file| format!("{}: ", file_name(file))).unwrap_or_default();
-        Self {
-            kind: finding.kind,
-            severity: finding.severity,
-            message: printable(&(file + &finding.message)),
-            index: finding.picture.and_then(|number| pictures.index_of(finding.layer_id, number)),
-            missing_pocs: &finding.missing_pocs,
-        }
-    }
 }
 
 pub fn of_plan(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
@@ -115,63 +91,6 @@ pub fn of_plan(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
     facts.push(("Video", sps.summary()));
     let page = Page { facts, sets: sets::of_plan(plan), notices: plan.warnings().to_vec(), ..Page::default() };
     page.write(plan.name(), pictures.into_iter().flatten().map(timed), frames, warnings)
-}
-
-pub fn of_stream(stream: &Inspection, pictures: &PictureList, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
-    let page = Page {
-        is_stream: true,
-        facts: stream_facts(stream),
-        layers: stream.layers.iter().map(|layer| (layer.layer_id, layer.description.as_str())).collect(),
-        findings: stream.findings.iter().map(|finding| PageFinding::new(finding, pictures)).collect(),
-        sets: sets::of_stream(stream),
-        notices: stream.warnings.clone(),
-        ..Page::default()
-    };
-    let count = stream.layers.iter().map(|layer| layer.coded_pictures).sum();
-    page.write(&stream.name, with_all_damage(stream, pictures), count, warnings)
-}
-
-/// The pictures, each marked as damaged if any error counts it. The list's own mark covers only what was known at the
-/// picture's last slice header, and so leaves out a picture that lost a part of its own data.
-fn with_all_damage(stream: &Inspection, pictures: &PictureList) -> impl Iterator<Item = StreamPicture> {
-    let mut is_damaged = vec![false; pictures.len()];
-    for error in stream.errors() {
-        let numbers = error.damaged.iter().cloned().flatten();
-        numbers
-            .map_while(|number| pictures.index_of(error.layer_id, number))
-            .for_each(|index| is_damaged[index] = true);
-    }
-    pictures.iter().zip(is_damaged).map(|(mut picture, is_damaged)| {
-        picture.detail.is_damaged |= is_damaged;
-        picture
-    })
-}
-
-/// The lines at the top of a stream's page.
-fn stream_facts(stream: &Inspection) -> Vec<(&'static str, String)> {
-    let rate = stream.fps.map(|fps| format!(", {} frames a second", (fps * 1000.0).round() / 1000.0));
-    let mut facts = vec![("Video", stream.first_sps.summary() + &rate.unwrap_or_default())];
-    let has_pictures = stream.coded_pictures > 0;
-    if has_pictures {
-        let bits = format!(
-            "{} in slice headers; {} for sets, {} for long-term pictures",
-            stream.slice_header_bits, stream.rps_bits, stream.long_term_bits
-        );
-        facts.extend([("Pictures", format!("{}, in {} bytes", stream.coded_pictures, stream.bytes)), ("Bits", bits)]);
-    }
-    facts.extend(stream.sub_layers.last().map(|top| {
-        let needed = |needed: Option<usize>| needed.map(|needed| format!(" (needs {needed})")).unwrap_or_default();
-        let (size, reorder) = (needed(top.needed_dpb_size), needed(top.needed_reorder));
-        let delay = if has_pictures { format!(", delay {}", stream.delay) } else { String::new() };
-        ("DPB", format!("size {}{size}, reorder depth {}{reorder}{delay}", top.dpb_size, top.reorder))
-    }));
-    let describe = |layer: &StreamLayer| {
-        let sources = layer.depends_on.iter().map(|source| format!(", from layer {source}")).join("");
-        let StreamLayer { layer_id, description, coded_pictures, bytes, .. } = layer;
-        format!("{layer_id} ({description}{sources}): {coded_pictures} pictures, {bytes} bytes")
-    };
-    facts.extend((stream.layers.len() > 1).then(|| ("Layers", stream.layers.iter().map(describe).join("; "))));
-    facts
 }
 
 impl Page<'_> {

@@ -4,9 +4,9 @@ use std::io::Write;
 
 use rustc_hash::FxHashMap;
 
-use crate::{
-    planning::plan::SetCoding,
-    stream::inspect::{EntryKind, SetEntry, StreamPicture},
+use crate::planning::{
+    listed_picture::{EntryKind, SetEntry, StreamPicture},
+    plan::SetCoding,
 };
 
 /// The bits of an entry's flags. `script/model.js` has the same values.

@@ -2,7 +2,7 @@
 
 mod picture_csv;
 
-use std::{io::Write, path::Path};
+use std::io::Write;
 
 use crate::{
     planning::{
@@ -10,10 +10,7 @@ use crate::{
         plan::{Options, ResolvedInput},
     },
     stream::inspect::{Inspection, PictureList, recover, with_qp_offsets},
-    support::{
-        error::{Error, ErrorKind, Result},
-        output_file,
-    },
+    support::error::{Error, ErrorKind, Result},
 };
 
 use super::{Format, Output, html, svg, text, toml};
@@ -26,8 +23,8 @@ const LEAST_DRAWN: usize = 4;
 impl Inspection {
     /// The stream as [`Format::Toml`], [`Format::Svg`], [`Format::Html`] or [`Format::Csv`].
     ///
-    /// The stream must have been read by [`inspect_packed`](crate::inspect_packed) or
-    /// [`inspect_pictures`](crate::inspect_pictures). The TOML describes a GOP that reproduces the set of every
+    /// The stream must have been read with [`list_pictures`](crate::InspectOptions::list_pictures).
+    /// The TOML describes a GOP that reproduces the set of every
     /// picture. If there is no such GOP, it lists the sets alone, and the output has a warning.
     pub fn emit(&self, format: Format) -> Result<Output> {
         let usage = |message: &str, help| Error::of(ErrorKind::Usage, message, help).in_file(&self.name);
@@ -36,7 +33,7 @@ impl Inspection {
         let bytes = match format {
             Format::Toml => self.toml(pictures, &mut warnings),
             Format::Svg => self.svg(pictures),
-            Format::Html => html::of_stream(self, pictures, &mut warnings),
+            Format::Html => html::stream::of_stream(self, pictures, &mut warnings),
             Format::Csv => {
                 let mut bytes = Vec::new();
                 self.write_csv(&mut bytes).map(|_| bytes)
@@ -55,14 +52,8 @@ impl Inspection {
         picture_csv::write(self.picture_list()?, writer).map_err(Error::writing)
     }
 
-    /// As [`Inspection::write_csv`], into a file that appears whole or not at all. It also returns the warnings of
-    /// [`Output::replace`].
-    pub fn save_csv(&self, path: impl AsRef<Path>) -> Result<(u64, Vec<String>)> {
-        output_file::save_with(path.as_ref(), |file| self.write_csv(file))
-    }
-
     fn picture_list(&self) -> Result<&PictureList> {
-        let help = "read the stream with `inspect_packed`";
+        let help = "set `InspectOptions::list_pictures`";
         self.list
             .as_ref()
             .ok_or_else(|| Error::of(ErrorKind::Usage, "its pictures were not listed", help).in_file(&self.name))
@@ -132,6 +123,6 @@ impl Inspection {
         };
         let name = html::file_name(&self.name);
         let title = format!("{name}: {what}; pictures {} to {}, as coded", shown.start, shown.end - 1);
-        text(&|out| svg::of_stream(out, &title, pictures, shown.clone()))
+        text(&|out| svg::stream::of_stream(out, &title, pictures, shown.clone()))
     }
 }

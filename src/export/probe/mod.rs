@@ -17,7 +17,6 @@ use crate::{
         sequencer::{EmulationPrevention, Sequencer, SliceParameters},
     },
     support::{
-        audience::term,
         error::{Error, ErrorKind, Result},
         limits,
     },
@@ -32,10 +31,9 @@ pub fn stream(plan: &Plan) -> Result<Vec<u8>> {
     let (gop, _) = plan.require_gop(Format::Probe)?;
     let too_long = || {
         let help = format!(
-            "the limit is {} frames and {} MiB; lower {}",
+            "the limit is {} frames and {} MiB; lower --frames",
             limits::PROBE_FRAMES,
-            limits::PROBE_BYTES >> 20,
-            term("--frames", "`Options::frames`")
+            limits::PROBE_BYTES >> 20
         );
         Error::of(ErrorKind::Limit, format!("a probe stream of {} frames is too long", gop.frames()), help)
     };
@@ -77,7 +75,7 @@ fn slices(sps: &Sps, pps: &Pps, count: usize) -> Result<[Vec<FlatSlice>; 2]> {
         Error::of(
             ErrorKind::Unsupported,
             format!("a probe stream cannot be made under a template with {what}"),
-            term("leave out --template", "plan without a template"),
+            "leave out --template",
         )
     };
     let (columns, rows) = sps.size_in_ctbs();

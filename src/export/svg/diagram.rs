@@ -3,6 +3,7 @@
 use std::fmt::{Error, Result, Write};
 
 use super::{LINE, MARGIN};
+use crate::support::sort::Ordered;
 
 /// The distance from one picture to the next, and from one sub-layer to the next.
 const STEP: (f64, f64) = (54.0, 78.0);
@@ -53,7 +54,7 @@ pub struct Diagram {
 impl Diagram {
     /// Lays the pictures out below the y coordinate `top`.
     pub fn new(mut nodes: Vec<PictureBox>, note_titles: &'static [&'static str], top: f64) -> Self {
-        nodes.sort_by_key(|node| node.place);
+        nodes = nodes.ordered_by_key(|node| node.place).collect();
         let highest = nodes.iter().map(|node| node.temporal_id).max().unwrap_or(0);
         let mut diagram = Self { nodes, note_titles, highest, top };
         diagram.top += BOX.1 / 2.0 + 7.0 + diagram.headroom(highest);

@@ -10,7 +10,7 @@ mod qp;
 use std::{fmt, path::PathBuf};
 
 use itertools::Itertools;
-use serde_json::json;
+use serde_json::{Map, Value};
 
 use crate::{
     hevc::syntax::MAX_QP,
@@ -23,7 +23,6 @@ use crate::{
         plan::Plan,
     },
     support::{
-        audience::term,
         error::{Error, ErrorKind, Result, printable},
         limits,
     },
@@ -69,8 +68,13 @@ pub struct X265Export {
 impl X265Export {
     /// A JSON object with the keys `x265_args`, `x265_params` and `x265_versions` of the command's report.
     pub fn to_json(&self) -> String {
-        let versions = self.versions.iter().map(ToString::to_string).collect_vec();
-        json!({ "x265_args": self.arguments, "x265_params": self.ffmpeg_params, "x265_versions": versions }).to_string()
+        Value::from(self.json_keys()).to_string()
+    }
+
+    pub(crate) fn json_keys(&self) -> Map<String, Value> {
+        let versions = self.versions.iter().map(ToString::to_string).collect();
+        let values = [self.arguments.clone().into(), self.ffmpeg_params.clone().into(), versions];
+        ["x265_args", "x265_params", "x265_versions"].map(String::from).into_iter().zip(values).collect()
     }
 }
 
@@ -163,16 +167,14 @@ fn check_options<'a>(gop: &Gop, options: &'a X265Options) -> Result<&'a str> {
 /// Says why x265 cannot follow `gop`, and what it can follow instead.
 fn refusal(gop: &Gop, why: &str) -> Error {
     let nearest = X265Version::ALL.into_iter().filter_map(|version| Some((version, x265::nearest(gop, version)?.1)));
-    let offers = nearest.dedup_by(|older, newer| older.1 == newer.1).map(|(version, settings)| {
-        let call = format!("`Input::nearest_for_x265(X265Version::{version:?})`");
-        format!("{} gives {settings}", term(format!("--nearest-x265 {version}"), call))
-    });
+    let offers = nearest
+        .dedup_by(|older, newer| older.1 == newer.1)
+        .map(|(version, settings)| format!("--nearest-x265 {version} gives {settings}"));
     let help = match offers.collect_vec().join("; ") {
         offers if offers.is_empty() => SMALLEST_DPB.into(),
         offers => {
-            let save = term(". Save it with --format toml, or start from `rpsopt init --list`", "");
             format!(
-                "take the nearest GOP that x265 follows, which has `rules = \"x265\"` under [sequence]: {offers}{save}"
+                "take the nearest GOP that x265 follows, which has `rules = \"x265\"` under [sequence]: {offers}. Save it with --format toml, or start from `rpsopt init --list`"
             )
         }
     };
@@ -185,9 +187,8 @@ fn review(input: &Input, gop: &Gop, followed: &FollowedPlan) -> Vec<String> {
     let mut warnings = Vec::from_iter(unexported_tools(input));
     if sequence.frames.is_none() {
         warnings.push(format!(
-            "the QPs are for {} frames, and x265 chooses its own after those; give the video's length with {}",
-            gop.frames(),
-            term("--frames", "`Options::frames`")
+            "the QPs are for {} frames, and x265 chooses its own after those; give the video's length with --frames",
+            gop.frames()
         ));
     }
     if !sequence.x265_rules && settings.b_frames > 0 {
@@ -198,10 +199,7 @@ fn review(input: &Input, gop: &Gop, followed: &FollowedPlan) -> Vec<String> {
     }
     if is_over_limits(input, gop, settings.declared()) {
         let declared = settings.declared();
-        warnings.push(format!(
-            "x265 will declare a DPB of {} and a reorder depth of {}, which is over [limits]; {} lowers them to what the stream needs",
-            declared.dpb_size, declared.reorder, term("`rpsopt rewrite --fit-dpb`", "`RewriteOptions::fit_dpb`")
-        ));
+        warnings.push(format!("x265 will declare a DPB of {} and a reorder depth of {}, which is over [limits]; `rpsopt rewrite --fit-dpb` lowers them to what the stream needs", declared.dpb_size, declared.reorder));
     }
     if settings.sub_layers == 2 && followed.versions.len() > 1 {
         warnings.push(

@@ -10,6 +10,7 @@ use crate::{
         Picture, Schedule,
         x265::{FollowedPlan, FrameType},
     },
+    support::sort::Ordered,
 };
 
 use super::arguments::{Argument, valued};
@@ -25,7 +26,7 @@ fn qp_of(picture: &Picture, base: u8) -> i32 {
 pub fn qpfile(schedule: &Schedule, followed: &FollowedPlan, base: u8, warnings: &mut Vec<String>) -> String {
     let mut text = String::new();
     for (before, run) in schedule.placed(u64::MAX) {
-        let shown = run.pictures.iter().sorted_by_key(|picture| picture.poc);
+        let shown = run.pictures.iter().ordered_by_key(|picture| picture.poc);
         for (picture, kind) in shown.zip(followed.types(&run.pictures)) {
             let letter = match kind {
                 FrameType::Idr => 'I',

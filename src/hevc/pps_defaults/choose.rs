@@ -6,7 +6,10 @@ use std::cmp::Reverse;
 
 use itertools::Itertools;
 
-use crate::hevc::syntax::{ActiveCounts, Pps};
+use crate::{
+    hevc::syntax::{ActiveCounts, Pps},
+    support::sort::Ordered,
+};
 
 use super::{Defaults, SWITCHES, SliceValues};
 
@@ -105,7 +108,7 @@ impl PpsProblem<'_> {
     pub fn runners_up(&self, best: Vec<Defaults>, count: usize) -> Vec<Vec<Defaults>> {
         let search = PpsSearch::new(self);
         let others = search.neighbours(&best).filter(|other| *other != best).map(|other| (search.cost(&other), other));
-        let others = others.filter(|(cost, _)| *cost < u64::MAX).sorted().dedup().map(|(_, other)| other);
+        let others = others.filter(|(cost, _)| *cost < u64::MAX).ordered().dedup().map(|(_, other)| other);
         [best.clone()].into_iter().chain(others).take(count).collect()
     }
 }
@@ -123,7 +126,7 @@ struct PpsSearch<'a> {
 
 impl<'a> PpsSearch<'a> {
     fn new(problem: &'a PpsProblem<'a>) -> Self {
-        let most_used = problem.classes.iter().copied().sorted_by_key(|class| Reverse(class.slices()));
+        let most_used = problem.classes.iter().copied().ordered_by_key(|class| Reverse(class.slices()));
         let classes = most_used.take(SEARCHED_CLASSES).collect_vec();
         let qp_and_deblocking = classes.iter().filter_map(|class| class.values.qp_and_deblocking);
         // Below 0, the range of init_qp_minus26 depends on the SPS.

@@ -26,19 +26,25 @@ const HIGHER_LAYER: SyntaxError =
 const NO_FORMAT: SyntaxError = SyntaxError::Invalid("sps_rep_format_idx", "names a format that the VPS does not have");
 
 /// Why a unit of an upper layer could not be parsed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LayerFault {
     /// The unit breaks the syntax.
-    #[error("{0}")]
     Damaged(SyntaxError),
     /// The unit is a slice whose parameter sets are missing, or do not fit its layer.
-    #[error("{0}")]
     ParameterSets(SyntaxError),
-    #[error("the VPS extension does not follow the published syntax ({0})")]
     VpsExtension(SyntaxError),
     /// The slice may be sound, but its syntax depends on the named element, which rpsopt does not interpret.
-    #[error("it uses syntax that rpsopt does not read ({0})")]
     Unsupported(&'static str),
+}
+
+impl std::fmt::Display for LayerFault {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Damaged(error) | Self::ParameterSets(error) => error.fmt(f),
+            Self::VpsExtension(error) => write!(f, "the VPS extension does not follow the published syntax ({error})"),
+            Self::Unsupported(element) => write!(f, "it uses syntax that rpsopt does not read ({element})"),
+        }
+    }
 }
 
 /// A VPS and its extension, which is parsed when a unit first needs it.

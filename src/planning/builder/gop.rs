@@ -48,30 +48,21 @@ impl GopBuilder {
         Self(keys)
     }
 
-    /// For a named GOP: the active references in list 0 and in list 1.
-    pub fn refs(mut self, list0: u8, list1: u8) -> Self {
-        self.0.refs.set([list0, list1].map(i64::from));
-        self
-    }
-
-    /// For a named GOP: B, the default, or P.
-    pub fn slice_type(mut self, slice_type: SliceType) -> Self {
-        self.0.slice_type.set(slice_type);
-        self
-    }
-
-    /// What intra pictures add to the sequence's base QP.
-    pub fn intra_qp_offset(mut self, offset: i8) -> Self {
-        self.0.intra_qp_offset.set(offset);
-        self
-    }
-
     /// For a listed GOP: adds a GOP of fewer pictures, for an intra period that ends after exactly that many.
     pub fn shortened(mut self, in_coding_order: impl IntoIterator<Item = PictureBuilder>) -> Self {
         let mut gop = ShortenedKeys::default();
         gop.pictures.set(pictures(in_coding_order));
-        self.0.shortened.edit(|gops| gops.push(gop));
+        self.0.shortened.edit().push(gop);
         self
+    }
+
+    setters! { |builder| builder.0;
+        /// For a named GOP: the active references in list 0 and in list 1.
+        refs(list0: u8, list1: u8);
+        /// For a named GOP: B, the default, or P.
+        slice_type(slice_type: SliceType);
+        /// What intra pictures add to the sequence's base QP.
+        intra_qp_offset(offset: i8);
     }
 }
 
@@ -95,24 +86,6 @@ impl PictureBuilder {
         self
     }
 
-    /// The picture's TemporalId, from 0, the default, to 6.
-    pub fn temporal_id(mut self, temporal_id: u8) -> Self {
-        self.0.temporal_id.set(temporal_id);
-        self
-    }
-
-    /// The slice type: by default B, or I if the picture uses no other.
-    pub fn slice_type(mut self, slice_type: SliceType) -> Self {
-        self.0.slice_type.set(slice_type);
-        self
-    }
-
-    /// The sizes of the picture's lists. By default each list has every picture that it uses.
-    pub fn active(mut self, list0: u8, list1: u8) -> Self {
-        self.0.active.set([list0, list1].map(i64::from));
-        self
-    }
-
     /// The picture's list 0, as delta POCs that it uses. By default it is the standard's initial list.
     pub fn list0(mut self, deltas: &[i32]) -> Self {
         self.0.list0.set(numbers(deltas));
@@ -125,9 +98,14 @@ impl PictureBuilder {
         self
     }
 
-    /// What to add to the sequence's base QP. By default it follows from the picture's place in the GOP.
-    pub fn qp_offset(mut self, offset: i8) -> Self {
-        self.0.qp_offset.set(offset);
-        self
+    setters! { |builder| builder.0;
+        /// The picture's TemporalId, from 0, the default, to 6.
+        temporal_id(temporal_id: u8);
+        /// The slice type: by default B, or I if the picture uses no other.
+        slice_type(slice_type: SliceType);
+        /// The sizes of the picture's lists. By default each list has every picture that it uses.
+        active(list0: u8, list1: u8);
+        /// What to add to the sequence's base QP. By default it follows from the picture's place in the GOP.
+        qp_offset(offset: i8);
     }
 }

@@ -25,28 +25,15 @@ impl WeightTableBuilder {
         self
     }
 
-    /// The number of slices that carry the table; 1 by default.
-    pub fn slices(mut self, slices: u32) -> Self {
-        self.0.slices.set(slices);
-        self
-    }
-
-    /// Whether there is no chroma.
-    pub fn monochrome(mut self, monochrome: bool) -> Self {
-        self.0.monochrome.set(monochrome);
-        self
-    }
-
-    /// `luma_log2_weight_denom`; 6 by default.
-    pub fn luma_log2_denom(mut self, log2: u8) -> Self {
-        self.0.luma_log2_denom.set(log2);
-        self
-    }
-
-    /// ChromaLog2WeightDenom; as for luma by default.
-    pub fn chroma_log2_denom(mut self, log2: u8) -> Self {
-        self.0.chroma_log2_denom.set(log2);
-        self
+    setters! { |builder| builder.0;
+        /// The number of slices that carry the table; 1 by default.
+        slices(slices: u32);
+        /// Whether there is no chroma.
+        monochrome(monochrome: bool);
+        /// `luma_log2_weight_denom`; 6 by default.
+        luma_log2_denom(log2: u8);
+        /// ChromaLog2WeightDenom; as for luma by default.
+        chroma_log2_denom(log2: u8);
     }
 }
 

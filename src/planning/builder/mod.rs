@@ -6,6 +6,23 @@
 //! A builder fills the same typed description as a TOML file, and [`InputBuilder::build`] runs the same check. So
 //! there is one set of rules and defaults, and `docs/toml.md` documents each method under its key.
 
+/// Declares methods that each set one key. The first line says where a builder has its table of keys. A method has its
+/// key's name unless `as` names another key. Two arguments make a pair.
+macro_rules! setters {
+    (@key $method:ident, $table:expr) => { $table.$method };
+    (@key $method:ident $key:ident, $table:expr) => { $table.$key };
+    (@value $only:ident) => { $only };
+    (@value $first:ident, $second:ident) => { [$first, $second].map(i64::from) };
+    (|$builder:ident| $table:expr; $($(#[$doc:meta])* $method:ident($($argument:ident: $type:ty),+) $(as $key:ident)?;)*) => {$(
+        $(#[$doc])*
+        pub fn $method(self, $($argument: $type),+) -> Self {
+            let mut $builder = self;
+            setters!(@key $method $($key)?, $table).set(setters!(@value $($argument),+));
+            $builder
+        }
+    )*};
+}
+
 mod gop;
 mod measured;
 mod tools;
@@ -82,144 +99,87 @@ impl InputBuilder {
         let mut set = SetKeys::default();
         set.refs.set(numbers(refs));
         set.keep.set(numbers(keep));
-        slices.into_iter().for_each(|slices| set.slices.set(saturated(slices)));
-        self.keys.set.edit(|sets| sets.push(set));
-        self
-    }
-
-    /// How often the parameter sets are sent, for bare sets.
-    pub fn parameter_set_copies(mut self, copies: u32) -> Self {
-        self.keys.sequence.edit(|keys| keys.parameter_set_copies.set(copies));
+        if let Some(slices) = slices {
+            set.slices.set(saturated(slices));
+        }
+        self.keys.set.edit().push(set);
         self
     }
 
     /// The frames to plan for. A sequencer runs on past them.
     pub fn frames(mut self, frames: u64) -> Self {
-        self.keys.sequence.edit(|keys| keys.frames.set(saturated(frames)));
-        self
-    }
-
-    /// The frames from one intra picture to the next. With 0, the default, only the first picture is intra.
-    pub fn intra_period(mut self, frames: u32) -> Self {
-        self.keys.sequence.edit(|keys| keys.intra_period.set(frames));
-        self
-    }
-
-    /// The kind of picture that starts each intra period.
-    pub fn refresh(mut self, refresh: Refresh) -> Self {
-        self.keys.sequence.edit(|keys| keys.refresh.set(refresh));
-        self
-    }
-
-    /// Whether the parameter sets come before every random access point.
-    pub fn repeat_headers(mut self, repeat: bool) -> Self {
-        self.keys.sequence.edit(|keys| keys.repeat_headers.set(repeat));
-        self
-    }
-
-    /// The independent slices of each picture.
-    pub fn slices_per_picture(mut self, slices: u32) -> Self {
-        self.keys.sequence.edit(|keys| keys.slices_per_picture.set(slices));
-        self
-    }
-
-    /// Whether start-up sets are filled with other pictures, as HM does.
-    pub fn refill(mut self, refill: bool) -> Self {
-        self.keys.sequence.edit(|keys| keys.refill.set(refill));
-        self
-    }
-
-    /// Whether pictures get TSA and STSA types, and the SPS its nesting flag, where the GOP allows it.
-    pub fn switch_points(mut self, switch_points: bool) -> Self {
-        self.keys.sequence.edit(|keys| keys.switch_points.set(switch_points));
-        self
-    }
-
-    /// Whether pictures may be coded after a random access point and shown before it. By default they may.
-    pub fn leading_pictures(mut self, allowed: bool) -> Self {
-        self.keys.sequence.edit(|keys| keys.leading_pictures.set(allowed));
-        self
-    }
-
-    /// The least width of `slice_pic_order_cnt_lsb`, from 4 to 16 bits. A wider POC survives a longer loss.
-    pub fn poc_bits(mut self, bits: u8) -> Self {
-        self.keys.sequence.edit(|keys| keys.poc_bits.set(bits));
+        self.keys.sequence.edit().frames.set(saturated(frames));
         self
     }
 
     /// Makes start-up sets, shortened GOPs and the last GOP follow x265's sliding window of references.
     pub fn x265_rules(mut self) -> Self {
-        self.keys.sequence.edit(|keys| keys.rules.set(X265Rules));
-        self
-    }
-
-    /// The most pictures in the DPB, with the current one.
-    pub fn max_dpb_size(mut self, pictures: u8) -> Self {
-        self.keys.limits.edit(|keys| keys.dpb_size.set(pictures));
-        self
-    }
-
-    /// The most pictures that are coded before any one picture and shown after it.
-    pub fn max_reorder(mut self, pictures: u8) -> Self {
-        self.keys.limits.edit(|keys| keys.reorder.set(pictures));
-        self
-    }
-
-    /// The most frames that an encoder must wait for before it can code a frame.
-    pub fn max_delay(mut self, frames: u32) -> Self {
-        self.keys.limits.edit(|keys| keys.delay.set(frames));
-        self
-    }
-
-    /// The longest list 0 and list 1, long-term pictures included.
-    pub fn max_active_refs(mut self, list0: u8, list1: u8) -> Self {
-        self.keys.limits.edit(|keys| keys.active_refs.set([list0, list1].map(i64::from)));
-        self
-    }
-
-    /// The most that the highest QP offset may exceed the lowest, intra pictures included.
-    pub fn max_qp_spread(mut self, spread: u8) -> Self {
-        self.keys.limits.edit(|keys| keys.qp_spread.set(spread));
+        self.keys.sequence.edit().rules.set(X265Rules);
         self
     }
 
     /// The highest level allowed, as its two digits: `max_level(4, 1)` is level 4.1.
     pub fn max_level(mut self, major: u8, minor: u8) -> Self {
-        self.keys.limits.edit(|keys| keys.level.set(LevelNumber::new(major, minor)));
-        self
-    }
-
-    /// Makes each random access picture a long-term picture, and holds `count` of them at once.
-    pub fn long_term(mut self, count: u8) -> Self {
-        self.keys.long_term.edit(|keys| keys.count.set(count));
-        self
-    }
-
-    /// Also makes a long-term picture of every picture that is a multiple of `frames` after a random access picture.
-    pub fn long_term_interval(mut self, frames: u32) -> Self {
-        self.keys.long_term.edit(|keys| keys.interval.set(frames));
-        self
-    }
-
-    /// Makes every picture that is a multiple of `frames` after a random access picture use only long-term pictures.
-    pub fn recovery_period(mut self, frames: u32) -> Self {
-        self.keys.long_term.edit(|keys| keys.recovery_period.set(frames));
+        self.keys.limits.edit().level.set(LevelNumber::new(major, minor));
         self
     }
 
     /// Measures the lists of an enhancement layer that adds `inter_layer_refs` pictures to each.
     pub fn enhancement(mut self, inter_layer_refs: u8, list0: InterLayerPlacement, list1: InterLayerPlacement) -> Self {
-        self.keys.enhancement.edit(|keys| {
-            keys.inter_layer_refs.set(inter_layer_refs);
-            keys.list0.set(list0);
-            keys.list1.set(list1);
-        });
+        let keys = self.keys.enhancement.edit();
+        keys.inter_layer_refs.set(inter_layer_refs);
+        keys.list0.set(list0);
+        keys.list1.set(list1);
+
         self
     }
 
     /// Adds a weight table to measure.
     pub fn weights(mut self, table: WeightTableBuilder) -> Self {
-        self.keys.weights.edit(|tables| tables.push(table.0));
+        self.keys.weights.edit().push(table.0);
         self
+    }
+
+    setters! { |builder| builder.keys.sequence.edit();
+        /// How often the parameter sets are sent, for bare sets.
+        parameter_set_copies(copies: u32);
+        /// The frames from one intra picture to the next. With 0, the default, only the first picture is intra.
+        intra_period(frames: u32);
+        /// The kind of picture that starts each intra period.
+        refresh(refresh: Refresh);
+        /// Whether the parameter sets come before every random access point.
+        repeat_headers(repeat: bool);
+        /// The independent slices of each picture.
+        slices_per_picture(slices: u32);
+        /// Whether start-up sets are filled with other pictures, as HM does.
+        refill(refill: bool);
+        /// Whether pictures get TSA and STSA types, and the SPS its nesting flag, where the GOP allows it.
+        switch_points(switch_points: bool);
+        /// Whether pictures may be coded after a random access point and shown before it. By default they may.
+        leading_pictures(allowed: bool);
+        /// The least width of `slice_pic_order_cnt_lsb`, from 4 to 16 bits. A wider POC survives a longer loss.
+        poc_bits(bits: u8);
+    }
+
+    setters! { |builder| builder.keys.limits.edit();
+        /// The most pictures in the DPB, with the current one.
+        max_dpb_size(pictures: u8) as dpb_size;
+        /// The most pictures that are coded before any one picture and shown after it.
+        max_reorder(pictures: u8) as reorder;
+        /// The most frames that an encoder must wait for before it can code a frame.
+        max_delay(frames: u32) as delay;
+        /// The longest list 0 and list 1, long-term pictures included.
+        max_active_refs(list0: u8, list1: u8) as active_refs;
+        /// The most that the highest QP offset may exceed the lowest, intra pictures included.
+        max_qp_spread(spread: u8) as qp_spread;
+    }
+
+    setters! { |builder| builder.keys.long_term.edit();
+        /// Makes each random access picture a long-term picture, and holds `count` of them at once.
+        long_term(count: u8) as count;
+        /// Also makes a long-term picture of every picture that is a multiple of `frames` after a random access picture.
+        long_term_interval(frames: u32) as interval;
+        /// Makes every picture that is a multiple of `frames` after a random access picture use only long-term pictures.
+        recovery_period(frames: u32);
     }
 }

@@ -16,26 +16,13 @@ use crate::planning::input::description::ToolKeys;
 #[must_use]
 pub struct ToolsBuilder(pub(super) ToolKeys);
 
-/// Declares a method for each key, with the key's name. Two arguments make a pair.
-macro_rules! setters {
-    (@value $only:ident) => { $only };
-    (@value $first:ident, $second:ident) => { [$first, $second].map(i64::from) };
-    ($($(#[$doc:meta])* $key:ident($($argument:ident: $type:ty),+);)*) => {$(
-        $(#[$doc])*
-        pub fn $key(mut self, $($argument: $type),+) -> Self {
-            self.0.$key.set(setters!(@value $($argument),+));
-            self
-        }
-    )*};
-}
-
 impl ToolsBuilder {
     /// The default tools.
     pub fn new() -> Self {
         Self::default()
     }
 
-    setters! {
+    setters! { |builder| builder.0;
         /// The size of a coding tree block: 16, 32, or 64 by default.
         ctb_size(size: u8);
         /// The smallest coding block; 8 by default. The coded picture size is a multiple of it.

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use serde::Serialize;
 
-use crate::hevc::rps::Rps;
+use crate::{hevc::rps::Rps, support::sort::Ordered};
 
 use super::{Row, buffer};
 
@@ -25,7 +25,7 @@ fn rank(row: &Row, delta: i32) -> usize {
 /// earlier GOPs go first, and then the farthest.
 pub fn trim(row: &mut Row, most: usize) {
     let worth = |&delta: &i32| (rank(row, delta) > 0, row.poc + delta < 0, delta.abs());
-    let kept = row.refs.iter().copied().sorted_by_key(worth).take(most).collect_vec();
+    let kept = row.refs.iter().copied().ordered_by_key(worth).take(most).collect_vec();
     row.refs.retain(|delta| kept.contains(delta));
 }
 
@@ -48,7 +48,7 @@ pub fn within(room: usize, wanted: &[Row], sets_of: &dyn Fn(&[Row]) -> Option<Ve
     let others = wanted.iter().enumerate().flat_map(|(index, row)| {
         row.refs.iter().map(move |&delta| (rank(row, delta), row.temporal_id, delta.abs(), index, delta))
     });
-    for (.., index, delta) in others.filter(|&(rank, ..)| rank > 0).sorted() {
+    for (.., index, delta) in others.filter(|&(rank, ..)| rank > 0).ordered() {
         rows[index].refs.push(delta);
         if !fits(&rows) {
             rows[index].refs.pop();

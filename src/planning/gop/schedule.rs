@@ -5,7 +5,10 @@
 
 use itertools::Itertools;
 
-use crate::support::error::{Diagnostic, Error, ErrorKind, Result};
+use crate::support::{
+    error::{Diagnostic, Error, ErrorKind, Result},
+    sort::Ordered,
+};
 
 use super::{Frames, Gop, Picture, Shortened, Walk};
 
@@ -109,7 +112,7 @@ impl Schedule {
         let ends_sequence = usize::from(!self.ends_in_restart);
         let sizes = self.gops().map(|run| run.pictures.len()).skip(1).collect_vec();
         let sizes = sizes.iter().rev().skip(ends_sequence).filter(|&&size| size < gop.structure.size());
-        sizes.sorted().dedup().filter_map(|&size| gop.shortened(size)).collect()
+        sizes.ordered().dedup().filter_map(|&size| gop.shortened(size)).collect()
     }
 
     /// The error for more than [`MAX_SCHEDULED`] pictures.

@@ -9,7 +9,7 @@ use crate::{
         rps::{Entry, MAX_PICTURES, Rps},
         syntax::{MAX_USED, SliceType},
     },
-    support::error::Diagnostic,
+    support::{error::Diagnostic, sort::Ordered},
 };
 
 /// One picture of the GOP, as the user gives it.
@@ -85,7 +85,7 @@ impl Structure {
         if !faults.is_empty() {
             return Err(faults);
         }
-        let row_at = (0..rows.len()).sorted_by_key(|&row| rows[row].poc).collect();
+        let row_at = (0..rows.len()).ordered_by_key(|&row| rows[row].poc).collect();
         let is_in_output_order = rows.is_sorted_by_key(|row| row.poc);
         let mut structure = Self { rows, row_at, sets: Vec::new(), is_in_output_order, stated_intra_qp_offset: None };
         let (held, mut faults) = structure.derive_held();

@@ -73,15 +73,17 @@ impl<T> Key<T> {
         if let KeyState::Given(value) = &self.state { Some(value) } else { None }
     }
 
-    /// Changes a table or a list, which starts out empty if the key was absent.
-    pub fn edit(&mut self, change: impl FnOnce(&mut T))
+    /// The table or the list, which starts out empty if the key was absent.
+    pub fn edit(&mut self) -> &mut T
     where
         T: Default,
     {
-        let state = std::mem::replace(&mut self.state, KeyState::Absent);
-        let mut value = if let KeyState::Given(value) = state { value } else { T::default() };
-        change(&mut value);
-        self.state = KeyState::Given(value);
+        match &mut self.state {
+            KeyState::Given(_) => {}
+            state => *state = KeyState::Given(T::default()),
+        }
+        let KeyState::Given(value) = &mut self.state else { unreachable!("the key has just been given a value") };
+        value
     }
 }
 

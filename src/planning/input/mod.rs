@@ -23,6 +23,7 @@ pub use video::Video;
 use itertools::Itertools;
 
 use crate::support::{error::Result, text};
+use description::KeyTable;
 
 impl Requirements {
     /// Reads one TOML file, or HM configurations of which later ones override earlier ones. Each file is a name and its
@@ -46,17 +47,30 @@ impl Input {
     }
 }
 
+/// The tables that only state the circumstances of a GOP. Other programs' TOML files have tables of these names too.
+const SETTING_TABLES: [&str; 3] = ["video", "tools", "limits"];
+
+/// The tables of a [`Description`] whose name starts a line of `text`.
+fn tables_in(text: &str) -> impl Iterator<Item = &'static str> {
+    text.lines().filter_map(|line| {
+        let name = line.trim_start_matches(['[', ' ', '"', '\'']);
+        let word = name.split([' ', '.', '=', ']', '"', '\'']).next()?;
+        Description::NAMES.iter().copied().find(|table| {
+            word.eq_ignore_ascii_case(table) && (line.contains('=') || line.trim_start().starts_with('['))
+        })
+    })
+}
+
+/// Whether `text` is meant as a TOML description or an HM configuration, with or without mistakes.
+pub fn is_description(text: &str) -> bool {
+    hm::is_configuration("", text) || tables_in(text).next().is_some()
+}
+
 /// Why a text is plainly some other program's file, if it is. A GOP description with mistakes in it is not.
 pub fn why_no_gop(name: &str, text: &str) -> Option<&'static str> {
-    const TABLES: [&str; 6] = ["gop", "set", "sequence", "enhancement", "weights", "long_term"];
     let text = text::plain(text);
     if hm::is_configuration(name, &text) {
         return hm::why_no_gop(&text);
     }
-    let is_ours = |line: &str| {
-        let mut words =
-            line.split(|c: char| !c.is_alphanumeric() && c != '_' && c != '#').filter(|word| !word.is_empty());
-        words.next().is_some_and(|word| TABLES.iter().any(|table| word.eq_ignore_ascii_case(table)))
-    };
-    (!text.lines().any(is_ours)).then_some("it describes no GOP")
+    tables_in(&text).all(|table| SETTING_TABLES.contains(&table)).then_some("it describes no GOP")
 }

@@ -9,9 +9,12 @@ use std::{cmp::Reverse, collections::BTreeMap};
 
 use itertools::Itertools;
 
-use crate::hevc::{
-    bits::index_bits,
-    syntax::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES},
+use crate::{
+    hevc::{
+        bits::index_bits,
+        syntax::{Candidate, LongTermRef, LongTermSet, MAX_CANDIDATES},
+    },
+    support::sort::Ordered,
 };
 
 /// The work limit of the exhaustive search, as subsets times distinct entry lists. Within it, every subset of the
@@ -71,11 +74,11 @@ impl LongTermSlices {
                 bits = fewer;
             }
         }
-        (without, credits.into_iter().sorted_by_key(|&(_, credit)| Reverse(credit)).collect())
+        (without, credits.into_iter().ordered_by_key(|&(_, credit)| Reverse(credit)).collect())
     }
 
     fn all_candidates(&self) -> Vec<Candidate> {
-        self.counts.keys().flatten().map(candidate).sorted().dedup().collect()
+        self.counts.keys().flatten().map(candidate).ordered().dedup().collect()
     }
 
     /// For each length from 0 up, the list of candidates with the highest credits, and a lower bound on the bits of any
@@ -86,7 +89,7 @@ impl LongTermSlices {
         for (index_width, lengths) in &lengths.chunk_by(|&length| index_bits(length)) {
             let (without, credits) = self.credits(1 << index_width);
             lists.extend(lengths.map(|length| {
-                let (list, saved): (Vec<_>, Vec<u64>) = credits.iter().copied().take(length).sorted().unzip();
+                let (list, saved): (Vec<_>, Vec<u64>) = credits.iter().copied().take(length).ordered().unzip();
                 (list, self.sps_bits(length) + without - saved.iter().sum::<u64>())
             }));
         }

@@ -13,7 +13,10 @@ use crate::{
         syntax::{LongTermRef, LongTermSet, Sps},
     },
     planning::gop::{Gop, LongTermUse, MAX_SCHEDULED, PeriodRun, Picture, Refresh, Schedule},
-    support::error::{Error, Result},
+    support::{
+        error::{Error, Result},
+        sort::Ordered,
+    },
 };
 
 use super::{
@@ -184,7 +187,7 @@ fn count_slices(periods: &[Periods<'_>], lsb_bits: u32, slices_per_picture: u64)
     for periods in periods {
         let signalling = periods.pictures.iter().filter(|(picture, ..)| picture.signalled().is_some());
         let alike =
-            signalling.map(|picture| PlacedEntry::all(picture, lsb_bits)).sorted().dedup_with_count().collect_vec();
+            signalling.map(|picture| PlacedEntry::all(picture, lsb_bits)).ordered().dedup_with_count().collect_vec();
         let (repeat, cycle) = (periods.run.repeat, periods.cycle(lsb_bits));
         for (period, (pictures, placed)) in (0..repeat.min(cycle)).cartesian_product(&alike) {
             let entries = placed.iter().map(|placed| placed.entry(periods.start_of(period), lsb_bits)).collect();

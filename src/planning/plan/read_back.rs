@@ -13,9 +13,9 @@ use crate::{
     planning::input::Targets,
     search::Usage,
     support::{
-        audience::term,
         error::{Error, ErrorKind, Result},
         limits,
+        sort::Ordered,
     },
 };
 
@@ -113,10 +113,7 @@ impl CodedTable {
             return Err(Error::of(
                 ErrorKind::Limit,
                 message,
-                format!(
-                    "use {}, which sends some of them inline",
-                    term("--objective sequence", "`Objective::Sequence`")
-                ),
+                format!("use --objective sequence, which sends some of them inline"),
             ));
         }
         if targets.slices.iter().sum::<u64>() > limits::SLICES {
@@ -198,7 +195,7 @@ impl CodedTable {
 
     /// Indices into `sets`: first those of the table in the table's order, then those of the inline sets.
     pub fn table_first(&self) -> Vec<usize> {
-        (0..self.sets.len()).sorted_by_key(|&set| self.sets[set].index.unwrap_or(MAX_TABLE)).collect()
+        (0..self.sets.len()).ordered_by_key(|&set| self.sets[set].index.unwrap_or(MAX_TABLE)).collect()
     }
 
     pub fn is_optimal(&self) -> bool {
@@ -208,7 +205,7 @@ impl CodedTable {
     /// The bits without a search: with every set inline, and with the most used sets in an explicit table.
     /// Under the table objective, each set is sent once.
     pub fn baselines(&self, targets: &Targets) -> bits::Result<[u64; 2]> {
-        let ranked = targets.sets.iter().zip(&targets.slices).sorted_by_key(|&(_, slices)| Reverse(slices));
+        let ranked = targets.sets.iter().zip(&targets.slices).ordered_by_key(|&(_, slices)| Reverse(slices));
         let ranked = ranked.map(|(set, &slices)| (CodedSet::explicit(set.clone()), slices)).collect_vec();
         let with_table_of = |size: usize| {
             let sets = ranked.iter().take(size).map(|(set, _)| set.clone()).collect();

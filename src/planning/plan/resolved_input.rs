@@ -16,7 +16,6 @@ use crate::{
         input::{Content, Input, Targets},
     },
     support::{
-        audience::term,
         error::{Error, ErrorKind, Result},
         limits,
     },
@@ -51,8 +50,7 @@ impl ResolvedInput {
         let (schedule, targets) = match &mut input.content {
             Content::Sets(targets) => {
                 if options.frames.or(options.intra_period).is_some() {
-                    let names = term("--frames and --intra-period", "`Options::frames` and `Options::intra_period`");
-                    input.warnings.push(format!("{names} do nothing to bare sets"));
+                    input.warnings.push(format!("--frames and --intra-period do nothing to bare sets"));
                 }
                 (None, targets.clone())
             }
@@ -159,10 +157,7 @@ impl ResolvedInput {
 }
 
 fn override_sequence(gop: &mut Gop, options: &Options) -> Result<()> {
-    for (name, value, least) in [
-        (term("--frames", "`Options::frames`"), options.frames, 1),
-        (term("--intra-period", "`Options::intra_period`"), options.intra_period, 0),
-    ] {
+    for (name, value, least) in [("--frames", options.frames, 1), ("--intra-period", options.intra_period, 0)] {
         if let Some(value) = value.filter(|value| !(least..=limits::FRAMES).contains(value)) {
             return Err(Error::of(
                 ErrorKind::Limit,

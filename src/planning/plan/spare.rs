@@ -12,6 +12,7 @@ use crate::{
         rps::{CodedSet, Coding, Entry, MAX_DELTA, Predictor, Rps, Selection, Table, explicit_bits},
     },
     search::{Cost, Usage},
+    support::sort::Ordered,
 };
 
 use super::{Options, Prediction};
@@ -50,12 +51,12 @@ pub fn candidates(first: &FirstCoding<'_>, options: &Options) -> Vec<Rps> {
         _ => None,
     });
     let inline =
-        inline.sorted_by_key(|&(_, bits, slices)| Reverse(Cost::from(bits) * slices)).take(4 * PARENTS).collect_vec();
+        inline.ordered_by_key(|&(_, bits, slices)| Reverse(Cost::from(bits) * slices)).take(4 * PARENTS).collect_vec();
 
     let copies = first.copies as Cost;
     let all = members.iter().map(|&(set, bits)| (set, bits, copies)).chain(inline.iter().copied());
     let parents = all
-        .sorted_by_key(|&(_, bits, times)| Reverse(Cost::from(bits) * times))
+        .ordered_by_key(|&(_, bits, times)| Reverse(Cost::from(bits) * times))
         .take(PARENTS)
         .map(|(set, ..)| set)
         .collect_vec();
@@ -63,7 +64,7 @@ pub fn candidates(first: &FirstCoding<'_>, options: &Options) -> Vec<Rps> {
     let merges = parents.iter().cartesian_product(&parents).flat_map(|(a, b)| unions(a, b, largest));
     let merges = merges
         .chain(parents.iter().flat_map(|set| steps_to(set)))
-        .sorted()
+        .ordered()
         .dedup()
         .filter(|set| !first.sets.contains(set))
         .collect_vec();
@@ -102,10 +103,10 @@ fn all_used(deltas: impl Iterator<Item = i32>) -> Option<Rps> {
 
 /// The smallest few unions of `a` and of `b` shifted so that the two share pictures.
 fn unions(a: &Rps, b: &Rps, largest: usize) -> impl Iterator<Item = Rps> {
-    let shifts = a.candidates().cartesian_product(b.candidates()).map(|(x, y)| x - y).sorted().dedup();
+    let shifts = a.candidates().cartesian_product(b.candidates()).map(|(x, y)| x - y).ordered().dedup();
     let union = |shift: i32| {
-        let deltas = a.candidates().chain(b.entries().iter().map(|entry| entry.delta + shift)).sorted().dedup();
+        let deltas = a.candidates().chain(b.entries().iter().map(|entry| entry.delta + shift)).ordered().dedup();
         all_used(deltas).filter(|set| set.len() <= largest)
     };
-    shifts.filter_map(union).sorted_by_key(Rps::len).take(4)
+    shifts.filter_map(union).ordered_by_key(Rps::len).take(4)
 }

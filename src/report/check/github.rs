@@ -6,7 +6,7 @@ use itertools::Itertools;
 
 use crate::{
     commands::check::{Check, CheckedInput, Status},
-    support::error::printable,
+    support::{error::printable, sort::Ordered},
 };
 
 use super::{FigureCells, faults};
@@ -20,7 +20,7 @@ impl Check {
         let root = repository.canonicalize().unwrap_or_else(|_| repository.to_owned());
         let mut lines = Vec::new();
         // GitHub shows only the first few annotations of a step.
-        for input in self.inputs.iter().sorted_by_key(|input| !input.status.fails()) {
+        for input in self.inputs.iter().ordered_by_key(|input| !input.status.fails()) {
             let level = match input.status {
                 Status::Unchanged | Status::Skipped => continue,
                 status if status.fails() && !self.updated => "error",

@@ -5,7 +5,7 @@ use itertools::Itertools;
 use crate::{
     commands::check::{Check, Status},
     report::counted,
-    support::error::printable,
+    support::{error::printable, sort::Ordered},
 };
 
 use super::{FigureCells, TITLES, faults};
@@ -23,7 +23,7 @@ impl Check {
     pub fn to_markdown(&self) -> String {
         let quiet = [Status::Unchanged, Status::Skipped];
         let differing = self.inputs.iter().filter(|input| !quiet.contains(&input.status));
-        let mut differing = differing.sorted_by_key(|input| (input.status != Status::Broken, !input.status.fails()));
+        let mut differing = differing.ordered_by_key(|input| (input.status != Status::Broken, !input.status.fails()));
         let (mut broken, mut rows, mut reasons, mut unlisted) = (String::new(), String::new(), String::new(), 0);
         for input in differing.by_ref() {
             let name = code(&input.path);

@@ -11,9 +11,9 @@ use std::fmt;
 use itertools::Itertools;
 
 use crate::{
-    commands::check::{Check, CheckedInput, DRAFT_TOTALS, Figure, LEVEL_IDC, RPS_BITS, Status, update_option},
+    commands::check::{Check, CheckedInput, DRAFT_TOTALS, Figure, LEVEL_IDC, RPS_BITS, Status},
     hevc::syntax::level_name,
-    support::{audience::term, error::printable},
+    support::{error::printable, sort::Ordered},
 };
 
 use super::{counted, grid::grid};
@@ -61,7 +61,7 @@ fn faults(input: &CheckedInput) -> impl Iterator<Item = (Option<usize>, String)>
 impl Check {
     /// The JSON report.
     pub fn to_json(&self) -> String {
-        super::json(self)
+        super::json(self, &self.warnings)
     }
 
     fn hides(&self, figure: &Figure) -> bool {
@@ -72,7 +72,7 @@ impl Check {
     fn shown<'a>(&self, figures: &'a [Figure]) -> impl Iterator<Item = &'a Figure> {
         let is_always_shown = |name: &str| name == RPS_BITS || DRAFT_TOTALS.contains(&name);
         let shown = figures.iter().filter(|it| !self.hides(it) && (it.change.has_moved() || is_always_shown(&it.name)));
-        shown.sorted_by_key(|figure| figure.name != RPS_BITS)
+        shown.ordered_by_key(|figure| figure.name != RPS_BITS)
     }
 
     /// The rows of `input`, with `name` in their first cell.
@@ -100,9 +100,8 @@ impl Check {
         let mut deciding =
             input.figures.iter().filter(|it| it.status == input.status && it.change.has_moved()).peekable();
         let is_hidden = deciding.peek().is_some() && deciding.all(|figure| self.hides(figure));
-        let option = term("--drafts", "`CheckOptions::show_drafts`");
         let draft =
-            is_hidden.then(|| format!("its status comes from the total of a draft proposal, which {option} shows"));
+            is_hidden.then(|| format!("its status comes from the total of a draft proposal, which --drafts shows"));
         input.causes.iter().map(|cause| printable(cause)).chain(draft).collect()
     }
 
@@ -119,7 +118,6 @@ impl Check {
 
     /// The last line of a report.
     fn verdict(&self) -> String {
-        let update = update_option();
         let failed = self.tally(&[Status::Unreadable, Status::Broken, Status::Regressed, Status::Gone]);
         let unrecorded = [Status::Improved, Status::Changed, Status::New];
         let unrecorded = self.inputs.iter().filter(|input| unrecorded.contains(&input.status)).count();
@@ -129,12 +127,12 @@ impl Check {
             format!("Failed: {failed}. The baseline cannot be updated until every input can be read.")
         } else if self.inputs.iter().any(|input| input.status == Status::Broken) {
             format!(
-                "Failed: {failed}. Restore each broken stream, or encode it again. To accept all of this, run with {update}."
+                "Failed: {failed}. Restore each broken stream, or encode it again. To accept all of this, run with --update."
             )
         } else if !self.passed {
-            format!("Failed: {failed}. If that is intended, run with {update}.")
+            format!("Failed: {failed}. If that is intended, run with --update.")
         } else if unrecorded > 0 {
-            format!("Passed. Run with {update} to record {}.", counted(unrecorded, "improved, changed or new input"))
+            format!("Passed. Run with --update to record {}.", counted(unrecorded, "improved, changed or new input"))
         } else {
             "Passed.".into()
         };

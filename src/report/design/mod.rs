@@ -34,6 +34,10 @@ fn outlook_row(outlook: &Outlook) -> [String; 3] {
 impl Design {
     /// The JSON report. It has the GOP as `toml`.
     pub fn to_json(&self) -> String {
+        json(&self.json_keys(), self.warnings())
+    }
+
+    pub(crate) fn json_keys(&self) -> impl Serialize {
         #[derive(Serialize)]
         struct DesignJson<'a> {
             bd_rate: f64,
@@ -47,7 +51,7 @@ impl Design {
             outlook: &'a [Outlook],
             toml: Option<String>,
         }
-        json(&DesignJson {
+        DesignJson {
             bd_rate: self.bd_rate(),
             is_anchor: self.is_anchor,
             anchor: if self.has_own_anchor { "input" } else { "generated" },
@@ -57,7 +61,7 @@ impl Design {
             evaluation: &self.evaluation,
             outlook: &self.outlook,
             toml: self.toml().ok(),
-        })
+        }
     }
 
     /// The GOP as a TOML file that [`Input::read`](crate::Input::read) reads, with the text report as its comment.

@@ -15,6 +15,7 @@ use crate::{
         svg::gop_diagram,
     },
     report::evaluate::{LEGEND, TITLES, signed_percent, table_row},
+    support::sort::Ordered,
 };
 
 const STYLE: &str = "
@@ -66,7 +67,7 @@ impl Evaluation {
             )
         };
         let curve = |gop: &EvaluatedGop| {
-            let points = gop.results[index].points.iter().sorted_by_key(|point| point.qp);
+            let points = gop.results[index].points.iter().ordered_by_key(|point| point.qp);
             points.map(|point| (point.bits as f64 / 1000.0 / excerpt.frames as f64, point.psnr)).collect()
         };
         let by_frame = |gop: &EvaluatedGop| {

@@ -2,8 +2,6 @@
 
 mod picture_table;
 
-pub use picture_table::PictureTable;
-
 use std::{cmp::Reverse, fmt};
 
 use itertools::Itertools;
@@ -12,7 +10,7 @@ use crate::{
     hevc::rps::CodedSet,
     planning::plan::SetCoding,
     stream::inspect::{Inspection, StreamLayer, StreamSet},
-    support::{audience::term, error::printable},
+    support::{error::printable, sort::Ordered},
 };
 
 use super::{counted, grid::grid, json, verify::sub_layers};
@@ -24,7 +22,7 @@ const SHOWN_TABLES: usize = 2;
 impl Inspection {
     /// The JSON report.
     pub fn to_json(&self) -> String {
-        json(self)
+        json(self, &self.warnings)
     }
 
     fn write_gop(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -140,16 +138,15 @@ impl Inspection {
         let row = |set: &StreamSet| {
             [set.rps.to_string(), set.slices.to_string(), set.inline_slices.to_string(), set.bits.to_string()]
         };
-        let most_used = self.slice_sets.iter().sorted_by_key(|set| Reverse(set.slices)).take(shown);
+        let most_used = self.slice_sets.iter().ordered_by_key(|set| Reverse(set.slices)).take(shown);
         writeln!(f)?;
         grid(f, ["short-term set, with (kept) pictures", ">slices", ">inline", ">bits"], most_used.map(row))?;
         match self.slice_sets.len().saturating_sub(shown) {
             0 => Ok(()),
             more => {
-                let how = term("--sets", "the format `{:#}`");
                 writeln!(
                     f,
-                    "  and {more} more, of {} distinct sets; {how} lists them all, and the tables",
+                    "  and {more} more, of {} distinct sets; --sets lists them all, and the tables",
                     self.distinct_sets
                 )
             }
@@ -200,6 +197,6 @@ impl fmt::Display for Inspection {
             none if none.is_empty() => {}
             kinds => writeln!(f, "The stream has errors ({kinds}); `rpsopt verify` explains them.")?,
         }
-        self.picture_table().filter(|_| self.pictures.is_some()).map_or(Ok(()), |table| table.fmt(f))
+        Ok(())
     }
 }

@@ -22,8 +22,8 @@ const BLOCK: usize = 10_000;
 pub struct PictureTable<'a>(&'a PictureList);
 
 impl Inspection {
-    /// The table of pictures, or `None` if the stream was read by [`inspect`](crate::inspect), which lists none.
-    pub fn picture_table(&self) -> Option<PictureTable<'_>> {
+    /// The table of pictures, or `None` if they were not listed.
+    pub(crate) fn picture_table(&self) -> Option<PictureTable<'_>> {
         self.list.as_ref().map(PictureTable)
     }
 }

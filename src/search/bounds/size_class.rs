@@ -11,6 +11,7 @@ use crate::{
         heuristics::greedy::nearest_neighbour,
         model::{Cost, NEVER, Problem, Solution},
     },
+    support::sort::Ordered,
 };
 
 /// The tables whose sizes share an index width, with a lower bound on their cost and the best such table so far.
@@ -41,7 +42,7 @@ impl SizeClass {
         let outside = |set: usize| problem.inline_price(set, high, problem.least_bits(set, rules.inline_reach));
         let (inside, outside) = (sets.clone().map(inside).collect_vec(), sets.clone().map(outside).collect_vec());
         let gain = |set: usize| outside[set] - inside[set];
-        let ranked = sets.clone().sorted_by_key(|&set| Reverse(gain(set))).collect_vec();
+        let ranked = sets.clone().ordered_by_key(|&set| Reverse(gain(set))).collect_vec();
 
         // The table takes the sets that gain by being members, as far as the class's sizes allow.
         let size = ranked.partition_point(|&set| gain(set) > 0).clamp(low, high);
@@ -63,7 +64,7 @@ impl SizeClass {
 
     /// Joins the `classes` that differ only in the length of their count field.
     pub fn by_index_width(problem: &Problem<'_>, classes: &[Self]) -> Vec<Self> {
-        let sorted = classes.iter().sorted_by_key(|class| class.sizes.start()).collect_vec();
+        let sorted = classes.iter().ordered_by_key(|class| class.sizes.start()).collect_vec();
         let join = |parts: &[&Self]| {
             let mut joined = Self::new(problem, *parts[0].sizes.start()..=*parts[parts.len() - 1].sizes.end());
             parts.iter().for_each(|part| joined.best.improve(Some(part.best.clone())));

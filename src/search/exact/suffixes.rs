@@ -8,20 +8,23 @@ use std::sync::Arc;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use crate::search::{
-    algorithms::best_first::{BestFirst, Expansion, Tree},
-    bounds::{
-        lagrangian::{
-            forest::Forest,
-            multipliers::{Multipliers, Rule},
-            relaxation::{Relaxation, Suffix},
-            volume::{Climb, LIMIT},
-            walk::{WalkGraph, Walks},
+use crate::{
+    search::{
+        algorithms::best_first::{BestFirst, Expansion, Tree},
+        bounds::{
+            lagrangian::{
+                forest::Forest,
+                multipliers::{Multipliers, Rule},
+                relaxation::{Relaxation, Suffix},
+                volume::{Climb, LIMIT},
+                walk::{WalkGraph, Walks},
+            },
+            size_class::SizeClass,
         },
-        size_class::SizeClass,
+        model::{Cost, Layout, NEVER},
+        work,
     },
-    model::{Cost, Layout, NEVER},
-    work,
+    support::sort::Ordered,
 };
 
 /// The most updates of the multipliers in one climb.
@@ -239,7 +242,7 @@ impl Tree for Suffixes<'_> {
             expansion.children.push((least, SuffixNode::requeued(branch)));
         } else if self.can_branch() {
             let branch = Arc::new(Branch { is_trunk: branch.is_trunk && is_narrowed, ..branch });
-            let open = (0..).zip(bounds).filter(|&(_, next)| next < best).sorted_by_key(|&(_, next)| -next);
+            let open = (0..).zip(bounds).filter(|&(_, next)| next < best).ordered_by_key(|&(_, next)| -next);
             let child =
                 |(set, next): (u16, Cost)| (next.max(bound), SuffixNode { branch: branch.clone(), next: Some(set) });
             expansion.children.extend(open.map(child));

@@ -2,11 +2,14 @@
 
 use itertools::Itertools;
 
-use crate::search::model::{Layout, Problem};
+use crate::{
+    search::model::{Layout, Problem},
+    support::sort::Ordered,
+};
 
 /// Orders `members` so that each is followed by the remaining set that saves most by prediction.
 pub fn nearest_neighbour(problem: &Problem<'_>, members: &[usize]) -> Layout {
-    let mut left = members.iter().map(|&set| set as u16).sorted().collect_vec();
+    let mut left = members.iter().map(|&set| set as u16).ordered().collect_vec();
     if problem.rules.keep_order {
         return Layout::all_full(left);
     }

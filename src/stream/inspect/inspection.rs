@@ -1,6 +1,5 @@
 //! The result of `inspect`, and how each parameter set and slice adds to its counts.
 
-use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
@@ -16,6 +15,7 @@ use crate::{
     support::{
         error::{Error, ErrorKind, Result},
         limits,
+        sort::Ordered,
     },
 };
 
@@ -150,14 +150,11 @@ pub struct Inspection {
     /// The sets in the table of the first SPS.
     pub sps_sets: Vec<Rps>,
     /// The sets that slices use, in the order of their first use.
-    pub slice_sets: Vec<StreamSet>,
+    pub(crate) slice_sets: Vec<StreamSet>,
     /// For each sub-layer, what the first SPS declares about the DPB and what its pictures need.
-    pub sub_layers: Vec<SubLayer>,
+    pub(crate) sub_layers: Vec<SubLayer>,
     /// Each layer that the stream has NAL units of, starting with the base layer.
-    pub layers: Vec<StreamLayer>,
-    /// The pictures in coding order. Only [`inspect_pictures`](crate::inspect_pictures) fills this.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub pictures: Option<Vec<StreamPicture>>,
+    pub(crate) layers: Vec<StreamLayer>,
     /// The size of the input.
     pub bytes: u64,
     /// The number of NAL units whose header cannot be read.
@@ -165,6 +162,7 @@ pub struct Inspection {
     /// The number of slices that come before their parameter sets, plus 1 if the last unit is cut short.
     pub skipped_units: u64,
     /// What the counts leave out.
+    #[serde(skip)]
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) name: String,
@@ -183,9 +181,9 @@ pub struct Inspection {
 }
 
 impl Inspection {
-    /// The listed pictures of all layers in decoding order, unpacked one at a time. There are none if the stream was
-    /// read by [`inspect`](crate::inspect).
-    pub fn listed_pictures(&self) -> impl Iterator<Item = StreamPicture> + '_ {
+    /// The pictures of all layers in decoding order, unpacked one at a time. There are none without
+    /// [`InspectOptions::list_pictures`](crate::InspectOptions::list_pictures).
+    pub fn pictures(&self) -> impl Iterator<Item = StreamPicture> + '_ {
         self.list.iter().flat_map(PictureList::iter)
     }
 
@@ -259,7 +257,7 @@ impl Inspection {
     pub(crate) fn targets(&self) -> Targets {
         let place = |set: &&StreamSet| self.sps_sets.iter().position(|other| *other == set.rps).unwrap_or(usize::MAX);
         let (sets, slices) =
-            self.slice_sets.iter().sorted_by_key(place).map(|set| (set.rps.clone(), set.slices)).unzip();
+            self.slice_sets.iter().ordered_by_key(place).map(|set| (set.rps.clone(), set.slices)).unzip();
         Targets { sets, slices, counted: true, copies: self.sps_units }
     }
 

@@ -2,7 +2,7 @@
 
 use crate::{
     hevc::{proposals::n0216::Lists, syntax::Item},
-    stream::layers::UpperLayer,
+    stream::verify::layers::UpperLayer,
     support::error::{Error, Result},
 };
 

@@ -1,9 +1,8 @@
-//! Builds the list of pictures, from a stream's slices or from a plan.
+//! Builds the list of pictures from a stream's slices.
 
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
 
 use crate::{
     hevc::{
@@ -11,21 +10,12 @@ use crate::{
         rps::Selection,
         syntax::{RefPic, Slice},
     },
-    planning::{
-        plan::{Plan, SetCoding},
-        sequencer::{ReferencePicture, Sequencer},
-    },
-    stream::{
-        layers::AccessUnit,
-        verify::{Current, Known},
-    },
-    support::{error::Result, limits},
+    planning::{listed_picture::FULLNESS_STEP, plan::SetCoding},
+    stream::verify::{Current, Known, layers::AccessUnit},
+    support::limits,
 };
 
 use super::{EntryKind, PictureDetail, PictureList, SetEntry, StreamPicture};
-
-/// How many pictures pass between updates of the latest pictures' DPB fullness. The meter remembers twice as many.
-const FULLNESS_STEP: u64 = 128;
 
 /// A slice segment, with the picture that it belongs to and the DPB of its layer as that picture has marked it.
 #[derive(Clone, Copy)]
@@ -195,52 +185,4 @@ fn entry_index(entries: &[SetEntry], poc: i64, wanted: RefPic) -> Option<usize> 
         RefPic::InterLayer(layer_id) => of_kind(EntryKind::InterLayer(layer_id)).next(),
         RefPic::Current => None,
     }
-}
-
-/// The first `most` pictures of a plan that has a GOP, as a stream with `slices` slices in each picture would have
-/// them.
-pub fn planned_pictures(plan: &Plan, slices: u64, most: usize) -> Result<Vec<StreamPicture>> {
-    let (mut sequencer, mut builder) = (Sequencer::planned(plan)?, ListBuilder::default());
-    let sets: FxHashMap<_, _> =
-        plan.sets().iter().map(|set| (&set.rps, (set.index, set.source.zip(set.delta_rps)))).collect();
-    let mut index_in_slot = [0; 1 << u8::BITS];
-    for index in 0..most {
-        let Some(planned) = sequencer.next_picture()? else { break };
-        let entry = |held: &ReferencePicture| {
-            let reference =
-                Reference { poc: held.poc.into(), used: held.used, is_long_term: held.is_long_term, slot: None };
-            let is_listed = planned.lists.iter().flatten().any(|listed| listed.slot == held.slot);
-            SetEntry { is_listed, ..SetEntry::new(reference, Some(index_in_slot[usize::from(held.slot)])) }
-        };
-        let entry_index =
-            |listed: &ReferencePicture| planned.references.iter().position(|held| held.slot == listed.slot);
-        let picture = StreamPicture {
-            poc: planned.poc.into(),
-            nal_unit_type: planned.nal_unit_type,
-            temporal_id: planned.temporal_id,
-            rps_bits: (slices as usize * planned.rps_bits.len()) as u32,
-            long_term_bits: (slices as usize * planned.long_term_bits.len()) as u32,
-            slice_type: planned.slice_type,
-            detail: PictureDetail {
-                number: index as u64,
-                slices,
-                declared_dpb_size: plan.headers.sps.ordering.highest().dpb_size(),
-                signalling: sets.get(&planned.rps).copied().filter(|_| !planned.is_idr()),
-                entries: planned.references.iter().map(entry).collect(),
-                lists: planned.lists.each_ref().map(|list| list.iter().map(entry_index).collect()),
-                ..PictureDetail::default()
-            },
-            ..StreamPicture::default()
-        };
-        index_in_slot[usize::from(planned.slot)] = index;
-        let held = planned.references.iter().map(|held| Some((held.poc.into(), held.temporal_id)));
-        builder.open(
-            picture,
-            planned.poc.into(),
-            planned.is_idr(),
-            &MeteredPicture::new(planned.poc.into(), planned.temporal_id, held),
-        );
-        builder.close();
-    }
-    Ok(builder.finish(None).iter().collect())
 }

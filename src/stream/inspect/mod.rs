@@ -11,17 +11,16 @@ mod gop_summary;
 mod inspection;
 mod layer_counts;
 mod list_builder;
-mod picture;
 mod picture_list;
 mod recover;
 mod recover_qps;
 
 pub use inspection::{Inspection, StreamLayer, StreamSet};
-pub use list_builder::planned_pictures;
-pub use picture::{EntryKind, PictureDetail, SetEntry, StreamPicture};
 pub use picture_list::PictureList;
 pub use recover::recover;
 pub(crate) use recover_qps::with_qp_offsets;
+
+pub use crate::planning::listed_picture::{EntryKind, PictureDetail, SetEntry, StreamPicture};
 
 use std::collections::BTreeMap;
 
@@ -44,28 +43,23 @@ use gop_summary::GopSummary;
 use layer_counts::LayerCounts;
 use list_builder::{ListBuilder, ListedSlice};
 
-/// Measures a stream's GOP and counts its signalling bits. Memory does not grow with the stream.
-pub fn inspect(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
-    open(source, false, progress)
+/// How to run [`inspect`]. Start from [`InspectOptions::default`] and set fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct InspectOptions {
+    /// Also list the first million pictures, at about 35 bytes of memory each. [`Inspection::pictures`] and
+    /// [`Inspection::emit`] need that list.
+    pub list_pictures: bool,
+    /// Receives the progress through the stream, and can cancel the work.
+    pub progress: Progress,
 }
 
-/// Like [`inspect`], and also lists the first million pictures, at about 35 bytes of memory each.
-///
-/// [`Inspection::listed_pictures`], [`Inspection::picture_table`] and [`Inspection::emit`] need that list.
-pub fn inspect_packed(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
-    open(source, true, progress)
-}
-
-/// Like [`inspect_packed`], and also fills [`Inspection::pictures`], which takes ten times the memory.
-pub fn inspect_pictures(source: Source<'_>, progress: &Progress) -> Result<Inspection> {
-    let inspection = inspect_packed(source, progress)?;
-    Ok(Inspection { pictures: inspection.list.as_ref().map(|list| list.layer(0).collect()), ..inspection })
-}
-
-fn open(source: Source<'_>, lists_pictures: bool, progress: &Progress) -> Result<Inspection> {
+/// Measures a stream's GOP and counts its signalling bits. Without the list of pictures, memory does not grow with the
+/// stream.
+pub fn inspect(source: Source<'_>, options: &InspectOptions) -> Result<Inspection> {
     let (name, title) = (source.name.clone(), source.title());
     Media::open(source)
-        .and_then(|mut media| inspect_media(&title, &mut media, lists_pictures, progress))
+        .and_then(|mut media| inspect_media(&title, &mut media, options.list_pictures, &options.progress))
         .map_err(|error| error.in_file(&name))
 }
 

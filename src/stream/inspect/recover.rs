@@ -10,7 +10,7 @@ use itertools::{Itertools, iproduct};
 use crate::{
     hevc::syntax::{SliceType, nal::NalHeader},
     planning::gop::{Gop, Refresh, Row, Schedule, Sequence, Structure, x265},
-    support::limits,
+    support::{limits, sort::Ordered},
 };
 
 use super::{PictureList, StreamPicture};
@@ -136,7 +136,7 @@ fn occurrences<'a>(pictures: &'a [StreamPicture], size: usize, sequence: &Sequen
                 && gop.depth + size as u64 <= period
                 && gop.pictures.iter().all(|picture| frames.contains(&picture.frame))
         });
-    occurrences.sorted_by_key(|gop| Reverse(gop.depth)).collect()
+    occurrences.ordered_by_key(|gop| Reverse(gop.depth)).collect()
 }
 
 /// Each way to read a GOP of `size` off `pictures`, with the number of the picture at which its pattern starts.

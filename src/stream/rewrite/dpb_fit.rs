@@ -9,7 +9,6 @@ use crate::{
         syntax::{Slice, Sps, SubLayerOrdering, Vps, nal::NalHeader},
     },
     stream::verify::meters::{DECLARATIONS, Metered, Meters},
-    support::audience::term,
 };
 
 /// What the first SPS declares for its highest sub-layer, before and after a rewrite.
@@ -39,11 +38,6 @@ pub struct DpbFit {
 }
 
 impl DpbFit {
-    /// What a message calls the option that asks for a fit.
-    pub fn option_name() -> &'static str {
-        term("--fit-dpb", "`RewriteOptions::fit_dpb`")
-    }
-
     pub fn add_sps(&mut self, sps: &Sps) {
         self.meters.add_sps(sps);
     }
@@ -73,9 +67,8 @@ impl DpbFit {
 
     /// After the last picture: returns the fit, or the reason why the declarations must stay.
     pub fn finish(self, has_hrd: bool) -> Result<Self, String> {
-        let verify = term("run `rpsopt verify`", "call `verify`");
         if let Some(offset) = self.repeats_at {
-            return Err(format!("the picture at offset {offset} has the POC of an earlier one; {verify}"));
+            return Err(format!("the picture at offset {offset} has the POC of an earlier one; run `rpsopt verify`"));
         }
         if self.meters.has_too_many {
             return Err(format!("the stream's SPS units have over {DECLARATIONS} different declarations"));
@@ -83,7 +76,7 @@ impl DpbFit {
         let most = self.most(SUB_LAYERS, |_| true).unwrap_or_default();
         if most.dpb_size > MAX_PICTURES + 1 {
             return Err(format!(
-                "the stream would need a DPB of {}, which HEVC does not allow; {verify}",
+                "the stream would need a DPB of {}, which HEVC does not allow; run `rpsopt verify`",
                 most.dpb_size
             ));
         }
@@ -196,8 +189,7 @@ impl DpbFit {
             (has_screen_content, "screen content coding, which can hold a picture twice"),
         ];
         let floors = holds_more.into_iter().filter(|(applies, _)| *applies);
-        let floors =
-            floors.map(|(_, what)| format!("the stream has {what}, so {} lowers nothing", Self::option_name()));
+        let floors = floors.map(|(_, what)| format!("the stream has {what}, so --fit-dpb lowers nothing"));
         over_level.into_iter().chain(floors).collect()
     }
 }

@@ -36,7 +36,6 @@ mod stretches;
 mod survey;
 mod unread_slices;
 
-pub use dpb_fit::FittedDpb;
 pub use live::Resignaller;
 pub use options::{Destination, RewriteOptions};
 pub use policy::Scope;
@@ -48,10 +47,7 @@ use std::path::Path;
 use crate::{
     container::{Media, Source, StoredStream},
     planning::plan::Options,
-    support::{
-        audience::term,
-        error::{Error, ErrorKind, Result},
-    },
+    support::error::{Error, ErrorKind, Result},
 };
 
 use outputs::Target;
@@ -60,12 +56,7 @@ use outputs::Target;
 ///
 /// The input is read three times, so one that is not a regular file is first copied to a temporary file. The output has
 /// new parameter sets, so files that will be joined must go through [`rewrite_together`] instead.
-pub fn rewrite(source: Source<'_>, destination: Destination<'_>, options: &Options) -> Result<Rewrite> {
-    rewrite_with(source, destination, options, &RewriteOptions::default())
-}
-
-/// As [`rewrite`], with a plan, a wider scope or a fitted DPB.
-pub fn rewrite_with(
+pub fn rewrite(
     source: Source<'_>,
     destination: Destination<'_>,
     options: &Options,
@@ -88,8 +79,7 @@ fn rewrite_one(
     media.expect_rewritable(&name, if let Destination::Path(path) = destination { Some(path) } else { None })?;
     match &how.plan {
         Some(_) if how.fit_dpb && media.is_pipe() => {
-            let (fit, plan) = (dpb_fit::DpbFit::option_name(), term("--plan", "a plan"));
-            let message = format!("{fit} must see the whole stream first, and under {plan} a pipe is not held back");
+            let message = "--fit-dpb must see the whole stream first, and under --plan a pipe is not held back";
             Err(Error::of(ErrorKind::Usage, message, "give a file, or leave out one of the two"))
         }
         Some(plan) if media.is_pipe() && media.is_sequential() => {

@@ -18,8 +18,8 @@ use crate::{
     planning::plan::{LongTermSlices, Objective, Options, Prediction, TableProblem},
     search::Usage,
     support::{
-        audience::term,
         error::{Error, ErrorKind, Result},
+        sort::Ordered,
     },
 };
 
@@ -61,14 +61,14 @@ impl<'a> Optimizer<'a> {
     pub fn new(stats: &'a HeaderStats, scope: Scope, fit: Option<&'a DpbFit>) -> Self {
         let (mut by_sps, mut by_pps) =
             (vec![Vec::new(); stats.spss.items.len()], vec![Vec::new(); stats.ppss.items.len()]);
-        for (&key, &count) in stats.classes.iter().sorted() {
+        for (&key, &count) in stats.classes.iter().ordered() {
             by_sps[usize::from(key.sps)].push((key, count));
             by_pps[usize::from(key.pps)].push((key, count));
         }
         let slices = sum_by(stats.classes.iter().map(|(key, &count)| (stats.ppss[key.pps].pps.id(), count)));
         let (mut free, mut free_ids) =
             (stats.free_pps_ids().filter(|_| scope == Scope::All && stats.may_add_units), vec![Vec::new(); PPS_IDS]);
-        for (id, _) in slices.into_iter().sorted_by_key(|&(_, slices)| Reverse(slices)) {
+        for (id, _) in slices.into_iter().ordered_by_key(|&(_, slices)| Reverse(slices)) {
             free_ids[id] = free.by_ref().take(ADDED_PPS).collect();
         }
         drop(free);
@@ -276,7 +276,7 @@ impl<'a> Optimizer<'a> {
         let searched = sets
             .filter(|(_, rps, _)| rps.len() <= max_set_size)
             .k_smallest_by_key(SEARCHED_SETS, |(set, _, usage)| (Reverse(usage.slices), *set));
-        let given_order = searched.sorted_by_cached_key(|(set, rps, _)| {
+        let given_order = searched.ordered_by_key(|(set, rps, _)| {
             (group.table.meanings().position(|other| options.keep_order && other == rps).unwrap_or(usize::MAX), *set)
         });
         let (sets, usage): (Vec<_>, Vec<_>) = given_order.map(|(_, rps, usage)| (rps, usage)).unzip();
@@ -288,11 +288,7 @@ impl<'a> Optimizer<'a> {
         if options.objective == Some(Objective::Table) {
             if task.sets.len() > MAX_TABLE {
                 let message = format!("the stream has more sets than the {MAX_TABLE} of a table");
-                return Err(Error::of(
-                    ErrorKind::Limit,
-                    message,
-                    term("leave out --objective table", "leave `Options::objective` unset"),
-                ));
+                return Err(Error::of(ErrorKind::Limit, message, "leave out --objective table"));
             }
             task =
                 TableProblem { usage: vec![Usage::REQUIRED; task.sets.len()], copies: 1, padded_after: None, ..task };

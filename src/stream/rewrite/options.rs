@@ -18,7 +18,7 @@ pub enum Destination<'a> {
     DryRun,
 }
 
-/// How to run [`rewrite_with`](crate::rewrite_with). Start from [`RewriteOptions::default`] and set fields.
+/// How to run [`rewrite`](crate::rewrite). Start from [`RewriteOptions::default`] and set fields.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct RewriteOptions {

@@ -9,7 +9,6 @@ use crate::{
     planning::plan::{Options, Plan, Prediction},
     stream::Watch,
     support::{
-        audience::term,
         error::{Error, Result},
         progress::Progress,
     },
@@ -111,7 +110,7 @@ impl Passes<'_, '_, '_> {
         let mut survey = Survey::new(how.scope, self.options.prediction.unwrap_or(Prediction::Sps), how.fit_dpb);
         let unread = self.survey(&mut survey)?;
         let fit = survey.fit.take().filter(|_| unread.is_ok()).map(|fit| fit.finish(survey.watch.has_hrd)).transpose();
-        let unfitted = |why: &String| self.warnings.push(format!("{} changes nothing: {why}", DpbFit::option_name()));
+        let unfitted = |why: &String| self.warnings.push(format!("--fit-dpb changes nothing: {why}"));
         let fit = fit.inspect_err(unfitted).ok().flatten();
         let (stats, mut savings) = (Arc::new(survey.stats), Vec::new());
 
@@ -176,8 +175,11 @@ impl Passes<'_, '_, '_> {
             unread.push(found.unread);
         }
         survey.finish();
-        let cure = term("give those files too, with --out-dir", "give those files too, to `rewrite_together`");
-        let no_slices = || format!("it has no slices, and other files may need its parameter sets as they are; {cure}");
+        let no_slices = || {
+            format!(
+                "it has no slices, and other files may need its parameter sets as they are; give those files too, with --out-dir"
+            )
+        };
         Ok(hazard.or_else(|| (survey.stats.slices == 0).then(no_slices)).map_or(Ok(unread), Err))
     }
 
@@ -235,26 +237,16 @@ fn table_warnings(stats: &HeaderStats, is_fitted: bool, gains_nothing: bool) -> 
     let any = |test: &dyn Fn(&TableGroup) -> bool| stats.groups.items.iter().any(test);
     let warnings = [
         (!is_fitted && any(&TableGroup::overfills_dpb)).then(|| {
-            format!(
-                "the input's slices have sets larger than sps_max_dec_pic_buffering_minus1 allows, so strict decoders \
-                 refuse it, rewritten or not; {} mends that",
-                DpbFit::option_name()
-            )
+            format!("the input's slices have sets larger than sps_max_dec_pic_buffering_minus1 allows, so strict decoders \
+                 refuse it, rewritten or not; --fit-dpb mends that")
         }),
         any(&TableGroup::is_limited_by_smaller_dpb).then(|| {
-            format!(
-                "SPS units with different DPB sizes share one table, so that the table never changes; {} gives each \
-                 its own, which can save more",
-                term("--prediction everywhere", "`Prediction::Everywhere`")
-            )
+            format!("SPS units with different DPB sizes share one table, so that the table never changes; --prediction everywhere gives each \
+                 its own, which can save more")
         }),
         (gains_nothing && any(&|group| !group.obeys(stats.prediction))).then(|| {
-            format!(
-                "the copy keeps the input's own signalling, which this {} does not allow; to remove it even if the \
-                 stream grows, give the stream as its own {}",
-                term("--prediction", "`Options::prediction`"),
-                term("--plan", "`RewriteOptions::plan`")
-            )
+            format!("the copy keeps the input's own signalling, which this --prediction does not allow; to remove it even if the \
+                 stream grows, give the stream as its own --plan")
         }),
     ];
     warnings.into_iter().flatten()

@@ -10,10 +10,7 @@ use crate::{
         syntax::{ActiveCounts, Candidate, Pps, Sps, Vps},
     },
     planning::plan::{Plan, Prediction},
-    support::{
-        audience::term,
-        error::{Error, ErrorKind, Result},
-    },
+    support::error::{Error, ErrorKind, Result},
 };
 
 use super::{
@@ -39,10 +36,7 @@ pub struct PlanPolicy {
 
 pub fn expect_hevc(dialect: Dialect) -> Result<()> {
     let message = format!("no real decoder reads the draft dialect {dialect}, so a stream cannot be written in it");
-    let help = term(
-        "leave out --dialect; `rpsopt compare` measures the drafts on a stream",
-        "leave `Options::dialect` at its default; `compare` measures the drafts on a stream",
-    );
+    let help = "leave out --dialect; `rpsopt compare` measures the drafts on a stream";
     if dialect == Dialect::Hevc { Ok(()) } else { Err(Error::of(ErrorKind::Usage, message, help)) }
 }
 

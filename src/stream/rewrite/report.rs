@@ -2,8 +2,6 @@
 
 use serde::Serialize;
 
-use crate::support::audience::term;
-
 use super::{dpb_fit::FittedDpb, header_writer::RewriteTotals, policy::Scope};
 
 /// An estimate of what a wider scope would save.
@@ -55,9 +53,9 @@ pub struct Rewrite {
     /// How much was allowed to change.
     pub scope: Scope,
     /// The wider scopes that would save more.
-    pub wider_scopes: Vec<Saving>,
+    pub(crate) wider_scopes: Vec<Saving>,
     /// What [`RewriteOptions::fit_dpb`](crate::RewriteOptions::fit_dpb) did.
-    pub dpb: Option<FittedDpb>,
+    pub(crate) dpb: Option<FittedDpb>,
     /// The reason why the output is an identical copy, if it is one.
     pub unchanged: Option<String>,
     /// Whether nothing was written.
@@ -65,8 +63,9 @@ pub struct Rewrite {
     /// One sentence on which files the output can still be joined with, if the rewrite has changed that.
     pub joining: Option<String>,
     /// Each file of [`rewrite_together`](crate::rewrite_together). Empty for any other rewrite.
-    pub files: Vec<RewrittenFile>,
+    pub(crate) files: Vec<RewrittenFile>,
     /// What the user should know before using the output.
+    #[serde(skip)]
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) name: String,
@@ -102,7 +101,6 @@ impl Rewrite {
 
     /// Fills in [`Self::joining`], once the rest of the report is complete.
     pub(super) fn with_joining(self, has_plan: bool, has_segments: bool) -> Self {
-        let together = term("rewrite them in one run, with --out-dir", "give them all to `rewrite_together`");
         let joining = if self.unchanged.is_some() || self.is_partial {
             let line = "It does not have the plan's parameter sets throughout, so it may not join with files that do.";
             has_plan.then(|| line.to_owned())
@@ -115,10 +113,12 @@ impl Rewrite {
             )
         } else if has_plan && self.dpb.is_none() {
             Some(format!(
-                "It may no longer join with its siblings: give them the same plan and options, or {together}."
+                "It may no longer join with its siblings: give them the same plan and options, or rewrite them in one run, with --out-dir."
             ))
         } else {
-            Some(format!("It may no longer join with its siblings, as its parameter sets are new: {together}."))
+            Some(format!(
+                "It may no longer join with its siblings, as its parameter sets are new: rewrite them in one run, with --out-dir."
+            ))
         };
         Self { joining, ..self }
     }

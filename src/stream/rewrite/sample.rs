@@ -16,6 +16,7 @@ use crate::{
         error::{Error, ErrorKind, Result},
         limits,
         progress::Progress,
+        sort::Ordered,
     },
 };
 
@@ -40,7 +41,7 @@ pub fn read_sample(media: &mut Media<'_>, progress: &Progress) -> Result<Input> 
         counts.into_iter().k_largest_by_key(limits::SETS, |&(set, slices)| (slices, std::cmp::Reverse(set)));
     // The sets in the stream's own table come first, in the table's order, for `Options::keep_order`.
     let place = |set: u16| sps.table.meanings().position(|other| *other == stats.sets[set]).unwrap_or(usize::MAX);
-    let ordered = most_used.sorted_by_cached_key(|&(set, _)| (place(set), set));
+    let ordered = most_used.ordered_by_key(|&(set, _)| (place(set), set));
     let (sets, slices) = ordered.map(|(set, slices)| (stats.sets[set].clone(), slices)).unzip();
     let targets =
         Targets { sets, slices, counted: true, copies: stats.spss.items.iter().map(|kind| kind.copies).sum() };

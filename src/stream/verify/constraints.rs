@@ -3,7 +3,10 @@
 //!
 //! A constraint that real encoders break and decoders overlook gives a note. The others give errors.
 
-use crate::hevc::syntax::{Demand, MAX_USED, Pps, Slice, Sps, Vps, level_lack, level_name};
+use crate::{
+    hevc::syntax::{Demand, MAX_USED, Pps, Slice, Sps, Vps, level_lack, level_name},
+    support::sort::Ordered,
+};
 
 use super::findings::{At, Finding, FindingKind, Findings, Severity};
 
@@ -99,7 +102,7 @@ fn beyond_vps(vps: &Vps, sps: &Sps) -> Vec<(Severity, String)> {
         }
     }
     // One fault of the encoder often shows in several values.
-    faults.sort_by_key(|&(severity, _)| severity == Severity::Note);
+    faults = faults.ordered_by_key(|&(severity, _)| severity == Severity::Note).collect();
     faults.truncate(1);
     faults
 }

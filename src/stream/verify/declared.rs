@@ -8,7 +8,6 @@ use crate::{
         dpb::{MeteredPicture, SUB_LAYERS},
         syntax::Sps,
     },
-    support::audience::term,
 };
 
 use super::{
@@ -150,8 +149,8 @@ impl Declarations {
         let Circumstances { layer_id, is_measurable, can_fit, misread_from } = circumstances;
         let (metered, sighting) = (&self.meters.all()[index], self.sightings.get(index).copied().unwrap_or_default());
         let Metered { sps, meter } = metered;
-        let fit = term("`rpsopt rewrite --fit-dpb`", "A rewrite with `RewriteOptions::fit_dpb`");
-        let cure = if can_fit { format!(". {fit} declares what is needed") } else { String::new() };
+        let cure =
+            if can_fit { format!(". `rpsopt rewrite --fit-dpb` declares what is needed") } else { String::new() };
         // Several declarations can have the same SPS id, so only their places tell them apart.
         let place = sighting.place.filter(|_| self.meters.all().len() > 1);
         let top = meter.sub_layers().saturating_sub(1).min(sps.sps_max_sub_layers_minus1 as usize);

@@ -1,6 +1,6 @@
 //! Collects findings in bounded memory, and follows how far the damage of each loss reaches.
 
-use crate::support::limits;
+use crate::support::{limits, sort::Ordered};
 
 pub use super::finding::{At, Finding, FindingKind, Severity};
 
@@ -226,7 +226,10 @@ impl Findings {
         for finding in &mut self.listed {
             finding.file = finding.file_index.filter(|_| names.len() > 1).and_then(|file| names.get(file).cloned());
         }
-        self.listed.sort_by_key(|finding| (finding.severity == Severity::Note, finding.file_index, finding.offset));
+        self.listed = self
+            .listed
+            .ordered_by_key(|finding| (finding.severity == Severity::Note, finding.file_index, finding.offset))
+            .collect();
         (self.listed, self.unlisted)
     }
 }

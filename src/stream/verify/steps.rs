@@ -4,6 +4,7 @@
 use arrayvec::ArrayVec;
 
 use super::findings::At;
+use crate::support::sort::Ordered;
 
 /// The most distinct step sizes that are counted. A stream with more has no usual step.
 const SIZES: usize = 8;
@@ -89,7 +90,7 @@ impl Steps {
     pub fn gaps(&self) -> Vec<OutputStep> {
         let usual = self.usual().map_or(f64::INFINITY, StepTotal::mean);
         let mut gaps = Vec::from_iter(self.longest.iter().copied().filter(|step| step.size > GAP * usual));
-        gaps.sort_by_key(|gap| gap.at.number);
+        gaps = gaps.ordered_by_key(|gap| gap.at.number).collect();
         gaps
     }
 }

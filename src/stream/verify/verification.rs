@@ -19,10 +19,11 @@ pub struct Verification {
     /// The number of those that a decoder skips, because the stream starts too late for them.
     pub undecodable_pictures: u64,
     /// What the first SPS declares for each sub-layer, and what its pictures need.
-    pub sub_layers: Vec<SubLayer>,
+    pub(crate) sub_layers: Vec<SubLayer>,
     /// Names each part of the stream, and each requirement, that was not checked. Slice data is never checked.
     pub unchecked: Vec<String>,
     /// What had to be skipped, and where.
+    #[serde(skip)]
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) name: String,

@@ -13,10 +13,7 @@ use crate::{
             nal::{self, NalHeader},
         },
     },
-    stream::{
-        header_pass::{Notice, Visitor, Walked},
-        layers::UpperLayers,
-    },
+    stream::header_pass::{Notice, Visitor, Walked},
     support::{error::Result, limits},
 };
 
@@ -28,6 +25,7 @@ use super::{
     house_rules::{HouseRules, declared_breaches},
     joins::{Clues, Joins},
     layer::{Join, LayerChecker},
+    layers::UpperLayers,
     meters::DECLARATIONS,
     parameter_sets::ParameterSetChecks,
     picture::{Current, Known, Subject},

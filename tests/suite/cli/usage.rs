@@ -80,7 +80,7 @@ fn what_is_not_a_whole_hevc_stream_is_named_and_nothing_is_written() {
 fn an_endless_nal_unit_is_refused() {
     use std::io::Read;
     let endless = [0, 0, 1, 0x4e, 1].chain(std::io::repeat(0x55));
-    let error = rpsopt::inspect(rpsopt::Source::reader("pipe", endless), &rpsopt::Progress::default()).unwrap_err();
+    let error = rpsopt::inspect(rpsopt::Source::reader("pipe", endless), &Default::default()).unwrap_err();
     assert_has(&error.to_string(), &["limit of 256 MiB"]);
 }
 
@@ -96,7 +96,7 @@ fn usage_that_cannot_work_is_refused() {
         &refusal(&["optimize", &gop, "--frames", "2000000", "--format", "probe", "-o", "-"]),
         &["limit is 1000000"],
     );
-    assert_has(&refusal(&["rewrite", &stream, "-n", "--dialect", "wd7"]), &["no real decoder"]);
+    assert_has(&refusal(&["rewrite", &stream, "-n", "--dialect", "wd7"]), &["unexpected argument"]);
     assert_has(&refusal(&["check", &gop, "--baseline", "-", "--update"]), &["cannot take -"]);
     assert_has(&refusal(&["inspect", "--hex", "42 01 zz"]), &["`zz` is not hexadecimal"]);
     assert_has(json(&["rewrite", &stream, "-n"])["warnings"][0].as_str().unwrap(), &["CBR"]);

@@ -205,12 +205,7 @@ fn an_unreadable_input_hides_no_other_result_and_blocks_an_update() {
     assert_has(&project.run(&["--format", "github"]).0, &["::error file=in/a.toml,line=2,title="]);
     assert_has(&project.run(&["--format", "markdown"]).0, &["`in/a.toml`: **unreadable**", "line 2"]);
 
-    // The library returns the error, unless it is told to keep going.
-    let mut how = rpsopt::CheckOptions::default();
-    let check = |how: &_| rpsopt::check(&[project.0.path("in")], project.0.path("bits.json"), how);
-    assert_eq!(check(&how).unwrap_err().kind(), rpsopt::ErrorKind::InvalidInput);
-    how.keep_going = true;
-    assert!(!check(&how).unwrap().passed);
+    assert!(!rpsopt::check(&[project.0.path("in")], project.0.path("bits.json"), &Default::default()).unwrap().passed);
 
     #[cfg(unix)]
     {

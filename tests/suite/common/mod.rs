@@ -176,3 +176,10 @@ pub fn probe_with(toml: &str, keep: impl Fn(usize) -> bool) -> Vec<u8> {
     units.retain(|unit| unit[0] >> 1 >= 32 || keep(numbers.next().unwrap()));
     streams::joined(&units)
 }
+
+/// The options with which `inspect` lists the pictures.
+pub fn listing() -> rpsopt::InspectOptions {
+    let mut options = rpsopt::InspectOptions::default();
+    options.list_pictures = true;
+    options
+}

@@ -15,7 +15,8 @@ fn every_container_gives_the_same_slices_from_a_file_and_from_a_pipe() {
         let file = path(&format!("tests/fixtures/containers/{name}.bin"));
         for found in [inspect(&fixture(name)), rpsopt::inspect(Source::path(&file), &Default::default())] {
             let found = found.unwrap();
-            assert_eq!((&found.slice_sets, found.bytes), (&expected.slice_sets, fixture(name).len() as u64), "{name}");
+            let sets = |inspection: &rpsopt::Inspection| serde_json::json!(inspection)["slice_sets"].take();
+            assert_eq!((sets(&found), found.bytes), (sets(&expected), fixture(name).len() as u64), "{name}");
             assert_eq!(found.warnings.len(), usize::from(name == "two.mov"), "{name}");
         }
         assert_eq!(json(&["verify", &file])["passed"], true);
@@ -26,7 +27,7 @@ fn every_container_gives_the_same_slices_from_a_file_and_from_a_pipe() {
 #[test]
 fn the_default_track_is_named_and_another_can_be_chosen() {
     let (scratch, two) = (Scratch::new(), path("tests/fixtures/containers/two.mov.bin"));
-    assert_read(&fixture("two.mov"), 48, &["2 HEVC tracks (2, 3)", "track 2 is read", "Source::track"]);
+    assert_read(&fixture("two.mov"), 48, &["2 HEVC tracks (2, 3)", "track 2 is read", "--track"]);
     assert_has(&refusal(&["inspect", &two, "--track", "1"]), &["no HEVC track 1", "1 (MPEG audio", "--track 2"]);
 
     let out = scratch.path("out.mov");

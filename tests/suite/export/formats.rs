@@ -292,7 +292,7 @@ fn drafts_write_their_payload_and_nothing_that_passes_for_hevc() {
     let toml = fs::read_to_string(path("configs/g198-ld.toml")).unwrap();
     for dialect in [Dialect::F493, Dialect::G198, Dialect::G198Partial, Dialect::Wd7, Dialect::J0185] {
         let plan = plan(&toml, |options| (options.dialect, options.objective) = (dialect, Some(Objective::Table)));
-        let written = emit(&plan, Format::default_for(dialect)).iter().map(|byte| format!("{byte:08b}")).join("");
+        let written = emit(&plan, Format::Payload).iter().map(|byte| format!("{byte:08b}")).join("");
         // Two ids and CABAC; then no switching points, four active references in each list, and all else off.
         let expected = if dialect == Dialect::G198Partial {
             format!("111{}10010000100100001", plan.payload())

@@ -229,7 +229,7 @@ fn what_hm_will_change_is_named() {
     warned(&fixture("lost-at-start-up.toml"), &["{-4 (-5) (-7) -8} becomes {-4 -5 -6 -7} at frame 8"]);
     warned(&fixture("uneven-slices.toml"), &["into 2, not 3"]);
     warned(&fixture("bereft-at-end.toml").replace("frames = 8", "frames = 9"), &["such as 10 frames"]);
-    warned(&fixture("small-dpb.toml"), &["a DPB of 5 and a reorder depth of 2", "needs 6 and 3", "fit_dpb"]);
+    warned(&fixture("small-dpb.toml"), &["a DPB of 5 and a reorder depth of 2", "needs 6 and 3", "--fit-dpb"]);
     warned("gop = { structure = 'low-delay', temporal_layers = 3 }", &["cannot ask for switch points"]);
     warned(&fixture("refill-over-limit.toml"), &["a DPB of 5", "over [limits]"]);
     assert_eq!(export(&fixture("cra-cut-short.toml")).warnings, [""; 0]);

@@ -3,7 +3,7 @@
 use std::fs;
 
 use itertools::Itertools;
-use rpsopt::{Format, Prediction, SubLayer};
+use rpsopt::{Format, Prediction};
 use serde_json::Value;
 
 use crate::common::{judges::*, random::cases, *};
@@ -123,10 +123,14 @@ fn random_probes_pass_verify_whole_by_sub_stream_and_after_a_switch() {
     for case in cases(7, Prediction::None).take(200) {
         let stream = case.plan.emit(Format::Probe).unwrap().bytes;
         let whole = assert_verifies(&stream, Some(&case.plan), &case.toml);
-        let is_tight = |layer: &SubLayer| {
-            (Some(layer.dpb_size), Some(layer.reorder)) == (layer.needed_dpb_size, layer.needed_reorder)
+        let is_tight = |layer: &serde_json::Value| {
+            layer["dpb_size"] == layer["needed_dpb_size"] && layer["reorder"] == layer["needed_reorder"]
         };
-        assert!(whole.sub_layers.iter().all(is_tight), "{}\n{whole}", case.toml);
+        assert!(
+            serde_json::json!(whole)["sub_layers"].as_array().unwrap().iter().all(is_tight),
+            "{}\n{whole}",
+            case.toml
+        );
         for part in sub_streams(&stream).iter().chain(switched_streams(&stream).iter().step_by(16)) {
             assert_verifies(part, None, &case.toml);
         }

@@ -68,7 +68,7 @@ fn a_gop_that_x265_cannot_follow_is_refused_with_the_reason_and_the_nearest() {
         (config("ra32"), "out of x265's coding order"),
     ] {
         let error = export(&toml).unwrap_err();
-        assert_has(&error.to_string(), &["x265 cannot follow", why, "nearest_for_x265"]);
+        assert_has(&error.to_string(), &["x265 cannot follow", why, "--nearest-x265"]);
         assert_eq!(error.kind(), ErrorKind::Unsupported);
         for version in [X265Version::V3_5, X265Version::V4] {
             let nearest = planned(&input(&toml).nearest_for_x265(version).unwrap()).unwrap();
@@ -121,7 +121,7 @@ fn verify_compares_slice_types_and_lists() {
 
 /// Recovers the GOP of `stream`, which must then pass `verify` with it.
 fn assert_is_recovered(stream: &[u8], about: &str) {
-    let inspection = rpsopt::inspect_pictures(Source::reader("a.265", stream), &Default::default()).unwrap();
+    let inspection = rpsopt::inspect(Source::reader("a.265", stream), &listing()).unwrap();
     let toml = inspection.emit(Format::Toml).unwrap();
     assert_eq!(toml.warnings, [""; 0], "{about}");
     assert_verifies(stream, Some(&planned(&input(&text(&toml.bytes))).unwrap()), about);
@@ -182,10 +182,8 @@ impl Bench {
             None => self.x265(export.frames, &export.arguments),
         };
         assert_verifies(&stream, Some(&plan), &about);
-        let pictures =
-            rpsopt::inspect_pictures(Source::reader("a.265", &stream[..]), &Default::default()).unwrap().pictures;
-        let qps =
-            pictures.unwrap().into_iter().sorted_by_key(|picture| picture.frame).map(|picture| picture.qp.to_string());
+        let read = rpsopt::inspect(Source::reader("a.265", &stream[..]), &listing()).unwrap();
+        let qps = read.pictures().sorted_by_key(|picture| picture.frame).map(|picture| picture.qp.to_string());
         let wanted = text(&export.qpfile.bytes);
         assert_eq!(
             qps.collect_vec(),
@@ -265,7 +263,7 @@ fn fixed_qps_are_recovered_as_offsets_and_rate_control_is_not() {
     let recovered = |rate: &str| {
         let arguments = format!("--bframes 3 --b-adapt 0 --no-scenecut --keyint 30 {rate}");
         let stream = bench.x265(70, &arguments.split(' ').map(String::from).collect_vec());
-        let inspection = rpsopt::inspect_pictures(Source::reader("a.265", &stream[..]), &Default::default()).unwrap();
+        let inspection = rpsopt::inspect(Source::reader("a.265", &stream[..]), &listing()).unwrap();
         text(&inspection.emit(Format::Toml).unwrap().bytes)
     };
     // By default, x265 codes I pictures 3 steps below P pictures, and B pictures 1 or 2 steps above.

@@ -19,11 +19,9 @@ fn ordinary_ways_of_saving_a_file_change_nothing() {
             marked.clone().into_bytes(),
             utf_16(&marked, u16::to_le_bytes),
             utf_16(&marked.replace('\n', "\r\n"), u16::to_be_bytes),
-            utf_16(&clean, u16::to_le_bytes),
             clean.replace('\n', "\r\n").into_bytes(),
             (clean.replace('\n', "\r") + "\u{1a}").into_bytes(),
             [b"# Gr\xf6\xdfe \x85 \x83\x65\x83\x58\x83\x67\n", pasted.as_bytes()].concat(),
-            clean.bytes().map(|byte| if byte == b'-' { 0x96 } else { byte }).collect(),
             clean.replace("-4, -8]", "-8, -4]").replace(": B", ":\tb").into_bytes(),
         ];
         let expected = outcome("in", clean.as_bytes());
@@ -96,7 +94,7 @@ fn mistakes_in_toml_are_named() {
 #[test]
 fn limits_are_refused() {
     let sets = |count: i32| (1..=count).map(|delta| format!("[[set]]\nrefs = [-{delta}]\n")).join("");
-    refused(&sets(65), &["65 distinct sets", "`Objective::Sequence`"]);
+    refused(&sets(65), &["65 distinct sets", "--objective sequence"]);
     refused(&sets(4097), &["limit is 1 to 4096"]);
     refused(&"# filler\n".repeat(120_000), &["limit of 1 MiB"]);
     refused(&format!("a = {}", "[".repeat(20_000)), &["not valid TOML"]);

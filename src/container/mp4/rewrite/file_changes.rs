@@ -8,10 +8,7 @@ use crate::{
         mp4::{boxes::Atom, movie::MovieTrack, reader::TrackReader},
         window::{Window, big_endian},
     },
-    support::{
-        audience::term,
-        error::{Error, Result},
-    },
+    support::error::{Error, Result},
 };
 
 use super::{
@@ -104,10 +101,8 @@ impl<'a> FileChanges<'a> {
         if let Some(damage) = edits.units.damage().chain(edits.units.samples.damage()).next() {
             return Err(refusal(format!("not all of the track can be read: {damage}")));
         } else if sample.is_none() {
-            let cure =
-                term("give those segments too, with --out-dir", "give those segments too, to `rewrite_together`");
             return Err(refusal(format!(
-                "the track has no samples, and its media segments need its parameter sets; {cure}"
+                "the track has no samples, and its media segments need its parameter sets; give those segments too, with --out-dir"
             )));
         }
         self.splices.extend(listed.into_values());

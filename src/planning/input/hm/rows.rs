@@ -10,7 +10,6 @@ use crate::{
     },
     planning::gop::{Row, Structure},
     support::{
-        audience::term,
         error::Diagnostic,
         text::{excerpt, foreign_character},
     },
@@ -226,19 +225,19 @@ impl FrameRow {
     /// Warnings about places where HM reads the row differently than its author may expect. `set` is the row's set, and
     /// `previous` is the set of the row before.
     pub fn doubts(&self, set: &Rps, previous: Option<&Rps>) -> Vec<String> {
-        let (mut doubts, export) = (Vec::new(), term("--format hm", "`Format::Hm`"));
+        let mut doubts = Vec::new();
         if self.surplus > 0 {
             doubts.push(format!("{}; they are ignored, as in HM", self.surplus()));
         }
         if self.predicted_set(previous).is_some_and(|predicted| predicted.as_ref() != Some(set)) {
             doubts.push(format!(
-                "deltaRPS and the reference idcs do not give the row's references {set}. rpsopt follows the references, HM the idcs; {export} writes idcs that agree"
+                "deltaRPS and the reference idcs do not give the row's references {set}. rpsopt follows the references, HM the idcs; --format hm writes idcs that agree"
             ));
         }
         let sorted = set.entries().iter().map(|entry| entry.delta);
         if !sorted.clone().eq(self.row.refs.iter().copied()) {
             doubts.push(format!(
-                "the references are unsorted, and from such a row HM can write an invalid SPS. Give them in the order {}, as {export} does",
+                "the references are unsorted, and from such a row HM can write an invalid SPS. Give them in the order {}, as --format hm does",
                 sorted.format(" ")
             ));
         }

@@ -11,7 +11,7 @@ use crate::{
             values::{ChromaFormat, FrameRate, greatest_common_divisor},
         },
     },
-    support::{audience::term, error::ErrorKind, limits},
+    support::{error::ErrorKind, limits},
 };
 
 use super::options::HmOptions;
@@ -63,11 +63,7 @@ pub fn video(options: &mut HmOptions<'_>, subsample_ratio: u64) -> VideoKeys {
     let chroma_format = ChromaFormat::with_digits(&digits.unwrap_or(420).to_string());
     let (written_depth, written_format) = (depth.clamp(8, 12), chroma_format.unwrap_or_default());
     if written_depth != depth || chroma_format.is_none() {
-        options.warnings.push(format!(
-            "the parameter sets will be {} in {written_depth} bits, unlike this configuration; {} to keep its format",
-            written_format.name(),
-            term("pass --template", "plan under a `Template`")
-        ));
+        options.warnings.push(format!("the parameter sets will be {} in {written_depth} bits, unlike this configuration; pass --template to keep its format", written_format.name()));
     }
     keys.bit_depth.set(written_depth as i64);
     keys.chroma_format.set(written_format);

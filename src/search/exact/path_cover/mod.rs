@@ -10,12 +10,15 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 
-use crate::search::{
-    algorithms::{
-        best_first::{BestFirst, Expansion, Prover, Tree},
-        min_cut::FlowNetwork,
+use crate::{
+    search::{
+        algorithms::{
+            best_first::{BestFirst, Expansion, Prover, Tree},
+            min_cut::FlowNetwork,
+        },
+        model::{Cost, Layout, Problem, Solution},
     },
-    model::{Cost, Layout, Problem, Solution},
+    support::sort::Ordered,
 };
 use simplex::{SavingArc, Simplex};
 
@@ -98,7 +101,7 @@ impl Tree for PathCover {
         let (mut expansion, mut chosen) = (Expansion::default(), None::<(f64, Vec<Relaxed>)>);
         let percent_from_half = |value: f64| ((value - 0.5).abs() * 100.0) as u32;
         let rank = |&(column, value): &(usize, f64)| (!lp.is_slack(column), percent_from_half(value));
-        for (column, _) in lp.fractional().sorted_by_key(rank).take(SPLITS) {
+        for (column, _) in lp.fractional().ordered_by_key(rank).take(SPLITS) {
             let parts = lp.split(column).into_iter().filter_map(|part| self.tighten(part, &mut best, &mut expansion));
             let parts = parts.collect_vec();
             let is_decisive = parts.len() < 2;
@@ -161,7 +164,7 @@ impl PathCover {
         let mut other_end = (0..self.count).collect_vec();
         let (mut entered, mut left, mut cover) = (0u64, 0u64, Vec::new());
         for _ in 0..2 {
-            ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+            ranked = ranked.ordered_by(|a, b| b.1.total_cmp(&a.1)).collect();
             for arc in ranked.iter().map(|&(arc, _)| self.arcs[arc]) {
                 let free = (entered >> arc.to | left >> arc.from) & 1 == 0 && other_end[arc.from] != arc.to;
                 if free && cover.len() + self.runs < self.count {
@@ -182,7 +185,7 @@ impl PathCover {
         let mut next = vec![None; self.count];
         cover.iter().for_each(|arc| next[arc.from] = Some(arc.to));
         let starts = (0..self.count).filter(|&set| !next.contains(&Some(set)));
-        let starts = starts.sorted_by_key(|&set| Some(set) == self.never_first);
+        let starts = starts.ordered_by_key(|&set| Some(set) == self.never_first);
         let order = starts.flat_map(|start| std::iter::successors(Some(start), |&set| next[set]));
         let cost = -cover.iter().map(|arc| Cost::from(arc.saving)).sum::<Cost>();
         Solution { layout: Layout::all_full(order.map(|set| set as u16).collect()), cost }

@@ -138,7 +138,7 @@ fn a_stored_file_with_a_late_fault_is_copied_or_refused_as_without_a_plan() {
         let (stream, mut output) = (join([&units[..20], &[unit], &units[20..]].concat()), Vec::new());
         std::fs::write(&path, &stream).unwrap();
         for destination in [Destination::Path(&path), Destination::Writer(&mut output), Destination::DryRun] {
-            let done = rewrite_with(Source::path(&path), destination, &quick(), &how);
+            let done = rewrite(Source::path(&path), destination, &quick(), &how);
             let done =
                 done.map(|report| report.unchanged.is_some() && report.joining.is_some()).map_err(|error| error.kind());
             assert_eq!(done, if is_refused { Err(ErrorKind::InvalidStream) } else { Ok(true) });
@@ -169,7 +169,7 @@ fn a_file_on_any_number_of_threads_gives_what_a_pipe_gives() {
         for threads in 1..=3 {
             let on_threads = || {
                 let mut output = Vec::new();
-                let report = rewrite_with(Source::path(&path), Destination::Writer(&mut output), &quick(), &how);
+                let report = rewrite(Source::path(&path), Destination::Writer(&mut output), &quick(), &how);
                 (output, report.unwrap().to_json())
             };
             let (output, report) =

@@ -22,7 +22,7 @@ use crate::{
             nal::{self, NalHeader},
         },
     },
-    stream::inspect::{Inspection, inspect, inspect_pictures},
+    stream::inspect::{Inspection, inspect},
 };
 
 use super::*;
@@ -36,7 +36,7 @@ fn quick() -> Options {
 
 fn run(stream: &[u8], how: &RewriteOptions, options: &Options) -> (Vec<u8>, Rewrite) {
     let mut output = Vec::new();
-    let report = rewrite_with(Source::reader("test", stream), Destination::Writer(&mut output), options, how).unwrap();
+    let report = rewrite(Source::reader("test", stream), Destination::Writer(&mut output), options, how).unwrap();
     (output, report)
 }
 
@@ -69,7 +69,7 @@ fn inline_sets(stream: &[u8]) -> Vec<u8> {
 }
 
 fn inspected(stream: &[u8]) -> Inspection {
-    inspect(Source::reader("test", stream), &Progress::default()).unwrap()
+    inspect(Source::reader("test", stream), &Default::default()).unwrap()
 }
 
 fn verified(old: &[u8], new: &[u8], scope: Scope) -> Result<()> {

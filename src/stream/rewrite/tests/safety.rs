@@ -49,9 +49,12 @@ fn a_padded_picture_keeps_its_size() {
         units[unit].extend(nal::CABAC_ZERO_WORD.repeat(2));
     }
     let sizes = |stream: &[u8]| {
-        let pictures =
-            inspect_pictures(Source::reader("test", stream), &Progress::default()).unwrap().pictures.unwrap();
-        pictures[7..11].iter().map(|picture| picture.bytes).collect_vec()
+        let pictures = inspect(
+            Source::reader("test", stream),
+            &crate::InspectOptions { list_pictures: true, ..Default::default() },
+        )
+        .unwrap();
+        pictures.pictures().skip(7).take(4).map(|picture| picture.bytes).collect_vec()
     };
     let stream = join(&units);
     for (output, report) in [rewritten_in(&stream, Scope::Defaults), planned(&stream, &stream, Scope::Defaults)] {
@@ -109,7 +112,9 @@ fn a_capture_is_rewritten_only_if_its_stray_slices_can_be_copied() {
     assert!(reason.is_empty() && split(&output)[1].ends_with(&[0x11]) && warning.contains("after its trailing bits"));
 
     let damaged = [stream.clone(), join([&units[9][..3]]), stream.clone()].concat();
-    let error = rewrite(Source::reader("test", &damaged[..]), Destination::DryRun, &Options::default()).unwrap_err();
+    let error =
+        rewrite(Source::reader("test", &damaged[..]), Destination::DryRun, &Options::default(), &Default::default())
+            .unwrap_err();
     assert_eq!(
         (error.kind(), inspected(&damaged).damaged_units, inspected(&damaged).slices),
         (ErrorKind::InvalidStream, 1, 120)

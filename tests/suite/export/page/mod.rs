@@ -12,7 +12,7 @@ use browser::Browser;
 const HOSTILE: &str = "<img src=x onerror=document.title='run'><!--<script>{0}&amp;.265";
 
 fn page_of(source: Source<'_>) -> String {
-    let inspection = rpsopt::inspect_packed(source, &Default::default()).unwrap();
+    let inspection = rpsopt::inspect(source, &listing()).unwrap();
     text(&inspection.emit(Format::Html).unwrap().bytes)
 }
 

@@ -5,8 +5,7 @@ use std::collections::BTreeMap;
 use itertools::Itertools;
 use proptest::{prelude::RngExt, test_runner::TestRng};
 use rpsopt::{
-    BitString, Dialect, ErrorKind, Format, FrameRequest, Plan, PlannedPicture, Prediction, Progress, Sequencer,
-    SliceType, Source,
+    BitString, Dialect, ErrorKind, Format, FrameRequest, Plan, PlannedPicture, Prediction, Sequencer, SliceType, Source,
 };
 
 use crate::common::{judges::*, plans::*, random, *};
@@ -128,8 +127,8 @@ fn streams_of_random_events_pass_verify_and_recover_from_what_they_name() {
     for (case, encoder) in runs(2, Prediction::None).take(150) {
         let stream = encoder.stream(&data);
         assert_verifies(&stream, None, &case.toml);
-        let read = rpsopt::inspect_pictures(Source::reader("stream", &stream[..]), &Progress::default()).unwrap();
-        for (ours, theirs) in encoder.pictures.iter().zip_eq(read.pictures.iter().flatten()) {
+        let read = rpsopt::inspect(Source::reader("stream", &stream[..]), &listing()).unwrap();
+        for (ours, theirs) in encoder.pictures.iter().zip_eq(read.pictures()) {
             let lists = ours.lists.each_ref().map(|list| list.iter().map(|held| i64::from(held.poc)).collect_vec());
             assert_eq!((i64::from(ours.poc), &lists), (theirs.poc, &theirs.lists), "{}", case.toml);
         }

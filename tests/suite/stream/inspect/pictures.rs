@@ -32,12 +32,9 @@ fn csv_has_a_row_for_each_picture_with_the_values_of_the_json_report() {
 }
 
 #[test]
-fn the_packed_list_has_the_pictures_that_the_plain_list_has() {
+fn the_list_has_each_pictures_frame_and_dpb_fullness() {
     let stream = probe("structure = 'hierarchical', size = 8", "frames = 300, intra_period = 32");
-    let source = || Source::reader("test", &stream[..]);
-    let packed = rpsopt::inspect_packed(source(), &Default::default()).unwrap();
-    let plain = rpsopt::inspect_pictures(source(), &Default::default()).unwrap().pictures.unwrap();
-    assert!(packed.pictures.is_none() && packed.listed_pictures().eq(plain.iter().cloned()));
+    let plain = Vec::from_iter(rpsopt::inspect(Source::reader("test", &stream[..]), &listing()).unwrap().pictures());
     assert!(
         plain.iter().all(|picture| picture.frame as i64 == picture.poc && picture.dpb_fullness > picture.refs.len())
     );

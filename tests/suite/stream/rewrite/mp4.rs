@@ -167,7 +167,8 @@ fn offsets_past_4_gib_follow() {
     let ([before, after], mut file) = (mp4::mux_around_hole(&stream, &layout), File::create(&input).unwrap());
     file.write_all(&before).unwrap();
     file.seek_relative(layout.hole as i64).and_then(|()| file.write_all(&after)).unwrap();
-    let report = rpsopt::rewrite(Source::path(&input), Destination::Path(&output), &quick()).unwrap();
+    let report =
+        rpsopt::rewrite(Source::path(&input), Destination::Path(&output), &quick(), &Default::default()).unwrap();
 
     let (mut file, mut moov) = (File::open(&output).unwrap(), Vec::new());
     file.seek(SeekFrom::End(-2000)).and_then(|_| file.read_to_end(&mut moov)).unwrap();

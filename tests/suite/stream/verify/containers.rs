@@ -12,8 +12,8 @@ use crate::common::{
 
 /// The offset of each picture's first slice.
 fn offsets(file: &[u8]) -> Vec<usize> {
-    let pictures = rpsopt::inspect_pictures(Source::reader("in", file), &Default::default()).unwrap().pictures;
-    pictures.unwrap().iter().map(|picture| picture.offset as usize).collect()
+    let read = rpsopt::inspect(Source::reader("in", file), &listing()).unwrap();
+    read.pictures().map(|picture| picture.offset as usize).collect()
 }
 
 #[test]

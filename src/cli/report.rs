@@ -8,48 +8,33 @@ use std::{
 };
 
 use clap::ValueEnum;
-use indexmap::IndexMap;
-use rpsopt::{Format, Output, X265Export};
 use serde::Serialize;
-use serde_json::{Map, Value, json, value::RawValue};
+use serde_json::{Map, Value, json};
 
 use super::{
     Failure, Result,
     files::{is_stdout, protect},
-    print,
-    terminal::{Stdout, StreamOut, tell, warn},
+    terminal::{Stdout, StreamOut, warn},
 };
+use crate::{Format, Output, X265Export, report::write_json, support::output_file};
 
-/// What a command prints about its work.
+/// What a command adds to the report of its result: the files that it wrote, and their warnings.
 pub struct Report {
-    text: String,
-    json: Option<String>,
-    /// The warnings and keys that the command adds to the library's JSON report.
+    is_json: bool,
     warnings: Vec<String>,
+    /// The lines that follow the text report.
+    text: String,
+    /// The keys that follow those of the JSON report.
     added: Map<String, Value>,
     /// Standard output carries the result, so the report goes to standard error.
     pub stdout_is_taken: bool,
 }
 
 impl Report {
-    pub fn new(text: &impl Display, json: Option<String>) -> Self {
-        let text = if json.is_some() { String::new() } else { text.to_string() };
-        Self { text, json, warnings: Vec::new(), added: Map::new(), stdout_is_taken: false }
-    }
-
-    /// The library's JSON report with the command's additions. The library's values are copied as text, since a
-    /// schedule can be huge.
-    fn merged(&self, json: &str) -> serde_json::Result<String> {
-        let mut report: IndexMap<&str, &RawValue> = serde_json::from_str(json)?;
-        let mut warnings: Vec<String> =
-            report.get("warnings").map_or(Ok(Vec::new()), |all| serde_json::from_str(all.get()))?;
-        warnings.extend_from_slice(&self.warnings);
-        let nested = |value: &Value| RawValue::from_string(format!("{value:#}").replace('\n', "\n  "));
-        let (warnings, added) = (nested(&json!(warnings))?, self.added.values().map(nested));
-        let added: Vec<_> = added.collect::<serde_json::Result<_>>()?;
-        report.insert("warnings", &warnings);
-        report.extend(self.added.keys().map(String::as_str).zip(added.iter().map(|value| &**value)));
-        serde_json::to_string_pretty(&report)
+    /// Starts a report, and prints the result's `warnings`.
+    pub fn new(is_json: bool, warnings: &[String]) -> Self {
+        warn(warnings);
+        Self { is_json, warnings: warnings.to_vec(), text: String::new(), added: Map::new(), stdout_is_taken: false }
     }
 
     pub fn warn(&mut self, warnings: &[String]) {
@@ -85,7 +70,7 @@ impl Report {
         if is_stdout(path) {
             return self.export_to_stdout(format, path, |out| Ok(out.write_all(&output.bytes).map(|()| bytes)?));
         }
-        self.warn(&output.replace(path)?);
+        self.warn(&output_file::save(path, &output.bytes)?);
         self.wrote(path, &format.to_string(), bytes);
         Ok(())
     }
@@ -108,11 +93,11 @@ impl Report {
     }
 
     /// As [`Report::export`] for a stream's CSV, which may be too large to hold in memory.
-    pub fn export_csv(&mut self, inspection: &rpsopt::Inspection, path: &Path) -> Result<()> {
+    pub fn export_csv(&mut self, inspection: &crate::Inspection, path: &Path) -> Result<()> {
         if is_stdout(path) {
             return self.export_to_stdout(Format::Csv, path, |out| Ok(inspection.write_csv(out)?));
         }
-        let (bytes, warnings) = inspection.save_csv(path)?;
+        let (bytes, warnings) = output_file::save_with(path, |file| inspection.write_csv(file))?;
         self.warn(&warnings);
         self.wrote(path, &Format::Csv.to_string(), bytes);
         Ok(())
@@ -122,39 +107,20 @@ impl Report {
     pub fn export_x265(&mut self, export: &X265Export, path: Option<&Path>) -> Result<()> {
         self.export(&export.qpfile, Format::X265, path)?;
         self.text += &export.to_string();
-        self.added.extend(serde_json::from_str::<Map<_, _>>(&export.to_json()).map_err(io::Error::from)?);
+        self.added.extend(export.json_keys());
         Ok(())
     }
 
-    pub fn print(self) -> Result {
-        let json = self.json.as_deref().map(|json| self.merged(json).unwrap_or_else(|_| json.into()));
-        let report = json.map_or(self.text, |json| json + "\n");
-        if self.stdout_is_taken {
-            tell(report);
-            return print(&[]);
-        }
-        print(report.as_bytes())
-    }
-
-    /// Prints the report, and then `more` as it is formatted, because `more` may be too long to hold in memory.
-    pub fn print_with(self, more: &(impl Display + Serialize)) -> Result {
-        #[derive(Serialize)]
-        struct Both<'a, T> {
-            #[serde(flatten)]
-            report: Value,
-            #[serde(flatten)]
-            more: &'a T,
-        }
-        let destination: Box<dyn Write> = if self.stdout_is_taken { Box::new(io::stderr()) } else { Box::new(Stdout) };
-        let mut out = BufWriter::new(destination);
-        match &self.json {
-            None => write!(out, "{}{more}", self.text)?,
-            Some(json) => {
-                let report = self.merged(json).and_then(|json| serde_json::from_str(&json));
-                let written = report.and_then(|report| serde_json::to_writer_pretty(&mut out, &Both { report, more }));
-                written.map_err(io::Error::from)?;
-                writeln!(out)?;
-            }
+    /// Prints `text`, or the JSON report with `keys`. Both are written as they are formatted, because they may be too long
+    /// to hold in memory.
+    pub fn print<T: Serialize>(self, text: &dyn Display, keys: impl FnOnce() -> T) -> Result {
+        let out: &mut dyn Write = if self.stdout_is_taken { &mut io::stderr() } else { &mut Stdout };
+        let mut out = BufWriter::new(out);
+        if self.is_json {
+            write_json(&mut out, &keys(), &self.warnings, &self.added)?;
+            writeln!(out)?;
+        } else {
+            write!(out, "{text}{}", self.text)?;
         }
         out.flush()?;
         Ok(ExitCode::SUCCESS)

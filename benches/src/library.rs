@@ -1,15 +1,13 @@
-//! `cargo bench`: the searches, and the passes over a stream.
-#![allow(missing_docs)]
+//! `cargo bench -p rpsopt-benches`: the searches, and the passes over a stream.
 
-use clap::ValueEnum;
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use itertools::Itertools;
-use rpsopt::{Destination, Dialect, Input, Objective, Options, Progress, Resignaller, Scope, Source, VerifyOptions};
+use rpsopt::{Destination, Dialect, Input, Objective, Options, Resignaller, Scope, Source, VerifyOptions};
 
-const STREAM: &[u8] = include_bytes!("../tests/fixtures/weights-wavefronts.265");
+const STREAM: &[u8] = include_bytes!("../../tests/fixtures/weights-wavefronts.265");
 
 fn config(name: &str) -> Input {
-    Input::load(format!("{}/configs/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap()
+    Input::load(format!("{}/../configs/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
 
 fn searches(criterion: &mut Criterion) {
@@ -20,7 +18,7 @@ fn searches(criterion: &mut Criterion) {
         change(&mut options);
         group.bench_function(name, |bencher| bencher.iter(|| rpsopt::optimize(input, &options).unwrap().rps_bits()));
     };
-    for &dialect in Dialect::value_variants() {
+    for dialect in [Dialect::F493, Dialect::G198, Dialect::Hevc] {
         let change = |options: &mut Options| (options.dialect, options.objective) = (dialect, Some(Objective::Table));
         bench(&format!("table/g198-ra/{dialect}"), &config("g198-ra"), &change);
     }
@@ -38,13 +36,14 @@ fn streams(criterion: &mut Criterion) {
     group.sample_size(10).throughput(Throughput::Bytes(stream.len() as u64));
     let (source, mut options) = (|| Source::reader("stream", &stream[..]), Options::default());
     options.effort = 0;
-    group
-        .bench_function("inspect", |bencher| bencher.iter(|| rpsopt::inspect(source(), &Progress::default()).unwrap()));
+    group.bench_function("inspect", |bencher| bencher.iter(|| rpsopt::inspect(source(), &Default::default()).unwrap()));
     group.bench_function("verify", |bencher| {
         bencher.iter(|| rpsopt::verify(source(), &VerifyOptions::default()).unwrap())
     });
     group.bench_function("rewrite", |bencher| {
-        bencher.iter(|| rpsopt::rewrite(source(), Destination::Writer(&mut std::io::sink()), &options).unwrap());
+        bencher.iter(|| {
+            rpsopt::rewrite(source(), Destination::Writer(&mut std::io::sink()), &options, &Default::default()).unwrap()
+        });
     });
 }
 
@@ -53,11 +52,11 @@ fn resignaller(criterion: &mut Criterion) {
     let plan = rpsopt::optimize(&Input::read("sample", STREAM).unwrap(), &Options::default()).unwrap();
     let starts = memchr::memmem::find_iter(STREAM, &[0, 0, 1]).chain([STREAM.len()]);
     let units = starts.tuple_windows().map(|(start, end)| &STREAM[start..end]).collect_vec();
-    let slices = rpsopt::inspect(Source::reader("stream", STREAM), &Progress::default()).unwrap().slices;
+    let slices = rpsopt::inspect(Source::reader("stream", STREAM), &Default::default()).unwrap().slices;
     let mut group = criterion.benchmark_group("resignaller");
     group.throughput(Throughput::Elements(slices));
-    for scope in Scope::value_variants() {
-        let mut resignaller = Resignaller::new(&plan, *scope).unwrap();
+    for scope in [Scope::References, Scope::Defaults, Scope::All] {
+        let mut resignaller = Resignaller::new(&plan, scope).unwrap();
         let mut push = |unit: &&[u8]| resignaller.push(unit).unwrap().count();
         group.bench_function(format!("{scope:?}"), |bencher| {
             bencher.iter(|| units.iter().map(&mut push).sum::<usize>())

@@ -27,7 +27,7 @@ use crate::{
     support::limits,
 };
 
-use super::verify::{
+use super::{
     findings::{At, Damage, Findings},
     layer::LayerChecker,
 };

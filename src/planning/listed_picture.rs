@@ -1,12 +1,23 @@
-//! One picture of a stream, with its references and its bits.
+//! One picture with its references and its bits, as the pages and tables list it. It is a stream's or a plan's.
 
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use crate::hevc::{
-    dpb::Reference,
-    rps::Rps,
-    syntax::{SliceType, nal::NalHeader},
+use super::{
+    plan::Plan,
+    sequencer::{ReferencePicture, Sequencer},
 };
+use crate::{
+    hevc::{
+        dpb::{Meter, MeteredPicture, Reference},
+        rps::Rps,
+        syntax::{SliceType, nal::NalHeader},
+    },
+    support::error::Result,
+};
+
+/// How many pictures pass between updates of the latest pictures' DPB fullness. The meter remembers twice as many.
+pub const FULLNESS_STEP: u64 = 128;
 
 /// How a short-term set is signalled: its index in the SPS's table (`None` if it is inline), and its RIdx and DeltaRps
 /// (`None` if it is explicit).
@@ -103,7 +114,7 @@ pub enum EntryKind {
 }
 
 impl SetEntry {
-    pub(super) fn new(Reference { poc, used, is_long_term, .. }: Reference, picture: Option<usize>) -> Self {
+    pub(crate) fn new(Reference { poc, used, is_long_term, .. }: Reference, picture: Option<usize>) -> Self {
         let kind = if is_long_term { EntryKind::LongTerm } else { EntryKind::ShortTerm };
         Self { poc, used, kind, picture, is_listed: false }
     }
@@ -111,7 +122,7 @@ impl SetEntry {
 
 impl StreamPicture {
     /// Fills the public lists of references from `self.detail`.
-    pub(super) fn with_references(mut self) -> Self {
+    pub(crate) fn with_references(mut self) -> Self {
         let entries = &self.detail.entries;
         for entry in entries {
             match entry.kind {
@@ -147,4 +158,63 @@ impl StreamPicture {
         };
         self.detail.lists[list].iter().map(name).collect::<Vec<_>>().join(" ")
     }
+}
+
+/// The first `most` pictures of a plan that has a GOP, as a stream with `slices` slices in each picture would have
+/// them.
+pub fn planned_pictures(plan: &Plan, slices: u64, most: usize) -> Result<Vec<StreamPicture>> {
+    let mut sequencer = Sequencer::planned(plan)?;
+    let (mut pictures, mut meter, mut sequence) = (Vec::new(), Meter::default(), 0);
+    let update_fullness = |pictures: &mut [StreamPicture], meter: &Meter| {
+        for (picture, fullness) in pictures.iter_mut().rev().zip(meter.recent_fullness()) {
+            picture.dpb_fullness = fullness;
+        }
+    };
+    let sets: FxHashMap<_, _> =
+        plan.sets().iter().map(|set| (&set.rps, (set.index, set.source.zip(set.delta_rps)))).collect();
+    let mut index_in_slot = [0; 1 << u8::BITS];
+    for index in 0..most {
+        let Some(planned) = sequencer.next_picture()? else { break };
+        let entry = |held: &ReferencePicture| {
+            let reference =
+                Reference { poc: held.poc.into(), used: held.used, is_long_term: held.is_long_term, slot: None };
+            let is_listed = planned.lists.iter().flatten().any(|listed| listed.slot == held.slot);
+            SetEntry { is_listed, ..SetEntry::new(reference, Some(index_in_slot[usize::from(held.slot)])) }
+        };
+        let entry_index =
+            |listed: &ReferencePicture| planned.references.iter().position(|held| held.slot == listed.slot);
+        if planned.is_idr() {
+            meter.restart();
+            sequence += 1;
+        }
+        let picture = StreamPicture {
+            frame: planned.frame,
+            poc: planned.poc.into(),
+            nal_unit_type: planned.nal_unit_type,
+            temporal_id: planned.temporal_id,
+            rps_bits: (slices as usize * planned.rps_bits.len()) as u32,
+            long_term_bits: (slices as usize * planned.long_term_bits.len()) as u32,
+            slice_type: planned.slice_type,
+            detail: PictureDetail {
+                number: index as u64,
+                sequence,
+                slices,
+                declared_dpb_size: plan.headers.sps.ordering.highest().dpb_size(),
+                signalling: sets.get(&planned.rps).copied().filter(|_| !planned.is_idr()),
+                entries: planned.references.iter().map(entry).collect(),
+                lists: planned.lists.each_ref().map(|list| list.iter().map(entry_index).collect()),
+                ..PictureDetail::default()
+            },
+            ..StreamPicture::default()
+        };
+        index_in_slot[usize::from(planned.slot)] = index;
+        let held = planned.references.iter().map(|held| Some((held.poc.into(), held.temporal_id)));
+        meter.add_picture(&MeteredPicture::new(planned.poc.into(), planned.temporal_id, held));
+        pictures.push(picture.with_references());
+        if (index as u64).is_multiple_of(FULLNESS_STEP) {
+            update_fullness(&mut pictures, &meter);
+        }
+    }
+    update_fullness(&mut pictures, &meter);
+    Ok(pictures)
 }

@@ -55,13 +55,13 @@ fn kinds(findings: &[Finding]) -> Vec<(FindingKind, u8)> {
 }
 
 fn inspected(stream: &[u8]) -> Inspection {
-    crate::inspect_packed(Source::reader("test", stream), &Default::default()).unwrap()
+    crate::inspect(Source::reader("test", stream), &crate::InspectOptions { list_pictures: true, ..Default::default() })
+        .unwrap()
 }
 
 /// The two lists of the picture of `layer_id` with `poc`, as text.
 fn lists(stream: &[u8], layer_id: u8, poc: i64) -> [String; 2] {
-    let picture =
-        inspected(stream).listed_pictures().find(|picture| (picture.layer_id, picture.poc) == (layer_id, poc));
+    let picture = inspected(stream).pictures().find(|picture| (picture.layer_id, picture.poc) == (layer_id, poc));
     [0, 1].map(|list| picture.as_ref().unwrap().list_text(list))
 }
 
@@ -83,7 +83,7 @@ fn sound_layers_pass_and_are_described() {
             let counts =
                 inspection.layers.iter().map(|layer| (layer.coded_pictures, layer.slice_rps_bits, layer.width));
             assert_eq!(counts.dedup().collect_vec(), [(17, inspection.slice_rps_bits, Some(64))]);
-            let frames = inspection.listed_pictures().map(|picture| picture.frame).dedup_with_count();
+            let frames = inspection.pictures().map(|picture| picture.frame).dedup_with_count();
             assert!(frames.map(|(count, _)| count).eq([inspection.layers.len(); 17]));
         }
     }
@@ -122,7 +122,7 @@ fn a_slice_picks_among_its_reference_layers_by_index() {
 #[test]
 fn sub_layers_that_the_vps_excludes_have_no_inter_layer_references() {
     let stream = LayerStack { max_tid_il_ref_pics_plus1: 2, ..LayerStack::STEREO }.over(&base("cra"));
-    let upper = inspected(&stream).listed_pictures().filter(|picture| picture.layer_id == 1).collect_vec();
+    let upper = inspected(&stream).pictures().filter(|picture| picture.layer_id == 1).collect_vec();
     assert!(upper.iter().all(|picture| picture.inter_layer_refs.is_empty() == (picture.temporal_id >= 2)));
     // Such an upper picture does not need its base picture.
     assert_eq!(
@@ -170,7 +170,7 @@ fn no_lost_picture_of_an_upper_layer_passes_in_silence() {
 #[test]
 fn a_layer_that_has_lost_its_idr_picture_fails_up_to_its_next_one() {
     let stream = LayerStack { dimension: 2, ..LayerStack::STEREO }.over(&base("idr"));
-    let upper = inspected(&stream).listed_pictures().filter(|picture| picture.layer_id == 1).collect_vec();
+    let upper = inspected(&stream).pictures().filter(|picture| picture.layer_id == 1).collect_vec();
     let idrs = upper.iter().positions(|picture| picture.header().is_idr()).collect_vec();
     assert_eq!(idrs.len(), 3);
     for (lost, next) in idrs.into_iter().tuple_windows() {
@@ -196,7 +196,7 @@ fn a_view_that_is_missing_in_whole_or_in_part_gets_a_note_with_the_place() {
 #[test]
 fn the_pictures_after_a_lost_idr_picture_are_damaged_and_keep_their_frames() {
     let stream = LayerStack::ALPHA.over(&base("idr"));
-    let upper = |stream: &[u8]| inspected(stream).listed_pictures().filter(|it| it.layer_id == 1).collect_vec();
+    let upper = |stream: &[u8]| inspected(stream).pictures().filter(|it| it.layer_id == 1).collect_vec();
     let second_idr = upper(&stream).iter().positions(|picture| picture.header().is_idr()).nth(1).unwrap();
     for lost in [0, second_idr] {
         let next = &upper(&without(&stream, |layer, number| (layer, number) == (1, lost)))[lost].detail;

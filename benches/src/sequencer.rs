@@ -1,6 +1,5 @@
-//! `cargo bench --bench sequencer`: the time from sending a frame to having its picture, in steady state,
+//! `cargo bench -p rpsopt-benches --bench sequencer`: the time from sending a frame to having its picture, in steady state,
 //! without and with a whole slice header. The targets are 1 and 2 microseconds.
-#![allow(missing_docs)]
 
 use std::hint::black_box;
 
@@ -10,7 +9,7 @@ use rpsopt::{EmulationPrevention, FrameRequest, Input, Options, SliceParameters}
 fn sequencer(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("sequencer");
     for name in ["ra16", "ra32", "low-delay-b", "segments", "L1T3", "camera", "call"] {
-        let input = Input::load(format!("{}/configs/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let input = Input::load(format!("{}/../configs/{name}.toml", env!("CARGO_MANIFEST_DIR"))).unwrap();
         let mut sequencer = rpsopt::optimize(&input, &Options::default()).unwrap().sequencer().unwrap();
         let mut writer = sequencer.slice_header_writer();
         for (suffix, writes_header) in [("", false), ("+header", true)] {

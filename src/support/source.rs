@@ -1,24 +1,17 @@
 //! Where an input comes from.
 
-use std::{
-    io::{self, Read},
-    path::Path,
-};
-
-use crate::support::{audience::term, error::Result};
-
-use super::{paste, playlist};
+use std::{io::Read, path::Path};
 
 /// Where an input comes from. Its format is recognized from its content, never from its name.
 pub struct Source<'a> {
     pub(crate) name: String,
-    pub(super) origin: SourceOrigin<'a>,
-    pub(super) track: Option<u64>,
+    pub(crate) origin: SourceOrigin<'a>,
+    pub(crate) track: Option<u64>,
     /// The inputs that continue this one.
-    pub(super) rest: Vec<Source<'a>>,
+    pub(crate) rest: Vec<Source<'a>>,
 }
 
-pub(super) enum SourceOrigin<'a> {
+pub(crate) enum SourceOrigin<'a> {
     Path(&'a Path),
     Reader(Box<dyn Read + 'a>),
 }
@@ -39,13 +32,6 @@ impl<'a> Source<'a> {
         Self { name: name.to_owned(), origin: SourceOrigin::Reader(Box::new(reader)), track: None, rest: Vec::new() }
     }
 
-    /// NAL units as people paste them: in hexadecimal, decimal or Base64, as a dump, or in an SDP description.
-    pub fn hex(text: &str) -> Result<Self> {
-        let name = term("--hex", "pasted text");
-        let stream = playlist::expect_none(text, None).and_then(|()| paste::parse(text));
-        Ok(Self::reader(name, io::Cursor::new(stream.map_err(|error| error.in_file(name))?)))
-    }
-
     /// Reads this track of a container, and not its first HEVC track: an MP4 file's track ID, a Matroska file's
     /// track number, or a transport stream's PID.
     #[must_use]
@@ -53,7 +39,7 @@ impl<'a> Source<'a> {
         Self { track: Some(track), ..self }
     }
 
-    /// Continues this input with `next`, so that [`verify`](crate::verify) and [`inspect`](crate::inspect) read them as
+    /// Continues this input with `next`, so that `verify` and `inspect` read them as
     /// one stream: an initialization segment and its media segments, the segments of a transport stream, or the parts
     /// of an Annex B stream. Each file is opened only when its turn comes. The first input's track applies to all.
     #[must_use]
