@@ -1,4 +1,4 @@
-//! Finds the cheapest coding of HEVC reference picture sets, proves how good it is, and writes the bits.
+//! For HEVC encoders: the cheapest reference picture sets, GOP design, a live rate control, and checks of streams.
 //!
 //! The main job has three steps: load an [`Input`], [`optimize`] it into a [`Plan`], and [`Plan::emit`] that.
 //!
@@ -18,7 +18,8 @@
 //! [`design()`] chooses the GOP itself for your video, and [`evaluate`] compares GOPs.
 //!
 //! An encoder describes its GOP with an [`InputBuilder`], and steps through the plan with a [`Sequencer`]. One that
-//! cannot be told its sets passes its NAL units through a [`Resignaller`].
+//! cannot be told its sets passes its NAL units through a [`Resignaller`]. A [`RateControl`] chooses the QPs of a live
+//! stream.
 //!
 //! [`compare`], [`inspect`], [`verify`], [`rewrite`] and [`check`] do what the commands of those names do. Each
 //! result prints as its text report and has `to_json`. The library itself never prints or exits. Long work reports to
@@ -40,7 +41,9 @@ mod export;
 #[doc(hidden)]
 pub mod fuzzing;
 mod hevc;
+mod luma;
 mod planning;
+mod rate;
 mod report;
 mod search;
 #[cfg(feature = "streams")]
@@ -58,7 +61,7 @@ pub use design::{
 };
 pub use export::{
     Format, Output,
-    x265::{X265Export, X265Options},
+    x265::{X265Export, X265Options, X265Rate},
 };
 pub use hevc::rps::{Dialect, Rps};
 pub use planning::{
@@ -76,12 +79,14 @@ pub use planning::{
         VuiElements,
     },
 };
+pub use rate::{Fit, Luma, RateControl, RateOptions, RatePicture};
 #[cfg(feature = "streams")]
 pub use stream::{
     Template,
-    inspect::{InspectOptions, Inspection, StreamPicture, inspect},
+    inspect::{InspectOptions, Inspection, StreamPicture},
+    ladder::{inspect, verify, verify_renditions},
     rewrite::{Destination, Resignaller, Rewrite, RewriteOptions, Scope, rewrite, rewrite_together},
-    verify::{Finding, FindingKind, Severity, Verification, VerifyOptions, verify},
+    verify::{Finding, FindingKind, RenditionSummary, Severity, Verification, VerifyOptions},
 };
 pub use support::{
     error::{Diagnostic, Error, ErrorKind, Result},
@@ -94,4 +99,5 @@ pub use support::{
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/encoders.md")]
 #[doc = include_str!("../docs/library.md")]
+#[doc = include_str!("../docs/live.md")]
 struct Manual;

@@ -8,6 +8,7 @@ mod options;
 mod parameter_sets;
 mod picture;
 mod plan;
+mod rate;
 #[cfg(feature = "streams")]
 mod resignaller;
 mod sequencer;

@@ -58,7 +58,7 @@ impl rpsopt_options {
             ("objective", "table") => options.objective = Some(Objective::Table),
             ("objective", "sequence") => options.objective = Some(Objective::Sequence),
             ("nearest-x265", "3.5") => self.nearest_x265 = Some(X265Version::V3_5),
-            ("nearest-x265", "4.x") => self.nearest_x265 = Some(X265Version::V4),
+            ("nearest-x265", "3.6" | "4.x") => self.nearest_x265 = Some(X265Version::V4),
             ("prediction" | "objective" | "nearest-x265", _) => return Err(wrong()),
             ("keep-order", _) => options.keep_order = value.parse().map_err(|_| wrong())?,
             ("spare-sets", _) => options.spare_sets = value.parse().map_err(|_| wrong())?,

@@ -2,7 +2,7 @@
 
 use rpsopt::{BitString, LongTermEntry, PlannedPicture, ReferencePicture};
 
-use crate::parameter_sets::rpsopt_short_term_set;
+use crate::{parameter_sets::rpsopt_short_term_set, rate::rpsopt_rate_picture};
 
 /// The length of the arrays in rpsopt_picture, which holds any set, list or number of slots.
 pub const RPSOPT_MAX_PICTURES: usize = 16;
@@ -114,7 +114,7 @@ pub struct rpsopt_picture {
     /// Whether a later picture may use it. If not, no later set holds it, and it needs no reconstruction.
     pub is_reference: bool,
     /// The number of pictures that were sent before this one. This and the next fields are for RTP's dependency
-    /// descriptor, in which decode target n is sub-layers 0 to n. One chain, sub-layer 0, protects all targets.
+    /// descriptor, in which decode target n is sub-layers 0 to n.
     pub frame_number: u64,
     /// For each picture that this one uses, the difference of their frame_numbers. The descriptor takes up to 4,096.
     pub frame_diffs: [u32; RPSOPT_MAX_PICTURES],
@@ -124,11 +124,22 @@ pub struct rpsopt_picture {
     pub decode_targets: [u8; RPSOPT_MAX_PICTURES],
     /// The number of entries in decode_targets.
     pub num_decode_targets: u8,
-    /// The difference to the frame_number of the picture before it in the chain, or 0 if the chain starts anew here.
+    /// The first of chain_diffs: the difference to the frame_number of the picture before it in chain 0,
+    /// or 0 if the chain starts anew here.
     /// A recovery picture continues the chain from its source, unless that is past the descriptor's limit of 255.
     pub chain_diff: u32,
     /// Bit n is set if decode target n is being sent.
     pub active_decode_targets: u32,
+    /// That difference for each chain. Chain 0 is sub-layer 0. A sub-layer whose pictures depend on each other without
+    /// end adds a chain, which also has the reference pictures up to that sub-layer.
+    pub chain_diffs: [u32; RPSOPT_MAX_PICTURES],
+    /// The number of entries in chain_diffs.
+    pub num_chains: u8,
+    /// For each decode target, the chain that protects it.
+    pub protected_by: [u8; RPSOPT_MAX_PICTURES],
+
+    /// What a rate control needs to know of it.
+    pub rate: rpsopt_rate_picture,
 }
 
 fn array<T, U: Default>(items: &[T], convert: impl Fn(&T) -> U) -> [U; RPSOPT_MAX_PICTURES] {
@@ -194,7 +205,11 @@ impl From<&PlannedPicture> for rpsopt_picture {
             decode_targets: array(&dependencies.decode_targets, |&indication| indication as u8),
             num_decode_targets: dependencies.decode_targets.len() as u8,
             chain_diff: dependencies.chain_diff,
+            chain_diffs: array(&dependencies.chain_diffs, |&diff| diff),
+            num_chains: dependencies.chain_diffs.len() as u8,
+            protected_by: array(&dependencies.protected_by, |&chain| chain),
             active_decode_targets: dependencies.active_decode_targets,
+            rate: rpsopt::RatePicture::from(picture).into(),
         }
     }
 }

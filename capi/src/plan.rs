@@ -2,7 +2,7 @@
 
 use std::{ffi::c_char, ptr};
 
-use rpsopt::{Format, Input, Plan, X265Options};
+use rpsopt::{Format, Input, Plan, X265Options, X265Version};
 
 use crate::{
     boundary::{
@@ -16,6 +16,7 @@ use crate::{
 pub struct rpsopt_plan {
     pub(crate) plan: Plan,
     parameter_sets: HeldParameterSets,
+    x265_version: Option<X265Version>,
 }
 
 fn optimize(input: &Input, options: Option<&rpsopt_options>) -> Result<rpsopt_plan> {
@@ -35,7 +36,11 @@ fn optimize(input: &Input, options: Option<&rpsopt_options>) -> Result<rpsopt_pl
     let plan = pool.build_scoped(rayon::ThreadBuilder::run, |pool| pool.install(search));
     let plan =
         plan.map_err(|error| Failure(rpsopt_status::RPSOPT_ERROR_IO, format!("cannot start the threads: {error}")))??;
-    Ok(rpsopt_plan { parameter_sets: HeldParameterSets::new(plan.parameter_sets()?), plan })
+    Ok(rpsopt_plan {
+        parameter_sets: HeldParameterSets::new(plan.parameter_sets()?),
+        plan,
+        x265_version: own.nearest_x265,
+    })
 }
 
 /// Plans a TOML file, an HM configuration or a sample stream. `path` is UTF-8, and `options` may be null.
@@ -117,7 +122,7 @@ pub unsafe extern "C" fn rpsopt_plan_emit(
 }
 
 /// Makes x265 follow the plan at the base QP `qp`. `part` is "qpfile" for that file's content, which the arguments
-/// expect at `qpfile_path`; or "json" for an object with `x265_args`, `x265_params` and `x265_versions`.
+/// expect at `qpfile_path`; or "json" for an object with `x265_args`, `x265_params`, `ffmpeg_args` and `x265_versions`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn rpsopt_plan_emit_x265(
     plan: *const rpsopt_plan,
@@ -126,9 +131,12 @@ pub unsafe extern "C" fn rpsopt_plan_emit_x265(
     part: *const c_char,
     buffer: *mut *mut rpsopt_buffer,
 ) -> rpsopt_status {
-    let emit = |plan: &Plan, qpfile_path: &str, part: &str| {
+    let emit = |handle: &rpsopt_plan, qpfile_path: &str, part: &str| {
+        let plan = &handle.plan;
         let mut options = X265Options::default();
-        (options.qp, options.qpfile) = (qp, qpfile_path.into());
+        options.qp = Some(qp);
+        options.qpfile = qpfile_path.into();
+        options.version = handle.x265_version;
         match part {
             "qpfile" => Ok(rpsopt_buffer::new(plan.emit_x265(&options)?.qpfile.bytes)),
             "json" => Ok(rpsopt_buffer::new(plan.emit_x265(&options)?.to_json())),
@@ -138,9 +146,7 @@ pub unsafe extern "C" fn rpsopt_plan_emit_x265(
     // SAFETY: Null is refused. By rpsopt.h's rules, the handle is live, strings end in a zero byte and the output is
     // writable.
     unsafe {
-        give(buffer, "buffer", || {
-            emit(&shared(plan, "plan")?.plan, text(qpfile_path, "qpfile_path")?, text(part, "part")?)
-        })
+        give(buffer, "buffer", || emit(shared(plan, "plan")?, text(qpfile_path, "qpfile_path")?, text(part, "part")?))
     }
 }
 

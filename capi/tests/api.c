@@ -351,6 +351,44 @@ static void a_search_can_be_cancelled(void)
     rpsopt_options_free(options);
 }
 
+static void a_rate_control_runs_beside_a_sequencer(void)
+{
+    static uint16_t samples[64 * 70];
+    rpsopt_plan *plan = plan_of("gop = { structure = 'low-delay', size = 1 }\nlimits.buffer_ms = 500\n"
+                                "video = { width = 64, height = 64, fps = 25, bit_rate_kbps = 100 }", NULL);
+    rpsopt_sequencer *sequencer;
+    rpsopt_rate_control *control;
+    rpsopt_rate_options options;
+    rpsopt_luma luma = { samples, 2 * 70, 10 };
+    rpsopt_fit fit;
+    const rpsopt_picture *picture;
+    uint64_t bytes = 0;
+    uint8_t qp;
+
+    IS_NULL(rpsopt_rate_options_init(NULL, sizeof options));
+    assert(rpsopt_rate_options_init(&options, 1) == RPSOPT_ERROR_USAGE);
+    OK(rpsopt_rate_options_init(&options, sizeof options));
+    assert(rpsopt_rate_control_new(&options, &control) == RPSOPT_ERROR_USAGE && !control);
+    OK(rpsopt_plan_rate_options(plan, &options, sizeof options));
+    OK(rpsopt_rate_control_new(&options, &control));
+    OK(rpsopt_sequencer_new(plan, &sequencer));
+    for (int frame = 0; frame < 200; frame++) {
+        OK(rpsopt_sequencer_send_frame(sequencer));
+        OK(rpsopt_sequencer_next_picture(sequencer, &picture));
+        OK(rpsopt_rate_control_qp(control, &picture->rate, &luma, &qp));
+        OK(rpsopt_rate_control_report(control, picture->rate.coding_index, 16000 >> qp / 6, &fit));
+        bytes += 16000 >> qp / 6;
+    }
+    assert(fit.fits && bytes > 85000 && bytes < 110000);
+    assert(rpsopt_rate_control_report(control, 199, 1, &fit) == RPSOPT_ERROR_USAGE);
+    IS_NULL(rpsopt_rate_control_qp(control, NULL, NULL, &qp));
+    options.bit_rate_kbps = 0;
+    assert(rpsopt_rate_control_configure(control, &options) == RPSOPT_ERROR_USAGE);
+    rpsopt_rate_control_free(control);
+    rpsopt_sequencer_free(sequencer);
+    rpsopt_plan_free(plan);
+}
+
 int main(void)
 {
     null_pointers_are_errors();
@@ -362,6 +400,7 @@ int main(void)
     whole_headers_are_those_of_the_probe_stream();
     x265_gets_a_qpfile_and_arguments();
     a_search_can_be_cancelled();
+    a_rate_control_runs_beside_a_sequencer();
     printf("rpsopt %s\n", rpsopt_version());
     return 0;
 }

@@ -53,4 +53,19 @@ fn the_library_installs_and_real_programs_use_it() {
         "{report}"
     );
     assert!(size("out.265") < size("plain.265"), "{report}");
+
+    // The manual's commands and its C example, as they are written there.
+    let manual = include_str!("../../docs/live.md");
+    let block = |language: &str| manual.split(language).nth(1).and_then(|rest| rest.split("```").next()).unwrap();
+    fs::write(scratch.path().join("example.c"), block("```c\n")).unwrap();
+    let commands = block("```sh\n").lines().filter(|line| !line.starts_with("make") && !line.starts_with("export"));
+    sh(r#"ln -s "$CAPI" capi; cc -c -Wall -Wextra -Werror example.c $(pkg-config --cflags rpsopt)
+        ffmpeg -v error -f lavfi -i testsrc2=s=640x360:d=4 -c:v mpeg4 -q:v 2 in.mp4"#);
+    sh(&commands.collect::<Vec<_>>().join("\n"));
+    assert_eq!(
+        sh("ffprobe -v error -count_frames -show_entries stream=nb_read_frames -of csv=p=0 live.ts | head -n 1").trim(),
+        "100"
+    );
+    let summary = sh("timeout 300 ./x265_live --bitrate 100 --buffer-ms 500 --no-encoder-vbv sample.y4m live.265 2>&1");
+    assert!(summary.contains("of which 0 were late") && (67_000..82_000).contains(&size("live.265")), "{summary}");
 }

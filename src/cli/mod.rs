@@ -7,6 +7,7 @@
 mod commands;
 mod files;
 mod options;
+mod output;
 mod report;
 mod signals;
 mod starters;
@@ -32,7 +33,7 @@ Examples:
   rpsopt design --delay 4 --dpb-size 4 --clip talk.mp4 -o gop.toml
   rpsopt optimize gop.toml -o headers.265
   rpsopt verify in.mp4
-  rpsopt rewrite in.mp4 -o out.mp4
+  rpsopt rewrite in.mp4 -o out.mp4 --standalone
 
 A file named - is standard input or output.
 Exit status: 0 done, 1 verify found an error or check a regression, 2 bad input or usage."

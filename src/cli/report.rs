@@ -2,18 +2,17 @@
 
 use std::{
     fmt::Display,
-    io::{self, BufWriter, IsTerminal, Write},
-    path::{Path, PathBuf},
+    io::{self, BufWriter, Write},
+    path::Path,
     process::ExitCode,
 };
 
-use clap::ValueEnum;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use super::{
     Failure, Result,
-    files::{is_stdout, protect},
+    files::is_stdout,
     terminal::{Stdout, StreamOut, warn},
 };
 use crate::{Format, Output, X265Export, report::write_json, support::output_file};
@@ -44,8 +43,8 @@ impl Report {
 
     /// Says that `bytes` of `what` are now at `path`.
     pub fn wrote(&mut self, path: &Path, what: &str, bytes: u64) {
-        self.stdout_is_taken = is_stdout(path);
-        let name = if self.stdout_is_taken { "standard output".into() } else { path.display().to_string() };
+        self.stdout_is_taken |= is_stdout(path);
+        let name = if is_stdout(path) { "standard output".into() } else { path.display().to_string() };
         self.text += &format!("Wrote {}: {what}, {bytes} bytes.\n", name.replace(char::is_control, "\u{fffd}"));
         self.added
             .insert("output".into(), json!({ "path": path.display().to_string(), "content": what, "bytes": bytes }));
@@ -125,65 +124,4 @@ impl Report {
         out.flush()?;
         Ok(ExitCode::SUCCESS)
     }
-}
-
-pub fn refuse_terminal() -> Result<()> {
-    let message = "the output is binary, and standard output is a terminal";
-    if io::stdout().is_terminal() { Err(Failure::Usage(message.into(), "give -o FILE, or a pipe")) } else { Ok(()) }
-}
-
-/// The options that say where a result goes.
-pub struct Wanted<'a> {
-    pub path: Option<&'a Path>,
-    pub format: Format,
-    pub format_is_given: bool,
-    pub json: bool,
-}
-
-impl Wanted<'_> {
-    /// Where to write, if anywhere. A text format with no `-o` goes to standard output, unless the JSON report does.
-    pub fn path<'a>(&self, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<Option<PathBuf>> {
-        let format = self.format;
-        let path = match self.path {
-            Some(path) => path,
-            None if !self.format_is_given => return Ok(None),
-            None if format.is_text() && !self.json => Path::new("-"),
-            // The JSON report can stand in for most files, but not for a probe stream.
-            None if self.json && format != Format::Probe => {
-                warn(&[format!("nothing is written: --format {format} needs -o FILE")]);
-                return Ok(None);
-            }
-            None => {
-                return Err(Failure::Usage(
-                    format!("--format {format} is binary, and needs -o"),
-                    "give -o FILE, or -o - for a pipe",
-                ));
-            }
-        };
-        if is_stdout(path) && !format.is_text() {
-            refuse_terminal()?;
-        }
-        protect(inputs, path).map(|()| Some(path.to_owned()))
-    }
-
-    /// A warning if the output's name is that of another format.
-    pub fn name_warning(&self) -> Option<String> {
-        let (extension, format) = (self.path?.extension()?.to_str()?.to_ascii_lowercase(), self.format);
-        let usual = [("cfg", Format::Hm), ("h", Format::Vulkan)].into_iter().find(|&(usual, _)| usual == extension);
-        match format_named(self.path?).or(usual.map(|(_, format)| format)) {
-            Some(named) => (named != format).then(|| {
-                format!("the output is in the {format} format, whatever its name; --format {named} writes that format")
-            }),
-            None => ["mp4", "mov", "mkv", "ts"].contains(&extension.as_str()).then(|| {
-                format!(
-                    "the output is in the {format} format, which is no container, though its name ends in .{extension}"
-                )
-            }),
-        }
-    }
-}
-
-/// The format whose name is the file's extension.
-pub fn format_named(path: &Path) -> Option<Format> {
-    Format::from_str(path.extension()?.to_str()?, true).ok()
 }

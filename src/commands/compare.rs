@@ -85,7 +85,7 @@ pub fn compare(source: Source<'_>, options: &Options) -> Result<Comparison> {
     dialects = dialects.ordered_by_key(|bits| (bits.dialect == Dialect::Hevc, bits.dialect as u8)).collect();
     let mut warnings = measured.warnings().to_vec();
     if matches!(measured, Measured::Stream(_)) && options.frames.or(options.intra_period).is_some() {
-        warnings.push(format!("--frames and --intra-period do nothing to a stream"));
+        warnings.push("--frames and --intra-period do nothing to a stream".to_owned());
     }
     let upper_layers = if let Measured::Stream(stream) = &measured { stream.layers.get(1..) } else { None };
     let upper_layers = upper_layers.unwrap_or_default();

@@ -2,9 +2,12 @@
 
 use std::path::Path;
 
-use crate::support::error::{Error, ErrorKind};
+use crate::support::{
+    error::{Error, ErrorKind},
+    file_names::content_named,
+};
 
-use super::kind::{Kind, extension};
+use super::kind::Kind;
 
 impl Kind {
     /// The error for a Matroska file or a transport stream. For Matroska, its advice is a shell command that takes the
@@ -26,19 +29,18 @@ impl Kind {
             output == Path::new(input)
                 || output.canonicalize().is_ok_and(|o| Path::new(input).canonicalize().is_ok_and(|i| i == o))
         };
-        let named = |output: &Path| Self::of_extension(&extension(output)?);
         // A bare stream has no timestamps, and FFmpeg cannot write over the file that it reads.
-        let is_usable = |path: &Path| matches!(named(path), None | Some(Self::Matroska | Self::Mp4));
+        let is_usable = |path: &Path| matches!(content_named(path), None | Some("matroska" | "mp4"));
         let output = output.map(|path| if is_usable(path) { path.into() } else { path.with_extension("mkv") });
         let beside_input = || Path::new(input).with_extension("rewritten.mkv");
         let output = output.filter(|output| !is_input(output)).unwrap_or_else(beside_input);
-        let format = if named(&output).is_none() { " -f matroska" } else { "" };
+        let format = if content_named(&output).is_none() { " -f matroska" } else { "" };
         let output = output.display().to_string();
         let [input, video, output] = [input, &format!("{output}.video.mp4"), &output].map(quoted);
         unsupported(&format!(
             "{first}take the video through MP4 and back, which keeps its timestamps: \
              ffmpeg -copyts -i {input} -map 0:{stream} -c copy -strict unofficial -movie_timescale 90000 {video} && \
-             rpsopt rewrite {video} -o {video} && \
+             rpsopt rewrite {video} -o {video} --standalone && \
              ffmpeg -copyts -i {input} -i {video} -map 1:0 -map 0 -map -0:{stream} -c copy \
              -avoid_negative_ts disabled{format} {output} && \
              rm {video}"

@@ -9,6 +9,8 @@ pub struct SampleInfo {
     pub number: u64,
     /// The presentation time.
     pub seconds: Option<f64>,
+    /// The decode time. Matroska has none.
+    pub decode_seconds: Option<f64>,
     /// How long the sample lasts, in seconds.
     pub duration: Option<f64>,
     /// The unit to which the container rounds its times, in seconds.

@@ -49,6 +49,11 @@ pub trait Samples {
         None
     }
 
+    /// See [`Units::sample_entry`].
+    fn sample_entry(&self) -> Option<[u8; 4]> {
+        None
+    }
+
     /// See [`Units::promises_pictures`].
     fn promises_pictures(&self) -> bool {
         false
@@ -313,6 +318,10 @@ impl<S: Samples> Units for Framed<'_, S> {
 
     fn take_loss(&mut self) -> Option<Loss> {
         self.loss.take()
+    }
+
+    fn sample_entry(&self) -> Option<[u8; 4]> {
+        self.samples.sample_entry()
     }
 
     fn promises_pictures(&self) -> bool {

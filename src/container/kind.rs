@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use crate::support::{error::Result, file_names::expect_name_fits};
+
 /// The format of an input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -19,8 +21,6 @@ pub enum Kind {
     Text,
 }
 
-pub const M2TS_STRIDE: usize = 192;
-
 impl Kind {
     pub(super) fn name(self) -> &'static str {
         match self {
@@ -33,27 +33,9 @@ impl Kind {
         }
     }
 
-    /// The kind that a file name extension usually stands for.
-    pub(super) fn of_extension(extension: &str) -> Option<Self> {
-        Some(match extension {
-            "265" | "h265" | "hevc" | "x265" | "hvc" => Self::AnnexB,
-            "mp4" | "mov" | "m4v" | "m4s" | "qt" | "3gp" | "cmfv" | "ismv" => Self::Mp4,
-            "mkv" | "webm" => Self::Matroska,
-            "ts" => Self::Transport { stride: 188 },
-            "m2ts" | "mts" => Self::Transport { stride: M2TS_STRIDE },
-            _ => return None,
-        })
+    /// Fails if the name of the output `path`, which will be of this kind, promises something else.
+    pub fn expect_name_fits(self, path: &Path) -> Result<()> {
+        let content = if self == Self::Mp4 { "mp4" } else { "annexb" };
+        expect_name_fits(path, content, false, "; `rewrite` keeps the container, and FFmpeg can change it")
     }
-
-    /// A warning if the output `path`, which will be of this kind, has the extension of another kind.
-    pub fn name_warning(self, path: &Path) -> Option<String> {
-        let extension = extension(path)?;
-        let is_foreign = ["avi", "flv", "mpg", "mxf", "264", "h264", "266", "h266", "vvc"].contains(&&*extension);
-        (is_foreign || Self::of_extension(&extension)?.name() != self.name())
-            .then(|| format!("the output is {}, as the input is, though its name ends in .{extension}", self.name()))
-    }
-}
-
-pub fn extension(path: &Path) -> Option<String> {
-    Some(path.extension()?.to_str()?.to_ascii_lowercase())
 }

@@ -50,19 +50,25 @@ pub struct Media<'a> {
     pub(super) bytes: Bytes<'a>,
     pub(super) track: Option<u64>,
     pub(super) is_empty: bool,
-    path: Option<&'a Path>,
     /// The inputs that continue this one. They are not open yet.
-    pub(super) rest: Vec<Source<'a>>,
+    pub(super) rest: Option<Box<dyn Iterator<Item = Source<'a>> + 'a>>,
+    /// The size of those inputs, or 0 if it is not known.
+    pub(super) rest_bytes: u64,
 }
 
 impl<'a> Media<'a> {
     /// Opens `source` and recognizes its kind. For a live Annex B pipe, that waits for only the first few bytes.
     pub fn open(source: Source<'a>) -> Result<Self> {
-        let (reading, path) = (Error::reading, source.file_path());
+        let reading = Error::reading;
+        let size = |source: &Source<'_>| Some(source.file_path()?.metadata().ok()?.len());
+        let rest_bytes = source.rest.iter().map(size).sum::<Option<u64>>().unwrap_or(0);
         let names = [&source].into_iter().chain(&source.rest).map(|part| part.name.clone()).collect();
         let (mut bytes, size) = match source.origin {
             SourceOrigin::Reader(reader) => (Bytes::Pipe(reader, None), 0),
-            SourceOrigin::Path(path) if path.is_dir() => return Err(playlist::folder(path)),
+            SourceOrigin::Path(path) if path.is_dir() => {
+                let help = "give a file in it, such as its playlist or its manifest";
+                return Err(Error::of(ErrorKind::Io, "cannot read it: this is a folder", help));
+            }
             SourceOrigin::Path(path) => {
                 let file = File::open(path).map_err(reading)?;
                 match file.metadata().map_err(reading)? {
@@ -77,7 +83,13 @@ impl<'a> Media<'a> {
             Bytes::File(mut file) => file.rewind().map(|()| Bytes::File(file)).map_err(reading)?,
             Bytes::Pipe(reader, _) => Bytes::Pipe(Box::new(io::Cursor::new(start).chain(reader)), None),
         };
-        Ok(Self { kind, size, bytes, track: source.track, is_empty, names, path, rest: source.rest })
+        let media = Self { kind, size, bytes, track: source.track, is_empty, names, rest: None, rest_bytes };
+        Ok(if source.rest.is_empty() { media } else { media.continued_by(source.rest.into_iter()) })
+    }
+
+    /// Continues the input with `rest`, each of which is made and opened only when its turn comes.
+    pub(super) fn continued_by(self, rest: impl Iterator<Item = Source<'a>> + 'a) -> Self {
+        Self { rest: Some(Box::new(rest)), ..self }
     }
 
     /// Whether the input can be read only once, from start to end.
@@ -93,18 +105,23 @@ impl<'a> Media<'a> {
     /// Reads the whole of a [`Kind::Text`] input.
     pub fn text(&mut self) -> Result<String> {
         self.expect_one_file()?;
-        read_text(&mut self.bytes, "give a TOML file, an HM configuration or an HEVC stream")
+        let text = read_text(&mut self.bytes, "give a TOML file, an HM configuration or an HEVC stream")?;
+        if playlist::is_playlist(&text) {
+            let help = "give it alone, as a regular file, to `verify`, `inspect` or `check`";
+            return Err(Error::of(ErrorKind::Unsupported, "this is a playlist or a manifest, and not a stream", help));
+        }
+        Ok(text)
     }
 
     fn expect_one_file(&self) -> Result<()> {
         let message = "only verify and inspect read several files as one stream";
-        if self.rest.is_empty() { Ok(()) } else { Err(Error::of(ErrorKind::Usage, message, "give one file")) }
+        if self.rest.is_none() { Ok(()) } else { Err(Error::of(ErrorKind::Usage, message, "give one file")) }
     }
 
     /// Fails if a track is chosen in an input that has none.
     pub(super) fn expect_track_applies(&self) -> Result<()> {
         if self.track.is_some() && matches!(self.kind, Kind::AnnexB | Kind::Record | Kind::Text) {
-            let help = format!("leave out --track");
+            let help = "leave out --track".to_owned();
             return Err(Error::of(ErrorKind::Usage, "only a container has tracks", help));
         }
         Ok(())
@@ -129,7 +146,7 @@ impl<'a> Media<'a> {
             }
             Kind::Text => {
                 let text = self.text()?;
-                playlist::expect_none(&text, self.path)?;
+
                 let size = if self.is_pipe() { text.len() as u64 } else { self.size };
                 Box::new(annexb::Scanner::new(io::Cursor::new(paste::parse(&text)?)).with_file_size(size))
             }

@@ -12,7 +12,7 @@
 //!
 //! A damaged file is read as far as possible, and the readers report each [`Loss`]. They also pass on what the
 //! container claims about each sample, as a [`SampleInfo`]. [`Media::read`] delivers all this, and reads several files
-//! as one stream.
+//! as one stream. `playlist` lists those files for each rendition of a [`Ladder`].
 
 mod annexb;
 mod detour;
@@ -36,6 +36,7 @@ mod window;
 pub use facts::{Loss, LossCause, SampleInfo, Seam};
 pub use kind::Kind;
 pub use media::Media;
+pub use playlist::{Declared, FoundSegments, Ladder, Rendition};
 pub use several::ReadEvent;
 pub use stored::*;
 
@@ -125,6 +126,11 @@ pub trait Units {
     /// Whether the input is a video track, and not just a carrier of parameter sets.
     fn promises_pictures(&self) -> bool {
         false
+    }
+
+    /// The type of an MP4 track's first sample entry, such as `hvc1`.
+    fn sample_entry(&self) -> Option<[u8; 4]> {
+        None
     }
 
     /// Consumes the rest of the current unit, and returns how many bytes that was.

@@ -4,10 +4,11 @@
 //! parsed. MP4 and Matroska files are read one after the other, and a media segment is read with the last file that had
 //! a `moov`.
 
-use std::{cell::RefCell, fs, vec};
+use std::{cell::RefCell, fs, iter::Peekable};
 
 use crate::support::{
     error::{Error, ErrorKind, Result},
+    limits,
     progress::Progress,
 };
 
@@ -37,6 +38,8 @@ pub struct Extent {
     pub flaws: Vec<String>,
     /// See [`Units::promises_pictures`].
     pub promises_pictures: bool,
+    /// See [`Units::sample_entry`].
+    pub sample_entry: Option<[u8; 4]>,
 }
 
 /// Numbers the units and the samples of all files, and passes them to the visitor.
@@ -44,6 +47,8 @@ struct Delivery<'a, V> {
     visit: V,
     progress: &'a Progress,
     total_bytes: u64,
+    /// The index of the file that is being read.
+    file: usize,
     units: u64,
     /// The number of the last sample that was delivered, plus 1.
     samples: u64,
@@ -75,40 +80,67 @@ impl<V: FnMut(ReadEvent<'_>) -> Result<()>> Delivery<'_, V> {
         }
         self.extent.bytes += units.size();
         self.extent.flaws.extend(units.flaws());
+        self.extent.flaws.truncate(limits::DIAGNOSTICS);
+        self.extent.sample_entry = self.extent.sample_entry.or(units.sample_entry());
         self.extent.promises_pictures |= units.promises_pictures();
         Ok(units.warnings())
     }
+}
+
+/// The inputs that have not been opened yet.
+type Rest<'a> = Peekable<Box<dyn Iterator<Item = Source<'a>> + 'a>>;
+
+/// The next input, unless it restarts the stream.
+fn continuation<'a>(rest: &mut Rest<'a>) -> Option<Source<'a>> {
+    rest.next_if(|source| !source.restarts)
 }
 
 impl<'a> Media<'a> {
     /// Reads all files in one pass.
     pub fn read(&mut self, progress: &Progress, visit: impl FnMut(ReadEvent<'_>) -> Result<()>) -> Result<Extent> {
         self.expect_track_applies()?;
-        let rest = std::mem::take(&mut self.rest);
-        let size = |source: &Source<'_>| Some(fs::metadata(source.file_path()?).ok()?.len());
-        let total_bytes = rest.iter().map(size).sum::<Option<u64>>().map_or(0, |bytes| bytes + self.size);
+        let total_bytes = if self.rest.is_some() && self.rest_bytes == 0 { 0 } else { self.size + self.rest_bytes };
         let extent = Extent::default();
-        let mut delivery = Delivery { visit, progress, total_bytes, units: 0, samples: 0, seam: None, extent };
-        let warnings = match self.kind {
-            _ if rest.is_empty() => delivery.deliver(&mut *self.units()?, |place, _| place)?,
-            Kind::AnnexB | Kind::Transport { .. } => self.read_joined(rest, &mut delivery)?,
-            _ => self.read_in_turn(rest, &mut delivery)?,
+        let mut delivery = Delivery { visit, progress, total_bytes, file: 0, units: 0, samples: 0, seam: None, extent };
+        let Some(mut rest) = self.rest.take().map(Iterator::peekable) else {
+            let warnings = delivery.deliver(&mut *self.units()?, |place, _| place)?;
+            return Ok(Extent { warnings, ..delivery.extent });
         };
+        let mut warnings = self.read_run(&mut rest, &mut delivery)?;
+        while let Some(source) = rest.next() {
+            let name = source.name.clone();
+            delivery.file += 1;
+            delivery.seam = Some(Seam::Restart);
+            let read = Media::open(source).and_then(|mut media| media.read_run(&mut rest, &mut delivery));
+            warnings.extend(read.map_err(|error| error.in_file(name))?);
+            warnings.truncate(limits::DIAGNOSTICS);
+        }
         Ok(Extent { warnings, ..delivery.extent })
+    }
+
+    /// Reads this file, and those of `rest` up to the next restart.
+    fn read_run(
+        &mut self,
+        rest: &mut Rest<'a>,
+        delivery: &mut Delivery<'_, impl FnMut(ReadEvent<'_>) -> Result<()>>,
+    ) -> Result<Vec<String>> {
+        match self.kind {
+            Kind::AnnexB | Kind::Transport { .. } => self.read_joined(rest, delivery),
+            _ => self.read_in_turn(rest, delivery),
+        }
     }
 
     fn read_joined(
         &mut self,
-        rest: Vec<Source<'a>>,
+        rest: &mut Rest<'a>,
         delivery: &mut Delivery<'_, impl FnMut(ReadEvent<'_>) -> Result<()>>,
     ) -> Result<Vec<String>> {
-        let (kind, starts) = (self.kind, RefCell::new(vec![0]));
-        let feed =
-            Joined { kind, first: &mut self.bytes, later: None, rest: rest.into_iter(), position: 0, starts: &starts };
+        let (kind, first_file, starts) = (self.kind, delivery.file, RefCell::new(vec![0]));
+        let feed = Joined { kind, first: &mut self.bytes, later: None, rest, position: 0, starts: &starts };
         let locate = |place: Place, _| {
             let starts = starts.borrow();
             let file = starts.partition_point(|&start| start <= place.offset) - 1;
-            Place { file, offset: place.offset - starts[file], ..place }
+            Place { file: first_file + file, offset: place.offset - starts[file], ..place }
         };
         let warnings = match kind {
             Kind::Transport { stride } => {
@@ -116,8 +148,9 @@ impl<'a> Media<'a> {
             }
             _ => delivery.deliver(&mut Scanner::new(feed), locate)?,
         };
-        let explain = |warning: String| match warning.contains("offset") {
-            true => warning + " (offsets count through all the files)",
+        delivery.file += starts.borrow().len() - 1;
+        let explain = |warning: String| match warning.contains("offset") && !warning.ends_with(THROUGH_ALL) {
+            true => warning + THROUGH_ALL,
             false => warning,
         };
         delivery.extent.flaws = delivery.extent.flaws.drain(..).map(explain).collect();
@@ -126,13 +159,14 @@ impl<'a> Media<'a> {
 
     fn read_in_turn(
         &mut self,
-        rest: Vec<Source<'a>>,
+        rest: &mut Rest<'a>,
         delivery: &mut Delivery<'_, impl FnMut(ReadEvent<'_>) -> Result<()>>,
     ) -> Result<Vec<String>> {
-        let (track, names, mut warnings) = (self.track, self.names.clone(), Vec::new());
+        let (track, first_file, mut warnings) = (self.track, delivery.file, Vec::new());
         // The last MP4 file that had a `moov`, its index, and how far its track has been read.
         let mut init: Option<(fs::File, usize, mp4::Bookmark)> = None;
         let mut read_file = |media: &mut Media<'_>, file: usize| -> Result<()> {
+            delivery.file = file;
             let own = |place, _| Place { file, ..place };
             let found = match (media.kind, &mut init) {
                 (Kind::Mp4, Some((init, init_file, bookmark))) if mp4::lacks_movie(media.whole()?)? => {
@@ -156,12 +190,14 @@ impl<'a> Media<'a> {
                     delivery.deliver(&mut *media.units()?, own)?
                 }
             };
-            warnings.extend(found.iter().map(|warning| format!("{}: {warning}", names[file])));
+            warnings.extend(found.iter().map(|warning| format!("{}: {warning}", media.names[0])));
+            warnings.truncate(limits::DIAGNOSTICS);
             Ok(())
         };
-        read_file(self, 0).map_err(|error| error.in_file(&names[0]))?;
-        for (file, source) in (1..).zip(rest) {
-            read_file(&mut open_next(source, self.kind)?, file).map_err(|error| error.in_file(&names[file]))?;
+        read_file(self, first_file).map_err(|error| error.in_file(&self.names[0]))?;
+        for (file, source) in (first_file + 1..).zip(std::iter::from_fn(|| continuation(rest))) {
+            let mut media = open_next(source, self.kind)?;
+            read_file(&mut media, file).map_err(|error| error.in_file(&media.names[0]))?;
         }
         Ok(warnings)
     }
@@ -188,6 +224,7 @@ fn open_next(source: Source<'_>, first: Kind) -> Result<Media<'_>> {
     Err(Error::of(ErrorKind::InvalidStream, message, help).in_file(name))
 }
 
+const THROUGH_ALL: &str = " (offsets count through all the files)";
 /// A file of fewer bytes has too few packets to be recognized as a transport stream.
 const SHORT_PART: u64 = 6 * 204;
 
@@ -197,7 +234,7 @@ struct Joined<'a, 'b> {
     first: &'b mut Bytes<'a>,
     /// The current file, once the first has ended.
     later: Option<Media<'a>>,
-    rest: vec::IntoIter<Source<'a>>,
+    rest: &'b mut Rest<'a>,
     position: u64,
     /// The position at which each file starts, up to the current file.
     starts: &'b RefCell<Vec<u64>>,
@@ -211,7 +248,7 @@ impl Feed for Joined<'_, '_> {
                 None => self.first.more(buffer)?,
             };
             self.position += count as u64;
-            let Some(next) = (count == 0).then(|| self.rest.next()).flatten() else { return Ok(count) };
+            let Some(next) = (count == 0).then(|| continuation(self.rest)).flatten() else { return Ok(count) };
             self.later = Some(open_next(next, self.kind)?);
             self.starts.borrow_mut().push(self.position);
         }

@@ -2,7 +2,7 @@
 
 mod streams;
 
-pub use streams::{StoredStream, StreamFile};
+pub use streams::{StoredStream, StreamFile, is_segment};
 
 use std::{
     fs::File,

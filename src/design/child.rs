@@ -1,8 +1,8 @@
 //! Runs other programs so that neither they nor their files outlive the work.
 
 use std::{
-    fs::{self, File},
-    io::{self, Read, Seek, SeekFrom},
+    fs::File,
+    io::{self, Read, Seek, SeekFrom, Write},
     path::PathBuf,
     process::{ChildStdin, ChildStdout, Command, ExitStatus},
     sync::{Arc, Mutex},
@@ -44,10 +44,11 @@ impl Workspace {
         self.folder.join(name)
     }
 
-    /// Creates the file `name` with `bytes` in it.
-    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<PathBuf> {
+    /// Creates the file `name`, with `parts` in it one after another.
+    pub fn write(&self, name: &str, parts: &[impl AsRef<[u8]>]) -> Result<PathBuf> {
         let path = self.file(name);
-        uninterrupted(|| fs::write(&path, bytes)).map_err(unwritable).map(|()| path)
+        let mut file = uninterrupted(|| File::create(&path)).map_err(unwritable)?;
+        parts.iter().try_for_each(|part| file.write_all(part.as_ref())).map_err(unwritable).map(|()| path)
     }
 
     /// The file that takes a program's messages.
@@ -55,19 +56,16 @@ impl Workspace {
         uninterrupted(|| File::options().create(true).append(true).open(self.file(LOG_NAME))).map_err(unwritable)
     }
 
-    /// The lines of the log that usually say why a program failed: the last ones, or the first if that complains of an
-    /// option, because the program's whole help follows it.
+    /// The last lines of the log, which usually say why a program failed.
     pub fn log_tail(&self) -> String {
-        let read = |from_end: bool| -> io::Result<String> {
+        let read = || -> io::Result<String> {
             let (mut file, mut bytes) = (File::open(self.file(LOG_NAME))?, Vec::new());
-            file.seek(SeekFrom::Start(if from_end { file.metadata()?.len().saturating_sub(TAIL_BYTES) } else { 0 }))?;
+            file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
             file.take(TAIL_BYTES).read_to_end(&mut bytes).map(|_| String::from_utf8_lossy(&bytes).into())
         };
-        let [start, end] = [false, true].map(|from_end| read(from_end).unwrap_or_default());
-        let text = start.lines().next().filter(|line| line.contains(" option")).unwrap_or(&end);
-        let lines =
-            text.lines().map(str::trim).filter(|line| line.contains(char::is_alphanumeric)).tail(TAIL_LINES).join("; ");
-        if lines.is_empty() { "it printed nothing".into() } else { lines }
+        let text = read().unwrap_or_default();
+        let lines = text.lines().map(str::trim).filter(|line| line.contains(char::is_alphanumeric));
+        Some(lines.tail(TAIL_LINES).join("; ")).filter(|lines| !lines.is_empty()).unwrap_or("it printed nothing".into())
     }
 }
 

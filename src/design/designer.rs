@@ -4,24 +4,30 @@
 use std::sync::Arc;
 
 use itertools::Itertools;
-use serde::Serialize;
 
 use super::{
-    clips::{Clip, Excerpt, scenes},
-    evaluation::{EvaluatedGop, Evaluation, ExcerptSummary, bd_rates},
+    clips::{Clip, Excerpt, Footage, scenes},
+    evaluation::{EvaluatedGop, Evaluation, ExcerptSummary},
+    long_stream::LongStream,
     model::Model,
     options::{DesignOptions, excerpt_frames},
-    search::{GopSearch, Scored, Space},
-    test_set::{ExcerptResult, TestSet, TrialCounter, mean_over_excerpts, score},
+    outlook::{Outlook, outlook, wider_limits},
+    results::{BdRates, Results},
+    search::{GopSearch, Space},
+    test_set::{TestSet, TrialCounter},
     trial::{Encoder, gop_of},
+    x265_defaults::against_defaults,
 };
 use crate::{
     hevc::rps::MAX_PICTURES,
     planning::{
         gop::Limits,
-        input::{Input, Requirements, Video, without_line_0},
+        input::{Input, Requirements, without_line_0},
     },
-    support::error::{Error, ErrorKind, Result},
+    support::{
+        error::{Error, ErrorKind, Result},
+        sort::Ordered,
+    },
 };
 
 /// The luma samples in one encode of the size that [`Encoder::search_budget`] counts.
@@ -32,8 +38,6 @@ const DEFAULT_EFFORT: u32 = 3;
 const MAX_EFFORT: u32 = 10;
 /// The search under each wider limit gets an extra budget: the main search's budget divided by this.
 const OUTLOOK_DIVISOR: usize = 8;
-/// The least gain, in percent, for which a design replaces its anchor.
-const LEAST_GAIN: f64 = 0.1;
 
 /// A GOP that was chosen for some video, and how it compares with its anchor.
 ///
@@ -41,26 +45,19 @@ const LEAST_GAIN: f64 = 0.1;
 #[derive(Clone, Debug)]
 pub struct Design {
     pub(crate) input: Input,
-    /// The results of the anchor and the design, on the excerpts that were used for judging.
+    /// The results of the anchor and the design, at full size where the encoder is fast enough for that.
     pub(crate) evaluation: Evaluation,
     pub(crate) is_anchor: bool,
     /// Whether the anchor is the input's own GOP, and not a generated one.
     pub(crate) has_own_anchor: bool,
-    pub(crate) searched_with: String,
+    /// The encoder of the search, and its excerpts. There is none if there was nothing to choose.
+    pub(crate) searched_with: Option<String>,
     pub(crate) searched_on: Vec<ExcerptSummary>,
-    /// Whether the search saw none of the excerpts that judged its result.
+    /// Whether the search saw none of the excerpts on which its result was chosen.
     pub(crate) held_out: bool,
     pub(crate) outlook: Vec<Outlook>,
-}
-
-/// What wider limits would gain over the design, estimated by a short search on the excerpts of the main search.
-#[derive(Clone, Debug, Serialize)]
-pub struct Outlook {
-    /// The wider limits on the delay and the DPB size. `None` means no limit.
-    pub delay: Option<usize>,
-    pub dpb_size: Option<usize>,
-    /// The change in bits, in percent of the design's bits.
-    pub bd_rate: f64,
+    /// How the result compares with x265's own decisions, if x265 measured it.
+    pub(crate) against_defaults: Option<BdRates>,
 }
 
 impl Design {
@@ -72,6 +69,11 @@ impl Design {
     /// The design's estimated BD-rate against its anchor, in percent. It is 0 or negative.
     pub fn bd_rate(&self) -> f64 {
         self.chosen().bd_rate.unwrap_or(0.0)
+    }
+
+    /// Whether x265 measured the design, and does as well or better by its own decisions.
+    pub fn loses_to_x265_defaults(&self) -> bool {
+        self.against_defaults.is_some_and(|rates| !rates.is_gain())
     }
 
     /// Whether nothing beat the anchor, which is therefore the result.
@@ -110,80 +112,103 @@ impl Design {
 /// ```
 pub fn design(requirements: &Requirements, clips: Vec<Clip>, options: &DesignOptions) -> Result<Design> {
     let (measure, mut warnings) = (&options.measure, requirements.warnings.clone());
-    let (judge, target) = measure.open_encoder()?;
+    let (judge, qps) = (measure.open_encoder()?, measure.qps());
     let searcher: Arc<dyn Encoder> =
-        if judge.search_budget().is_some() { judge.clone() } else { Arc::new(Model::default()) };
-    let space = Space::new(with_options(requirements, options)?, target, &*judge, measure.qp);
-    // Fail before reading any video if no GOP fits the limits. That check must wait if a level is the limit and the
-    // picture size will come from the clip, because a level's DPB size depends on the picture size.
-    if !(space.requirements.leaves_open("video.width") && space.requirements.limits.level_idc.is_some()) {
+        if judge.encoder.search_budget().is_some() { judge.encoder.clone() } else { Arc::new(Model::default()) };
+    let mut space = Space::new(with_options(requirements, options)?, judge.target, &*judge.encoder, measure.qp);
+    // Fail before reading any video if no GOP fits the limits. That check must wait if a level is the limit, because
+    // what a level allows depends on the clip's format.
+    if space.requirements.limits.level_idc.is_none() {
         anchors(&space, &mut Vec::new())?;
     }
 
-    let (frames, generated_scenes) = (excerpt_frames(&space.requirements.sequence), clips.is_empty());
-    let excerpts = match generated_scenes {
-        true => scenes::generate(frames, 0)
-            .into_iter()
-            .zip(scenes::generate(frames, 1))
-            .map(|(one, other)| vec![one, other])
-            .collect(),
-        false => measure.sample(clips, frames, &mut warnings)?,
+    let frames = excerpt_frames(&space.requirements.sequence);
+    let generated = if clips.is_empty() { scenes::generate(frames, 0) } else { Vec::new() };
+    let more_generated = if clips.is_empty() { scenes::generate(frames, 1) } else { Vec::new() };
+    let footage = measure.sample(clips, frames, true, &mut warnings)?;
+    let (searched, judged, held_out) = match &footage[..] {
+        [] => (generated.iter().collect(), more_generated.iter().collect(), true),
+        clips => divide(clips),
     };
-    let (searched, judged, held_out) = divide(&excerpts);
-    let space = space.with_lengths(excerpts.iter().flatten().map(|excerpt| excerpt.frames().len()));
-    let mut space = with_clip_format(space, searched[0]);
-    let (anchors, has_own_anchor) = anchors(&space, &mut warnings)?;
+    let all = footage.iter().flat_map(|clip| &clip.excerpts).chain(generated.iter().interleave(&more_generated));
+    let all = all.collect_vec();
+    // Excerpts that are already at full size need no confirmation, but x265's own decisions need a longer run.
+    let needs_sample = judge.x265.is_some() || all.iter().any(|excerpt| !excerpt.is_whole);
+    let samples = footage.iter().flat_map(|clip| &clip.sample).filter(|_| needs_sample).collect_vec();
+    space = space.with_lengths(all.iter().chain(&samples).map(|excerpt| excerpt.frames().len()));
+    let (anchors, has_own_anchor) = match footage.first() {
+        Some(clip) => anchors_for(clip, &mut space, &mut warnings)?,
+        None => anchors(&space, &mut warnings)?,
+    };
 
     let budget = candidate_budget(&*searcher, &searched, measure.effort);
-    let (searched_on, backwards) = (ExcerptSummary::of_all(&searched), backwards(&searched, space.requirements.limits));
-    let searched = searched.into_iter().chain(&backwards).collect_vec();
-    let (wider, outlook_budget) =
-        (wider_limits(space.requirements.limits), (budget / OUTLOOK_DIVISOR).max(CANDIDATES.0 as usize));
-    let expected = (budget + wider.len() * outlook_budget + anchors.len() + TestSet::CURVE_TRIALS) * searched.len();
-    let search_counter = TrialCounter::new(&measure.progress, "Searching", expected);
-    let tests = TestSet { encoder: &*searcher, excerpts: &searched, qp: measure.qp, counter: &search_counter };
-    let (anchor, anchor_results) = best_anchor(tests, anchors)?;
+    let outlook_budget = (budget / OUTLOOK_DIVISOR).max(2 * CANDIDATES.0 as usize);
+    let backwards = backwards(&searched, space.requirements.limits);
+    let with_backwards = searched.iter().copied().chain(&backwards).collect_vec();
+    let candidates = budget + wider_limits(space.requirements.limits).len() * outlook_budget + 2 * anchors.len();
+    let search_counter = TrialCounter::new(&measure.progress, "Searching", candidates * with_backwards.len());
+    let searching =
+        TestSet { encoder: &*searcher, excerpts: &with_backwards, qps: &qps, stream: None, counter: &search_counter };
+    let anchor = best_anchor(TestSet { excerpts: &all, ..searching }, anchors)?;
     space.suit_hm_like(&anchor);
-
-    let mut search = GopSearch::new(space, tests, gop_of(&anchor)?, &anchor_results, budget);
-    let can_gain = score(&anchor_results, &anchor_results).is_some() && !search.space.is_all_intra();
-    let shortlist = if can_gain { search.run()? } else { Vec::new() };
-    let space = search.space.clone();
+    let yardstick = searching.curve(&anchor)?;
+    let mut search = GopSearch::new(space, searching, gop_of(&anchor)?, &yardstick, budget);
+    let is_blank = yardstick.score(&yardstick).is_none();
+    if is_blank {
+        let why = "the QP makes no difference to this video's quality, as in a blank clip";
+        warnings.push(format!("{why}, so no GOP can be chosen by it"));
+    }
+    let is_searched = !is_blank && !search.space.is_all_intra();
+    let shortlist = if is_searched { search.run()? } else { Vec::new() };
     let inputs = shortlist.iter().filter_map(|scored| search.input_of(&scored.candidate)).collect_vec();
+
+    let expected = (inputs.len() + 2 * qps.len()) * judged.len() + 3 * qps.len() * samples.len();
+    let judge_counter = TrialCounter::new(&measure.progress, "Judging", expected);
+    let mut judging = TestSet { encoder: &*judge.encoder, excerpts: &judged, counter: &judge_counter, ..searching };
+    let mut verdict = Verdict::new(judging, &anchor, &inputs)?;
+    if !samples.is_empty() {
+        judging.excerpts = &samples;
+        verdict = Verdict::new(judging, &anchor, verdict.winner.map(|(input, _)| input).as_slice())?;
+    }
+    let is_anchor = verdict.winner.is_none();
+    let (input, results) = verdict.winner.unwrap_or_else(|| (anchor.clone(), verdict.anchor.clone()));
+    let judging = TestSet { stream: Some(&verdict.stream), ..judging };
+    let against_defaults =
+        judge.x265.as_ref().map(|x265| against_defaults(x265, &search.space, &results, judging)).transpose()?;
     let outlook = match shortlist.first() {
-        Some(best) => outlook(&mut search, best, &wider, outlook_budget)?,
+        Some(best) => outlook(&search, best, outlook_budget, &input, TestSet { excerpts: &all, ..searching })?,
         None => Vec::new(),
     };
 
-    let judge_counter =
-        TrialCounter::new(&measure.progress, "Judging", (inputs.len() + 2 * TestSet::CURVE_TRIALS - 1) * judged.len());
-    let tests = TestSet { encoder: &*judge, excerpts: &judged, qp: measure.qp, counter: &judge_counter };
-    let anchor_results = tests.curves(&[&anchor])?.concat();
-    if score(&anchor_results, &anchor_results).is_none() {
-        warnings.push(
-            "the QP makes no difference to this video's quality, as in a blank clip, so no GOP can be chosen by it"
-                .into(),
-        );
-    }
-    let winner = decide(tests, &inputs, &anchor_results)?;
-    let is_anchor = winner.is_none();
-    let (input, results) = winner.unwrap_or_else(|| (anchor.clone(), anchor_results.clone()));
-    warnings.extend(space.hm_warnings(&input)?);
+    warnings.extend(search.space.hm_warnings(&input)?);
     let evaluated = |name: &str, input: &Input, results| {
-        let gop = EvaluatedGop::new(input, results, &anchor_results, 0, &measure.progress)?;
+        let gop = EvaluatedGop::new(input, input.video, results, &verdict.anchor, 0, &measure.progress)?;
         Ok::<_, Error>(EvaluatedGop { input: name.into(), ..gop })
     };
     let evaluation = Evaluation {
-        encoder: judge.name().into(),
+        encoder: judge.encoder.name().into(),
         qp: measure.qp,
+        qps: qps.clone(),
+        paths: footage.iter().map(|clip| &clip.name).chain([&requirements.name]).cloned().collect(),
         trials: search_counter.count() + judge_counter.count(),
-        generated_scenes,
-        excerpts: ExcerptSummary::of_all(&judged),
-        gops: vec![evaluated("anchor", &anchor, &anchor_results)?, evaluated("design", &input, &results)?],
+        generated_scenes: footage.is_empty(),
+        excerpts: ExcerptSummary::of_all(judging.excerpts),
+        gops: vec![evaluated("anchor", &anchor, &verdict.anchor)?, evaluated("design", &input, &results)?],
         warnings,
     };
-    let searched_with = searcher.name().into();
-    Ok(Design { input, evaluation, is_anchor, has_own_anchor, searched_with, searched_on, held_out, outlook })
+    let searched_with = is_searched.then(|| searcher.name().into());
+    let searched_on = ExcerptSummary::of_all(if is_searched { &searched } else { &[] });
+    Ok(Design {
+        input,
+        evaluation,
+        is_anchor,
+        has_own_anchor,
+        searched_with,
+        searched_on,
+        held_out,
+        outlook,
+        against_defaults,
+    })
 }
 
 fn with_options(requirements: &Requirements, options: &DesignOptions) -> Result<Requirements> {
@@ -193,31 +218,37 @@ fn with_options(requirements: &Requirements, options: &DesignOptions) -> Result<
     }
     let mut requirements = requirements.clone();
     options.measure.override_intra_period(&mut requirements.sequence);
+    requirements.sequence.qp = Some(options.measure.qp);
     let limits = &mut requirements.limits;
     (limits.delay, limits.dpb_size) = (options.delay.or(limits.delay), options.dpb_size.or(limits.dpb_size));
     Ok(requirements)
 }
 
-/// Gives `space` the size and frame rate of the clip that `excerpt` is from, where the input does not give them.
-/// A format that no GOP can be planned for, such as one past the highest level, is not taken.
-fn with_clip_format<'a>(space: Space<'a>, excerpt: &Excerpt) -> Space<'a> {
-    let Some(format) = excerpt.clip_format else { return space };
-    let (mut adapted, mut video) = (space.clone(), space.requirements.video);
-    let clip = Video::nearest(format.size, format.fps, video.chroma_format);
-    if ["video.width", "video.height"].iter().all(|key| space.requirements.leaves_open(key)) {
-        (video.width, video.height) = (clip.width, clip.height);
-    }
-    if space.requirements.leaves_open("video.fps") {
-        (video.fps, video.states_fps) = (clip.fps, clip.states_fps);
-    }
-    adapted.requirements.set_video(video);
-    if anchors(&adapted, &mut Vec::new()).is_ok() { adapted } else { space }
+/// Gives `space` the format of `clip` wherever the input leaves it open, and returns the anchors for that format.
+fn anchors_for(clip: &Footage, space: &mut Space<'_>, warnings: &mut Vec<String>) -> Result<(Vec<Input>, bool)> {
+    let (before, own) = (space.requirements.video, clip.format.video());
+    space.requirements.fill_video(own);
+    anchors(space, warnings).map_err(|error| {
+        if space.requirements.video == before {
+            return error;
+        }
+        let (width, height, fps) = (own.width, own.height, (100.0 * own.frames_per_second()).round() / 100.0);
+        let message =
+            format!("no GOP suits this clip of {width}x{height} at {fps} frames a second: {}", reasons(&error));
+        let help = "raise or remove the limit, or state the format that you will code under [video]";
+        Error::of(error.kind(), message, help).in_file(&clip.name)
+    })
+}
+
+fn reasons(error: &Error) -> String {
+    error.diagnostics().iter().map(|fault| &fault.message).join("; ")
 }
 
 /// The excerpts to search on, those to judge on, and whether they differ. Each clip's excerpts alternate between the
 /// two.
-fn divide(clips: &[Vec<Excerpt>]) -> (Vec<&Excerpt>, Vec<&Excerpt>, bool) {
-    let every_other = |first: usize| clips.iter().flat_map(|clip| clip.iter().skip(first).step_by(2)).collect_vec();
+fn divide(clips: &[Footage]) -> (Vec<&Excerpt>, Vec<&Excerpt>, bool) {
+    let every_other =
+        |first: usize| clips.iter().flat_map(|clip| clip.excerpts.iter().skip(first).step_by(2)).collect_vec();
     match (every_other(0), every_other(1)) {
         (searched, judged) if judged.is_empty() => (searched.clone(), searched, false),
         (searched, judged) => (searched, judged, true),
@@ -240,7 +271,7 @@ fn anchors(space: &Space<'_>, warnings: &mut Vec<String>) -> Result<(Vec<Input>,
     match space.own_input() {
         Some(Ok(own)) => return Ok((vec![own], true)),
         Some(Err(error)) => {
-            let why = error.diagnostics().iter().map(|fault| &fault.message).join("; ");
+            let why = reasons(&error);
             warnings.push(format!("the anchor is a generated GOP, because the input's own is ruled out: {why}"));
         }
         None if space.requirements.input().is_some() => {
@@ -254,34 +285,49 @@ fn anchors(space: &Space<'_>, warnings: &mut Vec<String>) -> Result<(Vec<Input>,
     Ok((generated, false))
 }
 
-/// The best of `anchors`, which is not empty, and its curves.
-fn best_anchor(tests: TestSet<'_>, mut anchors: Vec<Input>) -> Result<(Input, Vec<ExcerptResult>)> {
-    let mut points = tests.points(&anchors.iter().collect_vec())?;
-    let last = anchors.len() - 1;
-    let yardstick = tests.complete(&anchors[last], points[last].clone())?;
-    let best = least_excess(&yardstick, &points).unwrap_or(last);
-    let results = if best == last { yardstick } else { tests.complete(&anchors[best], points.swap_remove(best))? };
-    Ok((anchors.swap_remove(best), results))
+/// The best of `anchors`, which is not empty.
+fn best_anchor(tests: TestSet<'_>, mut anchors: Vec<Input>) -> Result<Input> {
+    let (inputs, last) = (anchors.iter().collect_vec(), anchors.len() - 1);
+    if last == 0 {
+        return Ok(anchors.swap_remove(0));
+    }
+    let stream = LongStream::new(&inputs, tests.excerpts)?;
+    let tests = TestSet { stream: Some(&stream), ..tests };
+    let points = tests.points(&inputs)?;
+    let yardstick = tests.complete(inputs[last], points[last].clone())?;
+    Ok(anchors.swap_remove(ranking(&yardstick, &points).first().copied().unwrap_or(last)))
 }
 
-/// The index in `all` of the results that take the fewest bits for their quality.
-fn least_excess(anchor: &[ExcerptResult], all: &[Vec<ExcerptResult>]) -> Option<usize> {
-    let excesses: Vec<f64> = all.iter().map(|results| Some(score(anchor, results)?.excess)).collect::<Option<_>>()?;
-    excesses.iter().position_min_by(|a, b| a.total_cmp(b))
+/// The indices of `all`, starting with the results that take the fewest bits for their quality.
+fn ranking(anchor: &Results, all: &[Results]) -> Vec<usize> {
+    let excesses = all.iter().enumerate().filter_map(|(index, results)| Some((index, results.score(anchor)?.excess)));
+    excesses.ordered_by(|a, b| a.1.total_cmp(&b.1)).map(|(index, _)| index).collect()
 }
 
-/// The best of `shortlist` with its curves. `None` if that does not beat the anchor.
-fn decide(
-    tests: TestSet<'_>,
-    shortlist: &[Input],
-    anchor: &[ExcerptResult],
-) -> Result<Option<(Input, Vec<ExcerptResult>)>> {
-    let mut points = tests.points(&shortlist.iter().collect_vec())?;
-    let Some(best) = least_excess(anchor, &points) else { return Ok(None) };
-    let results = tests.complete(&shortlist[best], points.swap_remove(best))?;
-    let rates = bd_rates(anchor, &results);
-    let gains = mean_over_excerpts(&results, |index| rates[index]).is_some_and(|rate| rate < -LEAST_GAIN);
-    Ok(gains.then(|| (shortlist[best].clone(), results)))
+/// The outcome of comparing a few GOPs with the anchor, as long streams.
+struct Verdict {
+    stream: LongStream,
+    anchor: Results,
+    /// The best GOP that gains in PSNR and does not clearly lose in SSIM, with its curves.
+    winner: Option<(Input, Results)>,
+}
+
+impl Verdict {
+    fn new(tests: TestSet<'_>, anchor: &Input, shortlist: &[Input]) -> Result<Self> {
+        let inputs = shortlist.iter().chain([anchor]).collect_vec();
+        let stream = LongStream::new(&inputs, tests.excerpts)?;
+        let (tests, mut winner) = (TestSet { stream: Some(&stream), ..tests }, None);
+        let mut points = tests.points(&inputs)?;
+        let anchor = tests.complete(anchor, points.swap_remove(shortlist.len()))?;
+        for index in ranking(&anchor, &points) {
+            let results = tests.complete(inputs[index], points[index].clone())?;
+            if results.against(&anchor).is_gain() {
+                winner = Some((inputs[index].clone(), results));
+                break;
+            }
+        }
+        Ok(Self { stream, anchor, winner })
+    }
 }
 
 /// How many candidates a search may measure.
@@ -289,30 +335,4 @@ fn candidate_budget(encoder: &dyn Encoder, excerpts: &[&Excerpt], effort: u32) -
     let (samples, effort) = (excerpts.iter().map(|excerpt| excerpt.samples()).sum::<u64>(), effort.min(MAX_EFFORT));
     let at_default = encoder.search_budget().unwrap_or(0).saturating_mul(BUDGET_SAMPLES) / samples;
     ((at_default >> DEFAULT_EFFORT).clamp(CANDIDATES.0, CANDIDATES.1) << effort) as usize
-}
-
-/// The wider limits to try: a little more delay, a little more DPB, and no limit on either. Only limits that `limits`
-/// has are widened.
-fn wider_limits(limits: Limits) -> Vec<Limits> {
-    // The next delay is that of the next hierarchy whose size is a power of 2.
-    let delay = limits.delay.filter(|&delay| delay < 31).map(|delay| (delay + 2).next_power_of_two() - 1);
-    let dpb_size = limits.dpb_size.filter(|&size| size <= MAX_PICTURES).map(|size| size + 1);
-    let longer = delay.map(|_| Limits { delay, ..limits });
-    let larger = dpb_size.map(|_| Limits { dpb_size, ..limits });
-    let free = longer.or(larger).map(|_| Limits { delay: None, dpb_size: None, ..limits });
-    [longer, larger, free].into_iter().flatten().collect()
-}
-
-fn outlook(search: &mut GopSearch<'_>, best: &Scored, wider: &[Limits], budget: usize) -> Result<Vec<Outlook>> {
-    let mut outlook = Vec::<Outlook>::new();
-    for &limits in wider {
-        (search.space.requirements.limits, search.budget) = (limits, budget);
-        let mut bd_rate = 100.0 * (search.widen(best)?.excess - best.excess) / (100.0 + best.excess);
-        if limits.delay.or(limits.dpb_size).is_none() {
-            // The search without limits also allows every GOP that the narrower searches found.
-            bd_rate = outlook.iter().map(|narrower| narrower.bd_rate).fold(bd_rate, f64::min);
-        }
-        outlook.push(Outlook { delay: limits.delay, dpb_size: limits.dpb_size, bd_rate });
-    }
-    Ok(outlook)
 }

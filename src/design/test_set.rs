@@ -1,28 +1,23 @@
-//! Codes GOPs on a set of excerpts, on all cores, and compares them with an anchor.
+//! Codes GOPs on a set of excerpts, on all cores.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use itertools::Itertools;
 use rayon::prelude::*;
-use serde::Serialize;
 
 use super::{
     clips::Excerpt,
-    curve::{RateCurve, RatePoint, mean},
-    trial::{Encoder, Measurement, Trial},
+    long_stream::{LongStream, frame_weights},
+    results::{ExcerptResult, Results},
+    trial::{Encoder, Trial},
 };
 use crate::{
-    hevc::syntax::MAX_QP,
     planning::input::Input,
     support::{
         error::{Error, ErrorKind, Result},
         progress::Progress,
     },
 };
-
-/// The QP distance between a curve's points. A curve has one point at the base QP, and two more.
-const QP_STEP: u8 = 5;
-const CURVE_POINTS: u8 = 3;
 
 /// Counts encodes, and reports them as progress.
 pub struct TrialCounter<'a> {
@@ -43,132 +38,72 @@ impl<'a> TrialCounter<'a> {
     }
 }
 
-/// An encoder, the excerpts to code, and the base QP.
+/// An encoder, the excerpts to code, and the QPs.
 #[derive(Clone, Copy)]
 pub struct TestSet<'a> {
     pub encoder: &'a dyn Encoder,
     pub excerpts: &'a [&'a Excerpt],
-    pub qp: u8,
+    /// The QPs of a curve, with the base QP first.
+    pub qps: &'a [u8],
+    /// What an estimate needs in order to stand for a long stream. A search has none, and measures no SSIM.
+    pub stream: Option<&'a LongStream>,
     pub counter: &'a TrialCounter<'a>,
 }
 
-/// How one GOP does on one excerpt.
-#[derive(Clone, Debug, Serialize)]
-pub struct ExcerptResult {
-    /// The rate-distortion points. The point at the base QP comes first.
-    pub points: Vec<RatePoint>,
-    /// Each frame's luma PSNR at the base QP, in output order.
-    pub frame_psnr: Vec<f64>,
-}
-
-impl ExcerptResult {
-    pub fn curve(&self) -> Option<RateCurve> {
-        RateCurve::new(&self.points)
-    }
-}
-
-/// How a GOP compares with the anchor at the base QP.
-#[derive(Clone, Copy, Debug)]
-pub struct Score {
-    /// How many percent more bits it takes than the anchor would at the same PSNR.
-    pub excess: f64,
-    /// How many QP steps its quality is above the anchor's.
-    pub quality: f64,
-}
-
 impl TestSet<'_> {
-    /// The encodes that one GOP's curves take on each excerpt.
-    pub const CURVE_TRIALS: usize = CURVE_POINTS as usize;
-
-    fn encode(&self, input: &Input, excerpt: &Excerpt, qp: u8) -> Result<Measurement> {
+    fn encode(&self, input: &Input, excerpt: &Excerpt, qp: u8) -> Result<ExcerptResult> {
         let TrialCounter { progress, stage, expected, done } = self.counter;
         progress.check_cancelled()?;
         let failure = |why: String| {
-            Error::of(
-                ErrorKind::Io,
-                format!("the encoder {} {why}", self.encoder.name()),
-                "check that encoder, or measure with the model",
-            )
+            let message = format!("the encoder {} {why}", self.encoder.name());
+            Error::of(ErrorKind::Io, message, "check that encoder, or measure with the model")
         };
-        let measured = self.encoder.encode(&Trial::new(input, excerpt, qp, progress)?).map_err(|error| match error
-            .downcast::<Error>()
-        {
+        let trial = Trial::new(input, excerpt, qp, self.stream.is_some(), progress)?;
+        let measured = self.encoder.encode(&trial).map_err(|error| match error.downcast::<Error>() {
             Ok(own) if own.kind() == ErrorKind::Unsupported => own.in_file(&input.name),
             Ok(own) => *own,
             Err(other) => failure(format!("failed: {other}")),
         })?;
-        if measured.bits == 0
-            || measured.psnr.len() != excerpt.frames().len()
-            || !measured.psnr.iter().all(|psnr| psnr.is_finite())
-        {
-            return Err(failure("did not give a size, and a finite PSNR for each frame".into()));
+        if !measured.is_sound(excerpt.frames().len()) {
+            return Err(failure(
+                "did not give a size and a finite PSNR for each frame, or gave only some SSIMs or sizes".into(),
+            ));
         }
         progress.report(stage, (done.fetch_add(1, Ordering::Relaxed) + 1).min(*expected), *expected)?;
-        Ok(measured)
+        // Qualities may be weighed only if the bits can be weighed alike.
+        let weights = match measured.picture_bits.is_empty() {
+            true => vec![1.0; measured.psnr.len()],
+            false => frame_weights(&trial, self.stream),
+        };
+        Ok(ExcerptResult::new(&trial, measured, &weights))
     }
 
     /// For each input, its results on each excerpt at `qps`.
-    fn measure(&self, inputs: &[&Input], qps: &[u8]) -> Result<Vec<Vec<ExcerptResult>>> {
-        let trials = itertools::iproduct!(inputs, self.excerpts, qps).collect_vec();
-        let encode = |(input, excerpt, &qp): (&&Input, &&Excerpt, &u8)| self.encode(input, excerpt, qp);
-        let measured: Vec<Measurement> = trials.into_par_iter().with_max_len(1).map(encode).collect::<Result<_>>()?;
-        let result = |measured: &[Measurement]| {
-            let point =
-                |(one, &qp): (&Measurement, _)| RatePoint { qp, bits: one.bits, psnr: mean(one.psnr.iter().copied()) };
-            ExcerptResult {
-                points: measured.iter().zip(qps).map(point).collect(),
-                frame_psnr: measured[0].psnr.clone(),
-            }
-        };
-        Ok(measured
-            .chunks(qps.len() * self.excerpts.len())
-            .map(|all| all.chunks(qps.len()).map(result).collect())
-            .collect())
+    fn measure(&self, inputs: &[&Input], qps: &[u8]) -> Result<Vec<Results>> {
+        let trials = itertools::iproduct!(inputs, qps, self.excerpts).collect_vec();
+        let encode = |(input, &qp, excerpt): (&&Input, &u8, &&Excerpt)| self.encode(input, excerpt, qp);
+        let measured: Vec<_> = trials.into_par_iter().with_max_len(1).map(encode).collect::<Result<_>>()?;
+        let at_each_qp = measured.chunks(self.excerpts.len()).map(|results| Results(results.to_vec())).collect_vec();
+        Ok(at_each_qp.chunks(qps.len()).filter_map(|all| all.iter().cloned().reduce(Results::joined)).collect())
     }
 
     /// For each input, its results on each excerpt at the base QP alone.
-    pub fn points(&self, inputs: &[&Input]) -> Result<Vec<Vec<ExcerptResult>>> {
-        self.measure(inputs, &[self.qp])
+    pub fn points(&self, inputs: &[&Input]) -> Result<Vec<Results>> {
+        self.measure(inputs, &self.qps[..1])
     }
 
     /// Extends `results`, which [`Self::points`] gave for `input`, to whole curves.
-    pub fn complete(&self, input: &Input, mut results: Vec<ExcerptResult>) -> Result<Vec<ExcerptResult>> {
-        let in_range = |steps: i8| self.qp.checked_add_signed(steps * QP_STEP as i8).filter(|&qp| qp <= MAX_QP);
-        let qps = [-1, 1, -2, 2].into_iter().filter_map(in_range).take(Self::CURVE_TRIALS - 1).collect_vec();
-        for (result, more) in results.iter_mut().zip(self.measure(&[input], &qps)?.concat()) {
-            result.points.extend(more.points);
-        }
-        Ok(results)
+    pub fn complete(&self, input: &Input, results: Results) -> Result<Results> {
+        Ok(self.measure(&[input], &self.qps[1..])?.into_iter().fold(results, Results::joined))
     }
 
     /// For each input, its whole curve on each excerpt.
-    pub fn curves(&self, inputs: &[&Input]) -> Result<Vec<Vec<ExcerptResult>>> {
-        let complete = |(input, results): (&&Input, _)| self.complete(input, results);
-        inputs.par_iter().zip(self.points(inputs)?).map(complete).collect()
+    pub fn curves(&self, inputs: &[&Input]) -> Result<Vec<Results>> {
+        self.measure(inputs, self.qps)
     }
-}
 
-/// The mean of `value` over the excerpts that have one, weighted by their frames. `None` if none has.
-pub fn mean_over_excerpts(results: &[ExcerptResult], value: impl Fn(usize) -> Option<f64>) -> Option<f64> {
-    let weighted =
-        results.iter().enumerate().filter_map(|(index, result)| Some((value(index)?, result.frame_psnr.len() as f64)));
-    let (sum, frames) =
-        weighted.fold((0.0, 0.0), |(sum, frames), (value, weight)| (sum + value * weight, frames + weight));
-    (frames > 0.0).then(|| sum / frames)
-}
-
-/// Compares `results` with the anchor's curves. `None` if the anchor has no curve on any excerpt.
-pub fn score(anchor: &[ExcerptResult], results: &[ExcerptResult]) -> Option<Score> {
-    let over_curves = |value: &dyn Fn(usize, RateCurve) -> f64| {
-        mean_over_excerpts(anchor, |index| Some(value(index, anchor[index].curve()?)))
-    };
-    let decibels_per_step = over_curves(&|index, _| {
-        let (finest, coarsest) = anchor[index].points.iter().minmax_by_key(|point| point.qp).into_option().unzip();
-        finest.zip(coarsest).map_or(0.0, |(fine, coarse)| (fine.psnr - coarse.psnr) / f64::from(coarse.qp - fine.qp))
-    })?;
-    Some(Score {
-        excess: over_curves(&|index, curve| curve.excess(results[index].points[0]))?,
-        quality: over_curves(&|index, _| results[index].points[0].psnr - anchor[index].points[0].psnr)?
-            / decibels_per_step.max(0.1),
-    })
+    /// The whole curves of one input.
+    pub fn curve(&self, input: &Input) -> Result<Results> {
+        self.curves(&[input]).map(|mut curves| curves.swap_remove(0))
+    }
 }

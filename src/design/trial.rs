@@ -53,12 +53,24 @@ pub struct Measurement {
     pub bits: u64,
     /// Each frame's luma PSNR in dB, in output order. [`Excerpt::psnr`] computes it.
     pub psnr: Vec<f64>,
+    /// Each frame's luma SSIM, in output order. [`Excerpt::ssim`] computes it. It may be left empty.
+    pub ssim: Vec<f64>,
+    /// Each frame's part of `bits`, in output order. It may be left empty, but then intra pictures weigh what they do in
+    /// the excerpt, and not what their period gives them.
+    pub picture_bits: Vec<u64>,
 }
 
 impl Measurement {
     /// A stream of `bits`, whose frames have the luma PSNRs `psnr`.
     pub fn new(bits: u64, psnr: Vec<f64>) -> Self {
-        Self { bits, psnr }
+        Self { bits, psnr, ssim: Vec::new(), picture_bits: Vec::new() }
+    }
+
+    pub(crate) fn is_sound(&self, frames: usize) -> bool {
+        self.bits > 0
+            && self.psnr.len() == frames
+            && [self.ssim.len(), self.picture_bits.len()].iter().all(|length| [0, frames].contains(length))
+            && self.psnr.iter().chain(&self.ssim).all(|quality| quality.is_finite())
     }
 }
 
@@ -84,12 +96,19 @@ pub struct Trial<'a> {
     input: Input,
     pictures: Vec<TrialPicture>,
     pub(crate) scheduled: ScheduledGop,
+    pub(crate) needs_ssim: bool,
     pub(crate) progress: &'a Progress,
 }
 
 impl<'a> Trial<'a> {
     /// `input` must have a GOP that is already fitted to its limits.
-    pub(crate) fn new(input: &Input, excerpt: &'a Excerpt, qp: u8, progress: &'a Progress) -> Result<Self> {
+    pub(crate) fn new(
+        input: &Input,
+        excerpt: &'a Excerpt,
+        qp: u8,
+        needs_ssim: bool,
+        progress: &'a Progress,
+    ) -> Result<Self> {
         let (input, scheduled) = for_frames(input, excerpt.frames().len())?;
         let picture = |(frame, picture): (i64, &Picture)| TrialPicture {
             frame: frame as usize,
@@ -101,7 +120,7 @@ impl<'a> Trial<'a> {
                 .map(|list| list.iter().map(|&delta| (frame + i64::from(delta)) as usize).collect()),
         };
         let pictures = scheduled.schedule.expand().map(picture).collect();
-        Ok(Self { excerpt, qp, input, pictures, scheduled, progress })
+        Ok(Self { excerpt, qp, input, pictures, scheduled, needs_ssim, progress })
     }
 
     /// The video to code.

@@ -62,7 +62,7 @@ pub enum Format {
     Payload,
     /// A page to explore the pictures and their references in a browser
     Html,
-    /// A row for each picture of a stream, for a spreadsheet
+    /// Rows for a spreadsheet
     Csv,
     /// A qpfile for the x265 encoder
     X265,

@@ -19,7 +19,7 @@ use crate::{
         },
         plan::ResolvedInput,
     },
-    support::error::printable,
+    support::{error::printable, file_names::short_name},
 };
 
 fn list(values: impl IntoIterator<Item = impl Display>) -> String {
@@ -57,7 +57,7 @@ pub fn listing_for_any_length(out: &mut String, resolved: &ResolvedInput) -> Res
 
 fn write_tables(out: &mut String, resolved: &ResolvedInput, frames: Option<u64>) -> Result {
     let input = &resolved.input;
-    writeln!(out, "# Written by rpsopt from {}", printable(&input.name))?;
+    writeln!(out, "# Written by rpsopt from {}", printable(&short_name(&input.name)))?;
     video(out, &input.video)?;
     match resolved.gop() {
         Some((listed, schedule)) => gop(out, listed, schedule, frames)?,
@@ -121,9 +121,15 @@ fn gop(out: &mut String, gop: &Gop, schedule: &Schedule, frames: Option<u64>) ->
     writeln!(out, "refresh = \"{}\"\nrepeat_headers = {}", sequence.refresh.name(), sequence.repeat_headers)?;
     writeln!(out, "slices_per_picture = {}\nrefill = {}", sequence.slices_per_picture, sequence.refill)?;
     optional(out, "switch_points", gop.switch_points.then_some(true))?;
-    optional(out, "leading_pictures", (!sequence.leading_pictures).then_some(false))?;
+    optional(
+        out,
+        "leading_pictures",
+        (sequence.states_leading_pictures || !sequence.leading_pictures).then_some(sequence.leading_pictures),
+    )?;
     optional(out, "rules", sequence.x265_rules.then(|| quoted("x265")))?;
     optional(out, "poc_bits", sequence.poc_bits)?;
+    optional(out, "qp", sequence.qp)?;
+    optional(out, "extra_keyframes", sequence.extra_keyframes.then_some(true))?;
     writeln!(out, "\n[gop]")?;
     optional(out, "intra_qp_offset", structure.stated_intra_qp_offset)?;
     writeln!(out, "pictures = [")?;
@@ -171,6 +177,8 @@ fn limits(out: &mut String, limits: Limits) -> Result {
     optional(out, "level", limits.level_idc.map(level_name).map(quoted))?;
     optional(out, "delay", limits.delay)?;
     optional(out, "active_refs", limits.active_refs.map(list))?;
+    optional(out, "total_active_refs", limits.total_active_refs)?;
+    optional(out, "buffer_ms", limits.buffer_ms)?;
     optional(out, "qp_spread", limits.qp_spread)
 }
 

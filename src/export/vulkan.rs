@@ -11,6 +11,7 @@ use crate::{
         plan::Plan,
         sequencer::ShortTermSet,
     },
+    support::file_names::short_name,
 };
 
 pub fn header(out: &mut String, plan: &Plan) -> Result {
@@ -22,7 +23,7 @@ pub fn header(out: &mut String, plan: &Plan) -> Result {
         .filter_map(|selection| if let Selection::Inline(set) = selection { Some(set) } else { None });
     let inline = inline.collect_vec();
     out.push_str(include_str!("vulkan_head.h"));
-    writeln!(out, "#define RPSOPT_SOURCE \"{}\"", c_string(plan.name()))?;
+    writeln!(out, "#define RPSOPT_SOURCE \"{}\"", c_string(&short_name(plan.name())))?;
     for (name, value) in [
         ("NUM_SHORT_TERM_REF_PIC_SETS", table.sets.len() as u32),
         ("NUM_INLINE_SETS", inline.len() as u32),

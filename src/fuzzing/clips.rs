@@ -2,14 +2,14 @@
 
 use crate::{
     ErrorKind, Progress,
-    design::clips::{Sampling, sample_y4m},
+    design::clips::{Footage, Sampling, sample_y4m},
 };
 
 /// Checks that the bytes are refused as a damaged clip, or give a few whole excerpts of a size that every encoder
 /// takes.
 pub fn y4m(data: &[u8]) -> bool {
-    let sampling = Sampling { frames: 3, most_excerpts: 2, most_samples: 80 * 64 };
-    let (excerpts, frames) = match sample_y4m("fuzz", data, sampling, &Progress::default()) {
+    let sampling = Sampling { frames: 3, most_excerpts: 2, most_samples: 80 * 64, full_size_samples: 0 };
+    let Footage { excerpts, frames, .. } = match sample_y4m("fuzz", &mut { data }, sampling, &Progress::default()) {
         Ok(sampled) => sampled,
         Err(error) => {
             assert_eq!(error.kind(), ErrorKind::InvalidStream, "{error}");

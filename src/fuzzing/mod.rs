@@ -10,6 +10,7 @@ pub mod containers;
 mod editing;
 pub mod fixtures;
 pub mod layers;
+pub mod playlists;
 pub mod seeds;
 
 pub use editing::{Part, edited, join, split};
@@ -69,7 +70,8 @@ pub fn annexb(data: &[u8]) -> bool {
         data.len().is_multiple_of(4).then(|| Input::from_sources([source()]).inspect_err(assert_not_internal).ok());
     let plan =
         sample.flatten().and_then(|input| crate::optimize(&input, &options).inspect_err(assert_not_internal).ok());
-    let (how, mut output) = (RewriteOptions { plan, scope, fit_dpb: data.len() % 4 == 1 }, Vec::new());
+    let (how, mut output) =
+        (RewriteOptions { standalone: true, plan, scope, fit_dpb: data.len() % 4 == 1 }, Vec::new());
     let rewritten = crate::rewrite(source(), Destination::Writer(&mut output), &options, &how);
     if let Ok(report) = rewritten.as_ref().inspect_err(|error| assert_not_internal(error)) {
         assert_eq!(report.bytes_after, output.len() as u64);

@@ -11,7 +11,7 @@ use super::{
     split,
 };
 
-pub fn seeds() -> [Seeds; 9] {
+pub fn seeds() -> [Seeds; 10] {
     let [containers, pastes] = super::containers::seeds();
     let kinds = [Extension::None, Extension::Range, Extension::ScreenContent, Extension::Reserved];
     let streams = |frames| kinds.map(|kind| elaborate(frames, 1, kind)).into_iter().chain(X265.map(opening));
@@ -46,6 +46,7 @@ pub fn seeds() -> [Seeds; 9] {
         containers,
         pastes,
         super::layers::seeds(),
+        ("playlist", super::playlists::playlist, super::playlists::SEEDS.map(Vec::from).into()),
         ("clip", super::clips::y4m, vec![clip("420jpeg", 36), clip("422p10", 96), clip("mono", 24)]),
     ]
 }

@@ -7,10 +7,11 @@
 //! header around them. [`syntax::Parser`] turns NAL units into those structures.
 //!
 //! [`dpb`] models what a decoder does with the headers: it derives POCs, marks reference pictures and measures the
-//! buffer that a stream needs. [`pps_defaults`] chooses the PPS values that make slice headers shortest, and
+//! buffer that a stream needs. [`bucket`] is the buffer of coded bits. [`pps_defaults`] chooses the PPS values that make slice headers shortest, and
 //! [`proposals`] prices two syntax proposals that were never adopted.
 
 pub mod bits;
+pub mod bucket;
 pub mod dpb;
 pub mod pps_defaults;
 pub mod proposals;

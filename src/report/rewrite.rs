@@ -65,11 +65,14 @@ impl Rewrite {
         if self.bytes_after > self.bytes_before && self.slices_on_plan.is_some() {
             writeln!(f, "It grew because {}.", self.cause_of_growth())?;
         }
-        let wider = |&Saving { scope, bytes }: &Saving| {
+        let estimate = |options: String, bytes: u64| {
             let share = saving(self.bytes_before, self.bytes_before.saturating_sub(bytes));
-            format!("--scope {scope} would save about {} ({share})", counted(bytes, "byte"))
+            format!("{options} would save about {} ({share})", counted(bytes, "byte"))
         };
-        match self.wider_scopes.iter().map(wider).join(", and ") {
+        let standalone = self.standalone_saving.map(|bytes| estimate("--standalone".into(), bytes));
+        let also = if standalone.is_some() { "--standalone " } else { "" };
+        let wider = |&Saving { scope, bytes }: &Saving| estimate(format!("{also}--scope {scope}"), bytes);
+        match standalone.into_iter().chain(self.wider_scopes.iter().map(wider)).join(", and ") {
             none if none.is_empty() => Ok(()),
             wider => writeln!(f, "In all, {wider}."),
         }
@@ -97,8 +100,8 @@ impl fmt::Display for Rewrite {
         match (self.unchanged.as_deref().map(printable), self.dry_run) {
             (Some(reason), false) => writeln!(f, "Left unchanged, as an identical copy: {reason}."),
             (Some(reason), true) => writeln!(f, "Dry run: it would be left unchanged, as an identical copy: {reason}."),
-            (None, false) if self.is_partial => {
-                writeln!(f, "Only partly checked: some units may not play as before. The warning says which.")
+            (None, false) if self.may_differ => {
+                writeln!(f, "Failed: some units may not play as before. The warning says which.")
             }
             (None, false) => {
                 writeln!(f, "Verified: read back, every slice header decodes to the same values as before.")

@@ -5,11 +5,11 @@ use std::fmt;
 use itertools::Itertools;
 
 use crate::{
-    stream::verify::{Severity, SubLayer, Verification},
+    stream::verify::{RenditionSummary, Severity, SubLayer, Verification},
     support::error::printable,
 };
 
-use super::{counted, json};
+use super::{counted, grid::grid, json};
 
 /// Writes the declared and the needed DPB sizes and reorder depths on one line.
 pub fn sub_layers(f: &mut fmt::Formatter<'_>, layers: &[SubLayer]) -> fmt::Result {
@@ -38,10 +38,27 @@ impl fmt::Display for Verification {
         if !self.sub_layers.is_empty() {
             sub_layers(f, &self.sub_layers)?;
         }
+        if !self.renditions.is_empty() {
+            let number =
+                |value: Option<f64>, decimals: usize| value.map_or("-".into(), |value| format!("{value:.decimals$}"));
+            let row = |own: &RenditionSummary| {
+                [
+                    printable(&own.path),
+                    format!("{}x{}", own.width, own.height),
+                    number(own.fps, 2),
+                    own.coded_pictures.to_string(),
+                    own.segments.to_string(),
+                    number(own.peak_kbps, 0),
+                    if own.passed { "passed" } else { "failed" }.into(),
+                ]
+            };
+            let titles = ["rendition", ">size", ">fps", ">pictures", ">segments", ">peak kbit/s", "result"];
+            grid(f, titles, self.renditions.iter().map(row))?;
+        }
         for finding in &self.findings {
             let severity = if finding.severity == Severity::Error { "error" } else { "note" };
             let file = finding.file.as_ref().map(|file| format!("{}: ", printable(file))).unwrap_or_default();
-            writeln!(f, "{severity} [{}]: {file}{}.", finding.kind, finding.message)?;
+            writeln!(f, "{severity} [{}]: {file}{}.", finding.kind, printable(&finding.message))?;
         }
         let notes = self.findings.iter().filter(|finding| finding.severity == Severity::Note).count();
         let errors = (self.findings.len() - notes) as u64 + self.unlisted_errors;
@@ -55,7 +72,7 @@ impl fmt::Display for Verification {
             _ => write!(f, "Failed: {}.", counted(errors, "error")),
         }?;
         if !self.unchecked.is_empty() {
-            write!(f, " Not checked: {}.", self.unchecked.join("; "))?;
+            write!(f, " Not checked: {}.", printable(&self.unchecked.join("; ")))?;
         }
         writeln!(f)
     }

@@ -4,7 +4,7 @@
 //! that use it. A [`Layout`] says which sets are the table's members, and in which order. [`solve`] returns the
 //! cheapest layout that it finds within a [`Budget`], and the bound. Where the two meet, the layout is proven optimal.
 //!
-//! `docs/search.md` writes out the model and each relaxation, and defines the terms that the code uses: link, place,
+//! `src/search/README.md` writes out the model and each relaxation, and defines the terms that the code uses: link, place,
 //! band, size class, suffix and climb. Each part imports only from the parts below it:
 //!
 //! | Part | Role |

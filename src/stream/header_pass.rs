@@ -39,6 +39,8 @@ pub struct Walked {
     pub has_hrd: bool,
     /// Whether the input is a video track, and not just a carrier of parameter sets.
     pub promises_pictures: bool,
+    /// The type of an MP4 track's sample entry.
+    pub sample_entry: Option<String>,
     /// Names the first unit with syntax that rpsopt does not know, if there is one.
     pub unknown_syntax: Option<String>,
     /// The flaws of the container that lose nothing here, but that other readers stumble over.
@@ -86,6 +88,7 @@ pub fn walk_any(media: &mut Media<'_>, progress: &Progress, visitor: &mut impl V
         skips,
         has_hrd: watch.has_hrd,
         promises_pictures: extent.promises_pictures,
+        sample_entry: extent.sample_entry.map(|entry| entry.escape_ascii().to_string()),
         unknown_syntax,
         flaws: extent.flaws,
     })

@@ -12,6 +12,7 @@
 mod hazards;
 mod header_pass;
 pub mod inspect;
+pub mod ladder;
 pub mod rewrite;
 mod skips;
 mod template;

@@ -36,6 +36,20 @@ pub const PROBE_FRAMES: u64 = 1_000_000;
 pub const PROBE_BYTES: usize = 64 << 20;
 /// Frames in a qpfile for x265, which is built in memory: 23 hours at 60 frames a second.
 pub const QPFILE_FRAMES: u64 = 5_000_000;
+/// The least and the most frames a second of a rate control.
+pub const FPS: (f64, f64) = (0.01, 1000.0);
+/// The highest bit rate of a rate control: that of level 7.2's High tier.
+pub const BIT_RATE_KBPS: u32 = 6_400_000;
+/// The longest buffer: a minute.
+pub const BUFFER_MS: u32 = 60_000;
+/// Findings that are listed for one stream. Further errors are only counted.
+pub const FINDINGS: usize = 1000;
+/// Bytes in a playlist or a manifest.
+pub const PLAYLIST_BYTES: usize = 64 << 20;
+/// Renditions in a ladder.
+pub const RENDITIONS: usize = 256;
+/// Segments in a rendition: two days at one a second.
+pub const SEGMENTS: usize = 200_000;
 /// Errors shown for one input.
 pub const DIAGNOSTICS: usize = 100;
 /// Levels of nested boxes in an MP4 file.

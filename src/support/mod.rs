@@ -11,6 +11,7 @@
 
 pub mod cleanup;
 pub mod error;
+pub mod file_names;
 pub mod limits;
 pub mod names;
 pub mod output_file;

@@ -1,6 +1,6 @@
 //! Where an input comes from.
 
-use std::{io::Read, path::Path};
+use std::{borrow::Cow, io::Read, path::Path};
 
 /// Where an input comes from. Its format is recognized from its content, never from its name.
 pub struct Source<'a> {
@@ -9,10 +9,12 @@ pub struct Source<'a> {
     pub(crate) track: Option<u64>,
     /// The inputs that continue this one.
     pub(crate) rest: Vec<Source<'a>>,
+    /// Whether a playlist lets times and counters start anew with this input.
+    pub(crate) restarts: bool,
 }
 
 pub(crate) enum SourceOrigin<'a> {
-    Path(&'a Path),
+    Path(Cow<'a, Path>),
     Reader(Box<dyn Read + 'a>),
 }
 
@@ -21,7 +23,8 @@ impl<'a> Source<'a> {
     pub fn path(path: &'a (impl AsRef<Path> + ?Sized)) -> Self {
         Self {
             name: path.as_ref().display().to_string(),
-            origin: SourceOrigin::Path(path.as_ref()),
+            origin: SourceOrigin::Path(path.as_ref().into()),
+            restarts: false,
             track: None,
             rest: Vec::new(),
         }
@@ -29,11 +32,17 @@ impl<'a> Source<'a> {
 
     /// Bytes that can be read once. `name` stands in messages and reports.
     pub fn reader(name: &str, reader: impl Read + 'a) -> Self {
-        Self { name: name.to_owned(), origin: SourceOrigin::Reader(Box::new(reader)), track: None, rest: Vec::new() }
+        Self {
+            name: name.to_owned(),
+            origin: SourceOrigin::Reader(Box::new(reader)),
+            track: None,
+            rest: Vec::new(),
+            restarts: false,
+        }
     }
 
     /// Reads this track of a container, and not its first HEVC track: an MP4 file's track ID, a Matroska file's
-    /// track number, or a transport stream's PID.
+    /// track number, a transport stream's PID, or the number of a playlist's rendition.
     #[must_use]
     pub fn track(self, track: u64) -> Self {
         Self { track: Some(track), ..self }
@@ -58,7 +67,8 @@ impl<'a> Source<'a> {
         }
     }
 
+    /// The path that the caller gave, if any.
     pub(crate) fn file_path(&self) -> Option<&'a Path> {
-        if let SourceOrigin::Path(path) = self.origin { Some(path) } else { None }
+        if let SourceOrigin::Path(Cow::Borrowed(path)) = self.origin { Some(path) } else { None }
     }
 }

@@ -27,6 +27,8 @@ fn each_group_imports_only_the_groups_before_it() {
         "hevc",
         "search",
         "planning",
+        "luma",
+        "rate",
         "container",
         "stream",
         "export",

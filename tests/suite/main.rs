@@ -10,6 +10,7 @@ mod export;
 mod hevc;
 mod manual;
 mod planning;
+mod rate;
 mod search;
 mod stored_files;
 mod stream;

@@ -57,16 +57,16 @@ fn follow(page: &str, until: &str) -> Vec<String> {
 #[test]
 #[cfg(unix)]
 fn the_readmes_first_job_works() {
-    let made = follow("README.md", "## From your video");
-    assert_eq!(made, ["bits.json", "configs", "gop.toml", "headers.265", "probe.265"]);
+    let made = follow("README.md", "## Three uses");
+    assert_eq!(made, ["configs", "gop.toml", "headers.265", "probe.265"]);
 }
 
 #[test]
 #[cfg(unix)]
 #[ignore = "needs FFmpeg with libx265, x265 and jq"]
-fn the_readmes_path_from_a_clip_to_a_checked_stream_works() {
+fn the_readmes_uses_work() {
     let made = follow("README.md", "## Headline");
-    assert!(made.contains(&"out.html".into()) && made.contains(&"streams.json".into()));
+    assert!(made.contains(&"rows.cfg".into()) && made.contains(&"bits.json".into()));
 }
 
 #[test]

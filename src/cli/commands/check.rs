@@ -6,7 +6,7 @@ use clap::{Args, ValueEnum};
 use itertools::Itertools;
 
 use crate::{
-    CheckOptions, Dialect, Tolerance,
+    CheckOptions, Dialect, Options, Tolerance,
     cli::{
         Failure, Result,
         files::is_dash,
@@ -27,12 +27,15 @@ Examples:
   rpsopt check configs --baseline bits.json --tolerance 1%
   rpsopt check configs streams --baseline bits.json --format markdown > comment.md")]
 pub struct Arguments {
-    /// Configurations, streams, and folders of them
+    /// Configurations, streams, playlists, and folders of them
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// The JSON file with the recorded figures
     #[arg(long, value_name = "FILE")]
     baseline: PathBuf,
+    /// Also hold every stream and ladder to these house rules, or to this GOP
+    #[arg(long, value_name = "INPUT")]
+    plan: Vec<PathBuf>,
     /// Record today's figures in the baseline
     #[arg(long)]
     update: bool,
@@ -76,13 +79,14 @@ pub fn run(args: &Arguments) -> Result {
     }
     let check = searching(&args.search, &args.sequence, |mut options| {
         options.dialect = args.dialect.unwrap_or_default();
-        let mut how = CheckOptions::default();
-        how.update = args.update;
-        how.tolerance = args.tolerance;
-
-        how.show_drafts = args.drafts;
-        how.progress = options.progress.clone();
-        how.options = (args.dialect.is_some() || args.search.is_given(&args.sequence)).then_some(options);
+        let how = CheckOptions {
+            update: args.update,
+            tolerance: args.tolerance,
+            show_drafts: args.drafts,
+            rules: super::verify::rules(&args.plan, Options::default())?,
+            progress: options.progress.clone(),
+            options: (args.dialect.is_some() || args.search.is_given(&args.sequence)).then_some(options),
+        };
         crate::check(&args.paths, &args.baseline, &how)
     })?;
     let errors = check.inputs.iter().filter_map(|input| input.error.clone()).collect_vec();

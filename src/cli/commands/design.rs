@@ -7,12 +7,7 @@ use clap::{Args, ValueHint};
 use super::evaluate::Measure;
 use crate::{
     DesignOptions, Format, InputBuilder, Requirements,
-    cli::{
-        Result,
-        files::{is_stdout, source},
-        print,
-        report::{Report, format_named},
-    },
+    cli::{Result, files::source, output::format_for, print, report::Report},
 };
 
 /// Search for the GOP that needs the fewest bits for your video, within your limits
@@ -47,15 +42,17 @@ pub struct Arguments {
 
 pub fn run(args: &Arguments) -> Result {
     let (mut toml, mut html) = (args.output.as_deref(), args.html.as_deref());
-    if html.is_none() && toml.and_then(format_named) == Some(Format::Html) {
+    args.measure.check_files(&args.inputs, &Vec::from_iter(toml.into_iter().chain(html)))?;
+    format_for(html, Some(Format::Html), &[], Format::Html)?;
+    let offered = if html.is_none() { &[Format::Toml, Format::Html][..] } else { &[Format::Toml] };
+    if format_for(toml, None, offered, Format::Toml)? == Format::Html {
         html = toml.take();
     }
-    args.measure.check_files(&args.inputs, &Vec::from_iter(toml.into_iter().chain(html)))?;
     let requirements = match &args.inputs[..] {
         [] => InputBuilder::new("the command line").build_requirements()?,
         paths => Requirements::from_sources(paths.iter().map(|path| source(path, None)))?,
     };
-    let design = args.measure.run(|clips, measure| {
+    let design = args.measure.run(requirements.sequence.qp, |clips, measure| {
         let mut options = DesignOptions::default();
         (options.measure, options.delay, options.dpb_size) = (measure, args.delay, args.dpb_size);
         crate::design(&requirements, clips, &options)
@@ -69,6 +66,5 @@ pub fn run(args: &Arguments) -> Result {
         None => return print(&design.to_toml()?.bytes),
         Some(path) => report.export(&design.to_toml()?, Format::Toml, Some(path))?,
     }
-    report.stdout_is_taken |= html.is_some_and(is_stdout);
     report.print(&design, || design.json_keys())
 }

@@ -5,14 +5,21 @@ use std::path::PathBuf;
 use clap::{Args, ValueHint, value_parser};
 
 use crate::{
-    Dialect, Format, Prediction, Template, X265Options, X265Version,
+    Dialect, Format, Prediction, Template, X265Options, X265Rate, X265Version,
     cli::{
         Failure, Result,
         files::{expect_one_stdin, is_stdout, load, source},
         options::{SEARCH_HEADING, SearchArguments, SequenceArguments, TrackArgument, searching},
-        report::{Report, Wanted},
+        output::{Wanted, format_for, one_of},
+        report::Report,
     },
 };
+
+const FORMATS: [Format; 11] = {
+    use Format::*;
+    [Annexb, Probe, Hvcc, Sdp, Vulkan, Hm, X265, Toml, Svg, Html, Payload]
+};
+const X265_HEADING: &str = "Options for x265";
 
 /// Derive a GOP's sets, find their cheapest coding, and write it
 #[derive(Args)]
@@ -30,15 +37,28 @@ pub struct Arguments {
     /// Write the result here; with -, the report goes to standard error
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// What to write [default: annexb, or payload for a draft dialect]; without -o, text goes to standard output
-    #[arg(long, ignore_case = true)]
+    /// What to write [default: by the name after -o, or else annexb, or payload for a draft dialect]; without -o, text
+    /// goes to standard output
+    #[arg(long, ignore_case = true, value_parser = one_of(&FORMATS))]
     format: Option<Format>,
-    /// With --format x265: the base QP, to which each picture's offset is added [default: 32]
-    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(..=51))]
+    /// The base QP, to which each picture's offset is added [default: the input's qp, or 32]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(..=51), help_heading = X265_HEADING)]
     qp: Option<u8>,
+    /// Let x265 choose the QPs under this rate factor, and keep the GOP's structure
+    #[arg(long, value_name = "N", conflicts_with_all = ["qp", "bitrate"], help_heading = X265_HEADING)]
+    crf: Option<f64>,
+    /// Let x265 choose the QPs for this bit rate, and keep the GOP's structure
+    #[arg(long, value_name = "KBPS", conflicts_with = "qp", help_heading = X265_HEADING)]
+    bitrate: Option<u32>,
+    /// The buffer for --bitrate [default: the input's buffer_ms]
+    #[arg(long, value_name = "MS", requires = "bitrate", help_heading = X265_HEADING)]
+    buffer_ms: Option<u32>,
     /// Replace the GOP by the nearest one that this version of x265 follows
-    #[arg(long, value_name = "VERSION")]
+    #[arg(long, value_name = "VERSION", help_heading = X265_HEADING)]
     nearest_x265: Option<X265Version>,
+    /// Spell the arguments for this version [default: that of --nearest-x265, or the oldest that follows the plan]
+    #[arg(long, value_name = "VERSION", help_heading = X265_HEADING)]
+    x265_version: Option<X265Version>,
     /// Report in JSON
     #[arg(long)]
     json: bool,
@@ -58,17 +78,16 @@ pub struct Arguments {
 
 pub fn run(args: &Arguments) -> Result {
     let dialect = args.dialect.unwrap_or_default();
-    let format = args.format.unwrap_or(Format::default_for(dialect));
+    let format = format_for(args.output.as_deref(), args.format, &FORMATS, Format::default_for(dialect))?;
     format.check(dialect)?;
     if args.template.is_some() && Format::Annexb.check(dialect).is_err() {
         let message = format!("no real decoder reads the draft dialect {dialect}, so it takes no --template");
         return Err(Failure::Usage(message, "use --dialect hevc"));
     }
-    if args.qp.is_some() && format != Format::X265 {
-        return Err(Failure::Usage(
-            format!("the {format} format has no base QP"),
-            "give --format x265, or remove --qp",
-        ));
+    let is_for_x265 = args.qp.is_some() || args.crf.is_some() || args.bitrate.is_some() || args.x265_version.is_some();
+    if is_for_x265 && format != Format::X265 {
+        let message = format!("the {format} format takes no --qp, --crf, --bitrate or --x265-version");
+        return Err(Failure::Usage(message, "give --format x265, or leave those out"));
     }
     let inputs = args.inputs.iter().chain(&args.template);
     expect_one_stdin(inputs.clone())?;
@@ -87,11 +106,18 @@ pub fn run(args: &Arguments) -> Result {
         }
     })?;
     let mut report = Report::new(args.json, plan.warnings());
-    report.warn(wanted.name_warning().as_slice());
+
     if format == Format::X265 {
-        let mut options = X265Options::default();
-        options.qp = args.qp.unwrap_or(options.qp);
-        options.qpfile = path.clone().filter(|path| !is_stdout(path)).unwrap_or(options.qpfile);
+        let buffer_ms = args.buffer_ms.or(plan.resolved.gop().and_then(|(gop, _)| gop.limits.buffer_ms));
+        let rate = match (args.bitrate, buffer_ms) {
+            (Some(kbps), Some(buffer_ms)) => X265Rate::Bitrate { kbps, buffer_ms },
+            (Some(_), None) => {
+                return Err(Failure::Usage("--bitrate needs a buffer".into(), "give --buffer-ms, such as 1000"));
+            }
+            (None, _) => args.crf.map_or(X265Rate::PlannedQps, X265Rate::Crf),
+        };
+        let qpfile = path.clone().filter(|path| !is_stdout(path)).unwrap_or(X265Options::default().qpfile);
+        let options = X265Options { qp: args.qp, rate, version: args.x265_version.or(args.nearest_x265), qpfile };
         report.export_x265(&plan.emit_x265(&options)?, path.as_deref())?;
     } else if path.is_some() || matches!(args.format, Some(Format::Hm | Format::Vulkan)) {
         report.export(&plan.emit(format)?, format, path.as_deref())?;

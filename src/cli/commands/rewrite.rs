@@ -1,6 +1,6 @@
 //! `rpsopt rewrite`.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, process::ExitCode};
 
 use clap::{Args, ValueHint};
 
@@ -10,7 +10,8 @@ use crate::{
         Failure, Result,
         files::{expect_one_stdin, is_pipe, is_stdout, plan_of, protect, source},
         options::{PlanSequence, SearchArguments, TrackArgument, searching},
-        report::{Report, refuse_terminal},
+        output::refuse_terminal,
+        report::Report,
         terminal::{StreamOut, tell},
     },
 };
@@ -21,13 +22,13 @@ use crate::{
 Examples:
   rpsopt rewrite in.265 -o out.265
   rpsopt rewrite in.265 --dry-run --prediction everywhere
-  rpsopt rewrite in.mp4 -o out.mp4 --scope defaults
+  rpsopt rewrite in.mp4 -o out.mp4 --standalone --scope defaults
   rpsopt rewrite part-*.mp4 --out-dir small
   rpsopt rewrite init.mp4 *.m4s --out-dir small
   encoder | rpsopt rewrite - -o - --plan gop.toml | sender
 
-A rewritten file has new parameter sets, so it may no longer join with its siblings. Rewrite files that will be \
-joined in one run with --out-dir, or each under the same --plan.")]
+A lone MP4 file keeps its parameter sets, so that it still joins with its siblings, and then saves little. Rewrite the \
+siblings in one run with --out-dir, or give --standalone.")]
 pub struct Arguments {
     /// HEVC in Annex B, MP4 or QuickTime. Several files, or an initialization segment and its segments, need --out-dir
     #[arg(value_name = "STREAM", required = true, value_hint = ValueHint::FilePath)]
@@ -47,6 +48,9 @@ pub struct Arguments {
     /// How much may change
     #[arg(long, ignore_case = true, default_value = "references")]
     scope: Scope,
+    /// The file will never be joined with others, so its parameter sets may change
+    #[arg(long)]
+    standalone: bool,
     /// Declare the DPB size, reorder depth and latency that the stream needs, even if that makes it larger
     #[arg(long)]
     fit_dpb: bool,
@@ -79,9 +83,8 @@ fn with_options(
 ) -> Result<Rewrite> {
     searching(&args.search, &args.sequence.options, |mut options| {
         options.prediction = options.prediction.or(Some(Prediction::Sps));
-        let mut how = RewriteOptions::default();
-        (how.scope, how.fit_dpb) = (args.scope, args.fit_dpb);
-        how.plan = plan_of(&args.plan, &options)?;
+        let plan = plan_of(&args.plan, &options)?;
+        let how = RewriteOptions { scope: args.scope, fit_dpb: args.fit_dpb, standalone: args.standalone, plan };
         rewrite(&options, &how)
     })
 }
@@ -111,7 +114,8 @@ fn rewrite_one(args: &Arguments, stream: &PathBuf) -> Result {
     if let Some(path) = output.filter(|path| !is_untouched(path)) {
         report.wrote(path, "stream", done.bytes_after);
     }
-    report.print(&done, || &done)
+    report.print(&done, || &done)?;
+    Ok(if done.may_differ { ExitCode::from(2) } else { ExitCode::SUCCESS })
 }
 
 fn rewrite_together(args: &Arguments) -> Result {

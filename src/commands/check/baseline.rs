@@ -16,7 +16,7 @@ use crate::{
 use super::record::{InputRecord, Numbers};
 
 /// The newest format that this release reads, and the one that it writes.
-const VERSION: u64 = 2;
+const VERSION: u64 = 3;
 
 /// The content of a baseline file. In version 1, an input's record was just its [`Numbers`].
 #[derive(Debug, Serialize, Deserialize)]
@@ -36,6 +36,11 @@ impl Baseline {
     /// Whether the file's format has a place for the errors of streams.
     pub fn records_errors(&self) -> bool {
         self.version > 1
+    }
+
+    /// Whether the file was recorded by a release that reads ladders.
+    pub fn records_ladders(&self) -> bool {
+        self.version > 2
     }
 
     /// Returns `None` if the file does not exist or is empty.
@@ -58,7 +63,7 @@ impl Baseline {
             return Ok(None);
         }
         let fault = |error: serde_json::Error| {
-            let help = format!("mend it, or delete it and record a new one with --update");
+            let help = "mend it, or delete it and record a new one with --update".to_owned();
             Error::from(Diagnostic::new(format!("this is not an rpsopt baseline: {error}"), help).at(error.line()))
         };
         match serde_json::from_str::<Versioned>(text).map_err(fault)?.version {
@@ -68,7 +73,8 @@ impl Baseline {
                     inputs.into_iter().map(|(path, totals)| (path, InputRecord::from_version_1(totals))).collect();
                 Ok(Some(Self { version, options, inputs }))
             }
-            VERSION => serde_json::from_str(text).map(Some).map_err(fault),
+            // Version 3 only added figures.
+            2 | VERSION => serde_json::from_str(text).map(Some).map_err(fault),
             version => Err(Error::new(
                 format!("the baseline has version {version}, and this rpsopt reads versions 1 to {VERSION}"),
                 "upgrade rpsopt",

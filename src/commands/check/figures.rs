@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fmt, str::FromStr};
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::record::{InputRecord, Numbers, length_name};
+use super::record::{InputRecord, KEYFRAME_INTERVALS, Numbers, length_name};
 use crate::support::sort::Ordered;
 
 /// How far a total of bits may grow. It parses from `12` for bits and from `0.5%`.
@@ -52,7 +52,8 @@ pub enum Status {
     Improved,
     /// A total grew, within the tolerance.
     Tolerated,
-    /// A total grew past the tolerance, or the DPB size, reorder depth, delay or level grew.
+    /// A total grew past the tolerance, the DPB size, reorder depth, delay or level grew, the keyframe
+    /// interval changed, or the GOPs became open.
     Regressed,
     /// The baseline does not have the input or the figure.
     New,
@@ -114,7 +115,7 @@ pub enum FigureKind {
     Bits,
     /// The number of pictures in a layer.
     Length,
-    /// The DPB size, the reorder depth, the delay or the level, which may not grow at all.
+    /// A demand on the decoder, which may not grow at all, or a keyframe interval, which may not change.
     Demand,
 }
 
@@ -196,7 +197,17 @@ impl Judge {
         let demands = names(|record| &record.demands).filter_map(|name| {
             let [old, new] = [before, after].map(|record| record?.demands.get(name).copied());
             // A GOP that has become bare sets no longer has demands.
-            (after.is_none() || new.is_some()).then(|| self.figure(name, FigureKind::Demand, old, new))
+            let mut figure =
+                (after.is_none() || new.is_some()).then(|| self.figure(name, FigureKind::Demand, old, new))?;
+            if KEYFRAME_INTERVALS.contains(&name.as_str()) && figure.change.has_moved() {
+                // A stream that is shorter than the interval shows none, though its encoder may be set as before.
+                let is_short = |record: Option<&InputRecord>, own, other| {
+                    own == Some(0) && record.is_some_and(|record| record.is_stream() && record.pictures() <= other)
+                };
+                let is_hidden = is_short(before, old, new) || is_short(after, new, old);
+                figure.status = if is_hidden { Status::Changed } else { Status::Regressed };
+            }
+            Some(figure)
         });
         totals.chain(lengths).chain(demands).collect()
     }

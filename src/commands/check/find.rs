@@ -10,21 +10,26 @@ use std::{
 use itertools::Itertools;
 use walkdir::WalkDir;
 
-use crate::support::{
-    error::{Error, ErrorKind, Result},
-    output_file::folder_of,
+use crate::{
+    container::{Ladder, Source},
+    support::{
+        error::{Error, ErrorKind, Result},
+        output_file::folder_of,
+    },
 };
 
 use super::baseline::Baseline;
 
-/// The extensions of GOP descriptions and Annex B streams, which are taken from a folder.
-const EXTENSIONS: [&str; 5] = ["toml", "cfg", "265", "h265", "hevc"];
+/// The extensions of GOP descriptions, Annex B streams and playlists, which are taken from a folder.
+const EXTENSIONS: [&str; 7] = ["toml", "cfg", "265", "h265", "hevc", "m3u8", "mpd"];
 /// The extensions of containers, which are also taken from a folder but often hold no HEVC.
 const CONTAINERS: [&str; 7] = ["mp4", "m4v", "mov", "mkv", "ts", "m2ts", "mts"];
 
 /// Why a file is an input, which decides whether it may be passed over when it cannot be measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Inclusion {
+    /// Found in a folder, and passed over for this reason.
+    Never(&'static str),
     /// Found in a folder with a container's extension. Such a file is passed over after any error.
     Container,
     /// Found in a folder with a GOP's or a stream's extension. It is passed over only if it is another kind of file.
@@ -101,17 +106,25 @@ pub fn find_inputs(
             let key = key(entry.path());
             let inclusion = match () {
                 () if entry.depth() == 0 => Inclusion::Wanted,
-                () if !entry.file_type().is_file() => continue,
+                () if !entry.file_type().is_file() => Inclusion::Never("it is not a regular file"),
                 () if old.inputs.contains_key(&key) => Inclusion::Wanted,
                 () if is_among(&EXTENSIONS) => Inclusion::Likely,
                 () if is_among(&CONTAINERS) => Inclusion::Container,
-                () => continue,
+                () => Inclusion::Never("its name is not that of a GOP, a stream or a playlist"),
             };
             let found = found.entry(key).or_insert(InputFile { path: entry.into_path(), inclusion });
             found.inclusion = found.inclusion.max(inclusion);
         }
     }
     found.remove(&key(baseline));
+    // A ladder is one input, so its playlists and segments are none, unless they are named or tracked themselves.
+    let ladders = found.values().filter(|file| file.inclusion >= Inclusion::Likely);
+    let ladders = ladders.filter_map(|file| Ladder::open(&Source::path(&file.path)).ok()?).collect_vec();
+    for part in ladders.iter().flat_map(Ladder::files).map(|part| key(&part)) {
+        if found.get(&part).is_some_and(|file| file.inclusion != Inclusion::Wanted) {
+            found.remove(&part);
+        }
+    }
     Ok(found)
 }
 

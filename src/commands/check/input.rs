@@ -12,7 +12,7 @@ use super::{
     causes::causes,
     figures::{Change, Figure, FigureKind, Judge, Status, Tolerance, gravest},
     measure::MeasuredInput,
-    record::InputRecord,
+    record::{DECODE_TIMES, InputRecord, OPEN_GOP},
 };
 
 /// How many of a stream's errors a report quotes. `verify` lists them all.
@@ -72,14 +72,24 @@ impl Criteria<'_> {
         let mut warnings = measurement.map(|measurement| measurement.warnings.clone()).unwrap_or_default();
 
         let mut new_errors = measurement.map(|today| unrecorded_errors(before, today)).unwrap_or_default();
-        let could_know = before.map_or(self.baseline.records_errors() && !self.is_update, |record| !record.totals_only);
+        let is_ladder = measurement.is_some_and(|today| today.is_ladder);
+        let knows_kind = if is_ladder { self.baseline.records_ladders() } else { self.baseline.records_errors() };
+        let could_know = before.map_or(knows_kind && !self.is_update, |record| !record.totals_only);
         let has_new_errors = !new_errors.is_empty();
         if !could_know {
             let advice = match self.is_update {
                 true => "it is recorded as known, and will not fail a check".into(),
-                false => format!("the baseline is too old to know it, and --update records it"),
+                false => "the baseline is too old to know it, and --update records it".to_owned(),
             };
             warnings.extend(new_errors.drain(..).map(|error| format!("{error}; {advice}")));
+        }
+
+        // House rules are no part of the baseline, so recording a stream does not excuse it from them.
+        let breaches = measurement.iter().flat_map(|today| &today.breaches).take(QUOTED_ERRORS).cloned();
+        if self.is_update {
+            warnings.extend(breaches)
+        } else {
+            new_errors.extend(breaches)
         }
 
         let lengths = before.filter(|record| !record.totals_only).zip(after);
@@ -126,6 +136,9 @@ impl Criteria<'_> {
 /// Quotes the first few of the stream's `verify` errors that `before` does not record.
 fn unrecorded_errors(before: Option<&InputRecord>, today: &MeasuredInput) -> Vec<String> {
     let is_new = |name: &String| {
+        if name == DECODE_TIMES && before.is_some_and(|record| !record.demands.contains_key(OPEN_GOP)) {
+            return false;
+        }
         let Some((before, known)) = before.and_then(|record| Some((record, record.errors.get(name)?))) else {
             return true;
         };

@@ -2,15 +2,17 @@
 
 use crate::{
     commands::measured::Measured,
-    container::{Kind, Media, Source},
+    container::{Kind, Ladder, Media, Source},
     hevc::rps::Rps,
     planning::{
+        gop::Refresh,
         input,
         plan::{CodedTable, Objective, Options, PlannedSet, ResolvedInput, optimize},
     },
     stream::{
-        inspect::Inspection,
-        verify::{Finding, FindingKind, Severity},
+        inspect::{InspectOptions, Inspection},
+        ladder::{inspect, verify},
+        verify::{Finding, FindingKind, Severity, VerifyOptions},
     },
     support::error::{ErrorKind, Result},
 };
@@ -18,7 +20,8 @@ use crate::{
 use super::{
     find::{Inclusion, InputFile},
     record::{
-        InputRecord, LAYER_PREFIX, LEVEL_IDC, LONG_TERM_BITS, Numbers, PICTURES, RPS_BITS, SLICE_HEADER_BITS, Spending,
+        DECODE_TIMES, InputRecord, KEYFRAME_INTERVALS, LAYER_PREFIX, LEVEL_IDC, LONG_TERM_BITS, Numbers, OPEN_GOP,
+        PICTURES, RPS_BITS, SLICE_HEADER_BITS, Spending,
     },
 };
 
@@ -26,12 +29,16 @@ use super::{
 const RECORDED_SETS: usize = 1000;
 
 /// An input as it is today.
+#[derive(Default)]
 pub struct MeasuredInput {
     pub record: InputRecord,
     /// The message of each `verify` error, with the name under which [`InputRecord::errors`] counts that error.
     pub errors: Vec<(String, String)>,
     /// The message of `verify`'s note on a gap in the POCs, which a lost picture leaves if no other uses it.
     pub poc_gap: Option<String>,
+    /// The message of each way in which a stream breaks the house rules.
+    pub breaches: Vec<String>,
+    pub is_ladder: bool,
     pub warnings: Vec<String>,
 }
 
@@ -41,28 +48,47 @@ pub enum FileResult {
     PassedOver(String),
 }
 
-pub fn measure(file: &InputFile, options: &Options) -> Result<FileResult> {
+/// `rules` has the house rules, if there are any.
+pub fn measure(file: &InputFile, options: &Options, rules: &VerifyOptions) -> Result<FileResult> {
     let name = file.path.display().to_string();
     let read = |mut media: Media<'_>| {
         if media.kind != Kind::Text {
-            return measurement(&Measured::of(&name, &mut media, options)?, options);
+            let mut measured = measurement(&Measured::of(&name, &mut media, options)?, options)?;
+            if rules.plan.is_some() || rules.requirements.is_some() {
+                measured.breaches = verify(Source::path(&file.path), rules)?
+                    .findings
+                    .iter()
+                    .filter(is_breach)
+                    .map(describe_breach)
+                    .collect();
+            }
+            return Ok(FileResult::Measured(Box::new(measured)));
         }
         let text = media.text()?;
         let why_not = match file.inclusion {
             Inclusion::Container => Some("it is text"),
             Inclusion::Likely => input::why_no_gop(&name, &text),
-            Inclusion::Wanted => None,
+            Inclusion::Wanted | Inclusion::Never(_) => None,
         };
         match why_not {
             Some(why) => Ok(FileResult::PassedOver(why.into())),
-            None => measurement(&Measured::describe(&name, text, options)?, options),
+            None => {
+                Ok(FileResult::Measured(Box::new(measurement(&Measured::describe(&name, text, options)?, options)?)))
+            }
         }
     };
-    Media::open(Source::path(&file.path)).and_then(read).or_else(|error| {
+    if let Inclusion::Never(why) = file.inclusion {
+        return Ok(FileResult::PassedOver(why.into()));
+    }
+    let result = Ladder::open(&Source::path(&file.path)).and_then(|ladder| match ladder {
+        Some(_) => Ok(FileResult::Measured(Box::new(measure_ladder(file, rules)?))),
+        None => read(Media::open(Source::path(&file.path))?),
+    });
+    result.or_else(|error| {
         let is_foreign = match file.inclusion {
             Inclusion::Container => error.kind() != ErrorKind::Cancelled,
             Inclusion::Likely => error.kind() == ErrorKind::Unsupported,
-            Inclusion::Wanted => false,
+            Inclusion::Wanted | Inclusion::Never(_) => false,
         };
         match error.diagnostics().first().filter(|_| is_foreign) {
             Some(why) => Ok(FileResult::PassedOver(why.message.clone())),
@@ -71,10 +97,67 @@ pub fn measure(file: &InputFile, options: &Options) -> Result<FileResult> {
     })
 }
 
-fn measurement(measured: &Measured, options: &Options) -> Result<FileResult> {
+/// Whether `finding` is an error against the house rules, and not against the standard or a playlist.
+fn is_breach(finding: &&Finding) -> bool {
+    finding.severity == Severity::Error
+        && (finding.kind == FindingKind::Plan || finding.kind == FindingKind::Buffer && finding.picture.is_some())
+}
+
+fn describe_breach(finding: &Finding) -> String {
+    format!("house rule [{}]: {}", finding.kind, describe(finding))
+}
+
+fn describe(finding: &Finding) -> String {
+    finding.file.iter().map(|file| format!("{file}: ")).chain([finding.message.clone()]).collect()
+}
+
+/// Measures a ladder as one input: its renditions' totals and lengths are added up, and its demands are their highest.
+fn measure_ladder(file: &InputFile, rules: &VerifyOptions) -> Result<MeasuredInput> {
+    let verification = verify(Source::path(&file.path), rules)?;
+    let how = InspectOptions { progress: rules.progress.clone(), ..InspectOptions::default() };
+    // A ladder of which no segment is left has only its errors.
+    let renditions = inspect(Source::path(&file.path), &how).map(|first| first.renditions).unwrap_or_default();
+    rules.progress.check_cancelled()?;
+    let mut record = InputRecord { length: named([("renditions", renditions.len() as u64)]), ..InputRecord::default() };
+    for own in renditions.iter().map(record_stream) {
+        for (all, own) in [(&mut record.totals, own.totals), (&mut record.length, own.length)] {
+            own.into_iter().for_each(|(name, number)| *all.entry(name).or_default() += number);
+        }
+        for (name, number) in own.demands {
+            let combine = if name == KEYFRAME_INTERVALS[1] { u64::min } else { u64::max };
+            record.demands.entry(name).and_modify(|known| *known = combine(*known, number)).or_insert(number);
+        }
+    }
+    let (breaches, others): (Vec<_>, Vec<_>) = verification.findings.iter().partition(is_breach);
+    let errors = count_errors(&mut record, others.into_iter().filter(|finding| finding.severity == Severity::Error));
+    let unchecked = verification.unchecked.iter().map(|part| format!("not checked: {part}"));
+    Ok(MeasuredInput {
+        record,
+        errors,
+        breaches: breaches.into_iter().map(describe_breach).collect(),
+        is_ladder: true,
+        warnings: unchecked.collect(),
+        poc_gap: None,
+    })
+}
+
+/// Counts `errors` in `record`, and returns the name and the message of each.
+fn count_errors<'a>(record: &mut InputRecord, errors: impl Iterator<Item = &'a Finding>) -> Vec<(String, String)> {
+    let count = |error: &Finding| {
+        let count = record.errors.entry(error_name(error)).or_default();
+        count.findings += 1;
+        count.pictures += error.pictures.unwrap_or(0);
+        (error_name(error), describe(error))
+    };
+    errors.map(count).collect()
+}
+
+fn measurement(measured: &Measured, options: &Options) -> Result<MeasuredInput> {
     let (mut record, errors) = match measured {
         Measured::Stream(stream) => {
-            (record_stream(stream), stream.errors().map(|error| (error_name(error), error.message.clone())).collect())
+            let mut record = record_stream(stream);
+            let errors = count_errors(&mut record, stream.errors());
+            (record, errors)
         }
         Measured::Described(resolved) => (record_configuration(resolved, options)?, Vec::new()),
     };
@@ -85,12 +168,7 @@ fn measurement(measured: &Measured, options: &Options) -> Result<FileResult> {
         Measured::Stream(stream) => stream.findings.iter().find(is_gap).map(|note| note.message.clone()),
         Measured::Described(_) => None,
     };
-    Ok(FileResult::Measured(Box::new(MeasuredInput {
-        record,
-        errors,
-        poc_gap,
-        warnings: measured.warnings().to_vec(),
-    })))
+    Ok(MeasuredInput { record, errors, poc_gap, warnings: measured.warnings().to_vec(), ..MeasuredInput::default() })
 }
 
 fn named<'a>(numbers: impl IntoIterator<Item = (&'a str, u64)>) -> Numbers {
@@ -133,17 +211,18 @@ fn record_stream(stream: &Inspection) -> InputRecord {
             (name("lists"), layer.list_modification_bits),
         ]);
     }
-    for error in stream.errors() {
-        let count = record.errors.entry(error_name(error)).or_default();
-        count.findings += 1;
-        count.pictures += error.pictures.unwrap_or(0);
-    }
+    let [shortest, longest] = stream.keyframe_interval.unwrap_or_default();
+    record.demands.extend(named(KEYFRAME_INTERVALS.into_iter().zip([longest, shortest])));
+    record.demands.insert(OPEN_GOP.into(), (!stream.closed_gop).into());
     record
 }
 
 /// The name by which a baseline recognises an error: its kind and layer, and for a loss the missing POC. The picture is
 /// not part of the name, because an encoder that breaks a rule does so at different pictures in each encode.
 fn error_name(error: &Finding) -> String {
+    if error.is_of_decode_times {
+        return DECODE_TIMES.into();
+    }
     let missing = error.reference_poc.filter(|_| error.kind == FindingKind::MissingReference);
     let poc = missing.map(|poc| format!(" POC {poc}")).unwrap_or_default();
     let layer = if error.layer_id > 0 { format!(" in layer {}", error.layer_id) } else { String::new() };
@@ -167,6 +246,12 @@ fn record_configuration(resolved: &ResolvedInput, options: &Options) -> Result<I
         record.length = named([(PICTURES, gop.frames())]);
         record.demands =
             demands(needs.dpb_size, needs.reorder, resolved.delay().unwrap_or(0) as u64, resolved.level_idc());
+        let (sequence, period) = (&gop.sequence, gop.sequence.random_access_period());
+        let is_open = period.is_some()
+            && sequence.refresh == Refresh::Cra
+            && sequence.leading_pictures
+            && !gop.structure.is_in_output_order();
+        record.demands.extend(named([(KEYFRAME_INTERVALS[0], period.unwrap_or(0)), (OPEN_GOP, is_open.into())]));
     }
     let cost = |set: &PlannedSet| match coded.objective {
         // This objective counts no slice headers, so a set costs what its entry in the table does.

@@ -31,8 +31,10 @@ use serde::Serialize;
 
 use crate::{
     planning::plan::{Options, Prediction},
+    stream::verify::VerifyOptions,
     support::{
         error::{Error, ErrorKind, Result, printable},
+        file_names::expect_name_fits,
         progress::Progress,
     },
 };
@@ -52,6 +54,8 @@ pub struct CheckOptions {
     pub tolerance: Tolerance,
     /// The search options, or `None` for those in the baseline. Options that differ from the baseline's need `update`.
     pub options: Option<Options>,
+    /// A plan or house rules to hold every stream to. They are not recorded in the baseline.
+    pub rules: VerifyOptions,
     /// Receives a progress report as each input is done.
     pub progress: Progress,
     /// Show the totals of draft proposals in the reports for people. They are tracked either way.
@@ -86,14 +90,17 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
     let fault = |message: &str, help: String| Error::of(ErrorKind::Usage, message, help).in_file(file.display());
     let old = match Baseline::load(file)? {
         Some(old) => old,
-        None if how.update => Baseline::new(Options::default(), BTreeMap::new()),
-        None => return Err(fault("there is no baseline here", format!("record one with --update"))),
+        None if how.update => {
+            expect_name_fits(file, "json", true, "")?;
+            Baseline::new(Options::default(), BTreeMap::new())
+        }
+        None => return Err(fault("there is no baseline here", "record one with --update".to_owned())),
     };
     let options =
         Options { progress: how.progress.silent(), ..how.options.clone().unwrap_or_else(|| old.options.clone()) };
     let changed = changed_options(&old.options, &options);
     if !how.update && !changed.is_empty() {
-        let help = format!("give no options to use the baseline's, or record the new ones with --update");
+        let help = "give no options to use the baseline's, or record the new ones with --update".to_owned();
         return Err(fault(&format!("the baseline was recorded with other options: {changed}"), help));
     }
     let folder = real_folder(file).map_err(|error| Error::writing(error).in_file(file.display()))?;
@@ -109,7 +116,7 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
         warnings.push(format!("the baseline's options change: {changed}"));
     }
 
-    let today = measure_all(&found, &options, &how.progress, &mut warnings)?;
+    let today = measure_all(&found, &options, how, &mut warnings)?;
     let all_measured = today.values().all(Result::is_ok);
     if today.is_empty() && old.inputs.is_empty() {
         return Err(nothing_to_check());
@@ -143,12 +150,13 @@ pub fn check(paths: &[impl AsRef<Path>], baseline: impl AsRef<Path>, how: &Check
 fn measure_all(
     files: &BTreeMap<String, InputFile>,
     options: &Options,
-    progress: &Progress,
+    how: &CheckOptions,
     warnings: &mut Vec<String>,
 ) -> Result<BTreeMap<String, Result<MeasuredInput>>> {
-    let done = AtomicU64::new(0);
+    let (done, progress) = (AtomicU64::new(0), &how.progress);
+    let rules = VerifyOptions { progress: progress.silent(), ..how.rules.clone() };
     let read = |(path, file): (&String, &InputFile)| {
-        let reading = measure(file, options);
+        let reading = measure(file, options, &rules);
         progress.report("checking", done.fetch_add(1, Ordering::Relaxed) + 1, files.len() as u64)?;
         Ok((path.clone(), reading))
     };

@@ -19,6 +19,13 @@ pub const PICTURES: &str = "pictures";
 /// The name of `general_level_idc` in [`InputRecord::demands`].
 pub const LEVEL_IDC: &str = "level_idc";
 
+/// The names in [`InputRecord::demands`] of the most and the fewest frames between keyframes, which are 0 with fewer than
+/// two, and of whether any GOP is open. A record from a baseline before version 3 has none of them.
+pub const KEYFRAME_INTERVALS: [&str; 2] = ["keyframe_interval", "shortest_keyframe_interval"];
+pub const OPEN_GOP: &str = "open_gop";
+/// The name of the errors in decode times, which a record without [`OPEN_GOP`] could not know.
+pub const DECODE_TIMES: &str = "timing of decoding";
+
 /// Numbers by name.
 pub type Numbers = BTreeMap<String, u64>;
 
@@ -53,14 +60,18 @@ impl InputRecord {
         Self { totals_only: true, totals, ..Self::default() }
     }
 
-    /// The recorded total `name`, which `today` or this record has. A missing total counts as 0 bits, unless it is
+    /// The baseline's value for the total `name`. A missing total counts as 0 bits, unless it is
     /// unknown: it is of a layer that could not be read, or it is a stream's total that version 1 did not track.
     pub fn total(&self, name: &str, today: Option<&Self>) -> Option<u64> {
-        let is_stream = today.is_some_and(|today| today.totals.contains_key(SLICE_HEADER_BITS));
+        let is_stream = today.is_some_and(Self::is_stream);
         let came_later = [LONG_TERM_BITS, SLICE_HEADER_BITS].contains(&name) || name.starts_with(LAYER_PREFIX);
         let is_unread = name.starts_with(LAYER_PREFIX) && self.length.get(&length_name(name)) > Some(&0);
         let is_unknown = is_unread || (self.totals_only && is_stream && came_later);
         self.totals.get(name).copied().or((!is_unknown).then_some(0))
+    }
+
+    pub fn is_stream(&self) -> bool {
+        self.totals.contains_key(SLICE_HEADER_BITS)
     }
 
     pub fn pictures(&self) -> Option<u64> {

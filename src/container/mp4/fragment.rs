@@ -167,10 +167,10 @@ impl RunSamples<'_> {
         let entry = run.read_entry(&mut self.fields)?;
         let bytes = run.bytes.start..run.bytes.start.saturating_add(entry.size);
         (run.bytes.start, run.count) = (bytes.end, run.count - 1);
-        let time = self.time.wrapping_add(entry.composition_offset.into());
+        let (decode_time, time) = (self.time, self.time.wrapping_add(entry.composition_offset.into()));
         self.time = self.time.wrapping_add(entry.duration as i64);
         let is_sync = run.first_sample_flags.take().unwrap_or(entry.flags) & NON_SYNC_SAMPLE == 0;
-        Ok(Some(Indexed { bytes, entry: run.entry, time, duration: entry.duration, is_sync }))
+        Ok(Some(Indexed { bytes, entry: run.entry, time, decode_time, duration: entry.duration, is_sync }))
     }
 }
 

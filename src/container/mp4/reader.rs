@@ -315,7 +315,7 @@ fn records(entry: &SampleEntry) -> Option<StoredSample> {
 
 impl Samples for TrackReader<'_> {
     fn next(&mut self) -> Result<Option<StoredSample>> {
-        while let Some(Indexed { bytes, entry, time, duration, is_sync }) = self.indexed()? {
+        while let Some(Indexed { bytes, entry, time, decode_time, duration, is_sync }) = self.indexed()? {
             (self.last_duration, self.skips_number) = (Some(duration), false);
             let seconds = self.clock.and_then(|clock| clock.seconds(time));
             // Some writers leave the default index at 0.
@@ -325,6 +325,7 @@ impl Samples for TrackReader<'_> {
                 let tick = self.clock.map(Clock::tick).filter(|_| seconds.is_some());
                 let info = SampleInfo {
                     seconds,
+                    decode_seconds: self.clock.and_then(|clock| clock.seconds(decode_time)),
                     duration: tick.map(|tick| duration as f64 * tick),
                     tick: tick.unwrap_or(0.0),
                     is_sync,
@@ -373,6 +374,10 @@ impl Samples for TrackReader<'_> {
 
     fn take_loss(&mut self) -> Option<Loss> {
         self.loss.take()
+    }
+
+    fn sample_entry(&self) -> Option<[u8; 4]> {
+        self.track().entries.iter().find(|entry| entry.record.is_some()).map(|entry| entry.format)
     }
 
     fn promises_pictures(&self) -> bool {

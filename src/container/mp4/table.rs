@@ -12,8 +12,9 @@ pub struct Indexed {
     pub bytes: Range<u64>,
     /// The number of the sample's description, counted from 1.
     pub entry: u64,
-    /// The sample's composition time, in the track's timescale.
+    /// The sample's composition time and its decode time, in the track's timescale.
     pub time: i64,
+    pub decode_time: i64,
     pub duration: u64,
     pub is_sync: bool,
 }
@@ -204,9 +205,9 @@ impl<'a> SampleTable<'a> {
         (self.chunk.offset, self.chunk.samples) = (bytes.end, self.chunk.samples - 1);
         // Version 0 of `ctts` is unsigned, but writers put negative offsets there too.
         let time = self.time.wrapping_add((self.composition_offsets.next()? as i32).into());
-        let duration = self.durations.next()?;
+        let (decode_time, duration) = (self.time, self.durations.next()?);
         (self.time, self.samples_read) = (self.time.wrapping_add(duration.into()), self.samples_read + 1);
         let is_sync = self.sync_samples.as_mut().map_or(Ok(true), |listed| listed.contains(self.samples_read))?;
-        Ok(Some(Indexed { bytes, entry: self.chunk.entry, time, duration: duration.into(), is_sync }))
+        Ok(Some(Indexed { bytes, entry: self.chunk.entry, time, decode_time, duration: duration.into(), is_sync }))
     }
 }

@@ -19,7 +19,7 @@ use crate::{
     },
 };
 
-use super::{Source, playlist, sniff};
+use super::{Source, sniff};
 
 use notation::PastedBytes;
 
@@ -67,7 +67,7 @@ impl Source<'_> {
     /// NAL units as people paste them: in hexadecimal, decimal or Base64, as a dump, or in an SDP description.
     pub fn hex(text: &str) -> Result<Self> {
         let name = "--hex";
-        let stream = playlist::expect_none(text, None).and_then(|()| parse(text));
+        let stream = parse(text);
         Ok(Self::reader(name, std::io::Cursor::new(stream.map_err(|error| error.in_file(name))?)))
     }
 }

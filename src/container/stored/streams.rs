@@ -35,6 +35,8 @@ pub struct StreamFile<'a> {
 pub struct StoredStream<'a> {
     /// The stream's files in playing order. There is at least one.
     pub files: Vec<StreamFile<'a>>,
+    /// Whether its media segments continue each other's numbers, so that none is missing between them.
+    pub is_consecutive: bool,
     track: Option<u64>,
     /// `None` for a file that is opened again for each pass, so that a long list of files needs few descriptors.
     media: Option<Media<'a>>,
@@ -81,6 +83,7 @@ impl<'a> StoredStream<'a> {
         media.keep()?;
         Ok(Self {
             files: vec![StreamFile { name, path, kind: media.kind, size: media.size }],
+            is_consecutive: true,
             track: None,
             media: Some(media),
         })
@@ -117,8 +120,13 @@ impl<'a> StoredStream<'a> {
             .ordered_by_key(|file| file.segment_number().map(|number| if is_numbered { number } else { 0 }))
             .collect();
         let (track, files) = (opened[0].track, opened.iter().map(|opened| opened.file.clone()).collect_vec());
+        // Packagers number either the fragments or the segments.
+        let numbers = opened.iter().filter_map(|file| Some((file.segment_number()?, file.outline.as_ref()?.fragments)));
+        let is_consecutive = numbers
+            .tuple_windows()
+            .all(|((number, fragments), (next, _))| next == number + 1 || next == number + fragments);
         if files.len() == 1 {
-            return Ok(Self { files, track, media: None });
+            return Ok(Self { files, is_consecutive, track, media: None });
         }
         for OpenedFile { file, outline, .. } in &opened {
             outline.iter().try_for_each(FileOutline::expect_whole).map_err(|error| error.in_file(&file.name))?;
@@ -126,7 +134,7 @@ impl<'a> StoredStream<'a> {
         let joined = Source::reader(&files[0].name, JoinedFiles { current: None, rest: files.clone().into_iter() });
         let mut media = Media::open(track.into_iter().fold(joined, Source::track))?;
         media.keep()?;
-        Ok(Self { files, track, media: Some(media) })
+        Ok(Self { files, is_consecutive, track, media: Some(media) })
     }
 
     /// The stream's name in a message about the byte at `offset`, or about the whole stream.
@@ -160,6 +168,16 @@ impl<'a> StoredStream<'a> {
             (None, None) => Err(Error::internal("a stream has no file")),
         }
     }
+}
+
+/// Whether `path` is an MP4 initialization segment or media segment, and not a file that plays by itself.
+pub fn is_segment(path: &Path) -> bool {
+    let outline = || {
+        let mut media = Media::open(Source::path(path)).ok().filter(|media| media.kind == Kind::Mp4)?;
+        let is_empty = media.units().is_ok_and(|units| !units.promises_pictures());
+        Some((FileOutline::read(media.stored().ok()?.file).ok()?, is_empty))
+    };
+    path.is_file() && outline().is_some_and(|(outline, is_empty)| !outline.has_movie || is_empty)
 }
 
 /// Reads files one after another, with one open at a time.

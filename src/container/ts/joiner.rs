@@ -156,6 +156,8 @@ impl Joiner {
         if !pes::is_whole(&start) {
             self.header = Some(start);
         } else if let Some(header) = pes::header(&start) {
+            let decode_time = header.dts.or(header.pts);
+            self.pes.decode_seconds = decode_time.map(|dts| self.unwrap_pts(dts as i64) as f64 * pes::TICK);
             self.pes.seconds = header.pts.map(|pts| self.unwrap_pts(pts as i64) as f64 * pes::TICK);
             self.pes_bytes_left = header.packet_bytes.map(|bytes| bytes.saturating_sub(start.len() as u64));
             self.push(offset, &start[header.bytes..]);

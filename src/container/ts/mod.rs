@@ -67,7 +67,7 @@ impl<R: Feed> Demuxer<R> {
             None => Error::of(
                 ErrorKind::InvalidStream,
                 format!("the transport stream declares HEVC on PID {}, but has no NAL unit there", self.pid),
-                format!("give a longer capture, or choose another PID with --track"),
+                "give a longer capture, or choose another PID with --track".to_owned(),
             ),
         }
     }

@@ -15,6 +15,8 @@ pub struct PesStart {
     pub bytes: usize,
     /// The presentation time, in units of [`TICK`].
     pub pts: Option<u64>,
+    /// The decode time, if it differs from the presentation time.
+    pub dts: Option<u64>,
     /// The size of the whole PES packet. Video packets need not declare it.
     pub packet_bytes: Option<u64>,
 }
@@ -30,7 +32,8 @@ pub fn header(start: &[u8]) -> Option<PesStart> {
         Ok(PtsDts::PtsOnly(Ok(pts)) | PtsDts::Both { pts: Ok(pts), .. }) => Some(pts.value()),
         _ => None,
     };
+    let dts = if let Ok(PtsDts::Both { dts: Ok(dts), .. }) = contents.pts_dts() { Some(dts.value()) } else { None };
     let length = u64::from(u16::from_be_bytes([start[4], start[5]]));
     let packet_bytes = (length > 0).then_some(UNCOUNTED_BYTES + length);
-    Some(PesStart { bytes: start.len() - contents.payload().len(), pts, packet_bytes })
+    Some(PesStart { bytes: start.len() - contents.payload().len(), pts, dts, packet_bytes })
 }

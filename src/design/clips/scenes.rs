@@ -133,7 +133,7 @@ impl Scene {
             frame.resize(WIDTH * HEIGHT * 3 / 2, 128);
             frame
         };
-        Excerpt::new(self.name, 0, (WIDTH, HEIGHT), 1, (0..frames).map(frame).collect())
+        Excerpt::new(self.name, (WIDTH, HEIGHT), (0..frames).map(frame).collect())
     }
 
     fn draw(&self, shape: &MovingShape, surface: &Texture, time: f32, luma: &mut [f32]) {

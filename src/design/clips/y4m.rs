@@ -1,42 +1,41 @@
-//! Reads YUV4MPEG2 a row at a time, and scales each frame down as it arrives.
+//! Reads frames of YUV4MPEG2, or of raw YUV.
 //!
-//! The `y4m` crate is not used because it holds whole frames, mistakes a truncated frame for the clip's end, and lacks
-//! several sample formats.
+//! The `y4m` crate is not used because it mistakes a truncated frame for the clip's end, and lacks several sample
+//! formats.
 
-use std::io::{self, BufRead, Read};
+use std::io::{BufRead, Read};
 
-use crate::support::{
-    error::{Error, ErrorKind, Result},
-    limits,
+use crate::{
+    hevc::syntax::vui::VuiDisplay,
+    planning::input::{Video, values::ChromaFormat},
+    support::{
+        error::{Error, ErrorKind, Result},
+        limits,
+    },
 };
 
 pub const MAGIC: &[u8] = b"YUV4MPEG2";
 /// The longest header line of a stream or a frame.
 const LINE_BYTES: u64 = 4096;
-/// The least side of a scaled frame, since x265 needs one whole CTU. Smaller frames repeat their edges.
-const LEAST_SIDE: usize = 64;
-/// Scaled frames are cropped to multiples of this.
-const ALIGNMENT: usize = 16;
+/// The frame rate of a clip that states none.
+pub const USUAL_FPS: (u32, u32) = (25, 1);
 
 fn damaged(message: impl Into<String>) -> Error {
-    Error::of(
-        ErrorKind::InvalidStream,
-        message,
-        "write the clip again, for example with `ffmpeg -i INPUT -strict -1 clip.y4m`",
-    )
+    let help = "write the clip again, for example with `ffmpeg -i INPUT -strict -1 clip.y4m`";
+    Error::of(ErrorKind::InvalidStream, message, help)
 }
 
 /// The chroma format and sample size, from the header's `C` parameter.
-#[derive(Clone, Copy)]
-struct SampleFormat {
+#[derive(Clone, Copy, Debug)]
+pub struct SampleFormat {
     /// How many luma samples share a chroma sample, across and down. `None` for monochrome.
-    subsampling: Option<(usize, usize)>,
+    pub subsampling: Option<(usize, usize)>,
     has_alpha: bool,
-    depth: u32,
+    pub depth: u32,
 }
 
 impl SampleFormat {
-    fn parse(name: &str) -> Option<Self> {
+    pub fn parse(name: &str) -> Option<Self> {
         let layouts = [
             ("420", Some((2, 2))),
             ("422", Some((2, 1))),
@@ -53,157 +52,112 @@ impl SampleFormat {
         Some(Self { subsampling, has_alpha: rest == "alpha", depth })
     }
 
-    fn bytes(self) -> usize {
+    pub fn bytes(self) -> usize {
         self.depth.div_ceil(8) as usize
     }
+
+    /// The smallest of HEVC's chroma formats that holds all the samples.
+    fn chroma_format(self) -> ChromaFormat {
+        match self.subsampling {
+            None => ChromaFormat::NAMES[0].1,
+            Some((_, 2)) => ChromaFormat::Yuv420,
+            Some((1, _)) => ChromaFormat::Yuv444,
+            Some(_) => ChromaFormat::Yuv422,
+        }
+    }
 }
 
-/// The size and the frame rate of a clip, before it is scaled.
+/// The format of a clip as it is stored.
 #[derive(Clone, Copy, Debug)]
 pub struct ClipFormat {
-    pub size: (u32, u32),
-    /// A number of frames, and the seconds that they take. `None` if the header does not give them.
+    pub size: (usize, usize),
+    /// A number of frames, and the seconds that they take. `None` if the clip does not give them.
     pub fps: Option<(u32, u32)>,
+    pub samples: SampleFormat,
+    pub is_full_range: bool,
+    /// H.273's numbers for the colour primaries, the transfer and the matrix.
+    pub colours: Option<[u32; 3]>,
 }
 
-pub struct Y4mReader<R> {
-    reader: R,
-    fps: Option<(u32, u32)>,
-    width: usize,
-    height: usize,
-    format: SampleFormat,
-    /// The frames read so far.
-    pub frames: u64,
-    /// The bytes of sample data read so far.
-    pub bytes: u64,
-    /// How many samples, across and down, are averaged for each scaled one.
-    pub reduction: usize,
-}
-
-impl<R: BufRead> Y4mReader<R> {
-    /// Reads the stream's header. Frames will be scaled to about `most_samples` luma samples or fewer.
-    pub fn new(mut reader: R, most_samples: usize) -> Result<Self> {
-        let line = read_line(&mut reader)?;
+impl ClipFormat {
+    /// Reads the header of a Y4M stream.
+    pub fn read(reader: &mut impl BufRead) -> Result<Self> {
+        let line = read_line(reader)?;
         let header = line.strip_suffix(b"\n").ok_or_else(|| damaged("its Y4M header has no end"))?;
         let header = String::from_utf8_lossy(header);
-        let parameter = |tag: char| header.split_whitespace().skip(1).find_map(|word| word.strip_prefix(tag));
-        let side = |tag: char, name: &str| {
-            let value = parameter(tag)
-                .and_then(|digits| digits.parse().ok())
-                .filter(|side| (1..=limits::SIDE as usize).contains(side));
+        let parameter = |tag: &str| header.split_whitespace().skip(1).find_map(|word| word.strip_prefix(tag));
+        let side = |tag: &str, name: &str| {
+            let value = parameter(tag).and_then(|digits| digits.parse().ok());
+            let value = value.filter(|side| (1..=limits::SIDE as usize).contains(side));
             value.ok_or_else(|| damaged(format!("its Y4M header gives no {name} from 1 to {}", limits::SIDE)))
         };
-        let (width, height, name) = (side('W', "width")?, side('H', "height")?, parameter('C').unwrap_or("420"));
-        let format = SampleFormat::parse(name)
+        let (size, name) = ((side("W", "width")?, side("H", "height")?), parameter("C").unwrap_or("420"));
+        let samples = SampleFormat::parse(name)
             .ok_or_else(|| damaged(format!("its Y4M header has the unknown sample format C{name}")))?;
-        let area = |reduction: usize| scaled(width, reduction) * scaled(height, reduction);
-        let reduction =
-            (1..width.max(height)).find(|&reduction| area(reduction) <= most_samples.max(LEAST_SIDE.pow(2)));
-        let terms = parameter('F').and_then(|ratio| ratio.split_once(':'));
-        let fps = terms.and_then(|(frames, seconds)| frames.parse().ok().zip(seconds.parse().ok()));
-        Ok(Self { reader, fps, width, height, format, frames: 0, bytes: 0, reduction: reduction.unwrap_or(1) })
+        let terms = parameter("F").and_then(|ratio| ratio.split_once(':'));
+        let term = |digits: &str| digits.parse().ok().filter(|&term| term > 0);
+        let fps = terms.and_then(|(frames, seconds)| term(frames).zip(term(seconds)));
+        Ok(Self { size, fps, samples, is_full_range: parameter("XCOLORRANGE=") == Some("FULL"), colours: None })
     }
 
-    pub fn clip_format(&self) -> ClipFormat {
-        ClipFormat { size: (self.width as u32, self.height as u32), fps: self.fps }
+    /// The format as nearly as `[video]` can say it.
+    pub fn video(&self) -> Video {
+        let size = (self.size.0 as u32, self.size.1 as u32);
+        let mut video = Video::nearest(size, self.fps, self.samples.chroma_format());
+        video.bit_depths = [self.samples.depth.min(12); 2];
+        // 0 is reserved for the primaries and the transfer. As a matrix it means RGB, which FFmpeg has converted.
+        let known = self.colours.map(|codes| codes.map(|code| if code == 0 { VuiDisplay::UNSPECIFIED } else { code }));
+        let (display, known) = (&mut video.display, known.filter(|&codes| codes != [VuiDisplay::UNSPECIFIED; 3]));
+        if let Some(codes) = known {
+            [display.colour_primaries, display.transfer_characteristics, display.matrix_coeffs] = codes;
+        }
+        display.colour_description_present_flag = known.is_some();
+        display.video_full_range_flag = self.is_full_range;
+        display.video_signal_type_present_flag = known.is_some() || self.is_full_range;
+        video
     }
 
-    /// The width and height of scaled frames.
-    pub fn size(&self) -> (usize, usize) {
-        (scaled(self.width, self.reduction), scaled(self.height, self.reduction))
+    /// The width and height of a plane in which one sample covers `subsampling` luma samples.
+    pub fn plane_size(&self, subsampling: (usize, usize)) -> (usize, usize) {
+        (self.size.0.div_ceil(subsampling.0), self.size.1.div_ceil(subsampling.1))
     }
 
-    /// The next frame in 8-bit 4:2:0, which is left empty unless it `is_wanted`. `None` at the clip's end.
-    pub fn next_frame(&mut self, is_wanted: bool) -> Result<Option<Vec<u8>>> {
-        let (line, number) = (read_line(&mut self.reader)?, self.frames);
-        let cut = || damaged(format!("the clip is cut short in frame {number}"));
-        match line.last() {
-            None => return Ok(None),
-            Some(b'\n') if line.starts_with(b"FRAME") => {}
-            _ if line.starts_with(b"FRAME") || b"FRAME".starts_with(&line) => return Err(cut()),
-            _ => {
-                return Err(damaged(format!(
-                    "frame {number} does not start with FRAME, so the header's size or format is wrong"
-                )));
-            }
-        }
-        let frame = self.read_planes(is_wanted).map_err(|error| match error.kind() {
-            io::ErrorKind::UnexpectedEof => cut(),
-            _ => Error::reading(error),
-        })?;
-        self.frames += 1;
-        Ok(Some(frame))
-    }
-
-    fn read_planes(&mut self, is_wanted: bool) -> io::Result<Vec<u8>> {
-        let (width, height) = self.size();
-        let mut frame = Vec::with_capacity(if is_wanted { width * height * 3 / 2 } else { 0 });
-        self.read_plane((1, 1), 1, is_wanted.then_some(&mut frame))?;
-        for subsampling in [self.format.subsampling; 2].into_iter().flatten() {
-            self.read_plane(subsampling, 2, is_wanted.then_some(&mut frame))?;
-        }
-        if self.format.has_alpha {
-            self.read_plane((1, 1), 1, None)?;
-        }
-        if is_wanted {
-            frame.resize(width * height * 3 / 2, 128);
-        }
-        Ok(frame)
-    }
-
-    /// Reads one plane, and appends it to `out` as box averages, at the scaled size divided by `out_subsampling`.
-    fn read_plane(
-        &mut self,
-        subsampling: (usize, usize),
-        out_subsampling: usize,
-        out: Option<&mut Vec<u8>>,
-    ) -> io::Result<()> {
-        let (width, height) = (self.width.div_ceil(subsampling.0), self.height.div_ceil(subsampling.1));
-        let (bytes, (out_width, out_height)) = (self.format.bytes(), self.size());
-        let (mut row, mut rows_read) = (vec![0; width * bytes], 0);
-        self.bytes += (row.len() * height) as u64;
-        if let Some(out) = out {
-            // `covered` gives the source samples that are averaged for the scaled sample at `index`. Past the plane's
-            // edge, it gives the last source sample.
-            let step = self.reduction * out_subsampling;
-            let covered = |index: usize, shared: usize, length: usize| {
-                let start = (index * step / shared).min(length - 1);
-                start..((index + 1) * step / shared).clamp(start + 1, length)
-            };
-            let mut sums = vec![0u32; width];
-            for y in 0..out_height / out_subsampling {
-                let rows = covered(y, subsampling.1, height);
-                sums.fill(0);
-                for line in rows.clone() {
-                    // A row that is needed again is still in `row`.
-                    if line >= rows_read {
-                        self.reader.read_exact(&mut row)?;
-                        rows_read += 1;
-                    }
-                    add_row(&mut sums, &row);
-                }
-                out.extend((0..out_width / out_subsampling).map(|x| {
-                    let columns = &sums[covered(x, subsampling.0, width)];
-                    let count = ((columns.len() * rows.len()) as u64) << (self.format.depth - 8);
-                    ((columns.iter().map(|&sum| u64::from(sum)).sum::<u64>() + count / 2) / count).min(255) as u8
-                }));
-            }
-        }
-        (rows_read..height).try_for_each(|_| self.reader.read_exact(&mut row))
+    fn frame_bytes(&self) -> usize {
+        let (width, height) = self.samples.subsampling.map_or((0, 0), |shared| self.plane_size(shared));
+        let whole_planes = 1 + usize::from(self.samples.has_alpha);
+        (whole_planes * self.size.0 * self.size.1 + 2 * width * height) * self.samples.bytes()
     }
 }
 
-/// Adds a row of samples of one byte or two to `sums`.
-fn add_row(sums: &mut [u32], row: &[u8]) {
-    if row.len() == sums.len() {
-        sums.iter_mut().zip(row).for_each(|(sum, &sample)| *sum += u32::from(sample));
-    } else {
-        sums.iter_mut().zip(row.as_chunks().0).for_each(|(sum, &sample)| *sum += u32::from(u16::from_le_bytes(sample)));
-    }
+/// The frames that follow a Y4M header, or those of a raw file.
+pub struct FrameReader<R> {
+    pub reader: R,
+    pub format: ClipFormat,
+    pub is_raw: bool,
 }
 
-fn scaled(side: usize, reduction: usize) -> usize {
-    (side / reduction / ALIGNMENT * ALIGNMENT).max(LEAST_SIDE)
+impl<R: BufRead> FrameReader<R> {
+    /// Reads the planes of the frame with this `number` into `frame`. False at the clip's end.
+    pub fn read(&mut self, number: u64, frame: &mut Vec<u8>) -> Result<bool> {
+        if self.reader.fill_buf().map_err(Error::reading)?.is_empty() {
+            return Ok(false);
+        }
+        let cut = format!("the clip is cut short in frame {number}");
+        if !self.is_raw {
+            let line = read_line(&mut self.reader)?;
+            if !line.starts_with(b"FRAME") && !b"FRAME".starts_with(&line) {
+                let why = "so the header's size or format is wrong";
+                return Err(damaged(format!("frame {number} does not start with FRAME, {why}")));
+            }
+        }
+        frame.clear();
+        let bytes = self.format.frame_bytes();
+        match self.reader.by_ref().take(bytes as u64).read_to_end(frame).map_err(Error::reading)? {
+            count if count == bytes => Ok(true),
+            _ if self.is_raw => Err(Error::of(ErrorKind::InvalidStream, cut, "check --clip-size and --clip-format")),
+            _ => Err(damaged(cut)),
+        }
+    }
 }
 
 /// Reads one header line. The result ends in a line feed, unless the input ends first or the line is too long.

@@ -31,6 +31,7 @@ use picture::{DecodedPicture, ReferenceFrame, code_picture};
 
 use super::{
     clips::Excerpt,
+    ssim::ssim,
     trial::{Encoder, EncoderError, Measurement, Trial},
 };
 
@@ -114,10 +115,14 @@ impl Encoder for Model {
         let excerpt = trial.excerpt();
         let analysis =
             lock(&self.analyses).entry(excerpt.id).or_insert_with(|| Arc::new(Analysis::new(excerpt))).clone();
-        // Downscaling shrinks the slice data by about the reduction factor, but not the headers. Dividing the header
-        // bits by that factor gives them the share that they have at full size.
-        let mut measurement =
-            Measurement::new(trial.header_bits() / excerpt.reduction as u64, vec![0.0; excerpt.frames().len()]);
+        let frames = excerpt.frames().len();
+        // A small view of the clip has less slice data, so it gets only that share of the headers.
+        let header_bits = (trial.header_bits() as f64 * excerpt.share / frames as f64).ceil() as u64;
+        let mut measurement = Measurement::new(0, vec![0.0; frames]);
+        measurement.picture_bits = vec![header_bits; frames];
+        measurement.ssim = vec![0.0; if trial.needs_ssim { frames } else { 0 }];
+        let uses = trial.pictures().iter().flat_map(|user| user.lists.iter().flatten().map(|&used| (used, user.frame)));
+        let last_users: FxHashMap<usize, usize> = uses.collect();
         let mut decoded = FxHashMap::<usize, (u64, Arc<DecodedPicture>)>::default();
         for (picture, (qp, lambda)) in trial.pictures().iter().zip(hm_qp::qps_and_lambdas(trial)) {
             trial.progress.check_cancelled()?;
@@ -144,10 +149,16 @@ impl Encoder for Model {
                 lock(&self.recent).insert(key, coded.clone());
                 coded
             });
-            measurement.bits += coded.bits;
+            measurement.picture_bits[picture.frame] += coded.bits;
+            if let Some(similarity) = measurement.ssim.get_mut(picture.frame) {
+                let source = excerpt.frames()[picture.frame].chunks(excerpt.width());
+                *similarity = ssim(excerpt.width(), source, coded.plane.rows());
+            }
             measurement.psnr[picture.frame] = excerpt.psnr_of_error(coded.squared_error);
             decoded.insert(picture.frame, (key, coded));
+            decoded.retain(|frame, _| last_users.get(frame).is_some_and(|&user| user != picture.frame));
         }
+        measurement.bits = measurement.picture_bits.iter().sum();
         Ok(measurement)
     }
 }
@@ -157,3 +168,6 @@ impl fmt::Debug for Model {
         f.debug_struct("Model").finish_non_exhaustive()
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,16 +1,12 @@
 //! Searches motion between two source frames, once for all the trials that pair them.
 
-use super::{
-    plane::{CodingBlock, EMPTY_TILE, Plane, TILE, Tile, Vector},
-    tuning::TUNING,
-};
+use super::plane::{CodingBlock, EMPTY_TILE, Plane, TILE, Tile, Vector};
+use crate::luma::motion::{best_match, cheaper};
 
 /// The downscaling factor of the coarse search, which turns a block of the largest size into one tile.
 const COARSE: usize = CodingBlock::ROOT / TILE;
 /// The range of the coarse search, in downscaled samples.
 const COARSE_REACH: i16 = 8;
-/// The most whole-sample steps that the search takes from its best starting vector.
-const MOST_STEPS: usize = 16;
 
 /// A source frame, at full size and for the coarse search.
 pub struct SourceFrame {
@@ -36,12 +32,6 @@ pub struct MotionField {
     columns: usize,
     /// The vectors of the 8x8, 16x16 and 32x32 blocks, each size in raster order.
     vectors: [Vec<Vector>; 3],
-}
-
-/// The length of the Exp-Golomb codes for the difference of two vectors.
-pub fn difference_bits(a: Vector, b: Vector) -> i32 {
-    let bits = |difference: i16| 2 * (16 - difference.unsigned_abs().leading_zeros() as i32) + 1;
-    bits(a.x.saturating_sub(b.x)) + bits(a.y.saturating_sub(b.y))
 }
 
 impl MotionField {
@@ -80,55 +70,17 @@ impl MotionField {
         let mut source = [EMPTY_TILE; CodingBlock::MOST_TILES];
         let tiles = || block.tiles().filter(|&(x, y)| x < frame.width && y < frame.height);
         tiles().zip(&mut source).for_each(|((x, y), tile)| *tile = frame.tile(x, y));
-        let cost = |vector: Vector| {
+        let mismatch = |vector: Vector| {
             let error = |((x, y), tile): ((usize, usize), &Tile)| reference.mismatch(x, y, vector, tile);
-            tiles().zip(&source).map(error).sum::<i32>() + TUNING.motion_lambda * difference_bits(vector, expected)
+            tiles().zip(&source).map(error).sum()
         };
-        let mut best = (cost(outer), outer);
-        // Below this cost, no other vector could win back the bits of its difference.
-        if best.0 > 12 * TUNING.motion_lambda {
-            for start in [left, above, Some(Vector::default())].into_iter().flatten().filter(|&start| start != outer) {
-                best = cheaper(best, (cost(start), start));
-            }
-            best = descend(best, &cost);
-        }
+        let best = best_match(mismatch, expected, outer, [left, above]);
         let (level, index) = self.place(block);
-        self.vectors[level][index] = best.1;
+        self.vectors[level][index] = best;
         if block.side > TILE {
-            block.quarters().into_iter().for_each(|quarter| self.refine(frame, reference, quarter, best.1));
+            block.quarters().into_iter().for_each(|quarter| self.refine(frame, reference, quarter, best));
         }
     }
-}
-
-fn cheaper(a: (i32, Vector), b: (i32, Vector)) -> (i32, Vector) {
-    if b.0 < a.0 { b } else { a }
-}
-
-/// Refines the vector in `start` by local search: first in whole samples, which need no interpolation, and then in half
-/// and quarter samples.
-fn descend(start: (i32, Vector), cost: &impl Fn(Vector) -> i32) -> (i32, Vector) {
-    let step = |mut best: (i32, Vector), length: i16| {
-        for (x, y) in [(length, 0), (0, length)] {
-            let centre = best.1;
-            for sign in [-1, 1] {
-                let vector = Vector { x: centre.x.saturating_add(sign * x), y: centre.y.saturating_add(sign * y) };
-                best = cheaper(best, (cost(vector), vector));
-            }
-        }
-        best
-    };
-    let rounded = Vector { x: start.1.x.saturating_add(2) & !3, y: start.1.y.saturating_add(2) & !3 };
-    let mut whole = (cost(rounded), rounded);
-    for _ in 0..MOST_STEPS {
-        let before = whole;
-        whole = step(before, 4);
-        if whole == before {
-            break;
-        }
-    }
-    // If no whole-sample step beats the starting vector, that vector needs only the quarter-sample step.
-    let near = if whole.1 == rounded && start.0 < whole.0 { start } else { cheaper(start, step(whole, 2)) };
-    step(near, 1)
 }
 
 fn coarse_search(frame: &Plane, reference: &Plane, block: CodingBlock) -> Vector {

@@ -3,12 +3,13 @@
 use arrayvec::ArrayVec;
 
 use super::{
-    motion::{MotionField, difference_bits},
+    motion::MotionField,
     plane::{CodingBlock, EMPTY_TILE, Plane, TILE, Tile, Vector, ssd},
     residual::{Quantiser, RdCost},
     spatial::{deblock, predict_intra},
     tuning::{BIT, TUNING},
 };
+use crate::luma::motion::difference_bits;
 
 /// A decoded picture that another may predict from.
 pub struct ReferenceFrame<'a> {

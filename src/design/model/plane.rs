@@ -4,25 +4,16 @@ use std::array::from_fn;
 
 use wide::{i16x8, i32x4};
 
-/// The side of a tile, in samples.
-pub const TILE: usize = 8;
+use crate::luma::tile::{self, LumaView};
+pub use crate::luma::tile::{TILE, Vector};
+
 /// The padding around a plane, in samples: enough for a tile and its filter taps to lie wholly outside the picture.
 const MARGIN: usize = 16;
-/// How many taps of an interpolation filter lie before the sample's position, and how many taps it has in all.
-const TAPS_BEFORE: usize = 2;
-const TAPS: usize = 6;
 
 /// 8x8 samples, with one SIMD vector for each row.
 pub type Tile = [i16x8; TILE];
 
 pub const EMPTY_TILE: Tile = [i16x8::ZERO; TILE];
-
-/// A motion vector, in quarter samples.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Vector {
-    pub x: i16,
-    pub y: i16,
-}
 
 /// A square of the picture whose side is 8, 16 or 32 samples.
 #[derive(Clone, Copy, Debug)]
@@ -96,6 +87,10 @@ impl Plane {
         self.samples[self.index(x, y)]
     }
 
+    pub fn rows(&self) -> impl Iterator<Item = &[i16]> {
+        self.samples.chunks(self.stride()).skip(MARGIN).take(self.height).map(|row| &row[MARGIN..][..self.width])
+    }
+
     /// Repeats the outermost samples into the margin.
     pub fn fill_margin(&mut self) {
         let (stride, width, height) = (self.stride(), self.width, self.height);
@@ -111,18 +106,16 @@ impl Plane {
         }
     }
 
-    #[inline]
-    pub fn tile(&self, x: usize, y: usize) -> Tile {
-        self.tile_at(self.index(x as isize, y as isize))
+    /// The plane with its margin, in which the picture starts at `MARGIN`, `MARGIN`.
+    #[inline(always)]
+    fn padded(&self) -> LumaView<'_, i16> {
+        let (stride, height) = (self.stride(), self.height + 2 * MARGIN);
+        LumaView { samples: &self.samples, width: stride, height, stride, extra_bits: 0 }
     }
 
-    #[inline(always)]
-    fn tile_at(&self, start: usize) -> Tile {
-        let mut tile = EMPTY_TILE;
-        for (line, row) in tile.iter_mut().enumerate() {
-            *row = load(&self.samples, start + line * self.stride());
-        }
-        tile
+    #[inline]
+    pub fn tile(&self, x: usize, y: usize) -> Tile {
+        bytemuck::cast(self.padded().tile(x + MARGIN, y + MARGIN))
     }
 
     pub fn put_tile(&mut self, x: usize, y: usize, tile: &Tile) {
@@ -132,70 +125,21 @@ impl Plane {
         }
     }
 
-    /// The tile at `x`, `y`, displaced by `vector`, with HEVC's luma filters (H.265 8.5.3.3.3.1).
-    ///
-    /// For speed, each filter's outermost taps are folded into the next ones, and the result is rounded between the two
-    /// directions, which keeps every sum within 16 bits.
+    /// The tile at `x`, `y`, displaced by `vector`.
     pub fn predict(&self, x: usize, y: usize, vector: Vector, tile: &mut Tile) {
-        let whole = |position: usize, quarters: i16, length: usize| {
-            let (lowest, highest) = (TAPS_BEFORE as isize - MARGIN as isize, length + TAPS_BEFORE);
-            (position as isize + isize::from(quarters >> 2)).clamp(lowest, highest as isize)
-        };
-        let start = self.index(whole(x, vector.x, self.width), whole(y, vector.y, self.height));
-        let (across, down) = (vector.x & 3, vector.y & 3);
-        if across == 0 && down == 0 {
-            *tile = self.tile_at(start);
-            return;
-        }
-        if down == 0 {
-            self.filter_rows(start, across, tile);
-        } else {
-            let mut rows = [i16x8::ZERO; TILE + TAPS - 1];
-            self.filter_rows(start - TAPS_BEFORE * self.stride(), across, &mut rows);
-            let taps = filter_taps(down);
-            for (line, row) in tile.iter_mut().enumerate() {
-                *row = filter(&taps, |tap| rows[line + tap]);
-            }
-        }
-        tile.iter_mut().for_each(|row| *row = clip(*row));
+        self.padded().predict(x + MARGIN, y + MARGIN, vector, bytemuck::cast_mut(tile));
     }
 
     /// How far `source` is from the tile that [`Self::predict`] gives, as the sum of absolute differences.
     #[inline]
     pub fn mismatch(&self, x: usize, y: usize, vector: Vector, source: &Tile) -> i32 {
-        let mut tile = EMPTY_TILE;
-        self.predict(x, y, vector, &mut tile);
-        sad(source, &tile)
-    }
-
-    /// Interpolates horizontally, `phase` quarters past the sample at `start` and past each one below it.
-    #[inline(always)]
-    fn filter_rows(&self, start: usize, phase: i16, rows: &mut [i16x8]) {
-        let (taps, stride) = (filter_taps(phase), self.stride());
-        let mut rest = &self.samples[start - TAPS_BEFORE..];
-        for row in rows {
-            let window = &rest[..TILE + TAPS - 1];
-            *row = if phase == 0 { load(window, TAPS_BEFORE) } else { filter(&taps, |tap| load(window, tap)) };
-            rest = &rest[stride..];
-        }
+        self.padded().mismatch(x + MARGIN, y + MARGIN, vector, bytemuck::cast_ref(source))
     }
 }
 
 #[inline]
 pub fn load(samples: &[i16], start: usize) -> i16x8 {
     i16x8::from_slice_unaligned(&samples[start..start + TILE])
-}
-
-#[inline]
-fn filter_taps(phase: i16) -> [i16x8; TAPS] {
-    const FILTERS: [[i16; TAPS]; 4] =
-        [[0, 0, 64, 0, 0, 0], [3, -10, 58, 17, -5, 1], [3, -11, 40, 40, -11, 3], [1, -5, 17, 58, -10, 3]];
-    from_fn(|tap| i16x8::splat(FILTERS[phase as usize & 3][tap]))
-}
-
-#[inline]
-fn filter(taps: &[i16x8; TAPS], samples: impl Fn(usize) -> i16x8) -> i16x8 {
-    (0..TAPS).fold(i16x8::splat(32), |sum, tap| sum + taps[tap] * samples(tap)) >> 6
 }
 
 /// Limits samples to 8 bits.
@@ -207,8 +151,7 @@ pub fn clip(row: i16x8) -> i16x8 {
 /// The sum of absolute differences.
 #[inline]
 pub fn sad(a: &Tile, b: &Tile) -> i32 {
-    // 64 differences of 8-bit samples fit in 16 bits.
-    (0..TILE).fold(i16x8::ZERO, |sum, line| sum + (a[line] - b[line]).abs()).reduce_add().into()
+    tile::sad(bytemuck::cast_ref(a), bytemuck::cast_ref(b))
 }
 
 /// The sum of squared differences.

@@ -52,8 +52,7 @@ pub struct Tuning {
     pub early_skip: i32,
     /// A block whose rate-distortion cost is below this is not split.
     pub early_whole: i32,
-    /// The sum of absolute differences that one bit is worth in the motion search.
-    pub motion_lambda: i32,
+
     /// The largest step across a block edge that is smoothed, in 64ths of the quantiser's step.
     pub deblocking: i32,
 }
@@ -82,6 +81,6 @@ pub const TUNING: Tuning = Tuning {
     inter_chroma: 15,
     early_skip: 640,
     early_whole: 1600,
-    motion_lambda: 6,
+
     deblocking: 8,
 };

@@ -53,8 +53,12 @@ impl Space<'_> {
             Some(Gop { recipe: Some(recipe), ..self.gop_of(recipe.structure().ok()?.0) })
         };
         let gops = match (&rules.sub_layers, self.target) {
+            (SubLayers::Like(own), TargetEncoder::X265(_)) if own.is_in_output_order() => {
+                let message = "x265 has no temporal sub-layers without B pictures, as L1T2 and L1T3 need";
+                return Err(Error::of(ErrorKind::Unsupported, message, "use one sub-layer, or another encoder"));
+            }
             (_, TargetEncoder::X265(_)) => {
-                let plain = |settings: Settings| Some(self.gop_of(Structure::new(settings.rows(1)).ok()?));
+                let plain = |settings: Settings| Some(self.gop_of(self.within_spread(settings.rows(1))?));
                 self.x265_starts().into_iter().filter_map(plain).collect_vec()
             }
             (SubLayers::Like(own), _) => {
@@ -105,6 +109,21 @@ impl Space<'_> {
             .unwrap_or_else(|| Error::of(ErrorKind::Limit, "no GOP is within the limits", help)))
     }
 
+    /// The GOP of `rows`, with its default QP offsets lowered to the `qp_spread` if they exceed it.
+    fn within_spread(&self, rows: Vec<Row>) -> Option<Structure> {
+        let usual = Structure::new(rows.clone()).ok()?;
+        let (lowest, offsets) = (usual.intra_qp_offset(), usual.qp_offsets());
+        let highest = lowest + self.qp_bounds().spread;
+        if offsets.iter().all(|&offset| offset <= highest) {
+            return Some(usual);
+        }
+        let lowered =
+            rows.into_iter().zip(offsets).map(|(row, offset)| Row { qp_offset: Some(highest.min(offset)), ..row });
+        let mut structure = Structure::new(lowered.collect()).ok()?;
+        structure.stated_intra_qp_offset = Some(lowest);
+        Some(structure)
+    }
+
     /// The lengths that a mini-GOP may have, in rising order.
     fn spans(&self) -> Vec<i32> {
         if let SubLayers::Like(own) = self.row_rules(None).sub_layers {
@@ -149,7 +168,7 @@ impl Space<'_> {
 
     /// The x265 settings that the search may use. They keep the input's sub-layers, and have B pictures only if the
     /// input allows B slices.
-    fn x265_family(&self) -> Vec<Settings> {
+    pub fn x265_family(&self) -> Vec<Settings> {
         let TargetEncoder::X265(version) = self.target else { return Vec::new() };
         let rules = self.row_rules(None);
         let sub_layers = self.own.as_ref().map(|own| x265::Request::of(&own.structure).settings.sub_layers);

@@ -25,9 +25,15 @@ use candidate::{GopLayout, Group, Move, ReferenceKind};
 use shape::QpTier;
 pub use space::Space;
 
-use super::test_set::{ExcerptResult, Score, TestSet, score};
+use super::{
+    results::{Results, Score},
+    test_set::TestSet,
+};
 use crate::{
-    planning::{gop::Gop, input::Input},
+    planning::{
+        gop::{Gop, Limits},
+        input::Input,
+    },
     support::{error::Result, sort::Ordered},
 };
 
@@ -55,9 +61,9 @@ pub struct GopSearch<'a> {
     pub space: Space<'a>,
     tests: TestSet<'a>,
     anchor: &'a Gop,
-    anchor_results: &'a [ExcerptResult],
+    anchor_results: &'a Results,
     /// How many more candidates may be measured.
-    pub budget: usize,
+    budget: usize,
     scores: FxHashMap<GopCandidate, Score>,
 }
 
@@ -66,7 +72,7 @@ impl<'a> GopSearch<'a> {
         space: Space<'a>,
         tests: TestSet<'a>,
         anchor: &'a Gop,
-        anchor_results: &'a [ExcerptResult],
+        anchor_results: &'a Results,
         budget: usize,
     ) -> Self {
         Self { space, tests, anchor, anchor_results, budget, scores: FxHashMap::default() }
@@ -127,14 +133,15 @@ impl<'a> GopSearch<'a> {
         }
     }
 
-    /// Briefly searches on from `best` after the limits of `space` have been widened, and returns the best candidate.
-    pub fn widen(&mut self, best: &Scored) -> Result<Scored> {
-        let is_new = |start: &GopCandidate| !self.scores.contains_key(start);
-        let starts = self.space.starts(self.anchor).into_iter().filter(is_new).rev().take(RIVALS * 2).collect_vec();
-        let first = self.at_anchor_quality(starts)?.into_iter().next();
-        let start = first.filter(|first| first.excess < best.excess).unwrap_or_else(|| best.clone());
-        let restructured = self.restructure(&start)?;
-        self.round(&restructured, tier_qp_moves(&restructured.candidate, 2), TIER_MARGIN)
+    /// Searches briefly under wider `limits`, from `best` and from the layouts that are new there. Returns the best GOP.
+    pub fn widen(&self, limits: Limits, best: &Scored, budget: usize) -> Result<Option<Input>> {
+        let mut wider = Self::new(self.space.widened(limits), self.tests, self.anchor, self.anchor_results, budget);
+        let longest_first = wider.space.starts(self.anchor).into_iter().rev();
+        let starts = [best.candidate.clone()].into_iter().chain(longest_first.take(RIVALS + 1)).collect();
+        let Some(start) = wider.at_anchor_quality(starts)?.into_iter().next() else { return Ok(None) };
+        let tuned = wider.round(&start, tier_qp_moves(&start.candidate, 2), TIER_MARGIN)?;
+        let restructured = wider.restructure(&tuned)?;
+        Ok(wider.input_of(&restructured.candidate))
     }
 
     /// Runs one round of moves each for the layout, the references and the long-term pictures.
@@ -205,7 +212,7 @@ impl<'a> GopSearch<'a> {
         self.budget -= new.len();
         for (candidate, results) in new.into_iter().zip(self.tests.points(&inputs)?) {
             let penalised = |score: Score| Score { excess: score.excess + weak_intra_penalty(candidate), ..score };
-            self.scores.extend(score(self.anchor_results, &results).map(|score| (candidate.clone(), penalised(score))));
+            self.scores.extend(results.score(self.anchor_results).map(|score| (candidate.clone(), penalised(score))));
         }
         Ok(candidates.iter().map(|candidate| self.scores.get(candidate).copied()).collect())
     }

@@ -71,6 +71,37 @@ impl<'a> Space<'a> {
         Self { lengths: lengths.unique().collect(), ..self }
     }
 
+    /// The space under wider `limits`. A longer delay buys little without B slices and a hierarchy of sub-layers, so it
+    /// also frees the design from the input's slice type and sub-layers.
+    pub(super) fn widened(&self, limits: Limits) -> Self {
+        let mut wider = self.clone();
+        if limits.delay != self.requirements.limits.delay {
+            wider.own = None;
+            wider.requirements.switch_points = None;
+        }
+        wider.requirements.limits = limits;
+        wider
+    }
+
+    /// What `input`, which was found in a wider space, lacks of this one's rules besides the delay and the DPB size.
+    pub fn given_up_by(&self, input: &Input) -> Vec<&'static str> {
+        let (Ok(gop), rules) = (gop_of(input), self.row_rules(None)) else { return Vec::new() };
+        let (rows, limits) = (gop.structure.rows(), self.requirements.limits);
+        let has_b = rows.iter().any(|row| row.slice_type == SliceType::B);
+        let breaks = |limits: Limits| ScheduledGop::new(Gop { limits, ..gop.clone() }, input.video, None).is_err();
+        let (Limits { active_refs, total_active_refs, reorder, level_idc, .. }, free) = (limits, Limits::default());
+        let has_other_layers = matches!(&rules.sub_layers, SubLayers::Like(own)
+            if rows.iter().any(|row| row.temporal_id != own.temporal_id_of(row.poc)));
+        let losses = [
+            (rules.slice_type == SliceType::P && has_b, "P slices only"),
+            (has_other_layers, "the sub-layers"),
+            (breaks(Limits { active_refs, total_active_refs, ..free }), "the limit on active references"),
+            (breaks(Limits { reorder, ..free }), "the limit on reordering"),
+            (breaks(Limits { level_idc, ..free }), "the level"),
+        ];
+        losses.into_iter().filter(|&(is_lost, _)| is_lost).map(|(_, what)| what).collect()
+    }
+
     /// If HM accepts `anchor`, restricts the space to GOPs that HM accepts, so that a design can be exported wherever
     /// its anchor can.
     pub fn suit_hm_like(&mut self, anchor: &Input) {
@@ -93,6 +124,7 @@ impl<'a> Space<'a> {
         let own = self.own.as_ref();
         let [mut l0, mut l1] = self.limits().active_refs.unwrap_or([DEFAULT_ACTIVE_REFS; 2]);
         let has_b = own.is_none_or(|own| own.structure.rows().iter().any(|row| row.slice_type == SliceType::B));
+        [l0, l1] = self.limits().longest_lists([l0, if has_b { l1 } else { 0 }]);
         let slice_type = if has_b && l1 > 0 { SliceType::B } else { SliceType::P };
         let long_term = long_term.map_or(0, |(_, count)| count);
         // Long-term pictures follow short-term ones in list 0, so the short-term ones must leave room for them.
@@ -121,7 +153,11 @@ impl<'a> Space<'a> {
         match self.target {
             TargetEncoder::Any => {}
             TargetEncoder::Hm => gop.sequence.refill = true,
-            TargetEncoder::X265(_) => (gop.sequence.x265_rules, gop.sequence.refill) = (true, false),
+            TargetEncoder::X265(_) => {
+                gop.sequence.x265_rules = true;
+                gop.sequence.refill = false;
+                gop.sequence.leading_pictures &= !gop.sequence.has_unasked_radl();
+            }
         }
         gop
     }
@@ -134,10 +170,13 @@ impl<'a> Space<'a> {
             TargetEncoder::Hm if is_design => hm::check_follows(input, gop, schedule),
             TargetEncoder::Any if !self.suits_hm => Ok(()),
             TargetEncoder::Any | TargetEncoder::Hm => hm::export(input, gop, schedule, None).map(drop),
-            TargetEncoder::X265(version) => {
-                let versions = x265_export::export(input, gop, schedule, &X265Options::default())?.versions;
-                versions.contains(&version).then_some(()).ok_or_else(|| cannot_follow(&format!("x265 {version}")))
-            }
+            TargetEncoder::X265(version) => x265_export::export(
+                input,
+                gop,
+                schedule,
+                &X265Options { version: Some(version), ..X265Options::default() },
+            )
+            .map(drop),
         };
         check(&input, &scheduled)?;
         if let Some(longer) = with_whole_gops(&scheduled.gop) {

@@ -76,6 +76,7 @@ pub fn all<'a>(gop: &Gop, input: &Input, rows: &'a HmRows, slices: &HmSlices) ->
     if columns.is_newest_layout() || !sequence.repeat_headers {
         settings.push(("ReWriteParamSetsFlag", u8::from(sequence.repeat_headers).to_string()));
     }
+    settings.extend(sequence.qp.map(|qp| ("QP", qp.to_string())));
     let level = gop.limits.level_idc.map(|level| level.min(HIGHEST_LEVEL_IDC));
     settings.extend(level.map(|level| ("Level", level_name(level).to_string())));
     settings.extend(format(input.video).into_iter().filter(|_| input.hm_columns.is_none()));

@@ -4,7 +4,7 @@ use itertools::Itertools;
 
 use crate::{
     hevc::rps::{CodedSet, Coding},
-    support::error::printable,
+    support::{error::printable, file_names::short_name},
 };
 
 use super::{review::SetChange, rows::HmRows, settings::HmOption, table::HmTable};
@@ -29,7 +29,7 @@ pub fn configuration(
     changes: &[SetChange<'_>],
 ) -> String {
     let mut lines = vec![
-        format!("# Written by rpsopt from {}", printable(name)),
+        format!("# Written by rpsopt from {}", printable(&short_name(name))),
         "# Give it to HM between your own configuration and the clip's: -c yours.cfg -c this.cfg -c clip.cfg".into(),
         format!("# By HM 18's rules, the encoder spends {bits} bits on reference picture sets in {frames} frames."),
     ];

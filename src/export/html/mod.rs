@@ -24,6 +24,7 @@ use crate::{
     },
     support::{
         error::{Error, Result, printable},
+        file_names::ShortNames,
         limits,
     },
 };
@@ -50,11 +51,6 @@ const SCRIPT: [&str; 9] = [
 /// The most sets that the page's table lists.
 const LISTED_SETS: usize = 2000;
 
-/// The last part of a path, so that a page which is passed on does not give away its author's folders.
-pub fn file_name(path: &str) -> &str {
-    path.rsplit(std::path::is_separator).find(|part| !part.is_empty()).unwrap_or(path)
-}
-
 /// All the data that the script needs apart from the pictures. The script calls this object `about`.
 #[derive(Default, Serialize)]
 struct Page<'a> {
@@ -64,6 +60,8 @@ struct Page<'a> {
     /// What each layer is, by `nuh_layer_id`.
     layers: BTreeMap<u8, &'a str>,
     findings: Vec<serde_json::Value>,
+    /// The runs of pictures that a stream has lost.
+    gaps: serde_json::Value,
     sets: Vec<SetCells>,
     notices: Vec<String>,
     /// The ways in which pictures signal their sets, as [`rows::write`] numbers them.
@@ -90,7 +88,13 @@ pub fn of_plan(plan: &Plan, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
         .push(("DPB", format!("size {}, reorder depth {}{delay}", declared.dpb_size(), declared.max_num_reorder_pics)));
     facts.push(("Video", sps.summary()));
     let page = Page { facts, sets: sets::of_plan(plan), notices: plan.warnings().to_vec(), ..Page::default() };
-    page.write(plan.name(), pictures.into_iter().flatten().map(timed), frames, warnings)
+    page.write(
+        plan.name(),
+        &ShortNames::new([plan.name()]),
+        pictures.into_iter().flatten().map(timed),
+        frames,
+        warnings,
+    )
 }
 
 impl Page<'_> {
@@ -98,6 +102,7 @@ impl Page<'_> {
     fn write(
         mut self,
         name: &str,
+        names: &ShortNames<'_>,
         pictures: impl Iterator<Item = StreamPicture>,
         count: u64,
         warnings: &mut Vec<String>,
@@ -111,9 +116,9 @@ impl Page<'_> {
             }
         }
         self.sets.truncate(LISTED_SETS);
-        self.notices.iter_mut().for_each(|notice| *notice = printable(notice));
+        self.notices.iter_mut().for_each(|notice| *notice = printable(&names.within(notice)));
         self.type_names = (0..=nal::CRA).map(nal::type_name).collect();
-        self.assemble(file_name(name), pictures.take(limits::PAGE_PICTURES)).map_err(Error::internal)
+        self.assemble(&names.within(name), pictures.take(limits::PAGE_PICTURES)).map_err(Error::internal)
     }
 
     fn assemble(mut self, title: &str, pictures: impl Iterator<Item = StreamPicture>) -> std::io::Result<Vec<u8>> {

@@ -6,7 +6,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use super::{Page, file_name, sets::SetCells};
+use super::{Page, sets::SetCells};
 use crate::{
     hevc::rps::Rps,
     planning::plan::SetCoding,
@@ -14,11 +14,15 @@ use crate::{
         inspect::{Inspection, PictureList, StreamLayer, StreamPicture, StreamSet},
         verify::{Finding, FindingKind, Severity},
     },
+    support::file_names::ShortNames,
     support::{
         error::{Result, printable},
         sort::Ordered,
     },
 };
+
+/// The most lost pictures that are drawn besides those that a set names.
+const MOST_LOST: i64 = 10_000;
 
 #[derive(Serialize)]
 struct PageFinding<'a> {
@@ -32,12 +36,12 @@ struct PageFinding<'a> {
 }
 
 impl<'a> PageFinding<'a> {
-    fn new(finding: &'a Finding, pictures: &PictureList) -> Self {
-        let file = finding.file.as_ref().map(|file| format!("{}: ", file_name(file))).unwrap_or_default();
+    fn new(finding: &'a Finding, pictures: &PictureList, names: &ShortNames<'_>) -> Self {
+        let file = finding.file.as_ref().map(|file| format!("{file}: ")).unwrap_or_default();
         Self {
             kind: finding.kind,
             severity: finding.severity,
-            message: printable(&(file + &finding.message)),
+            message: printable(&names.within(&(file + &finding.message))),
             index: finding.picture.and_then(|number| pictures.index_of(finding.layer_id, number)),
             missing_pocs: &finding.missing_pocs,
         }
@@ -45,6 +49,7 @@ impl<'a> PageFinding<'a> {
 }
 
 pub fn of_stream(stream: &Inspection, pictures: &PictureList, warnings: &mut Vec<String>) -> Result<Vec<u8>> {
+    let names = ShortNames::new(stream.files.iter().map(String::as_str));
     let page = Page {
         is_stream: true,
         facts: stream_facts(stream),
@@ -52,14 +57,15 @@ pub fn of_stream(stream: &Inspection, pictures: &PictureList, warnings: &mut Vec
         findings: stream
             .findings
             .iter()
-            .map(|finding| serde_json::json!(PageFinding::new(finding, pictures)))
+            .map(|finding| serde_json::json!(PageFinding::new(finding, pictures, &names)))
             .collect(),
+        gaps: serde_json::json!(Vec::from_iter(pictures.gaps.iter().take_while(|gap| gap.lost <= MOST_LOST))),
         sets: set_rows(stream),
         notices: stream.warnings.clone(),
         ..Page::default()
     };
     let count = stream.layers.iter().map(|layer| layer.coded_pictures).sum();
-    page.write(&stream.name, with_all_damage(stream, pictures), count, warnings)
+    page.write(&stream.name, &names, with_all_damage(stream, pictures), count, warnings)
 }
 
 /// The pictures, each marked as damaged if any error counts it. The list's own mark covers only what was known at the
@@ -81,14 +87,19 @@ fn with_all_damage(stream: &Inspection, pictures: &PictureList) -> impl Iterator
 /// The lines at the top of a stream's page.
 fn stream_facts(stream: &Inspection) -> Vec<(&'static str, String)> {
     let rate = stream.fps.map(|fps| format!(", {} frames a second", (fps * 1000.0).round() / 1000.0));
-    let mut facts = vec![("Video", stream.first_sps.summary() + &rate.unwrap_or_default())];
+    let mut facts = vec![(
+        "Video",
+        format!("{}, {} profile{}", stream.first_sps.summary(), stream.profile, rate.unwrap_or_default()),
+    )];
     let has_pictures = stream.coded_pictures > 0;
     if has_pictures {
         let bits = format!(
             "{} in slice headers; {} for sets, {} for long-term pictures",
             stream.slice_header_bits, stream.rps_bits, stream.long_term_bits
         );
-        facts.extend([("Pictures", format!("{}, in {} bytes", stream.coded_pictures, stream.bytes)), ("Bits", bits)]);
+        let pictures: u64 = stream.layers.iter().map(|layer| layer.coded_pictures).sum();
+        let layers = if stream.layers.len() > 1 { " in all layers" } else { "" };
+        facts.extend([("Pictures", format!("{pictures}{layers}, in {} bytes", stream.bytes)), ("Bits", bits)]);
     }
     facts.extend(stream.sub_layers.last().map(|top| {
         let needed = |needed: Option<usize>| needed.map(|needed| format!(" (needs {needed})")).unwrap_or_default();

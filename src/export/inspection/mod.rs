@@ -10,7 +10,10 @@ use crate::{
         plan::{Options, ResolvedInput},
     },
     stream::inspect::{Inspection, PictureList, recover, with_qp_offsets},
-    support::error::{Error, ErrorKind, Result},
+    support::{
+        error::{Error, ErrorKind, Result},
+        file_names::short_name,
+    },
 };
 
 use super::{Format, Output, html, svg, text, toml};
@@ -82,7 +85,10 @@ impl Inspection {
         };
         if let Some((gop, _)) = recover(pictures, self.sps_units > 1) {
             let (gop, on_qps) = match with_qp_offsets(&gop, pictures) {
-                Some((gop, base)) => (gop, format!("The stream's base QP is {base}.")),
+                Some((mut gop, base)) => {
+                    gop.sequence.qp = base.try_into().ok();
+                    (gop, format!("The stream's base QP is {base}."))
+                }
                 None => (gop, "The stream's QPs follow no fixed pattern, so the default QP offsets apply.".into()),
             };
             if let Ok(regular) = resolved(Content::Gop(gop)) {
@@ -121,7 +127,7 @@ impl Inspection {
             }
             None => (0..count.min(DRAWN_PICTURES), "no regular GOP".into()),
         };
-        let name = html::file_name(&self.name);
+        let name = short_name(&self.name);
         let title = format!("{name}: {what}; pictures {} to {}, as coded", shown.start, shown.end - 1);
         text(&|out| svg::stream::of_stream(out, &title, pictures, shown.clone()))
     }

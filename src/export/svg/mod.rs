@@ -17,6 +17,7 @@ use crate::{
         gop::{Gop, Schedule, Structure},
         plan::{Plan, SetCoding},
     },
+    support::file_names::short_name,
     support::sort::Ordered,
 };
 
@@ -67,7 +68,7 @@ pub fn of_plan(out: &mut String, plan: &Plan) -> Result {
             plan.long_term_bits()
         )
     });
-    let title = format!("{}: {}", super::html::file_name(plan.name()), plan.headline());
+    let title = format!("{}: {}", short_name(plan.name()), plan.headline());
     document(out, &title, diagram, remark, set_rows(plan))
 }
 

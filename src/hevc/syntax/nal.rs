@@ -18,6 +18,7 @@ pub const PPS: u8 = 34;
 pub const END_OF_SEQUENCE: u8 = 36;
 pub const END_OF_BITSTREAM: u8 = 37;
 pub const FILLER_DATA: u8 = 38;
+pub const ACCESS_UNIT_DELIMITER: u8 = 35;
 pub const PREFIX_SEI: u8 = 39;
 
 /// A `cabac_zero_word` as it stands in a NAL unit, with its emulation prevention byte.

@@ -101,6 +101,39 @@ fn compatibility_flag(profile_idc: u32) -> u32 {
 }
 
 impl ProfileTierLevel {
+    /// The name of the declared profile (H.265 Annex A).
+    pub fn profile_name(&self) -> String {
+        let (idc, flags) = (self.general_profile_idc, self.general_constraint_flags[0]);
+        let format = flags & (MAX_12BIT_CONSTRAINT | MAX_10BIT_CONSTRAINT | MAX_8BIT_CONSTRAINT)
+            | flags & (MAX_422CHROMA_CONSTRAINT | MAX_420CHROMA_CONSTRAINT | MAX_MONOCHROME_CONSTRAINT);
+        let has_format =
+            |profile: &&Profile| Profile { idc, ..**profile }.constraint_flags() & !LOWER_BIT_RATE_CONSTRAINT == format;
+        match idc {
+            MAIN => "Main".into(),
+            MAIN_10 => "Main 10".into(),
+            MAIN_STILL_PICTURE => "Main Still Picture".into(),
+            RANGE_EXTENSIONS => match PROFILES.iter().find(has_format) {
+                Some(profile) => {
+                    format!("{}{}", profile.name, if flags & INTRA_CONSTRAINT == 0 { "" } else { " Intra" })
+                }
+                None => "Range Extensions".into(),
+            },
+            5 | 11 => "High Throughput".into(),
+            9 => "Screen Content".into(),
+            _ => format!("number {idc}"),
+        }
+    }
+
+    /// The stream's entry in a playlist's `CODECS` (ISO/IEC 14496-15 E.3).
+    pub fn codec_string(&self, sample_entry: &str) -> String {
+        let bytes = self.general_constraint_flags.iter().flat_map(|half| half.to_be_bytes().into_iter().skip(1));
+        let constraints: String = bytes.map(|byte| format!(".{byte:02X}")).collect();
+        let (compatible, tier) =
+            (self.general_profile_compatibility_flags.reverse_bits(), if self.general_tier_flag { 'H' } else { 'L' });
+        let (profile, level) = (self.general_profile_idc, self.general_level_idc);
+        format!("{sample_entry}.{profile}.{compatible:X}.{tier}{level}{}", constraints.trim_end_matches(".00"))
+    }
+
     /// Declares progressive frames, with no profile or level of their own for the sub-layers.
     pub fn new(
         profile: Profile,

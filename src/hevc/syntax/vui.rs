@@ -12,6 +12,12 @@ pub struct Timing {
 }
 
 impl Timing {
+    /// The pictures a second that are declared. Some encoders declare a clock that is no frame rate at all.
+    pub fn frame_rate(self) -> Option<f64> {
+        let fps = f64::from(self.time_scale) / f64::from(self.num_units_in_tick);
+        (fps > 0.0 && fps <= 300.0).then_some(fps)
+    }
+
     pub fn code(&mut self, io: &mut impl Io) -> Result {
         element!(io.u(self.num_units_in_tick, 32));
         element!(io.u(self.time_scale, 32));

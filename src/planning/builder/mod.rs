@@ -159,6 +159,10 @@ impl InputBuilder {
         leading_pictures(allowed: bool);
         /// The least width of `slice_pic_order_cnt_lsb`, from 4 to 16 bits. A wider POC survives a longer loss.
         poc_bits(bits: u8);
+        /// The base QP that the exports for HM and x265 add the QP offsets to.
+        qp(qp: u8);
+        /// Whether `verify` allows keyframes between those of the intra period.
+        extra_keyframes(allowed: bool);
     }
 
     setters! { |builder| builder.keys.limits.edit();
@@ -172,6 +176,10 @@ impl InputBuilder {
         max_active_refs(list0: u8, list1: u8) as active_refs;
         /// The most that the highest QP offset may exceed the lowest, intra pictures included.
         max_qp_spread(spread: u8) as qp_spread;
+        /// The most entries in both lists together, long-term pictures included.
+        max_total_active_refs(entries: u8) as total_active_refs;
+        /// The buffer that fills at [`Self::bit_rate_kbps`], as the time that it takes to fill.
+        buffer_ms(milliseconds: u32);
     }
 
     setters! { |builder| builder.keys.long_term.edit();

@@ -34,7 +34,7 @@ pub enum FrameRequest {
     /// An I picture that is not a random access point. The intra period does not restart from it.
     Intra,
     /// The last frame of its GOP. If that ends the GOP early, the frame is coded in sub-layer 0, and the next GOP uses
-    /// no earlier short-term picture.
+    /// the pictures of sub-layer 0 that are still held in place of those of whole GOPs.
     EndGop,
 }
 
@@ -72,6 +72,11 @@ impl GopCursor {
 
     pub fn is_past_start_up(&self) -> bool {
         self.number == self.start_up_gops
+    }
+
+    /// Gives the next GOP its whole sets, although a restart has just been passed.
+    pub fn skip_start_up(&mut self) {
+        self.number = self.start_up_gops;
     }
 
     /// The shape of the next GOP, if it has `last` pictures and ends in neither a restart nor an intra picture.

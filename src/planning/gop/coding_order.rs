@@ -1,6 +1,7 @@
 //! Produces a sequence's pictures one at a time in coding order, without end. The schedule and the sequencer both get
 //! their pictures from this `Walk`.
 
+use crate::hevc::dpb::SUB_LAYERS;
 use rustc_hash::FxHashMap;
 
 use crate::hevc::rps::MAX_DELTA;
@@ -49,8 +50,8 @@ pub struct Step<'a> {
 /// What a live stream's SPS allows.
 #[derive(Clone, Copy, Debug)]
 pub struct DecoderBounds {
-    /// The DPB size for sub-layer 0 alone, and for all sub-layers.
-    pub dpb_sizes: [usize; 2],
+    /// The DPB size up to each temporal id.
+    pub dpb_sizes: [usize; SUB_LAYERS],
     /// The largest difference between the POCs that a decoder holds at once: just under half the range of the LSBs.
     pub poc_span: u64,
 }
@@ -71,6 +72,8 @@ struct Decision {
     index: usize,
     is_requested: bool,
     repairs_loss: bool,
+    /// Whether the GOP ends early only because the encoder asked for that, so that the next GOP can use earlier pictures.
+    carries_over: bool,
 }
 
 /// The sent frames that bound the next picture's POC: prevTid0Pic, and the highest frame so far.
@@ -194,7 +197,7 @@ impl Walk {
             self.interruption = Some(Interruption::Idr);
             current = self.decision(frames)?;
         }
-        self.current = Some(current);
+        let follows_early_end = self.current.replace(current).is_some_and(|last| last.carries_over && self.done == 0);
         let (gop, shape, pictures) = (&self.deriver.gop, current.shape, &self.patterns[current.index]);
         let (pattern, ends_gop) = (&pictures[self.done], self.done + 1 == pictures.len());
         let (frame, nal, is_last) =
@@ -211,6 +214,14 @@ impl Walk {
         if becomes_long_term {
             self.contents.long_term.nominate(frame, nal.is_irap());
         }
+        if follows_early_end {
+            self.contents.carry_over(gop, pattern, self.cursor.base);
+        }
+        // A shortened hierarchy holds only what it uses itself, but the next GOP may want the key picture before it.
+        let held = pattern.rps.len() + pattern.waiting + self.contents.long_term.marked().len();
+        let has_room = self.bounds.is_some_and(|bounds| held + 1 < bounds.dpb_sizes[usize::from(pattern.temporal_id)]);
+        self.contents.pinned = (current.carries_over && !is_last && has_room && gop.structure.holds_previous_key())
+            .then_some(self.cursor.base);
         let room = self.room(frame);
         let is_tracked = gop.long_term.is_some() || self.bounds.is_some();
         let picture = if is_tracked { self.contents.apply(gop, pattern, frame, room) } else { pattern };
@@ -233,6 +244,9 @@ impl Walk {
         self.done = if ends_gop { 0 } else { self.done + 1 };
         if ends_gop {
             self.cursor.pass(gop, shape);
+            if current.carries_over {
+                self.cursor.skip_start_up();
+            }
         }
         let precedes_idr = (ends_gop || gop.structure.is_in_output_order()) && {
             let next_frame = self.cursor.base + self.done as u64 + 1;
@@ -262,7 +276,13 @@ impl Walk {
     fn decision(&mut self, frames: Frames) -> Option<Decision> {
         if self.current.is_none() {
             let shape = Shape { number: 0, last: 0, restart: Some(Restart::Idr), is_intra: true };
-            return (frames.count > 0).then_some(Decision { shape, index: 0, is_requested: true, repairs_loss: false });
+            return (frames.count > 0).then_some(Decision {
+                shape,
+                index: 0,
+                is_requested: true,
+                repairs_loss: false,
+                carries_over: false,
+            });
         }
         self.under_way().or_else(|| self.decide(frames))
     }
@@ -276,7 +296,7 @@ impl Walk {
 
     fn room(&self, frame: u64) -> Room {
         self.bounds.map_or(Room { dpb_size: usize::MAX, oldest_short_term: 0 }, |bounds| Room {
-            dpb_size: bounds.dpb_sizes[1],
+            dpb_size: bounds.dpb_sizes[SUB_LAYERS - 1],
             oldest_short_term: frame.max(self.sent.highest).saturating_sub(bounds.poc_span),
         })
     }
@@ -332,7 +352,15 @@ impl Walk {
             self.patterns.len() - 1
         });
         let is_requested = !matches!(request, None | Some(FrameRequest::EndGop | FrameRequest::Intra));
-        Some(Decision { shape, index, is_requested, repairs_loss: interruption == Some(Interruption::Loss) })
+        let carries_over =
+            request == Some(FrameRequest::EndGop) && shape.restart == Some(Restart::Key) && !gop.sequence.x265_rules;
+        Some(Decision {
+            shape,
+            index,
+            is_requested,
+            repairs_loss: interruption == Some(Interruption::Loss),
+            carries_over,
+        })
     }
 
     /// Chooses what `frame` becomes after an interruption: a recovery picture if it has an acknowledged picture to

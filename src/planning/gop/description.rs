@@ -43,10 +43,16 @@ pub struct Sequence {
     pub refill: bool,
     /// Whether random access points may have leading pictures. If not, all earlier frames are coded before them.
     pub leading_pictures: bool,
+    /// Whether the input states `leading_pictures`.
+    pub states_leading_pictures: bool,
     /// The least width of `slice_pic_order_cnt_lsb`.
     pub poc_bits: Option<u32>,
     /// Whether start-up sets, shortened GOPs and the last GOP follow x265's sliding window of references.
     pub x265_rules: bool,
+    /// The base QP that the QP offsets are meant for.
+    pub qp: Option<u8>,
+    /// Whether a stream may have keyframes between those of the intra period.
+    pub extra_keyframes: bool,
 }
 
 impl Default for Sequence {
@@ -60,13 +66,28 @@ impl Default for Sequence {
             slices_per_picture: 1,
             refill: false,
             leading_pictures: true,
+            states_leading_pictures: false,
             poc_bits: None,
             x265_rules: false,
+            qp: None,
+            extra_keyframes: false,
         }
     }
 }
 
 impl Sequence {
+    /// The base QP of a sequence that states none.
+    pub const DEFAULT_QP: u8 = 32;
+
+    /// Whether IDR pictures have leading pictures only by default. The frames from one IDR picture to the next in coding
+    /// order are then not the intra period's, so a packager cuts uneven segments.
+    pub fn has_unasked_radl(&self) -> bool {
+        self.refresh == Refresh::Idr
+            && self.intra_period.is_some()
+            && self.leading_pictures
+            && !self.states_leading_pictures
+    }
+
     /// The frames from one random access point to the next.
     pub fn random_access_period(&self) -> Option<u64> {
         self.intra_period.filter(|_| self.refresh != Refresh::None)
@@ -83,9 +104,26 @@ pub struct Limits {
     pub delay: Option<usize>,
     /// The longest list 0 and list 1, long-term pictures included. A 0 for list 1 rules out B slices.
     pub active_refs: Option<[u8; 2]>,
+    /// The most entries in both lists together.
+    pub total_active_refs: Option<u8>,
+    /// The size of the buffer that fills at the video's bit rate, as the time that it takes to fill.
+    pub buffer_ms: Option<u32>,
     /// The most that the highest QP offset may exceed the lowest, intra pictures included.
     pub qp_spread: Option<u32>,
     pub line: Option<usize>,
+}
+
+impl Limits {
+    /// The longest lists, up to `wanted`, that `active_refs` and `total_active_refs` allow together. The longer list
+    /// gives way first, and of equal ones list 1.
+    pub fn longest_lists(&self, wanted: [u8; 2]) -> [u8; 2] {
+        let most = self.active_refs.unwrap_or(wanted);
+        let mut lists = [wanted[0].min(most[0]), wanted[1].min(most[1])];
+        while self.total_active_refs.is_some_and(|total| lists[0] + lists[1] > total) {
+            lists[usize::from(lists[1] >= lists[0])] -= 1;
+        }
+        lists
+    }
 }
 
 /// A GOP, with everything else that its schedule depends on.

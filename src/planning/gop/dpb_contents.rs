@@ -25,7 +25,8 @@ struct StandIn {
     missing: u64,
     /// The temporal id of the missing picture.
     temporal_id: u8,
-    frame: u64,
+    /// `None` if later pictures do without the missing one.
+    frame: Option<u64>,
 }
 
 /// The limits that a picture's references must stay within.
@@ -41,6 +42,10 @@ pub struct Room {
 pub struct DpbContents {
     pub long_term: LongTermPictures,
     short_term: ArrayVec<u64, MAX_SHORT_TERM>,
+    /// Those of `short_term` that are in sub-layer 0.
+    lowest: ArrayVec<u64, MAX_SHORT_TERM>,
+    /// A picture of sub-layer 0 that the next picture holds even if its pattern does not.
+    pub pinned: Option<u64>,
     stand_ins: ArrayVec<StandIn, MAX_SHORT_TERM>,
     /// The pictures of sub-layer 0 that the receiver is known to have. Some may no longer be held.
     acknowledged: ArrayVec<u64, { MAX_SHORT_TERM + MAX_LONG_TERM + 1 }>,
@@ -94,7 +99,20 @@ impl DpbContents {
     pub fn remove(&mut self, frame: u64, temporal_id: u8, stand_in: Option<u64>) {
         self.short_term.retain(|other| *other != frame);
         self.long_term.withdraw(frame);
-        self.stand_ins.extend(stand_in.map(|stand_in| StandIn { missing: frame, temporal_id, frame: stand_in }));
+        self.stand_ins.extend(stand_in.map(|stand_in| StandIn { missing: frame, temporal_id, frame: Some(stand_in) }));
+    }
+
+    /// After a GOP that ended early at `base`: lets the held pictures of sub-layer 0, newest first, stand in for those
+    /// from before `base` that `pattern` expects. `pattern` is the first picture of the next GOP.
+    pub fn carry_over(&mut self, gop: &Gop, pattern: &Picture, base: u64) {
+        self.stand_ins.retain(|stand_in| stand_in.missing == base);
+        self.lowest.sort_unstable();
+        let taken = self.stand_ins.first().and_then(|stand_in| stand_in.frame).unwrap_or(base).min(base);
+        let mut held = self.lowest.iter().rev().copied().filter(|&frame| frame < taken);
+        for poc in pattern.rps.entries().iter().map(|entry| pattern.poc + entry.delta).filter(|&poc| poc < 0) {
+            let frame = if gop.structure.temporal_id_of(poc) == 0 { held.next() } else { None };
+            self.stand_ins.push(StandIn { missing: base.wrapping_add_signed(poc.into()), temporal_id: 0, frame });
+        }
     }
 
     /// Fits `pattern` to the pictures that the DPB really holds at `frame`, updates the DPB, and returns the fitted
@@ -102,7 +120,7 @@ impl DpbContents {
     pub fn apply<'a>(&'a mut self, gop: &Gop, pattern: &'a Picture, frame: u64, room: Room) -> &'a Picture {
         let frame_at = |delta: i32| frame.wrapping_add_signed(delta.into());
         self.stand_ins.retain(|stand_in| pattern.rps.find(delta_to(stand_in.missing, frame)).is_some());
-        let is_adapted = !self.stand_ins.is_empty() || self.recovery_source.is_some();
+        let is_adapted = !self.stand_ins.is_empty() || self.recovery_source.is_some() || self.pinned.is_some();
         if is_adapted {
             self.adapt(pattern, frame, room);
         }
@@ -113,6 +131,8 @@ impl DpbContents {
         });
         self.short_term = rps.entries().iter().map(|entry| frame_at(entry.delta)).collect();
         self.short_term.extend(pattern.is_reference().then_some(frame));
+        self.lowest.retain(|frame| self.short_term.contains(frame));
+        self.lowest.extend((pattern.is_reference() && pattern.temporal_id == 0).then_some(frame));
         if gop.long_term.is_none() && !is_adapted && rps.len() == pattern.rps.len() {
             return pattern;
         }
@@ -121,7 +141,10 @@ impl DpbContents {
         let long_term: ArrayVec<i32, MAX_LONG_TERM> =
             self.long_term.marked().iter().map(|&target| delta_to(target, frame)).collect();
         self.picture.reset_to(pattern, rps);
-        let longest_list_0 = gop.limits.active_refs.map(|counts| counts[0].into());
+        let beside_list_1 =
+            gop.limits.total_active_refs.map(|total| usize::from(total).saturating_sub(pattern.lists[1].len()));
+        let longest_list_0 =
+            gop.limits.active_refs.map(|counts| counts[0].into()).into_iter().chain(beside_list_1).min();
         long_term::complete_references(&mut self.picture, pattern, &long_term, longest_list_0);
         &self.picture
     }
@@ -134,15 +157,18 @@ impl DpbContents {
             };
             // A sub-stream without the missing picture's sub-layer has no DPB slot for its stand-in.
             let has_slot = stand_in.temporal_id <= pattern.temporal_id;
-            let is_in_reach = stand_in.frame >= room.oldest_short_term;
-            (has_slot && (is_in_reach || self.long_term.marked().contains(&stand_in.frame)))
-                .then(|| delta_to(stand_in.frame, frame))
+            let target = stand_in.frame?;
+            let is_in_reach = target >= room.oldest_short_term;
+            (has_slot && (is_in_reach || self.long_term.marked().contains(&target))).then(|| delta_to(target, frame))
         };
         let source = self.recovery_source.take().filter(|_| !pattern.header().is_irap());
         let source = source.map(|source| Entry { delta: delta_to(source, frame), used: true });
         let resolved = pattern.rps.entries().iter().filter_map(|e| Some(Entry { delta: resolve(e.delta)?, ..*e }));
         let mut entries = ArrayVec::<Entry, MAX_SHORT_TERM>::new();
-        for entry in resolved.chain(source) {
+
+        let pinned = self.pinned.filter(|pinned| self.lowest.contains(pinned) && *pinned >= room.oldest_short_term);
+        let pinned = pinned.map(|pinned| Entry { delta: delta_to(pinned, frame), used: false });
+        for entry in resolved.chain(source).chain(pinned) {
             match entries.iter_mut().find(|other| other.delta == entry.delta) {
                 Some(other) => other.used |= entry.used,
                 None => entries.push(entry),

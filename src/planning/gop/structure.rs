@@ -195,6 +195,11 @@ impl Structure {
         self.rows[self.row_of(poc)].temporal_id
     }
 
+    /// Whether the first picture of a GOP holds the key picture before the last one.
+    pub fn holds_previous_key(&self) -> bool {
+        self.sets()[0].find(-self.rows()[0].poc - self.size() as i32).is_some()
+    }
+
     /// Whether the GOP's last picture is still held when the next GOP starts.
     pub fn holds_last(&self) -> bool {
         let mut later = self.rows.iter().zip(&self.sets).skip(self.row_of(0) + 1);

@@ -108,15 +108,42 @@ impl Requirements {
         self.stated_keys.contains(key)
     }
 
-    /// Whether `key` of `[video]` is only a default. An HM configuration or a stream records no stated keys, so for
-    /// those the whole of `[video]` must be the default.
-    pub(crate) fn leaves_open(&self, key: &str) -> bool {
-        if self.stated_keys.is_empty() { self.video == Video::default() } else { !self.states(key) }
-    }
-
-    pub(crate) fn set_video(&mut self, video: Video) {
+    /// Takes from `other` each part of the video's format that the input leaves open. An HM configuration or a stream
+    /// records no stated keys, so for those the whole of `[video]` must be the default.
+    pub(crate) fn fill_video(&mut self, other: Video) {
+        let mut video = self.video;
+        let are_open = |keys: &[&str]| match self.stated_keys.is_empty() {
+            true => self.video == Video::default(),
+            false => !keys.iter().any(|key| self.states(&format!("video.{key}"))),
+        };
+        if are_open(&["width", "height"]) {
+            let [across, down] = video.chroma_format.subsampling();
+            let is_clips = are_open(&["chroma_format"]);
+            video.width = other.width.next_multiple_of(if is_clips { 1 } else { across });
+            video.height = other.height.next_multiple_of(if is_clips { 1 } else { down });
+        }
+        if are_open(&["fps"]) {
+            (video.fps, video.states_fps) = (other.fps, other.states_fps);
+        }
+        if are_open(&["bit_depth", "chroma_bit_depth"]) {
+            video.bit_depths = other.bit_depths;
+        }
+        if are_open(&["chroma_format", "chroma_location"]) {
+            video.chroma_format = other.chroma_format;
+        }
+        if are_open(&["colour_primaries", "transfer", "matrix", "full_range"]) {
+            let (own, other) = (&mut video.display, other.display);
+            own.video_signal_type_present_flag = other.video_signal_type_present_flag;
+            own.video_full_range_flag = other.video_full_range_flag;
+            own.colour_description_present_flag = other.colour_description_present_flag;
+            own.colour_primaries = other.colour_primaries;
+            own.transfer_characteristics = other.transfer_characteristics;
+            own.matrix_coeffs = other.matrix_coeffs;
+        }
         self.video = video;
-        self.input.iter_mut().for_each(|input| input.video = video);
+        if let Some(input) = &mut self.input {
+            input.video = video;
+        }
     }
 
     /// Fails if there is neither a GOP nor sets.

@@ -152,6 +152,8 @@ key_tables! {
         leading_pictures: bool,
         poc_bits: i64 = Legal::range(4, 16),
         rules: X265Rules,
+        qp: i64 = Legal::range(0, MAX_QP_OFFSET),
+        extra_keyframes: bool,
         parameter_set_copies: i64 = Legal::range(1, limits::COPIES as i64),
     }
 
@@ -259,6 +261,8 @@ key_tables! {
         level: LevelNumber,
         delay: i64 = Legal::range(0, limits::FRAMES as i64),
         active_refs: [i64; 2] = Legal::range(0, MAX_ACTIVE as i64),
+        total_active_refs: i64 = Legal::range(1, 2 * MAX_ACTIVE as i64),
+        buffer_ms: i64 = Legal::range(1, limits::BUFFER_MS as i64),
         qp_spread: i64 = Legal::range(0, 2 * MAX_QP_OFFSET),
     }
 

@@ -112,7 +112,10 @@ impl Headers {
             vui: Vui { display: video.display, vui_timing_info_present_flag: true, timing, ..Vui::default() },
             ..video.tools.sps(video.bit_depths)
         };
-        Ok(Self { vps, sps, ppss: vec![video.tools.pps()] })
+        let mut pps = video.tools.pps();
+        // The standard has the slices' chroma QP offsets even without chroma, but HM then does not read them.
+        pps.pps_slice_chroma_qp_offsets_present_flag &= sps.chroma_format_idc != 0;
+        Ok(Self { vps, sps, ppss: vec![pps] })
     }
 
     /// The NAL units of the VPS, of the SPS, and of each PPS.

@@ -126,9 +126,14 @@ pub fn waits(in_coding_order: &[Picture]) -> impl Iterator<Item = (&Picture, usi
     })
 }
 
-/// Fails with each of `delay`, `active_refs` and `qp_spread` that some picture of `schedule` exceeds.
+/// Fails with each of `delay`, `active_refs`, `total_active_refs` and `qp_spread` that some picture of `schedule` exceeds.
 pub fn check_pictures(gop: &Gop, schedule: &Schedule) -> Result<()> {
-    let faults = [delay_fault(gop, schedule), list_fault(gop, schedule), qp_spread_fault(gop, schedule)];
+    let faults = [
+        delay_fault(gop, schedule),
+        list_fault(gop, schedule),
+        total_fault(gop, schedule),
+        qp_spread_fault(gop, schedule),
+    ];
     Error::check(faults.iter().flatten().flat_map(Error::diagnostics).cloned().collect())
 }
 
@@ -152,6 +157,22 @@ fn list_fault(gop: &Gop, schedule: &Schedule) -> Option<Error> {
     let change = if most[list] == 0 { "`type = \"P\"`" } else { "a lower `active`" };
     let help = format!("raise `active_refs` to {needed:?}, or give POC {poc} {change}");
     Some(limit_fault(line_of(gop, picture), message, help))
+}
+
+fn total_fault(gop: &Gop, schedule: &Schedule) -> Option<Error> {
+    let (most, entries) =
+        (gop.limits.total_active_refs?, |picture: &&Picture| picture.lists[0].len() + picture.lists[1].len());
+    let picture = schedule.counted().map(|(picture, _)| picture).max_by_key(entries)?;
+    let (poc, count) = (picture.poc, entries(&picture));
+    (count > most.into()).then(|| {
+        let message =
+            format!("the lists of POC {poc} have {count} entries together, but `total_active_refs` is {most}");
+        limit_fault(
+            line_of(gop, picture),
+            message,
+            format!("raise `total_active_refs` to {count}, or give POC {poc} a lower `active`"),
+        )
+    })
 }
 
 fn qp_spread_fault(gop: &Gop, schedule: &Schedule) -> Option<Error> {

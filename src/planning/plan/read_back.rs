@@ -113,7 +113,7 @@ impl CodedTable {
             return Err(Error::of(
                 ErrorKind::Limit,
                 message,
-                format!("use --objective sequence, which sends some of them inline"),
+                "use --objective sequence, which sends some of them inline".to_owned(),
             ));
         }
         if targets.slices.iter().sum::<u64>() > limits::SLICES {

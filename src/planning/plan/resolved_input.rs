@@ -50,7 +50,7 @@ impl ResolvedInput {
         let (schedule, targets) = match &mut input.content {
             Content::Sets(targets) => {
                 if options.frames.or(options.intra_period).is_some() {
-                    input.warnings.push(format!("--frames and --intra-period do nothing to bare sets"));
+                    input.warnings.push("--frames and --intra-period do nothing to bare sets".into());
                 }
                 (None, targets.clone())
             }
@@ -63,6 +63,7 @@ impl ResolvedInput {
                 input.warnings.extend(scheduled.warnings);
                 input.warnings.extend(lost_references(&schedule));
                 input.warnings.extend(distant_long_term(&schedule));
+                input.warnings.extend(dropped_by_libwebrtc(&schedule));
                 let targets = targets(gop, &schedule);
                 (Some(schedule), targets)
             }
@@ -212,6 +213,17 @@ fn distant_long_term(schedule: &Schedule) -> Option<String> {
              give a shorter `interval` or intra period"
         )
     })
+}
+
+/// A warning if a picture has more dependencies than libwebrtc's `kMaxFrameReferences`.
+fn dropped_by_libwebrtc(schedule: &Schedule) -> Option<String> {
+    const MOST: usize = 5;
+    let (picture, _) = schedule.counted().find(|(picture, _)| picture.used() > MOST)?;
+    Some(format!(
+        "POC {} uses {} pictures, and libwebrtc drops a frame with more than {MOST}; for WebRTC, use fewer references",
+        picture.poc,
+        picture.used()
+    ))
 }
 
 /// The schedule's distinct sets: those of a whole GOP in coding order, then the others as they first occur.

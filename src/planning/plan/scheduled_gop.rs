@@ -139,19 +139,21 @@ fn fit_delay(gop: &Gop, recipe: Recipe, warnings: &mut Vec<String>) -> Recipe {
     Recipe { size: fitted as i32, ..recipe }
 }
 
-/// Shortens the lists to `active_refs`. Long-term pictures later take only the room that is left.
+/// Shortens the lists to `active_refs` and `total_active_refs`. Long-term pictures later take only the room that is left.
 fn fit_lists(gop: &Gop, recipe: Recipe, warnings: &mut Vec<String>) -> Recipe {
-    let Some(most @ [most_l0, most_l1]) = gop.limits.active_refs else { return recipe };
-    let refs = [recipe.refs[0].min(most_l0), recipe.refs[1].min(most_l1.max(1))];
-    let slice_type = if most_l1 == 0 { SliceType::P } else { recipe.slice_type };
+    let [l0, l1] =
+        gop.limits.longest_lists([recipe.refs[0], if recipe.slice_type == SliceType::B { recipe.refs[1] } else { 0 }]);
+    let refs = [l0, l1.max(1)];
+    let slice_type = if l1 == 0 { SliceType::P } else { recipe.slice_type };
     let lists = slice_type.lists();
     if slice_type == recipe.slice_type && refs[..lists] == recipe.refs[..lists] {
         return recipe;
     }
     let counts = if lists == 1 { refs[0].to_string() } else { format!("{refs:?}") };
-    warnings.push(format!(
-        "to keep to `active_refs = {most:?}`, the GOP has {slice_type:?} pictures and `refs = {counts}`"
-    ));
+    let each = gop.limits.active_refs.map(|most| format!("`active_refs = {most:?}`"));
+    let together = gop.limits.total_active_refs.map(|most| format!("`total_active_refs = {most}`"));
+    let limits = Vec::from_iter(each.into_iter().chain(together)).join(" and ");
+    warnings.push(format!("to keep to {limits}, the GOP has {slice_type:?} pictures and `refs = {counts}`"));
     Recipe { refs, slice_type, ..recipe }
 }
 
@@ -168,15 +170,21 @@ fn nothing_fits(gop: &Gop, recipe: Recipe, allowed: DpbLimits) -> Result<Error> 
         (1..recipe.size).rev().filter(|size| recipe.kind != StructureKind::Layered || size.count_ones() == 1);
     let smaller = match sizes.find(|&size| least_needs(size).is_ok_and(|needs| allowed.admits(needs))) {
         Some(size) if recipe.kind == StructureKind::Layered => {
-            format!(", or use `temporal_layers = {}`: a GOP of {size} is the largest that fits", size.ilog2() + 1)
+            format!(", or use `temporal_layers = {}`, the most that fit", size.ilog2() + 1)
         }
-        Some(size) => format!(", or use `size = {size}`, the largest GOP that fits"),
-        None if gop.long_term.is_some() => ", or hold fewer long-term pictures; no smaller GOP fits".into(),
-        None => "; no smaller GOP fits".into(),
+        Some(size) => format!(", or use `size = {size}`, the largest that fits"),
+        None if gop.long_term.is_some() => {
+            ", or hold fewer long-term pictures; no smaller GOP of this kind fits".into()
+        }
+        None => "; no smaller GOP of this kind fits".into(),
     };
     let message = format!(
         "with only its nearest references, a GOP of {} needs a DPB of {} and a reorder depth of {}, but {limits}",
         recipe.size, needs.dpb_size, needs.reorder
     );
-    Ok(limit_fault(gop.limits.line, message, raise + &smaller))
+    Ok(limit_fault(
+        gop.limits.line,
+        message,
+        raise + &smaller + "; `rpsopt design` searches other kinds of GOP within the limits",
+    ))
 }

@@ -2,7 +2,7 @@
 
 use crate::{
     hevc::{dpb::SUB_LAYERS, rps::MAX_PICTURES},
-    planning::gop::{Restart, Step},
+    planning::gop::{Gop, Restart, Step},
 };
 
 use super::{DecodeTargetIndication, FrameDependencies, ReferencePicture};
@@ -13,7 +13,8 @@ const MAX_CHAIN_DIFF: u32 = 255;
 impl FrameDependencies {
     pub(super) fn with_capacity() -> Self {
         let (frame_diffs, decode_targets) = (Vec::with_capacity(MAX_PICTURES), Vec::with_capacity(SUB_LAYERS));
-        Self { frame_diffs, decode_targets, ..Self::default() }
+        let (chain_diffs, protected_by) = (Vec::with_capacity(SUB_LAYERS), Vec::with_capacity(SUB_LAYERS));
+        Self { frame_diffs, decode_targets, chain_diffs, protected_by, ..Self::default() }
     }
 }
 
@@ -32,15 +33,16 @@ pub struct DependencyTracker {
     slots: [SlotHistory; MAX_PICTURES + 2],
     /// The number of pictures that were sent.
     count: u64,
-    /// The `frame_number` of the last picture of sub-layer 0.
-    chain_end: u64,
+    /// For each chain, its highest sub-layer and the `frame_number` of its last picture. The first is sub-layer 0's.
+    chains: Vec<(u8, u64)>,
     /// The ancestors of the picture that was described last.
     ancestors: u32,
 }
 
 impl DependencyTracker {
-    pub fn new(sub_layers: u8) -> Self {
-        Self { sub_layers, ..Self::default() }
+    pub fn new(gop: &Gop, sub_layers: u8) -> Self {
+        let tops = (0..sub_layers).filter(|&layer| layer == 0 || spreads_loss(gop, layer));
+        Self { sub_layers, chains: tops.map(|top| (top, 0)).collect(), ..Self::default() }
     }
 
     /// Fills in `out` for the picture of `step`, whose set has `references`.
@@ -54,12 +56,14 @@ impl DependencyTracker {
             out.frame_diffs.push(diff(history.frame_number));
             self.ancestors |= 1 << reference.slot | history.ancestors;
         }
-        out.chain_diff = match step.restart {
-            Some(Restart::Idr | Restart::Cra | Restart::Recovery) => {
-                out.frame_diffs.iter().copied().min().filter(|&diff| diff <= MAX_CHAIN_DIFF).unwrap_or(0)
-            }
-            _ => diff(self.chain_end),
-        };
+        let source = out.frame_diffs.iter().copied().min().filter(|&diff| diff <= MAX_CHAIN_DIFF).unwrap_or(0);
+        let restarts = matches!(step.restart, Some(Restart::Idr | Restart::Cra | Restart::Recovery));
+        out.chain_diffs.clear();
+        out.chain_diffs.extend(self.chains.iter().map(|&(_, end)| if restarts { source } else { diff(end) }));
+        out.chain_diff = out.chain_diffs[0];
+        let chain_of = |target: u8| self.chains.iter().rposition(|&(top, _)| top <= target).unwrap_or(0);
+        out.protected_by.clear();
+        out.protected_by.extend((0..self.sub_layers).map(|target| chain_of(target) as u8));
 
         // Later pictures can use only the pictures that this one holds. A receiver that decodes this one has its
         // ancestors, so it can lack only the other held pictures.
@@ -70,20 +74,44 @@ impl DependencyTracker {
         out.decode_targets.clear();
         out.decode_targets.extend((0..self.sub_layers).map(|target| match () {
             () if target < own => DecodeTargetIndication::NotPresent,
-            // A picture of the chain is never discardable.
-            () if own > 0 && target < unused_below => DecodeTargetIndication::Discardable,
+            // A picture of the target's chain is never discardable.
+            () if !is_in_chain(self.chains[chain_of(target)].0, own, step.is_reference) && target < unused_below => {
+                DecodeTargetIndication::Discardable
+            }
             () if target < switches_below => DecodeTargetIndication::Switch,
             () => DecodeTargetIndication::Required,
         }));
     }
 
     /// Counts the picture that was described last as sent, and as stored in `slot`.
-    pub fn add(&mut self, slot: u8, temporal_id: u8) {
+    pub fn add(&mut self, slot: u8, temporal_id: u8, is_reference: bool) {
         self.slots[usize::from(slot)] = SlotHistory { frame_number: self.count, ancestors: self.ancestors };
         self.slots.iter_mut().for_each(|history| history.ancestors &= !(1 << slot));
-        if temporal_id == 0 {
-            self.chain_end = self.count;
+        for (top, end) in &mut self.chains {
+            if is_in_chain(*top, temporal_id, is_reference) {
+                *end = self.count;
+            }
         }
         self.count += 1;
     }
+}
+
+/// A chain has all of sub-layer 0, and the reference pictures of the sub-layers up to `top`.
+fn is_in_chain(top: u8, temporal_id: u8, is_reference: bool) -> bool {
+    temporal_id == 0 || (temporal_id <= top && is_reference)
+}
+
+/// Whether the loss of a picture of `sub_layer` can spoil that sub-layer without end. A receiver must recover unaided
+/// from any loss outside its chain, so such a sub-layer needs a chain of its own.
+fn spreads_loss(gop: &Gop, sub_layer: u8) -> bool {
+    let (structure, rows) = (&gop.structure, gop.structure.rows());
+    let mut spoilt: Vec<bool> =
+        rows.iter().map(|row| row.temporal_id.min(gop.highest_temporal_id) == sub_layer).collect();
+    // A row heals once none of its references is spoilt. Those that never heal refer to each other in a circle.
+    for _ in rows {
+        for (index, row) in rows.iter().enumerate() {
+            spoilt[index] &= row.refs.iter().any(|delta| spoilt[structure.row_of(row.poc + delta)]);
+        }
+    }
+    spoilt.contains(&true)
 }

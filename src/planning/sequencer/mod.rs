@@ -68,6 +68,8 @@ pub struct Sequencer {
     /// The number of frames that the encoder has announced with `send_frame`.
     count: u64,
     is_flushed: bool,
+    /// The number of frames that have been coded, dropped or skipped.
+    steps: u64,
     /// The requests for frames that are not coded yet, in their order.
     events: VecDeque<Event>,
     /// The number of sub-layers that are switched on.
@@ -92,7 +94,7 @@ impl Plan {
             let sequencer = Sequencer::new(self, headers)?;
             let ParameterSets { dpb_sizes, log2_max_pic_order_cnt_lsb, .. } = &sequencer.parameter_sets;
             let bounds = DecoderBounds {
-                dpb_sizes: [dpb_sizes[0], dpb_sizes[dpb_sizes.len() - 1]].map(|size| size as usize),
+                dpb_sizes: std::array::from_fn(|id| dpb_sizes[id.min(dpb_sizes.len() - 1)] as usize),
                 poc_span: (1 << (log2_max_pic_order_cnt_lsb - 1)) - 1,
             };
             Ok(Sequencer { walk: sequencer.walk.live(bounds), ..sequencer })
@@ -107,9 +109,10 @@ impl Sequencer {
         let sets = SetCache::new(plan).map_err(Error::internal)?;
         Ok(Self {
             walk: Walk::new(gop),
-            signaller: Signaller::new(headers, sets, gop.sequence.repeat_headers),
+            signaller: Signaller::new(gop, headers, sets),
             count: 0,
             is_flushed: false,
+            steps: 0,
             events: VecDeque::with_capacity(gop.structure.size()),
             active_sub_layers: parameter_sets.dpb_sizes.len() as u8,
             skipped: Vec::with_capacity(2 * gop.structure.size()),
@@ -193,6 +196,7 @@ impl Sequencer {
             if event.is_some_and(|event| event.frame == step.frame) {
                 self.events.pop_front();
             }
+            self.steps += 1;
             if step.is_abandoned || step.picture.temporal_id >= self.active_sub_layers {
                 self.skipped.push(step.frame);
                 self.walk.drop_last();
@@ -204,6 +208,7 @@ impl Sequencer {
             self.highest_frame = self.highest_frame.max(Some(step.frame));
             self.droppable = Some(step.picture.is_poc_anchor());
             self.signaller.signal(step).map_err(Error::internal)?;
+            self.signaller.picture.coding_index = self.steps - 1;
             self.signaller.picture.dependencies.active_decode_targets = (1 << self.active_sub_layers) - 1;
             return Ok(Some(&self.signaller.picture));
         }

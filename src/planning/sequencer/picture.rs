@@ -55,8 +55,9 @@ pub enum DecodeTargetIndication {
 
 /// What RTP's dependency descriptor says of a picture.
 ///
-/// Decode target *n* is sub-layers 0 to *n*. There is one chain, the pictures of sub-layer 0, and it protects all
-/// decode targets.
+/// Decode target *n* is sub-layers 0 to *n*. Chain 0 is the pictures of sub-layer 0. In most GOPs it is the only
+/// chain. A sub-layer whose pictures depend on each other without end adds a chain, which also has the reference
+/// pictures up to that sub-layer.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FrameDependencies {
@@ -66,10 +67,14 @@ pub struct FrameDependencies {
     pub frame_diffs: Vec<u32>,
     /// The indication for each decode target.
     pub decode_targets: Vec<DecodeTargetIndication>,
-    /// The `frame_number` difference to the previous picture in the chain, or 0 if the chain starts anew here. A
-    /// recovery picture continues the chain from its reference, unless the difference exceeds the descriptor's limit of
+    /// For each chain, the `frame_number` difference to its previous picture, or 0 if the chain starts anew here. A
+    /// recovery picture continues the chains from its reference, unless the difference exceeds the descriptor's limit of
     /// 255.
+    pub chain_diffs: Vec<u32>,
+    /// The first of `chain_diffs`.
     pub chain_diff: u32,
+    /// For each decode target, the chain that protects it. This is the same for every picture.
+    pub protected_by: Vec<u8>,
     /// Bit *n* is set if decode target *n* is being sent: its sub-layers are switched on.
     pub active_decode_targets: u32,
 }
@@ -80,6 +85,8 @@ pub struct FrameDependencies {
 pub struct PlannedPicture {
     /// The frame to code: its place in output order, from 0.
     pub frame: u64,
+    /// Its place in coding order, from 0. Frames that were dropped or skipped count too.
+    pub coding_index: u64,
     /// PicOrderCntVal.
     pub poc: i32,
     /// The LSBs of the POC. An IDR picture does not send them.

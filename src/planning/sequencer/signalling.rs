@@ -10,7 +10,7 @@ use crate::{
         syntax::{LongTermRef, MAX_ACTIVE},
     },
     planning::{
-        gop::{MAX_LONG_TERM, Picture, Step},
+        gop::{Gop, MAX_LONG_TERM, Picture, Step},
         plan::Headers,
     },
 };
@@ -41,7 +41,7 @@ pub struct Signaller {
 }
 
 impl Signaller {
-    pub fn new(headers: Headers, sets: SetCache, repeat_headers: bool) -> Self {
+    pub fn new(gop: &Gop, headers: Headers, sets: SetCache) -> Self {
         let bits = || BitString::with_capacity(BIT_STRING_BYTES);
         let mut picture = PlannedPicture {
             dependencies: FrameDependencies::with_capacity(),
@@ -59,7 +59,8 @@ impl Signaller {
         let refs = &mut picture.header_references;
         refs.long_term.pics.reserve(MAX_LONG_TERM);
         refs.modification.0.iter_mut().for_each(|entries| entries.reserve(MAX_ACTIVE));
-        let dependencies = DependencyTracker::new(headers.sps.sps_max_sub_layers_minus1 as u8 + 1);
+        let dependencies = DependencyTracker::new(gop, headers.sps.sps_max_sub_layers_minus1 as u8 + 1);
+        let repeat_headers = gop.sequence.repeat_headers;
         Self { headers, sets, repeat_headers, dpb: Dpb::default(), dependencies, dropped_slot: None, picture }
     }
 
@@ -87,7 +88,7 @@ impl Signaller {
     pub fn store(&mut self) {
         let picture = &self.picture;
         self.dpb.store(picture.poc.into(), picture.header(), picture.temporal_id);
-        self.dependencies.add(picture.slot, picture.temporal_id);
+        self.dependencies.add(picture.slot, picture.temporal_id, picture.is_reference);
     }
 
     /// Counts the current picture as dropped.

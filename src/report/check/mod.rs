@@ -101,7 +101,7 @@ impl Check {
             input.figures.iter().filter(|it| it.status == input.status && it.change.has_moved()).peekable();
         let is_hidden = deciding.peek().is_some() && deciding.all(|figure| self.hides(figure));
         let draft =
-            is_hidden.then(|| format!("its status comes from the total of a draft proposal, which --drafts shows"));
+            is_hidden.then(|| "its status comes from the total of a draft proposal, which --drafts shows".to_owned());
         input.causes.iter().map(|cause| printable(cause)).chain(draft).collect()
     }
 

@@ -2,14 +2,16 @@
 
 use itertools::Itertools;
 
-const WIDTH: f64 = 480.0;
+const WIDTH: f64 = 400.0;
 const HEIGHT: f64 = 260.0;
 /// The room for labels at the left and at the bottom, and the padding on the other sides.
 const LEFT: f64 = 52.0;
 const BOTTOM: f64 = 38.0;
 const PADDING: f64 = 12.0;
 /// How many series colours the theme has.
-pub const COLOURS: usize = 7;
+const COLOURS: usize = 7;
+/// The series also differ in their dashes, for readers who cannot tell the colours apart.
+const DASHES: [&str; 6] = ["none", "8 3", "2 3", "10 3 2 3", "5 6", "14 4"];
 /// A line with more points than this has no dot on each.
 const MOST_DOTS: usize = 8;
 
@@ -48,6 +50,15 @@ impl Axis {
     }
 }
 
+fn style(series: usize) -> String {
+    format!(r#"style="color: var(--series-{})" stroke-dasharray="{}""#, series % COLOURS, DASHES[series % DASHES.len()])
+}
+
+/// A short piece of the line of `series`, for a key.
+pub fn line_sample(series: usize) -> String {
+    format!(r#"<svg class="sample" width="36" height="10" {}><path d="M0 5H36"/></svg>"#, style(series))
+}
+
 /// One line for each of `series`, in the theme's colours. The titles must be safe as markup.
 pub fn line_chart(x_title: &str, y_title: &str, series: &[Vec<(f64, f64)>]) -> String {
     let across = Axis::covering(series.iter().flatten().map(|point| point.0));
@@ -77,10 +88,7 @@ pub fn line_chart(x_title: &str, y_title: &str, series: &[Vec<(f64, f64)>]) -> S
             .filter(|_| points.len() <= MOST_DOTS)
             .map(|(x, y)| format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="3"/>"#))
             .join("");
-        parts.push(format!(
-            r#"<g style="color: var(--series-{})"><polyline points="{line}"/>{dots}</g>"#,
-            index % COLOURS
-        ));
+        parts.push(format!(r#"<g {}><polyline points="{line}"/>{dots}</g>"#, style(index)));
     }
     parts.join("\n") + "</svg>"
 }

@@ -9,12 +9,12 @@ use serde::Serialize;
 
 use super::{
     counted,
-    evaluate::{LEGEND, TITLES, encoder_phrase, excerpts_phrase, signed_percent, table_row},
+    evaluate::{encoder_phrase, excerpts_phrase, signed_percent},
     grid::grid,
     json,
 };
 use crate::{
-    design::{Design, Evaluation, ExcerptSummary, Outlook},
+    design::{BdRates, Design, Evaluation, ExcerptSummary, Outlook},
     export::{
         Output,
         toml::{comment_on_gop, listing_for_any_length},
@@ -23,12 +23,22 @@ use crate::{
     support::error::{Error, Result},
 };
 
-const OUTLOOK_TITLES: [&str; 3] = [">Delay", ">DPB", ">Bits"];
+const OUTLOOK_TITLES: [&str; 4] = [">Delay", ">DPB", ">Bits at equal PSNR", "Gives up"];
 const OUTLOOK_HEADING: &str = "What wider limits would save beyond this design, by a short search";
 
-fn outlook_row(outlook: &Outlook) -> [String; 3] {
-    let limit = |most: Option<usize>| most.map_or("any".into(), |most| most.to_string());
-    [limit(outlook.delay), limit(outlook.dpb_size), signed_percent(Some(outlook.bd_rate))]
+fn outlook_row(outlook: &Outlook) -> [String; 4] {
+    let limit = |most: Option<usize>, unit: &str| most.map_or("any".into(), |most| counted(most, unit));
+    let gives_up = if outlook.gives_up.is_empty() { "nothing else".into() } else { outlook.gives_up.join(", ") };
+    [limit(outlook.delay, "frame"), limit(outlook.dpb_size, "picture"), signed_percent(outlook.bd_rate), gives_up]
+}
+
+/// Such as "3.0% fewer bits at equal PSNR and 1.2% more at equal SSIM".
+fn rates_phrase(rates: BdRates) -> String {
+    let amount = |rate: f64| format!("{:.1}% {}", rate.abs(), if rate < 0.0 { "fewer" } else { "more" });
+    let ssim = rates.ssim_bd_rate.map_or(String::new(), |rate| format!(" and {} at equal SSIM", amount(rate)));
+    rates.bd_rate.map_or("an unknown number of bits, as the curves do not overlap".into(), |rate| {
+        format!("{} bits at equal PSNR{ssim}", amount(rate))
+    })
 }
 
 impl Design {
@@ -44,7 +54,8 @@ impl Design {
             is_anchor: bool,
             anchor: &'static str,
             held_out: bool,
-            searched_with: &'a str,
+            against_defaults: Option<BdRates>,
+            searched_with: Option<&'a str>,
             searched_on: &'a [ExcerptSummary],
             #[serde(flatten)]
             evaluation: &'a Evaluation,
@@ -56,7 +67,8 @@ impl Design {
             is_anchor: self.is_anchor,
             anchor: if self.has_own_anchor { "input" } else { "generated" },
             held_out: self.held_out,
-            searched_with: &self.searched_with,
+            against_defaults: self.against_defaults,
+            searched_with: self.searched_with.as_deref(),
             searched_on: &self.searched_on,
             evaluation: &self.evaluation,
             outlook: &self.outlook,
@@ -76,44 +88,58 @@ impl Design {
         let states_offsets =
             resolved.gop().is_some_and(|(gop, _)| gop.structure.rows().iter().any(|row| row.qp_offset.is_some()));
         let offsets = if states_offsets { "each qp_offset" } else { "the default QP offsets, which are HM's," };
-        let advice = format!("Add {offsets} to a base QP of about {}.", self.evaluation.qp);
+        let advice = format!("Add {offsets} to the `qp` under [sequence].");
         comment_on_gop(&mut listing, &format!("{advice} The pictures are in coding order."));
         // The TOML starts with a comment that names its input. A design has its text report there instead.
         let tables = listing.split_once('\n').unwrap_or_default().1;
-        let report: String =
-            self.to_string().lines().map(|line| format!("# {line}").trim_end().to_owned() + "\n").collect();
+        let report = self.evaluation.short_names().within(&self.to_string());
+        let report: String = report.lines().map(|line| format!("# {line}").trim_end().to_owned() + "\n").collect();
         Ok(format!("# Written by rpsopt design\n#\n{report}{tables}"))
     }
 
-    /// The result and how it was reached, as sentences. `name` maps a clip's name to the form that is shown.
-    fn summary(&self, name: fn(&str) -> &str) -> [String; 3] {
-        let evaluation = &self.evaluation;
+    /// The result and how it was reached, as sentences.
+    fn summary(&self) -> Vec<String> {
+        let (evaluation, chosen, mut sentences) = (&self.evaluation, self.chosen(), Vec::new());
+        if let Some(rates) = self.against_defaults {
+            let advice = if self.loses_to_x265_defaults() { ", so keep x265's defaults" } else { "" };
+            sentences.push(format!("Against x265's own decisions, the design takes {}{advice}.", rates_phrase(rates)));
+            if chosen.delay == 0 {
+                sentences.push(
+                    "A design needs fixed QPs. For a live stream at a bit rate, use the rate control in docs/live.md."
+                        .into(),
+                );
+            }
+        }
         let anchor =
             if self.has_own_anchor { "the input's own GOP" } else { "the best generated GOP within the limits" };
-        let result = match self.is_anchor {
-            true => format!("Nothing that was tried beats the anchor, {anchor}, so the result is that GOP."),
-            false => format!(
-                "The design takes an estimated {:.1}% fewer bits at equal PSNR than its anchor, {anchor}.",
-                -self.bd_rate()
-            ),
-        };
+        let rates = rates_phrase(BdRates { bd_rate: chosen.bd_rate, ssim_bd_rate: chosen.ssim_bd_rate });
+        sentences.push(match (self.is_anchor, &self.searched_with) {
+            (true, None) => format!("There was nothing to choose, so no search was run. The result is {anchor}."),
+            (true, _) => format!("Nothing that was tried beats the anchor, {anchor}, so the result is that GOP."),
+            (false, _) => format!("The design takes an estimated {rates} than its anchor, {anchor}."),
+        });
+        sentences.push(evaluation.method());
         let searched = match (self.held_out, evaluation.generated_scenes) {
             (true, true) => "other generated scenes".into(),
-            (true, false) => format!("other frames: {}", excerpts_phrase(&self.searched_on, false, name)),
+            (true, false) => format!("{}, and chosen on other frames", excerpts_phrase(&self.searched_on, false)),
             (false, _) => {
                 "the same frames, as there are too few to hold any out: expect less gain on other video".into()
             }
         };
-        let (searcher, trials) = (encoder_phrase(&self.searched_with), counted(evaluation.trials, "encode"));
-        [result, evaluation.method(name), format!("Searched with {searcher} on {searched}. {trials} in all.")]
+        if let Some(searcher) = self.searched_with.as_deref().map(encoder_phrase) {
+            sentences.push(format!(
+                "Searched with {searcher} on {searched}. {} in all.",
+                counted(evaluation.trials, "encode")
+            ));
+        }
+        sentences
     }
 }
 
 impl fmt::Display for Design {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}\n", self.summary(|name| name).join("\n"))?;
-        grid(f, TITLES, self.evaluation.gops.iter().map(table_row))?;
-        writeln!(f, "\n{}", LEGEND.replace(". ", ".\n"))?;
+        writeln!(f, "{}\n", self.summary().join("\n"))?;
+        self.evaluation.write_tables(f)?;
         if !self.outlook.is_empty() {
             writeln!(f, "\n{OUTLOOK_HEADING}:")?;
             grid(f, OUTLOOK_TITLES, self.outlook.iter().map(outlook_row))?;

@@ -4,49 +4,61 @@ use itertools::Itertools;
 
 use super::{
     OUTLOOK_HEADING, OUTLOOK_TITLES,
-    chart::{COLOURS, line_chart},
+    chart::{line_chart, line_sample},
     outlook_row, text_output,
 };
 use crate::{
     design::{Design, EvaluatedGop, Evaluation},
-    export::{
-        Output, escape_markup,
-        html::{THEME_CSS, file_name},
-        svg::gop_diagram,
-    },
-    report::evaluate::{LEGEND, TITLES, signed_percent, table_row},
+    export::{Output, escape_markup, html::THEME_CSS, svg::gop_diagram},
+    report::evaluate::{DETAIL_LEGEND, DETAIL_TITLES, TITLES, detail_row, signed_percent, table_row},
     support::sort::Ordered,
 };
 
+/// On a narrow screen, each row of a table becomes a list of its cells, so that none is off the screen.
 const STYLE: &str = "
 p { margin: 4px 0; overflow-wrap: anywhere; } h2 { overflow-wrap: anywhere; }
 .note { color: var(--faint); } .warning { color: var(--warn); }
-.wide { overflow-x: auto; margin: 10px 0; } .number { text-align: right; white-space: nowrap; }
-.key { margin-right: 18px; font-weight: 600; }
-.chart { width: 480px; max-width: 100%; margin-right: 12px; font-size: 11px; fill: var(--faint); text-anchor: middle; }
+.wide { overflow-x: auto; margin: 10px 0; } .wide .gop { max-width: none; }
+.number { text-align: right; white-space: nowrap; }
+.key { display: inline-block; margin-right: 18px; font-weight: 600; }
+.chart { width: 480px; max-width: 100%; margin-right: 12px; font-size: 12px; fill: var(--faint); text-anchor: middle; }
 .chart .rule { stroke: var(--rule); } .chart circle { fill: currentColor; }
-.chart polyline { fill: none; stroke: currentColor; stroke-width: 1.5; stroke-linejoin: round; }
+.chart polyline, .sample path { fill: none; stroke: currentColor; stroke-width: 1.5; stroke-linejoin: round; }
+@media (max-width: 820px) {
+  table, tbody, tr { display: block; } tr:first-child { display: none; }
+  tr { border-top: 1px solid var(--rule); padding: 4px 0; max-width: 420px; }
+  td { display: flex; justify-content: space-between; gap: 12px; padding: 0; overflow-wrap: anywhere; }
+  td:first-child { font-weight: 600; } td::before { content: attr(data-title); color: var(--faint); }
+}
 ";
 
 impl Evaluation {
-    /// A page with the table, the rate-distortion curves, the quality by frame, and each GOP drawn.
+    /// A page with the tables, the rate-distortion curves, the quality by frame, and each GOP drawn.
     pub fn to_html(&self) -> Output {
-        self.page("GOPs compared", &[self.method(file_name)], "")
+        self.page("GOPs compared", &[self.method()], "")
     }
 
-    /// Assembles the page. `more` is markup that follows the table.
+    /// Assembles the page. `more` is markup that follows the first table.
     fn page(&self, title: &str, summary: &[String], more: &str) -> Output {
-        let rows =
-            self.gops.iter().map(|gop| table_row(&EvaluatedGop { input: file_name(&gop.input).into(), ..gop.clone() }));
-        let mut parts = summary.iter().map(|sentence| format!("<p>{}</p>", escape_markup(sentence))).collect_vec();
-        parts.extend(
-            self.warnings
-                .iter()
-                .map(|warning| format!(r#"<p class="warning">Warning: {}</p>"#, escape_markup(warning))),
-        );
-        parts.extend([table(TITLES, rows), format!(r#"<p class="note">{LEGEND}</p>"#), more.into()]);
-        parts.extend((0..self.excerpts.len()).map(|index| self.excerpt_section(index)));
-        parts.extend(self.gops.iter().map(|gop| format!("<h2>GOP: {}</h2>\n{}", name(gop), gop_diagram(&gop.gop))));
+        let names = self.short_names();
+        let shown = |text: &str| escape_markup(&names.within(text)).to_string();
+        let paragraph = |class: &str, text: &str| format!(r#"<p class="{class}">{}</p>"#, shown(text));
+        let gops =
+            self.gops.iter().map(|gop| EvaluatedGop { input: names.within(&gop.input), ..gop.clone() }).collect_vec();
+        let mut parts = summary.iter().map(|sentence| paragraph("summary", sentence)).collect_vec();
+        parts.extend(self.warnings.iter().map(|warning| paragraph("warning", &format!("Warning: {warning}"))));
+        parts.push(table(TITLES, gops.iter().map(table_row)));
+        parts.extend(self.notes().map(|note| paragraph("note", &note)));
+        parts.extend([more.into(), "<h2>Details</h2>".into(), table(DETAIL_TITLES, gops.iter().map(detail_row))]);
+        parts.extend(DETAIL_LEGEND.map(|note| paragraph("note", note)));
+        for (index, excerpt) in self.excerpts.iter().enumerate() {
+            parts.push(format!("<h2>{}, from frame {}</h2>", shown(&excerpt.clip), excerpt.first_frame));
+            parts.push(self.charts(&gops, index));
+        }
+        for gop in &gops {
+            parts.push(format!("<h2>GOP: {}</h2>", escape_markup(&gop.input)));
+            parts.push(format!(r#"<div class="wide" tabindex="0">{}</div>"#, gop_diagram(&gop.gop)));
+        }
         text_output(format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\"/>\n\
              <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\"/>\n<title>{title}</title>\n\
@@ -56,34 +68,26 @@ impl Evaluation {
     }
 
     /// The two charts of one excerpt, under a key that gives each GOP's BD-rate there.
-    fn excerpt_section(&self, index: usize) -> String {
-        let excerpt = &self.excerpts[index];
+    fn charts(&self, gops: &[EvaluatedGop], index: usize) -> String {
         let key = |(number, gop): (usize, &EvaluatedGop)| {
             let rate = if number == 0 { String::new() } else { signed_percent(gop.bd_rates[index]) };
-            format!(
-                r#"<span class="key" style="color: var(--series-{})">{} {rate}</span>"#,
-                number % COLOURS,
-                name(gop)
-            )
+            format!(r#"<span class="key">{} {} {rate}</span>"#, line_sample(number), escape_markup(&gop.input))
         };
         let curve = |gop: &EvaluatedGop| {
-            let points = gop.results[index].points.iter().ordered_by_key(|point| point.qp);
-            points.map(|point| (point.bits as f64 / 1000.0 / excerpt.frames as f64, point.psnr)).collect()
+            let points = gop.results.0[index].points.iter().ordered_by_key(|point| point.qp);
+            points.map(|point| (point.kbps, point.psnr)).collect()
         };
-        let by_frame = |gop: &EvaluatedGop| {
-            (excerpt.first_frame..).map(|frame| frame as f64).zip(gop.results[index].frame_psnr.clone()).collect()
-        };
+        let frames = (self.excerpts[index].first_frame..).map(|frame| frame as f64);
+        let by_frame = |gop: &EvaluatedGop| frames.clone().zip(gop.results.0[index].frame_psnr.clone()).collect();
         format!(
-            "<h2>{}, from frame {}</h2>\n<p>{}</p>\n{}\n{}",
-            escape_markup(file_name(&excerpt.clip)),
-            excerpt.first_frame,
-            self.gops.iter().enumerate().map(key).join(" "),
-            line_chart("kbit a frame", "Mean luma PSNR (dB)", &self.gops.iter().map(curve).collect_vec()),
+            "<p>{}</p>\n{}\n{}",
+            gops.iter().enumerate().map(key).join(" "),
             line_chart(
-                "Frame",
-                &format!("Luma PSNR at QP {} (dB)", self.qp),
-                &self.gops.iter().map(by_frame).collect_vec()
+                "kbit/s (up and to the left is better)",
+                "Mean luma PSNR (dB)",
+                &gops.iter().map(curve).collect_vec()
             ),
+            line_chart("Frame", &format!("Luma PSNR at QP {} (dB)", self.qp), &gops.iter().map(by_frame).collect_vec()),
         )
     }
 }
@@ -93,25 +97,20 @@ impl Design {
     pub fn to_html(&self) -> Output {
         let outlook =
             format!("<h2>{OUTLOOK_HEADING}</h2>\n{}", table(OUTLOOK_TITLES, self.outlook.iter().map(outlook_row)));
-        self.evaluation.page(
-            "A designed GOP",
-            &self.summary(file_name),
-            if self.outlook.is_empty() { "" } else { &outlook },
-        )
+        self.evaluation.page("A designed GOP", &self.summary(), if self.outlook.is_empty() { "" } else { &outlook })
     }
-}
-
-fn name(gop: &EvaluatedGop) -> String {
-    escape_markup(file_name(&gop.input)).to_string()
 }
 
 fn table<const N: usize>(titles: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
     let row = |tag: &str, cells: [String; N]| {
-        let class = |title: &str| if title.starts_with('>') { r#" class="number""# } else { "" };
+        let attributes = |title: &str| match title.strip_prefix('>') {
+            Some(title) => format!(r#"class="number" data-title="{title}""#),
+            None => format!(r#"data-title="{title}""#),
+        };
         let mut cells = titles
             .iter()
             .zip(cells)
-            .map(|(title, cell)| format!("<{tag}{}>{}</{tag}>", class(title), escape_markup(&cell)));
+            .map(|(title, cell)| format!("<{tag} {}>{}</{tag}>", attributes(title), escape_markup(&cell)));
         format!("<tr>{}</tr>", cells.join(""))
     };
     let head = row("th", titles.map(|title| title.trim_start_matches('>').into()));

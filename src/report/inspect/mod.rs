@@ -44,6 +44,13 @@ impl Inspection {
             }
         };
         writeln!(f, "Frame rate: {rate}")?;
+        let has_stopped =
+            |&tail: &u64| self.keyframe_interval.is_some_and(|[least, most]| tail == most && most > least);
+        let stop = self
+            .frames_after_keyframe
+            .filter(has_stopped)
+            .map(|tail| format!(", and only one in the last {tail} {unit}s"));
+        let keyframes = keyframes + &stop.unwrap_or_default();
         writeln!(f, "Keyframes: {keyframes}; {} GOP", if self.closed_gop { "closed" } else { "open" })?;
         let b_pictures = match self.longest_b_run {
             0 => "no B pictures".into(),
@@ -53,6 +60,11 @@ impl Inspection {
             seconds(self.delay).map(|seconds| format!(" ({:.0} ms)", 1000.0 * seconds)).unwrap_or_default();
         let (sub_layers, delay) = (counted(self.used_sub_layers, "sub-layer"), counted(self.delay, unit));
         writeln!(f, "Structure: {b_pictures}; {sub_layers}; a delay of {delay}{milliseconds}")?;
+        let range = |name: &str| {
+            self.qps.get(name).map(|qps| format!("{name} {:.1} ({} to {})", qps.mean, qps.lowest, qps.highest))
+        };
+        let rate = self.bit_rate_kbps.map_or("not known".into(), |kbps| format!("{kbps:.1} kbit/s"));
+        writeln!(f, "Bit rate: {rate}; mean QPs: {}", ["I", "P", "B"].into_iter().filter_map(range).join(", "))?;
         if self.undecodable_pictures > 0 {
             let pictures = counted(self.undecodable_pictures, "picture");
             writeln!(
@@ -175,13 +187,18 @@ impl Inspection {
 
 impl fmt::Display for Inspection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let [first, others @ ..] = &self.renditions[..] {
+            first.fmt(f)?;
+            return others.iter().try_for_each(|other| writeln!(f).and_then(|()| other.fmt(f)));
+        }
         let (units, slices) = (counted(self.sps_units, "SPS unit"), counted(self.slices, "slice segment"));
         let (bytes, pictures) = (counted(self.bytes, "byte"), counted(self.coded_pictures, "picture"));
         writeln!(f, "{}: {bytes}, {units}, {pictures}, {slices}", printable(&self.name))?;
         if self.coded_pictures > 0 {
             self.write_gop(f)?;
         }
-        writeln!(f, "{}", self.first_sps.summary())?;
+        let entry = self.sample_entry.as_ref().map(|entry| format!("; sample entry {entry}"));
+        writeln!(f, "{}; {} profile{}", self.first_sps.summary(), self.profile, entry.unwrap_or_default())?;
         sub_layers(f, &self.sub_layers)?;
         if self.layers.len() > 1 {
             self.write_layers(f)?;

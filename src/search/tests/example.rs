@@ -1,4 +1,4 @@
-//! The worked example of `docs/search.md`. Each figure is computed here, and looked up in the page.
+//! The worked example of `src/search/README.md`. Each figure is computed here, and looked up in the page.
 
 use itertools::Itertools;
 
@@ -30,7 +30,7 @@ const COVER: [Cost; 4] = [29, 43, 11, 10];
 const PLACE_PRICE: Cost = 16;
 
 fn assert_page_has(start: &str, end: &str) {
-    let page = include_str!("../../../docs/search.md");
+    let page = include_str!("../README.md");
     assert!(page.lines().any(|line| line.starts_with(start) && line.ends_with(end)), "{start} ... {end}");
 }
 

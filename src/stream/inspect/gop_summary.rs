@@ -16,13 +16,13 @@ struct Unordered {
     overtaken_by: u64,
 }
 
-/// Takes the base layer's pictures in coding order. Its public fields are complete after a last [`Self::flush`].
+/// Takes the base layer's pictures in coding order. Its public fields are complete after [`Self::finish`].
 #[derive(Default)]
 pub struct GopSummary {
     /// The pictures that are held back, in rising order of POC.
     window: VecDeque<Unordered>,
     /// The frames since the last IRAP picture in output order, once there has been one.
-    since_irap: Option<u64>,
+    pub since_irap: Option<u64>,
     b_run: u64,
     /// The fewest and the most frames from one IRAP picture to the next.
     pub keyframe_interval: Option<[u64; 2]>,
@@ -51,7 +51,15 @@ impl GopSummary {
         self.output_all_but(WINDOW);
     }
 
-    /// Ends a coded video sequence, or the stream.
+    /// Ends the stream. If its keyframes stop, the frames after the last one count as an interval.
+    pub fn finish(&mut self) {
+        self.flush();
+        if let Some(([_, most], tail)) = self.keyframe_interval.as_mut().zip(self.since_irap) {
+            *most = tail.max(*most);
+        }
+    }
+
+    /// Ends a coded video sequence.
     pub fn flush(&mut self) {
         self.output_all_but(0);
     }

@@ -1,5 +1,7 @@
 //! The result of `inspect`, and how each parameter set and slice adds to its counts.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
@@ -8,7 +10,7 @@ use crate::{
         bits::Bits,
         proposals::{j0055, n0216},
         rps::{Rps, Selection, Table},
-        syntax::{Slice, Sps},
+        syntax::{Slice, SliceType, Sps},
     },
     planning::{input::Targets, plan::Totals},
     stream::verify::{Finding, Severity, SubLayer},
@@ -89,6 +91,15 @@ impl StreamLayer {
     }
 }
 
+/// The QPs of the pictures of one type, going by their first slices.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct QpRange {
+    pub pictures: u64,
+    pub lowest: i32,
+    pub mean: f64,
+    pub highest: i32,
+}
+
 /// A stream's GOP and its reference signalling, as they are coded. Every field but `layers` describes the base layer.
 ///
 /// It prints as the text report. With `{:#}`, the report lists every set.
@@ -101,9 +112,27 @@ pub struct Inspection {
     pub height: u32,
     /// Pictures a second, or `None` if neither the container nor the stream says.
     pub fps: Option<f64>,
+    /// The profile of the first SPS, such as `Main 10`.
+    pub profile: String,
+    /// The type of an MP4 track's sample entry, such as `hvc1`.
+    pub sample_entry: Option<String>,
+    /// The mean rate of the slices of all layers, in thousands of bits a second, if the frame rate is known.
+    pub bit_rate_kbps: Option<f64>,
+    /// The QPs of the I, the P and the B pictures.
+    pub(crate) qps: BTreeMap<&'static str, QpRange>,
+    /// The frames from the last IRAP picture to the end.
+    #[serde(skip)]
+    pub(crate) frames_after_keyframe: Option<u64>,
+    /// For a ladder, each HEVC rendition. The other fields then describe the first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub renditions: Vec<Inspection>,
+    /// For a rendition, its media playlist, or its manifest and its `id`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub path: Option<String>,
     /// The number of IRAP pictures.
     pub keyframes: u64,
     /// The fewest and the most frames from one IRAP picture to the next, or `None` if there are fewer than two.
+    /// The frames after the last one count too, if they are more.
     pub keyframe_interval: Option<[u64; 2]>,
     /// Whether no picture is a RASL picture, so that playback can start at any keyframe without skipping pictures.
     pub closed_gop: bool,
@@ -166,6 +195,9 @@ pub struct Inspection {
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) name: String,
+    /// The name of each file of the stream.
+    #[serde(skip)]
+    pub(crate) files: Vec<String>,
     #[serde(skip)]
     pub(crate) tables: Vec<StreamTable>,
     #[serde(skip)]
@@ -185,6 +217,15 @@ impl Inspection {
     /// [`InspectOptions::list_pictures`](crate::InspectOptions::list_pictures).
     pub fn pictures(&self) -> impl Iterator<Item = StreamPicture> + '_ {
         self.list.iter().flat_map(PictureList::iter)
+    }
+
+    pub(super) fn add_qp(&mut self, slice_type: SliceType, qp: i32) {
+        let first = QpRange { pictures: 0, lowest: qp, mean: 0.0, highest: qp };
+        let range = self.qps.entry(["B", "P", "I"][slice_type as usize]).or_insert(first);
+        range.pictures += 1;
+        range.mean += (f64::from(qp) - range.mean) / range.pictures as f64;
+        range.lowest = range.lowest.min(qp);
+        range.highest = range.highest.max(qp);
     }
 
     pub(super) fn add_sps(&mut self, sps: &Sps) -> Result<()> {

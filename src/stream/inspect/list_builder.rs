@@ -15,7 +15,7 @@ use crate::{
     support::limits,
 };
 
-use super::{EntryKind, PictureDetail, PictureList, SetEntry, StreamPicture};
+use super::{EntryKind, PictureDetail, PictureList, SetEntry, StreamPicture, picture_list::LostRun};
 
 /// A slice segment, with the picture that it belongs to and the DPB of its layer as that picture has marked it.
 #[derive(Clone, Copy)]
@@ -160,7 +160,7 @@ impl ListBuilder {
     }
 
     /// `fps` gives a time to the pictures that have none from a container.
-    pub fn finish(mut self, fps: Option<f64>) -> PictureList {
+    pub fn finish(mut self, fps: Option<f64>, has_losses: bool) -> PictureList {
         self.close();
         for (&layer_id, meter) in &self.meters {
             self.list.set_recent_fullness(layer_id, meter.recent_fullness());
@@ -169,8 +169,29 @@ impl ListBuilder {
         for (access_unit, frame) in self.output_order.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).zip(0..) {
             access_unit.iter().for_each(|&(.., index)| self.list.set_frame(index as usize, frame));
         }
+        if has_losses {
+            self.list.gaps = self.gaps();
+        }
         self.list.fps = fps;
         self.list
+    }
+
+    /// The runs of pictures that are missing in output order. There are none unless nearly all POCs are evenly spaced.
+    fn gaps(&self) -> Vec<LostRun> {
+        let frames = self.output_order.iter().dedup_by(|a, b| (a.0, a.1) == (b.0, b.1));
+        let steps = frames.tuple_windows().zip(1..).filter(|((a, b), _)| a.0 == b.0);
+        let steps = steps.map(|((a, b), frame)| (b.1 - a.1, frame, b.2)).collect_vec();
+        let step = steps.iter().map(|&(size, ..)| size).min().unwrap_or(1);
+        let long = steps.iter().filter(|&&(size, ..)| size != step).collect_vec();
+        if 4 * long.len() > steps.len() || long.iter().any(|&&(size, ..)| size % step != 0) {
+            return Vec::new();
+        }
+        let mut lost = 0;
+        let gap = |&(size, frame, index): &(i64, u32, u32)| {
+            lost += size / step - 1;
+            LostRun { index, frame, poc_step: step, count: size / step - 1, lost }
+        };
+        long.into_iter().map(gap).collect()
     }
 }
 

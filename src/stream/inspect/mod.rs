@@ -1,6 +1,6 @@
 //! `inspect`: what a stream's GOP is, where its signalling bits go, and what each picture refers to.
 //!
-//! [`inspect`] makes one pass over the stream's headers. The verifier of `verify` runs inside that pass, and supplies
+//! [`inspect_media`] makes one pass over the stream's headers. The verifier of `verify` runs inside that pass, and supplies
 //! each picture's POC and the state of the DPB. The pass adds up bits in an [`Inspection`], and measures the GOP with a
 //! `GopSummary`; neither grows with the stream. Each upper layer has its own `LayerCounts`.
 //!
@@ -27,7 +27,7 @@ use std::collections::BTreeMap;
 use rustc_hash::FxHashMap;
 
 use crate::{
-    container::{Media, Place, Source},
+    container::{Media, Place},
     hevc::{
         rps::Rps,
         syntax::{Item, Slice, Timing, Unit, nal::NalHeader},
@@ -43,7 +43,7 @@ use gop_summary::GopSummary;
 use layer_counts::LayerCounts;
 use list_builder::{ListBuilder, ListedSlice};
 
-/// How to run [`inspect`]. Start from [`InspectOptions::default`] and set fields.
+/// How to run [`inspect`](crate::inspect()). Start from [`InspectOptions::default`] and set fields.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct InspectOptions {
@@ -52,15 +52,6 @@ pub struct InspectOptions {
     pub list_pictures: bool,
     /// Receives the progress through the stream, and can cancel the work.
     pub progress: Progress,
-}
-
-/// Measures a stream's GOP and counts its signalling bits. Without the list of pictures, memory does not grow with the
-/// stream.
-pub fn inspect(source: Source<'_>, options: &InspectOptions) -> Result<Inspection> {
-    let (name, title) = (source.name.clone(), source.title());
-    Media::open(source)
-        .and_then(|mut media| inspect_media(&title, &mut media, options.list_pictures, &options.progress))
-        .map_err(|error| error.in_file(&name))
 }
 
 pub fn inspect_media(
@@ -128,6 +119,7 @@ impl Inspector {
                     self.gop.flush();
                 }
                 self.gop.add(current.at.poc, nal, slice.header.slice_type);
+                self.counts.add_qp(slice.header.slice_type, slice.header.qp(slice.pps));
             }
             let access_unit = self.verifier.upper.access_unit();
             self.list
@@ -148,7 +140,7 @@ impl Inspector {
     }
 
     fn finish(mut self, walked: &Walked) -> Inspection {
-        self.gop.flush();
+        self.gop.finish();
         let upper_layers = self.verifier.upper.layers().iter();
         let upper_layers: Vec<_> = upper_layers
             .map(|(&id, layer)| self.upper_layers.remove(&id).unwrap_or_default().finish(id, layer))
@@ -160,7 +152,10 @@ impl Inspector {
         }
         let (width, height) = counts.first_sps.cropped_size();
         let timings = [Some(counts.first_sps.vui.timing), self.vps_timing];
-        let fps = verification.frame_rate.or(timings.into_iter().flatten().find_map(frame_rate));
+        let fps = verification.frame_rate.or(timings.into_iter().flatten().find_map(Timing::frame_rate));
+        let video_bytes = self.base_bytes + upper_layers.iter().map(|layer| layer.bytes).sum::<u64>();
+        let pictures = Some(verification.coded_pictures as f64).filter(|&pictures| pictures > 0.0);
+        let has_losses = verification.findings.iter().any(|finding| !finding.missing_pocs.is_empty());
         let base_layer = StreamLayer {
             description: "base".into(),
             width: Some(width),
@@ -177,6 +172,10 @@ impl Inspector {
             width,
             height,
             fps,
+            profile: counts.first_sps.profile_tier_level.profile_name(),
+            sample_entry: walked.sample_entry.clone(),
+            bit_rate_kbps: fps.zip(pictures).map(|(fps, pictures)| 8e-3 * video_bytes as f64 * fps / pictures),
+            frames_after_keyframe: self.gop.since_irap,
             keyframes: self.gop.keyframes,
             keyframe_interval: self.gop.keyframe_interval,
             closed_gop: !self.gop.has_rasl,
@@ -189,8 +188,9 @@ impl Inspector {
             rps_bits: counts.sps_rps_bits + counts.slice_rps_bits,
             sub_layers: verification.sub_layers,
             layers: [base_layer].into_iter().chain(upper_layers).collect(),
-            list: self.list.map(|list| list.finish(fps)),
+            list: self.list.map(|list| list.finish(fps, has_losses)),
             bytes: walked.bytes,
+            files: walked.names.clone(),
             damaged_units: walked.skips.damaged(),
             skipped_units: walked.skips.skipped(),
             warnings,
@@ -198,10 +198,4 @@ impl Inspector {
             ..counts
         }
     }
-}
-
-/// The pictures a second that `timing` declares. Some encoders declare a clock that is no frame rate at all.
-fn frame_rate(timing: Timing) -> Option<f64> {
-    let fps = f64::from(timing.time_scale) / f64::from(timing.num_units_in_tick);
-    (fps > 0.0 && fps <= 300.0).then_some(fps)
 }

@@ -28,6 +28,19 @@ pub struct PictureList {
     /// For each `nuh_layer_id`, the indices of that layer's pictures.
     layers: BTreeMap<u8, Vec<u32>>,
     pub(super) fps: Option<f64>,
+    pub(crate) gaps: Vec<LostRun>,
+}
+
+/// A run of pictures that are missing in output order.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct LostRun {
+    /// The index and the frame of the picture that follows it.
+    pub index: u32,
+    pub frame: u32,
+    /// The distance between the POCs of its pictures, their number, and that number with all earlier gaps'.
+    pub poc_step: i64,
+    pub count: i64,
+    pub lost: i64,
 }
 
 /// Where a picture is packed, and the values that are only known once later pictures have been read.
@@ -102,7 +115,7 @@ impl PictureList {
             frame: row.frame.into(),
             offset,
             seconds,
-            time: seconds.or(self.fps.map(|fps| f64::from(row.frame) / fps)),
+            time: seconds.or(self.fps.map(|fps| (i64::from(row.frame) + self.lost_before(row.frame)) as f64 / fps)),
             dpb_fullness: row.dpb_fullness.into(),
             rps_bits,
             long_term_bits,
@@ -139,6 +152,10 @@ impl PictureList {
 
     fn indices(&self, layer_id: u8) -> &[u32] {
         self.layers.get(&layer_id).map_or(&[], Vec::as_slice)
+    }
+
+    fn lost_before(&self, frame: u32) -> i64 {
+        self.gaps[..self.gaps.partition_point(|gap| gap.frame <= frame)].last().map_or(0, |gap| gap.lost)
     }
 
     /// Appends a picture, whose entries name only earlier pictures. Its frame and its DPB fullness are set later.

@@ -112,17 +112,13 @@ pub fn relay(
     scope: Scope,
     progress: &Progress,
 ) -> Result<Rewrite> {
-    let (mut editor, kind) = (editor(plan, scope, (progress.clone(), 0))?, media.kind);
+    let mut editor = editor(plan, scope, (progress.clone(), 0))?;
     let mut relay =
         |output: &mut dyn Write| media.relay(&mut editor, output).map(|relayed| report(&editor, scope, relayed));
     let report = match destination {
         Destination::DryRun => relay(&mut io::sink())?,
         Destination::Writer(writer) => relay(writer).map_err(|error| error.in_output(WRITER))?,
-        Destination::Path(path) => {
-            let mut report = relay_to_path(path, relay).map_err(|error| error.in_output(path.display()))?;
-            report.warnings.extend(kind.name_warning(path));
-            report
-        }
+        Destination::Path(path) => relay_to_path(path, relay).map_err(|error| error.in_output(path.display()))?,
     };
     Ok(report.with_joining(true, false))
 }
@@ -161,7 +157,7 @@ pub fn report(editor: &HeaderEditor, scope: Scope, (warnings, read, written): (V
             None => "no IDR picture followed at which the stream could have gone back to its own parameter sets".into(),
         };
         report.warnings.push(format!("{reason}; {sequel}"));
-        report.is_partial = true;
+        report.may_differ = true;
     }
     report.warnings.extend(editor.size_warnings(&live.watch));
     report

@@ -32,6 +32,7 @@ mod policy;
 mod read_back;
 mod report;
 mod sample;
+mod segments;
 mod stretches;
 mod survey;
 mod unread_slices;
@@ -54,8 +55,8 @@ use outputs::Target;
 
 /// Recodes a stream's reference signalling in fewer bytes. The pictures stay the same, bit for bit.
 ///
-/// The input is read three times, so one that is not a regular file is first copied to a temporary file. The output has
-/// new parameter sets, so files that will be joined must go through [`rewrite_together`] instead.
+/// The input is read three times, so one that is not a regular file is first copied to a temporary file. The output joins
+/// with whatever the input joined with, unless `how` says otherwise; [`rewrite_together`] saves more on such files.
 pub fn rewrite(
     source: Source<'_>,
     destination: Destination<'_>,
@@ -77,6 +78,11 @@ fn rewrite_one(
     let (name, path) = (source.name.clone(), source.file_path());
     let media = Media::open(source)?;
     media.expect_rewritable(&name, if let Destination::Path(path) = destination { Some(path) } else { None })?;
+    if let Destination::Path(output) = destination
+        && output.file_name() != path.and_then(Path::file_name)
+    {
+        media.kind.expect_name_fits(output)?;
+    }
     match &how.plan {
         Some(_) if how.fit_dpb && media.is_pipe() => {
             let message = "--fit-dpb must see the whole stream first, and under --plan a pipe is not held back";
@@ -94,7 +100,7 @@ fn rewrite_one(
 /// Each output goes into `folder`, which is made if it is missing, under its input's file name. Without a folder,
 /// nothing is written. Either all outputs are written or none is, and if one file cannot be rewritten safely, all are
 /// copied unchanged. The sources must be regular files with different names. An MP4 initialization segment comes before
-/// its media segments.
+/// its media segments. It replaces an existing one only if every segment that needs that one is given.
 ///
 /// ```no_run
 /// use rpsopt::{Options, RewriteOptions, Source};
@@ -120,6 +126,9 @@ pub fn rewrite_together<'a>(
     let target = folder.map_or(Target::One(Destination::DryRun), Target::Folder);
     target.expect_distinct(sources.iter().filter_map(Source::file_path))?;
     let mut streams = StoredStream::group(sources, |input| target.path_for(Some(input)))?;
+    if let Some(folder) = folder {
+        segments::expect_all_given(&streams, folder)?;
+    }
     Ok(Rewrite { name, dry_run: folder.is_none(), ..passes::run(&mut streams, target, options, how)? })
 }
 

@@ -113,6 +113,18 @@ impl<'a> Optimizer<'a> {
         choice
     }
 
+    /// Keeps every parameter set, and lets each slice signal its set in the cheapest way that the table allows.
+    pub fn keeping(&self) -> bits::Result<NewParameterSets> {
+        let groups = self.stats.groups.items.iter().enumerate();
+        Ok(NewParameterSets {
+            tables: groups
+                .map(|(number, group)| self.with_selection_bits(number, group.table.clone()).map(Some))
+                .try_collect()?,
+            spss: self.stats.spss.items.iter().map(|kind| kind.sps.clone()).collect(),
+            ppss: self.stats.ppss.items.iter().map(|kind| vec![Defaults::of(&kind.pps)]).collect(),
+        })
+    }
+
     /// The best parameter sets around `tables`, which were chosen from other statistics of the same stream.
     pub fn under(&self, tables: &[Option<NewTable>]) -> Result<NewParameterSets> {
         let mut choice = self.by_bits();

@@ -29,4 +29,8 @@ pub struct RewriteOptions {
     pub scope: Scope,
     /// Declare the DPB size, reorder depth and latency that the stream needs. That can make it larger.
     pub fit_dpb: bool,
+    /// The file will never be joined with others, so its parameter sets may change. Without this, a plan or `fit_dpb`, a
+    /// lone MP4 file keeps them, because a joined file has only one hvcC record. So does a lone Annex B stream that does
+    /// not start with an IDR picture, because it continues another.
+    pub standalone: bool,
 }

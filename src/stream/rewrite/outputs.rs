@@ -107,7 +107,6 @@ pub struct Outputs<'a> {
     /// The output that is held back for a [`Destination::Writer`].
     for_writer: Option<File>,
     pub files: Vec<RewrittenFile>,
-    warnings: Vec<String>,
     /// This is last, so that it is dropped after the temporary files in those folders.
     new_folders: NewFolders,
 }
@@ -118,14 +117,7 @@ impl<'a> Outputs<'a> {
         if let Target::Folder(folder) = target {
             new_folders.create(folder)?;
         }
-        Ok(Self {
-            target,
-            finished: Vec::new(),
-            for_writer: None,
-            files: Vec::new(),
-            warnings: Vec::new(),
-            new_folders,
-        })
+        Ok(Self { target, finished: Vec::new(), for_writer: None, files: Vec::new(), new_folders })
     }
 
     /// The total size of the inputs so far, and of their outputs.
@@ -135,7 +127,7 @@ impl<'a> Outputs<'a> {
 
     /// Throws away all that has been written.
     pub fn discard(&mut self) {
-        (self.finished, self.for_writer, self.files, self.warnings) = Default::default();
+        (self.finished, self.for_writer, self.files) = Default::default();
     }
 
     /// Has `write` rewrite one stream. Returns the reason if it refuses; the caller must then [`Self::discard`].
@@ -205,9 +197,7 @@ impl<'a> Outputs<'a> {
     /// Has `fill` write the temporary file that will replace `path`.
     fn stage<T>(&mut self, input: &StreamFile<'_>, path: &Path, fill: impl FnOnce(&File) -> Result<T>) -> Result<T> {
         let in_place = is_in_place(input, path);
-        if !in_place && path.file_name() != input.path.and_then(Path::file_name) {
-            self.warnings.extend(input.kind.name_warning(path));
-        }
+
         let stage = || {
             let staged = Staged::new(path).map_err(Error::writing)?;
             let result = fill(staged.file())?;
@@ -226,6 +216,6 @@ impl<'a> Outputs<'a> {
         }
         let losses = output_file::commit_all(self.finished);
         drop(self.new_folders);
-        Ok([losses?, self.warnings].concat())
+        losses
     }
 }

@@ -56,7 +56,8 @@ pub fn run(
     report.files = std::mem::take(&mut outputs.files);
     options.progress.check_cancelled()?;
     report.warnings.extend(outputs.commit()?);
-    Ok(report.with_joining(how.plan.is_some(), streams.iter().any(|stream| stream.files.len() > 1)))
+    let has_segments = streams.iter().any(|stream| stream.files.len() > 1);
+    Ok(if report.joining.is_some() { report } else { report.with_joining(how.plan.is_some(), has_segments) })
 }
 
 /// Under a plan, an Annex B file needs no survey: it is rewritten as a live stream is. If that meets any hazard, the
@@ -113,6 +114,8 @@ impl Passes<'_, '_, '_> {
         let unfitted = |why: &String| self.warnings.push(format!("--fit-dpb changes nothing: {why}"));
         let fit = fit.inspect_err(unfitted).ok().flatten();
         let (stats, mut savings) = (Arc::new(survey.stats), Vec::new());
+        let must_keep = self.must_keep_parameter_sets(survey.starts_with_idr);
+        let mut standalone_saving = None;
 
         let written = match (unread, &how.plan) {
             (Err(hazard), _) => Err(hazard),
@@ -121,11 +124,17 @@ impl Passes<'_, '_, '_> {
                 self.write(Arc::new(policy), &unread, &survey.watch, fit.as_ref())?
             }
             (Ok(unread), None) => {
-                let choice = Optimizer::new(&stats, how.scope, fit.as_ref()).choose(self.options, survey.bytes)?;
+                let optimizer = Optimizer::new(&stats, how.scope, fit.as_ref());
+                let mut choice = optimizer.choose(self.options, survey.bytes)?;
                 // `cabac_zero_words` must make up for the bytes that the headers save, and the estimate counts only
                 // headers. So a padded stream gets no estimate.
                 if let Some(preview) = survey.preview.filter(|_| !survey.has_padding) {
                     savings = estimate(&stats, &preview, &choice)?;
+                }
+                if must_keep {
+                    standalone_saving =
+                        Some(stats.bytes.saturating_sub(choice.bytes(&stats).map_err(Error::internal)?));
+                    choice = optimizer.keeping().map_err(Error::internal)?;
                 }
                 if self.may_grow(fit.as_ref()) || choice.bytes(&stats).map_err(Error::internal)? < stats.bytes {
                     let policy = SurveyedPolicy { stats: stats.clone(), choice, fit: fit.clone() };
@@ -145,7 +154,22 @@ impl Passes<'_, '_, '_> {
         self.warnings.extend(table_warnings(&stats, report.dpb.is_some(), gains_nothing));
         let saved = report.bytes_before.saturating_sub(report.bytes_after);
         savings.retain(|saving| (report.unchanged.is_none() || gains_nothing) && saving.bytes > saved);
-        Ok(Rewrite { warnings: self.warnings, wider_scopes: savings, ..report })
+        let standalone_saving =
+            standalone_saving.filter(|&bytes| bytes > saved && (report.unchanged.is_none() || gains_nothing));
+        let joining =
+            must_keep.then(|| "It keeps its parameter sets, so it joins with whatever the input joins with.".into());
+        Ok(Rewrite { warnings: self.warnings, wider_scopes: savings, standalone_saving, joining, ..report })
+    }
+
+    /// See [`RewriteOptions::standalone`].
+    fn must_keep_parameter_sets(&self, starts_with_idr: Option<bool>) -> bool {
+        let is_allowed = self.how.standalone || self.how.plan.is_some() || self.how.fit_dpb;
+        match &*self.streams {
+            [only] if only.files.len() == 1 && !is_allowed => {
+                only.files[0].kind == Kind::Mp4 || starts_with_idr == Some(false)
+            }
+            _ => false,
+        }
     }
 
     /// Makes a reason or a warning name stream number `index`, if there is more than one file.
@@ -176,9 +200,7 @@ impl Passes<'_, '_, '_> {
         }
         survey.finish();
         let no_slices = || {
-            format!(
-                "it has no slices, and other files may need its parameter sets as they are; give those files too, with --out-dir"
-            )
+            "it has no slices, and other files may need its parameter sets as they are; give those files too, with --out-dir".into()
         };
         Ok(hazard.or_else(|| (survey.stats.slices == 0).then(no_slices)).map_or(Ok(unread), Err))
     }
@@ -237,16 +259,16 @@ fn table_warnings(stats: &HeaderStats, is_fitted: bool, gains_nothing: bool) -> 
     let any = |test: &dyn Fn(&TableGroup) -> bool| stats.groups.items.iter().any(test);
     let warnings = [
         (!is_fitted && any(&TableGroup::overfills_dpb)).then(|| {
-            format!("the input's slices have sets larger than sps_max_dec_pic_buffering_minus1 allows, so strict decoders \
-                 refuse it, rewritten or not; --fit-dpb mends that")
+            "the input's slices have sets larger than sps_max_dec_pic_buffering_minus1 allows, so strict decoders \
+                 refuse it, rewritten or not; --fit-dpb mends that".into()
         }),
         any(&TableGroup::is_limited_by_smaller_dpb).then(|| {
-            format!("SPS units with different DPB sizes share one table, so that the table never changes; --prediction everywhere gives each \
-                 its own, which can save more")
+            "SPS units with different DPB sizes share one table, so that the table never changes; --prediction everywhere gives each \
+                 its own, which can save more".into()
         }),
         (gains_nothing && any(&|group| !group.obeys(stats.prediction))).then(|| {
-            format!("the copy keeps the input's own signalling, which this --prediction does not allow; to remove it even if the \
-                 stream grows, give the stream as its own --plan")
+            "the copy keeps the input's own signalling, which this --prediction does not allow; to remove it even if the \
+                 stream grows, give the stream as its own --plan".into()
         }),
     ];
     warnings.into_iter().flatten()

@@ -58,6 +58,12 @@ pub struct Rewrite {
     pub(crate) dpb: Option<FittedDpb>,
     /// The reason why the output is an identical copy, if it is one.
     pub unchanged: Option<String>,
+    /// Whether some pictures may no longer decode as before. That happens only to a live stream that turns out to be
+    /// unsafe to rewrite after part of it has been sent. A warning names the units.
+    pub may_differ: bool,
+    /// If the parameter sets were kept so that the output joins with its siblings: the bytes that
+    /// [`RewriteOptions::standalone`](crate::RewriteOptions::standalone) would save, if that is more.
+    pub standalone_saving: Option<u64>,
     /// Whether nothing was written.
     pub dry_run: bool,
     /// One sentence on which files the output can still be joined with, if the rewrite has changed that.
@@ -69,9 +75,6 @@ pub struct Rewrite {
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) name: String,
-    /// Whether a live stream had a hazard after part of it had been rewritten and sent.
-    #[serde(skip)]
-    pub(crate) is_partial: bool,
 }
 
 impl Rewrite {
@@ -95,13 +98,14 @@ impl Rewrite {
             files: Vec::new(),
             warnings: Vec::new(),
             name: String::new(),
-            is_partial: false,
+            may_differ: false,
+            standalone_saving: None,
         }
     }
 
-    /// Fills in [`Self::joining`], once the rest of the report is complete.
+    /// Fills in [`Self::joining`] for an output with new parameter sets, once the rest of the report is complete.
     pub(super) fn with_joining(self, has_plan: bool, has_segments: bool) -> Self {
-        let joining = if self.unchanged.is_some() || self.is_partial {
+        let joining = if self.unchanged.is_some() || self.may_differ {
             let line = "It does not have the plan's parameter sets throughout, so it may not join with files that do.";
             has_plan.then(|| line.to_owned())
         } else if has_segments {
@@ -112,13 +116,9 @@ impl Rewrite {
                     .into(),
             )
         } else if has_plan && self.dpb.is_none() {
-            Some(format!(
-                "It may no longer join with its siblings: give them the same plan and options, or rewrite them in one run, with --out-dir."
-            ))
+            Some("It may no longer join with its siblings: give them the same plan and options, or rewrite them in one run, with --out-dir.".into())
         } else {
-            Some(format!(
-                "It may no longer join with its siblings, as its parameter sets are new: rewrite them in one run, with --out-dir."
-            ))
+            Some("It may no longer join with its siblings, as its parameter sets are new: rewrite them in one run, with --out-dir.".into())
         };
         Self { joining, ..self }
     }

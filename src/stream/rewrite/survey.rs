@@ -39,6 +39,8 @@ pub struct Survey {
     pub bytes: u64,
     /// Whether a slice ends in `cabac_zero_words`. It is looked for only if there is a `preview`.
     pub has_padding: bool,
+    /// Whether the first slice that parses is of an IDR picture.
+    pub starts_with_idr: Option<bool>,
     /// The parameter sets of the first picture.
     pub headers: Option<Result<Headers>>,
     /// The offset of the damaged unit, if one has made [`Self::read`] fail.
@@ -70,6 +72,7 @@ impl Survey {
             bytes: 0,
             has_padding: false,
             headers: None,
+            starts_with_idr: None,
             damage_offset: None,
             has_jumps: false,
             tracker: LongTermTracker::default(),
@@ -109,6 +112,7 @@ impl Survey {
             }
             self.add(place.offset, &unit)?;
             if let Item::Slice(slice) = unit.item {
+                self.starts_with_idr.get_or_insert(unit.nal.is_idr());
                 let used = slice.pps.pps_pic_parameter_set_id;
                 self.headers.get_or_insert_with(|| headers_in_force(&parser, parser.pps.get(used)));
                 found.unread.close_run(&parser);

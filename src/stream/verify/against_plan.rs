@@ -8,7 +8,7 @@ use crate::{
     hevc::{
         dpb::Dpb,
         rps::Rps,
-        syntax::{Slice, SliceType, nal::NalHeader},
+        syntax::{MAX_QP, Slice, SliceType, nal::NalHeader},
     },
     planning::{
         gop::{Frames, Gop, Picture, Walk},
@@ -139,13 +139,21 @@ pub struct AgainstPlan<'a> {
     /// The slices from the first difference on, without repeats. They are kept only up to the largest GOP size, to test
     /// whether they are a shortened last GOP.
     rest: Vec<(u64, Outline)>,
+    /// Whether the plan states its QP offsets exactly. HM adds to those of its rows by a model of its own.
+    has_qps: bool,
+    /// The base QP that the first picture shows, and the first picture with another, with its QP and the planned one.
+    base_qp: Option<i32>,
+    other_qp: Option<(At, i32, i32)>,
 }
 
 impl<'a> AgainstPlan<'a> {
     /// A stream may be longer or shorter than its plan says, so it is compared with the plan continued without end.
     pub fn new(plan: &'a Plan) -> Self {
         let planned = plan.resolved.gop().map(|(gop, _)| PlannedPictures::new(gop, limits::FRAMES));
-        Self { plan, planned, first_difference: None, rest: Vec::new() }
+        let states_offsets = |gop: &Gop| gop.structure.rows().iter().any(|row| row.qp_offset.is_some());
+        let has_qps =
+            plan.resolved.input.hm_columns.is_none() && plan.resolved.gop().is_some_and(|(gop, _)| states_offsets(gop));
+        Self { plan, planned, first_difference: None, rest: Vec::new(), has_qps, base_qp: None, other_qp: None }
     }
 
     /// `None` if the plan is a list of sets.
@@ -154,7 +162,7 @@ impl<'a> AgainstPlan<'a> {
     }
 
     /// Takes each independent slice of the base layer.
-    pub fn add(&mut self, at: At, outline: Outline) {
+    pub fn add(&mut self, at: At, outline: Outline, qp: i32) {
         if self.first_difference.is_none() {
             let difference = match &mut self.planned {
                 Some(planned) => planned.difference(at.number, &outline),
@@ -165,6 +173,7 @@ impl<'a> AgainstPlan<'a> {
                 }
             };
             self.first_difference = difference.map(|difference| (at, difference));
+            self.check_qp(at, qp);
         }
         let slice = (at.number, outline);
         if self.first_difference.is_some() && self.rest.len() <= limits::GOP_SIZE && self.rest.last() != Some(&slice) {
@@ -172,8 +181,31 @@ impl<'a> AgainstPlan<'a> {
         }
     }
 
-    /// Returns the first difference as a finding, if there is one. `pictures` is the length of the stream.
-    pub fn finish(self, pictures: u64) -> Option<Finding> {
+    fn check_qp(&mut self, at: At, qp: i32) {
+        let planned = self.planned.as_ref().and_then(|planned| planned.last.as_ref());
+        // At either end of the range, a QP may have been clipped.
+        let is_telling = self.has_qps && self.first_difference.is_none() && (1..MAX_QP.into()).contains(&qp);
+        let Some((_, picture)) = planned.filter(|_| is_telling) else { return };
+        let planned = *self.base_qp.get_or_insert(qp - picture.qp_offset) + picture.qp_offset;
+        if qp != planned {
+            self.other_qp.get_or_insert((at, qp, planned));
+        }
+    }
+
+    /// The findings for the first difference in structure, and in QPs. `pictures` is the length of the stream.
+    pub fn finish(self, pictures: u64) -> impl Iterator<Item = Finding> {
+        // A shortened last GOP has other offsets.
+        let size = self.gop().map_or(0, |gop| gop.structure.size() as u64);
+        let other_qp = self.other_qp.filter(|(at, ..)| at.number <= size || at.number + size < pictures);
+        let note = other_qp.map(|(at, qp, planned)| {
+let cause = "that is right under a rate control; otherwise the encoder lacked the plan's QPs, as without its qpfile";
+let message = format!("{at} has the QP {qp}, where the plan's offsets give {planned}; {cause}");
+Finding::new(FindingKind::Plan, Severity::Note, message, Some(at))
+});
+        self.departure(pictures).into_iter().chain(note)
+    }
+
+    fn departure(self, pictures: u64) -> Option<Finding> {
         let (at, how) = self.first_difference?;
         if let Some((gop, _)) = self.plan.resolved.gop().filter(|_| self.rest.len() <= limits::GOP_SIZE) {
             // An encoder shortens its last GOP. So the difference is no fault if the remaining slices match the plan

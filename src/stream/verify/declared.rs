@@ -150,7 +150,7 @@ impl Declarations {
         let (metered, sighting) = (&self.meters.all()[index], self.sightings.get(index).copied().unwrap_or_default());
         let Metered { sps, meter } = metered;
         let cure =
-            if can_fit { format!(". `rpsopt rewrite --fit-dpb` declares what is needed") } else { String::new() };
+            if can_fit { ". `rpsopt rewrite --fit-dpb` declares what is needed".to_owned() } else { String::new() };
         // Several declarations can have the same SPS id, so only their places tell them apart.
         let place = sighting.place.filter(|_| self.meters.all().len() > 1);
         let top = meter.sub_layers().saturating_sub(1).min(sps.sps_max_sub_layers_minus1 as usize);

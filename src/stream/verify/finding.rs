@@ -43,6 +43,12 @@ pub enum FindingKind {
     /// Pictures that decoders are meant to skip, such as the RASL pictures at the start of a stream. This is always a
     /// note.
     Undecodable,
+    /// Keyframes or segments start at other times than in another rendition.
+    Alignment,
+    /// The stream exceeds the buffer of the house rules, or the bandwidth that its playlist declares.
+    Buffer,
+    /// The stream is sound, but some players refuse it. This is always a note.
+    Compatibility,
 }
 
 /// Whether a finding fails the stream.
@@ -71,6 +77,9 @@ pub struct Finding {
     /// The file that `offset` is in, if the stream consists of several files.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub file: Option<String>,
+    /// In a ladder, the path of the rendition that has the fault.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub rendition: Option<String>,
     /// The first picture that has the fault, counted in coding order from 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub picture: Option<u64>,
@@ -95,6 +104,8 @@ pub struct Finding {
     /// The picture whose set dropped a missing reference, if that reference was sent.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub dropped_by: Option<u64>,
+    #[serde(skip)]
+    pub(crate) is_of_decode_times: bool,
     #[serde(skip)]
     pub(crate) file_index: Option<usize>,
     /// The coding order numbers of the pictures in this finding's layer that it damages, or that are skipped. Only a
@@ -153,6 +164,8 @@ impl Finding {
             message,
             layer_id: at.map_or(0, |at| at.layer_id),
             file: None,
+            rendition: None,
+            is_of_decode_times: false,
             picture: at.map(|at| at.number),
             poc: at.map(|at| at.poc),
             reference_poc: None,

@@ -4,8 +4,8 @@ use crate::support::{limits, sort::Ordered};
 
 pub use super::finding::{At, Finding, FindingKind, Severity};
 
-/// The most findings that are listed. Further errors are only counted.
-const FINDINGS: usize = 1000;
+/// The rule whose finding also says whether the breach does harm.
+pub const POC_SPAN_RULE: &str = "the POCs that a decoder holds must span less than half the range of their LSBs, so raise log2_max_pic_order_cnt_lsb_minus4";
 /// The most missing POCs that one finding remembers.
 const MISSING_POCS: usize = 64;
 
@@ -83,7 +83,7 @@ impl Findings {
 
     /// Returns the finding's index, unless the list is full.
     pub fn add(&mut self, finding: Finding) -> Option<usize> {
-        if self.listed.len() == FINDINGS {
+        if self.listed.len() == limits::FINDINGS {
             self.unlisted += u64::from(finding.severity == Severity::Error);
             return None;
         }
@@ -218,6 +218,14 @@ impl Findings {
                     Severity::Note => format!(". This applies to {count} pictures"),
                 };
             }
+        }
+        for index in
+            self.broken.iter().filter(|broken| broken.rule == POC_SPAN_RULE).filter_map(|broken| broken.finding)
+        {
+            self.listed[index].message += match self.losses {
+                0 => ". No POC is in fact derived wrongly, since every reference is found, so decoders play the stream",
+                _ => ". References are missing too, so some POC may in fact be derived wrongly",
+            };
         }
         for reach in &self.reaches {
             let finding = &mut self.listed[reach.finding];

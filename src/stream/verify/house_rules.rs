@@ -142,6 +142,10 @@ impl<'a> HouseRules<'a> {
             let detail = format!("has lists of {own_0} and {own_1} pictures, where {most_0} and {most_1} are allowed");
             breach(findings, at, "that breaks limits.active_refs", detail);
         }
+        if let Some(most) = self.rules.limits.total_active_refs.filter(|&most| own_0 + own_1 > most) {
+            let detail = format!("has lists of {own_0} and {own_1} pictures, where {most} are allowed in all");
+            breach(findings, at, "that breaks limits.total_active_refs", detail);
+        }
     }
 
     fn end_picture(&mut self, findings: &mut Findings) {
@@ -164,7 +168,10 @@ impl<'a> HouseRules<'a> {
         let Some(keyframe) = self.open.take() else { return };
         if let Some((previous, period)) = self.settled.replace(keyframe).zip(self.rules.sequence.intra_period) {
             let distance = keyframe.frame - previous.frame;
-            if distance > period || distance < period && is_complete {
+            if distance < period && self.rules.sequence.extra_keyframes {
+                // An extra keyframe does not move those of the period.
+                self.settled = Some(previous);
+            } else if distance > period || distance < period && is_complete {
                 self.has_wrong_period = true;
                 let detail = format!("is a keyframe {distance} frames after the previous one, not {period}");
                 breach(findings, keyframe.at, "that breaks sequence.intra_period", detail);
@@ -202,11 +209,15 @@ impl<'a> HouseRules<'a> {
             "limits.qp_spread",
             "video.width",
             "video.height",
-            "video.fps",
             "video.bit_depth",
         ];
         let stated = unchecked.into_iter().filter(|key| self.rules.states(key));
         let long_term = self.rules.long_term.map(|_| "[long_term]");
-        stated.chain(long_term).map(|key| format!("the rule {key}")).collect()
+        // The frame rate and the bit rate serve only the buffer.
+        let has_buffer = self.rules.limits.buffer_ms.and(self.rules.video.bit_rate_kbps).is_some();
+        let of_buffer = ["video.fps", "video.bit_rate_kbps", "limits.buffer_ms"]
+            .into_iter()
+            .filter(|key| !has_buffer && self.rules.states(key));
+        stated.chain(of_buffer).chain(long_term).map(|key| format!("the rule {key}")).collect()
     }
 }

@@ -9,7 +9,7 @@ use crate::hevc::{
 };
 
 use super::{
-    findings::{At, FindingKind, Findings},
+    findings::{At, FindingKind, Findings, POC_SPAN_RULE},
     picture::{Known, Subject},
 };
 
@@ -267,10 +267,9 @@ fn pocs(Subject { at, begun, slice, dpb, .. }: Subject<'_>, trusts_span: bool, f
     let lsb_bits = slice.sps.poc_lsb_bits();
     let most = (1u64 << (lsb_bits - 1)) - 1;
     if begun.span > most && trusts_span && !begun.is_stray {
-        let rule = "the POCs that a decoder holds must span less than half the range of their LSBs, so raise log2_max_pic_order_cnt_lsb_minus4";
         let detail =
             || format!("makes the decoder hold POCs that are {} apart, where {lsb_bits} bits allow {most}", begun.span);
-        findings.breach(FindingKind::Poc, at, None, rule, detail);
+        findings.breach(FindingKind::Poc, at, None, POC_SPAN_RULE, detail);
     }
     if i32::try_from(at.poc).is_err() {
         findings.breach(FindingKind::Poc, at, None, "an IDR picture must come before that", || {

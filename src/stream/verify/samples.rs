@@ -11,7 +11,8 @@ use crate::{
 
 use super::{
     findings::{At, Finding, FindingKind, Findings, Severity},
-    picture::Subject,
+    picture::{Current, Subject},
+    timeline::SAME_START,
 };
 
 const SYNC: FindingKind = FindingKind::SyncSample;
@@ -30,9 +31,12 @@ pub struct SampleChecks {
     has_sync: bool,
     /// The first IRAP picture that is not marked as a sync sample, and the number of such pictures.
     unmarked: Option<(At, u64)>,
-    /// The file of the current picture, and whether the last IRAP picture was a CRA picture that opened a later file.
-    file: Option<usize>,
-    irap_opens_file: bool,
+    /// The time of the stream's first picture, and the file of the current one.
+    first_seconds: Option<f64>,
+    file: usize,
+    /// The segment of the current picture, and whether the last IRAP picture was a CRA picture that opened a later one.
+    segment: Option<usize>,
+    irap_opens_segment: bool,
 }
 
 impl SampleChecks {
@@ -76,25 +80,43 @@ impl SampleChecks {
             _ => {}
         }
         self.has_sync |= self.of_picture().is_some_and(|sample| sample.is_sync);
-        self.check_segment_start(at, nal, findings);
         (self.used, self.of_prefix, self.has_recovery_point) = (self.of_unit.map(|sample| sample.number), None, false);
     }
 
     /// Notes a segment that starts without an IRAP picture or with an open GOP, because a player may start at any
     /// segment or switch to it from another stream.
-    fn check_segment_start(&mut self, at: At, nal: NalHeader, findings: &mut Findings) {
-        let opens_file =
-            self.file.replace(at.place.file).is_some_and(|file| file != at.place.file) && self.of_unit.is_some();
+    pub fn check_segment_start(
+        &mut self,
+        Current { at, nal, .. }: Current,
+        segment: usize,
+        renditions: usize,
+        findings: &mut Findings,
+    ) {
+        let opens_segment = self.segment.replace(segment).is_some_and(|last| last != segment) && self.of_unit.is_some();
+        let detail = || format!("opens its segment, and is of type {}", nal::type_name(nal.nal_unit_type));
         if nal.is_irap() {
-            self.irap_opens_file = opens_file && nal.is_cra();
-        } else if opens_file {
-            let detail = || format!("opens its segment, and is of type {}", nal::type_name(nal.nal_unit_type));
+            self.irap_opens_segment = opens_segment && nal.is_cra();
+        } else if opens_segment && renditions > 1 {
+            let rule = "a player can switch renditions only at an IRAP picture, so cut segments at keyframes";
+            findings.breach(FindingKind::RandomAccess, at, None, rule, detail);
+        } else if opens_segment {
             findings.remark(FindingKind::RandomAccess, at, "a player can start only at an IRAP picture", detail);
-        } else if nal.is_rasl() && self.irap_opens_file {
+        } else if nal.is_rasl() && self.irap_opens_segment {
             let rule =
                 "a player that starts or switches at such an open GOP skips it. Encode with closed GOPs to avoid that";
             findings
                 .remark(FindingKind::RandomAccess, at, rule, || "is a RASL picture at the start of a segment".into());
+        }
+    }
+
+    /// Notes a file whose times start where the first file's do, as those of another rendition would.
+    pub fn check_file_start(&mut self, at: At, findings: &mut Findings) {
+        let Some(seconds) = at.place.seconds else { return };
+        let starts_again = (seconds - *self.first_seconds.get_or_insert(seconds)).abs() < SAME_START;
+        if std::mem::replace(&mut self.file, at.place.file) != at.place.file && starts_again {
+            let rule = "the files were read as one stream. If each is a rendition of one video, give --renditions";
+            findings
+                .remark(FindingKind::Timing, at, rule, || "starts its file at the same time as the first file".into());
         }
     }
 

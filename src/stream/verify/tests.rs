@@ -12,6 +12,7 @@ use crate::{
             nal::{self, NalHeader},
         },
     },
+    verify,
 };
 
 use super::{FindingKind::*, *};

@@ -17,7 +17,7 @@ const TIMING: FindingKind = FindingKind::Timing;
 /// The number of pictures that are held back to be sorted: more than any stream may reorder.
 const WINDOW: usize = 17;
 /// Two transport streams that were muxed separately have start times within this many seconds of each other.
-const SAME_START: f64 = 0.15;
+pub const SAME_START: f64 = 0.15;
 /// The unit of Matroska's times, in seconds.
 const MILLISECOND: f64 = 1e-3;
 
@@ -43,7 +43,7 @@ pub struct Timeline {
     seams: [u64; 2],
     time_steps: Steps,
     poc_steps: Steps,
-    has_wrong_order: bool,
+    pub has_wrong_order: bool,
     /// The first sample that has a time.
     first: Option<SampleInfo>,
     /// Whether any picture's time lies at or after the start of the presentation.

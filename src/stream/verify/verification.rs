@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{declared::SubLayer, finding::Finding};
+use super::{cadence::Cadence, declared::SubLayer, finding::Finding};
 
 /// What [`verify`](crate::verify) found. It prints as the text report.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -22,6 +22,11 @@ pub struct Verification {
     pub(crate) sub_layers: Vec<SubLayer>,
     /// Names each part of the stream, and each requirement, that was not checked. Slice data is never checked.
     pub unchecked: Vec<String>,
+    /// For a ladder, each rendition that was checked. The other fields then cover all of them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub renditions: Vec<RenditionSummary>,
+    #[serde(skip)]
+    pub(crate) cadence: Cadence,
     /// What had to be skipped, and where.
     #[serde(skip)]
     pub warnings: Vec<String>,
@@ -30,4 +35,26 @@ pub struct Verification {
     /// The frame rate that the container's times show.
     #[serde(skip)]
     pub(crate) frame_rate: Option<f64>,
+}
+
+/// How one rendition of a ladder fares.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct RenditionSummary {
+    /// Its file or its media playlist. For DASH it is the manifest, `#` and the representation's `id`.
+    pub path: String,
+    /// Whether it has no error.
+    pub passed: bool,
+    /// The picture width of its first SPS, after cropping.
+    pub width: u32,
+    /// The picture height of its first SPS, after cropping.
+    pub height: u32,
+    /// Pictures a second, if the container or the stream says.
+    pub fps: Option<f64>,
+    /// The number of pictures in its base layer.
+    pub coded_pictures: u64,
+    /// The number of its segments that were read. It is 0 for a plain file.
+    pub segments: usize,
+    /// The bit rate of its largest segment, in thousands of bits a second.
+    pub peak_kbps: Option<f64>,
 }

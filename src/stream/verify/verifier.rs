@@ -10,7 +10,7 @@ use crate::{
         dpb::Dpb,
         syntax::{
             Fault, Item, Slice, Unit,
-            nal::{self, NalHeader},
+            nal::{self, ACCESS_UNIT_DELIMITER, NalHeader},
         },
     },
     stream::header_pass::{Notice, Visitor, Walked},
@@ -19,8 +19,11 @@ use crate::{
 
 use super::{
     against_plan::{AgainstPlan, Outline},
+    cadence::Cadence,
+    compatibility::Compatibility,
     constraints,
     declared::Circumstances,
+    decode_times::{BufferRule, DecodeTimes},
     findings::{Finding, FindingKind, Findings, Severity},
     house_rules::{HouseRules, declared_breaches},
     joins::{Clues, Joins},
@@ -35,8 +38,6 @@ use super::{
     verification::Verification,
 };
 
-/// `nal_unit_type` of AUD_NUT, which follows those of the parameter sets.
-const ACCESS_UNIT_DELIMITER: u8 = 35;
 /// The number of a slice's first bytes by which a repeated picture is recognized. An IRAP picture gets many more,
 /// because two different ones start alike where a corner of the scene is still.
 const FINGERPRINT_BYTES: usize = 96;
@@ -65,6 +66,12 @@ pub struct Verifier<'a> {
     unread: Unread,
     samples: SampleChecks,
     timeline: Timeline,
+    decode_times: DecodeTimes,
+    compatibility: Compatibility,
+    pub(super) cadence: Cadence,
+    pub(super) buffer: Option<BufferRule>,
+    /// The frame rate that the first picture's SPS declares.
+    declared_fps: Option<f64>,
     pub(super) plan: Option<AgainstPlan<'a>>,
     pub(super) house_rules: Option<HouseRules<'a>>,
     unit: UnitFacts,
@@ -94,6 +101,11 @@ impl Visitor for Verifier<'_> {
                 let fingerprint = FxBuildHasher.hash_one(&head[..length]) as u32;
                 self.unit = UnitFacts { fingerprint, is_first_segment, ..UnitFacts::default() };
                 self.samples.of_unit = sample;
+                if let Some(buffer) =
+                    self.buffer.as_mut().filter(|_| NalHeader::parse(head).is_ok_and(|nal| !nal.is_vcl()))
+                {
+                    buffer.add_unit(false, head.len() as u64);
+                }
                 if let Some(sample) =
                     sample.filter(|sample| self.seam_sample.replace(sample.number) != Some(sample.number))
                 {
@@ -103,6 +115,10 @@ impl Visitor for Verifier<'_> {
             }
             Notice::Fault(place, fault) => self.fault(place, fault),
             Notice::SliceEnd(_, bytes) => {
+                self.cadence.add_bytes(bytes);
+                if let Some(buffer) = &mut self.buffer {
+                    buffer.add_unit(true, bytes);
+                }
                 if let Some((place, _)) = self.unit.least_bytes.filter(|&(_, least)| bytes < least) {
                     self.unread.add(Unreadable::Short(place), true);
                 }
@@ -120,6 +136,10 @@ impl Visitor for Verifier<'_> {
         let nal = unit.nal;
         self.has_upper_layers |= nal.nuh_layer_id > 0;
         self.has_vcl |= nal.is_vcl();
+
+        if nal.nuh_layer_id == 0 {
+            self.compatibility.add_unit(nal, self.samples.of_unit.is_none());
+        }
         if nal.nuh_layer_id == 0 && (nal::VPS..=ACCESS_UNIT_DELIMITER).contains(&nal.nal_unit_type) {
             self.boundary_unit = self.boundary_unit.max(Some(nal.nal_unit_type));
         }
@@ -246,7 +266,9 @@ impl Verifier<'_> {
         }
         constraints::check_slice(at, self.segments, slice, &mut self.findings);
         if !header.dependent_slice_segment_flag {
-            self.plan.iter_mut().for_each(|plan| plan.add(at, Outline::of(at, nal, slice, dpb)));
+            if let Some(plan) = &mut self.plan {
+                plan.add(at, Outline::of(at, nal, slice, dpb), slice.header.qp(slice.pps));
+            }
             self.house_rules.iter_mut().for_each(|rules| rules.add_slice(at, slice, &mut self.findings));
         }
         (self.segments, self.unit.is_in_picture) = (self.segments + 1, true);
@@ -275,6 +297,19 @@ impl Verifier<'_> {
 
         self.parameter_sets.check_picture(at, nal, slice, findings);
         self.samples.check_picture(subject, findings);
+        let in_ladder = self.cadence.renditions > 0;
+        self.samples.check_segment_start(picture, self.cadence.segment_of(place), self.cadence.renditions, findings);
+        self.cadence.add_picture(picture, slice.sps);
+        self.compatibility.add_picture(at, slice.sps, findings);
+        self.declared_fps = self.declared_fps.or(slice.sps.vui.timing.frame_rate());
+        // A jump at a keyframe or after a loss shows in the presentation times too, and has its finding there.
+        self.decode_times.add(at, sample, seam.is_none() && join.is_none() && !nal.is_irap() && findings.losses == 0);
+        if let Some(buffer) = &mut self.buffer {
+            buffer.add_picture(at, sample, self.declared_fps, findings);
+        }
+        if !in_ladder {
+            self.samples.check_file_start(at, findings);
+        }
         if join.is_some() {
             self.timeline.interrupt(findings);
         }
@@ -318,6 +353,15 @@ impl Verifier<'_> {
         self.unread.end_period(None, &mut findings);
         let frame_rate = self.timeline.finish(&mut findings);
         self.samples.finish(&mut findings);
+        if !self.timeline.has_wrong_order {
+            self.decode_times.finish(&mut findings);
+        }
+        Compatibility::finish(walked.sample_entry.as_deref(), &mut findings);
+        if let Some(buffer) = &mut self.buffer {
+            buffer.end_picture(&mut findings);
+        }
+        self.cadence.fps = frame_rate.or(self.declared_fps);
+        self.cadence.sample_entry = walked.sample_entry.clone();
         for flaw in &walked.flaws {
             findings.add(Finding::new(FindingKind::Damage, Severity::Note, flaw.clone(), None));
         }
@@ -329,7 +373,7 @@ impl Verifier<'_> {
             let message = "the video has no picture that could be checked, so no player can show it".into();
             findings.add(Finding::new(FindingKind::Damage, Severity::Error, message, None));
         }
-        if let Some(finding) = self.plan.and_then(|plan| plan.finish(pictures)) {
+        for finding in self.plan.into_iter().flat_map(|plan| plan.finish(pictures)) {
             findings.add(finding);
         }
 
@@ -344,6 +388,9 @@ impl Verifier<'_> {
             unchecked.push(format!("the DPB sizes of SPS units past {DECLARATIONS} different ones"));
         }
         unchecked.extend(self.house_rules.into_iter().flat_map(|rules| rules.finish(pictures, &mut findings)));
+        if self.buffer.is_some_and(|buffer| buffer.lacks_times) {
+            unchecked.push("the rule limits.buffer_ms, as the stream has no times; state `fps` under [video]".into());
+        }
         let circumstances = Circumstances {
             layer_id: 0,
             is_measurable: findings.losses == 0 && !walked.has_hrd,
@@ -362,6 +409,8 @@ impl Verifier<'_> {
             unchecked,
             warnings: walked.warnings.iter().cloned().chain(layer_warnings).collect(),
             name: String::new(),
+            renditions: Vec::new(),
+            cadence: self.cadence,
             frame_rate,
         }
     }

@@ -158,12 +158,3 @@ fn without_a_plan_a_pipe_says_at_once_that_it_waits() {
     assert_has(&text(&said), &["nothing comes out until the end", "--plan"]);
     child.kill().and_then(|()| child.wait()).unwrap();
 }
-
-#[test]
-fn a_name_that_belongs_to_another_format_gets_a_warning() {
-    let scratch = Scratch::new();
-    for (name, advice) in [("rows.cfg", "--format hm"), ("sets.h", "--format vulkan"), ("a.mp4", "no container")] {
-        let report = json(&["optimize", "configs/low-delay-p.toml", "-o", &scratch.path(name)]);
-        assert_has(&report["warnings"].to_string(), &[advice]);
-    }
-}

@@ -30,9 +30,9 @@ fn pipes_give_what_files_give() {
 
 #[test]
 fn a_closed_pipe_ends_the_program_quietly() {
-    let (ra32, stream) = (path("configs/ra32.toml"), fixture_path("no-timing.265"));
+    let (ra16, stream) = (path("configs/ra16.toml"), fixture_path("no-timing.265"));
     for args in [
-        &["optimize", &ra32, "--effort", "0", "--json"][..],
+        &["optimize", &ra16, "--effort", "0", "--json"][..],
         &["inspect", &stream],
         &["completions", "bash"],
         &["--help"],
@@ -69,7 +69,7 @@ fn what_is_not_a_whole_hevc_stream_is_named_and_nothing_is_written() {
         (&long_sps, &["limit of 64 KiB"]),
     ] {
         let input = scratch.write("in.265", bytes);
-        for message in [refusal(&["rewrite", &input, "-o", &scratch.path("out.265")]), refusal(&["inspect", &input])] {
+        for message in [refusal(&["rewrite", &input, "-o", &scratch.path("out")]), refusal(&["inspect", &input])] {
             assert_has(&message, &[parts, &["in.265: ", "help: "]].concat());
         }
         assert_eq!(scratch.names(), ["in.265"]);
@@ -124,6 +124,4 @@ fn reports_say_what_was_written_and_carry_an_exports_warnings() {
     assert_eq!((&cautious["warnings"], &cautious["output"]["content"]), (&json!([]), &json!("vulkan")));
     assert_has(bold["warnings"][0].as_str().unwrap(), &["Mesa"]);
     assert!(json(&["optimize", &gop, "--effort", "0", "--format", "hm"])["hm_rps_bits"].as_u64() > Some(0));
-    let misnamed = json(&["rewrite", &fixture_path("no-timing.265"), "-o", &scratch.path("out.mp4")]);
-    assert_has(misnamed["warnings"][0].as_str().unwrap(), &["Annex B", ".mp4"]);
 }

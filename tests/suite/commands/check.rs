@@ -70,7 +70,7 @@ fn a_baseline_of_version_1_opens_and_a_strange_one_is_left_alone() {
     assert_eq!(report["inputs"][0]["totals"]["rps_bits"], json!({ "before": 618, "after": 618, "difference": 0 }));
     let scratch = Scratch::new();
     for (content, message) in [
-        ("{ \"version\": 3, \"other\": 1 }", "upgrade rpsopt"),
+        ("{ \"version\": 4, \"other\": 1 }", "upgrade rpsopt"),
         ("notes", "not an rpsopt baseline"),
         ("\0\0\x01", "a JSON file"),
     ] {

@@ -129,7 +129,7 @@ fn a_baseline_of_version_1_only_warns_of_errors_and_is_migrated() {
     json(&["check", &project.0.path("in/b.265"), "--baseline", &project.0.path("bits.json"), "--update"]);
     fs::remove_file(project.0.path("in/c.265")).unwrap();
     let new = project.baseline();
-    assert_eq!(new["version"], 2);
+    assert_eq!(new["version"], 3);
     assert_eq!(new["inputs"]["in/a.265"], json!({ "totals_only": true, "totals": old["inputs"]["in/a.265"] }));
     assert_eq!(new["inputs"]["in/b.265"]["length"], json!({ "pictures": 40 }));
     assert_eq!(project.expect(&[], "changed", 0)["warnings"].to_string().matches("verify error").count(), 1);

@@ -39,6 +39,7 @@ pub fn quick() -> Options {
 pub fn rewrite(bytes: &[u8], scope: Scope) -> (Vec<u8>, Rewrite) {
     let (mut how, mut output) = (RewriteOptions::default(), Vec::new());
     how.scope = scope;
+    how.standalone = true;
     let report = rpsopt::rewrite(Source::reader("in", bytes), Destination::Writer(&mut output), &quick(), &how);
     (output, report.unwrap())
 }

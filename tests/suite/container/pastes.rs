@@ -182,7 +182,7 @@ fn what_is_no_paste_is_named() {
         ("a=fmtp:96 sprop-sps=QgE*", "is not Base64"),
         ("[]", "no bytes"),
         ("42 01 010", "odd number"),
-        ("#EXTM3U\n#EXTINF:2.0,\nh0.ts\n", "HLS playlist"),
+        ("#EXTM3U\n#EXTINF:2.0,\nh0.ts\n", "segments are missing"),
         ("Dear reader", "`Dear` is not hexadecimal"),
     ] {
         assert_has(&refusal(&["inspect", &scratch.write("in.txt", content)]), &["in.txt: ", part, "help: "]);

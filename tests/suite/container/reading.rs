@@ -31,7 +31,7 @@ fn the_default_track_is_named_and_another_can_be_chosen() {
     assert_has(&refusal(&["inspect", &two, "--track", "1"]), &["no HEVC track 1", "1 (MPEG audio", "--track 2"]);
 
     let out = scratch.path("out.mov");
-    let report = json(&["rewrite", &two, "--track", "3", "-o", &out, "--effort", "0"]);
+    let report = json(&["rewrite", &two, "--track", "3", "-o", &out, "--effort", "0", "--standalone"]);
     let bits = |track| json(&["inspect", &out, "--track", track])["rps_bits"].clone();
     assert_eq!([&bits("2"), &bits("3")], [&report["rps_bits_before"], &report["rps_bits_after"]]);
     assert_ne!(bits("2"), bits("3"));

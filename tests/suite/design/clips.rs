@@ -42,15 +42,18 @@ fn every_sample_format_gives_the_same_frames() {
 }
 
 #[test]
-fn large_frames_are_averaged_and_small_ones_repeat_their_edges() {
+fn large_frames_give_tiles_at_their_own_resolution_and_small_ones_repeat_their_edges() {
     let mono = |width: usize, height: usize, luma: fn(usize, usize) -> u8| {
         let frame =
             b"FRAME\n".iter().copied().chain((0..width * height).map(|index| luma(index % width, index / width)));
         clip([format!("YUV4MPEG2 W{width} H{height} Cmono\n").into_bytes(), frame.collect_vec().repeat(2)].concat())
     };
-    let (excerpts, frame) = sampled(mono(353, 289, |x, y| (x / 2 + 20 * (y % 2)) as u8));
-    assert_eq!((&excerpts[0]["width"], &excerpts[0]["height"]), (&176.into(), &144.into()));
-    assert!(frame[..176 * 144].iter().enumerate().all(|(index, &sample)| usize::from(sample) == index % 176 + 10));
+    let (excerpts, frame) =
+        sampled(mono(353, 289, |x, y| (100 * (x / 176) + 50 * (y / 144) + x % 2 + 2 * (y % 2)) as u8));
+    assert_eq!((&excerpts[0]["width"], &excerpts[0]["height"]), (&224.into(), &192.into()));
+    // Each quarter of the mosaic comes from that quarter of the frame, with its finest detail.
+    let expected = |x: usize, y: usize| 100 * (x / 112) + 50 * (y / 96) + x % 2 + 2 * (y % 2);
+    assert!((0..224 * 192).all(|index| usize::from(frame[index]) == expected(index % 224, index / 224)));
 
     let (_, frame) = sampled(mono(3, 2, |x, y| (10 * y + x) as u8));
     assert_eq!([frame[0], frame[1], frame[63], frame[64], frame[64 * 64 - 1]], [0, 1, 2, 10, 12]);

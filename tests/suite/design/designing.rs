@@ -104,10 +104,7 @@ fn a_gain_that_other_frames_do_not_confirm_gives_the_anchor() {
     assert!(!designed(LOW_DELAY, 65, measure.clone()).is_anchor());
     let design = designed(LOW_DELAY, 130, measure);
     assert!(design.is_anchor() && design.bd_rate() == 0.0);
-    assert_has(
-        &design.to_string(),
-        &["Nothing that was tried beats the anchor", "frames 65-129", "other frames: frames 0-64"],
-    );
+    assert_has(&design.to_string(), &["Nothing that was tried beats the anchor", "frames 65-129", "on frames 0-64"]);
 }
 
 #[test]

@@ -34,7 +34,7 @@ fn the_model_prefers_prediction_and_the_table_has_each_gops_needs() {
     let options = roxmltree::ParsingOptions { allow_dtd: true, ..Default::default() };
     let document = roxmltree::Document::parse_with_options(&page, options).unwrap();
     let count = |name: &str| document.descendants().filter(|node| node.has_tag_name(name)).count();
-    assert_eq!((count("svg"), count("polyline"), count("b"), count("script")), (2 + 4, 2 * 4, 0, 0));
+    assert_eq!((count("svg"), count("polyline"), count("b"), count("script")), (2 + 4 + 4, 2 * 4, 0, 0));
 }
 
 #[test]
@@ -53,7 +53,7 @@ fn the_model_gives_the_same_bits_on_every_machine_and_thread_count() {
     let alone = points(1);
     assert_eq!(alone, points(3));
     // These are on record from x86-64, so another processor must match them. A change to the model changes them.
-    assert_eq!([0, 1, 2].map(|index| alone[index]["bits"].as_u64().unwrap()), [9864, 14893, 7056]);
+    assert_eq!([0, 1, 2].map(|index| alone[index]["bits"].as_u64().unwrap()), [9871, 14898, 7063]);
 }
 
 #[test]

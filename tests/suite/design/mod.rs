@@ -2,6 +2,7 @@
 
 mod clips;
 mod designing;
+mod estimates;
 mod evaluating;
 #[cfg(unix)]
 mod programs;

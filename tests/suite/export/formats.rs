@@ -255,7 +255,7 @@ fn the_vulkan_header_compiles_and_gives_each_pictures_set() {
         };
         assert_eq!(
             text(&run(&program, [""; 0]).stdout),
-            format!("{HOSTILE}\n{}", pictures(&report).into_iter().map(line).join(""))
+            format!("{}\n{}", HOSTILE.rsplit('/').next().unwrap(), pictures(&report).into_iter().map(line).join(""))
         );
     }
     let header = scratch.write("sets.h", emit(&hostile("[[set]]\nrefs = [-1]"), Format::Vulkan));

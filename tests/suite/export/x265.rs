@@ -47,7 +47,7 @@ fn the_qpfile_has_each_frame_in_output_order() {
         "--keyint 8 --min-keyint 8 --no-open-gop --scenecut 0 --bframes 3 --b-adapt 0 --b-pyramid --ref 3 \
          --rc-lookahead 4 --qp 32 --qpfile qpfile.txt"
     );
-    assert!(export.ffmpeg_params.unwrap().ends_with(":qp=32:ipratio=1.4142:pbratio=1.5874"));
+    assert!(export.ffmpeg_params.unwrap().ends_with(":ipratio=1.4142:pbratio=1.5874:qp=32"));
     assert_eq!((export.versions, export.qpfile.warnings), (vec![X265Version::V3_5, X265Version::V4], vec![]));
 }
 
@@ -170,7 +170,7 @@ impl Bench {
     /// the qpfile's QPs. Returns `None` if the plan needs a qpfile and the encoder is FFmpeg.
     fn follow(&self, input: &Input, qp: u8, ffmpeg: Option<&str>) -> Option<Vec<u8>> {
         let (plan, mut options) = (planned(input).unwrap(), X265Options::default());
-        (options.qp, options.qpfile) = (qp, self.scratch.path("qpfile.txt").into());
+        (options.qp, options.qpfile) = (Some(qp), self.scratch.path("qpfile.txt").into());
         let about = text(&plan.emit(Format::Toml).unwrap().bytes);
         let export = plan.emit_x265(&options).unwrap_or_else(|error| panic!("{error}\n{about}"));
         export.qpfile.save(&options.qpfile).unwrap();

@@ -63,7 +63,9 @@ fn n0216s_printed_figures() {
 fn every_shipped_configuration_is_proven_optimal() {
     for config in files(&path("configs"), "toml") {
         let plan = json(&["optimize", &config]);
-        assert!(plan["optimal"] == true && plan["warnings"] == json!([]), "{config}");
+        let is_for_webrtc = |warning: &serde_json::Value| warning.as_str().unwrap().contains("libwebrtc");
+        assert!(plan["optimal"] == true && plan["warnings"].as_array().unwrap().iter().all(is_for_webrtc), "{config}");
+        assert!(!config.ends_with("ra32.toml") || is_for_webrtc(&plan["warnings"][0]));
     }
 }
 

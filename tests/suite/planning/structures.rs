@@ -177,7 +177,10 @@ fn mistakes_in_these_keys_are_named() {
 fn the_shared_cases_give_their_right_results() {
     let case = |name: &str| std::fs::read_to_string(shared(&format!("cases/gops/{name}.toml"))).unwrap();
     let plan = quick(&case("too-many-used"));
-    assert!(plan.warnings().is_empty() && plan.sets().iter().all(|set| set.rps.refs().count() <= 8));
+    assert!(
+        plan.warnings().iter().all(|warning| warning.contains("libwebrtc"))
+            && plan.sets().iter().all(|set| set.rps.refs().count() <= 8)
+    );
     refused(&case("keep-advice"), &["keep -2, -3 and -4"]);
     assert_eq!(
         frames_where(&step(&quick(&case("second-segments")), 101), PlannedPicture::is_idr),

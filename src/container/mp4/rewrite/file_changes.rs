@@ -101,9 +101,9 @@ impl<'a> FileChanges<'a> {
         if let Some(damage) = edits.units.damage().chain(edits.units.samples.damage()).next() {
             return Err(refusal(format!("not all of the track can be read: {damage}")));
         } else if sample.is_none() {
-            return Err(refusal(format!(
-                "the track has no samples, and its media segments need its parameter sets; give those segments too, with --out-dir"
-            )));
+            return Err(refusal(
+                "the track has no samples, and its media segments need its parameter sets; give those segments too, with --out-dir",
+            ));
         }
         self.splices.extend(listed.into_values());
         for (at, added) in added.into_iter().filter(|&(_, added)| added > 0) {

@@ -13,6 +13,8 @@ pub struct FileOutline {
     pub has_movie: bool,
     /// The `sequence_number` of the file's first fragment, if it has a fragment.
     pub sequence_number: Option<u64>,
+    /// How many fragments the file has.
+    pub fragments: u64,
     /// Whether the file ends where its last box does, so that another file's boxes can follow it.
     is_whole: bool,
 }
@@ -20,9 +22,11 @@ pub struct FileOutline {
 impl FileOutline {
     pub fn read(file: &File) -> Result<Self> {
         let (mut window, mut has_movie, mut sequence_number, mut is_sized) = (Window::whole(file)?, false, None, true);
+        let mut fragments = 0;
         let end = Atom::each_top_level(&mut window, |window, atom| {
             has_movie |= atom.kind == *b"moov";
             is_sized = atom.size_field.is_some();
+            fragments += u64::from(atom.kind == *b"moof");
             if atom.kind == *b"moof" && sequence_number.is_none() {
                 // `mfhd` is the first box of a fragment.
                 let mfhd = Atom::header(window, atom.body.start, atom.body.end)?.filter(|first| first.kind == *b"mfhd");
@@ -30,7 +34,7 @@ impl FileOutline {
             }
             Ok(())
         })?;
-        Ok(Self { has_movie, sequence_number, is_whole: is_sized && end == window.end })
+        Ok(Self { has_movie, sequence_number, fragments, is_whole: is_sized && end == window.end })
     }
 
     /// Fails unless the file can be joined to the other parts of its stream.

@@ -4,6 +4,8 @@
 const DRAG_THRESHOLD = 4;
 /** The pixels of one unit of a wheel event, for each `deltaMode`: pixels, lines and pages. */
 const WHEEL_UNITS = [1, 32, 600];
+/** The word by which a message introduces a number, as in "POC 17". */
+const NAMED_KIND = /^\s*(poc|picture|frame|time)\s*[:=#]?\s*/i;
 
 /** @type {(item: Item) => void} */
 function jumpTo(item) {
@@ -68,7 +70,7 @@ function onKey(event) {
 
 /** Goes to what the text field names. @type {(kind: string, label: string) => void} */
 function goTo(kind, label) {
-  const text = byId("goto").value.trim();
+  const text = byId("goto").value.trim().replace(NAMED_KIND, "");
   if (text === "") return byId("goto").focus();
   const name = kind === "time" ? `picture with the time ${text}` : `${label} ${text}`;
   visitNext(search(kind, text, view.chosen.layer), name);
@@ -102,8 +104,14 @@ function connectControls() {
   for (const button of byId("search").querySelectorAll("button")) {
     button.addEventListener("click", () => goTo(button.value, button.textContent));
   }
+  if (!pictures.some((picture) => picture.time !== null)) {
+    byId("search").querySelector("[value=time]").hidden = true;
+    byId("goto").placeholder = "POC 17";
+  }
   byId("goto").addEventListener("keydown", (event) => {
-    if (event.key === "Enter") byId("search").querySelector(`[value=${/[.:s]/.test(event.target.value) ? "time" : "poc"}]`).click();
+    if (event.key !== "Enter") return;
+    const text = event.target.value, kind = NAMED_KIND.exec(text)?.[1].toLowerCase() ?? (/[.:s]/.test(text) ? "time" : "poc");
+    byId("search").querySelector(`[value=${kind}]`).click();
   });
   for (const landmark of LANDMARKS.filter(({ items }) => items(layerIds[0]).length > 0)) {
     addButton(byId("landmarks"), landmark.label, () => visitLandmark(landmark)).title = `Key: ${landmark.key}`;

@@ -29,8 +29,8 @@ function addEntry(parent, picture, entry) {
 
 /** The rows that say what is wrong with a picture, or why it is not decoded. @type {(row: AddRow, item: Item) => void} */
 function describeFaults(row, item) {
-  item.findings.forEach((finding) => { row(finding.severity === "error" ? "Error" : "Note", `${finding.message}.`).className = finding.severity; });
-  if (item.isSkipped) row("Skipped", "Decoders skip this picture by right, because decoding starts after pictures that it uses.");
+  item.findings.forEach((finding) => { row(finding.severity === "error" ? "Error" : "Note", ...withCode(`${finding.message}.`)).className = finding.severity; });
+  if (item.isSkipped) row("Skipped", "This RASL picture is not output, because decoding starts after pictures that it uses.");
   if (!item.isDamaged) return;
   const sources = item.entries.filter(({ isListed, target }) => isListed && (!target || target.isGap || target.isDamaged));
   const cell = row("Damaged", sources.length > 0 ? "It is predicted from " : "Its own data, or the IRAP picture before it, is lost or cannot be read.");
@@ -101,16 +101,16 @@ function drawSummary() {
     add(byId("facts"), "dt", {}, name);
     add(byId("facts"), "dd", {}, text);
   }
-  about.notices.forEach((notice) => add(byId("notices"), "li", {}, notice));
+  about.notices.forEach((notice) => add(byId("notices"), "li", {}, ...withCode(notice)));
   for (const finding of about.findings.filter(({ item, severity }) => !item && severity === "error")) {
-    add(byId("notices"), "li", { class: "error" }, `Not in the timeline: ${finding.message}.`);
+    add(byId("notices"), "li", { class: "error" }, ...withCode(`Not in the timeline: ${finding.message}.`));
   }
   if (about.is_stream) add(byId("findings"), "h2", {}, about.findings.length > 0 ? "Findings" : "No findings");
   const findings = add(byId("findings"), "ul");
   for (const finding of about.findings) {
     const line = add(findings, "li", { class: finding.severity });
     if (finding.item) addButton(line, "show", () => { jumpTo(finding.item); byId("explorer").scrollIntoView(); });
-    line.append(`${finding.severity} [${finding.kind}]: ${finding.message}.`);
+    line.append(...withCode(`${finding.severity} [${finding.kind}]: ${finding.message}.`));
   }
   for (const cells of about.sets) {
     const line = add(byId("set-rows"), "tr");

@@ -17,6 +17,10 @@ function add(parent, tag, attributes = {}, ...children) {
   return element;
 }
 
+/** The parts of a message, with what it puts between backticks as code. @type {(message: string) => (Node|string)[]} */
+const withCode = (message) => message.split(/`([^`]*)`/).map((part, place) =>
+  (place % 2 === 0 ? part : Object.assign(document.createElement("code"), { textContent: part })));
+
 /** Appends a button that runs `action`. @type {(parent: Element, label: string, action: () => void) => Element} */
 function addButton(parent, label, action) {
   const button = add(parent, "button", { type: "button" }, label);

@@ -73,6 +73,14 @@ function buildColumns() {
     finding.item = gaps[0] ?? user;
     if (gaps.length === 0 || finding.kind !== "missing-reference") user.findings = [...user.findings, finding];
   }
+  // Of a burst of lost pictures, the sets name only the last few. The even POCs of the stream give the others.
+  for (const { index, poc_step: step, count } of (about.gaps ?? NONE).filter(({ index }) => pictures[index])) {
+    const next = pictures[index], pocs = Array.from({ length: count }, (_, place) => next.poc - (count - place) * step);
+    const known = pocs.map((poc) => itemAt(next.sequence, poc, next.layer)).find((item) => item?.isGap);
+    for (const poc of pocs.filter((poc) => !itemAt(next.sequence, poc, next.layer))) {
+      addGap(next, poc, next.layer, known?.findings ?? NONE);
+    }
+  }
   for (const picture of pictures) {
     for (const entry of picture.entries.filter((entry) => !entry.target)) {
       let item = itemAt(picture.sequence, entry.poc, entry.layer);

@@ -93,7 +93,10 @@ pub fn check_rules(gop: &Gop) -> Result<(), Diagnostic> {
     if !gop.sequence.x265_rules {
         return Ok(());
     }
+    let is_layered_low_delay =
+        gop.structure.is_in_output_order() && gop.structure.rows().iter().any(|row| row.temporal_id > 0);
     let others = [
+        (is_layered_low_delay, "temporal sub-layers without B pictures, as in L1T2 and L1T3"),
         (gop.sequence.refill, "`refill`"),
         (gop.switch_points, "`switch_points`"),
         (!gop.shortened.is_empty(), "[[gop.shortened]]"),

@@ -41,11 +41,11 @@ impl Settings {
     /// Whether x265's stream stays within `limits`, by the sizes that it declares. The level and the QP spread are
     /// not checked.
     pub fn fits(self, limits: &Limits) -> bool {
-        let declared = self.declared();
+        let (declared, lists) = (self.declared(), [self.refs as u8, self.longest_list1() as u8]);
         limits.dpb_size.is_none_or(|most| declared.dpb_size <= most)
             && limits.reorder.is_none_or(|most| declared.reorder <= most)
             && limits.delay.is_none_or(|most| self.b_frames <= most)
-            && limits.active_refs.is_none_or(|[l0, l1]| self.refs <= l0.into() && self.longest_list1() <= l1.into())
+            && limits.longest_lists(lists) == lists
     }
 }
 
@@ -72,6 +72,9 @@ pub fn family(version: X265Version, sequence: &Sequence, limits: &Limits) -> Vec
 pub fn nearest(gop: &Gop, version: X265Version) -> Option<(Gop, Settings)> {
     let (own, wanted) = (&gop.structure, Request::of(&gop.structure).settings);
     let mut sequence = Sequence { x265_rules: true, refill: false, ..gop.sequence.clone() };
+    if sequence.has_unasked_radl() && !own.is_in_output_order() {
+        sequence.leading_pictures = false;
+    }
     let has_leading = sequence.random_access_period().is_some() && sequence.leading_pictures;
     let is_made = |settings: Settings| settings.obstacle(version, has_leading).is_none() && settings.fits(&gop.limits);
     let (structure, settings) = match steady(&Gop::new(own.clone(), Sequence::default())) {

@@ -17,8 +17,8 @@ pub enum X265Version {
     /// x265 3.5, whose B pyramid has one reference B picture
     #[cfg_attr(feature = "cli", value(name = "3.5"))]
     V3_5,
-    /// x265 4.x, which also has hierarchies of 4, 8 and 16 pictures
-    #[cfg_attr(feature = "cli", value(name = "4.x", alias = "4"))]
+    /// x265 3.6 and 4.x, which also has hierarchies of 4, 8 and 16 pictures
+    #[cfg_attr(feature = "cli", value(name = "4.x", aliases = ["3.6", "4"]))]
     V4,
 }
 

@@ -60,6 +60,13 @@ impl Description {
                 format!("[video] asks for level {}, but [limits] allows {}", level_name(least), level_name(most));
             faults.at::<()>(limits.line.unwrap_or(0), message, "change one of them");
         }
+        if let Some(keys) = self.limits.get().filter(|_| limits.buffer_ms.is_some() && video.bit_rate_kbps.is_none()) {
+            faults.of::<_, ()>(
+                &keys.buffer_ms,
+                "needs the rate at which the buffer fills",
+                "state `bit_rate_kbps` under [video]",
+            );
+        }
         let weights = faults.list(&self.weights, 0..=limits::SETS, weights::weights).unwrap_or_default();
         let content = match (self.gop.is_stated(), self.set.is_stated()) {
             (true, true) => faults.at(self.set.line, "the file has both [gop] and [[set]]", "keep one of them"),
@@ -100,6 +107,9 @@ fn sequence(faults: &mut KeyFaults, keys: &SequenceKeys) -> Sequence {
         leading_pictures: keys.leading_pictures.or(default.leading_pictures),
         poc_bits: faults.number(&keys.poc_bits),
         x265_rules: keys.rules.is_stated(),
+        states_leading_pictures: keys.leading_pictures.is_stated(),
+        qp: faults.number(&keys.qp),
+        extra_keyframes: keys.extra_keyframes.or(false),
     }
 }
 
@@ -113,6 +123,8 @@ fn limits(faults: &mut KeyFaults, keys: &LimitKeys) -> Limits {
             Some([0, _]) => faults.of(&keys.active_refs, "leaves list 0 empty", "allow it at least 1 entry"),
             counts => counts,
         },
+        total_active_refs: faults.number(&keys.total_active_refs),
+        buffer_ms: faults.number(&keys.buffer_ms),
         qp_spread: faults.number(&keys.qp_spread),
         line: Some(keys.line),
     }

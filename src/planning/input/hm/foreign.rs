@@ -94,7 +94,7 @@ fn has_two_lists(row: &str) -> bool {
 pub fn refuse(files: &[(&str, String)]) -> Result<()> {
     if let Some((name, _)) = files.iter().find(|(name, text)| files.len() > 1 && is_toml(name, text)) {
         let message = "a TOML file cannot be one of several inputs; only HM configurations override each other";
-        let help = format!("give it alone, or turn it into a configuration with `rpsopt optimize --format hm`");
+        let help = "give it alone, or turn it into a configuration with `rpsopt optimize --format hm`".to_owned();
         return Err(Error::of(ErrorKind::Usage, message, help).in_file(name));
     }
     // Later files override earlier ones, so only the files after the last one with HEVC rows are checked.

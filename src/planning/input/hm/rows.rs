@@ -104,7 +104,7 @@ pub fn parse(rows: &[(usize, &str)], is_multiview: bool) -> Result<(Vec<FrameRow
     let (frames, faults): (Vec<_>, Vec<_>) = frames.into_iter().partition_result();
     if !faults.is_empty() {
         let layout = if frames.is_empty() {
-            "the rows fit no column layout of HM 10 to 18; the nearest has"
+            "give another encoder's GOP in TOML; the rows fit no column layout of HM 10 to 18, and the nearest has"
         } else {
             "the other rows have"
         };
@@ -112,8 +112,12 @@ pub fn parse(rows: &[(usize, &str)], is_multiview: bool) -> Result<(Vec<FrameRow
             "{layout} the columns Type POC {} temporal_id #ref_pics_active #ref_pics reference_pictures predict deltaRPS #ref_idcs reference_idcs",
             names.join(" ")
         );
-        let diagnostic =
-            |fault: RowFault| Diagnostic::new(fault.message, fault.help.unwrap_or_else(|| help.clone())).at(fault.line);
+        let diagnostic = |fault: RowFault| {
+            let is_foreign = frames.is_empty() && fault.help.is_none();
+            let message =
+                if is_foreign { format!("these rows are not HM's: {}", fault.message) } else { fault.message };
+            Diagnostic::new(message, fault.help.unwrap_or_else(|| help.clone())).at(fault.line)
+        };
         return Err(faults.into_iter().map(diagnostic).collect());
     }
     if is_ambiguous {

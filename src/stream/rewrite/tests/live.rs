@@ -164,7 +164,12 @@ fn a_file_on_any_number_of_threads_gives_what_a_pipe_gives() {
     padded[150].extend(nal::CABAC_ZERO_WORD);
     for stream in [join(padded), changing(), scopes::camera(), X265.to_vec()] {
         std::fs::write(&path, &stream).unwrap();
-        let how = RewriteOptions { plan: Some(plan_of(&stream, Prediction::Sps)), scope: Scope::All, fit_dpb: false };
+        let how = RewriteOptions {
+            standalone: true,
+            plan: Some(plan_of(&stream, Prediction::Sps)),
+            scope: Scope::All,
+            fit_dpb: false,
+        };
         let (expected, expected_report) = run(&stream, &how, &quick());
         for threads in 1..=3 {
             let on_threads = || {

@@ -22,7 +22,8 @@ use crate::{
             nal::{self, NalHeader},
         },
     },
-    stream::inspect::{Inspection, inspect},
+    inspect,
+    stream::inspect::Inspection,
 };
 
 use super::*;
@@ -51,7 +52,7 @@ fn rewritten_in(stream: &[u8], scope: Scope) -> (Vec<u8>, Rewrite) {
 fn planned(stream: &[u8], sample: &[u8], scope: Scope) -> (Vec<u8>, Rewrite) {
     let options = Options { prediction: Some(Prediction::Sps), ..quick() };
     let plan = crate::optimize(&Input::read("sample", sample).unwrap(), &options).unwrap();
-    run(stream, &RewriteOptions { plan: Some(plan), scope, fit_dpb: false }, &options)
+    run(stream, &RewriteOptions { standalone: true, plan: Some(plan), scope, fit_dpb: false }, &options)
 }
 
 /// Moves every set into its slice header, as x265 and most other encoders signal them.

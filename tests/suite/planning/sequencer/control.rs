@@ -153,6 +153,32 @@ fn webrtcs_modes_have_their_usual_descriptors() {
 }
 
 #[test]
+fn a_sub_layer_that_depends_on_itself_without_end_gets_a_chain_of_its_own() {
+    let toml = "gop.pictures = [{ poc = 1, refs = [-1, -2], temporal_id = 1 }, { poc = 2, refs = [-2] }]";
+    for picture in &step(&quick(toml), 12)[4..] {
+        let own = &picture.dependencies;
+        // Every picture is in the upper target's chain, and only sub-layer 0 is in the lower one's.
+        assert_eq!(
+            (&own.protected_by[..], &own.chain_diffs[..]),
+            (&[0, 1][..], &[2 - u32::from(picture.temporal_id), 1][..])
+        );
+    }
+}
+
+#[test]
+fn the_gop_after_an_early_end_keeps_the_earlier_references() {
+    let mut sequencer = quick("gop = { structure = 'hierarchical', size = 8, refs = 2 }").sequencer().unwrap();
+    let mut lists = std::collections::BTreeMap::new();
+    for frame in 0..30 {
+        sequencer.send_frame(if frame == 20 { FrameRequest::EndGop } else { FrameRequest::Planned }).unwrap();
+        while let Some(picture) = sequencer.next_picture().unwrap() {
+            lists.insert(picture.frame, list_0(picture));
+        }
+    }
+    assert_eq!(lists[&28], [20, 16]);
+}
+
+#[test]
 fn a_picture_is_a_reference_exactly_if_a_later_one_uses_it() {
     for name in ["L1T3", "low-delay-p", "segments", "ra16", "low-delay-b"] {
         let pictures = step(&quick(&config(name)), 400);

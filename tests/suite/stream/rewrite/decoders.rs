@@ -170,7 +170,7 @@ fn captures_are_read_with_a_warning_and_play_as_they_did() {
     ] {
         assert_has(&json(&["inspect", &case(name)])["warnings"].to_string(), &[warning, "offset"]);
         for scope in SCOPES {
-            let report = json(&["rewrite", &case(name), "-o", &out, "--scope", scope]);
+            let report = json(&["rewrite", &case(name), "-o", &out, "--scope", scope, "--standalone"]);
             assert!(scope != "references" || report["unchanged"].is_null() == shrinks, "{name}");
             let frames = |file: &str| {
                 run("ffmpeg", ["-v", "quiet", "-max_error_rate", "1", "-f", "hevc", "-i", file, "-f", "framemd5", "-"])

@@ -34,7 +34,7 @@ fn equal_parameter_sets_stay_equal_in_a_group() {
         assert!(done["files"][1]["output"] == new_b && done["files"][1]["bytes_after"] == size(&new_b));
     }
     assert_has(&report_of(&[&a, "-n"]), &["may no longer join", "--out-dir"]);
-    assert_has(&report_of(&["--help"]), &["may no longer join", "--out-dir"]);
+    assert_has(&report_of(&["--help"]), &["--standalone", "--out-dir"]);
     assert_has(
         &report_of(&[&a, &b, "--out-dir", &scratch.path("")]),
         &["2 files", "b.265", "were equal here still are"],
@@ -164,8 +164,9 @@ fn the_shared_cases_give_their_right_results() {
     let (scratch, case) = (Scratch::new(), |name: &str| shared(&format!("cases/rewrite/{name}")));
     assert_they_join(&scratch, ["part-0.mp4", "part-1.mp4"].map(case), 50);
     let out = scratch.path("rewritten");
-    let all =
-        |name: &str, more: &[&str]| json(&[&["rewrite", &case(name), "-o", &out, "--scope", "all"], more].concat());
+    let all = |name: &str, more: &[&str]| {
+        json(&[&["rewrite", &case(name), "-o", &out, "--scope", "all", "--standalone"], more].concat())
+    };
 
     all("keyframes-open-gop.mp4", &[]);
     let keyframes = |file: &str| decoded(&["-discard", "nokey", "-i", file]);
@@ -173,7 +174,7 @@ fn the_shared_cases_give_their_right_results() {
 
     let empty = case("empty-slices.265");
     assert_has(&refusal(&["rewrite", &empty, "-o", &out, "--plan", &empty]), &["slice_segment_data"]);
-    rpsopt().args(["rewrite", "-", "-o", &out, "--plan", &empty]).pipe_stdin(&empty).unwrap().assert().success();
+    rpsopt().args(["rewrite", "-", "-o", &out, "--plan", &empty]).pipe_stdin(&empty).unwrap().assert().code(2);
     // What FFmpeg makes of a slice without data is arbitrary, so only the frames are counted.
     assert_eq!(decoded(&["-f", "hevc", "-i", &out]).len(), 12);
 

@@ -145,15 +145,15 @@ fn what_cannot_be_changed_safely_is_copied_with_the_reason() {
 }
 
 #[test]
-fn an_output_that_is_named_as_another_kind_gets_a_warning() {
+fn an_output_that_is_named_as_another_kind_is_refused() {
     let scratch = Scratch::new();
     let (raw, mp4) =
         (path("tests/fixtures/no-timing.265"), scratch.write("in", mux(&stream("no-timing"), &Layout::default())));
-    for (input, name, warns) in
+    for (input, name, is_refused) in
         [(&mp4, "a.265", true), (&mp4, "a.MKV", true), (&mp4, "a.mov", false), (&raw, "a.m4v", true)]
     {
-        let warnings = json(&["rewrite", input, "-o", &scratch.path(name), "--effort", "0"])["warnings"].to_string();
-        assert_eq!(warnings.contains("though its name ends in"), warns, "{name}");
+        let output = rpsopt().args(["rewrite", input, "-o", &scratch.path(name), "--effort", "0"]).output().unwrap();
+        assert_eq!(text(&output.stderr).contains("the name stands for"), is_refused, "{name}");
     }
 }
 
@@ -167,8 +167,9 @@ fn offsets_past_4_gib_follow() {
     let ([before, after], mut file) = (mp4::mux_around_hole(&stream, &layout), File::create(&input).unwrap());
     file.write_all(&before).unwrap();
     file.seek_relative(layout.hole as i64).and_then(|()| file.write_all(&after)).unwrap();
-    let report =
-        rpsopt::rewrite(Source::path(&input), Destination::Path(&output), &quick(), &Default::default()).unwrap();
+    let mut how = rpsopt::RewriteOptions::default();
+    how.standalone = true;
+    let report = rpsopt::rewrite(Source::path(&input), Destination::Path(&output), &quick(), &how).unwrap();
 
     let (mut file, mut moov) = (File::open(&output).unwrap(), Vec::new());
     file.seek(SeekFrom::End(-2000)).and_then(|_| file.read_to_end(&mut moov)).unwrap();

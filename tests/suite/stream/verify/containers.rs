@@ -20,7 +20,12 @@ fn offsets(file: &[u8]) -> Vec<usize> {
 fn sound_files_have_no_finding_on_their_container() {
     for name in FIXTURES {
         let report = verified(&[fixture(name)]);
-        let kinds = report.findings.iter().map(|finding| finding.kind).filter(|kind| *kind != Latency).collect_vec();
+        let kinds = report
+            .findings
+            .iter()
+            .map(|finding| finding.kind)
+            .filter(|kind| ![Latency, Compatibility].contains(kind))
+            .collect_vec();
         assert_eq!((kinds, &report.unchecked[..]), (vec![], &[][..]), "{name}: {report}");
     }
 }

@@ -12,7 +12,8 @@ use std::collections::BTreeSet;
 #[ignore = "needs FFmpeg, libde265 and RPSOPT_TEST_FILES"]
 fn verify_finds_the_faults_of_the_shared_streams_and_fitting_mends_their_sizes() {
     let kinds = |report: &Value| -> Vec<String> {
-        let findings = report["findings"].as_array().unwrap().iter();
+        let findings =
+            report["findings"].as_array().unwrap().iter().filter(|finding| finding["kind"] != "compatibility");
         findings.map(|finding| format!("{} {}", finding["severity"], finding["kind"]).replace('"', "")).collect()
     };
     let scratch = Scratch::new();

@@ -5,6 +5,7 @@ mod containers;
 mod damage;
 mod decoders;
 mod house_rules;
+mod ladders;
 mod segments;
 
 use rpsopt::{Finding, FindingKind, Severity, Source, Verification, VerifyOptions};

@@ -102,31 +102,3 @@ fn a_record_that_misleads_only_about_p_slices_is_one_finding() {
     let (weighted, plain) = (encoded(1), encoded(0));
     only_error(&verified(&[&weighted[0], &plain[1]]), ParameterSets, "wrong hvcC");
 }
-
-#[test]
-fn lists_of_segments_are_refused_with_a_command_that_works() {
-    let (scratch, files) = (Scratch::new(), segments());
-    // Sorted as text, 10 would come before 8.
-    let names = (7..).map(|number| format!("seg {number}.m4s")).take(files.len()).skip(1).collect_vec();
-    let init = scratch.write("video/init.mp4", &files[0]);
-    names.iter().zip(&files[1..]).for_each(|(name, file)| drop(scratch.write(&format!("video/{name}"), file)));
-    let check = |path: &str, what: &str| {
-        let message = refusal(&["verify", path]);
-        assert_has(&message, &[what]);
-        let words = shlex::split(message.split_once("rpsopt verify ").unwrap().1).unwrap();
-        let report = verdict(&words.iter().map(String::as_str).collect_vec());
-        assert_eq!((&report["passed"], &report["coded_pictures"]), (&true.into(), &48.into()), "{message}");
-    };
-    check(&scratch.path("video"), "folder");
-    let playlist = format!("#EXTM3U\n#EXT-X-MAP:URI=\"init.mp4\"\n#EXTINF:1,\n{}\n", names.join("\n#EXTINF:1,\n"));
-    check(&scratch.write("video/list.m3u8", playlist), "HLS playlist");
-    check(&scratch.write("all.m3u8", "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1\nvideo/list.m3u8\n"), "HLS playlist");
-    let manifest = r#"<?xml version="1.0"?><MPD><Period><AdaptationSet><Representation id="video" codecs="hev1">
-        <SegmentTemplate initialization="$RepresentationID$/init.mp4" media="$RepresentationID$/seg $Number$.m4s"/>"#;
-    check(&scratch.write("all.mpd", manifest), "DASH manifest");
-
-    assert_has(&refusal(&["verify", &scratch.write("far.m3u8", "#EXTM3U\nabsent.ts\n")]), &["ffmpeg -i"]);
-    let ts = scratch.write("other.ts", fixture("plain.ts"));
-    assert_has(&refusal(&["verify", &init, &ts]), &["other.ts", "cannot continue an MP4"]);
-    assert_has(&refusal(&["verify", &init, &scratch.write("none.m4s", "")]), &["none.m4s", "empty"]);
-}
