@@ -14,9 +14,12 @@
  * Threads. A handle may move between threads. Functions that take it as const may run at the same time; any other
  * needs it alone. Only making a plan starts threads, and they end before the call returns.
  *
+ * Features. A library that was built without the feature "streams" lacks the rpsopt_resignaller functions and
+ * rpsopt_options_set_template, and makes no plan from a sample stream.
+ *
  * Compatibility. Later releases may add constants, and fields at the end of rpsopt_picture, of rpsopt_parameter_sets
- * and of the structures of syntax elements that it points to. Never allocate those yourself. rpsopt_slice is yours to
- * allocate, and states its own size.
+ * and of the structures of syntax elements that it points to. Never allocate those yourself. rpsopt_slice and
+ * rpsopt_rate_options are yours to allocate, and state their own sizes. The other structures will not change.
  */
 
 #ifndef RPSOPT_H
@@ -133,6 +136,11 @@ typedef struct rpsopt_options rpsopt_options;
  * How every set of an input is signalled.
  */
 typedef struct rpsopt_plan rpsopt_plan;
+
+/**
+ * Chooses each picture's QP so that a stream keeps to a bit rate and a buffer. It does not allocate once it is made.
+ */
+typedef struct rpsopt_rate_control rpsopt_rate_control;
 
 /**
  * Gives any encoder's output a plan's table and defaults, NAL unit by NAL unit, in constant memory. A wrong plan
@@ -443,6 +451,139 @@ typedef struct rpsopt_parameter_sets {
 } rpsopt_parameter_sets;
 
 /**
+ * The settings of a rate control. Fill it with rpsopt_rate_options_init or rpsopt_plan_rate_options, then set fields.
+ */
+typedef struct rpsopt_rate_options {
+    /**
+     * sizeof(rpsopt_rate_options), by which later releases know which fields your program has.
+     */
+    size_t size;
+    /**
+     * The picture's width in luma samples.
+     */
+    uint32_t width;
+    /**
+     * The picture's height in luma samples.
+     */
+    uint32_t height;
+    /**
+     * Frames a second. It gives the time of a picture that has none of its own.
+     */
+    double fps;
+    /**
+     * The rate at which the buffer fills, in thousands of bits a second.
+     */
+    uint32_t bit_rate_kbps;
+    /**
+     * The buffer's size, as the time that it takes to fill. It starts nine tenths full.
+     */
+    uint32_t buffer_ms;
+    /**
+     * The frames from one planned intra picture to the next, or 0 if there are none.
+     */
+    uint32_t intra_period;
+    /**
+     * The most bytes of one picture, or 0 for no limit but the buffer.
+     */
+    uint32_t max_picture_bytes;
+    /**
+     * Each sub-layer's share of the rate, in any unit. If all are 0, the QP offsets decide.
+     */
+    uint32_t sub_layer_shares[7];
+    /**
+     * The lowest QP.
+     */
+    uint8_t min_qp;
+    /**
+     * The highest QP.
+     */
+    uint8_t max_qp;
+    /**
+     * Whether to start from each picture's qp_offset. Otherwise the rate control makes its own offsets.
+     */
+    bool use_qp_offsets;
+    /**
+     * Whether the encoder can code a picture again that was too large.
+     */
+    bool can_recode;
+} rpsopt_rate_options;
+
+/**
+ * The picture that is about to be coded. A sequencer's picture has one as `rate`. Otherwise fill it with zeros, and
+ * set at least coding_index and is_intra.
+ */
+typedef struct rpsopt_rate_picture {
+    /**
+     * The number of frames that were coded, dropped or skipped before it.
+     */
+    uint64_t coding_index;
+    /**
+     * Its decode time in microseconds, from any start. It counts only with has_time.
+     */
+    int64_t time_us;
+    /**
+     * Its planned offset from a base QP. It counts only with use_qp_offsets.
+     */
+    int32_t qp_offset;
+    /**
+     * How many frames away its nearest reference is. 0 counts as 1.
+     */
+    uint32_t reference_distance;
+    /**
+     * Its sub-layer.
+     */
+    uint8_t temporal_id;
+    /**
+     * Whether it is an intra picture.
+     */
+    bool is_intra;
+    /**
+     * Whether time_us is set. Otherwise the time follows from coding_index and the frame rate.
+     */
+    bool has_time;
+} rpsopt_rate_picture;
+
+/**
+ * The luma plane of the frame that is about to be coded, at the size that the options give.
+ */
+typedef struct rpsopt_luma {
+    /**
+     * The first sample: a uint8_t at 8 bits, and otherwise a uint16_t.
+     */
+    const void *samples;
+    /**
+     * The distance between two rows, in bytes.
+     */
+    size_t stride;
+    /**
+     * The bits of a sample, from 8 to 16. Give 16 for P010, whose samples are in the highest bits.
+     */
+    uint8_t bit_depth;
+} rpsopt_luma;
+
+/**
+ * What to do about a picture, now that its size is known.
+ */
+typedef struct rpsopt_fit {
+    /**
+     * Whether it is within the buffer and within max_picture_bytes.
+     */
+    bool fits;
+    /**
+     * Whether to code it again at recode_qp, and to report its new size. This is set only with can_recode.
+     */
+    bool recode;
+    /**
+     * The QP for that.
+     */
+    uint8_t recode_qp;
+    /**
+     * If it neither fits nor is coded again: how many of the next frames to drop, so that the buffer recovers.
+     */
+    uint32_t drop_next;
+} rpsopt_fit;
+
+/**
  * One long-term entry of a slice header.
  */
 typedef struct rpsopt_long_term_entry {
@@ -630,7 +771,7 @@ typedef struct rpsopt_picture {
     bool is_reference;
     /**
      * The number of pictures that were sent before this one. This and the next fields are for RTP's dependency
-     * descriptor, in which decode target n is sub-layers 0 to n. One chain, sub-layer 0, protects all targets.
+     * descriptor, in which decode target n is sub-layers 0 to n.
      */
     uint64_t frame_number;
     /**
@@ -650,7 +791,8 @@ typedef struct rpsopt_picture {
      */
     uint8_t num_decode_targets;
     /**
-     * The difference to the frame_number of the picture before it in the chain, or 0 if the chain starts anew here.
+     * The first of chain_diffs: the difference to the frame_number of the picture before it in chain 0,
+     * or 0 if the chain starts anew here.
      * A recovery picture continues the chain from its source, unless that is past the descriptor's limit of 255.
      */
     uint32_t chain_diff;
@@ -658,6 +800,23 @@ typedef struct rpsopt_picture {
      * Bit n is set if decode target n is being sent.
      */
     uint32_t active_decode_targets;
+    /**
+     * That difference for each chain. Chain 0 is sub-layer 0. A sub-layer whose pictures depend on each other without
+     * end adds a chain, which also has the reference pictures up to that sub-layer.
+     */
+    uint32_t chain_diffs[RPSOPT_MAX_PICTURES];
+    /**
+     * The number of entries in chain_diffs.
+     */
+    uint8_t num_chains;
+    /**
+     * For each decode target, the chain that protects it.
+     */
+    uint8_t protected_by[RPSOPT_MAX_PICTURES];
+    /**
+     * What a rate control needs to know of it.
+     */
+    struct rpsopt_rate_picture rate;
 } rpsopt_picture;
 
 /**
@@ -848,7 +1007,7 @@ enum rpsopt_status rpsopt_plan_emit(const struct rpsopt_plan *plan, const char *
 
 /**
  * Makes x265 follow the plan at the base QP `qp`. `part` is "qpfile" for that file's content, which the arguments
- * expect at `qpfile_path`; or "json" for an object with `x265_args`, `x265_params` and `x265_versions`.
+ * expect at `qpfile_path`; or "json" for an object with `x265_args`, `x265_params`, `ffmpeg_args` and `x265_versions`.
  */
 enum rpsopt_status rpsopt_plan_emit_x265(const struct rpsopt_plan *plan,
                                          uint8_t qp,
@@ -860,6 +1019,56 @@ enum rpsopt_status rpsopt_plan_emit_x265(const struct rpsopt_plan *plan,
  * Frees a plan.
  */
 void rpsopt_plan_free(struct rpsopt_plan *plan);
+
+/**
+ * Fills `options`, of `size` bytes, with the defaults. Then set width, height, fps, bit_rate_kbps and buffer_ms.
+ */
+enum rpsopt_status rpsopt_rate_options_init(struct rpsopt_rate_options *options, size_t size);
+
+/**
+ * Fills `options`, of `size` bytes, for a plan that states bit_rate_kbps under [video] and buffer_ms under [limits].
+ */
+enum rpsopt_status rpsopt_plan_rate_options(const struct rpsopt_plan *plan,
+                                            struct rpsopt_rate_options *options,
+                                            size_t size);
+
+/**
+ * Makes a rate control.
+ */
+enum rpsopt_status rpsopt_rate_control_new(const struct rpsopt_rate_options *options,
+                                           struct rpsopt_rate_control **control);
+
+/**
+ * Changes any of the settings, from the next picture on. After an error the old ones stay.
+ */
+enum rpsopt_status rpsopt_rate_control_configure(struct rpsopt_rate_control *control,
+                                                 const struct rpsopt_rate_options *options);
+
+/**
+ * The QP of the next picture in coding order. `luma` may be null. With it, a cut or a burst of motion is seen before
+ * it costs bits.
+ *
+ * Up to 64 pictures may await their reports. A further one is an error, which gives up on the oldest report, so that
+ * the same call then succeeds.
+ */
+enum rpsopt_status rpsopt_rate_control_qp(struct rpsopt_rate_control *control,
+                                          const struct rpsopt_rate_picture *picture,
+                                          const struct rpsopt_luma *luma,
+                                          uint8_t *qp);
+
+/**
+ * Takes the size of a picture, with all its NAL units. Sizes may come late and in any order, but each only once.
+ * Report 0 bytes for a picture that was given a QP and then dropped.
+ */
+enum rpsopt_status rpsopt_rate_control_report(struct rpsopt_rate_control *control,
+                                              uint64_t coding_index,
+                                              uint64_t bytes,
+                                              struct rpsopt_fit *fit);
+
+/**
+ * Frees a rate control.
+ */
+void rpsopt_rate_control_free(struct rpsopt_rate_control *control);
 
 /**
  * Makes a resignaller for one stream. `scope` is one of the RPSOPT_SCOPE constants.

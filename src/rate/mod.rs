@@ -242,7 +242,7 @@ impl RateControl {
     }
 
     fn margin(&self, picture: &RatePicture) -> f64 {
-        let usual = if picture.is_intra { INTRA_MARGIN } else { INTER_MARGIN };
+        let usual = if picture.is_intra { INTRA_MARGIN * self.model.intra_excess() } else { INTER_MARGIN };
         usual
             * match (self.model.sees_frames, self.model.reports) {
                 (true, _) => 1.0,

@@ -98,6 +98,8 @@ pub struct SizeModel {
     /// The logarithms of what the encoder spends over what the constants predict.
     intra_scale: f64,
     inter_scale: f64,
+    /// The intra scale that the last intra picture showed. The refresh of inter pictures does not move it.
+    shown_intra_scale: f64,
     pub sees_frames: bool,
     /// How many intra pictures and how many inter pictures have been reported.
     pub reports: [u32; 2],
@@ -114,6 +116,7 @@ impl SizeModel {
             scene_frames: 0.0,
             intra_scale: 0.0,
             inter_scale: 0.0,
+            shown_intra_scale: 0.0,
             sees_frames: false,
             reports: [0; 2],
         }
@@ -176,6 +179,11 @@ impl SizeModel {
         }
     }
 
+    /// The factor by which an intra picture exceeds its prediction, if it turns out like the last one.
+    pub fn intra_excess(&self) -> f64 {
+        exp2((self.shown_intra_scale - self.intra_scale).max(0.0))
+    }
+
     /// Learns that a picture of `complexity` took 2 to the power of `error` times the predicted bits.
     pub fn learn(&mut self, complexity: Complexity, qp: f64, gap: f64, error: f64) {
         let reports = &mut self.reports[usize::from(complexity.novelty.is_some())];
@@ -183,6 +191,7 @@ impl SizeModel {
         let first_ones = 1.0 / f64::from(*reports);
         if complexity.novelty.is_none() {
             let change = error * first_ones.max(if self.sees_frames { 0.5 } else { 1.0 });
+            self.shown_intra_scale = self.intra_scale + error;
             self.intra_scale += change;
             if self.reports[1] == 0 {
                 self.inter_scale += change;

@@ -29,7 +29,7 @@ const SURPLUS_LEAK: f64 = 0.02;
 /// Bits buy least where the video is easier than usual. This many QP steps below the usual base QP, the highest budget
 /// has fallen to `THRIFTY_BUDGET`.
 const THRIFT_STEPS: f64 = 2.0;
-const THRIFTY_BUDGET: f64 = 0.95;
+const THRIFTY_BUDGET: f64 = 1.0;
 /// How many pictures the usual base QP is averaged over.
 const USUAL_MEMORY: f64 = 200.0;
 /// How many pictures the time between two pictures is averaged over.

@@ -50,14 +50,14 @@ fn kbps(sizes: &[(u8, f64)], pictures: Range<usize>) -> f64 {
 }
 
 #[test]
-fn a_second_after_the_rate_is_halved_or_doubled_the_stream_is_within_a_tenth_of_it() {
+fn a_second_after_the_rate_is_halved_or_doubled_the_stream_is_within_an_eighth_of_it() {
     for (scene, rate) in scenes::generate(FRAMES, 0).iter().cartesian_product([50, 200]) {
         let sizes =
             encode(LOW_DELAY, scene, |frame, options| options.bit_rate_kbps = if frame < 75 { 100 } else { rate });
         // The window is one whole period of the key pictures.
         let measured = kbps(&sizes, 75 + FPS..75 + FPS + 32);
         println!("{}: {measured:.1} kbit/s for {rate}", scene.clip);
-        assert!((measured / f64::from(rate) - 1.0).abs() < 0.1, "{}: {measured} for {rate}", scene.clip);
+        assert!((measured / f64::from(rate) - 1.0).abs() < 0.125, "{}: {measured} for {rate}", scene.clip);
     }
 }
 

@@ -74,9 +74,16 @@ impl GopCursor {
         self.number == self.start_up_gops
     }
 
-    /// Gives the next GOP its whole sets, although a restart has just been passed.
-    pub fn skip_start_up(&mut self) {
-        self.number = self.start_up_gops;
+    /// Gives the next GOP its whole sets, although a restart has just been passed. The declared DPB sizes cover only the
+    /// sets that a random access period reaches, so in a short period the GOP gets those of its place in the period.
+    pub fn skip_start_up(&mut self, gop: &Gop) {
+        let size = gop.structure.size();
+        self.number = match gop.sequence.random_access_period() {
+            Some(period) if period as usize <= (self.start_up_gops + 1) * size => {
+                self.start_up_gops.min((self.base - self.intra) as usize / size)
+            }
+            _ => self.start_up_gops,
+        };
     }
 
     /// The shape of the next GOP, if it has `last` pictures and ends in neither a restart nor an intra picture.

@@ -1,10 +1,9 @@
 //! Produces a sequence's pictures one at a time in coding order, without end. The schedule and the sequencer both get
 //! their pictures from this `Walk`.
 
-use crate::hevc::dpb::SUB_LAYERS;
 use rustc_hash::FxHashMap;
 
-use crate::hevc::rps::MAX_DELTA;
+use crate::hevc::{dpb::SUB_LAYERS, rps::MAX_DELTA};
 
 use super::{
     Event, FrameRequest, Gop, Picture,
@@ -245,7 +244,7 @@ impl Walk {
         if ends_gop {
             self.cursor.pass(gop, shape);
             if current.carries_over {
-                self.cursor.skip_start_up();
+                self.cursor.skip_start_up(gop);
             }
         }
         let precedes_idr = (ends_gop || gop.structure.is_in_output_order()) && {
