@@ -46,13 +46,14 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--rpsopt", type=Path, default=ROOT / "target/release/rpsopt")
     parser.add_argument("--effort", type=int, default=3)
+    parser.add_argument("--clip", action="append", choices=list(CLIPS), help="only this clip; can be repeated")
     args = parser.parse_args()
-    results = []
-    for name, (file, size, first) in CLIPS.items():
+    clips, results = {name: CLIPS[name] for name in args.clip or CLIPS}, []
+    for name, (file, size, first) in clips.items():
         with tempfile.TemporaryDirectory() as work:
             results.append(compare(args.rpsopt, y4m(args.folder / file, size, first, FRAMES), args.effort, Path(work)))
         print(name, *(f"{rate:+.1f}" for rate in results[-1]), flush=True)
-    header(CLIPS)
+    header(clips)
     for index, title in enumerate(("Claimed in PSNR", "Claimed in SSIM", "PSNR", "SSIM", "VMAF")):
         row(title, (rates[index] for rates in results))
     print(f"The claim in PSNR is off by {statistics.mean(abs(rates[0] - rates[2]) for rates in results):.1f} points.")

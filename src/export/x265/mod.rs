@@ -11,7 +11,7 @@ mod qp;
 use std::{fmt, path::PathBuf};
 
 use itertools::Itertools;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use crate::{
     hevc::syntax::MAX_QP,
@@ -98,10 +98,11 @@ pub struct X265Export {
 impl X265Export {
     /// A JSON object with the keys `x265_args`, `x265_params`, `ffmpeg_args` and `x265_versions` of the command's report.
     pub fn to_json(&self) -> String {
-        Value::from(self.json_keys()).to_string()
+        // A `Value` would sort the keys.
+        format!("{{{}}}", self.json_keys().map(|(key, value)| format!("\"{key}\":{value}")).join(","))
     }
 
-    pub(crate) fn json_keys(&self) -> Map<String, Value> {
+    pub(crate) fn json_keys(&self) -> impl Iterator<Item = (String, Value)> {
         let versions = self.versions.iter().map(ToString::to_string).collect();
         let values = [
             self.arguments.clone().into(),
@@ -109,7 +110,7 @@ impl X265Export {
             self.ffmpeg_arguments.clone().into(),
             versions,
         ];
-        ["x265_args", "x265_params", "ffmpeg_args", "x265_versions"].map(String::from).into_iter().zip(values).collect()
+        ["x265_args", "x265_params", "ffmpeg_args", "x265_versions"].map(String::from).into_iter().zip(values)
     }
 }
 
