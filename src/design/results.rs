@@ -98,17 +98,21 @@ pub struct Score {
 }
 
 /// How many percent more bits a GOP takes than another at equal quality.
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct BdRates {
     /// At equal PSNR.
     pub bd_rate: Option<f64>,
     pub ssim_bd_rate: Option<f64>,
+    /// Whether the SSIM is so much lower that the curves do not overlap.
+    #[serde(skip)]
+    pub(crate) is_far_below_in_ssim: bool,
 }
 
 impl BdRates {
     /// Whether the GOP gains in PSNR, and does not clearly lose in SSIM.
     pub fn is_gain(self) -> bool {
         self.bd_rate.is_some_and(|rate| rate < -LEAST_GAIN)
+            && !self.is_far_below_in_ssim
             && self.ssim_bd_rate.is_none_or(|rate| rate < CLEAR_SSIM_LOSS)
     }
 }
@@ -154,13 +158,18 @@ impl Results {
     /// The BD-rates against `anchor`. Each is `None` if the curves of some clip do not overlap, or if no clip has curves.
     pub fn against(&self, anchor: &Self) -> BdRates {
         let in_terms_of = |quality: Quality| {
-            let rate = self.over_clips(anchor, |own, anchor| {
+            self.over_clips(anchor, |own, anchor| {
                 let (own, anchor) = (RateCurve::new(own, quality)?, RateCurve::new(anchor, quality)?);
                 Some(anchor.bd_rate(&own).unwrap_or(f64::NAN))
-            });
-            rate.filter(|rate| rate.is_finite())
+            })
         };
-        BdRates { bd_rate: in_terms_of(Quality::Psnr), ssim_bd_rate: in_terms_of(Quality::Ssim) }
+        let (in_psnr, in_ssim) = (in_terms_of(Quality::Psnr), in_terms_of(Quality::Ssim));
+        let ssim = |results: &Self| results.at_base_qp(|point| point.ssim);
+        BdRates {
+            bd_rate: in_psnr.filter(|rate| rate.is_finite()),
+            ssim_bd_rate: in_ssim.filter(|rate| rate.is_finite()),
+            is_far_below_in_ssim: in_ssim.is_some_and(f64::is_nan) && ssim(self) < ssim(anchor),
+        }
     }
 
     /// The BD-rate against `anchor` on each excerpt.

@@ -112,7 +112,8 @@ impl Design {
         }
         let anchor =
             if self.has_own_anchor { "the input's own GOP" } else { "the best generated GOP within the limits" };
-        let rates = rates_phrase(BdRates { bd_rate: chosen.bd_rate, ssim_bd_rate: chosen.ssim_bd_rate });
+        let rates =
+            rates_phrase(BdRates { bd_rate: chosen.bd_rate, ssim_bd_rate: chosen.ssim_bd_rate, ..BdRates::default() });
         sentences.push(match (self.is_anchor, &self.searched_with) {
             (true, None) => format!("There was nothing to choose, so no search was run. The result is {anchor}."),
             (true, _) => format!("Nothing that was tried beats the anchor, {anchor}, so the result is that GOP."),
