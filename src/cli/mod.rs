@@ -1,8 +1,8 @@
 //! The `rpsopt` command.
 //!
-//! [`commands`] has one file for each subcommand. A subcommand turns its arguments into the library's options, runs the
-//! work with a progress bar from [`terminal`], and hands the result to an [`report::Report`], which writes the output
-//! file and prints the text or JSON report. Whatever fails comes back here as a [`Failure`], and exits with status 2.
+//! `commands` has one file for each subcommand. A subcommand turns its arguments into the library's options, runs the
+//! work with a progress bar from `terminal`, and hands the result to a `report::Report`, which writes the output
+//! file and prints the text or JSON report. Whatever fails comes back here as a `Failure`, and exits with status 2.
 
 mod commands;
 mod files;
