@@ -26,9 +26,11 @@ fn the_library_installs_and_real_programs_use_it() {
     let exported = sh("nm -D --defined-only prefix/lib/librpsopt_c.so");
     assert!(exported.lines().count() > 20 && exported.lines().all(|line| line.contains(" rpsopt_")), "{exported}");
 
+    // An optimised comparison of enums in safe Rust may branch on a field that the variant lacks, and then ignores it.
+    fs::write(scratch.path().join("enums.supp"), "{\nenums\nMemcheck:Cond\nfun:*slice_contains*\n}\n").unwrap();
     let versions = sh("
         cc -std=c99 -Wall -Wextra -pedantic -Werror -g api.c $(pkg-config --cflags --libs rpsopt) -o shared
-        valgrind -q --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=definite ./shared
+        valgrind -q --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=definite --suppressions=enums.supp ./shared
         c++ -Wall -Wextra -Werror -static -x c++ api.c $(pkg-config --static --cflags --libs rpsopt) -o static
         ./static
         echo rpsopt $(pkg-config --modversion rpsopt)");
