@@ -21,7 +21,7 @@ use crate::{Format, Output, X265Export, report::write_json, support::output_file
 pub struct Report {
     is_json: bool,
     warnings: Vec<String>,
-    /// The lines that follow the text report.
+    /// What is printed after the result in a text report, such as the names of the files that were written.
     text: String,
     /// The keys that follow those of the JSON report.
     added: Map<String, Value>,

@@ -13,7 +13,7 @@ use crate::support::error::{Diagnostic, Error, Result};
 
 /// The tags without which a playlist would be misread. Any other tag may be malformed or unknown.
 const NEEDED_TAGS: [&str; 5] = ["#EXTINF", "#EXT-X-STREAM-INF", "#EXT-X-BYTERANGE", "#EXT-X-MAP", "#EXT-X-KEY"];
-/// Before version 3, durations are whole seconds.
+/// In a playlist whose EXT-X-VERSION is lower than this, EXTINF durations are whole seconds.
 const FIRST_VERSION_WITH_FRACTIONS: u64 = 3;
 const ROUNDING_TO_SECONDS: f32 = 0.5;
 

@@ -51,7 +51,7 @@ pub enum X265Rate {
     Bitrate {
         /// The mean and the peak rate, in thousands of bits a second.
         kbps: u32,
-        /// The buffer's size, as the time that it takes to fill.
+        /// The size of the VBV buffer, in milliseconds at the bit rate.
         buffer_ms: u32,
     },
 }

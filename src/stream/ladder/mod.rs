@@ -59,7 +59,7 @@ fn reason(error: &Error) -> String {
     error.diagnostics().iter().map(|fault| format!("{}{}", line(fault.line), fault.message)).join("; ")
 }
 
-/// Runs `work` on each of `items` in parallel, and reports each that is done.
+/// Runs `work` on each of `items` in parallel, and tells `progress` of each finished item.
 fn each<T: Sync, U: Send>(items: &[T], progress: &Progress, work: impl Fn(&T) -> Result<U> + Sync) -> Result<Vec<U>> {
     let done = AtomicU64::new(0);
     let run = |item: &T| {
